@@ -1,0 +1,74 @@
+const STATUS_CODES = {
+  invalid_json: 400,
+  invalid_query: 400,
+  invalid_key: 400,
+  invalid_request: 400,
+  limit_exceeded: 400,
+  not_allowed: 403,
+  unknown_collection: 404,
+  unknown_route: 404,
+  row_not_found: 404,
+  method_not_allowed: 405,
+  read_only: 405,
+  conflict: 409,
+  body_too_large: 413,
+  not_json: 415,
+  invalid_body: 422,
+  dependency_failed: 424,
+  refused: 403,
+  internal: 500,
+  database_busy: 503,
+  unreachable: 503,
+}
+
+/** The lasting name of a kind of error. */
+export type ErrorCode = keyof typeof STATUS_CODES
+
+/** What is wrong with one field of a body. */
+export interface FieldIssue {
+  field: string
+  message: string
+}
+
+/** An error as JSON: in an HTTP answer, a batch result or the SSR payload. */
+export interface ErrorBody {
+  statusCode: number
+  code: ErrorCode
+  message: string
+  data?: unknown
+}
+
+/** Every failure that the store reports. Its message is safe to send to a client. */
+export class StoreError extends Error implements ErrorBody {
+  override readonly name = 'StoreError'
+  readonly code: ErrorCode
+  readonly statusCode: number
+  /** `{ issues }` where fields are at fault, or the `data` of the error that a hook threw. */
+  readonly data?: unknown
+
+  constructor(code: ErrorCode, message: string, details: { statusCode?: number, data?: unknown, cause?: unknown } = {}) {
+    super(message, details)
+    this.code = code
+    this.statusCode = details.statusCode ?? STATUS_CODES[code]
+    this.data = details.data
+  }
+
+  /** Reads an error that came from a server. Middleware and proxies send only some of the fields. */
+  static from({ code, message, statusCode, data }: Partial<ErrorBody>): StoreError {
+    return new StoreError(code ?? 'refused', message ?? `The server answered with status ${statusCode}.`, { statusCode, data })
+  }
+
+  toJSON(): ErrorBody {
+    return { statusCode: this.statusCode, code: this.code, message: this.message, data: this.data }
+  }
+}
+
+/** The refusal of a write, naming every field at fault. */
+export function fieldError(code: ErrorCode, collection: string, issues: FieldIssue[]): StoreError {
+  const list = issues.map(({ field, message }) => `"${field}" ${message}`).join('; ')
+  return new StoreError(code, `Cannot write to "${collection}": ${list}.`, { data: { issues } })
+}
+
+export function invalidQuery(message: string): StoreError {
+  return new StoreError('invalid_query', message)
+}

@@ -1,0 +1,65 @@
+import { type Collection, isRecord, type Row } from './catalog'
+import { StoreError } from './errors'
+import { encodeUntyped, readValue } from './values'
+
+/** A row's key as text. A composite key is its parts joined with `::`. */
+export type Key = string
+
+const SEPARATOR = '::'
+
+/** Escapes only what could be taken for a separator or for an escape, so that ordinary parts stay as they are. */
+function escapePart(part: string): string {
+  return part.replace(/%(?=25|3A)/g, '%25').replace(/^:+|:{2,}|:$/g, colons => '%3A'.repeat(colons.length))
+}
+
+function unescapePart(part: string): string {
+  return part.replace(/%25|%3A/g, decodeURIComponent)
+}
+
+function partsOf(collection: Collection, row: Row): string[] {
+  return collection.key.map(({ name }) => String(encodeUntyped(row[name])))
+}
+
+export function hasKey(collection: Collection, row: Row): boolean {
+  return collection.key.length > 0 && collection.key.every(({ name }) => row[name] !== undefined && row[name] !== null)
+}
+
+export function keyOf(collection: Collection, row: Row): Key {
+  const parts = partsOf(collection, row)
+  return parts.length === 1 ? parts[0]! : parts.map(escapePart).join(SEPARATOR)
+}
+
+/** The key's fields, from a key, from its parts in a list, or from a row that has them. */
+export function parseKey(collection: Collection, input: unknown): Row {
+  const { key, name } = collection
+  if (!key.length) throw new StoreError('read_only', `Collection "${name}" has no primary key, so it can only be listed. Add one to address its rows.`)
+  let parts = [input]
+  if (Array.isArray(input)) parts = input
+  else if (isRecord(input)) parts = key.map(field => input[field.name])
+  else if (key.length > 1 && typeof input === 'string') parts = input.split(SEPARATOR).map(unescapePart)
+
+  const values = key.map((field, position) => readValue(field, parts[position]))
+  if (parts.length !== key.length || values.some(value => value === undefined || value === null)) {
+    throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
+  }
+  return Object.fromEntries(key.map((field, position) => [field.name, values[position]]))
+}
+
+/** The key as the last segment of a URL. `undefined` for the keys that URL parsers would drop or resolve. */
+export function keyToPath(collection: Collection, row: Row): string | undefined {
+  const path = partsOf(collection, row).map(encodeURIComponent).join(SEPARATOR)
+  return /^\.{0,2}$/.test(path) ? undefined : path
+}
+
+/** Reads the end of a URL, whether each part was percent-encoded or the key as a whole. */
+export function keyFromPath(collection: Collection, path: string): string | string[] {
+  const decode = (text: string): string => {
+    try {
+      return decodeURIComponent(text)
+    }
+    catch {
+      throw new StoreError('invalid_key', 'The key in the URL is not percent-encoded properly. Write % as %25.')
+    }
+  }
+  return collection.key.length > 1 && path.includes(SEPARATOR) ? path.split(SEPARATOR).map(decode) : decode(path)
+}

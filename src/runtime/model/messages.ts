@@ -1,0 +1,96 @@
+import type { Row } from './catalog'
+import type { Condition } from './conditions/types'
+import type { ErrorCode } from './errors'
+import type { Version } from './version'
+
+export const CLIENT_ID_HEADER = 'x-rstore-client-id'
+export const VERSION_HEADER = 'x-rstore-version'
+export const BATCH_PATH = '_batch'
+
+/** The name, in `init.extensions`, of the frames and fields that tell a client how old each change is. */
+export const VERSIONS_EXTENSION = 'versions'
+
+export type ChangeType = 'created' | 'updated' | 'deleted'
+
+/** The first frame on a socket, under `init`. */
+export interface ClientInitMessage {
+  clientId: string
+  /** Additions to the base protocol that the client understands. The server answers with those it will use. */
+  extensions?: string[]
+}
+
+/** What a subscription asks for: a collection, narrowed by a key, a condition or both. */
+export interface SubscriptionTarget {
+  collection: string
+  key?: string | number
+  where?: Condition
+}
+
+/** A client's frame, under `subscription`. */
+export interface SubscriptionMessage extends SubscriptionTarget {
+  action: 'subscribe' | 'unsubscribe'
+}
+
+/** A server's frame, under `subscription`. `subscribed`, `key` and `where` come only with the `versions` extension. */
+export type SubscriptionReplyMessage = SubscriptionTarget & (
+  | { action: 'rejected', reason: string }
+  /** `version` is that of the last change to the collection before the subscription began. */
+  | { action: 'subscribed', version: Version }
+)
+
+/** A server's frame, under `update`. */
+export interface SubscriptionUpdateMessage<TRecord = Row> {
+  collection: string
+  type: ChangeType
+  /** The whole row, as JSON. */
+  record: TRecord
+  key?: string
+  originClientId?: string
+}
+
+/** What the `versions` extension adds to an update. */
+export interface UpdateDetails {
+  version?: Version
+  /** The fields that an update changed, where the server knows. */
+  changed?: string[]
+}
+
+/** A change as pub/sub carries it between servers. It survives `JSON.stringify`. */
+export interface RstoreDrizzleRealtimePayload<TRecord = Row> extends SubscriptionUpdateMessage<TRecord> {
+  /** The row before an update, so that subscriptions which it has left hear of it too. */
+  previousRecord?: TRecord
+  version?: Version
+}
+
+/** Any frame from a server, other than `ping` and `pong`. */
+export interface ServerFrame {
+  init?: { extensions?: string[] }
+  subscription?: SubscriptionReplyMessage
+  update?: SubscriptionUpdateMessage & UpdateDetails
+}
+
+export interface BatchOperation {
+  type: 'fetchFirst' | 'fetchMany' | 'create' | 'update' | 'delete'
+  collection: string
+  key?: unknown
+  item?: Row
+  /** The query string that the same operation would have as a route. */
+  searchQuery?: string
+}
+
+export type BatchResult
+  = | { ok: true, result: unknown, version?: Version, /** The query string of the next page. */ next?: string }
+    | { ok: false, error: string, statusCode: number, code?: ErrorCode, data?: unknown }
+
+/** A key as subscriptions compare it: `42` and `"42"` are one key. */
+export function normalizeSubscriptionKey(key: string | number | bigint | null | undefined): string | undefined {
+  return key === undefined || key === null ? undefined : String(key)
+}
+
+/** Text that is equal for equal subscriptions, whatever their `action` and the order of their properties. */
+export function getSubscriptionId({ collection, key, where }: SubscriptionTarget): string {
+  return JSON.stringify([collection, normalizeSubscriptionKey(key), where], (_, value) => {
+    if (typeof value === 'bigint') return String(value)
+    return value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1)) : value
+  })
+}

@@ -1,0 +1,79 @@
+import type { Field, Row } from './catalog'
+import { binaryText, NUMBER_TEXT } from './values'
+
+/** A value reduced to what the database compares. Values are equal exactly when their ranks are identical. */
+export type Rank = number | bigint | string | null
+
+export interface OrderTerm {
+  field: Field
+  descending: boolean
+}
+
+export type Comparator = (a: Row, b: Row) => number
+
+export function rankOf(field: Field, value: unknown): Rank {
+  if (value === null || value === undefined) return null
+  const rank = typedRank(field, value)
+  // SQLite lets any column hold anything, and the order must be total all the same.
+  return typeof rank === 'string' || typeof rank === 'bigint' || (typeof rank === 'number' && !Number.isNaN(rank)) ? rank : String(value)
+}
+
+function typedRank(field: Field, value: unknown): unknown {
+  switch (field.type) {
+    case 'text':
+    case 'integer':
+    case 'real':
+      return value
+    case 'boolean':
+      return Number(value)
+    case 'date':
+      return field.storedAs === 'seconds' ? Math.floor(Number(value) / 1000) : Number(value)
+    case 'bigint':
+      return field.storedAs === 'digits' ? String(value) : numericRank(String(value))
+    case 'decimal':
+      return numericRank(String(value))
+    case 'bytes':
+      return value instanceof Uint8Array ? binaryText(value) : String(value)
+    default:
+      return typeof value === 'object' || field.type === 'json' ? JSON.stringify(value, (_, part) => typeof part === 'bigint' ? String(part) : part) : value
+  }
+}
+
+/** SQLite keeps what reads as a number as an integer or a double, and anything else as text. */
+function numericRank(text: string): Rank {
+  if (!NUMBER_TEXT.test(text)) return text
+  const number = Number(text)
+  return Number.isSafeInteger(number) || !/^-?\d+$/.test(text) ? number : BigInt(text)
+}
+
+const PAST_SURROGATES = /[\uD800-\uFFFF]/
+
+/** NULL, then numbers, then text by code point. */
+export function compareRanks(a: Rank, b: Rank): number {
+  if (a === b) return 0
+  if (a === null || b === null) return a === null ? -1 : 1
+  if (typeof a !== 'string') return typeof b === 'string' || a < b ? -1 : a > b ? 1 : 0
+  if (typeof b !== 'string') return 1
+  if (!PAST_SURROGATES.test(a) || !PAST_SURROGATES.test(b)) return a < b ? -1 : 1
+  // JavaScript compares UTF-16 units, which puts an emoji before U+E000.
+  let at = 0
+  while (a[at] === b[at]) at++
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1)
+}
+
+export function compareBy(order: readonly OrderTerm[]): Comparator {
+  return (a, b) => {
+    for (const { field, descending } of order) {
+      const result = compareRanks(rankOf(field, a[field.name]), rankOf(field, b[field.name]))
+      if (result) return descending ? -result : result
+    }
+    return 0
+  }
+}
+
+/** A map key that rows share when the given fields are equal. `null` when one is NULL, which equals nothing. */
+export function groupOf(fields: readonly Field[], row: Row): Rank {
+  if (fields.length === 1) return rankOf(fields[0]!, row[fields[0]!.name])
+  const ranks = fields.map(field => rankOf(field, row[field.name]))
+  return ranks.includes(null) ? null : JSON.stringify(ranks.map(String))
+}

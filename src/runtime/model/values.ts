@@ -1,0 +1,151 @@
+import { type Collection, type Field, isRecord, type Row } from './catalog'
+import type { FieldSpec, FieldType } from './manifest'
+
+interface ValueType {
+  /** For error messages: "must be ...". */
+  expected: string
+  fits: (value: unknown) => boolean
+  /** From JSON. What it cannot read it gives back unchanged, for validation to refuse. */
+  decode?: (value: unknown) => unknown
+}
+
+export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
+const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/
+
+const isText = (value: unknown): value is string => typeof value === 'string'
+
+export const VALUE_TYPES: Record<FieldType, ValueType> = {
+  text: { expected: 'text', fits: isText },
+  integer: { expected: 'a whole number', fits: Number.isFinite },
+  real: { expected: 'a number', fits: Number.isFinite },
+  boolean: { expected: 'true or false', fits: value => typeof value === 'boolean' },
+  date: {
+    expected: 'an ISO 8601 date, such as 2030-01-31 or 2030-01-31T09:30:00Z',
+    fits: value => value instanceof Date && !Number.isNaN(value.getTime()),
+    decode: value => isText(value) ? decodeDate(value) : value,
+  },
+  bigint: {
+    expected: 'a whole number, as text if it is large',
+    fits: value => typeof value === 'bigint',
+    decode: value => Number.isSafeInteger(value) || (isText(value) && /^-?\d{1,1000}$/.test(value)) ? BigInt(value as string) : value,
+  },
+  decimal: {
+    expected: 'a decimal number',
+    fits: isText,
+    decode: value => Number.isFinite(value) ? String(value) : value,
+  },
+  bytes: {
+    expected: 'base64 text',
+    fits: value => value instanceof Uint8Array,
+    decode: value => isText(value) ? decodeBytes(value) : value,
+  },
+  json: { expected: 'JSON', fits: () => true },
+  custom: { expected: 'a value', fits: () => true, decode: untag },
+}
+
+function decodeDate(text: string): Date | string {
+  const [, day, dayOfMonth] = ISO_DATE.exec(text) ?? []
+  // Date reads 30 February as 2 March.
+  return day && new Date(day).getUTCDate() === Number(dayOfMonth) && !Number.isNaN(Date.parse(text)) ? new Date(text) : text
+}
+
+function decodeBytes(text: string): Uint8Array | string {
+  try {
+    const bytes = Uint8Array.from(atob(text), character => character.charCodeAt(0))
+    return globalThis.Buffer?.from(bytes.buffer) ?? bytes
+  }
+  catch {
+    return text
+  }
+}
+
+/** One character for each byte. Such strings sort as the bytes do. */
+export function binaryText(bytes: Uint8Array): string {
+  let text = ''
+  for (const byte of bytes) text += String.fromCharCode(byte)
+  return text
+}
+
+/** Dates, bigints and bytes as text; anything else as it is. */
+function encodeScalar(value: unknown): unknown {
+  if (typeof value === 'bigint') return String(value)
+  if (value instanceof Date) return value.toJSON()
+  return value instanceof Uint8Array ? btoa(binaryText(value)) : value
+}
+
+/** Applies `convert` to each member of a list or a record. */
+function mapMembers(value: unknown, convert: (member: unknown) => unknown): unknown {
+  if (Array.isArray(value)) return value.map(convert)
+  return isRecord(value) ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)])) : value
+}
+
+const TAGS = new Map<unknown, FieldType>([['$date', 'date'], ['$bigint', 'bigint'], ['$bytes', 'bytes']])
+
+/** The schema does not tell what a custom type holds, so its values name their own type: `{ "$bigint": "1" }`. */
+function tag(value: unknown): unknown {
+  for (const [name, type] of TAGS) {
+    if (VALUE_TYPES[type].fits(value)) return { [name as string]: encodeScalar(value) }
+  }
+  return mapMembers(value, tag)
+}
+
+function untag(value: unknown): unknown {
+  const [only, ...others] = isRecord(value) ? Object.entries(value) : []
+  const type = others.length ? undefined : TAGS.get(only?.[0])
+  return type ? decodeValue({ type }, only![1]) : mapMembers(value, untag)
+}
+
+/** A value of no known field as JSON. */
+export function encodeUntyped(value: unknown): unknown {
+  if (typeof value !== 'object') return encodeScalar(value)
+  return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value) ? value : mapMembers(encodeScalar(value), encodeUntyped)
+}
+
+export function encodeValue(field: FieldSpec | undefined, value: unknown): unknown {
+  return field?.type === 'custom' ? tag(value) : encodeUntyped(value)
+}
+
+export function decodeValue(field: Pick<FieldSpec, 'type'>, value: unknown): unknown {
+  const { decode } = VALUE_TYPES[field.type]
+  return decode ? decode(value) : value
+}
+
+/** Reads a value that may have been typed into a URL, where numbers and booleans are text. `undefined` if it does not fit. */
+export function readValue(field: Field, input: unknown): unknown {
+  let value = decodeValue(field, input)
+  if (isText(value)) {
+    if ((field.type === 'integer' || field.type === 'real') && NUMBER_TEXT.test(value)) value = Number(value)
+    else if (field.type === 'boolean' && /^(?:true|false)$/.test(value)) value = value === 'true'
+  }
+  else if (field.type === 'text' && Number.isFinite(value)) value = String(value)
+  else if (field.type === 'boolean' && (value === 0 || value === 1)) value = value === 1
+  return VALUE_TYPES[field.type].fits(value) ? value : undefined
+}
+
+function convertRow(collection: Collection, row: Row, convert: (field: Field | undefined, value: unknown) => unknown): Row {
+  const converted: Row = { ...row }
+  for (const name of Object.keys(row)) {
+    const target = collection.relations.get(name)?.target
+    const value = row[name]
+    const nested = (item: unknown): unknown => target && isRecord(item) ? convertRow(target, item, convert) : item
+    if (target) converted[name] = Array.isArray(value) ? value.map(nested) : nested(value)
+    else converted[name] = convert(collection.fields.get(name), value)
+  }
+  return converted
+}
+
+/** A row, with its included rows, as JSON. */
+export function encodeRow(collection: Collection, row: Row): Row {
+  return convertRow(collection, row, encodeValue)
+}
+
+/** A row, with its included rows, from JSON. Names that the collection lacks pass through. */
+export function decodeRow(collection: Collection, row: Row): Row {
+  return convertRow(collection, row, (field, value) => field ? decodeValue(field, value) : value)
+}
+
+export function sameValue(a: unknown, b: unknown): boolean {
+  if (a === b) return true
+  if (!a || !b || typeof a !== 'object' || typeof b !== 'object') return false
+  return a instanceof Date && b instanceof Date ? Object.is(+a, +b) : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
+}

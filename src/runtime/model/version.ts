@@ -1,0 +1,28 @@
+/**
+ * A reading of one server node's clock, as `<node>:<tick>`. A write is stamped after it commits and a read before it
+ * starts, so an answer reflects every write that has an earlier version from the same node.
+ */
+export type Version = string
+
+export interface ParsedVersion {
+  node: string
+  /** Microseconds since 1970, strictly rising on each node. */
+  tick: number
+}
+
+export function parseVersion(version: unknown): ParsedVersion | undefined {
+  const [, node, tick] = (typeof version === 'string' && /^(\w+):(\d+)$/.exec(version)) || []
+  return node ? { node, tick: Number(tick) } : undefined
+}
+
+/** Gives the next version of a new node at each call. */
+export function createClock(): () => Version {
+  const node = randomId().slice(0, 8)
+  let tick = 0
+  return () => `${node}:${tick = Math.max(tick + 1, Date.now() * 1000)}`
+}
+
+/** 128 random bits. `crypto.randomUUID` is missing on pages served over plain HTTP. */
+export function randomId(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(16)), byte => byte.toString(16).padStart(2, '0')).join('')
+}
