@@ -1,0 +1,15 @@
+import type { Collection } from '../../model/catalog'
+import { StoreError } from '../../model/errors'
+
+/** The collections that clients may reach: all of them until the first `allow`, then only those named. */
+export class AllowList {
+  #names: Set<string> | undefined
+
+  allow(names: string[]): void {
+    this.#names = new Set([...this.#names ?? [], ...names])
+  }
+
+  check({ name }: Collection): void {
+    if (this.#names && !this.#names.has(name)) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
+  }
+}

@@ -1,0 +1,48 @@
+import { type Catalog, type Collection, createCatalog } from '../model/catalog'
+import { DEFAULT_LIMITS, type Limits } from '../model/limits'
+import type { Manifest } from '../model/manifest'
+import { createClock, type Version } from '../model/version'
+import { AllowList } from './access/allow-list'
+import { Announcer } from './changes/announcer'
+import { Database, type DatabaseOptions } from './dialects/database'
+import { Hooks } from './hooks'
+import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
+
+/** The parts of one server node, which every operation and socket shares. */
+export interface Backend {
+  catalog: Catalog
+  limits: Limits
+  database: Database
+  hooks: Hooks
+  allowList: AllowList
+  announcer: Announcer
+  clock: () => Version
+}
+
+export interface BackendOptions extends DatabaseOptions {
+  manifest: Manifest
+  limits?: Partial<Limits>
+  /** Where changes are announced. Without it, they are not. */
+  pubsub?: RstoreDrizzlePubSub
+}
+
+export function createBackend(options: BackendOptions): Backend {
+  const clock = createClock()
+  return {
+    catalog: createCatalog(options.manifest),
+    limits: { ...DEFAULT_LIMITS, ...options.limits },
+    database: new Database(options),
+    hooks: new Hooks(),
+    allowList: new AllowList(),
+    announcer: new Announcer(options.pubsub, clock),
+    clock,
+  }
+}
+
+/** The collection that the app's server code means by a Drizzle table or a name. */
+export function resolveCollection({ catalog, database }: Backend, tableOrName: unknown): Collection {
+  const name = typeof tableOrName === 'string' ? tableOrName : database.tables.nameOf(tableOrName)
+  const collection = name === undefined ? undefined : catalog.get(name)
+  if (collection) return collection
+  throw new TypeError(`${name ? `"${name}"` : 'This'} is not a table of the Drizzle schema. The collections are: ${[...catalog.keys()].join(', ')}.`)
+}

@@ -1,0 +1,71 @@
+import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { hasKey, keyOf, parseKey } from '../../model/keys'
+import type { ChangeType, RstoreDrizzleRealtimePayload } from '../../model/messages'
+import { encodeRow } from '../../model/values'
+import type { Version } from '../../model/version'
+import { log } from '../log'
+import type { RstoreDrizzlePubSub } from '../pubsub/pubsub'
+
+/** A committed write. */
+export interface Change {
+  collection: Collection
+  type: ChangeType
+  record: Row
+  previousRecord?: Row
+}
+
+export interface Announcement {
+  version: Version
+  /** Publishes the change, after the earlier ones of its row. It must be called. */
+  send: (originClientId?: string) => void
+}
+
+/** Publishes changes. Those of one row go out in the order of their commits, however long their `after` hooks take. */
+export class Announcer {
+  readonly #waiting = new Map<string, { payload: RstoreDrizzleRealtimePayload, isReady: boolean }[]>()
+
+  constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version) {}
+
+  /** Call this right after the commit. It copies the rows, so hooks may go on to change them. */
+  prepare({ collection, type, record, previousRecord }: Change): Announcement {
+    const version = this.clock()
+    if (!this.pubsub) return { version, send: () => {} }
+
+    const key = keyOf(collection, record)
+    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, record) }
+    if (previousRecord) payload.previousRecord = encodeRow(collection, previousRecord)
+    const id = `${collection.name}/${key}`
+    const queue = this.#waiting.get(id) ?? []
+    const place = { payload, isReady: false }
+    queue.push(place)
+    this.#waiting.set(id, queue)
+    return {
+      version,
+      send: (originClientId) => {
+        if (originClientId) payload.originClientId = originClientId
+        place.isReady = true
+        while (queue[0]?.isReady) void this.#publish(queue.shift()!.payload)
+        if (!queue.length && this.#waiting.get(id) === queue) this.#waiting.delete(id)
+      },
+    }
+  }
+
+  /** Announces a write that the app made by itself. */
+  announce(change: Change & { key?: unknown, originClientId?: string }): void {
+    const { collection, type, key } = change
+    if (!['created', 'updated', 'deleted'].includes(type)) throw new TypeError(`The type of a realtime update is "created", "updated" or "deleted", not "${type}".`)
+    if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
+    const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
+    if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
+    this.prepare({ ...change, record }).send(change.originClientId)
+  }
+
+  async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {
+    try {
+      await this.pubsub?.publish('update', payload)
+    }
+    catch (error) {
+      log.error(`A change to "${payload.collection}" was committed, but pub/sub could not publish it.`, error)
+    }
+  }
+}

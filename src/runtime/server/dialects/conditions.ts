@@ -1,0 +1,68 @@
+import { type Column, type SQL, sql, type SQLWrapper } from 'drizzle-orm'
+import type { Collection, Field } from '../../model/catalog'
+import type { Exists, FieldTest, ParsedCondition } from '../../model/conditions/types'
+import type { Dialect } from './dialect'
+import type { Tables } from './tables'
+
+/** What the hooks of one operation added to the SQL for one collection. */
+export interface Scope {
+  where: SQLWrapper[]
+  extras: Record<string, SQL | SQL.Aliased>
+}
+
+export interface SqlContext {
+  dialect: Dialect
+  tables: Tables
+  /** The scopes of the collections that the statement reaches through relations. */
+  related?: Map<Collection, Scope>
+}
+
+const COMPARISONS = { eq: '=', ne: '<>', gt: '>', gte: '>=', lt: '<', lte: '<=' }
+
+/** Joins conditions as a balanced tree, since SQLite refuses a chain of more than 1,000. */
+export function junction(operator: 'and' | 'or', parts: (SQLWrapper | undefined)[]): SQL {
+  const given = parts.filter(part => part !== undefined)
+  if (given.length < 2) return given[0] ? sql`(${given[0]})` : sql.raw(operator === 'and' ? '1 = 1' : '1 = 0')
+  const middle = given.length >> 1
+  return sql`(${junction(operator, given.slice(0, middle))} ${sql.raw(operator)} ${junction(operator, given.slice(middle))})`
+}
+
+export function conditionSql(context: SqlContext, collection: Collection, condition: ParsedCondition | undefined): SQL | undefined {
+  if (!condition) return undefined
+  if ('conditions' in condition) return junction(condition.operator, condition.conditions.map(part => conditionSql(context, collection, part)))
+  if (condition.operator === 'not') return sql`not (${conditionSql(context, collection, condition.condition)})`
+  if (condition.operator === 'exists') return existsSql(context, condition)
+  return testSql(context.dialect, context.tables.column(collection, condition.field), condition)
+}
+
+/**
+ * The subquery is not correlated, so it needs no alias even on its own table, and the app's SQL for that table works
+ * inside it. With the NULLs taken out on both sides, `in` is true or false as `exists` would be.
+ */
+function existsSql(context: SqlContext, { relation: { source, target, from, to }, condition }: Exists): SQL {
+  const columns = (collection: Collection, fields: Field[]): Column[] => fields.map(field => context.tables.column(collection, field))
+  const notNull = (column: Column): SQL => sql`${column} is not null`
+  const where = junction('and', [...columns(target, to).map(notNull), conditionSql(context, target, condition), ...context.related?.get(target)?.where ?? []])
+  const subquery = sql`select ${sql.join(columns(target, to), sql`, `)} from ${context.tables.of(target)} where ${where}`
+  return junction('and', [...columns(source, from).map(notNull), sql`${columns(source, from)} in (${subquery})`])
+}
+
+function testSql(dialect: Dialect, column: Column, { operator, values }: FieldTest): SQL {
+  const params = values.map(value => sql.param(value, column))
+  switch (operator) {
+    case 'isNull': return sql`${column} is null`
+    case 'isNotNull': return sql`${column} is not null`
+    case 'inArray': return params.length ? sql`${column} in ${params}` : junction('or', [])
+    case 'notInArray': return params.length ? sql`${column} not in ${params}` : junction('and', [])
+    case 'between': return sql`${column} between ${params[0]} and ${params[1]}`
+    case 'notBetween': return sql`${column} not between ${params[0]} and ${params[1]}`
+    case 'like':
+    case 'ilike': return dialect.like(column, values[0] as string, operator === 'ilike')
+    case 'notLike':
+    case 'notIlike': return sql`not (${dialect.like(column, values[0] as string, operator === 'notIlike')})`
+    case 'arrayContains':
+    case 'arrayContained':
+    case 'arrayOverlaps': return dialect.array(operator, column, values)
+    default: return sql`${column} ${sql.raw(COMPARISONS[operator])} ${params[0]}`
+  }
+}

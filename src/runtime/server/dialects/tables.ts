@@ -1,0 +1,32 @@
+import { type Column, getTableColumns, getTableName, is, isTable, SQL, type Table, type View } from 'drizzle-orm'
+import type { Collection, Field } from '../../model/catalog'
+
+/** The app's Drizzle tables and views, found by collection and field. */
+export class Tables {
+  constructor(private readonly sources: Record<string, Table | View>) {}
+
+  of(collection: Collection): Table {
+    return this.sources[collection.name] as Table
+  }
+
+  column(collection: Collection, field: Field): Column {
+    const source = this.sources[collection.name]!
+    return (isTable(source) ? getTableColumns(source) : source as unknown as Record<string, Column>)[field.name]!
+  }
+
+  /** The collection that a table is. A bundler may have loaded the schema twice, so its SQL name counts too. */
+  nameOf(table: unknown): string | undefined {
+    const entries = Object.entries(this.sources)
+    const named = isTable(table) ? entries.filter(([, source]) => isTable(source) && getTableName(source) === getTableName(table)) : []
+    return (entries.find(([, source]) => source === table) ?? (named.length === 1 ? named[0] : undefined))?.[0]
+  }
+
+  /** The fields that have these SQL names. Under `casing`, a column's name is its property in another case. */
+  fieldsNamed(collection: Collection, names: string[]): Field[] {
+    const loose = (name: string): string => name.replaceAll('_', '').toLowerCase()
+    return [...collection.fields.values()].filter((field) => {
+      const column = this.column(collection, field)
+      return !is(column, SQL.Aliased) && names.some(name => column.keyAsName ? loose(name) === loose(column.name) : name === column.name)
+    })
+  }
+}

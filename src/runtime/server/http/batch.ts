@@ -1,0 +1,62 @@
+import { type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
+import { StoreError } from '../../model/errors'
+import { checkLimit } from '../../model/limits'
+import type { BatchResult } from '../../model/messages'
+import { encodeRow, encodeUntyped } from '../../model/values'
+import type { Backend } from '../backend'
+import { publicError } from '../operations/errors'
+import type { Caller, Outcome } from '../operations/operation'
+import { getRow, listRows } from '../operations/read'
+import { createRow, deleteRow, updateRow } from '../operations/write'
+import { parseJson, parseOptions, parseSearch } from './input'
+import { unwrap } from './superjson'
+
+/** Runs the operations one after another, each on its own: a failure stops and undoes no other. */
+export async function runBatch(backend: Backend, caller: Caller, body: unknown): Promise<{ results: BatchResult[] }> {
+  const batch = unwrap(body)
+  if (!isRecord(batch) || !Array.isArray(batch.operations)) throw new StoreError('invalid_request', 'A batch is an object with a list in "operations".')
+  checkLimit(backend.limits, 'maxBatchSize', batch.operations.length)
+
+  const results: BatchResult[] = []
+  for (const operation of batch.operations) {
+    try {
+      if (!isRecord(operation)) throw new StoreError('invalid_request', 'An operation is an object with a "type" and a "collection".')
+      const collection = collectionOf(backend.catalog, operation.collection)
+      const { result, version, next } = await run(backend, caller, collection, operation)
+      results.push({ ok: true, result: encodeResult(collection, result), version, next })
+    }
+    catch (error) {
+      const { message, statusCode, code, data } = publicError(error)
+      results.push({ ok: false, error: message, statusCode, code, data })
+    }
+  }
+  return { results }
+}
+
+async function run(backend: Backend, caller: Caller, collection: Collection, { type, key, item, searchQuery }: Row): Promise<Outcome> {
+  const options = parseSearchQuery(searchQuery)
+  switch (type) {
+    case 'fetchMany': return listRows(backend, caller, collection, options)
+    case 'create': return createRow(backend, caller, collection, item, options)
+    case 'update': return updateRow(backend, caller, collection, key, item, options)
+    case 'delete': return deleteRow(backend, caller, collection, key, options)
+    case 'fetchFirst': {
+      if (key !== undefined && key !== null) return getRow(backend, caller, collection, key, options)
+      const { result, version } = await listRows(backend, caller, collection, { ...options, limit: 1 })
+      return { result: Array.isArray(result) ? result[0] : result, version }
+    }
+    default: throw new StoreError('invalid_request', 'The "type" of an operation is fetchFirst, fetchMany, create, update or delete.')
+  }
+}
+
+/** Options as an object, as JSON text, or as a query string. */
+function parseSearchQuery(input: unknown): Row {
+  if (typeof input !== 'string') return parseOptions(input)
+  return input.startsWith('{') ? parseOptions(parseJson(input, '"searchQuery"')) : parseSearch(input)
+}
+
+/** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
+export function encodeResult(collection: Collection, result: unknown): unknown {
+  if (Array.isArray(result)) return result.map(row => encodeResult(collection, row))
+  return isRecord(result) ? encodeRow(collection, result) : encodeUntyped(result ?? null)
+}

@@ -1,0 +1,82 @@
+import { type Collection, collectionOf } from '../../model/catalog'
+import { StoreError } from '../../model/errors'
+import { keyFromPath } from '../../model/keys'
+import { BATCH_PATH, CLIENT_ID_HEADER, VERSION_HEADER } from '../../model/messages'
+import type { Backend } from '../backend'
+import { publicError } from '../operations/errors'
+import type { Caller, Outcome } from '../operations/operation'
+import { getRow, listRows } from '../operations/read'
+import { createRow, deleteRow, updateRow } from '../operations/write'
+import { encodeResult, runBatch } from './batch'
+import { parseSearch, readJsonBody } from './input'
+import { unwrap } from './superjson'
+
+export interface HttpRequest {
+  method: string
+  /** The path of the API, as clients see it. */
+  base: string
+  /** What follows the base and its slash, still percent-encoded, with the query string. */
+  path: string
+  header: (name: string) => string | undefined
+  body: () => ReadableStream<Uint8Array> | undefined
+  /** Passed on to hooks. */
+  event: unknown
+}
+
+export interface HttpResponse {
+  status: number
+  headers: Record<string, string>
+  body: string
+}
+
+/** Answers a request under the API's path. It never throws. */
+export async function handleRequest(backend: Backend, request: HttpRequest): Promise<HttpResponse> {
+  const headers: Record<string, string> = { 'content-type': 'application/json', 'cache-control': 'no-store' }
+  try {
+    return { status: 200, headers, body: JSON.stringify(await route(backend, request, headers)) }
+  }
+  catch (thrown) {
+    const error = publicError(thrown)
+    // The rest of the body is still on its way, and will not be read.
+    if (error.code === 'body_too_large') headers.connection = 'close'
+    return { status: error.statusCode, headers, body: JSON.stringify({ error: true, ...error.toJSON(), statusMessage: error.message }) }
+  }
+}
+
+async function route(backend: Backend, request: HttpRequest, headers: Record<string, string>): Promise<unknown> {
+  const [, name = '', keyPath, search = ''] = /^([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(request.path) ?? []
+  const caller: Caller = { event: request.event, clientId: request.header(CLIENT_ID_HEADER) }
+  const readBody = (): Promise<unknown> => readJsonBody(request.header, request.body(), backend.limits)
+  const byMethod = <T>(handlers: Record<string, () => Promise<T>>): Promise<T> => {
+    const method = request.method === 'HEAD' ? 'GET' : request.method
+    if (Object.hasOwn(handlers, method)) return handlers[method]!()
+    headers.allow = Object.keys(handlers).join(', ')
+    throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
+  }
+  if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, await readBody()) })
+
+  const collection = collectionAt(backend, name)
+  backend.allowList.check(collection)
+  const options = parseSearch(search)
+  const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
+  const key = keyPath ? keyFromPath(collection, keyPath) : undefined
+  const { result, version, next } = await byMethod<Outcome>(key === undefined
+    ? {
+        GET: () => listRows(backend, caller, collection, options),
+        POST: async () => createRow(backend, caller, collection, await readRow(), options),
+      }
+    : {
+        GET: () => getRow(backend, caller, collection, key, options),
+        PATCH: async () => updateRow(backend, caller, collection, key, await readRow(), options),
+        DELETE: () => deleteRow(backend, caller, collection, key, options),
+      })
+  headers[VERSION_HEADER] = version
+  if (next) headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${next}>; rel="next"`
+  return encodeResult(collection, result)
+}
+
+function collectionAt({ catalog }: Backend, segment: string): Collection {
+  if (!segment) throw new StoreError('unknown_route', 'Add the name of a collection to this path.')
+  // Unlike decodeURIComponent, this reads a stray % as itself.
+  return collectionOf(catalog, new URLSearchParams(`name=${segment.replaceAll('&', '%26')}`).get('name'))
+}

@@ -1,0 +1,26 @@
+import { defineEventHandler, type EventHandler, getRequestHeader, getRequestWebStream, setResponseHeaders, setResponseStatus } from 'h3'
+import { useRuntimeConfig } from 'nitropack/runtime'
+import { config } from '#rstore-drizzle/server'
+import { handleRequest } from '../http/routes'
+import { useBackend } from './backend'
+
+const handler: EventHandler = defineEventHandler(async (event) => {
+  const { status, headers, body } = await handleRequest(useBackend(), {
+    method: event.method,
+    base: useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath,
+    // `event.path` is partly decoded, which would lose the difference between `::` and `%3A%3A` in a key.
+    path: skipSegments(event.node.req.url ?? event.path, config.apiPath.split('/').length),
+    header: name => getRequestHeader(event, name),
+    body: () => getRequestWebStream(event),
+    event,
+  })
+  setResponseStatus(event, status)
+  setResponseHeaders(event, headers)
+  return body
+})
+
+function skipSegments(url: string, count: number): string {
+  return url.replace(new RegExp(`^(?:[^/?]*/?){${count}}`), '')
+}
+
+export default handler

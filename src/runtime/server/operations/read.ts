@@ -1,0 +1,63 @@
+import type { Collection, Row } from '../../model/catalog'
+import { existsPathsOf } from '../../model/conditions/compose'
+import { parseKey } from '../../model/keys'
+import { checkLimit } from '../../model/limits'
+import { parseQuery } from '../../model/queries/parse'
+import { encodeSearch, type Query } from '../../model/queries/query'
+import type { Backend } from '../backend'
+import type { Scope } from '../dialects/conditions'
+import { fieldsToSelect, loadIncludes } from './includes'
+import { type Caller, Operation, type Outcome } from './operation'
+
+/** One page of a list. */
+export async function listRows(backend: Backend, caller: Caller, collection: Collection, options: Row): Promise<Outcome> {
+  const operation = new Operation(backend, caller, collection, { ...options })
+  await operation.before('index.get')
+  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  const { rows, version, cursor } = await read(operation, query)
+  const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
+  if (cursor === undefined) return { result, version }
+
+  const { maxLimit } = backend.limits
+  // Rows without a key can tie, so no cursor tells them apart.
+  const place = collection.key.length ? { offset: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
+  return { result, version, next: encodeSearch({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
+}
+
+export async function getRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, options: Row): Promise<Outcome> {
+  const key = parseKey(collection, keyInput)
+  const operation = new Operation(backend, caller, collection, { ...options }, key)
+  await operation.before('item.get')
+  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  const { rows: [row], version } = await read(operation, { ...query, keys: [key], limit: 1, offset: 0 })
+  if (!row) throw operation.notFound(version)
+  return { result: await operation.after('item.get', row), version }
+}
+
+/** Reads at most a page. `cursor` is that of its last row, if the query has more. */
+async function read(operation: Operation, query: Query): Promise<{ rows: Row[], version: string, cursor?: string }> {
+  const { database, limits, clock } = operation.backend
+  const related = new Map<Collection, Scope>()
+  await scopeRelated(operation, query, related)
+
+  const version = clock()
+  const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit
+  const take = mayOverflow ? limits.maxLimit + 1 : query.limit!
+  const { rows, cursorAt } = await database.select({ query, scope: operation.scope, fields: fieldsToSelect(query), take, withCursors: mayOverflow }, related)
+  const cursor = rows.splice(limits.maxLimit).length ? cursorAt(rows.length - 1) : undefined
+  checkLimit(limits, 'maxRows', rows.length)
+  await loadIncludes({ database, limits, related, count: rows.length }, query, rows)
+  return { rows, version, cursor }
+}
+
+/** A collection that a query reaches through a relation is refused and scoped as a list of it would be. */
+async function scopeRelated(operation: Operation, query: Query, related: Map<Collection, Scope>): Promise<void> {
+  const reached = [...existsPathsOf(query.where).map(path => path.at(-1)!), ...query.includes]
+  for (const { relation: { target } } of reached) {
+    if (related.has(target)) continue
+    const list = new Operation(operation.backend, operation.caller, target, {})
+    await list.before('index.get')
+    related.set(target, list.scope)
+  }
+  for (const include of query.includes) await scopeRelated(operation, include.query, related)
+}
