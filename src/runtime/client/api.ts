@@ -1,0 +1,101 @@
+import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
+import { parseKey } from '../model/keys'
+import { decodeRow } from '../model/values'
+import { stampNow } from './cache/stamp'
+import type { Engine } from './engine'
+import { arrange, parseRequest, type Request, requestBuilder } from './queries/request'
+import { allTopicsOf } from './sync/topics'
+import type { WriteOptions } from './types/collection'
+
+/** A collection's methods. The types that the app sees are in `types/`. */
+type Methods = Record<string, (...args: never[]) => unknown>
+
+/**
+ * Makes the object that the app calls. `extend` adds a framework's own methods to each collection, and `track` hears
+ * of each peek, so that the framework can follow it.
+ */
+export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, track?: (collection: Collection) => void): object {
+  const apis = new Map<Collection, Methods>()
+  const find = (name: unknown): Collection => collectionOf(engine.catalog, isRecord(name) ? name.name : name)
+  const $collection = (name: unknown): Methods => {
+    const collection = find(name)
+    if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection, track), ...writeMethods(engine, collection), ...extend(collection) })
+    return apis.get(collection)!
+  }
+  const store = {
+    $collection,
+    $cache: {
+      clear: () => engine.clear(),
+      writeItem: ({ collection, key, item }: { collection: unknown, key?: unknown, item: Row }) => void writeItem(engine, find(collection), key ?? item, item),
+      deleteItem: ({ collection, key }: { collection: unknown, key: unknown }) => void writeItem(engine, find(collection), key, undefined),
+    },
+  }
+  for (const name of engine.catalog.keys()) Object.defineProperty(store, name, { enumerable: true, get: () => $collection(name) })
+  return store
+}
+
+function readMethods(engine: Engine, collection: Collection, track?: (collection: Collection) => void): Methods {
+  const find = async (request: Request): Promise<unknown> => {
+    const observer = engine.observe(collection, false, () => {})
+    try {
+      observer.set(request)
+      await observer.ready()
+      if (observer.readError) throw observer.readError
+      return observer.data
+    }
+    finally {
+      observer.close()
+    }
+  }
+  const peek = (request: Request): Row[] => {
+    const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
+    if (!reading) return []
+    if (track) for (const topic of allTopicsOf(reading.source)) track(topic.collection)
+    engine.scheduleSweep()
+    return arrange(reading, engine.views.peek(reading.source))
+  }
+  return {
+    findMany: (options?: Row) => find(requestBuilder.many(options)),
+    findFirst: (...args: [unknown?]) => find(requestBuilder.first(...args)),
+    peekMany: (options?: Row) => peek(requestBuilder.many(options)),
+    peekFirst: (...args: [unknown?]) => peek(requestBuilder.first(...args))[0] ?? null,
+  }
+}
+
+function writeMethods(engine: Engine, collection: Collection): Methods {
+  return {
+    create: async (item: Row, options?: WriteOptions) => engine.write(collection, { type: 'create', item }, options),
+    update: async (item: Row, options?: WriteOptions & { key?: unknown }) => engine.write(collection, { type: 'update', key: options?.key ?? item, item }, options),
+    delete: async (key: unknown, options?: WriteOptions) => engine.write(collection, { type: 'delete', key }, options),
+    createMany: async (items: Row[], options?: WriteOptions) => engine.writeMany(collection, items.map(item => ({ type: 'create', item })), options),
+    updateMany: async (items: Row[], options?: WriteOptions) => engine.writeMany(collection, items.map(item => ({ type: 'update', key: item, item })), options),
+    deleteMany: async (keys: unknown[], options?: WriteOptions) => engine.writeMany(collection, keys.map(key => ({ type: 'delete', key })), options),
+    writeItem: (item: Row) => writeItem(engine, collection, item, item),
+    clearItem: (key: unknown) => void writeItem(engine, collection, key, undefined),
+  }
+}
+
+/** Changes the cache by hand. Without an item, the row is taken out. */
+function writeItem({ cache, views, mutations }: Engine, collection: Collection, keyInput: unknown, item: Row | undefined): Row | undefined {
+  const table = cache.table(collection)
+  const key = mutations.placeholders.resolve(parseKey(collection, keyInput))
+  const entry = table.entryOf(key)
+  const row = item && { ...decodeRow(collection, item), ...key }
+  cache.batch(() => {
+    table.change(entry, row, stampNow())
+    entry.isPinned = !!row
+  })
+  return entry.row && views.context.presenter.whole(collection, entry)
+}
+
+/** Keeps the cache current for a query, without reading it. Returns the function that stops it. */
+export function subscribe(engine: Engine, collection: Collection, request: Request): () => void {
+  const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
+  const topics = reading ? allTopicsOf(reading.source) : []
+  if (!topics.length || !engine.subscriptions) return () => {}
+  return engine.subscriptions.add(topics, {
+    // The plain queries that rely on this subscription have to catch up.
+    onGap: stamp => topics.forEach(topic => engine.cache.table(topic.collection).doubt({}, stamp)),
+    onRejection: () => {},
+  })
+}

@@ -1,0 +1,59 @@
+import { type Collection, joinValues, pick, type Row } from '../../model/catalog'
+import type { ChangeType } from '../../model/messages'
+import type { Cache } from './cache'
+import { type Stamp, stampNow } from './stamp'
+
+/** A write that the server has committed: this client's own, or one that a frame told of. */
+export interface Change {
+  collection: Collection
+  type: ChangeType
+  row: Row
+  stamp: Stamp
+  /** The fields that an update changed, where that is known. */
+  changed?: string[]
+  /** For this client's own write, when it was sent. */
+  sentAt?: Stamp
+}
+
+/** How long after the answer to a write the frame of an earlier write may still arrive, in milliseconds. */
+const FRAME_LAG = 1000
+
+/** When the answers to this client's own writes arrived. */
+const answeredAt = new WeakMap<Stamp, number>()
+
+export function applyChange(cache: Cache, change: Change): void {
+  const { collection, type, row, stamp, changed, sentAt } = change
+  const table = cache.table(collection)
+  const entry = table.entryOf(row)
+  const key = pick(row, collection.key)
+  const isRace = mayBeOutOfOrder(entry.changed, change)
+  if (sentAt && type === 'updated') answeredAt.set(stamp, Date.now())
+
+  const isWhole = !!sentAt || [...collection.fields.keys()].every(name => row[name] !== undefined)
+  table.change(entry, type === 'deleted' ? undefined : row, stamp, isWhole)
+
+  const before = changed ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name))) : key
+  table.report({ stamp, states: type === 'updated' ? [row, before] : [row], changed, isDelete: type === 'deleted' })
+  if (isRace) {
+    for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
+    table.doubt(row, stampNow())
+  }
+  if (type === 'deleted') doubtCascades(cache, collection, row, stamp)
+}
+
+/**
+ * Answers and frames travel apart, so a write's answer and the frame of somebody else's write to that row can arrive
+ * in either order. Versions settle it if they are from one node. If not, only reading again does.
+ */
+function mayBeOutOfOrder(last: Stamp | undefined, { stamp, sentAt }: Change): boolean {
+  if (!last || (last.version && last.version.node === stamp.version?.node)) return false
+  return sentAt ? last.at > sentAt.at && !answeredAt.has(last) : Date.now() - (answeredAt.get(last) ?? -Infinity) < FRAME_LAG
+}
+
+/** The database follows foreign keys on a delete without telling which rows it reached. */
+function doubtCascades(cache: Cache, collection: Collection, row: Row, stamp: Stamp, visited = new Set<Collection>()): void {
+  for (const { source, from, to } of collection.cascades) {
+    cache.tables.get(source)?.doubt(joinValues(row, to, from), stamp)
+    if (!visited.has(source)) doubtCascades(cache, source, {}, stamp, visited.add(source))
+  }
+}

@@ -1,0 +1,101 @@
+import type { Row } from '../../model/catalog'
+import type { Key } from '../../model/keys'
+import { sameValue } from '../../model/values'
+import { isNewer, newest, type Stamp } from './stamp'
+
+/** A write that the server has not answered yet. */
+export interface PendingWrite {
+  apply: (row: Row | undefined) => Row | undefined
+}
+
+/** Something that follows the rows of a table. */
+export interface Follower {
+  /** The entry's visible row was `before`, and may have changed. */
+  touch: (entry: Entry, before: Row | undefined) => void
+  /** What the server told it before this stamp may no longer be true. */
+  invalidate?: (stamp: Stamp) => void
+}
+
+/** A follower that keeps an entry in the cache. */
+export interface Holder extends Follower {
+  invalidate: (stamp: Stamp) => void
+  /** It has the server's word for its rows. */
+  readonly isAnswered: boolean
+  /** Somebody is looking at it. */
+  readonly isActive: boolean
+}
+
+/** All that the client knows about one row. It lasts through a change of key. */
+export class Entry {
+  /** What the server last said. `undefined` if the row is deleted, or not known. */
+  confirmed: Row | undefined
+  /** `confirmed` with the pending writes on top: what the app sees. */
+  row: Row | undefined
+  pending: PendingWrite[] | undefined
+  /** `confirmed` has every field that the server gives for this row. */
+  isWhole = false
+  /** The age of the row as a whole, or of its deletion. */
+  stamp: Stamp | undefined
+  /** The age of those fields that a partial read has brought since. */
+  fieldStamps: Map<string, Stamp> | undefined
+  /** The last change that this client was told of or made, as opposed to merely read. */
+  changed: Stamp | undefined
+  holders: Holder[] | undefined
+  /** The app wrote it into the cache by hand, so it is not collected. */
+  isPinned = false
+  /** Sweeps since it was last needed. */
+  idleSweeps = 0
+  /** The object that the app gets for `row`, once somebody has asked. */
+  shown: Row | undefined
+  /** The key that it had first. */
+  readonly identity: Key
+
+  constructor(public key: Key) {
+    this.identity = key
+  }
+
+  /** The age of the newest thing known about it. */
+  get seen(): Stamp | undefined {
+    return [...this.fieldStamps?.values() ?? []].reduce<Stamp | undefined>(newest, this.stamp)
+  }
+
+  /** Takes in what is newer of a row's state, or of its deletion. An unchanged row keeps its identity. */
+  learn(row: Row | undefined, stamp: Stamp, isWhole: boolean): void {
+    if (isNewer(row ? this.stamp : this.seen, stamp)) return
+    if (!row) return this.forget(stamp)
+
+    let fresh = row
+    if (this.fieldStamps || !isWhole) {
+      const stamps = this.fieldStamps ??= new Map()
+      fresh = Object.fromEntries(Object.entries(row).filter(([name]) => !isNewer(stamps.get(name), stamp)))
+      for (const name of Object.keys(fresh)) {
+        if (isWhole) stamps.delete(name)
+        else stamps.set(name, stamp)
+      }
+      if (!stamps.size) this.fieldStamps = undefined
+    }
+    if (isWhole) {
+      this.stamp = stamp
+      this.isWhole = true
+    }
+    this.confirmed = this.confirmed ? merge(this.confirmed, fresh) : fresh
+  }
+
+  /** With a stamp, older news of the row cannot bring it back. */
+  forget(stamp?: Stamp): void {
+    this.confirmed = this.fieldStamps = undefined
+    this.isWhole = this.isPinned = false
+    this.stamp = stamp
+  }
+}
+
+/** The same row if the fields change nothing. Fields that are equal keep their objects. */
+export function merge(row: Row, fields: Row): Row {
+  let merged = row
+  for (const name in fields) {
+    if (sameValue(row[name], fields[name])) continue
+    if (merged === row) merged = { ...row }
+    merged[name] = fields[name]
+  }
+  return merged
+}

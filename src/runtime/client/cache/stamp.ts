@@ -1,0 +1,24 @@
+import { type ParsedVersion, parseVersion } from '../../model/version'
+
+/** How old a piece of knowledge is. A read is as old as its start, and a change as old as its arrival. */
+export interface Stamp {
+  /** Rises with each stamp made in this process. */
+  at: number
+  version?: ParsedVersion
+}
+
+let now = 0
+
+export function stampNow(version?: unknown): Stamp {
+  return { at: ++now, version: parseVersion(version) }
+}
+
+/** Versions from one server node give the true order. Otherwise this client's own order of events has to do. */
+export function isNewer(a: Stamp | undefined, b: Stamp | undefined): boolean {
+  if (!a || !b) return !!a
+  return a.version && a.version.node === b.version?.node ? a.version.tick > b.version.tick : a.at > b.at
+}
+
+export function newest(a: Stamp | undefined, b: Stamp): Stamp {
+  return isNewer(a, b) ? a! : b
+}

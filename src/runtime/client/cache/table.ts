@@ -1,0 +1,163 @@
+import type { Collection, Field, Row } from '../../model/catalog'
+import { ConditionIndex } from '../../model/conditions/condition-index'
+import { type Key, keyOf } from '../../model/keys'
+import type { OrderTerm } from '../../model/ordering'
+import { Entry, type Follower, merge, type PendingWrite } from './entry'
+import { RowIndex } from './row-index'
+import { newest, type Stamp, stampNow } from './stamp'
+
+/** A change on the server, for those who cannot work out its effect from the cache. */
+export interface News {
+  stamp: Stamp
+  /** The row before and after, as far as they are known. */
+  states: Row[]
+  /** The fields that an update changed, where that is known. */
+  changed?: string[]
+  isDelete?: boolean
+}
+
+export type Watcher = (news: News) => void
+
+/** The cached rows of one collection: confirmed rows, pending writes on top, and who to tell when they change. */
+export class Table {
+  readonly entries = new Map<Key, Entry>()
+  readonly indexes = new Map<string, RowIndex>()
+  /** Told when a visible row that may match their condition changes. */
+  readonly followers = new ConditionIndex<Follower>()
+  /** Told when a row that may match their condition changes on the server, whether it is cached or not. */
+  readonly watchers = new ConditionIndex<Watcher>()
+
+  constructor(readonly collection: Collection, private readonly onChange: (table: Table) => void) {}
+
+  entryOf(row: Row): Entry {
+    const key = keyOf(this.collection, row)
+    let entry = this.entries.get(key)
+    if (!entry) this.entries.set(key, entry = new Entry(key))
+    return entry
+  }
+
+  /** Takes in a row that a read has found. */
+  load(row: Row, stamp: Stamp, isWhole: boolean): Entry {
+    const entry = this.entryOf(row)
+    entry.learn(row, stamp, isWhole)
+    this.replay(entry)
+    return entry
+  }
+
+  /** Takes in a change, which unlike a read may put the row into queries that the server has already answered. */
+  change(entry: Entry, row: Row | undefined, stamp: Stamp, isWhole = true): void {
+    entry.learn(row, stamp, isWhole)
+    entry.changed = newest(entry.changed, stamp)
+    this.replay(entry, true)
+  }
+
+  /** Drops a row that may or may not still exist. */
+  evict(entry: Entry): void {
+    entry.forget()
+    this.replay(entry)
+  }
+
+  addPending(entry: Entry, write: PendingWrite): void {
+    (entry.pending ??= []).push(write)
+    this.replay(entry, true)
+  }
+
+  /** The visible row follows at the next `replay` or `change`. */
+  removePending(entry: Entry, write: PendingWrite): void {
+    const rest = entry.pending?.filter(other => other !== write)
+    entry.pending = rest?.length ? rest : undefined
+  }
+
+  /** Moves an entry to the key that the server gave its row. If that row has arrived already, this entry takes its place. */
+  rekey(entry: Entry, key: Key): void {
+    const twin = this.entries.get(key)
+    if (twin === entry) return
+    if (twin) {
+      const { confirmed, stamp, isWhole, fieldStamps, changed } = twin
+      Object.assign(entry, { confirmed, stamp, isWhole, fieldStamps, changed })
+      for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
+      this.evict(twin)
+    }
+    this.entries.delete(entry.key)
+    this.entries.set(entry.key = key, entry)
+  }
+
+  /** Works out the visible row again. Followers hear of it if it has changed, or if `isNews` says that something else has. */
+  replay(entry: Entry, isNews = false): void {
+    const before = entry.row
+    let after = entry.confirmed
+    for (const write of entry.pending ?? []) after = write.apply(after)
+    if (before && after && before !== after && merge(before, after) === before && Object.keys(before).length === Object.keys(after).length) after = before
+    entry.idleSweeps = 0
+    if (after === before && !isNews) return
+
+    const moved = [...this.indexes.values()].filter(index => index.isMovedBy(before, after))
+    for (const index of moved) index.delete(entry)
+    entry.row = after
+    for (const index of moved) index.add(entry)
+
+    const followers = new Set<Follower>(entry.holders)
+    if (before) this.followers.find(before, followers)
+    if (after && after !== before) this.followers.find(after, followers)
+    for (const follower of followers) follower.touch(entry, before)
+    this.onChange(this)
+  }
+
+  /** Passes on the news of a change. */
+  report(news: News): void {
+    const watchers = new Set<Watcher>()
+    for (const state of news.states) this.watchers.find(state, watchers)
+    for (const watcher of watchers) watcher(news)
+  }
+
+  /** Has everything that might show a row with these values ask the server again. */
+  doubt(values: Row, stamp: Stamp): void {
+    for (const follower of this.followers.find(values)) follower.invalidate?.(stamp)
+    this.report({ stamp, states: [values] })
+  }
+
+  /** The index for one shape of query, made if there is none yet. */
+  index(fields: Field[], order: OrderTerm[]): RowIndex {
+    const id = JSON.stringify([fields.map(field => field.name), order.map(({ field, descending }) => [field.name, descending])])
+    let index = this.indexes.get(id)
+    if (!index) {
+      this.indexes.set(id, index = new RowIndex(fields, order))
+      for (const entry of this.entries.values()) index.add(entry)
+    }
+    return index
+  }
+
+  /** The visible entries whose `fields` have these values. */
+  lookUp(fields: Field[], values: Row): Entry[] {
+    const { key } = this.collection
+    if (fields.length !== key.length || !key.every(field => fields.includes(field))) {
+      return [...this.index(fields, key.map(field => ({ field, descending: false }))).scan(values)]
+    }
+    const entry = this.entries.get(keyOf(this.collection, values))
+    return entry?.row ? [entry] : []
+  }
+
+  /** Drops what has not been needed since the sweep before this one. Tells whether a later sweep may find more. */
+  sweep(): boolean {
+    let hasIdle = false
+    for (const entry of this.entries.values()) {
+      if (entry.holders || entry.pending || entry.isPinned) {
+        entry.idleSweeps = 0
+      }
+      else if (entry.idleSweeps++) {
+        this.evict(entry)
+        this.entries.delete(entry.key)
+      }
+      else {
+        hasIdle = true
+      }
+    }
+    for (const [id, index] of this.indexes) {
+      if (index.users) continue
+      if (index.wasUsed) hasIdle = true
+      else this.indexes.delete(id)
+      index.wasUsed = false
+    }
+    return hasIdle
+  }
+}

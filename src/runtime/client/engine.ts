@@ -1,0 +1,164 @@
+import type { BatchingOptions } from '../model/batching'
+import { type Catalog, type Collection, collectionOf, createCatalog, type Row } from '../model/catalog'
+import { DEFAULT_LIMITS, type Limits } from '../model/limits'
+import type { Manifest } from '../model/manifest'
+import { decodeRow, encodeRow } from '../model/values'
+import { randomId } from '../model/version'
+import { Cache } from './cache/cache'
+import { applyChange, type Change } from './cache/changes'
+import { stampNow } from './cache/stamp'
+import { Mutations, type Write } from './mutations/mutations'
+import { Observer } from './queries/observer'
+import { Presenter } from './queries/presenter'
+import type { ViewSnapshot } from './queries/view'
+import { Views } from './queries/views'
+import type { HttpOptions } from './sync/http'
+import { Reader } from './sync/reader'
+import { Remote } from './sync/remote'
+import type { SocketOptions } from './sync/socket'
+import { Subscriptions } from './sync/subscriptions'
+import type { WriteOptions } from './types/collection'
+
+export interface EngineOptions extends Omit<HttpOptions, 'clientId'> {
+  manifest: Manifest
+  /** The server's limits, which the client keeps within. */
+  limits?: Partial<Limits>
+  /** Without it, live queries are plain queries. */
+  socket?: SocketOptions
+  batching?: boolean | BatchingOptions
+  /** Milliseconds within which a row that nothing needs is dropped. With `Infinity`, nothing is, and no timer runs. */
+  gcTime?: number
+  /** Freezes the rows, so that changing one by mistake throws. */
+  freeze?: boolean
+  /** True on the server and during hydration. */
+  isRendering?: () => boolean
+}
+
+/** The state of a store, as JSON. */
+export interface Payload {
+  views: [id: string, snapshot: ViewSnapshot][]
+  /** The cached rows that no view has. */
+  rows: [collection: string, row: Row, isPinned: boolean][]
+}
+
+const DEFAULT_GC_TIME = 5 * 60_000
+/** A view goes at the second sweep after its last use, and its rows at the third. */
+const SWEEPS_TO_DROP = 3
+
+/** The parts of one store, wired together. */
+export class Engine {
+  readonly clientId = randomId()
+  readonly catalog: Catalog
+  readonly cache: Cache
+  readonly views: Views
+  readonly mutations: Mutations
+  readonly subscriptions: Subscriptions | undefined
+  /** For checking the app's queries. The reader splits long lists of keys, so those have no limit here. */
+  readonly queryLimits: Limits
+  /** Told when a collection's cached rows have changed, and after each sweep, so that they can peek again at what they still need. */
+  readonly listeners = new Set<(collection: Collection) => void>()
+  readonly #remote: Remote
+  #sweeper: ReturnType<typeof setTimeout> | undefined
+  #isClosed = false
+
+  constructor(private readonly options: EngineOptions) {
+    const { manifest, url, fetch, socket, batching, freeze = false, isRendering = () => false } = options
+    const limits = { ...DEFAULT_LIMITS, ...options.limits }
+    const presenter = new Presenter({
+      update: async (collection, key, item, options) => this.write(collection, { type: 'update', key, item }, options),
+      delete: async (collection, key, options) => this.write(collection, { type: 'delete', key }, options),
+    }, freeze)
+    this.catalog = createCatalog(manifest)
+    this.queryLimits = { ...limits, maxKeys: Infinity }
+    this.cache = new Cache((collection) => {
+      this.scheduleSweep()
+      this.#notify(collection)
+    })
+    this.#remote = new Remote({ url, fetch, clientId: this.clientId }, limits, batching === true ? {} : batching || undefined)
+    this.mutations = new Mutations(this.cache, this.#remote, presenter)
+    this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.clientId, change => this.#takeChange(change))
+    const { cache, mutations, subscriptions } = this
+    const reader = new Reader(this.#remote, limits, mutations)
+    this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, isRendering, () => this.scheduleSweep())
+  }
+
+  /** The caller is to `set` its request, and to `close` it. */
+  observe(collection: Collection, isLive: boolean, onChange: () => void): Observer {
+    return new Observer(this.views, collection, this.queryLimits, isLive, onChange)
+  }
+
+  write(collection: Collection, write: Write, { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row> {
+    const { batching } = this.#remote
+    return this.mutations.enqueue(collection, [write], { optimistic, isBatched: batch && !!batching && batching.mutations !== false })[0]!
+  }
+
+  /** Each write stands or fails by itself. It rejects with the first failure, once all have settled. */
+  async writeMany(collection: Collection, writes: Write[], { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row[]> {
+    const written = this.mutations.enqueue(collection, writes, { optimistic, isBatched: batch && this.#remote.batching?.mutations !== false })
+    await Promise.allSettled(written)
+    return Promise.all(written)
+  }
+
+  /** Empties the cache. Queries that are in use read again, and pending writes go on. */
+  clear(): void {
+    this.cache.batch(() => {
+      this.views.reset()
+      this.cache.clear()
+    })
+  }
+
+  dehydrate(): Payload {
+    const rows: Payload['rows'] = []
+    for (const { collection, entries } of this.cache.tables.values()) {
+      for (const { confirmed, isWhole, isPinned, holders } of entries.values()) {
+        if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.isAnswered))) rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
+      }
+    }
+    return { views: this.views.dehydrate(), rows }
+  }
+
+  hydrate({ views, rows }: Payload): void {
+    this.cache.batch(() => {
+      this.views.hydrate(views, this.catalog, this.queryLimits)
+      for (const [name, row, isPinned] of rows) {
+        const collection = collectionOf(this.catalog, name)
+        this.cache.table(collection).load(decodeRow(collection, row), stampNow(), true).isPinned = isPinned
+      }
+    })
+  }
+
+  /** Ends the socket and the timers. Writes that have been accepted still go out. */
+  close(): void {
+    this.#isClosed = true
+    clearTimeout(this.#sweeper)
+    this.subscriptions?.socket.close()
+    this.views.close()
+  }
+
+  /** The timer runs only while there is something that a sweep might drop. */
+  scheduleSweep(): void {
+    const { gcTime = DEFAULT_GC_TIME } = this.options
+    if (this.#sweeper || this.#isClosed || gcTime === Infinity) return
+    this.#sweeper = setTimeout(() => {
+      this.#sweeper = undefined
+      const tables = [...this.cache.tables.values()]
+      const remains = this.cache.batch(() => [this.views.sweep(), ...tables.map(table => table.sweep())])
+      for (const table of tables) this.#notify(table.collection)
+      if (remains.includes(true)) this.scheduleSweep()
+    }, gcTime / SWEEPS_TO_DROP)
+    // Housekeeping is no reason for a Node process to stay.
+    this.#sweeper.unref?.()
+  }
+
+  #notify(collection: Collection): void {
+    for (const listener of this.listeners) listener(collection)
+  }
+
+  #takeChange(change: Change): void {
+    const apply = (): void => this.cache.batch(() => applyChange(this.cache, change))
+    // Stamps keep the order of changes, so one may wait while later ones go ahead.
+    const twins = change.type === 'created' ? this.mutations.awaitTwins(change.collection, [change.row]) : undefined
+    if (twins) void twins.then(apply)
+    else apply()
+  }
+}

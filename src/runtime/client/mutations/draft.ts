@@ -1,0 +1,53 @@
+import { type Collection, type Field, isRecord, type Row } from '../../model/catalog'
+import { fieldError, StoreError } from '../../model/errors'
+import { decodeRow, decodeValue, encodeRow, sameValue, VALUE_TYPES } from '../../model/values'
+
+/**
+ * A copy of what the app wants written. An item is often a spread row, so what a read adds to a row is left out:
+ * included rows, computed fields, and the extras that `current` has too.
+ */
+export function valuesToWrite(collection: Collection, item: unknown, current?: Row): Row {
+  if (!isRecord(item)) throw new StoreError('invalid_body', `A write to "${collection.name}" takes an object with its fields.`)
+  const entries = Object.entries(item).filter(([name, value]) => {
+    const field = collection.fields.get(name)
+    if (value === undefined) return false
+    if (!current) return true
+    return field ? !field.generated : !collection.relations.has(name) && !sameValue(value, current[name])
+  })
+  // JSON would turn these into null, which the server might accept.
+  const lost = entries.filter(([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value))
+  if (lost.length) throw fieldError('invalid_body', collection.name, lost.map(([field, value]) => ({ field, message: `is ${String(value)}` })))
+  return decodeRow(collection, encodeRow(collection, Object.fromEntries(entries)))
+}
+
+/** The values that can be shown before the server has checked them: those of the right type, as they will be stored. */
+export function shownValues(collection: Collection, values: Row): Row {
+  const shown: Row = {}
+  for (const field of collection.fields.values()) {
+    const value = values[field.name]
+    if (value === undefined || !(value === null ? field.nullable : VALUE_TYPES[field.type].fits(value))) continue
+    shown[field.name] = value instanceof Date ? asStored(field, value) : value
+  }
+  return shown
+}
+
+/** What a new row will have in the fields that its author left out, as far as that can be foreseen. */
+export function defaultsOf(collection: Collection): Row {
+  const defaults: Row = {}
+  for (const field of collection.fields.values()) {
+    const value = defaultOf(field)
+    if (value !== undefined) defaults[field.name] = value
+  }
+  return defaults
+}
+
+function defaultOf(field: Field): unknown {
+  if (field.default !== undefined) return decodeValue(field, structuredClone(field.default))
+  if (!field.defaultsToNow) return field.nullable && !field.hasDefault && !field.generated ? null : undefined
+  // As text, this is the form of SQL's CURRENT_TIMESTAMP.
+  return field.type === 'date' ? asStored(field, new Date()) : new Date().toISOString().slice(0, 19).replace('T', ' ')
+}
+
+function asStored({ storedAs }: Field, date: Date): Date {
+  return storedAs === 'seconds' ? new Date(Math.floor(+date / 1000) * 1000) : date
+}

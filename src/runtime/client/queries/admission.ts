@@ -1,0 +1,68 @@
+import type { Row } from '../../model/catalog'
+import { groupOf } from '../../model/ordering'
+import type { Entry } from '../cache/entry'
+import { isNewer, type Stamp } from '../cache/stamp'
+import { agreeOn, type Member } from './member'
+import { hasUnknownStart } from './plan'
+import type { Window } from './window'
+
+/** Why a window has to look at an entry again. */
+export interface Touch {
+  /** The entry's row when the window last settled. */
+  before: Row | undefined
+  /** Rows that an `exists` test of it looks at have changed. */
+  isRelated?: boolean
+}
+
+/** `ask` is a no for now: the server has to settle it. */
+export type Verdict = boolean | 'ask'
+
+/** Whether the entry has something to say that an answer of this age could not know. */
+export function hasNews(entry: Entry, answer: Stamp): boolean {
+  return !!entry.pending || isNewer(entry.changed, answer)
+}
+
+/** Whether a row lies in the part of the order that the window covers. */
+export function isInRange({ level, start, edge }: Window, row: Row): boolean {
+  const { query, plan: { compare }, owner } = level
+  if (edge && compare(row, edge) > 0) return false
+  if (hasUnknownStart(query) && !owner.isLocal) return !!start && compare(row, start) >= 0
+  return typeof query.after !== 'object' || compare(row, query.after) > 0
+}
+
+/** Decides whether an entry belongs in a window. Wherever the server's answer still speaks, it outweighs the client's own test. */
+export function judge(window: Window, entry: Entry, member: Member | undefined, touch: Touch): Verdict {
+  const { level, stamp } = window
+  const { matcher, plan } = level
+  const { row } = entry
+  if (!row || groupOf(level.joinFields, row) !== window.group) return false
+  if (!stamp) return level.canUse(entry) && !!matcher.test(row, 'all') && isInRange(window, row)
+
+  if (member?.isVouched) {
+    const isUnchanged = agreeOn(plan.testedFields, member.row, row)
+    const matches = (isUnchanged && !matcher.paths.length) || matcher.test(row, isUnchanged ? stamp : 'some') !== false
+    return matches && (agreeOn(plan.orderFields, member.row, row) || isInRange(window, row))
+  }
+  if (hasNews(entry, stamp)) {
+    if (level.canUse(entry)) return !!matcher.test(row, 'some') && isInRange(window, row)
+    return matcher.test(row, 'some') !== false && isNewer(entry.changed, stamp) && 'ask'
+  }
+  if (matcher.paths.length && (member || touch.isRelated)) return level.canUse(entry) && !!matcher.test(row, stamp) && isInRange(window, row)
+
+  // Another query has loaded it. It may be new, or hidden from this query by a hook.
+  const fits = (state: Row | undefined): boolean => !!state && !!matcher.test(state, 'some') && isInRange(window, state)
+  return isNewer(entry.seen, stamp) && fits(row) && !fits(touch.before) && 'ask'
+}
+
+/**
+ * Deals with a cached row that an answer should have had and did not. It has been deleted or changed, or a hook hides
+ * it from this query alone. Other open queries that show it ask again, and if there are none it leaves the cache.
+ */
+export function doubtMissing(window: Window, entry: Entry, stamp: Stamp, wasListed: boolean): void {
+  const { level } = window
+  if (!entry.confirmed || entry.isPinned || level.hasParams || !isNewer(stamp, entry.seen)) return
+  if (!level.matcher.test(entry.confirmed, stamp) || !isInRange(window, entry.confirmed)) return
+  const others = entry.holders?.filter(holder => holder !== window && holder.isAnswered) ?? []
+  if (wasListed) for (const holder of others) holder.invalidate(stamp)
+  if (!others.some(holder => holder.isActive || !wasListed)) level.table.evict(entry)
+}

@@ -1,0 +1,195 @@
+import { pick, type Row } from '../../model/catalog'
+import { allOf, oneOf } from '../../model/conditions/compose'
+import type { Query } from '../../model/queries/query'
+import { decodeRow } from '../../model/values'
+import type { Stamp } from '../cache/stamp'
+import type { ViewContext } from './context'
+import { Feed } from './feed'
+import { Level, type LevelOwner } from './level'
+import { type Source, View, type ViewSnapshot } from './view'
+import { SPARE_ROWS, type Window } from './window'
+
+/** Past this many stale windows, one read of the whole query is cheaper than a read for each. */
+const MAX_SEPARATE_READS = 4
+
+/** A query whose rows live in the cache. It asks the server for whatever its windows lack. */
+export class CachedView extends View implements LevelOwner {
+  /** The windows that may be stale or short. */
+  readonly #wanting = new Set<Window>()
+  readonly #reading = new Map<Window, Promise<void>>()
+  readonly #failed = new Set<Window>()
+  readonly #root: Window
+  #feed: Feed | undefined
+  /** The last read was of the whole query, so the windows that still want something have to ask by themselves. */
+  #wasReadWhole = false
+
+  constructor(context: ViewContext, source: Source, readonly isLocal: boolean) {
+    super(context, source)
+    this.#root = new Level(this, source.query, undefined, !!source.params).windowFor({})!
+  }
+
+  get result(): Row[] {
+    return this.#root.settle()
+  }
+
+  get isAnswered(): boolean {
+    return this.#root.isAnswered
+  }
+
+  get isComplete(): boolean {
+    this.#root.settle()
+    return !this.isLocal && ![...this.#wanting].some(window => this.#needsRead(window))
+  }
+
+  get hasMore(): boolean {
+    this.#root.settle()
+    return this.#root.hasMore
+  }
+
+  override load(): Promise<void> {
+    this.#answerFromCache()
+    return super.load()
+  }
+
+  override restore(snapshot: ViewSnapshot): void {
+    super.restore(snapshot)
+    if (snapshot.error) this.#failed.add(this.#root)
+  }
+
+  grow(limit: number): Promise<void> {
+    const root = this.#root
+    if (limit > root.level.limit) {
+      root.level.limit = limit
+      root.markDirty()
+    }
+    if (this.isLocal) return Promise.resolve()
+    return this.track((async () => {
+      do {
+        await this.#reading.get(root)
+        root.settle()
+      } while (this.#reading.has(root))
+      if (!root.isAnswered || root.shortBy) await this.#read(root)
+    })())
+  }
+
+  reset(): void {
+    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => window.reset())
+  }
+
+  override close(): void {
+    super.close()
+    this.#root.level.close()
+  }
+
+  wants(window: Window): void {
+    if (this.isLocal || window.isClosed) return
+    this.#wanting.add(window)
+    this.#failed.delete(window)
+    this.scheduleSync()
+  }
+
+  opened(window: Window): void {
+    this.wants(window)
+    this.#feed?.add(window)
+  }
+
+  closed(window: Window): void {
+    this.#wanting.delete(window)
+    this.#failed.delete(window)
+    this.#feed?.delete(window)
+  }
+
+  protected read(): Promise<void> {
+    return this.isLocal || this.#awaitsKey ? Promise.resolve() : this.#read(this.#root, true)
+  }
+
+  protected sync(isRetry: boolean): void {
+    const root = this.#root
+    root.settle()
+    this.#feed?.flush()
+    if (isRetry) this.#failed.clear()
+    for (const window of this.#wanting) {
+      if (!window.isStale && !window.shortBy) this.#wanting.delete(window)
+    }
+    if (!this.isActive || this.#reading.has(root) || this.#failed.has(root)) return
+
+    const due = [...this.#wanting].filter(window => this.#needsRead(window) && !this.#reading.has(window) && !this.#failed.has(window))
+    const stale = due.filter(window => window.isStale)
+    if (stale.includes(root) || (stale.length > MAX_SEPARATE_READS && !this.#wasReadWhole)) void this.#read(root, true)
+    else for (const window of due) void this.#read(window)
+    this.#wasReadWhole = false
+  }
+
+  protected setLive(isLive: boolean): void {
+    this.#feed?.close()
+    this.#feed = isLive ? new Feed(this.context, this.source, error => this.reject(error)) : undefined
+    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => this.#feed?.add(window))
+    this.#feed?.flush()
+  }
+
+  protected invalidate(stamp: Stamp): void {
+    this.#root.invalidate(stamp)
+  }
+
+  protected saveAnswer(): ViewSnapshot {
+    this.#root.settle()
+    return { answer: this.#root.snapshot(), hasMore: !!this.#root.edge, version: this.#root.stamp!.version }
+  }
+
+  protected restoreAnswer({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {
+    const rows = (answer as Row[]).map(row => decodeRow(this.source.query.collection, row))
+    this.#root.level.limit = Math.max(this.#root.level.limit, rows.length)
+    this.#root.accept(rows, stamp, hasMore ? rows.length : Infinity)
+  }
+
+  /** A cached row is a whole answer to a plain read by its key. A live view still has to learn whether it is current. */
+  #answerFromCache(): void {
+    const { query, byKey, params } = this.source
+    const { level } = this.#root
+    if (!byKey || params || query.includes.length || this.isAnswered || this.#feed) return
+    const [entry] = level.scan({}, undefined)
+    if (entry?.confirmed && level.canUse(entry) && level.matcher.test(entry.confirmed, 'some')) {
+      const row = level.plan.request.columns ? pick(entry.confirmed, level.plan.neededFields) : entry.confirmed
+      this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.seen!, 1))
+    }
+  }
+
+  get #awaitsKey(): boolean {
+    return !!this.source.byKey && this.context.mutations.placeholders.awaitedBy(this.source.query.keys![0]!).length > 0
+  }
+
+  /** The server has nothing to say about a key that it has yet to assign, nor about the children of a row that it does not have. */
+  #needsRead(window: Window): boolean {
+    const { level: { relation }, join, parents } = window
+    if (!window.isStale && !window.shortBy) return false
+    if (!relation) return !this.#awaitsKey
+    if (this.context.mutations.placeholders.awaitedBy(join).length) return false
+    return !relation.many || [...parents].some(parent => parent.entry.confirmed)
+  }
+
+  /** Reads the rows that a window lacks beyond its edge, or all of them. */
+  #read(window: Window, isWhole = window.isStale): Promise<void> {
+    const { level, edge, join } = window
+    const { reader } = this.context
+    const asked = isWhole ? level.limit : window.shortBy + SPARE_ROWS
+    const { request } = level.plan
+    const query: Query = {
+      ...request,
+      where: allOf(level.relation && oneOf(level.joinFields, [join]), request.where),
+      limit: asked === Infinity ? undefined : asked,
+      ...!isWhole && { after: edge, offset: 0 },
+    }
+    const reading = this.attempt(
+      () => reader.read(level.relation ? { query } : { ...this.source, query }),
+      ({ rows, stamp }) => (isWhole || window.edge === edge) && window.accept(rows, stamp, asked, !isWhole),
+    ).then((isOk) => {
+      if (this.#reading.get(window) === reading) this.#reading.delete(window)
+      if (isOk) this.#failed.delete(window)
+      else if (!window.isClosed) this.#failed.add(window)
+      this.#wasReadWhole ||= isWhole && window === this.#root
+      this.changed()
+    })
+    this.#reading.set(window, reading)
+    return reading
+  }
+}

@@ -1,0 +1,99 @@
+import { type Field, joinValues, type Relation, type Row } from '../../model/catalog'
+import { groupOf, type Rank } from '../../model/ordering'
+import type { Query } from '../../model/queries/query'
+import type { Entry } from '../cache/entry'
+import type { RowIndex } from '../cache/row-index'
+import type { Table } from '../cache/table'
+import type { ViewContext } from './context'
+import { Matcher } from './matcher'
+import { type Plan, planOf } from './plan'
+import { watchRelated } from './watch'
+import { Window } from './window'
+
+/** The view that a level belongs to. */
+export interface LevelOwner {
+  readonly context: ViewContext
+  readonly isActive: boolean
+  /** It never asks the server, so the cache is the whole truth. */
+  readonly isLocal: boolean
+  /** Its result may have changed. */
+  changed: () => void
+  /** The window may need something from the server. */
+  wants: (window: Window) => void
+  opened: (window: Window) => void
+  closed: (window: Window) => void
+}
+
+/** One level of a query: its root, or one include. It has a window for each distinct parent. */
+export class Level {
+  readonly plan: Plan
+  readonly table: Table
+  readonly matcher: Matcher
+  readonly children: Level[]
+  readonly windows = new Map<Rank, Window>()
+  /** The fields that join this level to its parent. */
+  readonly joinFields: Field[]
+  /** No two rows can match, so one row is the whole answer. */
+  readonly isSingle: boolean
+  limit: number
+  readonly #index: RowIndex | undefined
+  readonly #stops: (() => void)[]
+
+  constructor(readonly owner: LevelOwner, readonly query: Query, readonly relation?: Relation, readonly hasParams = false) {
+    const { cache } = owner.context
+    this.plan = planOf(query, relation, hasParams)
+    this.table = cache.table(query.collection)
+    this.matcher = new Matcher(cache, this.plan.condition)
+    this.children = query.includes.map(include => new Level(owner, include.query, include.relation))
+    this.joinFields = relation?.to ?? []
+    this.limit = query.limit ?? Infinity
+
+    const known = [...query.collection.fields.values()].filter(field => this.plan.fixed.has(field) || this.joinFields.includes(field))
+    this.isSingle = query.collection.key.every(field => known.includes(field))
+    if (!this.isSingle && !query.keys) {
+      this.#index = this.table.index(known, query.order)
+      this.#index.users++
+    }
+
+    this.#stops = [
+      this.matcher.followRelated(entry => this.windows.get(groupOf(this.joinFields, entry.row!))?.touchRelated(entry)),
+      watchRelated(cache, this.plan.condition, stamp => this.windows.forEach(window => window.invalidate(stamp))),
+    ]
+  }
+
+  /** The window for a parent row, which the caller is to release. `undefined` if the parent's join field is NULL. */
+  windowFor(parent: Row): Window | undefined {
+    const values = this.relation ? joinValues(parent, this.relation.from, this.relation.to) : {}
+    const group = groupOf(this.joinFields, values)
+    if (group === null) return undefined
+    let window = this.windows.get(group)
+    if (!window) this.windows.set(group, window = new Window(this, values, group))
+    return window
+  }
+
+  withDescendants(): Level[] {
+    return [this, ...this.children.flatMap(child => child.withDescendants())]
+  }
+
+  /** A row with only some columns never passes for a fuller one. */
+  canUse(entry: Entry): boolean {
+    return entry.isWhole || !entry.confirmed || this.plan.neededFields.every(({ name }) => entry.row?.[name] !== undefined)
+  }
+
+  /** In order, the cached entries that may belong to a window and that come after a place. */
+  scan(join: Row, after: Row | undefined): Iterable<Entry> {
+    const { fixed, compare } = this.plan
+    const values = { ...join }
+    for (const [{ name }, value] of fixed) values[name] ??= value
+    if (this.#index) return this.#index.scan(values, after)
+    const { keys = [values], collection } = this.query
+    return keys.flatMap(key => this.table.lookUp(collection.key, key)).filter(entry => !after || compare(entry.row!, after) > 0).sort((a, b) => compare(a.row!, b.row!))
+  }
+
+  close(): void {
+    for (const window of this.windows.values()) window.close()
+    for (const child of this.children) child.close()
+    for (const stop of this.#stops) stop()
+    if (this.#index) this.#index.users--
+  }
+}

@@ -1,0 +1,90 @@
+import type { Field, Row } from '../../model/catalog'
+import { encodeRow, sameValue } from '../../model/values'
+import type { Entry } from '../cache/entry'
+import type { Stamp } from '../cache/stamp'
+import type { Window } from './window'
+
+export function agreeOn(fields: readonly Field[], a: Row, b: Row): boolean {
+  return a === b || fields.every(({ name }) => sameValue(a[name], b[name]))
+}
+
+/** A row's place in a window, with the windows of its includes. It keeps its entry in the cache. */
+export class Member {
+  /** The server's answer listed it. */
+  isVouched = false
+  /** It stands at its place in the window's order. */
+  isPlaced = false
+  /** A pending write has taken the row out. It keeps its place and its includes, in case that write is refused. */
+  isHidden = false
+  #children: (Window | undefined)[] = []
+  #shown: Row | undefined
+
+  /** `row` is the state for which its place was decided. */
+  constructor(readonly window: Window, readonly entry: Entry, public row: Row) {
+    (entry.holders ??= []).push(window)
+    entry.idleSweeps = 0
+  }
+
+  /** Takes a new state of the row, and the windows that go with it. */
+  update(row: Row): void {
+    this.row = row
+    const old = this.#children
+    this.#children = this.window.level.children.map(level => level.windowFor(row))
+    this.#children.forEach((child, position) => {
+      if (child === old[position]) return
+      child?.parents.add(this)
+      old[position]?.release(this)
+    })
+  }
+
+  /** Hands the included rows of an answer to their windows. */
+  acceptIncludes(answered: Row, stamp: Stamp): void {
+    for (const child of this.#children) {
+      const included = child && answered[child.level.relation!.name]
+      if (included !== undefined) child!.accept(included === null ? [] : [included as Row].flat(), stamp, child!.level.limit)
+    }
+  }
+
+  /** Brings the includes of a row that is not shown up to date. */
+  settle(): void {
+    for (const child of this.#children) child?.settle()
+  }
+
+  /** What the app sees. It is the same object for as long as what it shows is the same. */
+  show(): Row {
+    const { query: { collection, columns }, children, owner } = this.window.level
+    const { presenter } = owner.context
+    if (!columns && !children.length) return presenter.whole(collection, this.entry)
+
+    const shown: Row = {}
+    for (const name in this.row) {
+      const field = collection.fields.get(name)
+      if (!field || !columns || columns.includes(field)) shown[name] = this.row[name]
+    }
+    children.forEach(({ relation }, position) => {
+      const rows = this.#children[position]?.settle() ?? NO_ROWS
+      shown[relation!.name] = relation!.many ? rows : rows[0] ?? null
+    })
+    const old = this.#shown
+    const isSame = old?.$isOptimistic === !!this.entry.pending && Object.keys(shown).every(name => old[name] === shown[name])
+    return isSame ? old : this.#shown = presenter.dress(collection, shown, this.row, this.entry)
+  }
+
+  /** The row as the server would answer with it, for the SSR payload. */
+  snapshot(): Row {
+    const row = encodeRow(this.window.level.query.collection, this.entry.confirmed!)
+    for (const child of this.#children) {
+      if (child?.isAnswered) row[child.level.relation!.name] = child.snapshot()
+    }
+    return row
+  }
+
+  close(): void {
+    for (const child of this.#children) child?.release(this)
+    const holders = this.entry.holders!
+    holders.splice(holders.indexOf(this.window), 1)
+    if (!holders.length) this.entry.holders = undefined
+  }
+}
+
+const NO_ROWS: Row[] = []

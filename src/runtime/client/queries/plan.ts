@@ -1,0 +1,71 @@
+import type { Field, Relation, Row } from '../../model/catalog'
+import { conjunctsOf, fieldsOf, isDecidable, leavesOf } from '../../model/conditions/compose'
+import type { ParsedCondition } from '../../model/conditions/types'
+import { type Comparator, compareBy } from '../../model/ordering'
+import { conditionOf, type Query } from '../../model/queries/query'
+
+/** What the client works out once about one level of a query. */
+export interface Plan {
+  condition: ParsedCondition | undefined
+  compare: Comparator
+  testedFields: Field[]
+  orderFields: Field[]
+  /** The fields that a row must have for this level to use it. */
+  neededFields: Field[]
+  /** The values that the condition fixes, which pick a group in an index. */
+  fixed: Map<Field, unknown>
+  /** The query as it is sent: it also asks for the fields that keeping it up takes. */
+  request: Query
+  /** The rows' own values do not tell which of them are in the result. */
+  hasUnknownRows: boolean
+  /** The order is by text, and only the database knows its collation. */
+  hasUnknownOrder: boolean
+}
+
+export function planOf(query: Query, relation?: Relation, hasParams = false): Plan {
+  const { collection, order, askedTerms } = query
+  const condition = conditionOf(query)
+  const fixed = new Map<Field, unknown>()
+  for (const part of conjunctsOf(condition)) {
+    if (part.operator === 'eq' && isDecidable(part)) fixed.set(part.field, part.values[0])
+  }
+  const request = withNeededColumns(query, relation)
+  return {
+    condition,
+    compare: compareBy(order),
+    testedFields: [...fieldsOf(condition), ...relation?.to ?? []],
+    orderFields: order.map(term => term.field),
+    neededFields: request.columns ?? [...collection.fields.values()],
+    fixed,
+    request,
+    hasUnknownRows: hasParams || hasUnknownStart(query) || !leavesOf(condition).every(isDecidable),
+    hasUnknownOrder: order.some(({ field }, position) => field.type === 'custom' || (field.type === 'text' && position < askedTerms)),
+  }
+}
+
+/** Only the server knows where the rows begin. */
+export function hasUnknownStart({ offset, after }: Query): boolean {
+  return offset > 0 || typeof after === 'string'
+}
+
+function withNeededColumns(query: Query, relation?: Relation): Query {
+  const { collection, columns, order, includes } = query
+  const needed = columns && new Set([
+    ...columns,
+    ...order.map(term => term.field),
+    ...fieldsOf(query.where),
+    ...relation?.to ?? [],
+    ...includes.flatMap(include => include.relation.from),
+  ])
+  return {
+    ...query,
+    columns: needed && needed.size < collection.fields.size ? [...needed] : undefined,
+    includes: includes.map(({ relation, query }) => ({ relation, query: withNeededColumns(query, relation) })),
+  }
+}
+
+/** A row of an answer without its included rows. */
+export function ownFields({ includes }: Query, row: Row): Row {
+  if (!includes.length) return row
+  return Object.fromEntries(Object.entries(row).filter(([name]) => !includes.some(({ relation }) => relation.name === name)))
+}

@@ -1,0 +1,185 @@
+import type { Row } from '../../model/catalog'
+import { type ErrorBody, StoreError } from '../../model/errors'
+import type { Query } from '../../model/queries/query'
+import { isNewer, type Stamp, stampNow } from '../cache/stamp'
+import type { ViewContext } from './context'
+
+/** What a view asks the server. */
+export interface Source {
+  query: Query
+  /** It is a read of one row by its key, which has a route and hooks of its own. */
+  byKey?: boolean
+  /** The app's own parameters, for its hooks. */
+  params?: Row
+  /** `false` keeps its reads out of batches. */
+  batch?: boolean
+}
+
+/** A view's state in the SSR payload. */
+export interface ViewSnapshot {
+  answer?: unknown
+  /** The server may have rows beyond the answer. */
+  hasMore?: boolean
+  version?: Stamp['version']
+  error?: ErrorBody
+}
+
+/** The longest wait, in milliseconds, before a live view tries a failed read again. */
+const MAX_RETRY_DELAY = 15_000
+
+/**
+ * The result of one query, shared by all who ask it. Reading `result` is enough to bring it up to date with the cache.
+ * What takes the server happens in `sync`, a microtask later, and only while the view is in use.
+ */
+export abstract class View<TResult = Row[]> {
+  readonly listeners = new Set<() => void>()
+  users = 0
+  idleSweeps = 0
+  /** Its answer came with the page, and has not been read again. */
+  isHydrated = false
+  /** Why the last read failed. */
+  readError: StoreError | undefined
+  /** Why the server will not keep it live. */
+  rejection: StoreError | undefined
+  #liveUsers = 0
+  readonly #loads = new Set<Promise<void>>()
+  #isSyncDue = false
+  #failures = 0
+  #retry: ReturnType<typeof setTimeout> | undefined
+  protected isClosed = false
+
+  constructor(readonly context: ViewContext, readonly source: Source) {}
+
+  abstract get result(): TResult
+  /** The server has vouched for all of `result`. */
+  abstract get isComplete(): boolean
+  abstract get isAnswered(): boolean
+  abstract get hasMore(): boolean
+  /** Raises the limit. Resolves when the rows are there. */
+  abstract grow(limit: number): Promise<void>
+  /** Forgets the server's answer. */
+  abstract reset(): void
+  /** Reads all of it from the server. */
+  protected abstract read(): Promise<void>
+  /** Starts whatever reads it now needs. `isRetry` includes those that have failed. */
+  protected abstract sync(isRetry: boolean): void
+  protected abstract setLive(isLive: boolean): void
+  protected abstract invalidate(stamp: Stamp): void
+  protected abstract saveAnswer(): ViewSnapshot
+  protected abstract restoreAnswer(snapshot: ViewSnapshot, stamp: Stamp): void
+
+  get isActive(): boolean {
+    return this.users > 0
+  }
+
+  /** A read that somebody asked for is under way. Reads that keep the view up to date do not count. */
+  get isLoading(): boolean {
+    return this.#loads.size > 0
+  }
+
+  retain(isLive: boolean): void {
+    this.users++
+    this.idleSweeps = 0
+    if (isLive && this.context.subscriptions && !this.#liveUsers++) {
+      if (this.isAnswered && !this.isHydrated) this.invalidate(stampNow())
+      this.setLive(true)
+    }
+    this.scheduleSync()
+  }
+
+  release(isLive: boolean): void {
+    this.users--
+    if (!isLive || !this.context.subscriptions || --this.#liveUsers) return
+    this.setLive(false)
+    this.rejection = undefined
+    clearTimeout(this.#retry)
+  }
+
+  /** Makes sure that there is an answer. It never rejects: a failure is in `readError`. */
+  async load(): Promise<void> {
+    if (this.isLoading) await Promise.all(this.#loads)
+    else if (!this.isComplete || this.readError) await this.refresh()
+  }
+
+  refresh(): Promise<void> {
+    return this.track(this.read())
+  }
+
+  readonly changed = (): void => {
+    this.context.cache.afterBatch(this.#notify)
+    this.scheduleSync()
+  }
+
+  snapshot(): ViewSnapshot | undefined {
+    if (this.isAnswered) return this.saveAnswer()
+    return this.readError && { error: this.readError.toJSON() }
+  }
+
+  restore(snapshot: ViewSnapshot): void {
+    this.isHydrated = true
+    if (snapshot.error) this.readError = StoreError.from(snapshot.error)
+    else this.restoreAnswer(snapshot, { ...stampNow(), version: snapshot.version })
+  }
+
+  close(): void {
+    this.isClosed = true
+    clearTimeout(this.#retry)
+  }
+
+  /** Counts as loading until the work is done. */
+  protected track(work: Promise<void>): Promise<void> {
+    const load = work.then(() => {
+      this.#loads.delete(load)
+      this.#notify()
+    })
+    this.#loads.add(load)
+    this.#notify()
+    return load
+  }
+
+  /** Runs a request and takes in its answer, unless the cache was cleared meanwhile. Tells whether it went well. */
+  protected async attempt<TAnswer extends { stamp: Stamp }>(request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<boolean> {
+    const { cache } = this.context
+    const started = stampNow()
+    try {
+      const answer = await request()
+      if (this.isClosed || isNewer(cache.clearedAt, started)) return true
+      cache.batch(() => accept(answer))
+      this.isHydrated = false
+      this.readError = undefined
+      this.#failures = 0
+      return true
+    }
+    catch (error) {
+      this.#fail(error instanceof StoreError ? error : new StoreError('internal', String(error), { cause: error }))
+      return false
+    }
+  }
+
+  protected reject(error: StoreError | undefined): void {
+    this.rejection = error
+    this.changed()
+  }
+
+  protected scheduleSync(): void {
+    if (this.#isSyncDue) return
+    this.#isSyncDue = true
+    queueMicrotask(() => {
+      if (!this.isClosed) this.sync(false)
+      this.#isSyncDue = false
+      this.#notify()
+    })
+  }
+
+  /** A live view has promised to follow the database, so it goes on trying while the failure may pass. */
+  #fail(error: StoreError): void {
+    this.readError = error
+    if (!this.#liveUsers || this.isClosed || (error.statusCode < 500 && error.statusCode !== 429)) return
+    clearTimeout(this.#retry)
+    this.#retry = setTimeout(() => this.sync(true), Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#failures++) * (0.5 + Math.random() / 2))
+  }
+
+  readonly #notify = (): void => {
+    for (const listener of [...this.listeners]) listener()
+  }
+}

@@ -1,0 +1,273 @@
+import type { Row } from '../../model/catalog'
+import { allOf, oneOf } from '../../model/conditions/compose'
+import { StoreError } from '../../model/errors'
+import { hasKey } from '../../model/keys'
+import type { Rank } from '../../model/ordering'
+import type { Entry, Holder } from '../cache/entry'
+import { firstWhere } from '../cache/sorted-list'
+import { isNewer, newest, type Stamp } from '../cache/stamp'
+import { doubtMissing, hasNews, judge, type Touch } from './admission'
+import type { Level } from './level'
+import { agreeOn, Member } from './member'
+import { hasUnknownStart, ownFields } from './plan'
+import { reuse } from './presenter'
+import { watch } from './watch'
+
+/** Rows that a window keeps beyond its limit, so that not every row that leaves costs a request. */
+export const SPARE_ROWS = 10
+
+/**
+ * The rows of one level for one parent, in order. Until the server answers, they are whatever the cache has. From then
+ * on they are the rows of that answer, kept up change by change: another row gets in only through a change that is
+ * newer than the answer, or a pending write, and only as far as the `edge`. Changes are noted as they come, and worked
+ * in together at the next `settle`.
+ */
+export class Window implements Holder {
+  readonly parents = new Set<Member>()
+  /** The age of the server's answer. */
+  stamp: Stamp | undefined
+  /** The first row of that answer. */
+  start: Row | undefined
+  /** The place in the order up to which the window has every row. `undefined` if there are no rows beyond. */
+  edge: Row | undefined
+  /** How many rows it lacks that the server may have, as of the last `settle`. */
+  shortBy = 0
+  /** It has rows beyond its limit, or the server may have, as of the last `settle`. */
+  hasMore = false
+  isClosed = false
+  /** An answer older than this is out of date. */
+  #floor: Stamp | undefined
+  #members: Member[] = []
+  readonly #byEntry = new Map<Entry, Member>()
+  readonly #touched = new Map<Entry, Touch>()
+  #rows: Row[] | undefined
+  #isDirty = true
+  #isBlank = true
+  readonly #stopWatching: (() => void) | undefined
+
+  constructor(readonly level: Level, readonly join: Row, readonly group: Rank) {
+    const { plan, table, joinFields, hasParams, owner } = level
+    const condition = allOf(joinFields.length ? oneOf(joinFields, [join]) : undefined, plan.condition)
+    table.followers.add(this, condition)
+    if (plan.hasUnknownRows || (plan.hasUnknownOrder && !level.isSingle)) {
+      const interest = { fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields], ignoresDeletes: !plan.hasUnknownRows }
+      this.#stopWatching = watch(table, condition, interest, stamp => this.invalidate(stamp))
+    }
+    owner.opened(this)
+  }
+
+  get isAnswered(): boolean {
+    return !!this.stamp
+  }
+
+  get isActive(): boolean {
+    return this.level.owner.isActive
+  }
+
+  /** It has no answer, or one that is out of date. */
+  get isStale(): boolean {
+    return !this.stamp || isNewer(this.#floor, this.stamp)
+  }
+
+  touch(entry: Entry, before: Row | undefined): void {
+    if (!this.#touched.has(entry)) this.#touched.set(entry, { before })
+    this.markDirty()
+  }
+
+  touchRelated(entry: Entry): void {
+    this.touch(entry, entry.row)
+    this.#touched.get(entry)!.isRelated = true
+  }
+
+  invalidate(stamp: Stamp): void {
+    this.#floor = newest(this.#floor, stamp)
+    this.level.owner.wants(this)
+  }
+
+  markDirty(): void {
+    if (this.#isDirty) return
+    this.#isDirty = true
+    for (const parent of this.parents) parent.window.markDirty()
+    if (!this.level.relation) this.level.owner.changed()
+  }
+
+  /** Takes the server's answer to a request for `asked` rows: from the start, or else from the edge on. */
+  accept(answer: Row[], stamp: Stamp, asked: number, isMore = false): void {
+    if (this.isClosed || this.stamp === stamp || isNewer(this.stamp, stamp)) return
+    const { table, query, plan, isSingle } = this.level
+    if (!answer.every(row => hasKey(query.collection, row))) {
+      throw new StoreError('internal', `The server sent a row of "${query.collection.name}" without its key. A hook must not remove it.`)
+    }
+    const listed = new Set<Member>()
+    for (const answered of answer) {
+      const row = ownFields(query, answered)
+      const entry = table.load(row, stamp, !plan.request.columns)
+      const member = this.#memberOf(entry, row)
+      member.isVouched = member.isPlaced = true
+      member.update(row)
+      member.acceptIncludes(answered, stamp)
+      listed.add(member)
+      this.touch(entry, row)
+    }
+
+    const others = this.#members.filter(member => !listed.has(member))
+    const from = isMore ? this.edge : undefined
+    this.#members = isMore ? [...others, ...listed] : [...listed]
+    this.edge = answer.length < asked || isSingle ? undefined : this.#members.at(-1)?.row
+    this.#isBlank = false
+    if (!isMore) {
+      this.stamp = stamp
+      this.start = answer[0]
+      for (const member of others) {
+        if (member.isVouched) doubtMissing(this, member.entry, stamp, true)
+        member.isVouched = member.isPlaced = false
+        this.touch(member.entry, member.entry.row)
+      }
+    }
+    this.#reviewCache(from, stamp)
+    this.markDirty()
+  }
+
+  /** Works in what has changed, and gives the rows. They are the same list for as long as they are the same. */
+  settle(): Row[] {
+    if (!this.#isDirty) return this.#rows!
+    const { limit, owner, query } = this.level
+    const skip = owner.isLocal ? query.offset : 0
+    if (this.#isBlank) this.#dropFrom(0)
+    else this.#applyTouches()
+    this.#touched.clear()
+    if (!this.stamp && (this.#isBlank || (this.edge && this.#members.length < skip + limit))) this.#fillFromCache(skip + limit + SPARE_ROWS)
+    this.#trim(skip + limit + SPARE_ROWS)
+
+    const rows: Row[] = []
+    let count = 0
+    for (const member of this.#members) {
+      if (!member.isHidden && count++ >= skip && rows.length < limit) rows.push(member.show())
+      else member.settle()
+    }
+    this.shortBy = this.stamp && this.edge ? limit - rows.length : 0
+    this.hasMore = !!this.edge || count > skip + limit
+    if (this.shortBy) owner.wants(this)
+    this.#isDirty = this.#isBlank = false
+    return this.#rows = reuse(this.#rows, rows)
+  }
+
+  /** Goes back to what the cache has. */
+  reset(): void {
+    this.stamp = this.start = this.edge = undefined
+    this.#isBlank = true
+    this.markDirty()
+    this.level.owner.wants(this)
+  }
+
+  snapshot(): Row[] {
+    return this.#members.filter(member => member.entry.confirmed).map(member => member.snapshot())
+  }
+
+  release(parent: Member): void {
+    this.parents.delete(parent)
+    if (!this.parents.size) this.close()
+  }
+
+  close(): void {
+    if (this.isClosed) return
+    this.isClosed = true
+    this.#dropFrom(0)
+    this.level.windows.delete(this.group)
+    this.level.table.followers.delete(this)
+    this.#stopWatching?.()
+    this.level.owner.closed(this)
+  }
+
+  #memberOf(entry: Entry, row: Row): Member {
+    let member = this.#byEntry.get(entry)
+    if (!member) this.#byEntry.set(entry, member = new Member(this, entry, row))
+    return member
+  }
+
+  #drop(member: Member): void {
+    member.isPlaced = false
+    this.#byEntry.delete(member.entry)
+    member.close()
+  }
+
+  #dropFrom(position: number): void {
+    const dropped = this.#members.splice(position)
+    for (const member of position ? dropped : this.#byEntry.values()) this.#drop(member)
+  }
+
+  /** Goes through the cached rows that a new answer covers and does not list. */
+  #reviewCache(from: Row | undefined, stamp: Stamp): void {
+    const { plan, query, matcher } = this.level
+    if (hasUnknownStart(query) && !this.start) return
+    const unlisted: Entry[] = []
+    for (const entry of this.level.scan(this.join, from ?? (typeof query.after === 'object' ? query.after : undefined))) {
+      if (this.edge && plan.compare(entry.row!, this.edge) > 0) break
+      if (!this.#byEntry.get(entry)?.isVouched) unlisted.push(entry)
+    }
+    for (const entry of unlisted) {
+      if (matcher.paths.length) this.touchRelated(entry)
+      if (hasNews(entry, this.stamp!)) this.touch(entry, entry.row)
+      else if (!plan.hasUnknownOrder) doubtMissing(this, entry, stamp, false)
+    }
+  }
+
+  #applyTouches(): void {
+    const { plan, matcher } = this.level
+    const arrivals: Member[] = []
+    for (const [entry, touch] of this.#touched) {
+      let member = this.#byEntry.get(entry)
+      const verdict = judge(this, entry, member, touch)
+      if (verdict === 'ask') this.invalidate(entry.seen!)
+      if (verdict === true) {
+        member ??= this.#memberOf(entry, entry.row!)
+        member.isPlaced &&= agreeOn(plan.orderFields, member.row, entry.row!)
+        member.isHidden = false
+        member.update(entry.row!)
+        if (!member.isPlaced) arrivals.push(member)
+      }
+      else if (member?.isVouched && (entry.pending || (entry.row && matcher.paths.length))) member.isHidden = true
+      else if (member) this.#drop(member)
+    }
+
+    // Those that stay keep their sequence, which may be by a collation that only the server knows.
+    const staying = this.#members.filter(member => member.isPlaced)
+    const members: Member[] = []
+    let next = 0
+    for (const arrival of arrivals.sort((a, b) => plan.compare(a.row, b.row))) {
+      const position = firstWhere(staying, member => plan.compare(member.row, arrival.row) > 0)
+      while (next < position) members.push(staying[next++]!)
+      members.push(arrival)
+      arrival.isPlaced = true
+    }
+    this.#members = members.concat(staying.slice(next))
+  }
+
+  #fillFromCache(capacity: number): void {
+    const { query, owner } = this.level
+    const from = this.edge ?? (typeof query.after === 'object' ? query.after : undefined)
+    this.edge = undefined
+    if (hasUnknownStart(query) && !owner.isLocal) return
+    for (const entry of this.level.scan(this.join, from)) {
+      if (judge(this, entry, undefined, { before: undefined }) !== true) continue
+      if (this.#members.length === capacity) {
+        this.edge = this.#members.at(-1)!.row
+        return
+      }
+      const member = this.#memberOf(entry, entry.row!)
+      member.isPlaced = true
+      member.update(entry.row!)
+      this.#members.push(member)
+    }
+  }
+
+  /** Lets go of the rows past the capacity. The edge has to be a place that the server knows, so it is never at a pending write. */
+  #trim(capacity: number): void {
+    if (this.#members.length <= capacity) return
+    let count = 0
+    const last = this.#members.findIndex(member => !member.isHidden && ++count >= capacity && !(this.stamp && member.entry.pending))
+    if (last < 0 || last === this.#members.length - 1) return
+    this.#dropFrom(last + 1)
+    this.edge = this.#members[last]!.row
+  }
+}

@@ -1,0 +1,134 @@
+/** The part of a WebSocket that the store uses. */
+export interface WebSocketLike {
+  onopen: ((event: never) => unknown) | null
+  onclose: ((event: never) => unknown) | null
+  onerror: ((event: never) => unknown) | null
+  onmessage: ((event: never) => unknown) | null
+  send: (frame: string) => void
+  close: () => void
+}
+
+export interface SocketOptions {
+  /** Opens a new WebSocket to the server. */
+  connect: () => WebSocketLike
+  /** Milliseconds between pings. A missed pong reconnects. Default: 10,000. */
+  heartbeatInterval?: number
+  /** By default it tries for ever, at growing intervals. */
+  autoReconnect?: boolean | { retries?: number, delay?: number }
+}
+
+export interface SocketEvents {
+  /** `isLate` is false only where the very first attempt succeeded. */
+  onOpen: (isLate: boolean) => void
+  onFrame: (frame: string) => void
+}
+
+const FIRST_DELAY = 250
+const MAX_DELAY = 8000
+
+/** A WebSocket that notices when it is dead, comes back by itself, and sends no faster than the server allows. */
+export class Socket {
+  #socket: WebSocketLike | undefined
+  #isOpen = false
+  #isLate = false
+  #failures = 0
+  #awaitsPong = false
+  #heartbeat: ReturnType<typeof setInterval> | undefined
+  #reconnect: ReturnType<typeof setTimeout> | undefined
+  #pace: ReturnType<typeof setTimeout> | undefined
+  #outbox: string[] = []
+  #allowance = 0
+
+  constructor(private readonly options: SocketOptions, private readonly framesPerSecond: number, private readonly events: SocketEvents) {}
+
+  /** Connects, unless it has begun to. After that, reconnecting is its own business. */
+  start(): void {
+    if (!this.#socket && !this.#isLate) this.#connect()
+  }
+
+  /** Cuts short the wait for the next attempt. */
+  hurry(): void {
+    if (this.#reconnect) this.#connect()
+  }
+
+  /** A frame is dropped while the socket is not open. `onOpen` is the time to say everything again. */
+  send(frame: string): void {
+    if (!this.#isOpen) return
+    this.#outbox.push(frame)
+    this.#drain()
+  }
+
+  close(): void {
+    const socket = this.#socket
+    clearInterval(this.#heartbeat)
+    clearTimeout(this.#reconnect)
+    clearTimeout(this.#pace)
+    this.#socket = this.#reconnect = this.#pace = undefined
+    this.#isOpen = false
+    this.#outbox = []
+    if (!socket) return
+    socket.onopen = socket.onclose = socket.onmessage = null
+    socket.close()
+  }
+
+  #connect(): void {
+    this.close()
+    try {
+      this.#socket = this.options.connect()
+    }
+    catch (error) {
+      this.#isLate = true
+      return console.error('[nuxt-drizzle-store] The realtime socket could not be opened, so nothing is live.', error)
+    }
+    const socket = this.#socket
+    // An attempt that has not opened by the first beat counts as a missed pong.
+    this.#awaitsPong = true
+    this.#heartbeat = setInterval(() => this.#beat(), this.options.heartbeatInterval ?? 10_000)
+    socket.onopen = () => {
+      this.#isOpen = true
+      this.#awaitsPong = false
+      this.#failures = 0
+      this.events.onOpen(this.#isLate)
+    }
+    socket.onmessage = ({ data }: { data: unknown }) => {
+      if (data === 'pong') this.#awaitsPong = false
+      else if (data === 'ping') socket.send('pong')
+      else this.events.onFrame(String(data))
+    }
+    socket.onclose = () => this.#drop()
+    // A close always follows. Without a listener, some implementations throw.
+    socket.onerror = () => {}
+  }
+
+  #beat(): void {
+    if (this.#awaitsPong) return this.#drop()
+    this.#awaitsPong = true
+    this.#socket!.send('ping')
+  }
+
+  #drop(): void {
+    const { autoReconnect = true } = this.options
+    const { retries = Infinity, delay } = typeof autoReconnect === 'object' ? autoReconnect : {}
+    this.close()
+    this.#isLate = true
+    if (!autoReconnect || (retries >= 0 && this.#failures >= retries)) return
+    // The jitter keeps a restarted server from meeting all its clients at once.
+    const backOff = Math.min(MAX_DELAY, FIRST_DELAY * 2 ** this.#failures++) * (0.5 + Math.random())
+    this.#reconnect = setTimeout(() => this.#connect(), delay ?? backOff)
+  }
+
+  /** A quarter of the limit in each half second, which leaves room for frames that the network bunches up. */
+  #drain(): void {
+    if (!this.#pace) {
+      this.#allowance = Math.ceil(this.framesPerSecond / 4)
+      this.#pace = setTimeout(() => {
+        this.#pace = undefined
+        if (this.#outbox.length) this.#drain()
+      }, 500)
+    }
+    for (const frame of this.#outbox.splice(0, this.#allowance)) {
+      this.#allowance--
+      this.#socket!.send(frame)
+    }
+  }
+}

@@ -1,0 +1,141 @@
+import { type Catalog, collectionOf, isRecord, type Row } from '../../model/catalog'
+import { parseCondition } from '../../model/conditions/parse'
+import { StoreError } from '../../model/errors'
+import { hasKey, parseKey } from '../../model/keys'
+import { byteLength, type Limits } from '../../model/limits'
+import { getSubscriptionId, type ServerFrame, type SubscriptionMessage, type SubscriptionReplyMessage, type SubscriptionTarget, VERSIONS_EXTENSION } from '../../model/messages'
+import { decodeRow } from '../../model/values'
+import type { Change } from '../cache/changes'
+import { type Stamp, stampNow } from '../cache/stamp'
+import { Socket, type SocketOptions } from './socket'
+import type { Topic } from './topics'
+
+export interface Subscriber {
+  /** Changes up to this stamp may have been missed. */
+  onGap: (stamp: Stamp) => void
+  /** The server has refused a subscription, or with `undefined`, it is being tried again. */
+  onRejection: (error: StoreError | undefined) => void
+}
+
+interface Subscription {
+  target: SubscriptionTarget
+  /** Wrapped, since one subscriber may come to one subscription by two topics. */
+  uses: Set<{ subscriber: Subscriber }>
+  /** The server has promised every change after this. */
+  since?: Stamp
+  rejection?: StoreError
+}
+
+/** The subscriptions of one store, on one socket. Equal ones are sent once, and end with their last user. */
+export class Subscriptions {
+  readonly socket: Socket
+  readonly #subscriptions = new Map<string, Subscription>()
+
+  constructor(
+    options: SocketOptions,
+    private readonly catalog: Catalog,
+    private readonly limits: Limits,
+    private readonly clientId: string,
+    private readonly onChange: (change: Change) => void,
+  ) {
+    this.socket = new Socket(options, limits.maxFramesPerSecond, { onOpen: isLate => this.#resume(isLate), onFrame: frame => this.#receive(frame) })
+  }
+
+  get size(): number {
+    return this.#subscriptions.size
+  }
+
+  /** Returns the function that ends these subscriptions. */
+  add(topics: Topic[], subscriber: Subscriber): () => void {
+    const ends = topics.map(topic => this.#add(topic, { subscriber }))
+    this.socket.start()
+    return () => ends.forEach(end => end())
+  }
+
+  #add(topic: Topic, use: { subscriber: Subscriber }): () => void {
+    const target = this.#subscriptions.has(getSubscriptionId(topic.target)) || this.#fits(topic) ? topic.target : { collection: topic.collection.name }
+    const id = getSubscriptionId(target)
+    const subscription = this.#subscriptions.get(id) ?? { target, uses: new Set() }
+    if (!subscription.uses.size) this.#send('subscribe', target)
+    this.#subscriptions.set(id, subscription)
+    subscription.uses.add(use)
+    if (subscription.since) use.subscriber.onGap(subscription.since)
+    if (subscription.rejection) use.subscriber.onRejection(subscription.rejection)
+    return () => {
+      if (!subscription.uses.delete(use) || subscription.uses.size) return
+      this.#subscriptions.delete(id)
+      this.#send('unsubscribe', target)
+    }
+  }
+
+  /** A topic that would pass one of the server's limits gives way to its whole collection, for which room is kept. */
+  #fits({ collection, target }: Topic): boolean {
+    const { maxSubscriptions, maxFrameBytes } = this.limits
+    if (this.size >= maxSubscriptions - Math.min(this.catalog.size, maxSubscriptions / 2) || byteLength(frameOf('unsubscribe', target)) > maxFrameBytes) return false
+    try {
+      parseCondition(collection, target.where, this.limits)
+      return true
+    }
+    catch {
+      return false
+    }
+  }
+
+  #send(action: SubscriptionMessage['action'], target: SubscriptionTarget): void {
+    this.socket.send(frameOf(action, target))
+  }
+
+  #resume(isLate: boolean): void {
+    this.socket.send(JSON.stringify({ init: { clientId: this.clientId, extensions: [VERSIONS_EXTENSION] } }))
+    for (const subscription of this.#subscriptions.values()) {
+      this.#send('subscribe', subscription.target)
+      if (subscription.rejection) this.#setRejection(subscription, undefined)
+      if (isLate) this.#setGap(subscription, stampNow())
+    }
+  }
+
+  #receive(text: string): void {
+    try {
+      const { update, subscription } = JSON.parse(text) as ServerFrame
+      if (subscription) this.#takeReply(subscription)
+      if (update) this.onChange(this.#parseUpdate(update))
+    }
+    catch (error) {
+      console.error('[nuxt-drizzle-store] A frame from the server could not be read.', text.slice(0, 200), error)
+    }
+  }
+
+  #parseUpdate({ collection: name, type, record, key, version, changed }: NonNullable<ServerFrame['update']>): Change {
+    const collection = collectionOf(this.catalog, name)
+    const given: Row = isRecord(record) ? decodeRow(collection, record) : {}
+    const row = { ...given, ...parseKey(collection, hasKey(collection, given) ? given : key) }
+    if (!['created', 'updated', 'deleted'].includes(type) || (type !== 'deleted' && !isRecord(record))) throw new TypeError('An update needs a "type" and a "record".')
+    return { collection, type, row, stamp: stampNow(version), changed }
+  }
+
+  #takeReply(reply: SubscriptionReplyMessage): void {
+    const subscription = this.#subscriptions.get(getSubscriptionId(reply))
+    if (reply.action === 'subscribed' && subscription) this.#setGap(subscription, stampNow(reply.version))
+    if (reply.action !== 'rejected') return
+    const error = new StoreError('refused', `The subscription to "${reply.collection}" was refused: ${reply.reason}`)
+    console.warn(`[nuxt-drizzle-store] ${error.message}`)
+    // The base protocol names only the collection, which tells the subscription only if there is just one.
+    const candidates = [...this.#subscriptions.values()].filter(({ target }) => target.collection === reply.collection)
+    const rejected = subscription ?? (candidates.length === 1 && !reply.key && !reply.where ? candidates[0] : undefined)
+    if (rejected) this.#setRejection(rejected, error)
+  }
+
+  #setGap(subscription: Subscription, stamp: Stamp): void {
+    subscription.since = stamp
+    for (const { subscriber } of subscription.uses) subscriber.onGap(stamp)
+  }
+
+  #setRejection(subscription: Subscription, error: StoreError | undefined): void {
+    subscription.rejection = error
+    for (const { subscriber } of subscription.uses) subscriber.onRejection(error)
+  }
+}
+
+function frameOf(action: SubscriptionMessage['action'], target: SubscriptionTarget): string {
+  return JSON.stringify({ subscription: { action, ...target } })
+}

@@ -1,0 +1,99 @@
+import type { Columns, FindOptions, Include, ResultRow } from './options'
+import type { FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from './schema'
+
+/** The options of a write. */
+export interface WriteOptions {
+  /** With `false`, the change shows only once the server has confirmed it. */
+  optimistic?: boolean
+  /** With `false`, the write gets a request of its own. */
+  batch?: boolean
+}
+
+/** What a row has beside its fields. None of it is enumerable. */
+export interface RowMembers<TSchema, TName> {
+  /** The row's key as text, and the same before and after the server assigns the real one. Use it for `:key`. */
+  readonly $key: string
+  /** It shows a write that the server has not confirmed yet. */
+  readonly $isOptimistic: boolean
+  /** Changes some of its fields. */
+  readonly $update: (patch: Partial<InsertOf<TSchema, TName>>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  /** Deletes it. */
+  readonly $delete: (options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+}
+
+declare const result: unique symbol
+
+/** What a query's callback returns. Only `q` makes these. */
+export interface QueryRequest<TData> {
+  readonly [result]: TData
+}
+
+type Wrapped<TWrapper, TData> = TWrapper extends 'promise' ? Promise<TData> : TWrapper extends 'request' ? QueryRequest<TData> : TData
+
+interface ReadMany<TSchema, TName, TWrapper> {
+  <const TInclude extends Include<TSchema, TName> | undefined = undefined, const TColumns extends Columns<TSchema, TName> | undefined = undefined>(
+    options?: FindOptions<TSchema, TName, TInclude, TColumns>,
+  ): Wrapped<TWrapper, ResultRow<TSchema, TName, TInclude, TColumns>[]>
+}
+
+interface ReadFirst<TSchema, TName, TWrapper> {
+  <const TInclude extends Include<TSchema, TName> | undefined = undefined, const TColumns extends Columns<TSchema, TName> | undefined = undefined>(
+    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns> | null,
+  ): Wrapped<TWrapper, ResultRow<TSchema, TName, TInclude, TColumns> | null>
+}
+
+/** The `q` of a query's callback. */
+export interface QueryBuilder<TSchema, TName> {
+  /** A list of rows. */
+  many: ReadMany<TSchema, TName, 'request'>
+  /** One row or `null`: by its key, or the first that the options give. */
+  first: ReadFirst<TSchema, TName, 'request'>
+}
+
+type AnyKey<TSchema, TName> = KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName>
+type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName>>
+
+/** What a collection can do with or without a framework. */
+export interface CollectionApi<TSchema, TName> {
+  /** Reads a list once. */
+  findMany: ReadMany<TSchema, TName, 'promise'>
+  /** Reads one row once. A missing row is `null`. */
+  findFirst: ReadFirst<TSchema, TName, 'promise'>
+  /** A list from the cache alone. */
+  peekMany: ReadMany<TSchema, TName, 'value'>
+  /** One row from the cache alone. */
+  peekFirst: ReadFirst<TSchema, TName, 'value'>
+
+  /** Inserts a row. It shows at once, and goes again if the server refuses. */
+  create: (item: InsertOf<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  /** Changes the given fields of a row. The key is in the item, or in the options. */
+  update: {
+    (item: Patch<TSchema, TName>, options: WriteOptions & { key: AnyKey<TSchema, TName> }): Promise<ResultRow<TSchema, TName>>
+    (item: Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>, options?: WriteOptions): Promise<ResultRow<TSchema, TName>>
+  }
+  /** Deletes a row. */
+  delete: (keyOrItem: AnyKey<TSchema, TName> | FieldsOf<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  /** `create` for each item, in batches. Each stands or fails by itself. */
+  createMany: (items: readonly InsertOf<TSchema, TName>[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
+  /** `update` for each item, in batches. Each stands or fails by itself. */
+  updateMany: (items: readonly (Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>)[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
+  /** `delete` for each key or item, in batches. Each stands or fails by itself. */
+  deleteMany: (keysOrItems: readonly (AnyKey<TSchema, TName> | FieldsOf<TSchema, TName>)[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
+
+  /** Puts a row in the cache, or some fields of one, without telling the server. */
+  writeItem: (item: Partial<FieldsOf<TSchema, TName>> & KeyFieldsOf<TSchema, TName>) => ResultRow<TSchema, TName>
+  /** Takes a row out of the cache, without telling the server. */
+  clearItem: (key: AnyKey<TSchema, TName>) => void
+}
+
+type Named<TName> = TName | { name: TName }
+
+/** The cache of a whole store. Nothing here reaches the server. */
+export interface CacheApi<TSchema> {
+  /** Forgets every row. Queries that are in use read again. */
+  clear: () => void
+  /** Puts a row in the cache, or some fields of one. */
+  writeItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key?: AnyKey<TSchema, TName>, item: Partial<FieldsOf<TSchema, TName>> }) => void
+  /** Takes a row out of the cache. */
+  deleteItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key: AnyKey<TSchema, TName> }) => void
+}

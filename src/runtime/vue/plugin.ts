@@ -1,0 +1,47 @@
+import { defineNuxtPlugin, type NuxtApp, type Plugin, useRuntimeConfig } from 'nuxt/app'
+import { config } from '#build/rstore-drizzle/client.mjs'
+import { Engine, type EngineOptions } from '../client/engine'
+import { createVueStore } from './store'
+
+const PAYLOAD_KEY = 'rstoreDrizzle'
+
+/** One store for each request. It calls the API within the process, with the visitor's headers, and starts no socket or timer. */
+function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): Engine {
+  const { event } = nuxtApp.ssrContext!
+  const engine = new Engine({ ...options, fetch: (url, init) => event.fetch(url, init), batching: false, gcTime: Infinity, isRendering: () => true })
+  nuxtApp.hook('app:rendered', () => {
+    // As text, since the payload's own serialiser refuses some JSON that a column may hold.
+    nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(engine.dehydrate())
+    engine.close()
+  })
+  return engine
+}
+
+function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>, socketUrl: string | undefined): Engine {
+  const engine = new Engine({
+    ...options,
+    fetch: (url, init) => fetch(url, init),
+    socket: socketUrl ? { ...config.ws, connect: () => new WebSocket(new URL(socketUrl, location.href).href.replace(/^http/, 'ws')) } : undefined,
+    isRendering: () => !!nuxtApp.isHydrating,
+  })
+  const payload = nuxtApp.payload[PAYLOAD_KEY]
+  if (typeof payload === 'string') engine.hydrate(JSON.parse(payload))
+  nuxtApp.payload[PAYLOAD_KEY] = undefined
+  addEventListener('online', () => engine.subscriptions?.socket.hurry())
+  return engine
+}
+
+const plugin: Plugin = defineNuxtPlugin({
+  name: 'nuxt-drizzle-store',
+  setup(app) {
+    const nuxtApp = app as NuxtApp
+    const runtimeConfig = useRuntimeConfig()
+    const base = runtimeConfig.app.baseURL.replace(/\/$/, '')
+    const { clientEndpoint } = (runtimeConfig.public.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws ?? {}
+    const options = { ...config, url: base + config.apiPath, freeze: import.meta.dev }
+    const engine = import.meta.server ? serverEngine(nuxtApp, options) : browserEngine(nuxtApp, options, config.ws && (clientEndpoint || base + config.ws.apiPath))
+    nuxtApp.provide('rstore', createVueStore(engine))
+  },
+})
+
+export default plugin
