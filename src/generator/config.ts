@@ -1,0 +1,62 @@
+import { existsSync, statSync } from 'node:fs'
+import { dirname, relative, resolve } from 'pathe'
+import { glob, isDynamicPattern } from 'tinyglobby'
+import type { DialectName } from '../runtime/model/manifest'
+import { messageOf, SetupError } from './errors'
+import type { Loader, Project } from './loader'
+
+/** What the module takes from the Drizzle Kit config. */
+export interface DrizzleConfig {
+  dialect: DialectName
+  schemaFiles: string[]
+  /** Folders in which a new file may become part of the schema. */
+  schemaFolders: string[]
+}
+
+const DIALECTS = new Map<unknown, DialectName>([['sqlite', 'sqlite'], ['turso', 'sqlite']])
+const SOURCE_FILE = /(?<!\.d)\.[cm]?[jt]s$/
+
+const EXAMPLE = `  import { defineConfig } from 'drizzle-kit'
+
+  export default defineConfig({ dialect: 'sqlite', schema: './server/database/schema.ts' })`
+
+export async function readConfig(project: Project, loader: Loader, configPath: string): Promise<DrizzleConfig> {
+  const file = resolve(project.rootDir, configPath)
+  const name = relative(project.rootDir, file)
+  if (!existsSync(file)) {
+    throw new SetupError(`There is no Drizzle config at ${name}. Set rstoreDrizzle.drizzleConfigPath if yours is elsewhere, or create it:\n\n${EXAMPLE}\n`)
+  }
+  const exported = await loader.import(file).catch((cause) => {
+    throw new SetupError(`${name} failed to load: ${messageOf(cause)}`, { cause })
+  })
+  const config = Object(exported.default ?? exported) as { dialect?: unknown, schema?: unknown }
+
+  const patterns = [config.schema].flat()
+  if (!patterns.length || !patterns.every(pattern => typeof pattern === 'string') || !config.dialect) {
+    throw new SetupError(`The default export of ${name} must give "dialect" and "schema":\n\n${EXAMPLE}\n`)
+  }
+  const dialect = DIALECTS.get(config.dialect)
+  if (!dialect) throw new SetupError(`The dialect "${String(config.dialect)}" in ${name} is not supported. Use one of: ${[...DIALECTS.keys()].join(', ')}.`)
+
+  const found = await Promise.all(patterns.map(async (pattern) => {
+    // drizzle-kit resolves from where it is run: the project root, or else the config's own folder.
+    for (const base of [project.rootDir, dirname(file)]) {
+      const matches = await findFiles(base, pattern)
+      if (matches.files.length) return matches
+    }
+    throw new SetupError(`The schema "${pattern}" in ${name} matches no file. Create it and export your tables from it, or correct the path.`)
+  }))
+  return { dialect, schemaFiles: [...new Set(found.flatMap(({ files }) => files))], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
+}
+
+/** A pattern is a file, a folder or a glob. As in drizzle-kit, a folder stands for the files directly in it. */
+async function findFiles(base: string, pattern: string): Promise<{ files: string[], folder?: string }> {
+  const path = resolve(base, pattern)
+  const stats = statSync(path, { throwIfNoEntry: false })
+  if (stats?.isFile()) return { files: [path] }
+
+  const segments = pattern.split('/')
+  const folder = stats ? path : resolve(base, segments.slice(0, segments.findIndex(segment => isDynamicPattern(segment))).join('/'))
+  const matches = await glob(stats ? '*' : [pattern, `${pattern}/*`], { cwd: stats ? path : base, absolute: true, expandDirectories: false, ignore: ['**/node_modules/**'] })
+  return { files: matches.filter(file => SOURCE_FILE.test(file)).sort(), folder }
+}

@@ -1,0 +1,37 @@
+import { existsSync, readFileSync, statSync } from 'node:fs'
+import { isAbsolute, relative, resolve } from 'pathe'
+import { resolveAlias } from 'pathe/utils'
+import { SetupError } from './errors'
+import type { Project } from './loader'
+
+export interface DrizzleImport {
+  name: string
+  from: string
+}
+
+const SUFFIXES = ['', '.ts', '.mts', '.js', '.mjs', '/index.ts', '/index.js']
+
+/** Finds the app's `useDrizzle`. The file is read and not run, since it may open a connection or use Nitro's auto-imports. */
+export function findDrizzleImport({ rootDir, alias }: Project, { name, from }: DrizzleImport): DrizzleImport {
+  const target = resolveAlias(from, alias)
+  // A package or another module's virtual file is for the bundler to find.
+  if (!isAbsolute(target) && !target.startsWith('.') && !existsSync(resolve(rootDir, target.split('/')[0]!))) return { name, from }
+
+  const path = resolve(rootDir, target)
+  const file = SUFFIXES.map(suffix => path + suffix).find(file => statSync(file, { throwIfNoEntry: false })?.isFile())
+  const fix = `Set rstoreDrizzle.drizzleImport if yours is elsewhere, or add:
+
+  import { drizzle } from 'drizzle-orm/libsql'
+
+  const db = drizzle('file:app.db')
+  export const ${name} = () => db
+`
+  if (!file) throw new SetupError(`There is no file ${relative(rootDir, path)}.ts, which must export ${name}(), the function that returns your Drizzle instance. ${fix}`)
+  if (!exportsName(readFileSync(file, 'utf8'), name)) throw new SetupError(`${relative(rootDir, file)} does not export ${name}(), the function that returns your Drizzle instance. ${fix}`)
+  return { name, from: file }
+}
+
+function exportsName(source: string, name: string): boolean {
+  const word = `(?<![\\w$])${name.replaceAll('$', '\\$')}(?![\\w$])`
+  return new RegExp(`^[^/\\n]*\\bexport\\s*(?:\\*|(?:(?:async\\s+)?function|const|let|var)?\\s*(?:\\{[^}]*)?${word})`, 'm').test(source)
+}

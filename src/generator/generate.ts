@@ -1,0 +1,39 @@
+import { dirname, relative } from 'pathe'
+import type { Manifest } from '../runtime/model/manifest'
+import { readConfig } from './config'
+import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
+import { Loader, type Project } from './loader'
+import { buildManifest } from './manifest'
+import type { Settings } from './options'
+import { loadSchema, type Source } from './schema'
+
+/** All that the module learns from the app's files. */
+export interface Generated {
+  manifest: Manifest
+  sources: Source[]
+  drizzleImport: DrizzleImport
+  preludes: Record<string, string>
+  warnings: string[]
+  /** What to watch in development. */
+  inputs: { files: string[], folders: string[] }
+}
+
+export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport'>): Promise<Generated> {
+  const loader = new Loader(project)
+  const config = await readConfig(project, loader, settings.drizzleConfigPath).finally(() => loader.close())
+  const schema = await loadSchema(project, config)
+  const warnings = Object.entries(schema.preludes).map(([file, prelude]) =>
+    `${relative(project.rootDir, file)} lacks an import, which the module has supplied. For its types and for drizzle-kit, add: ${prelude}`)
+  const manifest = buildManifest(config.dialect, schema, warning => warnings.push(warning))
+  return {
+    manifest,
+    sources: schema.sources.filter(({ name }) => Object.hasOwn(manifest.collections, name)),
+    drizzleImport: findDrizzleImport(project, settings.drizzleImport),
+    preludes: schema.preludes,
+    warnings,
+    inputs: {
+      files: [...loader.files, ...schema.files, ...config.schemaFiles],
+      folders: config.schemaFolders.length ? [...config.schemaFolders, ...config.schemaFiles.map(file => dirname(file))] : [],
+    },
+  }
+}

@@ -1,0 +1,41 @@
+import { createJiti, type Jiti } from 'jiti'
+import { normalize } from 'pathe'
+
+/** The Nuxt project whose schema is read. */
+export interface Project {
+  rootDir: string
+  alias: Record<string, string>
+}
+
+/** Runs the app's TypeScript at build time. Each loader starts afresh, so that an edit is seen. */
+export class Loader {
+  /** The app's own files that it has read. */
+  readonly files = new Set<string>()
+  readonly #jiti: Jiti
+
+  /** `preludes` is code to put before some files, by their path. */
+  constructor({ rootDir, alias }: Project, preludes: Record<string, string> = {}) {
+    const compiler = createJiti(`${rootDir}/`, { fsCache: false })
+    this.#jiti = createJiti(`${rootDir}/`, {
+      alias,
+      fsCache: false,
+      interopDefault: false,
+      transform: (options) => {
+        const file = normalize(options.filename ?? '')
+        this.files.add(file)
+        return { code: compiler.transform({ ...options, source: (preludes[file] ?? '') + options.source }) }
+      },
+    })
+  }
+
+  import(id: string): Promise<Record<string, unknown>> {
+    return this.#jiti.import(id)
+  }
+
+  /** The module cache is shared by the whole process, so what this loader put there has to go. */
+  close(): void {
+    for (const id of Object.keys(this.#jiti.cache)) {
+      if (this.files.has(normalize(id))) Reflect.deleteProperty(this.#jiti.cache, id)
+    }
+  }
+}

@@ -1,0 +1,58 @@
+import { Column, getTableColumns, getViewSelectedFields, is, isTable, SQL, type View } from 'drizzle-orm'
+import { getTableConfig, SQLiteTable } from 'drizzle-orm/sqlite-core'
+import type { CollectionSpec, DialectName, ForeignKeySpec, Manifest } from '../runtime/model/manifest'
+import { SetupError } from './errors'
+import { describeField } from './fields'
+import { describeRelations, fieldNames } from './relations'
+import type { Schema, Source } from './schema'
+
+/** The store's own members start with `$`, and the API's own routes with `_`. */
+const RESERVED_NAME = /^[$_]/
+
+/** Describes a schema as plain data. `warn` hears of each part that is left out or read-only. */
+export function buildManifest(dialect: DialectName, schema: Schema, warn: (message: string) => void): Manifest {
+  const sources = schema.sources.filter((source) => {
+    const flaw = flawOf(source)
+    if (flaw) warn(`"${source.name}" is left out, because ${flaw}.`)
+    return !flaw
+  })
+  const relations = describeRelations({ ...schema, sources }, warn)
+  const names = new Map<unknown, string>(sources.map(({ value, name }) => [value, name]))
+
+  const collections: Record<string, CollectionSpec> = {}
+  for (const { name, value } of sources) {
+    const spec = isTable(value) ? describeTable(name, value, names) : describeView(value)
+    if (isTable(value) && !spec.key.length) warn(`Table "${name}" has no primary key, so it is read-only. Add one to write to it.`)
+    collections[name] = { ...spec, relations: relations.get(value) }
+  }
+  return { dialect, collections }
+}
+
+function flawOf({ name, value }: Source): string | undefined {
+  if (RESERVED_NAME.test(name)) return 'names that start with $ or _ are reserved. Export it under another name'
+  if (isTable(value) || Object.values(getViewSelectedFields(value)).every(field => is(field, Column) || is(field, SQL.Aliased))) return undefined
+  return 'it selects something other than columns and named expressions. Name each expression with .as()'
+}
+
+function describeTable(name: string, table: unknown, names: Map<unknown, string>): CollectionSpec {
+  if (!is(table, SQLiteTable)) throw new SetupError(`Table "${name}" is not a SQLite table. Make it with sqliteTable, or correct "dialect" in the Drizzle config.`)
+  const { columns, primaryKeys, foreignKeys } = getTableConfig(table)
+  const key = fieldNames(table, primaryKeys[0]?.columns ?? columns.filter(column => column.primary))
+  const references = foreignKeys.flatMap(({ reference, onDelete }): ForeignKeySpec[] => {
+    const { columns, foreignTable, foreignColumns } = reference()
+    const target = names.get(foreignTable)
+    const cascades = ['cascade', 'set null', 'set default'].includes(onDelete ?? '') || undefined
+    return target ? [{ target, from: fieldNames(table, columns), to: fieldNames(foreignTable, foreignColumns), cascades }] : []
+  })
+  return {
+    fields: Object.fromEntries(Object.entries(getTableColumns(table)).map(([name, column]) => [name, describeField(column, key.includes(name))])),
+    key,
+    foreignKeys: references.length ? references : undefined,
+  }
+}
+
+/** A view may join its columns from the outer side, so any of them may be NULL. */
+function describeView(view: View): CollectionSpec {
+  const fields = Object.entries(getViewSelectedFields(view) as Record<string, Column | SQL.Aliased>)
+  return { fields: Object.fromEntries(fields.map(([name, column]) => [name, { ...describeField(column, false), nullable: true }])), key: [] }
+}

@@ -1,0 +1,84 @@
+import * as z from 'zod'
+import type { BatchingOptions } from '../runtime/model/batching'
+import { DEFAULT_LIMITS, type Limits } from '../runtime/model/limits'
+import { SetupError } from './errors'
+
+/** The realtime socket. */
+export interface SocketOptions {
+  /** The socket's route. Default: `/api/rstore-realtime/ws`. */
+  apiPath?: string
+  /** Where browsers connect: `wss://host/path`, `//host/path` or `/path`. Default: `apiPath`. */
+  clientEndpoint?: string
+  /** Milliseconds between pings. A missed pong reconnects. Default: 10,000. */
+  heartbeatInterval?: number
+  /** By default the client tries for ever, at growing intervals. */
+  autoReconnect?: boolean | { retries?: number, delay?: number }
+}
+
+/** The options under `rstoreDrizzle` in `nuxt.config.ts`. */
+export interface ModuleOptions {
+  /** The base of the REST and batch routes. Default: `/api/rstore`. */
+  apiPath?: string
+  /** The Drizzle Kit config, from the project root. Default: `drizzle.config.ts`. */
+  drizzleConfigPath?: string
+  /** The function that returns your Drizzle instance. Default: `useDrizzle` from `~~/server/utils/drizzle`. */
+  drizzleImport?: { name?: string, from?: string }
+  /** Switches on realtime, which `liveQuery` and `subscribe` need. */
+  ws?: boolean | SocketOptions
+  /** Bounds on what one request or socket may ask. */
+  queryLimits?: Partial<Limits>
+}
+
+/** The options under `rstore` in `nuxt.config.ts`. */
+export interface StoreConfig {
+  store?: {
+    /** Gathers reads by key and writes into one request. */
+    batching?: boolean | BatchingOptions
+    /** Milliseconds within which a cached row that nothing needs is dropped. Default: five minutes. */
+    gcTime?: number
+  }
+}
+
+const routePath = z.string().regex(/^(?:\/[\w.~-]+)+\/?$/, 'must be a path such as "/api/rstore"').transform(path => path.replace(/\/$/, ''))
+const milliseconds = z.number().nonnegative()
+const count = z.int().positive()
+/** `true` stands for all the defaults. */
+const switchable = <TShape extends z.ZodObject>(options: TShape): z.ZodType<z.output<TShape> | undefined> =>
+  z.preprocess(value => value === true ? {} : value || undefined, options.optional())
+
+const settingsSchema = z.object({
+  rstoreDrizzle: z.strictObject({
+    apiPath: routePath.default('/api/rstore'),
+    drizzleConfigPath: z.string().default('drizzle.config.ts'),
+    drizzleImport: z.strictObject({ name: z.string().default('useDrizzle'), from: z.string().default('~~/server/utils/drizzle') }).prefault({}),
+    ws: switchable(z.strictObject({
+      apiPath: routePath.default('/api/rstore-realtime/ws'),
+      clientEndpoint: z.string().regex(/^(?:$|\/|(?:ws|http)s?:\/\/)/, 'must start with wss://, ws://, // or /').default(''),
+      heartbeatInterval: count.optional(),
+      autoReconnect: z.union([z.boolean(), z.strictObject({ retries: z.union([z.number(), z.literal(Infinity)]).optional(), delay: milliseconds.optional() })]).optional(),
+    })).optional(),
+    offline: z.literal(false, 'is not available in this version').optional(),
+    queryLimits: z.strictObject(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, count.optional()]))).default({}),
+  }),
+  rstore: z.object({
+    store: z.object({
+      batching: switchable(z.strictObject({
+        fetch: z.boolean().optional(),
+        mutations: z.boolean().optional(),
+        delay: milliseconds.optional(),
+        maxWait: milliseconds.optional(),
+        maxSize: z.union([count, z.literal(Infinity)]).optional(),
+      })).optional(),
+      gcTime: z.union([count, z.literal(Infinity)]).optional(),
+    }).prefault({}),
+  }).prefault({}),
+}).transform(({ rstoreDrizzle, rstore }) => ({ ...rstoreDrizzle, ...rstore.store }))
+
+/** The options, checked and with their defaults. */
+export type Settings = z.output<typeof settingsSchema>
+
+export function parseSettings(rstoreDrizzle: ModuleOptions, rstore: StoreConfig | undefined): Settings {
+  const { data, error } = settingsSchema.safeParse({ rstoreDrizzle, rstore })
+  if (data) return data
+  throw new SetupError(`Fix these options in nuxt.config:\n${error.issues.map(({ path, message }) => `- ${path.join('.')}: ${message}`).join('\n')}`)
+}

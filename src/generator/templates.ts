@@ -1,0 +1,55 @@
+import type { Generated } from './generate'
+import type { Settings } from './options'
+
+const literal = (value: unknown): string => JSON.stringify(value)
+
+/** JSON, but for `Infinity`, which some options may be. */
+const expression = (value: object): string =>
+  JSON.stringify(value, (_, member) => member === Infinity ? '\0Infinity' : member).replaceAll('"\\u0000Infinity"', 'Infinity')
+
+function schemaImports({ sources }: Generated, keyword: string, specifier: (file: string) => string): string {
+  return sources.map(({ name, file }, position) => `${keyword} { ${name} as table${position} } from ${literal(specifier(file))}`).join('\n')
+}
+
+/** What browsers get: the manifest and the options, and nothing of Drizzle. */
+export function clientTemplate({ manifest }: Generated, { apiPath, ws, queryLimits, batching, gcTime }: Settings): string {
+  const socket = ws && { apiPath: ws.apiPath, heartbeatInterval: ws.heartbeatInterval, autoReconnect: ws.autoReconnect }
+  return `export const config = ${expression({ manifest, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
+}
+
+export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits }: Settings, runtimeDir: string): string {
+  const { manifest, sources, drizzleImport } = generated
+  return `${schemaImports(generated, 'import', file => file)}
+import { ${drizzleImport.name} as useAppDrizzle } from ${literal(drizzleImport.from)}
+import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/dialects/${manifest.dialect}`)}
+
+export const config = {
+  ...${expression({ manifest, apiPath, hasRealtime: !!ws, limits: queryLimits })},
+  dialect,
+  tables: { ${sources.map(({ name }, position) => `${literal(name)}: table${position}`).join(', ')} },
+  useDrizzle: () => useAppDrizzle(),
+}
+`
+}
+
+/** Each collection's types refer to its table alone, and to others by name, so that a large schema stays cheap to check. */
+export function typesTemplate(generated: Generated, runtimeDir: string): string {
+  const collections = generated.sources.map(({ name }, position) => {
+    const { key, relations = {} } = generated.manifest.collections[name]!
+    const related = Object.entries(relations).map(([name, { target, many }]) => `${literal(name)}: { target: ${literal(target)}, many: ${!!many} }`)
+    return `    ${literal(name)}: {
+      row: typeof table${position}.$inferSelect
+      insert: ${key.length ? `typeof table${position}.$inferInsert` : 'never'}
+      key: ${literal(key)}
+      relations: { ${related.join(', ')} }
+    }`
+  })
+  return `${schemaImports(generated, 'import type', file => file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js'))}
+
+declare module ${literal(`${runtimeDir}/vue/use-store`)} {
+  interface AppSchema {
+${collections.join('\n')}
+  }
+}
+`
+}

@@ -1,0 +1,81 @@
+import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import type { Nuxt, NuxtModule } from '@nuxt/schema'
+import type {} from '@nuxt/nitro-server'
+import { messageOf } from './generator/errors'
+import { generate, type Generated } from './generator/generate'
+import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
+import { clientTemplate, serverTemplate, typesTemplate } from './generator/templates'
+import { watchInputs } from './generator/watch'
+import { OPERAND_SHAPES } from './runtime/model/conditions/types'
+
+export type { ModuleOptions, StoreConfig }
+export type { StoreError } from './runtime/model/errors'
+
+declare module '@nuxt/schema' {
+  interface NuxtConfig { rstore?: StoreConfig }
+  interface NuxtOptions { rstore?: StoreConfig }
+}
+
+const NAME = 'nuxt-drizzle-store'
+const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists']
+const SERVER_API = ['allowTables', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
+
+const logger = useLogger(NAME)
+const runtimeDir = createResolver(import.meta.url).resolve('./runtime')
+
+const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
+  meta: { name: NAME, configKey: 'rstoreDrizzle', compatibility: { nuxt: '>=4.3.0' } },
+  async setup(options, nuxt) {
+    const settings = parseSettings(options, nuxt.options.rstore)
+    const run = async (): Promise<Generated> => {
+      const result = await generate(nuxt.options, settings)
+      for (const warning of result.warnings) logger.warn(warning)
+      return result
+    }
+    let generated = await run()
+    addClient(nuxt, settings, () => generated)
+    addServer(nuxt, settings, () => generated)
+    if (settings.ws) addRealtime(nuxt, settings.ws)
+    if (!nuxt.options.dev) return
+
+    nuxt.hook('close', watchInputs(generated.inputs, async () => {
+      try {
+        generated = await run()
+        await updateTemplates({ filter: ({ filename }) => filename.includes('rstore-drizzle') })
+        await useNitro().hooks.callHook('rollup:reload')
+        return generated.inputs
+      }
+      catch (error) {
+        logger.error(messageOf(error))
+      }
+    }))
+  },
+})
+
+function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
+  addTemplate({ filename: 'rstore-drizzle/client.mjs', getContents: () => clientTemplate(generated(), settings) })
+  addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), runtimeDir) })
+  addPlugin(`${runtimeDir}/vue/plugin`)
+  addImports([{ name: 'useStore', from: `${runtimeDir}/vue/use-store` }, ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` }))])
+  nuxt.options.build.transpile.push(runtimeDir)
+}
+
+function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
+  addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) })
+  addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
+  addServerImports(SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })))
+  nuxt.hook('nitro:config', (config) => {
+    const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
+    config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
+  })
+}
+
+function addRealtime(nuxt: Nuxt, { apiPath, clientEndpoint }: NonNullable<Settings['ws']>): void {
+  nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
+  addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/socket-handler` })
+  addServerPlugin(`${runtimeDir}/server/nitro/realtime-plugin`)
+  const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: { ws?: object } }
+  published.rstoreDrizzle = { ws: { clientEndpoint, ...published.rstoreDrizzle?.ws } }
+}
+
+export default nuxtModule
