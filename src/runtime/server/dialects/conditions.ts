@@ -1,6 +1,7 @@
-import { type Column, type SQL, sql, type SQLWrapper } from 'drizzle-orm'
+import { Column, is, type SQL, sql, type SQLWrapper } from 'drizzle-orm'
 import type { Collection, Field } from '../../model/catalog'
-import type { Exists, FieldTest, ParsedCondition } from '../../model/conditions/types'
+import { type Exists, type FieldTest, OPERAND_SHAPES, type ParsedCondition } from '../../model/conditions/types'
+import { invalidQuery } from '../../model/errors'
 import type { Dialect } from './dialect'
 import type { Tables } from './tables'
 
@@ -32,7 +33,14 @@ export function conditionSql(context: SqlContext, collection: Collection, condit
   if ('conditions' in condition) return junction(condition.operator, condition.conditions.map(part => conditionSql(context, collection, part)))
   if (condition.operator === 'not') return sql`not (${conditionSql(context, collection, condition.condition)})`
   if (condition.operator === 'exists') return existsSql(context, condition)
-  return testSql(context.dialect, context.tables.column(collection, condition.field), condition)
+  return testSql(context, collection, condition)
+}
+
+/** A value of a field as a parameter, in the form that the column stores. */
+export function paramSql({ tables }: SqlContext, collection: Collection, field: Field, value: unknown): SQL {
+  if (!tables.canStore(collection, field, value)) throw invalidQuery(`The value for "${field.name}" is not of that field's type.`)
+  const column = tables.column(collection, field)
+  return sql`${is(column, Column) ? sql.param(value, column) : value}`
 }
 
 /**
@@ -47,8 +55,10 @@ function existsSql(context: SqlContext, { relation: { source, target, from, to }
   return junction('and', [...columns(source, from).map(notNull), sql`${columns(source, from)} in (${subquery})`])
 }
 
-function testSql(dialect: Dialect, column: Column, { operator, values }: FieldTest): SQL {
-  const params = values.map(value => sql.param(value, column))
+function testSql(context: SqlContext, collection: Collection, { operator, field, values }: FieldTest): SQL {
+  const { dialect, tables } = context
+  const column = tables.column(collection, field)
+  const params = ['pattern', 'array'].includes(OPERAND_SHAPES[operator]) ? [] : values.map(value => paramSql(context, collection, field, value))
   switch (operator) {
     case 'isNull': return sql`${column} is null`
     case 'isNotNull': return sql`${column} is not null`

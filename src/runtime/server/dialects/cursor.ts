@@ -3,7 +3,7 @@ import type { Field, Row } from '../../model/catalog'
 import { invalidQuery } from '../../model/errors'
 import type { Query } from '../../model/queries/query'
 import { binaryText, decodeValue, encodeValue, readValue } from '../../model/values'
-import { junction, type SqlContext } from './conditions'
+import { junction, paramSql, type SqlContext } from './conditions'
 
 /** Stored values are of whatever type the driver gives. */
 const STORED = { type: 'custom' } as const
@@ -61,7 +61,7 @@ export function afterSql(context: SqlContext, query: Query, after: Row | string)
   const terms = termsOf(context, query)
   const values = typeof after === 'string'
     ? decodeCursor(terms, after)
-    : terms.map(({ field, column }) => after[field.name] === null ? null : sql`${sql.param(after[field.name], column)}`)
+    : terms.map(({ field }) => after[field.name] === null ? null : paramSql(context, query.collection, field, after[field.name]))
 
   // "At or past the first value, and either past it or after the rest" lets the database seek in an index.
   return terms.reduceRight<SQL | undefined>((rest, { field, column, descending }, position) => {

@@ -49,6 +49,8 @@ export class Database {
   }
 
   async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, written?: Row): Promise<T> {
+    const unfit = [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, written?.[field.name]))
+    if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, written)
     for (let attempt = 0; ; attempt++) {
       try {
         return await statement(await this.options.useDrizzle())

@@ -4,7 +4,7 @@ import type { ArrayOperator } from '../../model/conditions/types'
 
 /** A failure of the database that is not the server's fault. */
 export interface Failure {
-  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'busy'
+  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'busy'
   /** The SQL names of the columns at fault, where the database tells. */
   columns?: string[]
 }

@@ -12,6 +12,7 @@ export function failureError({ kind }: Failure, collection: Collection, fields: 
     case 'busy': return new StoreError('database_busy', 'The database is held by another transaction. Nothing was changed; try again.')
     case 'unique': return refuse('conflict', fields, 'must be unique, and another row has the same value')
     case 'not_null': return refuse('invalid_body', fields, 'cannot be null')
+    case 'type': return refuse('invalid_body', fields, 'has a value that its column cannot store')
     case 'check': return refuse('invalid_body', fields, 'does not pass a check of the table')
     case 'foreign_key': {
       if (!written) return refuse('conflict', [], 'cannot be deleted while other rows refer to it')

@@ -1,5 +1,5 @@
 import { type Column, getTableColumns, getTableName, is, isTable, SQL, type Table, type View } from 'drizzle-orm'
-import type { Collection, Field } from '../../model/catalog'
+import { type Collection, type Field, isRecord } from '../../model/catalog'
 
 /** The app's Drizzle tables and views, found by collection and field. */
 export class Tables {
@@ -12,6 +12,19 @@ export class Tables {
   column(collection: Collection, field: Field): Column {
     const source = this.sources[collection.name]!
     return (isTable(source) ? getTableColumns(source) : source as unknown as Record<string, Column>)[field.name]!
+  }
+
+  /** Only a custom type's own `toDriver` can tell what it takes, and it tells by throwing. */
+  canStore(collection: Collection, field: Field, value: unknown): boolean {
+    const column = this.column(collection, field)
+    if (field.type !== 'custom' || value === null || value === undefined) return true
+    try {
+      const stored = is(column, SQL.Aliased) ? value : column.mapToDriverValue(value)
+      return stored !== undefined && (typeof stored !== 'object' || stored !== value || !isRecord(stored))
+    }
+    catch {
+      return false
+    }
   }
 
   /** The collection that a table is. A bundler may have loaded the schema twice, so its SQL name counts too. */
