@@ -1,0 +1,61 @@
+import { onTestFinished } from 'vitest'
+import { createBackend } from '../../src/runtime/server/backend'
+import { handleRequest } from '../../src/runtime/server/http/routes'
+import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
+import { Hub } from '../../src/runtime/server/realtime/hub'
+import { openDatabase } from './database'
+
+export const API = '/api/rstore'
+
+/** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
+export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined } = {}) {
+  database ??= await openDatabase()
+  const backend = createBackend({ ...database.options, limits, pubsub })
+  const hub = new Hub(backend, pubsub)
+  onTestFinished(hub.stop)
+
+  async function fetch(url, init = {}) {
+    const request = new Request(new URL(url, 'http://localhost'), init)
+    const { status, headers, body } = await handleRequest(backend, {
+      method: request.method,
+      base: API,
+      path: request.url.slice(`http://localhost${API}/`.length),
+      header: name => request.headers.get(name) ?? undefined,
+      body: () => request.body ?? undefined,
+      event: request,
+    })
+    return new Response(body, { status, headers })
+  }
+
+  /** A request as curl would make it. Options become query parameters. */
+  async function call(method, path, { body, options = {}, headers = {} } = {}) {
+    const search = new URLSearchParams(Object.entries(options).map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]))
+    const response = await fetch(`${API}/${path}${search.size ? `?${search}` : ''}`, {
+      method,
+      headers: { ...body !== undefined && { 'content-type': 'application/json' }, ...headers },
+      body: typeof body === 'string' || body instanceof Uint8Array ? body : JSON.stringify(body),
+    })
+    return { status: response.status, headers: response.headers, body: await response.json() }
+  }
+
+  return {
+    db: database.db,
+    database,
+    backend,
+    hub,
+    pubsub,
+    limits,
+    fetch,
+    call,
+    hook: (name, handler, collection) => backend.hooks.add(name, handler, collection),
+    get: (path, options, headers) => call('GET', path, { options, headers }),
+    post: (path, body, headers) => call('POST', path, { body, headers }),
+    patch: (path, body, headers) => call('PATCH', path, { body, headers }),
+    delete: (path, headers) => call('DELETE', path, { headers }),
+  }
+}
+
+/** An error as h3's createError makes it. */
+export function httpError(statusCode, message, data) {
+  return Object.assign(new Error(message), { statusCode, data })
+}
