@@ -39,16 +39,11 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     if (!nuxt.options.dev) return
 
     nuxt.hook('close', watchInputs(generated.inputs, async () => {
-      try {
-        generated = await run()
-        await updateTemplates({ filter: ({ filename }) => filename.includes('rstore-drizzle') })
-        await useNitro().hooks.callHook('rollup:reload')
-        return generated.inputs
-      }
-      catch (error) {
-        logger.error(messageOf(error))
-      }
-    }))
+      generated = await run()
+      await updateTemplates({ filter: ({ filename }) => filename.includes('rstore-drizzle') })
+      await useNitro().hooks.callHook('rollup:reload')
+      return generated.inputs
+    }, error => logger.error(messageOf(error))))
   },
 })
 

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, statSync } from 'node:fs'
+import { createJiti } from 'jiti'
 import { isAbsolute, relative, resolve } from 'pathe'
 import { resolveAlias } from 'pathe/utils'
 import { SetupError } from './errors'
@@ -26,12 +27,14 @@ export function findDrizzleImport({ rootDir, alias }: Project, { name, from }: D
   const db = drizzle('file:app.db')
   export const ${name} = () => db
 `
-  if (!file) throw new SetupError(`There is no file ${relative(rootDir, path)}.ts, which must export ${name}(), the function that returns your Drizzle instance. ${fix}`)
-  if (!exportsName(readFileSync(file, 'utf8'), name)) throw new SetupError(`${relative(rootDir, file)} does not export ${name}(), the function that returns your Drizzle instance. ${fix}`)
+  if (!file) throw new SetupError(`There is no file ${relative(rootDir, path)}${/\.[cm]?[jt]s$/.test(path) ? '' : '.ts'}, which must export ${name}(), the function that returns your Drizzle instance. ${fix}`)
+  if (!mayExport(file, name)) throw new SetupError(`${relative(rootDir, file)} does not export ${name}(), the function that returns your Drizzle instance. ${fix}`)
   return { name, from: file }
 }
 
-function exportsName(source: string, name: string): boolean {
-  const word = `(?<![\\w$])${name.replaceAll('$', '\\$')}(?![\\w$])`
-  return new RegExp(`^[^/\\n]*\\bexport\\s*(?:\\*|(?:(?:async\\s+)?function|const|let|var)?\\s*(?:\\{[^}]*)?${word})`, 'm').test(source)
+/** Compiling to CommonJS gives every form of export one shape. A file with `export *` or a syntax error gets the benefit of the doubt. */
+function mayExport(file: string, name: string): boolean {
+  const code = createJiti(file, { fsCache: false }).transform({ source: readFileSync(file, 'utf8'), filename: file, ts: true, async: true })
+  const names = [...code.matchAll(/\bexports(?:\.|, ")([\w$]+)/g)].map(match => match[1])
+  return names.includes(name) || names.includes('__JITI_ERROR__') || code.includes('exports[key]')
 }

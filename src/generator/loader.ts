@@ -22,14 +22,15 @@ export class Loader {
       interopDefault: false,
       transform: (options) => {
         const file = normalize(options.filename ?? '')
-        this.files.add(file)
+        if (!file.includes('/node_modules/')) this.files.add(file)
         return { code: compiler.transform({ ...options, source: (preludes[file] ?? '') + options.source }) }
       },
     })
   }
 
-  import(id: string): Promise<Record<string, unknown>> {
-    return this.#jiti.import(id)
+  /** By `require`, as drizzle-kit does. `jiti.import` leaves JavaScript files to Node, which knows no aliases and never reads one twice. */
+  async import(id: string): Promise<Record<string, unknown>> {
+    return this.#jiti(id)
   }
 
   /** The module cache is shared by the whole process, so what this loader put there has to go. */

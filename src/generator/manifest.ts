@@ -30,8 +30,18 @@ export function buildManifest(dialect: DialectName, schema: Schema, warn: (messa
 
 function flawOf({ name, value }: Source): string | undefined {
   if (RESERVED_NAME.test(name)) return 'names that start with $ or _ are reserved. Export it under another name'
-  if (isTable(value) || Object.values(getViewSelectedFields(value)).every(field => is(field, Column) || is(field, SQL.Aliased))) return undefined
+  if (isTable(value) || hasPlainFields(value)) return undefined
   return 'it selects something other than columns and named expressions. Name each expression with .as()'
+}
+
+function hasPlainFields(view: View): boolean {
+  try {
+    return Object.values(getViewSelectedFields(view)).every(field => is(field, Column) || is(field, SQL.Aliased))
+  }
+  catch {
+    // Drizzle throws when an unnamed expression is read.
+    return false
+  }
 }
 
 function describeTable(name: string, table: unknown, names: Map<unknown, string>): CollectionSpec {

@@ -1,5 +1,6 @@
-import { type Column, createTableRelationsHelpers, getTableColumns, is, One, type Relation, type Table } from 'drizzle-orm'
+import { type Column, createTableRelationsHelpers, getTableColumns, getTableName, is, One, type Relation, type Table } from 'drizzle-orm'
 import type { RelationSpec } from '../runtime/model/manifest'
+import { messageOf, SetupError } from './errors'
 import type { Schema } from './schema'
 
 /** The property names of columns of a table. */
@@ -14,7 +15,12 @@ export function describeRelations({ sources, relations }: Schema, warn: (message
   const names = new Map<unknown, string>(sources.map(({ value, name }) => [value, name]))
   const declared = new Map<Table, [string, Relation][]>()
   for (const { table, config } of relations) {
-    declared.set(table, [...declared.get(table) ?? [], ...Object.entries<Relation>(config(createTableRelationsHelpers(table)))])
+    try {
+      declared.set(table, [...declared.get(table) ?? [], ...Object.entries<Relation>(config(createTableRelationsHelpers(table)))])
+    }
+    catch (cause) {
+      throw new SetupError(`The relations of "${names.get(table) ?? getTableName(table)}" failed to load: ${messageOf(cause)}`, { cause })
+    }
   }
 
   function describe(table: Table, relation: Relation): RelationSpec | string {

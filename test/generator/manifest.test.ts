@@ -1,0 +1,124 @@
+import { describe, expect, it } from 'vitest'
+import { createProject, IMPORTS, table } from './project'
+
+async function describeSchema(source: string) {
+  const { manifest, warnings } = await createProject({ 'schema.ts': IMPORTS + source }).generate()
+  return { ...manifest, warnings }
+}
+
+describe('names and keys', () => {
+  it('speaks of exports and properties, never of SQL names', async () => {
+    const { collections } = await describeSchema(`
+      export const people = sqliteTable('sql_person', { personId: integer('sql_id').primaryKey(), fullName: text().notNull() })
+      export const pets = sqliteTable('sql_pet', { tag: text('sql_tag').primaryKey(), ownerId: integer('sql_owner').references(() => people.personId, { onDelete: 'cascade' }) })`)
+    expect(collections).toEqual({
+      people: { key: ['personId'], fields: { personId: { type: 'integer', hasDefault: true }, fullName: { type: 'text' } } },
+      pets: {
+        key: ['tag'],
+        fields: { tag: { type: 'text' }, ownerId: { type: 'integer', nullable: true } },
+        foreignKeys: [{ target: 'people', from: ['ownerId'], to: ['personId'], cascades: true }],
+      },
+    })
+  })
+
+  it('keeps the parts of composite keys in the order of the key', async () => {
+    const { collections } = await describeSchema(`
+      export const seats = sqliteTable('seats', { place: integer('p'), row: text('r') }, t => [primaryKey({ columns: [t.row, t.place] })])
+      export const tickets = sqliteTable('tickets', { a: integer(), b: text() }, t => ({
+        key: primaryKey(t.b, t.a),
+        seat: foreignKey({ columns: [t.b, t.a], foreignColumns: [seats.row, seats.place] }),
+      }))`)
+    expect(collections.seats).toEqual({ key: ['row', 'place'], fields: { place: { type: 'integer' }, row: { type: 'text' } } })
+    expect(collections.tickets).toMatchObject({ key: ['b', 'a'], foreignKeys: [{ target: 'seats', from: ['b', 'a'], to: ['row', 'place'] }] })
+  })
+
+  it('makes views and keyless tables read-only, and warns of the tables', async () => {
+    const { collections, warnings } = await describeSchema(`
+      export const auditTrail = sqliteTable('audit', { line: text().notNull() })
+      export const sizes = sqliteView('sizes').as(q => q.select({ text: auditTrail.line, size: sql\`length(line)\`.as('size') }).from(auditTrail))
+      export const legacy = sqliteView('legacy', { total: real('sum') }).existing()`)
+    expect(collections).toEqual({
+      auditTrail: { key: [], fields: { line: { type: 'text' } } },
+      sizes: { key: [], fields: { text: { type: 'text', nullable: true }, size: { type: 'custom', nullable: true } } },
+      legacy: { key: [], fields: { total: { type: 'real', nullable: true } } },
+    })
+    expect(warnings).toEqual(['Table "auditTrail" has no primary key, so it is read-only. Add one to write to it.'])
+  })
+
+  it('leaves out reserved names and views with unnamed expressions, by name', async () => {
+    const { collections, warnings } = await describeSchema(`${table('todos')}${table('_batch')}
+      export const totals = sqliteView('totals').as(q => q.select({ total: sql\`count(*)\` }).from(todos))`)
+    expect(Object.keys(collections)).toEqual(['todos'])
+    expect(warnings).toEqual([expect.stringMatching(/"_batch" is left out.*another name/), expect.stringMatching(/"totals" is left out.*\.as\(\)/)])
+  })
+})
+
+describe('fields', () => {
+  it.each<[string, object]>([
+    [`text({ enum: ['a', 'b'], length: 4 })`, { type: 'text', members: ['a', 'b'], maxLength: 4 }],
+    [`integer({ mode: 'timestamp' })`, { type: 'date', storedAs: 'seconds' }],
+    [`numeric({ mode: 'number' })`, { type: 'real' }],
+    [`numeric({ mode: 'bigint' })`, { type: 'bigint' }],
+    [`blob({ mode: 'json' })`, { type: 'json' }],
+    [`customType({ dataType: () => 'point' })()`, { type: 'custom' }],
+    ['integer().generatedAlwaysAs(sql`id * 2`)', { type: 'integer', generated: true }],
+    [`text().default('')`, { type: 'text', hasDefault: true, default: '' }],
+    [`integer({ mode: 'boolean' }).default(false)`, { type: 'boolean', hasDefault: true, default: false }],
+    [`numeric().default('19.90')`, { type: 'decimal', hasDefault: true, default: '19.90' }],
+    [`blob({ mode: 'bigint' }).default(9007199254740993n)`, { type: 'bigint', storedAs: 'digits', hasDefault: true, default: '9007199254740993' }],
+    [`blob({ mode: 'buffer' }).default(Buffer.from('hi'))`, { type: 'bytes', hasDefault: true, default: 'aGk=' }],
+    [`text({ mode: 'json' }).default({ tags: [] })`, { type: 'json', hasDefault: true, default: { tags: [] } }],
+    [`integer({ mode: 'timestamp_ms' }).default(new Date(5))`, { type: 'date', hasDefault: true, default: '1970-01-01T00:00:00.005Z' }],
+    [`integer({ mode: 'timestamp_ms' }).$defaultFn(() => new Date())`, { type: 'date', hasDefault: true, defaultsToNow: true }],
+    ['text().default(sql`(CURRENT_TIMESTAMP)`)', { type: 'text', hasDefault: true, defaultsToNow: true }],
+    ['real().default(sql`(random())`)', { type: 'real', hasDefault: true }],
+    [`text().$defaultFn(() => 'secret')`, { type: 'text', hasDefault: true }],
+  ])('describes %s', async (column, field) => {
+    const { collections } = await describeSchema(table('things', `value: ${column}.notNull()`))
+    expect(collections.things!.fields.value).toEqual(field)
+  })
+})
+
+describe('relations', () => {
+  it('gives each direction of self and named relations its own fields', async () => {
+    const { collections, warnings } = await describeSchema(`${table('people', `parentId: integer('parent')`)}${table('follows', 'fromId: integer(), toId: integer()')}
+      export const a = relations(people, ({ one, many }) => ({
+        parent: one(people, { fields: [people.parentId], references: [people.id], relationName: 'family' }),
+        children: many(people, { relationName: 'family' }),
+        following: many(follows, { relationName: 'from' }),
+        followers: many(follows, { relationName: 'to' }),
+      }))
+      export const b = relations(follows, ({ one }) => ({
+        from: one(people, { fields: [follows.fromId], references: [people.id], relationName: 'from' }),
+        to: one(people, { fields: [follows.toId], references: [people.id], relationName: 'to' }),
+      }))`)
+    expect(warnings).toEqual([])
+    expect(collections.people!.relations).toEqual({
+      parent: { target: 'people', from: ['parentId'], to: ['id'] },
+      children: { target: 'people', many: true, from: ['id'], to: ['parentId'] },
+      following: { target: 'follows', many: true, from: ['id'], to: ['fromId'] },
+      followers: { target: 'follows', many: true, from: ['id'], to: ['toId'] },
+    })
+  })
+
+  const tables = table('users', 'name: text()') + table('posts', 'authorId: integer()')
+  const author = 'one(users, { fields: [posts.authorId], references: [users.id] })'
+  const relate = (ofUsers: string, ofPosts: string) => describeSchema(`${tables}const hidden = sqliteTable('hidden', { id: integer() })
+    export const a = relations(users, ({ one, many }) => ({ ${ofUsers} })), b = relations(posts, ({ one }) => ({ ${ofPosts} }))`)
+
+  it('takes the fields of a one-to-one relation from its other side', async () => {
+    const { collections } = await relate('post: one(posts)', `author: ${author}`)
+    expect(collections.users!.relations).toEqual({ post: { target: 'posts', from: ['id'], to: ['authorId'] } })
+  })
+
+  it.each([
+    ['has no other side', 'posts: many(posts)', '', /"posts" of "users" is left out.*Add one\(users, \{ fields, references \}\)/],
+    ['has two other sides', 'posts: many(posts)', `author: ${author}, editor: ${author}`, /Give each pair a relationName/],
+    ['leads to a table that is not exported', 'secrets: many(hidden)', '', /"secrets" of "users".*Export that table/],
+    ['is named like a field', 'name: many(posts)', `author: ${author}`, /"name" of "users".*Rename one/],
+  ])('leaves out one that %s, and gives the fix', async (_, ofUsers, ofPosts, message) => {
+    const { collections, warnings } = await relate(ofUsers, ofPosts)
+    expect(collections.users!.relations).toEqual({})
+    expect(warnings).toEqual([expect.stringMatching(message)])
+  })
+})

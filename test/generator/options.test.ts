@@ -1,0 +1,35 @@
+import { expect, it } from 'vitest'
+import { type ModuleOptions, parseSettings, type StoreConfig } from '../../src/generator/options'
+
+it('has the documented defaults, with realtime and batching off', () => {
+  expect(parseSettings({}, undefined)).toEqual({
+    apiPath: '/api/rstore',
+    drizzleConfigPath: 'drizzle.config.ts',
+    drizzleImport: { name: 'useDrizzle', from: '~~/server/utils/drizzle' },
+    queryLimits: {},
+  })
+})
+
+it('takes true for all defaults, and false for off', () => {
+  expect(parseSettings({ ws: true }, { store: { batching: true } })).toMatchObject({ ws: { apiPath: '/api/rstore-realtime/ws' }, batching: {} })
+  const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
+  expect([ws, batching]).toEqual([undefined, undefined])
+})
+
+it('drops the slash at the end of a path', () => {
+  expect(parseSettings({ apiPath: '/data/' }, undefined).apiPath).toBe('/data')
+})
+
+it.each<[object, object, RegExp]>([
+  [{ apiPath: 'api' }, {}, /rstoreDrizzle\.apiPath: must be a path such as/],
+  [{ websocket: true }, {}, /rstoreDrizzle: .*"websocket"/],
+  [{ ws: 'yes' }, {}, /rstoreDrizzle\.ws: /],
+  [{ ws: { clientEndpoint: 'example.com/ws' } }, {}, /ws\.clientEndpoint: must start with wss:/],
+  [{ ws: { heartbeatInterval: 0 } }, {}, /ws\.heartbeatInterval: /],
+  [{ queryLimits: { maxLimit: -1 } }, {}, /queryLimits\.maxLimit: /],
+  [{ queryLimits: { maxRowz: 1 } }, {}, /queryLimits: .*"maxRowz"/],
+  [{}, { store: { batching: { delay: '5' } } }, /rstore\.store\.batching\.delay: /],
+  [{ apiPath: '', drizzleConfigPath: 1 }, {}, /apiPath: .*\n.*drizzleConfigPath: /],
+])('names what is wrong in %j and %j', (options, config, message) => {
+  expect(() => parseSettings(options as ModuleOptions, config as StoreConfig)).toThrow(message)
+})
