@@ -1,5 +1,5 @@
-import type { Columns, FindOptions, Include, ResultRow } from './options'
-import type { FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from './schema'
+import type { Columns, FindOptions, FoundRow, Include, ResultRow } from './options'
+import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from './schema'
 
 /** The options of a write. */
 export interface WriteOptions {
@@ -31,15 +31,23 @@ export interface QueryRequest<TData> {
 type Wrapped<TWrapper, TData> = TWrapper extends 'promise' ? Promise<TData> : TWrapper extends 'request' ? QueryRequest<TData> : TData
 
 interface ReadMany<TSchema, TName, TWrapper> {
-  <const TInclude extends Include<TSchema, TName> | undefined = undefined, const TColumns extends Columns<TSchema, TName> | undefined = undefined>(
-    options?: FindOptions<TSchema, TName, TInclude, TColumns>,
-  ): Wrapped<TWrapper, ResultRow<TSchema, TName, TInclude, TColumns>[]>
+  <
+    const TInclude extends Include<TSchema, TName> | undefined = undefined,
+    const TColumns extends Columns<TSchema, TName> | undefined = undefined,
+    const TWith extends Include<TSchema, TName> | undefined = undefined,
+  >(
+    options?: FindOptions<TSchema, TName, TInclude, TColumns, TWith>,
+  ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith>[]>
 }
 
 interface ReadFirst<TSchema, TName, TWrapper> {
-  <const TInclude extends Include<TSchema, TName> | undefined = undefined, const TColumns extends Columns<TSchema, TName> | undefined = undefined>(
-    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns> | null,
-  ): Wrapped<TWrapper, ResultRow<TSchema, TName, TInclude, TColumns> | null>
+  <
+    const TInclude extends Include<TSchema, TName> | undefined = undefined,
+    const TColumns extends Columns<TSchema, TName> | undefined = undefined,
+    const TWith extends Include<TSchema, TName> | undefined = undefined,
+  >(
+    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns, TWith> | null,
+  ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith> | null>
 }
 
 /** The `q` of a query's callback. */
@@ -50,7 +58,7 @@ export interface QueryBuilder<TSchema, TName> {
   first: ReadFirst<TSchema, TName, 'request'>
 }
 
-type AnyKey<TSchema, TName> = KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName>
+type KeyOrItem<TSchema, TName> = KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, TName> & Partial<FieldsOf<TSchema, TName>>)
 type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName>>
 
 /** What a collection can do with or without a framework. */
@@ -72,13 +80,13 @@ export interface CollectionApi<TSchema, TName> {
     (item: Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>, options?: WriteOptions): Promise<ResultRow<TSchema, TName>>
   }
   /** Deletes a row. */
-  delete: (keyOrItem: AnyKey<TSchema, TName> | FieldsOf<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  delete: (keyOrItem: KeyOrItem<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
   /** `create` for each item, in batches. Each stands or fails by itself. */
   createMany: (items: readonly InsertOf<TSchema, TName>[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
   /** `update` for each item, in batches. Each stands or fails by itself. */
   updateMany: (items: readonly (Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>)[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
   /** `delete` for each key or item, in batches. Each stands or fails by itself. */
-  deleteMany: (keysOrItems: readonly (AnyKey<TSchema, TName> | FieldsOf<TSchema, TName>)[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
+  deleteMany: (keysOrItems: readonly KeyOrItem<TSchema, TName>[], options?: WriteOptions) => Promise<ResultRow<TSchema, TName>[]>
 
   /** Puts a row in the cache, or some fields of one, without telling the server. */
   writeItem: (item: Partial<FieldsOf<TSchema, TName>> & KeyFieldsOf<TSchema, TName>) => ResultRow<TSchema, TName>

@@ -1,6 +1,6 @@
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
-import type { FieldsOf, KeyFieldsOf, KeyOf, RelationsOf, TargetOf, Where } from './schema'
+import type { AnyKey, FieldsOf, RelationsOf, TargetOf, Where } from './schema'
 
 type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type OrderTerm<TField extends string> = TField | `${TField}.${'asc' | 'desc'}`
@@ -53,13 +53,13 @@ interface ServerOptions<TSchema, TName, TColumns> {
   before?: Partial<FieldsOf<TSchema, TName>>
   columns?: TColumns & NoInfer<KnownColumns<TSchema, TName, TColumns>>
   /** Only the rows with these keys. */
-  keys?: readonly (KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName>)[]
+  keys?: readonly AnyKey<TSchema, TName>[]
 }
 
 /** The options of a read. */
-export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>, TColumns = Columns<TSchema, TName>> extends ServerOptions<TSchema, TName, TColumns> {
+export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>, TColumns = Columns<TSchema, TName>, TWith = Include<TSchema, TName>> extends ServerOptions<TSchema, TName, TColumns> {
   /** One row, by its key. While it is `null` or `undefined`, so is the result of `first`. */
-  key?: KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName> | null
+  key?: AnyKey<TSchema, TName> | null
   include?: TInclude & NoInfer<KnownIncludes<TSchema, TName, TInclude>>
   /** With `false`, nothing is read and the result is empty. */
   enabled?: boolean
@@ -67,26 +67,34 @@ export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>,
   pageIndex?: number
   pageSize?: number
   /** Runs on the client, on the rows that the other options give. */
-  filter?: (row: NoInfer<ResultRow<TSchema, TName, TInclude, TColumns>>) => unknown
+  filter?: (row: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>) => unknown
   /** Runs on the client, on the rows that the other options give. */
-  sort?: (a: NoInfer<ResultRow<TSchema, TName, TInclude, TColumns>>, b: NoInfer<ResultRow<TSchema, TName, TInclude, TColumns>>) => number
+  sort?: (a: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>, b: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>) => number
   fetchPolicy?: FetchPolicy
   /** With `false`, the read is never part of a batch. */
   batch?: boolean
   /** Another place for the server's options. Names that the store does not know reach your hooks in `query`. */
-  params?: ServerOptions<TSchema, TName, TColumns> & { with?: TInclude & NoInfer<KnownIncludes<TSchema, TName, TInclude>>, [name: string]: unknown }
+  params?: ServerOptions<TSchema, TName, TColumns> & { with?: TWith & NoInfer<KnownIncludes<TSchema, TName, TWith>>, [name: string]: unknown }
 }
 
 type Marked<TColumns, TMark> = { [TField in keyof TColumns]-?: TColumns[TField] extends TMark ? TField : never }[keyof TColumns]
 
+/** Fields whose mark is known only at run time. */
+type Undecided<TColumns> = Exclude<keyof TColumns, Marked<TColumns, true> | Marked<TColumns, false | undefined>>
+
 type Selected<TRow, TColumns> = [TColumns] extends [object]
-  ? [Marked<TColumns, true>] extends [never] ? Omit<TRow, Marked<TColumns, false>> : Pick<TRow, Marked<TColumns, true> & keyof TRow>
+  ? [Marked<TColumns, true>] extends [never]
+      ? [Undecided<TColumns>] extends [never] ? Omit<TRow, Marked<TColumns, false>> : Partial<Omit<TRow, Marked<TColumns, false>>>
+      : Pick<TRow, Marked<TColumns, true> & keyof TRow> & Partial<Pick<TRow, Undecided<TColumns> & keyof TRow>>
   : TRow
+
+/** `with` takes the place of `include`. */
+type Preferred<TWith, TInclude> = [TWith] extends [object] ? TWith : TInclude
 
 type Option<TOptions, TName extends string> = TOptions extends Record<TName, infer TValue> ? TValue : unknown
 
 type IncludedRow<TSchema, TName, TOptions> = TOptions extends object
-  ? ResultRow<TSchema, TName, TOptions & Option<TOptions, 'include'> & Option<TOptions, 'with'>, Option<TOptions, 'columns'>>
+  ? ResultRow<TSchema, TName, TOptions & Preferred<Option<TOptions, 'with'>, Option<TOptions, 'include'>>, Option<TOptions, 'columns'>>
   : ResultRow<TSchema, TName>
 
 type Related<TSchema, TRelation, TOptions> = TOptions extends false | undefined
@@ -100,3 +108,6 @@ type Included<TSchema, TRelations, TInclude> = {
 /** A row as a read gives it. */
 export type ResultRow<TSchema, TName, TInclude = unknown, TColumns = unknown>
   = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude>> & RowMembers<TSchema, TName>
+
+/** The row that some `FindOptions` give. */
+export type FoundRow<TSchema, TName, TInclude, TColumns, TWith> = ResultRow<TSchema, TName, Preferred<TWith, TInclude>, TColumns>

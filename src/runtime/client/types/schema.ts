@@ -27,13 +27,18 @@ export type TargetOf<TRelation> = TRelation extends { target: infer TName } ? TN
 type KeyNames<TSchema, TName> = Part<TSchema, TName, 'key'>
 type KeyParts<TRow, TNames> = { readonly [TPosition in keyof TNames]: NonNullable<TRow[TNames[TPosition] & keyof TRow]> }
 
-/** The fields of a collection's key. */
-export type KeyFieldsOf<TSchema, TName> = Pick<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>[number] & keyof FieldsOf<TSchema, TName>>
+/** The fields of a collection's key. A collection without a key has none to give. */
+export type KeyFieldsOf<TSchema, TName> = KeyNames<TSchema, TName> extends readonly []
+  ? never
+  : Pick<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>[number] & keyof FieldsOf<TSchema, TName>>
 
 /** A key: its value or its text, and for a composite key, its parts in a list or joined with `::`. */
 export type KeyOf<TSchema, TName> = KeyNames<TSchema, TName> extends readonly [infer TField]
   ? NonNullable<FieldsOf<TSchema, TName>[TField & keyof FieldsOf<TSchema, TName>]> | string
   : KeyNames<TSchema, TName> extends readonly [] ? never : KeyParts<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>> | string
+
+/** A key, or an object with its fields. */
+export type AnyKey<TSchema, TName> = KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName>
 
 /** Operators keep their values read-only, however deep. */
 type Frozen<TValue> = TValue extends Date | Uint8Array ? TValue : TValue extends object ? { readonly [TKey in keyof TValue]: Frozen<TValue[TKey]> } : TValue
