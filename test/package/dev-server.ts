@@ -1,0 +1,32 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { type AddressInfo, createServer } from 'node:net'
+import { APP_ENV, NUXT } from './installation'
+
+export interface DevServer {
+  /** The body at a path. */
+  read: (path: string) => Promise<string>
+  log: () => string
+  stop: () => Promise<unknown>
+}
+
+/** Starts `nuxt dev` as a single process. It does not wait for it to be ready. */
+export async function startDevServer(cwd: string): Promise<DevServer> {
+  const probe = createServer().listen(0, '127.0.0.1')
+  await once(probe, 'listening')
+  const { port } = probe.address() as AddressInfo
+  await once(probe.close(), 'close')
+
+  const child = spawn(process.execPath, [NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)], { cwd, env: APP_ENV })
+  const exited = once(child, 'exit')
+  let log = ''
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', chunk => log += chunk)
+  return {
+    read: async path => (await fetch(`http://127.0.0.1:${port}${path}`, { signal: AbortSignal.timeout(30_000) })).text(),
+    log: () => log,
+    stop: () => {
+      child.kill('SIGKILL')
+      return exited
+    },
+  }
+}

@@ -1,0 +1,57 @@
+import { execFile } from 'node:child_process'
+import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url))
+
+/** Vitest's variables would put Nuxt in its test mode, which logs less and watches nothing. */
+export const APP_ENV = { ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(?:VITEST|TEST$|NODE_ENV$)/.test(name))), NO_COLOR: '1' }
+
+export interface Outcome {
+  succeeded: boolean
+  output: string
+}
+
+export function run(cwd: string, command: string, ...args: string[]): Promise<Outcome> {
+  return new Promise(resolve => execFile(command, args, { cwd, env: APP_ENV }, (error, stdout, stderr) => resolve({ succeeded: !error, output: stdout + stderr })))
+}
+
+export const NUXT = 'node_modules/nuxt/bin/nuxt.mjs'
+
+/** Stands in for an install, so that no registry is needed. */
+function linkDependencies(folder: string): void {
+  mkdirSync(join(folder, 'node_modules'), { recursive: true })
+  for (const name of readdirSync(join(CHECKOUT, 'node_modules'))) {
+    if (name === '.bin' || !name.startsWith('.')) symlinkSync(join(CHECKOUT, 'node_modules', name), join(folder, 'node_modules', name), 'junction')
+  }
+}
+
+/** Runs `npm pack` on a copy of the checkout, which leaves the checkout's own dist alone. */
+export async function pack(folder: string): Promise<{ tarball: string, output: string }> {
+  linkDependencies(folder)
+  for (const name of ['package.json', 'tsconfig.json', 'src']) cpSync(join(CHECKOUT, name), join(folder, name), { recursive: true })
+  const { succeeded, output } = await run(folder, 'npm', 'pack', '--offline')
+  if (!succeeded) throw new Error(output)
+  return { tarball: join(folder, readdirSync(folder).find(name => name.endsWith('.tgz'))!), output }
+}
+
+/** Puts the package in the folder's node_modules, without its dependencies. Returns where it is. */
+export async function unpack(tarball: string, folder: string): Promise<string> {
+  const target = join(folder, 'node_modules/nuxt-drizzle-store')
+  mkdirSync(target, { recursive: true })
+  const { succeeded, output } = await run(target, 'tar', '-xzf', tarball, '--strip-components=1')
+  if (!succeeded) throw new Error(output)
+  return target
+}
+
+/** Copies the app beside this file into the folder, and installs the package in it. */
+export async function createApp(tarball: string, folder: string): Promise<string> {
+  cpSync(fileURLToPath(new URL('app', import.meta.url)), folder, { recursive: true })
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
+  const references = ['app', 'server', 'shared', 'node'].map(part => ({ path: `./.nuxt/tsconfig.${part}.json` }))
+  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ files: [], references }))
+  linkDependencies(folder)
+  await unpack(tarball, folder)
+  return folder
+}

@@ -1,0 +1,116 @@
+import { appendFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createClient } from '@libsql/client'
+import ts from 'typescript'
+import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { startDevServer } from './dev-server'
+import { createApp, NUXT, pack, run, unpack } from './installation'
+
+const TIMEOUT = 240_000
+const PATIENCE = { timeout: 60_000, interval: 200 }
+
+const root = realpathSync(mkdtempSync(join(tmpdir(), 'package-')))
+const bare = join(root, 'bare')
+let packed: Awaited<ReturnType<typeof pack>>
+let installed: string
+
+// One file, so that the package is built once.
+beforeAll(async () => {
+  packed = await pack(join(root, 'source'))
+  installed = await unpack(packed.tarball, bare)
+}, TIMEOUT)
+afterAll(() => rmSync(root, { recursive: true, maxRetries: 3 }))
+
+describe('the tarball', () => {
+  const readPackage = () => JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8')) as Record<'dependencies' | 'peerDependencies', object> & { exports: Record<string, object> }
+
+  /** The packages that some files import, with the files that those import in turn. */
+  function importedPackages(entries: string[]): string[] {
+    const files = new Set(entries.map(entry => join(installed, entry)))
+    const packages = new Set<string>()
+    for (const file of files) {
+      for (const { fileName } of ts.preProcessFile(readFileSync(file, 'utf8')).importedFiles) {
+        if (fileName.startsWith('.')) files.add(join(file, '..', /\.d\.m?ts$/.test(file) ? fileName.replace(/\.(m?)js$/, '.d.$1ts') : fileName))
+        else packages.add(/^(?:@[^/]+\/)?[^/]+/.exec(fileName)![0])
+      }
+    }
+    return [...packages].sort()
+  }
+
+  it('builds without a warning, and has every file that it exports', () => {
+    expect(packed.output).toContain('Build succeeded')
+    expect(packed.output).not.toMatch(/(?<!npm )\bwarn|\bTS\d{4}/i)
+    expect(Object.values(readPackage().exports).flatMap(Object.values).filter(file => !existsSync(join(installed, file)))).toEqual([])
+  })
+
+  it('depends on just what it imports, and leaves Node, h3 and crossws to the host', () => {
+    const { dependencies, peerDependencies } = readPackage()
+    const code = readdirSync(installed, { recursive: true, encoding: 'utf8' }).filter(file => /\.m?js$/.test(file))
+    const ownPackages = importedPackages(code).filter(name => !/^(?:node:.*|#.*|nuxt|vue|h3|nitropack)$/.test(name))
+    const declared = Object.keys({ ...dependencies, ...peerDependencies }).sort()
+    expect(declared).toEqual(ownPackages)
+    expect(declared.filter(name => ['node', 'h3', 'crossws'].includes(name))).toEqual([])
+  })
+
+  it('has a /realtime entry that works with no other package installed', async () => {
+    expect(importedPackages(Object.values(readPackage().exports['./realtime']!))).toEqual([])
+    const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
+    expect(output.trim()).toBe('createMemoryPubSub,filterWhere,getPubSub,getSubscriptionId,normalizeSubscriptionKey,setPubSub,usePeerPubSub')
+  })
+})
+
+describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT }, () => {
+  it('compiles what fits the schema, and nothing else', async ({ expect }) => {
+    const app = await createApp(packed.tarball, join(root, 'types'))
+    expect(await run(app, process.execPath, NUXT, 'prepare')).toMatchObject({ succeeded: true })
+    for (const [part, file] of [['app', 'app/results.test-d.ts'], ['server', 'server/hooks.test-d.ts'], ['node', 'nuxt.config.ts']]) {
+      const { succeeded, output } = await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-p', `.nuxt/tsconfig.${part}.json`, '--noEmit', '--listFiles')
+      expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
+      expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
+    }
+  })
+
+  it('stops its build, with the fix, when there is no Drizzle config', async ({ expect }) => {
+    const app = await createApp(packed.tarball, join(root, 'no-config'))
+    rmSync(join(app, 'drizzle.config.ts'))
+    expect(await run(app, process.execPath, NUXT, 'build')).toEqual({ succeeded: false, output: expect.stringMatching(/no Drizzle config at drizzle\.config\.ts.*export default defineConfig/s) })
+  })
+
+  it('follows schema edits in development, and recovers from a broken one', async ({ expect, onTestFinished, onTestFailed }) => {
+    const app = await createApp(packed.tarball, join(root, 'dev'))
+    const database = createClient({ url: `file:${join(app, 'app.db')}` })
+    await database.executeMultiple(`
+      create table app_user (user_id integer primary key, full_name text, email text, city text);
+      create table tags (label text primary key);
+      insert into app_user values (1, 'Ada', null, 'London');
+      insert into tags values ('news')`)
+    database.close()
+    const server = await startDevServer(app)
+    onTestFinished(async () => void await server.stop())
+    onTestFailed(() => console.error(server.log()))
+    const eventually = (path: string) => expect.poll(() => server.read(path), PATIENCE)
+    const manifest = `/_nuxt/@id/virtual:nuxt:${encodeURIComponent('.nuxt/rstore-drizzle/client.mjs')}`
+    const types = () => readFileSync(join(app, '.nuxt/types/rstore-drizzle.d.ts'), 'utf8')
+    const schema = join(app, 'server/database/schema.ts')
+
+    await eventually('/api/rstore/users').toBe('[{"id":1,"name":"Ada","email":null}]')
+    await eventually('/').toContain('name,Ada')
+    await eventually(manifest).toContain('"email"')
+
+    const withCity = readFileSync(schema, 'utf8').replace('email: text(),', 'email: text(), city: text(),')
+    writeFileSync(schema, withCity)
+    await eventually('/api/rstore/users').toBe('[{"id":1,"name":"Ada","email":null,"city":"London"}]')
+    await eventually('/').toContain('city,London')
+    await eventually(manifest).toContain('"city"')
+
+    appendFileSync(schema, 'export const tags = sqliteTable(')
+    await expect.poll(server.log, PATIENCE).toContain('server/database/schema.ts failed to load')
+    expect(types()).not.toContain('"tags"')
+
+    appendFileSync(schema, `'tags', { label: text().primaryKey() })`)
+    await eventually('/api/rstore/tags').toBe('[{"label":"news"}]')
+    await eventually(manifest).toContain('"label"')
+    expect(types()).toContain('"tags"')
+  })
+})
