@@ -1,0 +1,15 @@
+import { todos } from '../database/schema'
+
+function refuseBlankTitle({ body }: { body: { title?: unknown } }) {
+  if (typeof body.title === 'string' && !body.title.trim()) {
+    throw createError({ statusCode: 422, message: 'A to-do needs a title.' })
+  }
+}
+
+export default defineNitroPlugin(() => {
+  allowTables([todos])
+  hooksForTable(todos, {
+    'index.post.before': refuseBlankTitle,
+    'item.patch.before': refuseBlankTitle,
+  })
+})

@@ -1,0 +1,7 @@
+import { drizzle, type LibSQLDatabase } from 'drizzle-orm/libsql'
+
+let db: LibSQLDatabase | undefined
+
+export function useDrizzle() {
+  return db ??= drizzle(process.env.DATABASE_URL || 'file:.data/playground.db')
+}
