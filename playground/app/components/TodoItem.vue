@@ -4,18 +4,19 @@ const emit = defineEmits<{ update: [patch: { title?: string, done?: boolean }], 
 
 /** The text being edited, kept apart so that a change from another window does not overwrite it. */
 const draft = ref<string>()
+let original = ''
 const field = useTemplateRef('field')
 const label = useTemplateRef('label')
 
 async function edit() {
-  draft.value = title
+  draft.value = original = title
   await nextTick()
   field.value?.focus()
   field.value?.select()
 }
 
 function save() {
-  if (draft.value !== undefined && draft.value !== title) emit('update', { title: draft.value })
+  if (draft.value !== undefined && draft.value !== original) emit('update', { title: draft.value })
   draft.value = undefined
 }
 
