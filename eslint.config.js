@@ -11,7 +11,7 @@ function layer(files, forbidden, ignores = []) {
 const folders = (...names) => [`(^|/)(${names.join('|')})/`, 'Imports point one way: model <- client <- vue, model <- server, model <- generator.']
 const packages = ['^[^.]', 'This layer imports no package.']
 
-export default createConfigForNuxt({ features: { tooling: true, stylistic: true }, dirs: { src: ['playground/app'] } })
+export default createConfigForNuxt({ features: { tooling: true, stylistic: true }, dirs: { src: ['playground/app', 'test/fixtures/app/app'] } })
   .append(
     { ignores: ['**/.nuxt', '**/.output', '**/.data'] },
     {

@@ -1,0 +1,50 @@
+import { type Browser, chromium, type Page } from 'playwright-core'
+import { afterAll, beforeAll, onTestFinished } from 'vitest'
+
+/** A hydrated page in a browser profile of its own, and what it has done since it opened. */
+export interface Window {
+  page: Page
+  /** Console errors and warnings, and uncaught errors. */
+  problems: string[]
+  /** The method and path of each call to `fetch`, but for Nuxt's own. */
+  requests: string[]
+  /** The socket's frames. */
+  sent: string[]
+  received: string[]
+  /** The text of each list item. */
+  list: () => Promise<string[]>
+}
+
+/** Gives a suite one browser. Returns the function that opens a window, which closes with its test. */
+export function useBrowser(executablePath: string): (url: string) => Promise<Window> {
+  let browser: Browser
+  beforeAll(async () => {
+    browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
+  })
+  afterAll(() => browser?.close())
+
+  return async (url) => {
+    const page = await browser.newPage()
+    onTestFinished(() => page.close())
+    const list = async () => (await page.locator('li').allTextContents()).map(text => text.trim())
+    const window: Window = { page, problems: [], requests: [], sent: [], received: [], list }
+    page.on('console', message => ['error', 'warning'].includes(message.type()) && window.problems.push(message.text()))
+    page.on('pageerror', error => window.problems.push(String(error)))
+    page.on('request', (request) => {
+      const { pathname } = new URL(request.url())
+      if (request.resourceType() === 'fetch' && !pathname.includes('/_nuxt/')) window.requests.push(`${request.method()} ${pathname}`)
+    })
+    page.on('websocket', (socket) => {
+      socket.on('framesent', ({ payload }) => window.sent.push(String(payload)))
+      socket.on('framereceived', ({ payload }) => window.received.push(String(payload)))
+    })
+    await page.goto(url)
+    await page.waitForFunction('window.useNuxtApp?.().isHydrating === false')
+    return window
+  }
+}
+
+/** Waits until the page has nothing left to do, so that a test can say what it did not do. */
+export async function settle({ page }: Window): Promise<void> {
+  await page.evaluate(() => new Promise(resolve => requestIdleCallback(() => setTimeout(resolve))))
+}

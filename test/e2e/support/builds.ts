@@ -1,0 +1,31 @@
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import type { TestProject } from 'vitest/node'
+import { CHECKOUT, JITI, runNode } from './processes'
+
+declare module 'vitest' {
+  interface ProvidedContext {
+    /** The folder of this run, with a production build of each app. */
+    builds: string
+  }
+}
+
+const APPS = { playground: '.', fixture: 'test/fixtures/app' }
+
+/** Builds each app once, apart from the folders that `npm start` and `npm run dev` use. */
+export default async function setup(project: TestProject): Promise<() => void> {
+  // Generated files import packages, so they cannot be in the system's temporary folder.
+  const cache = join(CHECKOUT, 'node_modules/.cache')
+  mkdirSync(cache, { recursive: true })
+  const folder = mkdtempSync(join(cache, 'e2e-'))
+  const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
+
+  const builds = Object.entries(APPS).map(([name, app]) => runNode([JITI, 'test/e2e/support/build-app.ts', join(CHECKOUT, app), join(folder, name)]))
+  const failure = (await Promise.allSettled(builds)).find(build => build.status === 'rejected')
+  if (failure) {
+    remove()
+    throw failure.reason
+  }
+  project.provide('builds', folder)
+  return remove
+}
