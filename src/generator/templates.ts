@@ -46,7 +46,7 @@ export function typesTemplate(generated: Generated, runtimeDir: string): string 
   })
   return `${schemaImports(generated, 'import type', file => file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js'))}
 
-declare module ${literal(`${runtimeDir}/vue/use-store`)} {
+declare module ${literal(`${runtimeDir}/client/types/app-schema`)} {
   interface AppSchema {
 ${collections.join('\n')}
   }

@@ -6,12 +6,12 @@ import { httpError, startServer } from '../support/server'
 
 /** Runs a page's setup as the server does, then in a browser that has the payload. */
 async function render(server, setup, between = () => {}) {
-  const ssr = openClient(server, { socket: false, gcTime: Infinity, isRendering: () => true })
+  const ssr = openClient(server, { socket: false, isServer: true })
   const rendered = await setup(ssr.store)
   const payload = JSON.stringify(ssr.engine.dehydrate())
   await between()
   let isHydrating = true
-  const browser = openClient(server, { isRendering: () => isHydrating })
+  const browser = openClient(server, { isHydrating: () => isHydrating })
   browser.engine.hydrate(JSON.parse(payload))
   const hydrated = await setup(browser.store)
   isHydrating = false

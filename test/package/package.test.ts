@@ -58,6 +58,12 @@ describe('the tarball', () => {
     const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
     expect(output.trim()).toBe('createMemoryPubSub,filterWhere,getPubSub,getSubscriptionId,normalizeSubscriptionKey,setPubSub,usePeerPubSub')
   })
+
+  it('has a /client entry that works with no other package installed', async () => {
+    expect(importedPackages(Object.values(readPackage().exports['./client']!))).toEqual([])
+    const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/client').then(entry => console.log(typeof entry.createStore, typeof entry.exists))`)
+    expect(output.trim()).toBe('function function')
+  })
 })
 
 describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT }, () => {

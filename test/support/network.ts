@@ -22,6 +22,8 @@ export class Network {
   held: Packet[] = []
   isDown = false
   connections = 0
+  /** A client that asks in a loop would never let the test go on, so past this it gets no answer and the test fails. */
+  maxRequests = 20_000
   #holding = new Set<Kind>()
   #busy = 0
   #sever: (() => void) | undefined
@@ -62,11 +64,11 @@ export class Network {
 
   /** Waits until nothing moves but what is held. */
   async quiet() {
-    for (let calm = 0, turns = 0; calm < 3; turns++) {
+    for (let calm = 0; calm < 3;) {
       const before = this.requests.length
       await new Promise(resolve => setImmediate(resolve))
       calm = this.#busy || this.requests.length > before ? 0 : calm + 1
-      if (this.requests.length > 20_000 || turns > 5_000_000) throw new Error(`The client never stops asking: ${this.requests.at(-1)?.line}`)
+      if (this.requests.length > this.maxRequests) throw new Error(`The client never stops asking: ${this.requests.at(-1)?.line}`)
     }
   }
 
@@ -79,6 +81,7 @@ export class Network {
     const label = `${init.method} ${decodeURIComponent(url.replace('/api/rstore/', '').replaceAll('+', ' '))}`
     const lose = () => reject(new TypeError('fetch failed'))
     this.requests.push({ line: label, body: init.body && JSON.parse(init.body) })
+    if (this.requests.length > this.maxRequests) return
     if (this.isDown) return lose()
     this.#send({ kind: 'request', label, lose, deliver: async () => {
       this.#busy++

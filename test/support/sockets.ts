@@ -13,8 +13,8 @@ export async function listenForSockets(onConnection) {
   return { wss, url: `ws://127.0.0.1:${wss.address().port}` }
 }
 
-/** Serves a node's hub over real sockets. Returns the function that connects a client that speaks raw frames. */
-export async function serveSockets(server) {
+/** Serves a node's hub over real sockets, and gives the URL. */
+export async function listenForHub(server) {
   const { url } = await listenForSockets((ws, request) => {
     const connection = server.hub.connect({
       peer: { headers: request.headers },
@@ -24,7 +24,12 @@ export async function serveSockets(server) {
     })
     ws.on('message', data => connection.receive(String(data))).on('close', () => connection.end())
   })
+  return url
+}
 
+/** The same, but it gives the function that connects a client that speaks raw frames. */
+export async function serveSockets(server) {
+  const url = await listenForHub(server)
   return async (headers = {}) => {
     const ws = new WebSocket(url, { headers })
     const frames = []

@@ -1,8 +1,10 @@
 import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
 import { parseKey } from '../model/keys'
+import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
 import { decodeRow } from '../model/values'
 import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'
+import { preload } from './queries/preload'
 import { arrange, parseRequest, type Request, requestBuilder } from './queries/request'
 import { allTopicsOf } from './sync/topics'
 import type { WriteOptions } from './types/collection'
@@ -57,6 +59,8 @@ function readMethods(engine: Engine, collection: Collection, track?: (collection
   return {
     findMany: (options?: Row) => find(requestBuilder.many(options)),
     findFirst: (...args: [unknown?]) => find(requestBuilder.first(...args)),
+    ...Object.fromEntries(AGGREGATE_FUNCTIONS.map(fn => [fn, (...args: []) => find(requestBuilder[fn](...args))])),
+    preload: (options?: Row, settings?: { ttl?: number }) => preload(engine, collection, options, settings),
     peekMany: (options?: Row) => peek(requestBuilder.many(options)),
     peekFirst: (...args: [unknown?]) => peek(requestBuilder.first(...args))[0] ?? null,
   }

@@ -30,8 +30,10 @@ export interface EngineOptions extends Omit<HttpOptions, 'clientId'> {
   gcTime?: number
   /** Freezes the rows, so that changing one by mistake throws. */
   freeze?: boolean
-  /** True on the server and during hydration. */
-  isRendering?: () => boolean
+  /** The store renders one page on the server, so it keeps every answer and starts no timer. */
+  isServer?: boolean
+  /** While this is true, the answers that came with the page are not read again. */
+  isHydrating?: () => boolean
 }
 
 /** The state of a store, as JSON. */
@@ -48,6 +50,7 @@ const SWEEPS_TO_DROP = 3
 /** The parts of one store, wired together. */
 export class Engine {
   readonly clientId = randomId()
+  readonly isServer: boolean
   readonly catalog: Catalog
   readonly cache: Cache
   readonly views: Views
@@ -62,24 +65,25 @@ export class Engine {
   #isClosed = false
 
   constructor(private readonly options: EngineOptions) {
-    const { manifest, url, fetch, socket, batching, freeze = false, isRendering = () => false } = options
+    const { manifest, url, fetch, socket, batching, freeze = false, isServer = false, isHydrating } = options
     const limits = { ...DEFAULT_LIMITS, ...options.limits }
     const presenter = new Presenter({
       update: async (collection, key, item, options) => this.write(collection, { type: 'update', key, item }, options),
       delete: async (collection, key, options) => this.write(collection, { type: 'delete', key }, options),
     }, freeze)
+    this.isServer = isServer
     this.catalog = createCatalog(manifest)
     this.queryLimits = { ...limits, maxKeys: Infinity }
     this.cache = new Cache((collection) => {
       this.scheduleSweep()
       this.#notify(collection)
     })
-    this.#remote = new Remote({ url, fetch, clientId: this.clientId }, limits, batching === true ? {} : batching || undefined)
+    this.#remote = new Remote({ url, fetch, clientId: this.clientId }, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
     this.mutations = new Mutations(this.cache, this.#remote, presenter)
     this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.clientId, change => this.#takeChange(change))
     const { cache, mutations, subscriptions } = this
     const reader = new Reader(this.#remote, limits, mutations)
-    this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, isRendering, () => this.scheduleSweep())
+    this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
   }
 
   /** The caller is to `set` its request, and to `close` it. */
@@ -138,11 +142,11 @@ export class Engine {
   /** The timer runs only while there is something that a sweep might drop. */
   scheduleSweep(): void {
     const { gcTime = DEFAULT_GC_TIME } = this.options
-    if (this.#sweeper || this.#isClosed || gcTime === Infinity) return
+    if (this.#sweeper || this.#isClosed || this.isServer || gcTime === Infinity) return
     this.#sweeper = setTimeout(() => {
-      this.#sweeper = undefined
       const tables = [...this.cache.tables.values()]
       const remains = this.cache.batch(() => [this.views.sweep(), ...tables.map(table => table.sweep())])
+      this.#sweeper = undefined
       for (const table of tables) this.#notify(table.collection)
       if (remains.includes(true)) this.scheduleSweep()
     }, gcTime / SWEEPS_TO_DROP)

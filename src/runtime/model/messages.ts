@@ -1,11 +1,14 @@
 import type { Row } from './catalog'
 import type { Condition } from './conditions/types'
 import type { ErrorCode } from './errors'
+import type { Limits } from './limits'
+import type { Manifest } from './manifest'
 import type { Version } from './version'
 
 export const CLIENT_ID_HEADER = 'x-rstore-client-id'
 export const VERSION_HEADER = 'x-rstore-version'
 export const BATCH_PATH = '_batch'
+export const MANIFEST_PATH = '_manifest'
 
 /** The name, in `init.extensions`, of the frames and fields that tell a client how old each change is. */
 export const VERSIONS_EXTENSION = 'versions'
@@ -67,6 +70,12 @@ export interface ServerFrame {
   init?: { extensions?: string[] }
   subscription?: SubscriptionReplyMessage
   update?: SubscriptionUpdateMessage & UpdateDetails
+}
+
+/** The answer of the manifest route. */
+export interface ApiDescription {
+  manifest: Manifest
+  limits: Limits
 }
 
 export interface BatchOperation {

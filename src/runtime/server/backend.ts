@@ -10,6 +10,7 @@ import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 
 /** The parts of one server node, which every operation and socket shares. */
 export interface Backend {
+  manifest: Manifest
   catalog: Catalog
   limits: Limits
   database: Database
@@ -29,6 +30,7 @@ export interface BackendOptions extends DatabaseOptions {
 export function createBackend(options: BackendOptions): Backend {
   const clock = createClock()
   return {
+    manifest: options.manifest,
     catalog: createCatalog(options.manifest),
     limits: { ...DEFAULT_LIMITS, ...options.limits },
     database: new Database(options),

@@ -8,7 +8,7 @@ const PAYLOAD_KEY = 'rstoreDrizzle'
 /** One store for each request. It calls the API within the process, with the visitor's headers, and starts no socket or timer. */
 function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): Engine {
   const { event } = nuxtApp.ssrContext!
-  const engine = new Engine({ ...options, fetch: (url, init) => event.fetch(url, init), batching: false, gcTime: Infinity, isRendering: () => true })
+  const engine = new Engine({ ...options, fetch: (url, init) => event.fetch(url, init), isServer: true })
   nuxtApp.hook('app:rendered', () => {
     // As text, since the payload's own serialiser refuses some JSON that a column may hold.
     nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(engine.dehydrate())
@@ -22,7 +22,7 @@ function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>, 
     ...options,
     fetch: (url, init) => fetch(url, init),
     socket: socketUrl ? { ...config.ws, connect: () => new WebSocket(new URL(socketUrl, location.href).href.replace(/^http/, 'ws')) } : undefined,
-    isRendering: () => !!nuxtApp.isHydrating,
+    isHydrating: () => !!nuxtApp.isHydrating,
   })
   const payload = nuxtApp.payload[PAYLOAD_KEY]
   if (typeof payload === 'string') engine.hydrate(JSON.parse(payload))

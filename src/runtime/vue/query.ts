@@ -2,17 +2,14 @@ import { computed, effectScope, getCurrentInstance, onScopeDispose, onServerPref
 import { subscribe } from '../client/api'
 import type { Engine } from '../client/engine'
 import type { Observer } from '../client/queries/observer'
-import { type Request, requestBuilder } from '../client/queries/request'
+import { type Build, buildRequest, type Request } from '../client/queries/request'
 import type { Collection, Row } from '../model/catalog'
 import type { QueryState } from './types'
-
-export type Build = (q: typeof requestBuilder) => Request
 
 /** Runs the app's callback, and again whenever a ref that it reads changes. */
 function useRequest(build: Build): Ref<Request> {
   return computed(() => {
-    const request = build(requestBuilder)
-    if (!request?.kind) throw new TypeError('The callback of a query must return q.many(...) or q.first(...).')
+    const request = buildRequest(build)
     // The options are parsed later, so reactive objects within them have to be read here.
     JSON.stringify(request.options, (_, value) => typeof value === 'bigint' ? 0 : value)
     return request

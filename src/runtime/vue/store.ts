@@ -1,8 +1,9 @@
 import { markRaw, type ShallowRef, shallowRef, triggerRef } from 'vue'
 import { createStoreApi } from '../client/api'
 import type { Engine } from '../client/engine'
+import type { Build } from '../client/queries/request'
 import type { Collection } from '../model/catalog'
-import { type Build, useQuery, useSubscription } from './query'
+import { useQuery, useSubscription } from './query'
 import type { VueStore } from './types'
 
 /** The store over an engine, with Vue's reactivity. */

@@ -1,30 +1,12 @@
 import type { Ref } from 'vue'
-import type { Page } from '../client/queries/observer'
 import type { CacheApi, CollectionApi, QueryBuilder, QueryRequest } from '../client/types/collection'
 import type { FindOptions } from '../client/types/options'
-import type { StoreError } from '../model/errors'
+import type { QueryActions, QueryStatus } from '../client/types/query'
+
+type Refs<TValues> = { [TName in keyof TValues]: Readonly<Ref<TValues[TName]>> }
 
 /** A reactive query. */
-export interface QueryState<TData, TOptions = object> {
-  /** What the cache has, until the server's answer fills it in. Pending writes are on top. */
-  data: Readonly<Ref<TData>>
-  /** A first read, a `refresh` or a `fetchMore` is under way. */
-  loading: Readonly<Ref<boolean>>
-  /** The server has vouched for all of `data`. */
-  complete: Readonly<Ref<boolean>>
-  /** Why the last read failed, or why the query is not live. */
-  error: Readonly<Ref<StoreError | null>>
-  /** The pages that have been asked for, by their index. */
-  pages: Readonly<Ref<(Page<TData> | undefined)[]>>
-  /** There may be rows after the last page. */
-  hasMore: Readonly<Ref<boolean>>
-  /** Reads again from the server. */
-  refresh: () => Promise<QueryState<TData, TOptions>>
-  /** Adds the next page to `data`, or the page that the options name. */
-  fetchMore: (options?: TOptions) => Promise<{ page: Page<TData> }>
-  /** Ends the query. One that is made in a component or an effect scope ends with it. */
-  stop: () => void
-}
+export interface QueryState<TData, TOptions = object> extends Refs<QueryStatus<TData>>, QueryActions<TData, TOptions, QueryState<TData, TOptions>> {}
 
 type Query<TSchema, TName> = <TData>(build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<TData>) =>
   QueryState<TData, FindOptions<TSchema, TName>> & Promise<QueryState<TData, FindOptions<TSchema, TName>>>

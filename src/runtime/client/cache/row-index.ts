@@ -44,9 +44,9 @@ export class RowIndex {
     if (list?.isEmpty) this.#groups.delete(group)
   }
 
-  /** In order, the entries that have these values and that come after a place. */
-  scan(values: Row, after?: Row): Iterable<Entry> {
+  /** In order, the entries that have these values, from the first row for which `isPast` holds. */
+  scan(values: Row, isPast: (row: Row) => boolean = () => true): Iterable<Entry> {
     this.wasUsed = true
-    return this.#groups.get(groupOf(this.fields, values))?.from(entry => !after || this.#compare(entry.row!, after) > 0) ?? []
+    return this.#groups.get(groupOf(this.fields, values))?.from(entry => isPast(entry.row!)) ?? []
   }
 }

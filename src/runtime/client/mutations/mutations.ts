@@ -4,6 +4,7 @@ import { hasKey, keyOf, parseKey } from '../../model/keys'
 import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import type { Cache } from '../cache/cache'
 import { applyChange } from '../cache/changes'
+import type { Entry } from '../cache/entry'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { Presenter } from '../queries/presenter'
 import type { Answer, Remote } from '../sync/remote'
@@ -48,6 +49,16 @@ export class Mutations {
     })
     this.#sendNext()
     return mutations.map(mutation => mutation.promise)
+  }
+
+  /** The entries that show pending writes. */
+  entriesOf(collection: Collection): Entry[] {
+    return [...this.#sent, ...this.#waiting].flatMap(mutation => (mutation.collection === collection && mutation.entry) || [])
+  }
+
+  /** Resolves when the writes that are now on their way have been answered. */
+  awaitSent(collection: Collection): Promise<unknown> {
+    return Promise.allSettled([...this.#sent].filter(mutation => mutation.collection === collection).map(mutation => mutation.promise))
   }
 
   /**

@@ -27,7 +27,7 @@ export function isInRange({ level, start, edge }: Window, row: Row): boolean {
   const { query, plan: { compare }, owner } = level
   if (edge && compare(row, edge) > 0) return false
   if (hasUnknownStart(query) && !owner.isLocal) return !!start && compare(row, start) >= 0
-  return typeof query.after !== 'object' || compare(row, query.after) > 0
+  return level.isPastCursor(row)
 }
 
 /** Decides whether an entry belongs in a window. Wherever the server's answer still speaks, it outweighs the client's own test. */

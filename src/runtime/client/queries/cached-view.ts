@@ -147,7 +147,7 @@ export class CachedView extends View implements LevelOwner {
     const { query, byKey, params } = this.source
     const { level } = this.#root
     if (!byKey || params || query.includes.length || this.isAnswered || this.#feed) return
-    const [entry] = level.scan({}, undefined)
+    const [entry] = level.scan({})
     if (entry?.confirmed && level.canUse(entry) && level.matcher.test(entry.confirmed, 'some')) {
       const row = level.plan.request.columns ? pick(entry.confirmed, level.plan.neededFields) : entry.confirmed
       this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.seen!, 1))
@@ -177,7 +177,7 @@ export class CachedView extends View implements LevelOwner {
       ...request,
       where: allOf(level.relation && oneOf(level.joinFields, [join]), request.where),
       limit: asked === Infinity ? undefined : asked,
-      ...!isWhole && { after: edge, offset: 0 },
+      ...!isWhole && { after: edge, isInclusive: false, offset: 0 },
     }
     const reading = this.attempt(
       () => reader.read(level.relation ? { query } : { ...this.source, query }),

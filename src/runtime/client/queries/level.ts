@@ -80,14 +80,21 @@ export class Level {
     return entry.isWhole || !entry.confirmed || this.plan.neededFields.every(({ name }) => entry.row?.[name] !== undefined)
   }
 
-  /** In order, the cached entries that may belong to a window and that come after a place. */
-  scan(join: Row, after: Row | undefined): Iterable<Entry> {
+  /** Whether a row is not held back by the query's cursor. */
+  isPastCursor(row: Row): boolean {
+    const { after, isInclusive } = this.query
+    return typeof after !== 'object' || (this.plan.compare(row, after) || Number(isInclusive)) > 0
+  }
+
+  /** In order, the cached entries that may belong to a window: all of them, or those after an edge. */
+  scan(join: Row, edge?: Row): Iterable<Entry> {
     const { fixed, compare } = this.plan
+    const isPast = (row: Row): boolean => edge ? compare(row, edge) > 0 : this.isPastCursor(row)
     const values = { ...join }
     for (const [{ name }, value] of fixed) values[name] ??= value
-    if (this.#index) return this.#index.scan(values, after)
+    if (this.#index) return this.#index.scan(values, isPast)
     const { keys = [values], collection } = this.query
-    return keys.flatMap(key => this.table.lookUp(collection.key, key)).filter(entry => !after || compare(entry.row!, after) > 0).sort((a, b) => compare(a.row!, b.row!))
+    return keys.flatMap(key => this.table.lookUp(collection.key, key)).filter(entry => isPast(entry.row!)).sort((a, b) => compare(a.row!, b.row!))
   }
 
   close(): void {

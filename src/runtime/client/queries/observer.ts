@@ -1,18 +1,11 @@
 import type { Collection, Row } from '../../model/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
+import type { Page, QueryStatus } from '../types/query'
 import { reuse } from './presenter'
-import { arrange, parseRequest, type Reading, type Request } from './request'
+import { arrange, dataOf, parseRequest, type Reading, type Request } from './request'
 import type { View } from './view'
 import type { Views } from './views'
-
-/** One page of a query. */
-export interface Page<TData = unknown> {
-  index: number
-  data: TData
-  loading: boolean
-  error: StoreError | null
-}
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
 interface Run {
@@ -22,13 +15,14 @@ interface Run {
 }
 
 /** One use of a query by the app: its current options, its pages, and the local functions on top. */
-export class Observer {
+export class Observer implements Readonly<QueryStatus<unknown>> {
   #request: Request | undefined
   /** The first is the page that the options name. */
   #runs: Run[] = []
   #optionsError: StoreError | undefined
   #ready: Promise<void> = Promise.resolve()
   #rows: Row[] | undefined
+  #isClosed = false
   #stopFollowingKeys: (() => void) | undefined
 
   /** `onChange` is called whenever anything that it shows may have changed. */
@@ -45,7 +39,7 @@ export class Observer {
     let rows = runs.length === 1 ? rowsOf(runs[0]!) : [...new Map(runs.flatMap(rowsOf).map(row => [row.$key ?? row, row])).values()]
     if (runs.length) rows = arrange(this.#runs[0]!.reading, rows)
     this.#rows = reuse(this.#rows, rows)
-    return this.#request?.kind === 'first' ? rows[0] ?? null : this.#rows
+    return dataOf(this.#request!, this.#rows)
   }
 
   get pages(): (Page | undefined)[] {
@@ -57,7 +51,7 @@ export class Observer {
         const rows = arrange(reading, size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size))
         const index = reading.pageIndex + page
         const isLast = page === pageCount - 1
-        pages[index] = { index, data: this.#request!.kind === 'first' ? rows[0] ?? null : rows, loading: isLast && view.isLoading, error: (isLast && view.readError) || null }
+        pages[index] = { index, data: dataOf(this.#request!, rows), loading: isLast && view.isLoading, error: (isLast && view.readError) || null }
       }
     }
     return pages
@@ -124,7 +118,7 @@ export class Observer {
   /** Adds a page: the next one, unless `options` name another. */
   async fetchMore(options: Row = {}): Promise<{ page: Page }> {
     const last = this.#lastRun()
-    if (!last) throw this.#optionsError ?? invalidQuery('There is no page to follow, since the query is not enabled.')
+    if (!last || this.#isClosed) throw this.#optionsError ?? invalidQuery('There is no page to follow, since the query is not enabled, or has been stopped.')
     const { pageIndex = last.reading.pageIndex + last.pageCount, ...others } = options as { pageIndex?: number }
     const size = this.#runs[0]!.reading.source.query.limit
     const isPlain = Object.keys(others).length === 0
@@ -151,6 +145,8 @@ export class Observer {
   }
 
   close(): void {
+    if (this.#isClosed) return
+    this.#isClosed = true
     this.#stopFollowingKeys?.()
     this.#release(this.#runs)
   }

@@ -1,4 +1,5 @@
 import type { Row } from '../../model/catalog'
+import { fieldsOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { decodeRow, encodeRow } from '../../model/values'
 import { isNewer, newest, type Stamp } from '../cache/stamp'
@@ -7,10 +8,16 @@ import type { ViewContext } from './context'
 import { type Source, View, type ViewSnapshot } from './view'
 import { watch, watchRelated } from './watch'
 
+/** In Drizzle's types. */
+export interface Answer {
+  rows: Row[]
+  stamp: Stamp
+}
+
 /** A query that only the server can answer. It is read again after each change that may bear on it. */
-export abstract class RemoteView<TResult> extends View<TResult> {
-  /** The answer, in Drizzle's types. */
-  protected answer: { rows: Row[], stamp: Stamp } | undefined
+export abstract class RemoteView extends View {
+  protected answer: Answer | undefined
+  protected limit: number | undefined
   #floor: Stamp | undefined
   #reads = 0
   #hasFailed = false
@@ -19,10 +26,11 @@ export abstract class RemoteView<TResult> extends View<TResult> {
 
   constructor(context: ViewContext, source: Source) {
     super(context, source)
+    this.limit = source.query.limit
     this.#watch(source.query)
   }
 
-  protected abstract request(): Promise<{ rows: Row[], stamp: Stamp }>
+  protected abstract request(): Promise<Answer>
 
   get isAnswered(): boolean {
     return !!this.answer
@@ -32,13 +40,22 @@ export abstract class RemoteView<TResult> extends View<TResult> {
     return !!this.answer && !isNewer(this.#floor, this.answer.stamp)
   }
 
+  get hasMore(): boolean {
+    return this.result.length === this.limit
+  }
+
+  grow(limit: number): Promise<void> {
+    this.limit = Math.max(limit, this.limit ?? 0)
+    return this.refresh()
+  }
+
   override restore(snapshot: ViewSnapshot): void {
     super.restore(snapshot)
     this.#hasFailed = !!snapshot.error
   }
 
   reset(): void {
-    this.answer = undefined
+    this.accept(undefined)
     this.changed()
   }
 
@@ -50,7 +67,7 @@ export abstract class RemoteView<TResult> extends View<TResult> {
   protected async read(): Promise<void> {
     this.#reads++
     this.#hasFailed = !await this.attempt(() => this.request(), (answer) => {
-      if (!isNewer(this.answer?.stamp, answer.stamp)) this.answer = answer
+      if (!isNewer(this.answer?.stamp, answer.stamp)) this.accept(answer)
     })
     this.#reads--
     this.changed()
@@ -79,7 +96,12 @@ export abstract class RemoteView<TResult> extends View<TResult> {
   }
 
   protected restoreAnswer({ answer }: ViewSnapshot, stamp: Stamp): void {
-    this.answer = { rows: (answer as Row[]).map(row => this.decode(row)), stamp }
+    this.limit &&= Math.max(this.limit, (answer as Row[]).length)
+    this.accept({ rows: (answer as Row[]).map(row => this.decode(row)), stamp })
+  }
+
+  protected accept(answer: Answer | undefined): void {
+    this.answer = answer
   }
 
   protected encode(row: Row): Row {
@@ -93,7 +115,9 @@ export abstract class RemoteView<TResult> extends View<TResult> {
   #watch(query: Query): void {
     const { cache } = this.context
     const invalidate = (stamp: Stamp): void => this.invalidate(stamp)
-    this.#stops.push(watch(cache.table(query.collection), conditionOf(query), {}, invalidate), watchRelated(cache, query.where, invalidate))
+    const { aggregate, params } = this.source
+    const fields = aggregate && !params ? [...fieldsOf(query.where), ...aggregate.groupBy, ...aggregate.field ? [aggregate.field] : []] : undefined
+    this.#stops.push(watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate), watchRelated(cache, query.where, invalidate))
     for (const include of query.includes) this.#watch(include.query)
   }
 }

@@ -2,6 +2,7 @@ import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { invalidQuery } from '../../model/errors'
 import { parseKey } from '../../model/keys'
 import type { Limits } from '../../model/limits'
+import { type AggregateFunction, parseAggregate } from '../../model/queries/aggregate'
 import { parseCount, parseQuery } from '../../model/queries/parse'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import { encodeUntyped } from '../../model/values'
@@ -13,16 +14,34 @@ const FETCH_POLICIES = ['cache-first', 'cache-and-fetch', 'fetch-only', 'cache-o
 /** When a query asks the server, and whether its rows enter the cache. */
 export type FetchPolicy = typeof FETCH_POLICIES[number]
 
-/** What `q.first` and `q.many` give: the app's options, not checked yet. */
+/** What the methods of `q` give: the app's options, not checked yet. */
 export interface Request {
-  kind: 'first' | 'many'
+  kind: 'first' | 'many' | 'aggregate'
   options: Row
+}
+
+function aggregateOf(fn: AggregateFunction): (field?: string, options?: Row) => Request {
+  return (field, options = {}) => ({ kind: 'aggregate', options: { ...options, aggregate: { fn, field, groupBy: options.groupBy } } })
 }
 
 export const requestBuilder = {
   many: (options: Row = {}): Request => ({ kind: 'many', options }),
   /** `first()` is the first row, but `first(undefined)` is a key that is not known yet. */
   first: (...args: [keyOrOptions?: unknown]): Request => ({ kind: 'first', options: isRecord(args[0]) ? args[0] : args.length ? { key: args[0] } : {} }),
+  count: (options?: Row): Request => aggregateOf('count')(undefined, options),
+  sum: aggregateOf('sum'),
+  avg: aggregateOf('avg'),
+  min: aggregateOf('min'),
+  max: aggregateOf('max'),
+}
+
+/** The app's callback for a query. */
+export type Build = (q: typeof requestBuilder) => Request
+
+export function buildRequest(build: Build): Request {
+  const request = build(requestBuilder)
+  if (!request?.kind) throw new TypeError('The callback of a query must return q.many(...), q.first(...) or an aggregate such as q.count(...).')
+  return request
 }
 
 /** A request that has been checked. */
@@ -55,9 +74,12 @@ export function parseRequest(collection: Collection, { kind, options }: Request,
   // A local function may pick any of the rows.
   if (kind === 'first' && (byKey || (!filter && !sort))) query.limit = 1
 
+  const aggregate = kind === 'aggregate' ? parseAggregate(collection, options.aggregate, query) : undefined
+  if (aggregate && fetchPolicy === 'cache-only') throw invalidQuery(`Only the server can answer "${aggregate.fn}". To work on the cached rows, use peekMany.`)
+
   const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
   return {
-    source: { query, byKey: byKey || undefined, params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined, batch: batch as boolean | undefined },
+    source: { query, aggregate, byKey: byKey || undefined, params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined, batch: batch as boolean | undefined },
     policy: fetchPolicy as FetchPolicy,
     pageIndex,
     filter: filter as Reading['filter'],
@@ -70,4 +92,10 @@ export function arrange({ source, filter, sort }: Reading, rows: Row[]): Row[] {
   if (source.query.backward) rows = rows.toReversed()
   if (filter) rows = rows.filter(row => filter(row))
   return sort ? rows.toSorted(sort) : rows
+}
+
+/** What the app gets for the rows or tallies of a request. */
+export function dataOf({ kind, options }: Request, rows: Row[]): unknown {
+  if (kind === 'aggregate' && options.groupBy === undefined) return rows[0]?.value ?? null
+  return kind === 'first' ? rows[0] ?? null : rows
 }

@@ -1,5 +1,6 @@
 import type { Row } from '../../model/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
+import type { Aggregate } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { ViewContext } from './context'
@@ -9,6 +10,8 @@ export interface Source {
   query: Query
   /** It is a read of one row by its key, which has a route and hooks of its own. */
   byKey?: boolean
+  /** It is for these tallies of the rows, not the rows. */
+  aggregate?: Aggregate
   /** The app's own parameters, for its hooks. */
   params?: Row
   /** `false` keeps its reads out of batches. */
@@ -31,7 +34,7 @@ const MAX_RETRY_DELAY = 15_000
  * The result of one query, shared by all who ask it. Reading `result` is enough to bring it up to date with the cache.
  * What takes the server happens in `sync`, a microtask later, and only while the view is in use.
  */
-export abstract class View<TResult = Row[]> {
+export abstract class View {
   readonly listeners = new Set<() => void>()
   users = 0
   idleSweeps = 0
@@ -50,7 +53,7 @@ export abstract class View<TResult = Row[]> {
 
   constructor(readonly context: ViewContext, readonly source: Source) {}
 
-  abstract get result(): TResult
+  abstract get result(): Row[]
   /** The server has vouched for all of `result`. */
   abstract get isComplete(): boolean
   abstract get isAnswered(): boolean

@@ -1,9 +1,12 @@
 import { type Catalog, collectionOf, type Row } from '../../model/catalog'
 import type { Limits } from '../../model/limits'
+import { encodeAggregate, parseAggregate } from '../../model/queries/aggregate'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
+import { AggregateView } from './aggregate-view'
 import { CachedView } from './cached-view'
 import type { ViewContext } from './context'
+import { RemoteView } from './remote-view'
 import { UncachedView } from './uncached-view'
 import type { Source, View, ViewSnapshot } from './view'
 
@@ -11,7 +14,7 @@ import type { Source, View, ViewSnapshot } from './view'
 export type ViewKind = 'cached' | 'local' | 'uncached'
 
 /** All that it takes to make a view, as JSON. Its text is the view's id. */
-type Description = [kind: ViewKind, collection: string, options: Row, rest: Pick<Source, 'byKey' | 'params'>]
+type Description = [kind: ViewKind, collection: string, options: Row, rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row }]
 
 /** Views that nobody uses still follow the cache, so there is a bound on how many are kept for their next use. */
 const MAX_IDLE_VIEWS = 100
@@ -32,9 +35,9 @@ export class Views {
 
   /** The caller is to `release` it. */
   acquire(kind: ViewKind, source: Source, isLive: boolean): View {
-    const { query, byKey, params } = source
-    if (!hasKeys(query)) kind = 'uncached'
-    const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params }] satisfies Description)
+    const { query, byKey, params, aggregate } = source
+    if (aggregate || !hasKeys(query)) kind = 'uncached'
+    const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params, aggregate: aggregate && encodeAggregate(aggregate) }] satisfies Description)
     const view = this.#views.get(id) ?? this.#create(id, kind, source)
     this.#idle.delete(view)
     view.retain(isLive)
@@ -47,7 +50,7 @@ export class Views {
     this.#idle.add(view)
     this.onIdle()
     if (this.isRendering()) return
-    if (!view.isAnswered || view instanceof UncachedView) this.#close(view)
+    if (!view.isAnswered || view instanceof RemoteView) this.#close(view)
     for (const oldest of this.#idle) {
       if (this.#idle.size <= MAX_IDLE_VIEWS) break
       this.#close(oldest)
@@ -87,7 +90,8 @@ export class Views {
   hydrate(snapshots: [string, ViewSnapshot][], catalog: Catalog, limits: Limits): void {
     for (const [id, snapshot] of snapshots) {
       const [kind, name, options, rest] = JSON.parse(id) as Description
-      const view = this.#create(id, kind, { ...rest, query: parseQuery(collectionOf(catalog, name), options, limits) })
+      const query = parseQuery(collectionOf(catalog, name), options, limits)
+      const view = this.#create(id, kind, { ...rest, query, aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query) })
       view.restore(snapshot)
       this.#idle.add(view)
     }
@@ -99,7 +103,7 @@ export class Views {
   }
 
   #create(id: string, kind: ViewKind, source: Source): View {
-    const view = kind === 'uncached' ? new UncachedView(this.context, source) : new CachedView(this.context, source, kind === 'local')
+    const view = kind === 'uncached' ? new (source.aggregate ? AggregateView : UncachedView)(this.context, source) : new CachedView(this.context, source, kind === 'local')
     this.#views.set(id, view)
     this.#ids.set(view, id)
     return view

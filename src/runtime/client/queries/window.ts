@@ -201,9 +201,10 @@ export class Window implements Holder {
     const { plan, query, matcher } = this.level
     if (hasUnknownStart(query) && !this.start) return
     const unlisted: Entry[] = []
-    for (const entry of this.level.scan(this.join, from ?? (typeof query.after === 'object' ? query.after : undefined))) {
+    for (const entry of this.level.scan(this.join, from)) {
       if (this.edge && plan.compare(entry.row!, this.edge) > 0) break
-      if (!this.#byEntry.get(entry)?.isVouched) unlisted.push(entry)
+      const member = this.#byEntry.get(entry)
+      if (!member?.isVouched || member.isHidden) unlisted.push(entry)
     }
     for (const entry of unlisted) {
       if (matcher.paths.length) this.touchRelated(entry)
@@ -245,7 +246,7 @@ export class Window implements Holder {
 
   #fillFromCache(capacity: number): void {
     const { query, owner } = this.level
-    const from = this.edge ?? (typeof query.after === 'object' ? query.after : undefined)
+    const from = this.edge
     this.edge = undefined
     if (hasUnknownStart(query) && !owner.isLocal) return
     for (const entry of this.level.scan(this.join, from)) {

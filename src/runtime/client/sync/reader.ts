@@ -2,6 +2,7 @@ import { isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { chunks, type Limits } from '../../model/limits'
 import { compareBy } from '../../model/ordering'
+import { decodeTally, encodeAggregate } from '../../model/queries/aggregate'
 import { encodeQuery, encodeSearch, type Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values'
 import { parseVersion } from '../../model/version'
@@ -25,6 +26,13 @@ export class Reader {
     const { rows, version } = await (source.byKey ? this.#readRow(source) : this.#readByKeys(source))
     if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
     return { rows, stamp: { ...started, version: parseVersion(version) } }
+  }
+
+  async readTallies({ query, params, aggregate }: Source): Promise<{ rows: Row[], stamp: Stamp }> {
+    const started = stampNow()
+    const { collection } = query
+    const { result, version } = await this.remote.send({ type: 'fetchMany', collection, search: encodeSearch({ ...params, ...encodeQuery(query), aggregate: encodeAggregate(aggregate!) }) })
+    return { rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)), stamp: { ...started, version: parseVersion(version) } }
   }
 
   async #readRow({ query, params, batch }: Source): Promise<Rows> {
@@ -58,7 +66,7 @@ export class Reader {
     const all: Rows = { rows: [] }
     for (let size = Infinity; ;) {
       const count = Math.min(size, limit - all.rows.length)
-      const place = all.rows.length ? { after: Object.fromEntries(source.query.order.map(({ field: { name } }) => [name, all.rows.at(-1)![name]])), offset: 0 } : {}
+      const place = all.rows.length ? { after: all.rows.at(-1), isInclusive: false, offset: 0 } : {}
       try {
         const { rows, version } = await this.#readPages({ ...source, query: { ...source.query, ...place, limit: count === Infinity ? undefined : count } })
         all.rows = all.rows.concat(rows)

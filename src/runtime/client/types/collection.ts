@@ -1,3 +1,4 @@
+import type { Aggregates } from './aggregates'
 import type { Columns, FindOptions, FoundRow, Include, ResultRow } from './options'
 import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from './schema'
 
@@ -28,7 +29,7 @@ export interface QueryRequest<TData> {
   readonly [result]: TData
 }
 
-type Wrapped<TWrapper, TData> = TWrapper extends 'promise' ? Promise<TData> : TWrapper extends 'request' ? QueryRequest<TData> : TData
+export type Wrapped<TWrapper, TData> = TWrapper extends 'promise' ? Promise<TData> : TWrapper extends 'request' ? QueryRequest<TData> : TData
 
 interface ReadMany<TSchema, TName, TWrapper> {
   <
@@ -51,7 +52,7 @@ interface ReadFirst<TSchema, TName, TWrapper> {
 }
 
 /** The `q` of a query's callback. */
-export interface QueryBuilder<TSchema, TName> {
+export interface QueryBuilder<TSchema, TName> extends Aggregates<TSchema, TName, 'request'> {
   /** A list of rows. */
   many: ReadMany<TSchema, TName, 'request'>
   /** One row or `null`: by its key, or the first that the options give. */
@@ -62,7 +63,7 @@ type KeyOrItem<TSchema, TName> = KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, T
 type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName>>
 
 /** What a collection can do with or without a framework. */
-export interface CollectionApi<TSchema, TName> {
+export interface CollectionApi<TSchema, TName> extends Aggregates<TSchema, TName, 'promise'> {
   /** Reads a list once. */
   findMany: ReadMany<TSchema, TName, 'promise'>
   /** Reads one row once. A missing row is `null`. */
@@ -71,6 +72,8 @@ export interface CollectionApi<TSchema, TName> {
   peekMany: ReadMany<TSchema, TName, 'value'>
   /** One row from the cache alone. */
   peekFirst: ReadFirst<TSchema, TName, 'value'>
+  /** Reads a query ahead of its use, and keeps it live for `ttl` milliseconds: five minutes by default. */
+  preload: (options?: Omit<FindOptions<TSchema, TName>, 'filter' | 'sort'>, settings?: { ttl?: number }) => Promise<void> & { stop: () => void }
 
   /** Inserts a row. It shows at once, and goes again if the server refuses. */
   create: (item: InsertOf<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>

@@ -49,6 +49,8 @@ interface ServerOptions<TSchema, TName, TColumns> {
   offset?: number
   /** Only rows after this one in the order. It needs the fields of the order and the key. */
   after?: Partial<FieldsOf<TSchema, TName>>
+  /** Like `after`, but the row itself is the first. */
+  startAt?: Partial<FieldsOf<TSchema, TName>>
   /** Only rows before this one in the order. With `limit`, the nearest ones. */
   before?: Partial<FieldsOf<TSchema, TName>>
   columns?: TColumns & NoInfer<KnownColumns<TSchema, TName, TColumns>>

@@ -15,7 +15,7 @@ export function parseQuery(collection: Collection, options: Row, limits: Limits,
   const order = [...asked, ...tieBreakers.filter(field => !asked.some(term => term.field === field)).map(field => ({ field, descending: false }))]
 
   const backward = isGiven(options.before)
-  if (backward && isGiven(options.after)) throw invalidQuery('Give "after" or "before", not both.')
+  if ([options.after, options.before, options.startAt].filter(isGiven).length > 1) throw invalidQuery('Give only one of "after", "before" and "startAt".')
   return {
     collection,
     where: parseCondition(collection, options.where, limits),
@@ -24,7 +24,8 @@ export function parseQuery(collection: Collection, options: Row, limits: Limits,
     askedTerms: asked.length,
     limit: parseCount('limit', options.limit),
     offset: parseCount('offset', options.offset) ?? 0,
-    after: parseCursor(order, options.before ?? options.after),
+    after: parseCursor(order, options.before ?? options.after ?? options.startAt),
+    isInclusive: isGiven(options.startAt),
     backward,
     columns: parseColumns(collection, options.columns),
     includes: parseIncludes(collection, options.with ?? options.include, limits, depth + 1),
@@ -74,7 +75,7 @@ function parseCursor(order: OrderTerm[], input: unknown): Row | string | undefin
   return Object.fromEntries(order.map(({ field }) => {
     const given = isRecord(input) ? input[field.name] : undefined
     const value = given === null ? null : readValue(field, given)
-    if (value === undefined) throw invalidQuery(`"after" and "before" take a row with every field of the order, and "${field.name}" is missing or of another type.`)
+    if (value === undefined) throw invalidQuery(`A cursor is a row with every field of the order, and "${field.name}" is missing or of another type.`)
     return [field.name, value]
   }))
 }

@@ -1,4 +1,4 @@
-import type { Collection, Field, Relation, Row } from '../catalog'
+import { type Collection, type Field, pick, type Relation, type Row } from '../catalog'
 import { allOf, oneOf } from '../conditions/compose'
 import { encodeCondition } from '../conditions/parse'
 import type { ParsedCondition } from '../conditions/types'
@@ -19,6 +19,8 @@ export interface Query {
   offset: number
   /** Rows start after this place in `order`: a row's values, or a cursor that the server made. */
   after?: Row | string
+  /** A row at that very place is the first. */
+  isInclusive: boolean
   /** The app asked for the rows `before` a place. `order` has been turned around, and so must the result be. */
   backward: boolean
   columns?: Field[]
@@ -32,7 +34,7 @@ export interface Include {
 }
 
 /** The options of a query that the server reads. */
-export const QUERY_OPTIONS = ['where', 'orderBy', 'limit', 'offset', 'after', 'before', 'columns', 'keys', 'include', 'with']
+export const QUERY_OPTIONS = ['where', 'orderBy', 'limit', 'offset', 'after', 'before', 'startAt', 'columns', 'keys', 'include', 'with']
 
 /** `where` and `keys` as one condition. */
 export function conditionOf({ collection, where, keys }: Query): ParsedCondition | undefined {
@@ -41,7 +43,7 @@ export function conditionOf({ collection, where, keys }: Query): ParsedCondition
 
 /** The options that ask a server for the query's rows in the sequence of its `order`. Equal queries give equal text. */
 export function encodeQuery(query: Query): Row {
-  const { collection, where, keys, order, askedTerms, limit, offset, after, columns, includes } = query
+  const { collection, where, keys, order, askedTerms, limit, offset, after, isInclusive, columns, includes } = query
   const terms = order.filter(({ descending }, position) => position < askedTerms || descending)
   return {
     where: where && encodeCondition(where),
@@ -49,7 +51,7 @@ export function encodeQuery(query: Query): Row {
     orderBy: terms.length ? terms.map(({ field, descending }) => `${field.name}.${descending ? 'desc' : 'asc'}`) : undefined,
     limit,
     offset: offset || undefined,
-    after: typeof after === 'object' ? encodeRow(collection, after) : after,
+    [isInclusive ? 'startAt' : 'after']: typeof after === 'object' ? encodeRow(collection, pick(after, order.map(term => term.field))) : after,
     columns: columns && Object.fromEntries(columns.map(({ name }) => [name, true])),
     include: includes.length ? Object.fromEntries(includes.map(({ relation, query }) => [relation.name, encodeQuery(query)])) : undefined,
   }

@@ -9,7 +9,11 @@ export class AllowList {
     this.#names = new Set([...this.#names ?? [], ...names])
   }
 
+  has(name: string): boolean {
+    return this.#names?.has(name) ?? true
+  }
+
   check({ name }: Collection): void {
-    if (this.#names && !this.#names.has(name)) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
+    if (!this.has(name)) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
   }
 }

@@ -71,6 +71,6 @@ export function afterSql(context: SqlContext, query: Query, after: Row | string)
       const comparison = sql`${column} ${sql.raw((descending ? '<' : '>') + (orEqual ? '=' : ''))} ${value}`
       return descending && field.nullable ? junction('or', [comparison, sql`${column} is null`]) : comparison
     }
-    return rest ? junction('and', [beyond(true), junction('or', [beyond(false), rest])]) : beyond(false)
+    return rest ? junction('and', [beyond(true), junction('or', [beyond(false), rest])]) : beyond(query.isInclusive)
   }, undefined)!
 }

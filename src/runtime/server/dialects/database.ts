@@ -1,6 +1,8 @@
 import type { SQL, Table, View } from 'drizzle-orm'
 import type { Collection, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
+import type { Tally } from '../../model/queries/aggregate'
+import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, junction, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure } from './dialect'
 import { failureError } from './failures'
@@ -30,6 +32,10 @@ export class Database {
 
   select(selection: Selection, related?: Map<Collection, Scope>): Promise<Selected> {
     return this.#run(selection.query.collection, db => select(db, { ...this.#context, related }, selection))
+  }
+
+  aggregate(aggregation: Aggregation, related: Map<Collection, Scope>): Promise<Tally[]> {
+    return this.#run(aggregation.query.collection, db => selectTallies(db, { ...this.#context, related }, aggregation))
   }
 
   insert(collection: Collection, values: Row): Promise<Row> {

@@ -1,9 +1,10 @@
-import { type Column, is, SQL, sql, type Subquery, type Table } from 'drizzle-orm'
+import { type Column, sql } from 'drizzle-orm'
 import type { Field, Row } from '../../model/catalog'
 import { allOf, oneOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, junction, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorSelection, encodeCursor } from './cursor'
+import { type Expression, readAs, type Selector, unaliased } from './expressions'
 
 /** One statement's worth of a query: its own rows, without includes. */
 export interface Selection {
@@ -21,21 +22,6 @@ export interface Selected {
   rows: Row[]
   /** The cursor of a row, if the selection asked for cursors. */
   cursorAt: (position: number) => string
-}
-
-type Expression = SQL | SQL.Aliased | Column
-
-/** The part of Drizzle's select builder that is the same in every dialect. */
-interface Builder extends PromiseLike<Row[]> {
-  where: (condition: SQL) => Builder
-  orderBy: (...terms: SQL[]) => Builder
-  limit: (count: number) => Builder
-  offset: (count: number) => Builder
-  as: (alias: string) => Subquery & Record<string, SQL.Aliased>
-}
-
-interface Selector {
-  select: (fields: Record<string, Expression>) => { from: (source: Table | Subquery) => Builder }
 }
 
 export async function select(instance: unknown, context: SqlContext, selection: Selection): Promise<Selected> {
@@ -60,7 +46,7 @@ export async function select(instance: unknown, context: SqlContext, selection: 
   let results: Row[]
   if (parents && query.limit !== undefined && parents.values.length > 1) {
     const place = sql`row_number() over (partition by ${sql.join(parents.fields.map(columnOf), sql`, `)} order by ${sql.join(order, sql`, `)})`
-    const ranked = db.select({ ...byPosition(aliased), place: place.as('place') }).from(table).where(where).as('ranked')
+    const ranked = db.select({ ...byPosition((expression, alias) => readAs(expression).as(alias)), place: place.as('place') }).from(table).where(where).as('ranked')
     results = await db.select(byPosition((_, alias) => ranked[alias]!)).from(ranked).where(sql`${ranked.place} <= ${query.limit}`).orderBy(sql`${ranked.place}`).limit(take)
   }
   else {
@@ -75,26 +61,4 @@ export async function select(instance: unknown, context: SqlContext, selection: 
     }),
     cursorAt: position => encodeCursor(context, query, Object.values(results[position]!).slice(names.length)),
   }
-}
-
-/**
- * In the selection of one table, Drizzle drops the table's name from the columns at the top of an expression, which
- * changes the meaning of a subquery there. One level down it leaves them alone.
- */
-function unaliased(expression: Expression): SQL | Column {
-  if (is(expression, SQL.Aliased) && (expression as { isSelectionField?: boolean }).isSelectionField) return expression as unknown as SQL
-  const inner = is(expression, SQL.Aliased) ? expression.sql : expression
-  return is(inner, SQL) ? sql`${inner}`.mapWith(decoderOf(inner)) : inner
-}
-
-function aliased(expression: Expression, alias: string): SQL.Aliased {
-  const inner = unaliased(expression)
-  if (is(inner, SQL)) return inner.as(alias)
-  // Drizzle reads this type as text, which the driver cannot round.
-  const value = inner.columnType === 'SQLiteNumericBigInt' ? sql`cast(${inner} as text)` : sql`${inner}`
-  return value.mapWith(is(inner, SQL.Aliased) ? decoderOf(inner.sql) : inner).as(alias)
-}
-
-function decoderOf(expression: SQL): Column {
-  return (expression as unknown as { decoder: Column }).decoder
 }

@@ -22,8 +22,8 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
     try {
       if (!isRecord(operation)) throw new StoreError('invalid_request', 'An operation is an object with a "type" and a "collection".')
       const collection = collectionOf(backend.catalog, operation.collection)
-      const { result, version, next } = await run(backend, caller, collection, operation)
-      results.push({ ok: true, result: encodeResult(collection, result), version, next })
+      const outcome = await run(backend, caller, collection, operation)
+      results.push({ ok: true, result: encodeResult(collection, outcome), version: outcome.version, next: outcome.next })
     }
     catch (error) {
       const { message, statusCode, code, data } = publicError(error)
@@ -56,7 +56,7 @@ function parseSearchQuery(input: unknown): Row {
 }
 
 /** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
-export function encodeResult(collection: Collection, result: unknown): unknown {
-  if (Array.isArray(result)) return result.map(row => encodeResult(collection, row))
-  return isRecord(result) ? encodeRow(collection, result) : encodeUntyped(result ?? null)
+export function encodeResult(collection: Collection, { result, isEncoded }: Outcome): unknown {
+  const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item) : encodeUntyped(item ?? null)
+  return isEncoded ? result : Array.isArray(result) ? result.map(encode) : encode(result)
 }

@@ -51,7 +51,7 @@ export async function readJsonBody(header: (name: string) => string | undefined,
   return parseJson(text + decode(), 'The body')
 }
 
-const ALWAYS_JSON = ['where', 'include', 'with', 'columns', 'superjson']
+const ALWAYS_JSON = ['where', 'include', 'with', 'columns', 'startAt', 'aggregate', 'superjson']
 const LISTS = ['orderBy', 'keys']
 
 /** The options in a query string. Parameters that are not options stay text, for hooks to read. */

@@ -1,7 +1,7 @@
 import { type Collection, collectionOf } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/keys'
-import { BATCH_PATH, CLIENT_ID_HEADER, VERSION_HEADER } from '../../model/messages'
+import { BATCH_PATH, CLIENT_ID_HEADER, MANIFEST_PATH, VERSION_HEADER } from '../../model/messages'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
 import type { Caller, Outcome } from '../operations/operation'
@@ -9,6 +9,7 @@ import { getRow, listRows } from '../operations/read'
 import { createRow, deleteRow, updateRow } from '../operations/write'
 import { encodeResult, runBatch } from './batch'
 import { parseSearch, readJsonBody } from './input'
+import { describeApi } from './manifest'
 import { unwrap } from './superjson'
 
 export interface HttpRequest {
@@ -54,13 +55,14 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
     throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
   }
   if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, await readBody()) })
+  if (name === MANIFEST_PATH && !keyPath) return byMethod({ GET: async () => describeApi(backend) })
 
   const collection = collectionAt(backend, name)
   backend.allowList.check(collection)
   const options = parseSearch(search)
   const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
   const key = keyPath ? keyFromPath(collection, keyPath) : undefined
-  const { result, version, next } = await byMethod<Outcome>(key === undefined
+  const outcome = await byMethod<Outcome>(key === undefined
     ? {
         GET: () => listRows(backend, caller, collection, options),
         POST: async () => createRow(backend, caller, collection, await readRow(), options),
@@ -70,9 +72,9 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
         PATCH: async () => updateRow(backend, caller, collection, key, await readRow(), options),
         DELETE: () => deleteRow(backend, caller, collection, key, options),
       })
-  headers[VERSION_HEADER] = version
-  if (next) headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${next}>; rel="next"`
-  return encodeResult(collection, result)
+  headers[VERSION_HEADER] = outcome.version
+  if (outcome.next) headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${outcome.next}>; rel="next"`
+  return encodeResult(collection, outcome)
 }
 
 function collectionAt({ catalog }: Backend, segment: string): Collection {

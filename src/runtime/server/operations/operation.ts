@@ -17,6 +17,8 @@ export interface Caller {
 export interface Outcome {
   /** In Drizzle's types, after the hooks. */
   result: unknown
+  /** The result is JSON already. */
+  isEncoded?: boolean
   version: Version
   /** The query string that asks for the rest of a list. */
   next?: string

@@ -2,6 +2,7 @@ import type { Collection, Row } from '../../model/catalog'
 import { existsPathsOf } from '../../model/conditions/compose'
 import { parseKey } from '../../model/keys'
 import { checkLimit } from '../../model/limits'
+import { encodeTally, parseAggregate } from '../../model/queries/aggregate'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeSearch, type Query } from '../../model/queries/query'
 import type { Backend } from '../backend'
@@ -9,18 +10,19 @@ import type { Scope } from '../dialects/conditions'
 import { fieldsToSelect, loadIncludes } from './includes'
 import { type Caller, Operation, type Outcome } from './operation'
 
-/** One page of a list. */
+/** One page of a list, or with the option `aggregate`, its tallies. */
 export async function listRows(backend: Backend, caller: Caller, collection: Collection, options: Row): Promise<Outcome> {
   const operation = new Operation(backend, caller, collection, { ...options })
   await operation.before('index.get')
   const query = parseQuery(collection, operation.payload.query, backend.limits)
+  if (options.aggregate !== undefined) return aggregateRows(operation, query)
   const { rows, version, cursor } = await read(operation, query)
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
   if (cursor === undefined) return { result, version }
 
   const { maxLimit } = backend.limits
   // Rows without a key can tie, so no cursor tells them apart.
-  const place = collection.key.length ? { offset: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
+  const place = collection.key.length ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
   return { result, version, next: encodeSearch({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
 }
 
@@ -32,6 +34,18 @@ export async function getRow(backend: Backend, caller: Caller, collection: Colle
   const { rows: [row], version } = await read(operation, { ...query, keys: [key], limit: 1, offset: 0 })
   if (!row) throw operation.notFound(version)
   return { result: await operation.after('item.get', row), version }
+}
+
+/** The result is not rows, so the `after` hooks of a list are not for it. */
+async function aggregateRows(operation: Operation, query: Query): Promise<Outcome> {
+  const { backend: { database, limits, clock }, collection, scope, payload } = operation
+  const aggregate = parseAggregate(collection, payload.query.aggregate, query)
+  const related = new Map<Collection, Scope>()
+  await scopeRelated(operation, query, related)
+  const version = clock()
+  const tallies = await database.aggregate({ query, aggregate, scope, take: limits.maxRows + 1 }, related)
+  checkLimit(limits, 'maxRows', tallies.length)
+  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally)), isEncoded: true, version }
 }
 
 /** Reads at most a page. `cursor` is that of its last row, if the query has more. */

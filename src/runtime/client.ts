@@ -1,0 +1,4 @@
+export { createStore, type StoreOptions } from './client/standalone'
+export type { Query, Store } from './client/types/standalone'
+export * from './model/conditions/operators'
+export { StoreError } from './model/errors'

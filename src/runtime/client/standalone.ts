@@ -1,0 +1,76 @@
+import type { Collection, Row } from '../model/catalog'
+import { type ApiDescription, MANIFEST_PATH } from '../model/messages'
+import { createStoreApi, subscribe } from './api'
+import { Engine, type EngineOptions } from './engine'
+import { type Build, buildRequest } from './queries/request'
+import { request } from './sync/http'
+import type { SocketOptions, WebSocketLike } from './sync/socket'
+import type { DefaultSchema, Query, Store } from './types/standalone'
+
+/** The options of a store without a framework. */
+export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>, Omit<SocketOptions, 'connect'> {
+  /** The base of the API, such as `https://example.com/api/rstore`. */
+  url: string
+  /** Makes each request. Give your own to add headers, or to use another transport. Default: the global `fetch`. */
+  fetch?: EngineOptions['fetch']
+  /** The socket's URL, or a function that opens it. Without it, live queries are plain queries. */
+  socket?: string | (() => WebSocketLike)
+}
+
+/** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
+export async function createStore<TSchema = DefaultSchema>(options: StoreOptions): Promise<Store<TSchema>> {
+  const { socket, heartbeatInterval, autoReconnect } = options
+  if (typeof socket === 'string' && !globalThis.WebSocket) throw new TypeError('There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".')
+  const http = { url: options.url.replace(/\/$/, ''), fetch: options.fetch ?? ((url, init) => fetch(url, init)) }
+  const { manifest, limits } = (await request({ ...http, clientId: '' }, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
+  const engine = new Engine({ ...options, ...http, manifest, limits, socket: connect && { connect, heartbeatInterval, autoReconnect } })
+
+  const store = createStoreApi(engine, collection => ({
+    query: (build: Build) => openQuery(engine, collection, build, false),
+    liveQuery: (build: Build) => openQuery(engine, collection, build, true),
+    subscribe: (build: Build) => ({ unsubscribe: subscribe(engine, collection, buildRequest(build)) }),
+  }))
+  return Object.assign(store, { $close: () => engine.close() }) as Store<TSchema>
+}
+
+function openQuery(engine: Engine, collection: Collection, build: Build, isLive: boolean): Query<unknown, Row> {
+  const listeners = new Set<() => void>()
+  const observer = engine.observe(collection, isLive, () => listeners.forEach(listener => listener()))
+  observer.set(buildRequest(build))
+
+  const query: Query<unknown, Row> = {
+    get data() { return observer.data },
+    get loading() { return observer.loading },
+    get complete() { return observer.complete },
+    get error() { return observer.error },
+    get pages() { return observer.pages },
+    get hasMore() { return observer.hasMore },
+    ready: () => observer.ready().then(() => query),
+    refresh: () => observer.refresh().then(() => query),
+    fetchMore: options => observer.fetchMore(options),
+    subscribe(callback) {
+      let last: unknown[] = []
+      const listener = (): void => {
+        const state = [query.data, query.loading, query.complete, query.error, query.hasMore]
+        if (state.every((value, position) => value === last[position])) return
+        last = state
+        try {
+          callback(query)
+        }
+        catch (error) {
+          // The store is in the middle of telling others.
+          console.error('[nuxt-drizzle-store] A subscriber of a query failed.', error)
+        }
+      }
+      listeners.add(listener)
+      listener()
+      return () => void listeners.delete(listener)
+    },
+    stop() {
+      listeners.clear()
+      observer.close()
+    },
+  }
+  return query
+}

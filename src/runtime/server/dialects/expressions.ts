@@ -1,0 +1,40 @@
+import { type Column, is, SQL, sql, type Subquery, type Table } from 'drizzle-orm'
+import type { Row } from '../../model/catalog'
+
+export type Expression = SQL | SQL.Aliased | Column
+
+/** The part of Drizzle's select builder that is the same in every dialect. */
+interface Builder extends PromiseLike<Row[]> {
+  where: (condition: SQL) => Builder
+  groupBy: (...terms: SQL[]) => Builder
+  orderBy: (...terms: SQL[]) => Builder
+  limit: (count: number) => Builder
+  offset: (count: number) => Builder
+  as: (alias: string) => Subquery & Record<string, SQL.Aliased>
+}
+
+export interface Selector {
+  select: (fields: Record<string, Expression>) => { from: (source: Table | Subquery) => Builder }
+}
+
+/**
+ * In the selection of one table, Drizzle drops the table's name from the columns at the top of an expression, which
+ * changes the meaning of a subquery there. One level down it leaves them alone.
+ */
+export function unaliased(expression: Expression): Expression {
+  if (is(expression, SQL.Aliased) && (expression as { isSelectionField?: boolean }).isSelectionField) return expression
+  const inner = is(expression, SQL.Aliased) ? expression.sql : expression
+  return is(inner, SQL) ? sql`${inner}`.mapWith(decoderOf(inner)) : inner
+}
+
+/** An expression, or a function of it that has the same type, to be decoded as Drizzle would decode the expression. */
+export function readAs(expression: Expression, value: SQL = sql`${unaliased(expression)}`): SQL {
+  // Drizzle reads this type as text, which the driver cannot round.
+  const exact = (expression as Column).columnType === 'SQLiteNumericBigInt' ? sql`cast(${value} as text)` : sql`${value}`
+  return exact.mapWith(decoderOf(expression))
+}
+
+function decoderOf(expression: Expression): Column {
+  if (is(expression, SQL.Aliased)) return decoderOf(expression.sql)
+  return is(expression, SQL) ? (expression as unknown as { decoder: Column }).decoder : expression
+}
