@@ -51,7 +51,11 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   addTemplate({ filename: 'rstore-drizzle/client.mjs', getContents: () => clientTemplate(generated(), settings) })
   addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), runtimeDir) })
   addPlugin(`${runtimeDir}/vue/plugin`)
-  addImports([{ name: 'useStore', from: `${runtimeDir}/vue/use-store` }, ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` }))])
+  addImports([
+    { name: 'useStore', from: `${runtimeDir}/vue/use-store` },
+    { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
+    ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
+  ])
   nuxt.options.build.transpile.push(runtimeDir)
 }
 
