@@ -44,7 +44,12 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
     return matches && (agreeOn(plan.orderFields, member.row, row) || isInRange(window, row))
   }
   if (hasNews(entry, stamp)) {
-    if (level.canUse(entry)) return !!matcher.test(row, 'some') && isInRange(window, row)
+    if (level.canUse(entry)) {
+      if (!matcher.test(row, 'some') || !isInRange(window, row)) return false
+      // Where the client's test is a guess, a change that may bring a row in has the window read again. If none has, the
+      // server may have left this row out for a reason that still holds.
+      return level.isGuessed && !member && !window.isStale && !entry.pending && !entry.isPinned ? 'ask' : true
+    }
     return matcher.test(row, 'some') !== false && isNewer(entry.changed, stamp) && 'ask'
   }
   if (matcher.paths.length && (member || touch.isRelated)) return level.canUse(entry) && !!matcher.test(row, stamp) && isInRange(window, row)

@@ -61,6 +61,11 @@ export class Level {
     ]
   }
 
+  /** The client can only guess which rows it has, or in what order. */
+  get isGuessed(): boolean {
+    return this.plan.hasUnknownRows || (this.plan.hasUnknownOrder && !this.isSingle)
+  }
+
   /** The window for a parent row, which the caller is to release. `undefined` if the parent's join field is NULL. */
   windowFor(parent: Row): Window | undefined {
     const values = this.relation ? joinValues(parent, this.relation.from, this.relation.to) : {}

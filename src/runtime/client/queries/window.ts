@@ -49,7 +49,7 @@ export class Window implements Holder {
     const { plan, table, joinFields, hasParams, owner } = level
     const condition = allOf(joinFields.length ? oneOf(joinFields, [join]) : undefined, plan.condition)
     table.followers.add(this, condition)
-    if (plan.hasUnknownRows || (plan.hasUnknownOrder && !level.isSingle)) {
+    if (level.isGuessed) {
       const interest = { fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields], ignoresDeletes: !plan.hasUnknownRows }
       this.#stopWatching = watch(table, condition, interest, stamp => this.invalidate(stamp))
     }
