@@ -97,3 +97,16 @@ it('do not count a write twice when an answer has it before it is confirmed', as
   while (network.held.length) await network.deliver(network.held.at(-1))
   expect(screens).toEqual([3, 4, 5])
 })
+
+it('do not take a row for new when it is first read under a pending update', async () => {
+  const { store, network } = await start()
+  network.hold('request')
+  void store.posts.update({ id: 1, title: 'x' })
+  const { data } = store.posts.query(q => q.count())
+  const screens = record(() => data.value)
+  void store.posts.findMany()
+  await network.quiet()
+  for (const read of network.held.filter(({ label }) => label.startsWith('GET'))) await network.deliver(read)
+  await network.release()
+  expect(screens).toEqual([null, 3])
+})

@@ -3,7 +3,7 @@ import { computed } from 'vue'
 import { between, eq, exists, gt } from '../../src/runtime/model/conditions/operators'
 import { comments, posts } from '../fixtures/blog'
 import { ids, openClient, record } from '../support/client'
-import { startServer } from '../support/server'
+import { httpError, startServer } from '../support/server'
 
 const GC_TIME = 300_000
 
@@ -61,6 +61,18 @@ describe('a row', () => {
     expect(census(client).rows).toBe(50)
     await vi.advanceTimersByTimeAsync(GC_TIME * 2 / 3)
     expect(census(client)).toEqual(NOTHING)
+  })
+
+  it('that this client has edited, or failed to delete, leaves without moving a count', async () => {
+    const client = await start()
+    const { store, server } = client
+    server.hook('item.delete.before', () => Promise.reject(httpError(403, 'No.')))
+    const { data } = await store.posts.query(q => q.count())
+    const [first, second] = await store.posts.findMany()
+    await first.$update({ title: 'b' })
+    await expect(second.$delete()).rejects.toThrow('No.')
+    await vi.advanceTimersByTimeAsync(GC_TIME)
+    expect([census(client).rows, data.value]).toEqual([0, 50])
   })
 
   it('stays while a query shows it, a computed peeks at it, or the app has written it by hand', async () => {

@@ -6,8 +6,9 @@ import { sameValue } from '../../model/values'
 import type { Entry, Follower } from '../cache/entry'
 import { isNewer, type Stamp } from '../cache/stamp'
 import type { ViewContext } from './context'
+import { agreeOn } from './member'
 import { type Answer, RemoteView } from './remote-view'
-import { applyRow } from './tallies'
+import { applyRow, fieldsRead } from './tallies'
 import type { Source } from './view'
 
 /**
@@ -50,10 +51,23 @@ export class AggregateView extends RemoteView {
   }
 
   #touch(entry: Entry): void {
-    if (entry.pending && !this.#counted.has(entry)) this.#counted.set(entry, entry.confirmed)
+    if (!this.#counted.has(entry)) this.#count(entry)
     if (!this.#counted.has(entry)) return
+    // A write that came to nothing here is forgotten, or the row's leaving the cache would later pass for its deletion.
+    if (!entry.pending && this.isComplete && this.#countsAlike(this.#counted.get(entry), entry.row)) this.#counted.delete(entry)
     this.#isDirty = true
     this.changed()
+  }
+
+  /** A write to a row that the client does not have tells nothing of how the server counted it. */
+  #count(entry: Entry): void {
+    if (entry.pending && (entry.confirmed || entry.row)) this.#counted.set(entry, entry.confirmed)
+    else this.#counted.delete(entry)
+  }
+
+  #countsAlike(a: Row | undefined, b: Row | undefined): boolean {
+    const [first, second] = [a, b].map(row => row && this.#possibly(row) ? row : undefined)
+    return first && second ? agreeOn(fieldsRead(this.source.query, this.#aggregate), first, second) : first === second
   }
 
   override close(): void {
@@ -75,9 +89,7 @@ export class AggregateView extends RemoteView {
     super.accept(answer)
     this.#isDirty = true
     for (const entry of this.#counted.keys()) {
-      if (answer && isNewer(entry.changed, answer.stamp)) continue
-      if (entry.pending) this.#counted.set(entry, entry.confirmed)
-      else this.#counted.delete(entry)
+      if (!answer || !isNewer(entry.changed, answer.stamp)) this.#count(entry)
     }
   }
 

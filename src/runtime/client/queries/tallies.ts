@@ -1,6 +1,13 @@
-import { pick, type Row } from '../../model/catalog'
+import { type Field, pick, type Row } from '../../model/catalog'
+import { fieldsOf } from '../../model/conditions/compose'
 import { compareBy, compareRanks, rankOf } from '../../model/ordering'
 import type { Aggregate, Tally } from '../../model/queries/aggregate'
+import type { Query } from '../../model/queries/query'
+
+/** The fields that decide whether a row counts, and for what. */
+export function fieldsRead({ where }: Query, { field, groupBy }: Aggregate): Field[] {
+  return [...fieldsOf(where), ...groupBy, ...field ? [field] : []]
+}
 
 /** The tallies with one row taken out (-1) or put in (1). What the row alone cannot tell, such as the next smallest value, stays as it is. */
 export function applyRow(aggregate: Aggregate, tallies: Tally[], row: Row, sign: 1 | -1): Tally[] {
