@@ -55,6 +55,17 @@ describe('a live query', () => {
     expect(data.value).toMatchObject([{ author: { name: 'Bob' }, comments: [{ body: 'old' }, { body: 'new' }] }])
   })
 
+  it('reads the includes of many parents together, also when they arrive during a read', async () => {
+    const { server, store, network } = await start()
+    const { data, complete, refresh } = await store.posts.liveQuery(q => q.many({ include: { comments: true } }))
+    network.hold('response')
+    void refresh()
+    await network.quiet()
+    for (let n = 0; n < 50; n++) await server.post('posts', { title: 'new' })
+    await network.release()
+    expect([data.value.length, complete.value, network.requests.length]).toEqual([52, true, 3])
+  })
+
   it('sends equal subscriptions once, and unsubscribes with the last user', async () => {
     const { server, store, network, quiet } = await start()
     const where = eq('authorId', 1)

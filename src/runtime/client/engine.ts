@@ -106,8 +106,9 @@ export class Engine {
   /** Empties the cache. Queries that are in use read again, and pending writes go on. */
   clear(): void {
     this.cache.batch(() => {
-      this.views.reset()
+      // In this order, the reads that the views begin count as newer than the clearing.
       this.cache.clear()
+      this.views.reset()
     })
   }
 

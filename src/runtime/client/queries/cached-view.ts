@@ -17,11 +17,10 @@ export class CachedView extends View implements LevelOwner {
   /** The windows that may be stale or short. */
   readonly #wanting = new Set<Window>()
   readonly #reading = new Map<Window, Promise<void>>()
-  readonly #failed = new Set<Window>()
   readonly #root: Window
   #feed: Feed | undefined
-  /** The last read was of the whole query, so the windows that still want something have to ask by themselves. */
-  #wasReadWhole = false
+  /** A read of the whole query has had its chance to answer these, so those that are still stale have to ask by themselves. */
+  readonly #tried = new WeakSet<Window>()
 
   constructor(context: ViewContext, source: Source, readonly isLocal: boolean) {
     super(context, source)
@@ -51,9 +50,8 @@ export class CachedView extends View implements LevelOwner {
     return super.load()
   }
 
-  override restore(snapshot: ViewSnapshot): void {
-    super.restore(snapshot)
-    if (snapshot.error) this.#failed.add(this.#root)
+  override refresh(): Promise<void> {
+    return this.isLocal ? Promise.resolve() : super.refresh()
   }
 
   grow(limit: number): Promise<void> {
@@ -72,10 +70,6 @@ export class CachedView extends View implements LevelOwner {
     })())
   }
 
-  reset(): void {
-    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => window.reset())
-  }
-
   override close(): void {
     super.close()
     this.#root.level.close()
@@ -84,7 +78,8 @@ export class CachedView extends View implements LevelOwner {
   wants(window: Window): void {
     if (this.isLocal || window.isClosed) return
     this.#wanting.add(window)
-    this.#failed.delete(window)
+    this.#tried.delete(window)
+    this.failures.release(window)
     this.scheduleSync()
   }
 
@@ -95,29 +90,37 @@ export class CachedView extends View implements LevelOwner {
 
   closed(window: Window): void {
     this.#wanting.delete(window)
-    this.#failed.delete(window)
+    this.failures.delete(window)
     this.#feed?.delete(window)
   }
 
+  protected get whole(): Window {
+    return this.#root
+  }
+
+  protected forget(): void {
+    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => window.reset())
+  }
+
   protected read(): Promise<void> {
-    return this.isLocal || this.#awaitsKey ? Promise.resolve() : this.#read(this.#root, true)
+    return this.#awaitsKey ? Promise.resolve() : this.#read(this.#root, true)
   }
 
   protected sync(isRetry: boolean): void {
     const root = this.#root
     root.settle()
     this.#feed?.flush()
-    if (isRetry) this.#failed.clear()
     for (const window of this.#wanting) {
       if (!window.isStale && !window.shortBy) this.#wanting.delete(window)
     }
-    if (!this.isActive || this.#reading.has(root) || this.#failed.has(root)) return
+    if (!this.isActive || this.#reading.has(root)) return
 
-    const due = [...this.#wanting].filter(window => this.#needsRead(window) && !this.#reading.has(window) && !this.#failed.has(window))
-    const stale = due.filter(window => window.isStale)
-    if (stale.includes(root) || (stale.length > MAX_SEPARATE_READS && !this.#wasReadWhole)) void this.#read(root, true)
+    const due = [...this.#wanting].filter(window => this.#needsRead(window) && !this.#reading.has(window) && !this.failures.isHeld(window))
+    // A server that has failed one read is not to get a read for each window in its place.
+    if (this.failures.isHeld(root) && (root.isStale || due.length > MAX_SEPARATE_READS)) return
+    const untried = due.filter(window => window.isStale && !this.#tried.has(window))
+    if (root.isStale ? due.includes(root) : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)) void this.#read(root, true)
     else for (const window of due) void this.#read(window)
-    this.#wasReadWhole = false
   }
 
   protected setLive(isLive: boolean): void {
@@ -179,14 +182,16 @@ export class CachedView extends View implements LevelOwner {
       limit: asked === Infinity ? undefined : asked,
       ...!isWhole && { after: edge, isInclusive: false, offset: 0 },
     }
+    if (isWhole && window === this.#root) {
+      window.settle()
+      for (const wanting of this.#wanting) this.#tried.add(wanting)
+    }
     const reading = this.attempt(
+      window,
       () => reader.read(level.relation ? { query } : { ...this.source, query }),
       ({ rows, stamp }) => (isWhole || window.edge === edge) && window.accept(rows, stamp, asked, !isWhole),
-    ).then((isOk) => {
+    ).then(() => {
       if (this.#reading.get(window) === reading) this.#reading.delete(window)
-      if (isOk) this.#failed.delete(window)
-      else if (!window.isClosed) this.#failed.add(window)
-      this.#wasReadWhole ||= isWhole && window === this.#root
       this.changed()
     })
     this.#reading.set(window, reading)

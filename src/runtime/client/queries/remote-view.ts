@@ -1,10 +1,11 @@
 import type { Row } from '../../model/catalog'
-import { fieldsOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { decodeRow, encodeRow } from '../../model/values'
 import { isNewer, newest, type Stamp } from '../cache/stamp'
 import { allTopicsOf } from '../sync/topics'
 import type { ViewContext } from './context'
+import type { Part } from './failures'
+import { fieldsRead } from './tallies'
 import { type Source, View, type ViewSnapshot } from './view'
 import { watch, watchRelated } from './watch'
 
@@ -20,7 +21,6 @@ export abstract class RemoteView extends View {
   protected limit: number | undefined
   #floor: Stamp | undefined
   #reads = 0
-  #hasFailed = false
   #unsubscribe: (() => void) | undefined
   readonly #stops: (() => void)[] = []
 
@@ -31,6 +31,10 @@ export abstract class RemoteView extends View {
   }
 
   protected abstract request(): Promise<Answer>
+
+  get stamp(): Stamp | undefined {
+    return this.answer?.stamp
+  }
 
   get isAnswered(): boolean {
     return !!this.answer
@@ -49,24 +53,22 @@ export abstract class RemoteView extends View {
     return this.refresh()
   }
 
-  override restore(snapshot: ViewSnapshot): void {
-    super.restore(snapshot)
-    this.#hasFailed = !!snapshot.error
-  }
-
-  reset(): void {
-    this.accept(undefined)
-    this.changed()
-  }
-
   override close(): void {
     super.close()
     for (const stop of this.#stops) stop()
   }
 
+  protected get whole(): Part {
+    return this
+  }
+
+  protected forget(): void {
+    this.accept(undefined)
+  }
+
   protected async read(): Promise<void> {
     this.#reads++
-    this.#hasFailed = !await this.attempt(() => this.request(), (answer) => {
+    await this.attempt(this, () => this.request(), (answer) => {
       if (!isNewer(this.answer?.stamp, answer.stamp)) this.accept(answer)
     })
     this.#reads--
@@ -74,7 +76,8 @@ export abstract class RemoteView extends View {
   }
 
   protected sync(isRetry: boolean): void {
-    if (this.isActive && !this.isComplete && !this.#reads && (isRetry || !this.#hasFailed)) void this.read()
+    if (!this.isActive || this.#reads || this.failures.isHeld(this)) return
+    if (!this.isComplete || (isRetry && this.readError)) void this.read()
   }
 
   protected setLive(isLive: boolean): void {
@@ -86,7 +89,7 @@ export abstract class RemoteView extends View {
 
   protected invalidate(stamp: Stamp): void {
     this.#floor = newest(this.#floor, stamp)
-    this.#hasFailed = false
+    this.failures.release()
     this.changed()
   }
 
@@ -116,7 +119,7 @@ export abstract class RemoteView extends View {
     const { cache } = this.context
     const invalidate = (stamp: Stamp): void => this.invalidate(stamp)
     const { aggregate, params } = this.source
-    const fields = aggregate && !params ? [...fieldsOf(query.where), ...aggregate.groupBy, ...aggregate.field ? [aggregate.field] : []] : undefined
+    const fields = aggregate && !params ? fieldsRead(query, aggregate) : undefined
     this.#stops.push(watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate), watchRelated(cache, query.where, invalidate))
     for (const include of query.includes) this.#watch(include.query)
   }

@@ -4,6 +4,7 @@ import type { Aggregate } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { ViewContext } from './context'
+import { Failures, type Part } from './failures'
 
 /** What a view asks the server. */
 export interface Source {
@@ -40,16 +41,17 @@ export abstract class View {
   idleSweeps = 0
   /** Its answer came with the page, and has not been read again. */
   isHydrated = false
-  /** Why the last read failed. */
-  readError: StoreError | undefined
   /** Why the server will not keep it live. */
   rejection: StoreError | undefined
+  protected readonly failures = new Failures()
   #liveUsers = 0
   readonly #loads = new Set<Promise<void>>()
   #isSyncDue = false
-  #failures = 0
+  /** The read that the last `reset` began. */
+  #restart: Promise<void> | undefined
+  #retries = 0
   #retry: ReturnType<typeof setTimeout> | undefined
-  protected isClosed = false
+  isClosed = false
 
   constructor(readonly context: ViewContext, readonly source: Source) {}
 
@@ -60,11 +62,13 @@ export abstract class View {
   abstract get hasMore(): boolean
   /** Raises the limit. Resolves when the rows are there. */
   abstract grow(limit: number): Promise<void>
+  /** The part that a read of all of it is for. */
+  protected abstract get whole(): Part
   /** Forgets the server's answer. */
-  abstract reset(): void
+  protected abstract forget(): void
   /** Reads all of it from the server. */
   protected abstract read(): Promise<void>
-  /** Starts whatever reads it now needs. `isRetry` includes those that have failed. */
+  /** Starts whatever reads it now needs. With `isRetry`, an error is reason enough for one. */
   protected abstract sync(isRetry: boolean): void
   protected abstract setLive(isLive: boolean): void
   protected abstract invalidate(stamp: Stamp): void
@@ -78,6 +82,11 @@ export abstract class View {
   /** A read that somebody asked for is under way. Reads that keep the view up to date do not count. */
   get isLoading(): boolean {
     return this.#loads.size > 0
+  }
+
+  /** Why the last read failed. */
+  get readError(): StoreError | undefined {
+    return this.failures.latest
   }
 
   retain(isLive: boolean): void {
@@ -108,6 +117,14 @@ export abstract class View {
     return this.track(this.read())
   }
 
+  /** Starts over, as if it had just been opened. */
+  reset(): void {
+    this.isHydrated = false
+    this.failures.clear()
+    this.forget()
+    this.#restart = this.refresh()
+  }
+
   readonly changed = (): void => {
     this.context.cache.afterBatch(this.#notify)
     this.scheduleSync()
@@ -120,7 +137,7 @@ export abstract class View {
 
   restore(snapshot: ViewSnapshot): void {
     this.isHydrated = true
-    if (snapshot.error) this.readError = StoreError.from(snapshot.error)
+    if (snapshot.error) this.failures.add(this.whole, StoreError.from(snapshot.error), stampNow())
     else this.restoreAnswer(snapshot, { ...stampNow(), version: snapshot.version })
   }
 
@@ -136,26 +153,29 @@ export abstract class View {
       this.#notify()
     })
     this.#loads.add(load)
-    this.#notify()
+    this.context.cache.afterBatch(this.#notify)
     return load
   }
 
-  /** Runs a request and takes in its answer, unless the cache was cleared meanwhile. Tells whether it went well. */
-  protected async attempt<TAnswer extends { stamp: Stamp }>(request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<boolean> {
+  /** Runs a request and takes in its outcome. If the cache is cleared meanwhile, the read that follows takes its place. */
+  protected async attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
     const { cache } = this.context
     const started = stampNow()
+    const [outcome] = await Promise.allSettled([request()])
+    if (this.isClosed) return
+    if (isNewer(cache.clearedAt, started)) return this.#restart
     try {
-      const answer = await request()
-      if (this.isClosed || isNewer(cache.clearedAt, started)) return true
-      cache.batch(() => accept(answer))
+      if (outcome.status === 'rejected') throw outcome.reason
+      cache.batch(() => accept(outcome.value))
       this.isHydrated = false
-      this.readError = undefined
-      this.#failures = 0
-      return true
+      if (part === this.whole) this.failures.clear()
+      else this.failures.delete(part)
+      if (!this.readError) this.#retries = 0
     }
-    catch (error) {
-      this.#fail(error instanceof StoreError ? error : new StoreError('internal', String(error), { cause: error }))
-      return false
+    catch (cause) {
+      const error = cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
+      this.failures.add(part, error, started)
+      this.#retryLater(error)
     }
   }
 
@@ -175,11 +195,13 @@ export abstract class View {
   }
 
   /** A live view has promised to follow the database, so it goes on trying while the failure may pass. */
-  #fail(error: StoreError): void {
-    this.readError = error
-    if (!this.#liveUsers || this.isClosed || (error.statusCode < 500 && error.statusCode !== 429)) return
+  #retryLater({ statusCode }: StoreError): void {
+    if (!this.#liveUsers || (statusCode < 500 && statusCode !== 429)) return
     clearTimeout(this.#retry)
-    this.#retry = setTimeout(() => this.sync(true), Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#failures++) * (0.5 + Math.random() / 2))
+    this.#retry = setTimeout(() => {
+      this.failures.release()
+      this.sync(true)
+    }, Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#retries++) * (0.5 + Math.random() / 2))
   }
 
   readonly #notify = (): void => {
