@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { computed, effectScope, nextTick, reactive, ref } from 'vue'
+import { computed, effectScope, nextTick, reactive, ref, watchEffect } from 'vue'
 import { eq, gt, inArray } from '../../src/runtime/model/conditions/operators'
 import { posts } from '../fixtures/blog'
 import { ids, openClient, record, titles } from '../support/client'
@@ -76,6 +76,29 @@ describe('query', () => {
     expect(() => store.posts.query(() => {})).toThrow('must return q.many')
   })
 
+  it('is inert in a component that was unmounted while its setup awaited something', async () => {
+    const { server, store, network, quiet } = await start()
+    const scope = effectScope()
+    scope.stop()
+    // This is how Vue resumes a setup after an await.
+    scope.on()
+    const query = store.posts.liveQuery(q => q.many())
+    store.users.subscribe(q => q.many())
+    scope.off()
+    const { data, loading } = await query
+    await quiet()
+    expect([data.value, loading.value, network.requests, server.hub.subscriptions.size]).toEqual([[], false, [], 0])
+  })
+
+  it('does not run the effect that opened it again when its rows arrive', async () => {
+    const { store, quiet } = await start()
+    let runs = 0
+    const stop = watchEffect(() => ++runs < 10 && store.posts.query(q => q.many()))
+    await quiet()
+    stop()
+    expect(runs).toBe(1)
+  })
+
   it('ends with its scope', async () => {
     const { server, store, quiet } = await start()
     const scope = effectScope()
@@ -99,6 +122,19 @@ describe('pages', () => {
     const { page } = await fetchMore({ pageIndex: 1 })
     expect(page).toMatchObject({ index: 1, data: [{ title: 'c' }], loading: false, error: null })
     expect([titles(data.value), pages.value.map(page => titles(page.data)), hasMore.value]).toEqual([['a', 'b', 'c'], [['a', 'b'], ['c']], false])
+  })
+
+  it.each([
+    ['the page size again', { pageIndex: 1, pageSize: 2 }],
+    ['a fetch policy', { fetchPolicy: 'fetch-only' }],
+    ['an offset', { params: { offset: 2 } }],
+    ['a condition', { where: gt('id', 2) }],
+    ['the event of a click', Object.assign(new Event('click'), { _vts: 1 })],
+  ])('go on with the next rows when fetchMore is given %s', async (_, options) => {
+    const { store } = await start()
+    const { data, fetchMore } = await store.posts.query(q => q.many({ pageSize: 2 }))
+    await fetchMore(options)
+    expect(titles(data.value)).toEqual(['a', 'b', 'c'])
   })
 })
 

@@ -1,4 +1,4 @@
-import type { Collection, Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
@@ -6,6 +6,9 @@ import { reuse } from './presenter'
 import { arrange, dataOf, parseRequest, type Reading, type Request } from './request'
 import type { View } from './view'
 import type { Views } from './views'
+
+/** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
+const NEUTRAL_OPTIONS = ['pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns']
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
 interface Run {
@@ -116,7 +119,9 @@ export class Observer implements Readonly<QueryStatus<unknown>> {
   }
 
   /** Adds a page: the next one, unless `options` name another. */
-  async fetchMore(options: Row = {}): Promise<{ page: Page }> {
+  async fetchMore(given?: unknown): Promise<{ page: Page }> {
+    // As a listener, it is given an event.
+    const options = isRecord(given) ? given : {}
     const last = this.#lastRun()
     if (!last || this.#isClosed) throw this.#optionsError ?? invalidQuery('There is no page to follow, since the query is not enabled, or has been stopped.')
     const { pageIndex = last.reading.pageIndex + last.pageCount, ...others } = options as { pageIndex?: number }
@@ -129,13 +134,15 @@ export class Observer implements Readonly<QueryStatus<unknown>> {
     if (isPlain && near) {
       const isNew = pageIndex === ends(near)
       if (isNew) near.pageCount++
+      const knownError = near.view.readError
       await near.view.grow(near.pageCount * size!)
       // The next call is then for this page again.
-      if (isNew && near.view.readError && pageIndex === ends(near) - 1) return this.#giveUp(near, pageIndex)
+      if (isNew && near.view.readError && near.view.readError !== knownError && pageIndex === ends(near) - 1) return this.#giveUp(near, pageIndex)
     }
     else {
       const base = this.#request!.options
-      const run = this.#open({ kind: 'many', options: { ...base, pageIndex: isPlain ? pageIndex : 0, ...others, params: { ...base.params as Row, ...options.params as Row } } })!
+      const isByIndex = Object.keys(others).every(name => NEUTRAL_OPTIONS.includes(name))
+      const run = this.#open({ kind: 'many', options: { ...base, pageIndex: isByIndex ? pageIndex : 0, ...others, params: { ...base.params as Row, ...options.params as Row } } })!
       run.reading.pageIndex = pageIndex
       this.#runs.push(run)
       await this.#load(run)
