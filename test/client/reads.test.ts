@@ -162,6 +162,13 @@ describe('the cache by hand', () => {
     expect(network.requests).toHaveLength(1)
   })
 
+  it('reads a cleared row again when it is next asked for', async () => {
+    const { store } = await start()
+    await store.posts.findFirst(1)
+    store.posts.clearItem(1)
+    expect(await store.posts.findFirst(1)).toMatchObject({ id: 1 })
+  })
+
   it('is emptied by clear(), after which open queries read again and earlier answers are not believed', async () => {
     const { server, store, network } = await start()
     await store.users.findMany()

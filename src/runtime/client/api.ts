@@ -87,6 +87,8 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
   const row = item && { ...decodeRow(collection, item), ...key }
   cache.batch(() => {
     table.change(entry, row, stampNow())
+    // An answer that is only kept for its next use must not go on saying that the row is not there.
+    if (!row) for (const holder of entry.holders ?? []) if (!holder.isActive) holder.invalidate(stampNow())
     entry.isPinned = !!row
   })
   return entry.row && views.context.presenter.whole(collection, entry)
@@ -95,11 +97,21 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
 /** Keeps the cache current for a query, without reading it. Returns the function that stops it. */
 export function subscribe(engine: Engine, collection: Collection, request: Request): () => void {
   const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
-  const topics = reading ? allTopicsOf(reading.source) : []
-  if (!topics.length || !engine.subscriptions) return () => {}
-  return engine.subscriptions.add(topics, {
+  if (!reading || !engine.subscriptions) return () => {}
+  const topics = allTopicsOf(reading.source)
+  let unsubscribe = engine.subscriptions.add(topics, {
     // The plain queries that rely on this subscription have to catch up.
     onGap: stamp => topics.forEach(topic => engine.cache.table(topic.collection).doubt({}, stamp)),
     onRejection: () => {},
   })
+  const stopFollowingKeys = engine.mutations.placeholders.follow(reading.source.query, () => {
+    const unsubscribeOld = unsubscribe
+    stopFollowingKeys()
+    unsubscribe = subscribe(engine, collection, request)
+    unsubscribeOld()
+  })
+  return () => {
+    stopFollowingKeys()
+    unsubscribe()
+  }
 }

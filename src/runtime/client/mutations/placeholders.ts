@@ -60,7 +60,12 @@ export class Placeholders {
   resolveQuery(query: Query): Query {
     if (!this.#byValue.size) return query
     for (const test of testsOf(query.where)) test.values = test.values.map(value => this.#resolveValue(value))
-    return { ...query, keys: query.keys?.map(key => this.resolve(key)), includes: query.includes.map(include => ({ ...include, query: this.resolveQuery(include.query) })) }
+    return {
+      ...query,
+      keys: query.keys?.map(key => this.resolve(key)),
+      after: typeof query.after === 'object' ? this.resolve(query.after) : query.after,
+      includes: query.includes.map(include => ({ ...include, query: this.resolveQuery(include.query) })),
+    }
   }
 
   /** Calls back when a placeholder in a query is settled. Returns the function that stops it. */
@@ -79,6 +84,7 @@ function testsOf(condition: ParsedCondition | undefined): { values: unknown[] }[
   return leavesOf(condition).flatMap(leaf => leaf.operator === 'exists' ? testsOf(leaf.condition) : leaf)
 }
 
-function valuesOf({ where, keys = [], includes }: Query): unknown[] {
-  return [...testsOf(where).flatMap(test => test.values), ...keys.flatMap(Object.values), ...includes.flatMap(({ query }) => valuesOf(query))]
+function valuesOf({ where, keys = [], after, includes }: Query): unknown[] {
+  const rows = typeof after === 'object' ? [...keys, after] : keys
+  return [...testsOf(where).flatMap(test => test.values), ...rows.flatMap(Object.values), ...includes.flatMap(({ query }) => valuesOf(query))]
 }
