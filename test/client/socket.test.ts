@@ -93,6 +93,18 @@ describe('on a clock', () => {
     expect(network.connections).toBeLessThanOrEqual(most)
   })
 
+  it('backs off from a server that accepts each connection and closes it at once', async () => {
+    const connect = vi.fn(() => {
+      const socket = { send: () => {}, close: () => {} }
+      queueMicrotask(() => [socket.onopen(), socket.onclose()])
+      return socket
+    })
+    await start({ connect, autoReconnect: true })
+    await vi.advanceTimersByTimeAsync(60_000)
+    expect(connect.mock.calls.length).toBeGreaterThan(5)
+    expect(connect.mock.calls.length).toBeLessThan(25)
+  })
+
   it('sends no faster than the server allows', async () => {
     const { server, store, network } = await start({}, { maxFramesPerSecond: 20 })
     for (let id = 0; id < 100; id++) store.posts.subscribe(q => q.many({ where: eq('id', id) }))

@@ -87,10 +87,11 @@ export class Socket {
     socket.onopen = () => {
       this.#isOpen = true
       this.#awaitsPong = false
-      this.#failures = 0
       this.events.onOpen(this.#isLate)
     }
     socket.onmessage = ({ data }: { data: unknown }) => {
+      // Being let in proves nothing yet. A server may close at once, and each new connection has every live query read again.
+      this.#failures = 0
       if (data === 'pong') this.#awaitsPong = false
       else if (data === 'ping') socket.send('pong')
       else this.events.onFrame(String(data))
