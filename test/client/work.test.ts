@@ -65,3 +65,33 @@ describe.each(['cache-first', 'cache-only'])('a change to a %s query', (fetchPol
     expect(await beside(1000) / await beside(1)).toBeLessThan(1.2)
   })
 })
+
+describe('pending writes', () => {
+  /** How the work grows when there are four times as many. */
+  async function growth(work) {
+    const measure = async (count) => {
+      const server = await startServer()
+      await server.db.insert(posts).values(Array.from({ length: count }, (_, n) => post(n + 1)))
+      const client = openClient(server)
+      client.network.hold('request')
+      return countWork(() => work(client, Array.from({ length: count }, (_, n) => ({ title: `new ${n}` }))))
+    }
+    return await measure(800) / await measure(200)
+  }
+
+  it('to one row are accepted at the same cost, however many there are', async () => {
+    expect(await growth(({ store }, items) => {
+      store.posts.writeItem(post(1))
+      for (const item of items) void store.posts.update(item, { key: 1 })
+    })).toBeLessThan(5)
+  })
+
+  it('of new rows are not each compared with each row of an answer', async () => {
+    expect(await growth(async ({ store, network }, items) => {
+      void store.posts.createMany(items)
+      const read = store.posts.findMany()
+      await network.deliver(network.held.find(({ label }) => label.startsWith('GET')))
+      await read
+    })).toBeLessThan(5)
+  })
+})

@@ -59,7 +59,7 @@ export class Table {
 
   addPending(entry: Entry, write: PendingWrite): void {
     (entry.pending ??= []).push(write)
-    this.replay(entry, true)
+    this.#show(entry, write.apply(entry.row), true)
   }
 
   /** The visible row follows at the next `replay` or `change`. */
@@ -84,9 +84,13 @@ export class Table {
 
   /** Works out the visible row again. Followers hear of it if it has changed, or if `isNews` says that something else has. */
   replay(entry: Entry, isNews = false): void {
+    let row = entry.confirmed
+    for (const write of entry.pending ?? []) row = write.apply(row)
+    this.#show(entry, row, isNews)
+  }
+
+  #show(entry: Entry, after: Row | undefined, isNews: boolean): void {
     const before = entry.row
-    let after = entry.confirmed
-    for (const write of entry.pending ?? []) after = write.apply(after)
     if (before && after && before !== after && merge(before, after) === before && Object.keys(before).length === Object.keys(after).length) after = before
     entry.idleSweeps = 0
     if (after === before && !isNews) return

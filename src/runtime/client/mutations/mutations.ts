@@ -1,6 +1,7 @@
 import { type Collection, pick, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { hasKey, keyOf, parseKey } from '../../model/keys'
+import { rankOf } from '../../model/ordering'
 import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import type { Cache } from '../cache/cache'
 import { applyChange } from '../cache/changes'
@@ -69,7 +70,12 @@ export class Mutations {
     const { entries } = this.cache.table(collection)
     const creates = [...this.#sent].filter(mutation => mutation.collection === collection && mutation.entry && mutation.assigns.size)
     const unknown = creates.length ? rows.filter(row => !entries.get(keyOf(collection, row))?.confirmed) : []
-    const twins = creates.filter(({ values, shown }) => unknown.some(row => Object.keys(values).every(name => row[name] === undefined || sameValue(row[name], shown[name]))))
+    if (!unknown.length) return undefined
+    // Field by field, not row by row: it may wait once too often, but does not compare every pair. A missing field could have any value.
+    const found = [...collection.fields.values()]
+      .filter(({ name }) => unknown.every(row => row[name] !== undefined))
+      .map(field => ({ field, ranks: new Set(unknown.map(row => rankOf(field, row[field.name]))) }))
+    const twins = creates.filter(({ values, shown }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, shown[field.name]))))
     return twins.length ? Promise.allSettled(twins.map(mutation => mutation.promise)) : undefined
   }
 
