@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs'
-import { dirname, relative, resolve } from 'pathe'
+import { dirname, extname, relative, resolve } from 'pathe'
 import { glob, isDynamicPattern } from 'tinyglobby'
 import type { DialectName } from '../runtime/model/manifest'
 import { messageOf, SetupError } from './errors'
@@ -13,7 +13,7 @@ export interface DrizzleConfig {
   schemaFolders: string[]
 }
 
-const DIALECTS = new Map<unknown, DialectName>([['sqlite', 'sqlite'], ['turso', 'sqlite']])
+const DIALECTS = new Map<unknown, DialectName>([['sqlite', 'sqlite'], ['turso', 'sqlite'], ['postgresql', 'postgresql'], ['mysql', 'mysql'], ['singlestore', 'mysql']])
 const SOURCE_FILE = /(?<!\.d)\.[cm]?[jt]s$/
 
 const EXAMPLE = `  import { defineConfig } from 'drizzle-kit'
@@ -46,7 +46,10 @@ export async function readConfig(project: Project, loader: Loader, configPath: s
     }
     throw new SetupError(`The schema "${pattern}" in ${name} matches no file. Create it and export your tables from it, or correct the path.`)
   }))
-  return { dialect, schemaFiles: [...new Set(found.flatMap(({ files }) => files))], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
+  const files = found.flatMap(({ files }) => files)
+  // drizzle-kit has no use for relations, so a config often leaves out the file that `pull` and Drizzle's docs put them in.
+  const relationFiles = files.map(file => resolve(dirname(file), `relations${extname(file)}`)).filter(file => existsSync(file))
+  return { dialect, schemaFiles: [...new Set([...files, ...relationFiles])], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
 }
 
 /** A pattern is a file, a folder or a glob. As in drizzle-kit, a folder stands for the files directly in it. */

@@ -1,10 +1,10 @@
-import { Column, getTableColumns, getViewSelectedFields, is, isTable, SQL, type View } from 'drizzle-orm'
-import { getTableConfig, SQLiteTable } from 'drizzle-orm/sqlite-core'
-import type { CollectionSpec, DialectName, ForeignKeySpec, Manifest } from '../runtime/model/manifest'
-import { SetupError } from './errors'
+import { Column, getViewSelectedFields, is, isTable, SQL, type View } from 'drizzle-orm'
+import type { CollectionSpec, DialectName, Manifest } from '../runtime/model/manifest'
 import { describeField } from './fields'
-import { describeRelations, fieldNames } from './relations'
+import { addDeclaredRelations } from './relations/declared'
+import { addImpliedRelations } from './relations/implied'
 import type { Schema, Source } from './schema'
+import { describeTable } from './tables'
 
 /** The store's own members start with `$`, and the API's own routes with `_`. */
 const RESERVED_NAME = /^[$_]/
@@ -16,15 +16,16 @@ export function buildManifest(dialect: DialectName, schema: Schema, warn: (messa
     if (flaw) warn(`"${source.name}" is left out, because ${flaw}.`)
     return !flaw
   })
-  const relations = describeRelations({ ...schema, sources }, warn)
   const names = new Map<unknown, string>(sources.map(({ value, name }) => [value, name]))
 
   const collections: Record<string, CollectionSpec> = {}
   for (const { name, value } of sources) {
-    const spec = isTable(value) ? describeTable(name, value, names) : describeView(value)
+    const spec = isTable(value) ? describeTable(dialect, name, value, names) : describeView(value)
     if (isTable(value) && !spec.key.length) warn(`Table "${name}" has no primary key, so it is read-only. Add one to write to it.`)
-    collections[name] = { ...spec, relations: relations.get(value) }
+    collections[name] = spec
   }
+  addDeclaredRelations(collections, schema.others, names, warn)
+  addImpliedRelations(collections)
   return { dialect, collections }
 }
 
@@ -41,23 +42,6 @@ function hasPlainFields(view: View): boolean {
   catch {
     // Drizzle throws when an unnamed expression is read.
     return false
-  }
-}
-
-function describeTable(name: string, table: unknown, names: Map<unknown, string>): CollectionSpec {
-  if (!is(table, SQLiteTable)) throw new SetupError(`Table "${name}" is not a SQLite table. Make it with sqliteTable, or correct "dialect" in the Drizzle config.`)
-  const { columns, primaryKeys, foreignKeys } = getTableConfig(table)
-  const key = fieldNames(table, primaryKeys[0]?.columns ?? columns.filter(column => column.primary))
-  const references = foreignKeys.flatMap(({ reference, onDelete }): ForeignKeySpec[] => {
-    const { columns, foreignTable, foreignColumns } = reference()
-    const target = names.get(foreignTable)
-    const cascades = ['cascade', 'set null', 'set default'].includes(onDelete ?? '') || undefined
-    return target ? [{ target, from: fieldNames(table, columns), to: fieldNames(foreignTable, foreignColumns), cascades }] : []
-  })
-  return {
-    fields: Object.fromEntries(Object.entries(getTableColumns(table)).map(([name, column]) => [name, describeField(column, key.includes(name))])),
-    key,
-    foreignKeys: references.length ? references : undefined,
   }
 }
 

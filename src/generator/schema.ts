@@ -1,4 +1,4 @@
-import { is, isTable, isView, Relations, type Table, type View } from 'drizzle-orm'
+import { isTable, isView, type Table, type View } from 'drizzle-orm'
 import { relative } from 'pathe'
 import type { DrizzleConfig } from './config'
 import { messageOf, SetupError } from './errors'
@@ -13,7 +13,8 @@ export interface Source {
 
 export interface Schema {
   sources: Source[]
-  relations: Relations[]
+  /** The other exports, among which are the relations. */
+  others: unknown[]
 }
 
 /** A schema as it was read from disk. */
@@ -59,13 +60,15 @@ export async function loadSchema(project: Project, { dialect, schemaFiles }: Dri
 export function collect({ rootDir }: Pick<Project, 'rootDir'>, modules: Map<string, Record<string, unknown>>): Schema {
   const sources = new Map<string, Source>()
   const seen = new Set<unknown>()
-  const relations: Relations[] = []
+  const others: unknown[] = []
   for (const [file, exports] of modules) {
     for (const [name, value] of Object.entries(exports)) {
       if (seen.has(value) || name === 'default') continue
       seen.add(value)
-      if (is(value, Relations)) relations.push(value)
-      if (!isTable(value) && !isView(value)) continue
+      if (!isTable(value) && !isView(value)) {
+        others.push(value)
+        continue
+      }
       const other = sources.get(name)
       if (other) throw new SetupError(`${relative(rootDir, other.file)} and ${relative(rootDir, file)} export different tables as "${name}". Rename one, since the export names the collection.`)
       sources.set(name, { name, file, value })
@@ -74,5 +77,5 @@ export function collect({ rootDir }: Pick<Project, 'rootDir'>, modules: Map<stri
   if (!sources.size) {
     throw new SetupError(`The schema in ${[...modules.keys()].map(file => relative(rootDir, file)).join(', ')} exports no table. Export each one by name: export const todos = sqliteTable('todos', { ... })`)
   }
-  return { sources: [...sources.values()], relations }
+  return { sources: [...sources.values()], others }
 }

@@ -1,5 +1,6 @@
 import type { Generated } from './generate'
 import type { Settings } from './options'
+import { JUNCTION_PREFIX } from './relations/declared'
 
 const literal = (value: unknown): string => JSON.stringify(value)
 
@@ -14,7 +15,8 @@ function schemaImports({ sources }: Generated, keyword: string, specifier: (file
 /** What browsers get: the manifest and the options, and nothing of Drizzle. */
 export function clientTemplate({ manifest }: Generated, { apiPath, ws, queryLimits, batching, gcTime }: Settings): string {
   const socket = ws && { apiPath: ws.apiPath, heartbeatInterval: ws.heartbeatInterval, autoReconnect: ws.autoReconnect }
-  return `export const config = ${expression({ manifest, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
+  const collections = Object.fromEntries(Object.entries(manifest.collections).map(([name, spec]) => [name, { ...spec, constraints: undefined }]))
+  return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
 }
 
 export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits }: Settings, runtimeDir: string): string {
@@ -36,7 +38,7 @@ export const config = {
 export function typesTemplate(generated: Generated, runtimeDir: string): string {
   const collections = generated.sources.map(({ name }, position) => {
     const { key, relations = {} } = generated.manifest.collections[name]!
-    const related = Object.entries(relations).map(([name, { target, many }]) => `${literal(name)}: { target: ${literal(target)}, many: ${!!many} }`)
+    const related = Object.entries(relations).filter(([name]) => !name.startsWith(JUNCTION_PREFIX)).map(([name, { target, many }]) => `${literal(name)}: { target: ${literal(target)}, many: ${!!many} }`)
     return `    ${literal(name)}: {
       row: typeof table${position}.$inferSelect
       insert: ${key.length ? `typeof table${position}.$inferInsert` : 'never'}

@@ -1,6 +1,5 @@
 import { eq } from 'drizzle-orm'
 import { expect } from 'vitest'
-import * as blog from '../fixtures/blog'
 import { openClient } from '../support/client'
 import { startServer } from '../support/server'
 import { ask, askAggregate } from './oracle'
@@ -11,10 +10,8 @@ function roughly(data) {
 
 /** A server, a client with live queries, and the means to change the rows and to check the queries. */
 export async function openWorld(database, tables, clientOptions) {
-  const { db } = database
-  await db.update(blog.users).set({ managerId: null })
-  for (const name of ['comments', 'posts', 'users', 'contacts']) await db.delete(blog[name])
-  await db.run('delete from sqlite_sequence')
+  const { db, tables: blog } = database
+  await database.empty()
   const has = (name, id) => tables[name].some(row => row.id === id)
   const rows = {
     users: tables.users.map(row => ({ ...row, managerId: has('users', row.managerId) ? row.managerId : null })),
@@ -23,8 +20,11 @@ export async function openWorld(database, tables, clientOptions) {
     contacts: tables.contacts,
   }
   for (const [name, values] of Object.entries(rows)) {
-    if (values.length) await db.insert(blog[name]).values(values)
+    if (values.length) await db.insert(blog[name]).values(values.map(row => ({ ...row, managerId: null })))
   }
+  // MySQL checks a foreign key row by row.
+  for (const { id, managerId } of rows.users) await db.update(blog.users).set({ managerId }).where(eq(blog.users.id, id))
+  await database.skipSerials?.()
 
   // Small pages, so that long answers come in several.
   const server = await startServer({ database, limits: { maxLimit: 12 } })
@@ -85,9 +85,9 @@ export async function openWorld(database, tables, clientOptions) {
 
     async check(from = db, only = () => true) {
       for (const { name, aggregate, options, pages, query } of queries.filter(only)) {
-        const expected = aggregate ? await askAggregate(from, name, { ...aggregate, ...options }) : await ask(from, name, { ...options, limit: options.limit && options.limit * pages })
-        // An average that the client has moved is worked out in another order, and rounds another way.
-        const data = aggregate?.fn === 'avg' && from !== db ? roughly(expected) : expected
+        const expected = aggregate ? await askAggregate({ ...database, db: from }, name, { ...aggregate, ...options }) : await ask({ ...database, db: from }, name, { ...options, limit: options.limit && options.limit * pages })
+        // An average can be worked out in several orders, which round differently.
+        const data = aggregate?.fn === 'avg' ? roughly(expected) : expected
         const context = JSON.stringify({ name, aggregate, options, pages, lastRequests: client.network.requests.slice(-4) })
         expect({ data: query.data.value, error: query.error.value }, context).toEqual({ data, error: null })
         if (from === db) expect(query.complete.value, context).toBe(true)

@@ -1,33 +1,38 @@
-import { mkdtempSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { drizzle } from 'drizzle-orm/libsql'
 import { onTestFinished } from 'vitest'
-import { buildManifest } from '../../src/generator/manifest'
-import { collect } from '../../src/generator/schema'
-import { sqlite } from '../../src/runtime/server/dialects/sqlite'
-import * as blog from '../fixtures/blog'
+import { libsql } from '../conformance/connections'
+import * as sqliteBlog from '../fixtures/blog'
+import { backendOptions } from './schema'
 
 // Its ES module build calls require().
 const kit = createRequire(import.meta.url)('drizzle-kit/api')
 
-const schema = collect({ rootDir: '/' }, new Map([['/blog.ts', blog]]))
-export const manifest = JSON.parse(JSON.stringify(buildManifest('sqlite', schema, () => {})))
+/** The statements that drizzle-kit makes for a schema. The names of contacts get a collation that the schema does not tell. */
+const MIGRATIONS = {
+  sqlite: async schema => (await kit.generateSQLiteMigration(await kit.generateSQLiteDrizzleJson({}), await kit.generateSQLiteDrizzleJson(schema, undefined, 'snake_case')))
+    .map(statement => statement.includes('TABLE `contacts`') ? statement.replace('`name` text', '`name` text collate nocase') : statement),
+  postgresql: async schema => [
+    ...await kit.generateMigration(kit.generateDrizzleJson({}), kit.generateDrizzleJson(schema, undefined, undefined, 'snake_case')),
+    'alter table app_contacts alter name type text collate "und-x-icu"',
+  ],
+  mysql: async schema => [
+    ...await kit.generateMySQLMigration(await kit.generateMySQLDrizzleJson({}), await kit.generateMySQLDrizzleJson(schema, undefined, 'snake_case')),
+    'alter table contacts modify name varchar(50) collate utf8mb4_unicode_ci',
+  ],
+}
 
-const casing = 'snake_case'
-const statements: string[] = await kit.generateSQLiteMigration(await kit.generateSQLiteDrizzleJson({}), await kit.generateSQLiteDrizzleJson(blog, undefined, casing))
-const ddl = statements.map(statement => statement.includes('TABLE `contacts`') ? statement.replace('`name` text', '`name` text collate nocase') : statement).join('\n')
+const migrations = new Map()
 
-/** A new database file with the blog's tables. It is removed when the test ends. */
+/** Creates a blog's tables on a connection. */
+export async function installBlog({ dialect, db, appDb = db, run }, tables) {
+  if (!migrations.has(tables)) migrations.set(tables, await MIGRATIONS[dialect](tables))
+  for (const statement of migrations.get(tables)) await run(statement)
+  return { dialect, db, run, tables, options: backendOptions(dialect, tables, appDb) }
+}
+
+/** A new libsql file with the blog's tables. It is removed when the test ends. */
 export async function openDatabase() {
-  const folder = mkdtempSync(join(tmpdir(), 'store-'))
-  const db = drizzle(`file:${join(folder, 'test.db')}`, { casing })
-  await db.$client.executeMultiple(`pragma journal_mode = wal; pragma synchronous = off; ${ddl}`)
-  onTestFinished(() => {
-    db.$client.close()
-    rmSync(folder, { recursive: true, force: true })
-  })
-  const tables = Object.fromEntries(schema.sources.map(({ name, value }) => [name, value]))
-  return { db, options: { manifest, tables, dialect: sqlite, useDrizzle: () => db } }
+  const connection = await libsql()
+  onTestFinished(connection.close)
+  return installBlog(connection, sqliteBlog)
 }

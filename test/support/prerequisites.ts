@@ -39,3 +39,9 @@ export const chromium: Prerequisite = {
   location: (CHROMIUM_PATH ? [CHROMIUM_PATH] : onPath('chromium', 'chromium-browser', 'google-chrome', 'chrome')).find(isFile),
   fix: CHROMIUM_PATH ? `CHROMIUM_PATH is ${CHROMIUM_PATH}, which is not a file.` : 'Install it, or set CHROMIUM_PATH to it or to Chrome.',
 }
+
+const server = (name: string, variable: string, example: string): Prerequisite =>
+  ({ name, location: process.env[variable], fix: `Set ${variable}, such as ${example}, to a user who may create databases.` })
+
+export const postgresServer = server('A PostgreSQL server', 'TEST_POSTGRES_URL', 'postgres://postgres@127.0.0.1:5432/postgres')
+export const mysqlServer = server('A MySQL or MariaDB server', 'TEST_MYSQL_URL', 'mysql://root@127.0.0.1:3306')

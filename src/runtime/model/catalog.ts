@@ -15,7 +15,9 @@ export interface Relation {
   target: Collection
   many: boolean
   from: Field[]
+  /** With `through`, these are fields of the junction. */
   to: Field[]
+  through?: { toJunction: Relation, toTarget: Relation, backToJunction: Relation }
 }
 
 export interface Collection {
@@ -24,6 +26,7 @@ export interface Collection {
   key: Field[]
   relations: Map<string, Relation>
   foreignKeys: Relation[]
+  constraints: Record<string, string[]>
   /** Foreign keys of other rows, which the database follows when a row of this collection is deleted. */
   cascades: Relation[]
 }
@@ -35,7 +38,7 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
   const catalog: Catalog = new Map()
   for (const [name, spec] of Object.entries(collections)) {
     const fields = new Map(Object.entries(spec.fields).map(([name, field]) => [name, { ...field, name, dialect }]))
-    catalog.set(name, { name, fields, key: spec.key.map(name => fields.get(name)!), relations: new Map(), foreignKeys: [], cascades: [] })
+    catalog.set(name, { name, fields, key: spec.key.map(name => fields.get(name)!), relations: new Map(), foreignKeys: [], constraints: spec.constraints ?? {}, cascades: [] })
   }
   for (const [name, spec] of Object.entries(collections)) {
     const source = collectionOf(catalog, name)
@@ -43,14 +46,30 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
       const target = collectionOf(catalog, targetName)
       return { name, source, target, many: !!many, from: from.map(name => fieldOf(source, name)), to: to.map(name => fieldOf(target, name)) }
     }
-    for (const [name, relation] of Object.entries(spec.relations ?? {})) source.relations.set(name, resolve(name, relation))
+    for (const [name, relation] of Object.entries(spec.relations ?? {})) {
+      if (!relation.through) source.relations.set(name, resolve(name, relation))
+    }
     for (const foreignKey of spec.foreignKeys ?? []) {
       const relation = resolve(foreignKey.target, foreignKey)
       source.foreignKeys.push(relation)
       if (foreignKey.cascades) relation.target.cascades.push(relation)
     }
   }
+  for (const source of catalog.values()) {
+    for (const [name, { many, through }] of Object.entries(collections[source.name]!.relations ?? {})) {
+      if (!through) continue
+      const toJunction = relationOf(source, through[0])
+      const toTarget = relationOf(toJunction.target, through[1])
+      const backToJunction = relationOf(toTarget.target, through[2])
+      source.relations.set(name, { ...toJunction, name, target: toTarget.target, many: !!many, through: { toJunction, toTarget, backToJunction } })
+    }
+  }
   return catalog
+}
+
+/** The members of an array field, as a field of their own. */
+export function itemOf({ item, name, dialect }: Field): Field {
+  return { ...item!, name, dialect }
 }
 
 export function collectionOf(catalog: Catalog, name: unknown): Collection {

@@ -17,6 +17,7 @@ const STATUS_CODES = {
   dependency_failed: 424,
   refused: 403,
   internal: 500,
+  unsupported_driver: 501,
   database_busy: 503,
   unreachable: 503,
 }

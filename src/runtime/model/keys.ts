@@ -1,6 +1,6 @@
 import { type Collection, isRecord, type Row } from './catalog'
 import { StoreError } from './errors'
-import { encodeUntyped, readValue } from './values'
+import { encodeUntyped, encodeValue, readValue } from './values'
 
 /** A row's key as text. A composite key is its parts joined with `::`. */
 export type Key = string
@@ -17,7 +17,7 @@ function unescapePart(part: string): string {
 }
 
 function partsOf(collection: Collection, row: Row): string[] {
-  return collection.key.map(({ name }) => String(encodeUntyped(row[name])))
+  return collection.key.map(field => String(field.type === 'custom' ? encodeUntyped(row[field.name]) : encodeValue(field, row[field.name])))
 }
 
 export function hasKey(collection: Collection, row: Row): boolean {

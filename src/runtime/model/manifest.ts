@@ -2,7 +2,10 @@
 export type DialectName = 'sqlite' | 'postgresql' | 'mysql'
 
 /** What a field holds. It decides the JavaScript type, the JSON coding, validation and order. */
-export type FieldType = 'text' | 'integer' | 'real' | 'boolean' | 'date' | 'bigint' | 'decimal' | 'bytes' | 'json' | 'custom'
+export type FieldType = 'text' | 'integer' | 'real' | 'boolean' | 'date' | 'bigint' | 'decimal' | 'bytes' | 'json' | 'array' | 'custom'
+
+/** What the database reads a text as. `other` is a type whose syntax is left to it, such as an interval. */
+export type TextFormat = 'uuid' | 'day' | 'timestamp' | 'timestamptz' | 'other'
 
 /** A column, as both sides know it. A flag that is false is left out, since browsers download this. */
 export interface FieldSpec {
@@ -17,9 +20,18 @@ export interface FieldSpec {
   /** The database computes it, so it is never written. */
   generated?: true
   members?: string[]
+  /** For an array, `other` marks a vector or a geometric type, which is not a list of values to the database. */
+  format?: TextFormat
+  /** The members of an array. */
+  item?: FieldSpec
+  /** The length of a text in characters, or the exact length of a vector or a tuple. */
   maxLength?: number
+  min?: number
+  max?: number
+  /** The most digits before the point. */
+  wholeDigits?: number
   /** How the database keeps the value, where that changes how values compare. */
-  storedAs?: 'seconds' | 'digits'
+  storedAs?: 'days' | 'seconds' | 'microseconds' | 'digits' | 'enum' | 'float'
 }
 
 /** Rows of `target` are related when their `to` fields equal this row's `from` fields. */
@@ -28,10 +40,12 @@ export interface RelationSpec {
   many?: true
   from: string[]
   to: string[]
+  /** For many-to-many, the relations that lead from here to the junction, from it to the target, and from the target back to it. `from` and `to` are then those of the first. */
+  through?: [toJunction: string, toTarget: string, backToJunction: string]
 }
 
 /** A foreign key from this collection to `target`. */
-export interface ForeignKeySpec extends Omit<RelationSpec, 'many'> {
+export interface ForeignKeySpec extends Omit<RelationSpec, 'many' | 'through'> {
   /** Deleting the target row deletes or changes the rows that point at it. */
   cascades?: true
 }
@@ -43,6 +57,8 @@ export interface CollectionSpec {
   key: string[]
   relations?: Record<string, RelationSpec>
   foreignKeys?: ForeignKeySpec[]
+  /** The fields of each check and unique constraint, by its name. Only the server gets these. */
+  constraints?: Record<string, string[]>
 }
 
 /** A Drizzle schema as plain data. */

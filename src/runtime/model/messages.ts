@@ -7,6 +7,8 @@ import type { Version } from './version'
 
 export const CLIENT_ID_HEADER = 'x-rstore-client-id'
 export const VERSION_HEADER = 'x-rstore-version'
+/** With the value `microseconds`, asks for dates at the database's own precision. */
+export const PRECISION_HEADER = 'x-rstore-precision'
 export const BATCH_PATH = '_batch'
 export const MANIFEST_PATH = '_manifest'
 

@@ -1,4 +1,5 @@
-import type { Field, Row } from './catalog'
+import { type Field, itemOf, type Row } from './catalog'
+import { microsecondsOf } from './dates'
 import { binaryText, NUMBER_TEXT } from './values'
 
 /** A value reduced to what the database compares. Values are equal exactly when their ranks are identical. */
@@ -18,20 +19,26 @@ export function rankOf(field: Field, value: unknown): Rank {
   return typeof rank === 'string' || typeof rank === 'bigint' || (typeof rank === 'number' && !Number.isNaN(rank)) ? rank : String(value)
 }
 
+/** In milliseconds. */
+export const DATE_UNITS: Record<string, number> = { seconds: 1000, days: 86_400_000 }
+
 function typedRank(field: Field, value: unknown): unknown {
   switch (field.type) {
     case 'text':
+      return field.storedAs === 'enum' ? field.members!.indexOf(value as string) : value
     case 'integer':
     case 'real':
       return value
     case 'boolean':
       return Number(value)
     case 'date':
-      return field.storedAs === 'seconds' ? Math.floor(Number(value) / 1000) : Number(value)
+      return field.storedAs === 'microseconds' ? Number(value) + microsecondsOf(value) / 1000 : Math.floor(Number(value) / (DATE_UNITS[field.storedAs!] ?? 1))
     case 'bigint':
       return field.storedAs === 'digits' ? String(value) : numericRank(String(value))
     case 'decimal':
-      return numericRank(String(value))
+      return field.dialect === 'sqlite' ? numericRank(String(value)) : decimalRank(String(value))
+    case 'array':
+      return JSON.stringify([value].flat().map(member => member === null ? null : String(rankOf(itemOf(field), member))))
     case 'bytes':
       return value instanceof Uint8Array ? binaryText(value) : String(value)
     default:
@@ -44,6 +51,17 @@ function numericRank(text: string): Rank {
   if (!NUMBER_TEXT.test(text)) return text
   const number = Number(text)
   return Number.isSafeInteger(number) || !/^-?\d+$/.test(text) ? number : BigInt(text)
+}
+
+/** Text that sorts as the number does, at any length: its sign, its magnitude, then its digits. */
+function decimalRank(text: string): Rank {
+  const [, sign, whole = '', fraction = '', exponent = 0] = /^([+-]?)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text) ?? []
+  if (sign === undefined) return text === '-Infinity' ? 'a' : `z${text}`
+  const significant = (whole + fraction).replace(/^0+/, '')
+  const digits = significant.replace(/0+$/, '')
+  const magnitude = significant.length - fraction.length + Number(exponent)
+  if (!digits) return 'o'
+  return sign === '-' ? `n${5e8 - magnitude}${digits.replace(/\d/g, digit => String(9 - Number(digit)))}~` : `p${5e8 + magnitude}${digits}`
 }
 
 const PAST_SURROGATES = /[\uD800-\uFFFF]/
@@ -61,11 +79,17 @@ export function compareRanks(a: Rank, b: Rank): number {
   return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1)
 }
 
+export function sortsNullLast({ dialect }: Field): boolean {
+  return dialect === 'postgresql'
+}
+
 export function compareBy(order: readonly OrderTerm[]): Comparator {
   return (a, b) => {
     for (const { field, descending } of order) {
-      const result = compareRanks(rankOf(field, a[field.name]), rankOf(field, b[field.name]))
-      if (result) return descending ? -result : result
+      const first = rankOf(field, a[field.name])
+      const second = rankOf(field, b[field.name])
+      const result = compareRanks(first, second)
+      if (result) return descending === ((first === null || second === null) && sortsNullLast(field)) ? result : -result
     }
     return 0
   }

@@ -1,4 +1,6 @@
-import { type Collection, type Field, isRecord, type Row } from './catalog'
+import { type Collection, type Field, isRecord, itemOf, type Row } from './catalog'
+import { microsecondsOf, parseDate, withMicroseconds } from './dates'
+import { textFlaw } from './formats'
 import type { FieldSpec, FieldType } from './manifest'
 
 interface ValueType {
@@ -6,23 +8,26 @@ interface ValueType {
   expected: string
   fits: (value: unknown) => boolean
   /** From JSON. What it cannot read it gives back unchanged, for validation to refuse. */
-  decode?: (value: unknown) => unknown
+  decode?: (value: unknown, field: FieldSpec) => unknown
 }
 
 export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
-const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/
 
 const isText = (value: unknown): value is string => typeof value === 'string'
 
 export const VALUE_TYPES: Record<FieldType, ValueType> = {
-  text: { expected: 'text', fits: isText },
+  text: { expected: 'text', fits: isText, decode: (value, { format }) => format === 'uuid' && isText(value) ? value.toLowerCase() : value },
   integer: { expected: 'a whole number', fits: Number.isFinite },
-  real: { expected: 'a number', fits: Number.isFinite },
+  real: {
+    expected: 'a number',
+    fits: Number.isFinite,
+    decode: value => isText(value) && /^(?:NaN|-?Infinity)$/.test(value) ? Number(value) : value,
+  },
   boolean: { expected: 'true or false', fits: value => typeof value === 'boolean' },
   date: {
     expected: 'an ISO 8601 date, such as 2030-01-31 or 2030-01-31T09:30:00Z',
     fits: value => value instanceof Date && !Number.isNaN(value.getTime()),
-    decode: value => isText(value) ? decodeDate(value) : value,
+    decode: value => (isText(value) && parseDate(value)) || value,
   },
   bigint: {
     expected: 'a whole number, as text if it is large',
@@ -40,13 +45,12 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
     decode: value => isText(value) ? decodeBytes(value) : value,
   },
   json: { expected: 'JSON', fits: () => true },
+  array: {
+    expected: 'a list',
+    fits: Array.isArray,
+    decode: (value, { item }) => Array.isArray(value) ? value.map(member => decodeValue(item!, member)) : value,
+  },
   custom: { expected: 'a value', fits: () => true, decode: untag },
-}
-
-function decodeDate(text: string): Date | string {
-  const [, day, dayOfMonth] = ISO_DATE.exec(text) ?? []
-  // Date reads 30 February as 2 March.
-  return day && new Date(day).getUTCDate() === Number(dayOfMonth) && !Number.isNaN(Date.parse(text)) ? new Date(text) : text
 }
 
 function decodeBytes(text: string): Uint8Array | string {
@@ -66,9 +70,9 @@ export function binaryText(bytes: Uint8Array): string {
   return text
 }
 
-/** Dates, bigints and bytes as text; anything else as it is. */
+/** Dates, bigints, bytes and the numbers that JSON lacks as text; anything else as it is. */
 function encodeScalar(value: unknown): unknown {
-  if (typeof value === 'bigint') return String(value)
+  if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value)
   if (value instanceof Date) return value.toJSON()
   return value instanceof Uint8Array ? btoa(binaryText(value)) : value
 }
@@ -101,13 +105,22 @@ export function encodeUntyped(value: unknown): unknown {
   return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value) ? value : mapMembers(encodeScalar(value), encodeUntyped)
 }
 
-export function encodeValue(field: FieldSpec | undefined, value: unknown): unknown {
-  return field?.type === 'custom' ? tag(value) : encodeUntyped(value)
+/** Unless `isPlain`, a date keeps its microseconds. Only the store's own client asks for them. */
+export function encodeValue(field: FieldSpec | undefined, value: unknown, isPlain = false): unknown {
+  if (field?.item && Array.isArray(value)) return value.map(member => encodeValue(field.item, member, isPlain))
+  if (field?.type === 'custom') return tag(value)
+  const encoded = encodeUntyped(value)
+  return !isPlain && isText(encoded) ? withMicroseconds(encoded, value) : encoded
 }
 
-export function decodeValue(field: Pick<FieldSpec, 'type'>, value: unknown): unknown {
+export function decodeValue(field: FieldSpec, value: unknown): unknown {
   const { decode } = VALUE_TYPES[field.type]
-  return decode ? decode(value) : value
+  return decode ? decode(value, field) : value
+}
+
+/** What a value of this field has to be, for error messages. */
+export function expectedOf(field: FieldSpec): string {
+  return (field.type === 'text' && textFlaw(field, '\0')) || VALUE_TYPES[field.type].expected
 }
 
 /** Reads a value that may have been typed into a URL, where numbers and booleans are text. `undefined` if it does not fit. */
@@ -119,7 +132,14 @@ export function readValue(field: Field, input: unknown): unknown {
   }
   else if (field.type === 'text' && Number.isFinite(value)) value = String(value)
   else if (field.type === 'boolean' && (value === 0 || value === 1)) value = value === 1
-  return VALUE_TYPES[field.type].fits(value) ? value : undefined
+  if (!VALUE_TYPES[field.type].fits(value)) return undefined
+  if (field.item) {
+    const members = (value as unknown[]).map(member => member === null ? null : readValue(itemOf(field), member))
+    return members.includes(undefined) ? undefined : members
+  }
+  // SQLite keeps dates in its decimal columns, and an enum that is only text may be compared with any.
+  if (field.type === 'decimal') return field.dialect === 'sqlite' || NUMBER_TEXT.test(value as string) ? value : undefined
+  return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string) ? undefined : value
 }
 
 function convertRow(collection: Collection, row: Row, convert: (field: Field | undefined, value: unknown) => unknown): Row {
@@ -135,8 +155,8 @@ function convertRow(collection: Collection, row: Row, convert: (field: Field | u
 }
 
 /** A row, with its included rows, as JSON. */
-export function encodeRow(collection: Collection, row: Row): Row {
-  return convertRow(collection, row, encodeValue)
+export function encodeRow(collection: Collection, row: Row, isPlain = false): Row {
+  return convertRow(collection, row, (field, value) => encodeValue(field, value, isPlain))
 }
 
 /** A row, with its included rows, from JSON. Names that the collection lacks pass through. */
@@ -145,7 +165,7 @@ export function decodeRow(collection: Collection, row: Row): Row {
 }
 
 export function sameValue(a: unknown, b: unknown): boolean {
-  if (a === b) return true
+  if (a === b || Object.is(a, b)) return true
   if (!a || !b || typeof a !== 'object' || typeof b !== 'object') return false
-  return a instanceof Date && b instanceof Date ? Object.is(+a, +b) : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
+  return a instanceof Date && b instanceof Date ? Object.is(+a, +b) && microsecondsOf(a) === microsecondsOf(b) : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
 }

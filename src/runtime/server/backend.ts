@@ -4,6 +4,7 @@ import type { Manifest } from '../model/manifest'
 import { createClock, type Version } from '../model/version'
 import { AllowList } from './access/allow-list'
 import { Announcer } from './changes/announcer'
+import { RowTurns } from './changes/row-turns'
 import { Database, type DatabaseOptions } from './dialects/database'
 import { Hooks } from './hooks'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
@@ -17,6 +18,7 @@ export interface Backend {
   hooks: Hooks
   allowList: AllowList
   announcer: Announcer
+  rowTurns: RowTurns
   clock: () => Version
 }
 
@@ -37,6 +39,7 @@ export function createBackend(options: BackendOptions): Backend {
     hooks: new Hooks(),
     allowList: new AllowList(),
     announcer: new Announcer(options.pubsub, clock),
+    rowTurns: new RowTurns(),
     clock,
   }
 }

@@ -1,5 +1,6 @@
 import { type Collection, type Field, isRecord, type Row } from '../../model/catalog'
 import { fieldError, StoreError } from '../../model/errors'
+import { DATE_UNITS } from '../../model/ordering'
 import { decodeRow, decodeValue, encodeRow, sameValue, VALUE_TYPES } from '../../model/values'
 
 /**
@@ -45,9 +46,10 @@ function defaultOf(field: Field): unknown {
   if (field.default !== undefined) return decodeValue(field, structuredClone(field.default))
   if (!field.defaultsToNow) return field.nullable && !field.hasDefault && !field.generated ? null : undefined
   // As text, this is the form of SQL's CURRENT_TIMESTAMP.
-  return field.type === 'date' ? asStored(field, new Date()) : new Date().toISOString().slice(0, 19).replace('T', ' ')
+  return field.type === 'date' ? asStored(field, new Date()) : new Date().toISOString().slice(0, field.format === 'day' ? 10 : 19).replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
 }
 
 function asStored({ storedAs }: Field, date: Date): Date {
-  return storedAs === 'seconds' ? new Date(Math.floor(+date / 1000) * 1000) : date
+  const unit = DATE_UNITS[storedAs!]
+  return unit ? new Date(Math.floor(+date / unit) * unit) : date
 }

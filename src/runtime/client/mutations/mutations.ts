@@ -152,6 +152,8 @@ export class Mutations {
     if (entry) {
       table.removePending(entry, mutation)
       table.rekey(entry, keyOf(collection, row))
+      // A hook or a trigger may replace a key that seemed to be known.
+      for (const later of entry.pending as Mutation[] | undefined ?? []) later.key = later.type === 'create' ? later.key : pick(row, collection.key)
     }
     if (isNewer(this.cache.clearedAt, sentAt)) {
       // The answer is from before the cache was cleared, perhaps for another user.

@@ -25,9 +25,9 @@ export class Placeholders {
   #next = FIRST_NUMBER
 
   /** `undefined` for a type of key that has no spare values. */
-  create({ type }: Field): Placeholder | undefined {
+  create({ type, format }: Field): Placeholder | undefined {
     const number = this.#next++
-    const value = ({ integer: number, real: number, bigint: BigInt(number), decimal: String(number), text: `pending-${randomId()}` } as Row)[type]
+    const value = ({ integer: number, real: number, bigint: BigInt(number), decimal: String(number), text: textFor(format) } as Row)[type]
     if (value === undefined) return undefined
     const placeholder: Placeholder = { value, state: 'awaited', followers: new Set() }
     this.#byValue.set(value, placeholder)
@@ -78,6 +78,11 @@ export class Placeholders {
   #resolveValue(value: unknown): unknown {
     return this.#byValue.get(value)?.assigned ?? value
   }
+}
+
+function textFor(format: Field['format']): string | undefined {
+  if (format === 'uuid') return randomId().replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+  return format ? undefined : `pending-${randomId()}`
 }
 
 function testsOf(condition: ParsedCondition | undefined): { values: unknown[] }[] {

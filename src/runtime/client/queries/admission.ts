@@ -36,7 +36,7 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
   const { matcher, plan } = level
   const { row } = entry
   if (!row || groupOf(level.joinFields, row) !== window.group) return false
-  if (!stamp) return level.canUse(entry) && !!matcher.test(row, 'all') && isInRange(window, row)
+  if (!stamp) return level.canUse(entry) && matcher.guess(row, 'all') && isInRange(window, row)
 
   if (member?.isVouched) {
     const isUnchanged = agreeOn(plan.testedFields, member.row, row)
@@ -45,7 +45,8 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
   }
   if (hasNews(entry, stamp)) {
     if (level.canUse(entry)) {
-      if (!matcher.test(row, 'some') || !isInRange(window, row)) return false
+      const matches = matcher.test(row, 'some') ?? ((!!entry.pending || !!member) && matcher.guess(row, 'some'))
+      if (!matches || !isInRange(window, row)) return false
       // Where the client's test is a guess, a change that may bring a row in has the window read again. If none has, the
       // server may have left this row out for a reason that still holds.
       return level.isGuessed && !member && !window.isStale && !entry.pending && !entry.isPinned ? 'ask' : true

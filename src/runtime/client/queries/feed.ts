@@ -50,7 +50,9 @@ export class Feed {
       const windows = [...added, ...ended.flatMap(bundle => [...bundle.windows])].filter(({ join }) => !placeholders.awaitedBy(join).length)
       const begun = chunks(windows, PARENTS_PER_SUBSCRIPTION).map(part => this.#subscribe(level, part))
       for (const bundle of ended) bundle.unsubscribe()
-      this.#bundles.set(level, [...bundles.filter(bundle => !ended.includes(bundle)), ...begun])
+      const kept = [...bundles.filter(bundle => !ended.includes(bundle)), ...begun]
+      if (kept.length) this.#bundles.set(level, kept)
+      else this.#bundles.delete(level)
     }
     this.#added.clear()
   }

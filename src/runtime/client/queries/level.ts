@@ -5,6 +5,7 @@ import type { Entry } from '../cache/entry'
 import type { RowIndex } from '../cache/row-index'
 import type { Table } from '../cache/table'
 import type { ViewContext } from './context'
+import { JunctionLevel } from './junction-level'
 import { Matcher } from './matcher'
 import { type Plan, planOf } from './plan'
 import { watchRelated } from './watch'
@@ -29,13 +30,16 @@ export class Level {
   readonly plan: Plan
   readonly table: Table
   readonly matcher: Matcher
-  readonly children: Level[]
+  readonly children: (Level | JunctionLevel)[]
   readonly windows = new Map<Rank, Window>()
   /** The fields that join this level to its parent. */
   readonly joinFields: Field[]
   /** No two rows can match, so one row is the whole answer. */
   readonly isSingle: boolean
   limit: number
+  /** Told when its one window has closed, where it was made for one parent. */
+  onEmpty: (() => void) | undefined
+  #isClosed = false
   readonly #index: RowIndex | undefined
   readonly #stops: (() => void)[]
 
@@ -44,7 +48,9 @@ export class Level {
     this.plan = planOf(query, relation, hasParams)
     this.table = cache.table(query.collection)
     this.matcher = new Matcher(cache, this.plan.condition)
-    this.children = query.includes.map(include => new Level(owner, include.query, include.relation))
+    this.children = query.includes.map(({ query, relation }) => relation.through
+      ? new JunctionLevel(relation, query, (query, relation, onEmpty) => Object.assign(new Level(owner, query, relation), { onEmpty }))
+      : new Level(owner, query, relation))
     this.joinFields = relation?.to ?? []
     this.limit = query.limit ?? Infinity
 
@@ -103,6 +109,8 @@ export class Level {
   }
 
   close(): void {
+    if (this.#isClosed) return
+    this.#isClosed = true
     for (const window of this.windows.values()) window.close()
     for (const child of this.children) child.close()
     for (const stop of this.#stops) stop()

@@ -1,6 +1,6 @@
 import { joinValues, type Relation, type Row } from '../../model/catalog'
 import { existsPathsOf, widen } from '../../model/conditions/compose'
-import { certainly, possibly, type Predicate, type RelatedRows } from '../../model/conditions/evaluate'
+import { certainly, possibly, type Predicate, probably, type RelatedRows } from '../../model/conditions/evaluate'
 import type { Exists, ParsedCondition } from '../../model/conditions/types'
 import { groupOf } from '../../model/ordering'
 import type { Cache } from '../cache/cache'
@@ -21,6 +21,7 @@ export class Matcher {
   readonly paths: Exists[][]
   readonly #certainly: Predicate
   readonly #possibly: Predicate
+  readonly #probably: Predicate
   #evidence: Evidence = 'all'
 
   constructor(private readonly cache: Cache, condition: ParsedCondition | undefined) {
@@ -28,12 +29,19 @@ export class Matcher {
     const related: RelatedRows = (relation, row) => this.#related(relation, row)
     this.#certainly = certainly(condition, related)
     this.#possibly = possibly(condition, related)
+    this.#probably = probably(condition, related)
   }
 
   /** `undefined` where only the server can tell. */
   test(row: Row, evidence: Evidence): boolean | undefined {
     this.#evidence = evidence
     return this.#certainly(row) || (this.#possibly(row) ? undefined : false)
+  }
+
+  /** The best guess, for where there is no server to ask or no time to. */
+  guess(row: Row, evidence: Evidence): boolean {
+    this.#evidence = evidence
+    return this.#probably(row)
   }
 
   /** Calls back with each cached row whose related rows change in a way that could matter. Returns the function that stops it. */

@@ -1,5 +1,6 @@
 import type { Field, Relation, Row } from '../../model/catalog'
-import { conjunctsOf, fieldsOf, isDecidable, leavesOf } from '../../model/conditions/compose'
+import { conjunctsOf, fieldsOf, leavesOf } from '../../model/conditions/compose'
+import { compileDoubt, isCollated, isDecidable, isOpaque } from '../../model/conditions/doubt'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { type Comparator, compareBy } from '../../model/ordering'
 import { conditionOf, type Query } from '../../model/queries/query'
@@ -18,6 +19,8 @@ export interface Plan {
   request: Query
   /** The rows' own values do not tell which of them are in the result. */
   hasUnknownRows: boolean
+  /** For some values they do not, since it depends on the collation. */
+  hasDoubtfulRows: boolean
   /** The order is by text, and only the database knows its collation. */
   hasUnknownOrder: boolean
 }
@@ -27,7 +30,7 @@ export function planOf(query: Query, relation?: Relation, hasParams = false): Pl
   const condition = conditionOf(query)
   const fixed = new Map<Field, unknown>()
   for (const part of conjunctsOf(condition)) {
-    if (part.operator === 'eq' && isDecidable(part)) fixed.set(part.field, part.values[0])
+    if (part.operator === 'eq' && isDecidable(part) && !compileDoubt(part)) fixed.set(part.field, part.values[0])
   }
   const request = withNeededColumns(query, relation)
   return {
@@ -39,7 +42,9 @@ export function planOf(query: Query, relation?: Relation, hasParams = false): Pl
     fixed,
     request,
     hasUnknownRows: hasParams || hasUnknownStart(query) || !leavesOf(condition).every(isDecidable),
-    hasUnknownOrder: order.some(({ field }, position) => field.type === 'custom' || (field.type === 'text' && position < askedTerms)),
+    hasDoubtfulRows: leavesOf(condition).some(leaf => leaf.operator !== 'exists' && compileDoubt(leaf)),
+    // A key of text on SQLite is taken to sort by its bytes.
+    hasUnknownOrder: order.some(({ field }, position) => isOpaque(field) || !!field.item || (isCollated(field) && (position < askedTerms || field.dialect !== 'sqlite'))),
   }
 }
 
@@ -54,7 +59,7 @@ function withNeededColumns(query: Query, relation?: Relation): Query {
     ...columns,
     ...order.map(term => term.field),
     ...fieldsOf(query.where),
-    ...relation?.to ?? [],
+    ...relation?.through?.toTarget.to ?? relation?.to ?? [],
     ...includes.flatMap(include => include.relation.from),
   ])
   return {

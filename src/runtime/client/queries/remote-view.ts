@@ -121,6 +121,9 @@ export abstract class RemoteView extends View {
     const { aggregate, params } = this.source
     const fields = aggregate && !params ? fieldsRead(query, aggregate) : undefined
     this.#stops.push(watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate), watchRelated(cache, query.where, invalidate))
-    for (const include of query.includes) this.#watch(include.query)
+    for (const { relation: { through }, query: included } of query.includes) {
+      if (through) this.#stops.push(watch(cache.table(through.toJunction.target), undefined, {}, invalidate))
+      this.#watch(included)
+    }
   }
 }

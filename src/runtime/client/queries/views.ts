@@ -117,5 +117,5 @@ export class Views {
 }
 
 function hasKeys({ collection, includes }: Query): boolean {
-  return collection.key.length > 0 && includes.every(({ query }) => hasKeys(query))
+  return collection.key.length > 0 && includes.every(({ relation, query }) => relation.through?.toJunction.target.key.length !== 0 && hasKeys(query))
 }

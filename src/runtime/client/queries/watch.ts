@@ -1,6 +1,6 @@
 import type { Field } from '../../model/catalog'
 import { existsPathsOf, fieldsOf } from '../../model/conditions/compose'
-import { possibly } from '../../model/conditions/evaluate'
+import { certainly, possibly } from '../../model/conditions/evaluate'
 import type { ParsedCondition } from '../../model/conditions/types'
 import type { Cache } from '../cache/cache'
 import type { Stamp } from '../cache/stamp'
@@ -11,14 +11,17 @@ export interface Interest {
   /** An update matters only if it changes one of these. */
   fields?: Field[]
   ignoresDeletes?: boolean
+  /** Only a row that may or may not match, as it is now, matters. */
+  ignoresCertain?: boolean
 }
 
 /** Calls back when a row that may match changes on the server. Returns the function that stops it. */
-export function watch(table: Table, condition: ParsedCondition | undefined, { fields, ignoresDeletes }: Interest, onChange: (stamp: Stamp) => void): () => void {
+export function watch(table: Table, condition: ParsedCondition | undefined, { fields, ignoresDeletes, ignoresCertain }: Interest, onChange: (stamp: Stamp) => void): () => void {
   const mayMatch = possibly(condition)
+  const mustMatch = certainly(condition)
   const watcher: Watcher = ({ stamp, states, changed, isDelete }) => {
     if ((isDelete && ignoresDeletes) || (changed && fields && !fields.some(({ name }) => changed.includes(name)))) return
-    if (states.some(mayMatch)) onChange(stamp)
+    if (ignoresCertain ? mayMatch(states[0]!) && !mustMatch(states[0]!) : states.some(mayMatch)) onChange(stamp)
   }
   table.watchers.add(watcher, condition)
   return () => table.watchers.delete(watcher)

@@ -49,8 +49,8 @@ export class Window implements Holder {
     const { plan, table, joinFields, hasParams, owner } = level
     const condition = allOf(joinFields.length ? oneOf(joinFields, [join]) : undefined, plan.condition)
     table.followers.add(this, condition)
-    if (level.isGuessed) {
-      const interest = { fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields], ignoresDeletes: !plan.hasUnknownRows }
+    if (level.isGuessed || plan.hasDoubtfulRows) {
+      const interest = { fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields], ignoresDeletes: !plan.hasUnknownRows, ignoresCertain: !level.isGuessed }
       this.#stopWatching = watch(table, condition, interest, stamp => this.invalidate(stamp))
     }
     owner.opened(this)
@@ -177,6 +177,7 @@ export class Window implements Holder {
     this.level.table.followers.delete(this)
     this.#stopWatching?.()
     this.level.owner.closed(this)
+    this.level.onEmpty?.()
   }
 
   #memberOf(entry: Entry, row: Row): Member {

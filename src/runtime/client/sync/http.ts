@@ -1,5 +1,5 @@
 import { type ErrorBody, StoreError } from '../../model/errors'
-import { CLIENT_ID_HEADER } from '../../model/messages'
+import { CLIENT_ID_HEADER, PRECISION_HEADER } from '../../model/messages'
 
 export interface HttpOptions {
   /** The base of the API, as a path or a whole URL. */
@@ -18,7 +18,7 @@ export async function request({ url, fetch, clientId }: HttpOptions, method: str
   let response: Response
   let text: string
   try {
-    const headers = { accept: 'application/json', [CLIENT_ID_HEADER]: clientId, ...body && { 'content-type': 'application/json' } }
+    const headers = { accept: 'application/json', [CLIENT_ID_HEADER]: clientId, [PRECISION_HEADER]: 'microseconds', ...body && { 'content-type': 'application/json' } }
     response = await fetch(`${url}/${path}`, { method, headers, body, signal: controller.signal })
     text = await response.text()
   }

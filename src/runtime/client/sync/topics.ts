@@ -28,5 +28,5 @@ export function topicsOf({ query, byKey }: Source): Topic[] {
 
 /** Those and its includes', for any parent. */
 export function allTopicsOf(source: Source): Topic[] {
-  return [...topicsOf(source), ...source.query.includes.flatMap(({ query }) => allTopicsOf({ query }))]
+  return [...topicsOf(source), ...source.query.includes.flatMap(({ relation, query }) => [...relation.through ? [topicOf(relation.through.toJunction.target, undefined)] : [], ...allTopicsOf({ query })])]
 }

@@ -1,4 +1,5 @@
-import type { Field, Row } from '../catalog'
+import type { Field, Relation, Row } from '../catalog'
+import { isDecidable } from './doubt'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
 export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedCondition | undefined {
@@ -12,6 +13,11 @@ export function oneOf(fields: readonly Field[], rows: readonly Row[]): ParsedCon
   if (rows.length === 1) return equalTo(rows[0]!)
   if (fields.length > 1 && rows.length) return { operator: 'or', conditions: rows.map(equalTo) }
   return { operator: 'inArray', field: fields[0]!, values: rows.map(row => row[fields[0]!.name]) }
+}
+
+/** Matches the rows that a relation gives for one of some parents, whose values are under the names of its `to` fields. */
+export function childOf({ to, through }: Relation, parents: readonly Row[]): ParsedCondition {
+  return through ? { operator: 'exists', relation: through.backToJunction, condition: oneOf(to, parents) } : oneOf(to, parents)
 }
 
 /** The conditions that must all hold for this one to. */
@@ -35,11 +41,6 @@ export function existsPathsOf(condition: ParsedCondition | undefined): Exists[][
 /** The fields of its own row that a condition reads. */
 export function fieldsOf(condition: ParsedCondition | undefined): Field[] {
   return leavesOf(condition).flatMap(leaf => leaf.operator === 'exists' ? leaf.relation.from : leaf.field)
-}
-
-/** Whether a row's own values settle a test. They do not for related rows, nor where only the database knows the stored form. */
-export function isDecidable(leaf: FieldTest | Exists): boolean {
-  return leaf.operator !== 'exists' && (leaf.field.type !== 'custom' || leaf.operator === 'isNull' || leaf.operator === 'isNotNull')
 }
 
 /** A condition that a row alone settles, and that matches at least the rows which the given one does. */

@@ -1,6 +1,7 @@
 import type { Field, Row } from '../catalog'
-import { type Rank, rankOf } from '../ordering'
-import { conjunctsOf, isDecidable } from './compose'
+import type { Rank } from '../ordering'
+import { conjunctsOf } from './compose'
+import { isDecidable, looseRankOf } from './doubt'
 import { type Interval, Intervals } from './intervals'
 import type { ParsedCondition } from './types'
 
@@ -62,7 +63,7 @@ export class ConditionIndex<T> {
         byRange.forEach(collect)
       }
       else {
-        const rank = rankOf(field, value)
+        const rank = looseRankOf(field, value)
         byValue.get(rank)?.forEach(collect)
         if (rank !== null) byRange.around(rank, collect)
       }
@@ -81,7 +82,7 @@ export class ConditionIndex<T> {
       }
       else if ('field' in part && isDecidable(part)) {
         const { operator, field } = part
-        const ranks = part.values.map(value => rankOf(field, value))
+        const ranks = part.values.map(value => looseRankOf(field, value))
         if (operator === 'eq' || operator === 'inArray') choices.push([{ field, ranks }])
         else if (operator === 'isNull') choices.push([{ field, ranks: [null] }])
         if (/^(?:gte?|between)$/.test(operator)) ranges.set(field, { ...ranges.get(field), low: ranks[0] })

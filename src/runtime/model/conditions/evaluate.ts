@@ -1,6 +1,6 @@
-import type { Relation, Row } from '../catalog'
+import { itemOf, type Relation, type Row } from '../catalog'
 import { compareRanks, type Rank, rankOf } from '../ordering'
-import { isDecidable } from './compose'
+import { compileDoubt, isDecidable, looseRankOf } from './doubt'
 import { compileLike } from './like'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
@@ -22,23 +22,29 @@ export function possibly(condition: ParsedCondition | undefined, related?: Relat
   return compile(condition, true, true, related)
 }
 
-/** Tells whether the condition comes out as `wanted`. NULL is neither outcome, and what is not known counts as `assumed`. */
-function compile(condition: ParsedCondition | undefined, wanted: boolean, assumed: boolean, related?: RelatedRows): Predicate {
-  if (!condition) return () => wanted
-  if (condition.operator === 'not') return compile(condition.condition, !wanted, assumed, related)
-  if (condition.operator === 'exists') return related ? compileExists(condition, wanted, assumed, related) : () => assumed
-  if ('conditions' in condition) {
-    const parts = condition.conditions.map(part => compile(part, wanted, assumed, related))
-    return (condition.operator === 'and') === wanted ? row => parts.every(part => part(row)) : row => parts.some(part => part(row))
-  }
-  if (!isDecidable(condition)) return () => assumed
-  const test = compileTest(condition)
-  const { name } = condition.field
-  return row => row[name] === undefined ? assumed : test(row[name]) === wanted
+/** Where a value is at hand and only the database knows how it compares, this goes by the most usual way. A value that is not counts as `assumed`. */
+export function probably(condition: ParsedCondition | undefined, related?: RelatedRows, assumed = false): Predicate {
+  return compile(condition, true, assumed, related, true)
 }
 
-function compileExists({ relation, condition }: Exists, wanted: boolean, assumed: boolean, related: RelatedRows): Predicate {
-  const matches = compile(condition, true, wanted === assumed, related)
+/** Tells whether the condition comes out as `wanted`. NULL is neither outcome, and what is not known counts as `assumed`. */
+function compile(condition: ParsedCondition | undefined, wanted: boolean, assumed: boolean, related?: RelatedRows, guesses = false): Predicate {
+  if (!condition) return () => wanted
+  if (condition.operator === 'not') return compile(condition.condition, !wanted, assumed, related, guesses)
+  if (condition.operator === 'exists') return related ? compileExists(condition, wanted, assumed, related, guesses) : () => assumed
+  if ('conditions' in condition) {
+    const parts = condition.conditions.map(part => compile(part, wanted, assumed, related, guesses))
+    return (condition.operator === 'and') === wanted ? row => parts.every(part => part(row)) : row => parts.some(part => part(row))
+  }
+  if (!guesses && !isDecidable(condition)) return () => assumed
+  const isInDoubt = guesses ? undefined : compileDoubt(condition)
+  const test = compileTest(condition)
+  const { name } = condition.field
+  return row => row[name] === undefined || isInDoubt?.(row[name]) ? assumed : test(row[name]) === wanted
+}
+
+function compileExists({ relation, condition }: Exists, wanted: boolean, assumed: boolean, related: RelatedRows, guesses: boolean): Predicate {
+  const matches = compile(condition, true, wanted === assumed, related, guesses)
   return (row) => {
     if (relation.from.some(({ name }) => row[name] === undefined)) return assumed
     const { rows, all } = related(relation, row)
@@ -58,10 +64,14 @@ function compileTest({ operator, field, values }: FieldTest): (value: unknown) =
     }
   }
   const compared = (operand: unknown, holds: (comparison: number) => boolean): (value: unknown) => Truth => {
-    const rank = rankOf(field, operand)
-    return value => value === null || rank === null ? null : holds(compareRanks(rankOf(field, value), rank))
+    const rank = looseRankOf(field, operand)
+    return value => value === null || rank === null ? null : holds(compareRanks(looseRankOf(field, value), rank))
   }
-  const onArray = (holds: (members: unknown[]) => boolean) => (value: unknown): Truth => Array.isArray(value) ? holds(value) : null
+  const onArray = (holds: (members: unknown[], given: unknown[]) => boolean): (value: unknown) => Truth => {
+    const ranks = (list: unknown[]): unknown[] => field.item ? list.map(member => rankOf(itemOf(field), member)) : list
+    const given = ranks(values)
+    return value => Array.isArray(value) ? holds(ranks(value), given) : null
+  }
 
   switch (operator) {
     case 'isNull': return value => value === null
@@ -78,18 +88,18 @@ function compileTest({ operator, field, values }: FieldTest): (value: unknown) =
       }
     }
     case 'inArray': {
-      const ranks = new Set<Rank>(values.map(value => rankOf(field, value)))
+      const ranks = new Set<Rank>(values.map(value => looseRankOf(field, value)))
       if (!ranks.size) return () => false
-      return value => value === null ? null : ranks.has(rankOf(field, value)) || (ranks.has(null) ? null : false)
+      return value => value === null ? null : ranks.has(looseRankOf(field, value)) || (ranks.has(null) ? null : false)
     }
     case 'like':
     case 'ilike': {
-      const matches = compileLike(values[0] as string, field.dialect, operator === 'ilike')
+      const matches = compileLike(values[0] as string, field.dialect, operator === 'ilike' || field.dialect === 'mysql')
       return value => value === null ? null : matches(String(value))
     }
-    case 'arrayContains': return onArray(members => values.every(value => members.includes(value)))
-    case 'arrayContained': return onArray(members => members.every(member => values.includes(member)))
-    case 'arrayOverlaps': return onArray(members => values.some(value => members.includes(value)))
+    case 'arrayContains': return onArray((members, given) => given.every(value => members.includes(value)))
+    case 'arrayContained': return onArray((members, given) => members.every(member => given.includes(member)))
+    case 'arrayOverlaps': return onArray((members, given) => given.some(value => members.includes(value)))
     case 'isNotNull': return opposite('isNull')
     case 'ne': return opposite('eq')
     case 'lte': return opposite('gt')

@@ -3,7 +3,7 @@ import { invalidQuery } from '../errors'
 import { checkLimit, DEFAULT_LIMITS } from '../limits'
 import type { DialectName, FieldType } from '../manifest'
 import { decodeValue, readValue } from '../values'
-import { possibly } from './evaluate'
+import { probably } from './evaluate'
 import { isFieldOperator, operandsOf } from './parse'
 import { type Condition, OPERAND_SHAPES, type ParsedCondition } from './types'
 
@@ -31,18 +31,25 @@ export function filterWhere(record: object, condition: Condition | null | undefi
       return condition && { operator, condition }
     }
     const name = String(tests++)
-    if (operator === 'exists') return { operator: 'isNull', field: { name, type: 'json', dialect: family }, values: [] }
+    if (operator === 'exists') return unknown(name, family)
     if (!isFieldOperator(operator)) throw invalidQuery(`There is no operator "${String(operator)}".`)
 
     const value = Object.hasOwn(record, node.field as string) ? (record as Row)[node.field as string] : undefined
+    if (value === undefined) return unknown(name, family)
     const operands = operandsOf(operator, node)
-    const isCompared = ['value', 'list', 'range'].includes(OPERAND_SHAPES[operator])
-    const field: Field = { name, type: isCompared ? typeOf([value, ...operands]) : 'json', dialect: family }
+    const shape = OPERAND_SHAPES[operator]
+    const type = shape === 'pattern' ? 'text' : shape === 'array' || shape === 'none' ? 'json' : typeOf([value, ...operands])
+    const field: Field = { name, type, dialect: family }
     const read = (input: unknown): unknown => readValue(field, typeof input === 'bigint' ? String(input) : input) ?? input
     row[name] = read(value)
     return { operator, field, values: operands.map(operand => read(operand) ?? null) }
   }
-  return possibly(parse(condition, 1))(row)
+  return probably(parse(condition, 1), undefined, true)(row)
+}
+
+/** A test of a field that the row does not have. */
+function unknown(name: string, dialect: DialectName): ParsedCondition {
+  return { operator: 'isNull', field: { name, type: 'json', dialect }, values: [] }
 }
 
 function typeOf(candidates: unknown[]): FieldType {

@@ -3,15 +3,20 @@ import type { DialectName } from '../manifest'
 const ANY_TEXT = -1
 const ANY_CHARACTER = -2
 
+/** MySQL's usual collations ignore case, accents and spaces at the end. Texts that differ even so differ in every one. */
+export function foldText(text: string): string {
+  return text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase().replace(/ß/g, 's').replace(/[\u{10000}-\u{10FFFF}]/gu, '\uFFFD')
+}
+
 /**
  * Compiles a `like` pattern. It goes back to the last `%` only, so no pattern takes more than
  * text length × pattern length steps, where a regular expression could take exponential time.
  */
-export function compileLike(pattern: string, dialect: DialectName, ignoreCase: boolean): (text: string) => boolean {
+export function compileLike(pattern: string, dialect: DialectName, ignoreCase: boolean | 'ascii'): (text: string) => boolean {
   const fold = (text: string): string => {
     // SQLite ignores the case of ASCII letters always, and of other letters never.
-    if (dialect === 'sqlite') return text.replace(/[A-Z]+/g, letters => letters.toLowerCase())
-    return ignoreCase || dialect === 'mysql' ? text.toLowerCase() : text
+    if (dialect === 'sqlite' || ignoreCase === 'ascii') return text.replace(/[A-Z]+/g, letters => letters.toLowerCase())
+    return !ignoreCase ? text : dialect === 'mysql' ? foldText(text) : text.toLowerCase()
   }
   // SQLite has no escape character. The others have the backslash.
   const tokens = (fold(pattern).match(dialect === 'sqlite' ? /./gsu : /\\?./gsu) ?? [])

@@ -1,7 +1,7 @@
-import { type Collection, type Field, fieldOf, isRecord, relationOf, type Row } from '../catalog'
+import { type Collection, type Field, fieldOf, isRecord, itemOf, relationOf, type Row } from '../catalog'
 import { invalidQuery } from '../errors'
 import { checkLimit, type Limits } from '../limits'
-import { encodeValue, readValue, VALUE_TYPES } from '../values'
+import { encodeValue, expectedOf, readValue } from '../values'
 import { type Condition, type FieldOperator, OPERAND_SHAPES, type ParsedCondition } from './types'
 
 /** Checks a condition from outside against its collection, and decodes its values. */
@@ -28,7 +28,9 @@ export function parseCondition(collection: Collection, input: unknown, limits: L
     }
     if (operator === 'exists') {
       const relation = relationOf(collection, node.relation)
-      return { operator, relation, condition: parse(relation.target, node.condition, depth + 1) }
+      const condition = parse(relation.target, node.condition, depth + 1)
+      const { through } = relation
+      return through ? { operator, relation: through.toJunction, condition: { operator, relation: through.toTarget, condition } } : { operator, relation, condition }
     }
     if (!isFieldOperator(operator)) throw invalidQuery(typeof operator === 'string' ? `There is no operator "${operator}".` : 'A condition needs an "operator".')
 
@@ -61,14 +63,17 @@ function readOperand(operator: FieldOperator, field: Field, operand: unknown, li
     case 'pattern':
       if (!['text', 'decimal', 'integer', 'custom'].includes(field.type)) refuse('a text field')
       if (typeof operand !== 'string' || operand.includes('\0')) return refuse('text as its pattern')
+      if (field.dialect !== 'sqlite' && /\\$/.test(operand.replace(/\\./gs, ''))) refuse('a pattern that does not end in a lone backslash')
       checkLimit(limits, 'maxPatternLength', operand.length)
       return operand
     case 'array':
-      if (field.type !== 'json') refuse('a field that holds an array')
+      if (field.item && !field.item.item && !field.format) return readValue(itemOf(field), operand) ?? refuse(`each member to be ${expectedOf(field.item)}`)
+      if (field.type !== 'json') refuse('a field that holds a flat array')
       return typeof operand === 'string' || Number.isFinite(operand) ? operand : refuse('a list of texts or numbers')
     default:
       if (operand === undefined) refuse('a value, and got undefined')
-      return operand === null ? null : readValue(field, operand) ?? refuse(field.type === 'integer' ? 'a number' : VALUE_TYPES[field.type].expected)
+      if (typeof operand === 'string' && operand.includes('\0')) refuse('text without a NUL character')
+      return operand === null ? null : readValue(field, operand) ?? refuse(field.type === 'integer' ? 'a number' : expectedOf(field))
   }
 }
 
@@ -80,8 +85,8 @@ export function encodeCondition(condition: ParsedCondition): Condition {
     return { operator: 'exists', relation: condition.relation.name, condition: condition.condition && encodeCondition(condition.condition) }
   }
   const { operator, field } = condition
-  const values = condition.values.map(value => encodeValue(field, value))
   const shape = OPERAND_SHAPES[operator]
+  const values = condition.values.map(value => encodeValue(shape === 'array' ? field.item : field, value))
   const operands = shape === 'range' ? { value1: values[0], value2: values[1] } : { value: shape === 'list' || shape === 'array' ? values : values[0] }
   return { operator, field: field.name, ...shape !== 'none' && operands } as Condition
 }

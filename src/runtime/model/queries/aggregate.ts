@@ -1,5 +1,6 @@
 import { type Collection, type Field, fieldOf, isRecord, type Row } from '../catalog'
 import { invalidQuery } from '../errors'
+import type { FieldSpec } from '../manifest'
 import { decodeRow, decodeValue, encodeRow, encodeValue } from '../values'
 import type { Query } from './query'
 
@@ -50,12 +51,12 @@ export function encodeAggregate({ fn, field, groupBy }: Aggregate): Row {
 }
 
 /** A count and an average are numbers. The others have the type of their field. */
-function typeOfValue({ fn, field }: Aggregate): Pick<Field, 'type'> {
+function typeOfValue({ fn, field }: Aggregate): FieldSpec {
   return field && fn !== 'avg' ? field : { type: 'real' }
 }
 
-export function encodeTally(collection: Collection, aggregate: Aggregate, tally: Row): Row {
-  return { ...tally, group: encodeRow(collection, tally.group as Row), value: encodeValue(typeOfValue(aggregate), tally.value) }
+export function encodeTally(collection: Collection, aggregate: Aggregate, tally: Row, isPlain = false): Row {
+  return { ...tally, group: encodeRow(collection, tally.group as Row, isPlain), value: encodeValue(typeOfValue(aggregate), tally.value, isPlain) }
 }
 
 export function decodeTally(collection: Collection, aggregate: Aggregate, tally: Row): Tally {

@@ -1,6 +1,7 @@
 import { Column, is, type SQL, sql, type SQLWrapper } from 'drizzle-orm'
 import type { Collection, Field } from '../../model/catalog'
 import { type Exists, type FieldTest, OPERAND_SHAPES, type ParsedCondition } from '../../model/conditions/types'
+import { microsecondsOf, withMicroseconds } from '../../model/dates'
 import { invalidQuery } from '../../model/errors'
 import type { Dialect } from './dialect'
 import type { Tables } from './tables'
@@ -37,10 +38,18 @@ export function conditionSql(context: SqlContext, collection: Collection, condit
 }
 
 /** A value of a field as a parameter, in the form that the column stores. */
-export function paramSql({ tables }: SqlContext, collection: Collection, field: Field, value: unknown): SQL {
+export function paramSql({ tables, dialect }: SqlContext, collection: Collection, field: Field, value: unknown): SQL {
   if (!tables.canStore(collection, field, value)) throw invalidQuery(`The value for "${field.name}" is not of that field's type.`)
   const column = tables.column(collection, field)
-  return sql`${is(column, Column) ? sql.param(value, column) : value}`
+  if (value === null || !is(column, Column)) return sql`${value}`
+  return dialect.operand?.(field, value) ?? exactDate(field, column, value) ?? sql`${sql.param(value, column)}`
+}
+
+/** Drizzle would drop a date's microseconds, and mysql2 would take its day from the server's time zone. */
+export function exactDate({ storedAs }: Field, column: Column, value: unknown): SQL | undefined {
+  if (!(value instanceof Date)) return undefined
+  if (storedAs === 'days') return sql`${value.toISOString().slice(0, 10)}`
+  return storedAs === 'microseconds' && microsecondsOf(value) ? sql`${withMicroseconds(String(column.mapToDriverValue(value)), value)}` : undefined
 }
 
 /**
@@ -67,12 +76,12 @@ function testSql(context: SqlContext, collection: Collection, { operator, field,
     case 'between': return sql`${column} between ${params[0]} and ${params[1]}`
     case 'notBetween': return sql`${column} not between ${params[0]} and ${params[1]}`
     case 'like':
-    case 'ilike': return dialect.like(column, values[0] as string, operator === 'ilike')
+    case 'ilike': return dialect.like(column, field, values[0] as string, operator === 'ilike')
     case 'notLike':
-    case 'notIlike': return sql`not (${dialect.like(column, values[0] as string, operator === 'notIlike')})`
+    case 'notIlike': return sql`not (${dialect.like(column, field, values[0] as string, operator === 'notIlike')})`
     case 'arrayContains':
     case 'arrayContained':
-    case 'arrayOverlaps': return dialect.array(operator, column, values)
+    case 'arrayOverlaps': return dialect.array(operator, column, field, values)
     default: return sql`${column} ${sql.raw(COMPARISONS[operator])} ${params[0]}`
   }
 }

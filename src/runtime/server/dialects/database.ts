@@ -1,11 +1,12 @@
-import type { SQL, Table, View } from 'drizzle-orm'
-import type { Collection, Row } from '../../model/catalog'
+import { type Column, is, SQL, sql, type Table, type View } from 'drizzle-orm'
+import type { Collection, Field, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
 import { type Aggregation, selectTallies } from './aggregate'
-import { conditionSql, junction, type Scope, type SqlContext } from './conditions'
-import type { Dialect, Failure } from './dialect'
-import { failureError } from './failures'
+import { conditionSql, exactDate, junction, paramSql, type Scope, type SqlContext } from './conditions'
+import type { Dialect, Failure, Target } from './dialect'
+import { type Action, failureError } from './failures'
+import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
 import { Tables } from './tables'
 
@@ -39,24 +40,45 @@ export class Database {
   }
 
   insert(collection: Collection, values: Row): Promise<Row> {
-    return this.#run(collection, db => this.options.dialect.insert(db, this.tables.of(collection), values), values)
+    return this.#run(collection, db => this.options.dialect.insert(this.#target(db, collection), this.#toWrite(collection, values)), values)
   }
 
   update(collection: Collection, key: Row, scope: Scope, patch: Row): Promise<{ previous: Row, row: Row } | undefined> {
-    return this.#run(collection, db => this.options.dialect.update(db, this.tables.of(collection), this.#one(collection, key, scope), patch), patch)
+    return this.#run(collection, db => this.options.dialect.update(this.#target(db, collection), this.#one(collection, key, scope), this.#toWrite(collection, patch)), patch)
   }
 
   delete(collection: Collection, key: Row, scope: Scope): Promise<Row | undefined> {
-    return this.#run(collection, db => this.options.dialect.delete(db, this.tables.of(collection), this.#one(collection, key, scope)))
+    return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, scope)), 'delete')
+  }
+
+  #target(db: unknown, collection: Collection): Target {
+    const columnOf = (field: Field): Column => this.tables.column(collection, field)
+    return {
+      db,
+      table: this.tables.of(collection),
+      key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
+      projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
+      matching: values => junction('and', Object.entries(values).map(([name, value]) => {
+        const field = collection.fields.get(name)!
+        return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
+      })),
+    }
+  }
+
+  #toWrite(collection: Collection, values: Row): Row {
+    return Object.fromEntries(Object.entries(values).map(([name, value]) => {
+      const field = collection.fields.get(name)!
+      return [name, exactDate(field, this.tables.column(collection, field), value) ?? value]
+    }))
   }
 
   #one(collection: Collection, key: Row, scope: Scope): SQL {
     return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), ...scope.where])
   }
 
-  async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, written?: Row): Promise<T> {
-    const unfit = [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, written?.[field.name]))
-    if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, written)
+  async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read'): Promise<T> {
+    const unfit = typeof action === 'object' ? [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, action[field.name])) : []
+    if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, action)
     for (let attempt = 0; ; attempt++) {
       try {
         return await statement(await this.options.useDrizzle())
@@ -65,7 +87,7 @@ export class Database {
         const failure = this.#explain(error)
         if (!failure) throw error
         if (failure.kind !== 'busy' || attempt === BUSY_DELAYS.length) {
-          throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), written)
+          throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), action)
         }
         await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
       }
@@ -75,6 +97,6 @@ export class Database {
   /** Looks past Drizzle's wrapper, whose message holds the parameters and so whatever a client chose to write. */
   #explain(error: unknown): Failure | undefined {
     if (!(error instanceof Error)) return undefined
-    return ('params' in error ? undefined : this.options.dialect.explain(error)) ?? this.#explain(error.cause)
+    return (error.message.startsWith('Failed query:') ? undefined : this.options.dialect.explain(error)) ?? this.#explain(error.cause)
   }
 }

@@ -1,27 +1,52 @@
 import type { Column, SQL, Table } from 'drizzle-orm'
 import type { Field, Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
+import type { AggregateFunction } from '../../model/queries/aggregate'
+import type { Projection } from './projection'
 
 /** A failure of the database that is not the server's fault. */
 export interface Failure {
-  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'busy'
-  /** The SQL names of the columns at fault, where the database tells. */
+  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'busy' | 'no_transactions'
+  /** What the database tells of the culprit: the SQL names of its columns, the name of its constraint, or a text that quotes its value. */
   columns?: string[]
+  constraint?: string
+  quote?: string
 }
 
-/** What differs between databases. `db` is the app's Drizzle instance. */
+/** The table that a write is for. */
+export interface Target {
+  /** The app's Drizzle instance. */
+  db: unknown
+  table: Table
+  /** The columns of the primary key, by field. */
+  key: Record<string, Column>
+  /** Selects the whole row. */
+  projection: Projection
+  /** The condition that a row has these values. */
+  matching: (values: Row) => SQL
+}
+
+/** What differs between databases. */
 export interface Dialect {
   /** A condition that matches a `like` pattern. */
-  like: (column: Column, pattern: string, ignoreCase: boolean) => SQL
+  like: (column: Column, field: Field, pattern: string, ignoreCase: boolean) => SQL
   /** A condition on the members of an array. */
-  array: (operator: ArrayOperator, column: Column, members: unknown[]) => SQL
-  /** Selects a column as it is stored, where Drizzle's value for it would lose something that the order depends on. */
-  stored: (field: Field, column: Column) => SQL | undefined
+  array: (operator: ArrayOperator, column: Column, field: Field, members: unknown[]) => SQL
+  /** A value to compare a column with, where Drizzle's own parameter for it would fail or be misread. */
+  operand?: (field: Field, value: unknown) => SQL | undefined
+  /** An expression of a field's type, in a form that the driver does not round. */
+  exact?: (field: Field, expression: SQL) => SQL | undefined
+  /** An aggregate of a column, where the plain function is missing or inexact. */
+  aggregate?: (fn: AggregateFunction, field: Field, column: Column) => SQL | undefined
+  /** The microseconds past a date's millisecond. */
+  microseconds?: (expression: SQL) => SQL
+  /** What a column is sorted by, where Drizzle's value for it would not find the same place again. */
+  stored?: (field: Field, column: Column) => SQL | undefined
 
-  insert: (db: unknown, table: Table, values: Row) => Promise<Row>
-  /** Reads and writes atomically. `undefined` if no row matches. */
-  update: (db: unknown, table: Table, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>
-  delete: (db: unknown, table: Table, where: SQL) => Promise<Row | undefined>
+  /** Each write is atomic with the reading of its rows. They give `undefined` if no row matches. */
+  insert: (target: Target, values: Row) => Promise<Row>
+  update: (target: Target, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>
+  delete: (target: Target, where: SQL) => Promise<Row | undefined>
 
   /** Recognises an error of the driver. */
   explain: (error: Error) => Failure | undefined

@@ -29,9 +29,7 @@ export function unaliased(expression: Expression): Expression {
 
 /** An expression, or a function of it that has the same type, to be decoded as Drizzle would decode the expression. */
 export function readAs(expression: Expression, value: SQL = sql`${unaliased(expression)}`): SQL {
-  // Drizzle reads this type as text, which the driver cannot round.
-  const exact = (expression as Column).columnType === 'SQLiteNumericBigInt' ? sql`cast(${value} as text)` : sql`${value}`
-  return exact.mapWith(decoderOf(expression))
+  return sql`${value}`.mapWith(decoderOf(expression))
 }
 
 function decoderOf(expression: Expression): Column {

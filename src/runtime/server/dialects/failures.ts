@@ -1,14 +1,23 @@
 import type { Collection, Field, Row } from '../../model/catalog'
-import { type ErrorCode, fieldError, StoreError } from '../../model/errors'
+import { type ErrorCode, fieldError, invalidQuery, StoreError } from '../../model/errors'
 import type { Failure } from './dialect'
+import { looseName } from './tables'
 
-/** A failure in the client's terms: collections and fields, never SQL. `written` is absent for a delete. */
-export function failureError({ kind }: Failure, collection: Collection, fields: Field[], written: Row | undefined): StoreError {
+/** What a statement was for. A create or an update is the values that it writes. */
+export type Action = 'read' | 'delete' | Row
+
+/** A failure in the client's terms: collections and fields, never SQL. `named` are the fields of the columns that the database named. */
+export function failureError(failure: Failure, collection: Collection, named: Field[], action: Action): StoreError {
+  const { kind } = failure
+  const written = typeof action === 'object' ? action : undefined
+  const fields = named.length ? named : culpritsOf(failure, collection, written ?? {})
   const refuse = (code: ErrorCode, named: Field[], message: string): StoreError => named.length
     ? fieldError(code, collection.name, named.map(({ name }) => ({ field: name, message })))
     : new StoreError(code, `Cannot write to "${collection.name}": the row ${message}.`)
+  if (kind === 'type' && !written) return invalidQuery(`The database cannot run this query of "${collection.name}": a value or an operator does not fit the type of its field.`)
 
   switch (kind) {
+    case 'no_transactions': return new StoreError('unsupported_driver', 'A write to MySQL needs a transaction, and this driver has none. Nothing was changed. Use mysql2.')
     case 'busy': return new StoreError('database_busy', 'The database is held by another transaction. Nothing was changed; try again.')
     case 'unique': return refuse('conflict', fields, 'must be unique, and another row has the same value')
     case 'not_null': return refuse('invalid_body', fields, 'cannot be null')
@@ -24,8 +33,16 @@ export function failureError({ kind }: Failure, collection: Collection, fields: 
   }
 }
 
+/** The fields of the constraint that the database named, or those whose value it quoted. */
+function culpritsOf({ constraint, quote }: Failure, collection: Collection, written: Row): Field[] {
+  if (constraint === 'PRIMARY') return collection.key
+  // A name that Drizzle makes up starts with the table's, and has the columns' in the app's casing.
+  const [, names] = Object.entries(collection.constraints).filter(([name]) => looseName(constraint ?? '').endsWith(looseName(name))).sort(([a], [b]) => b.length - a.length)[0] ?? []
+  return [...collection.fields.values()].filter(({ name }) => names ? names.includes(name) : [written[name]].flat().some(value => typeof value === 'string' && quote?.includes(`"${value}"`)))
+}
+
 /** Whether an error came from Drizzle or a driver, so that its message may hold SQL. */
 export function isDatabaseError(error: unknown): boolean {
   if (!(error instanceof Error)) return false
-  return ['params', 'sqlState', 'severity', 'rawCode'].some(name => name in error) || /Failed query:|SQLITE_/.test(`${(error as { code?: unknown }).code} ${error.message}`)
+  return ['params', 'sqlState', 'sqlMessage', 'severity', 'rawCode'].some(name => name in error) || /Failed query:|SQLITE_/.test(`${(error as { code?: unknown }).code} ${error.message}`)
 }

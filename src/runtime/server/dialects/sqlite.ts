@@ -1,46 +1,68 @@
-import { type Column, type SQL, sql } from 'drizzle-orm'
+import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
-import type { SQLiteTable } from 'drizzle-orm/sqlite-core'
+import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
+import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure } from './dialect'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
 
+const CONTENTION = 'database is locked: the row changed between its read and its update'
+
+/** No write leaves a transaction open across an `await`, which would fail the app's own writes with SQLITE_BUSY. */
 export const sqlite: Dialect = {
-  like: (column, pattern) => sql`${column} like ${pattern}`,
+  like: (column, _, pattern) => sql`${column} like ${pattern}`,
   array: arrayCondition,
+  // A driver rounds an integer past 2^53, or throws.
+  exact: ({ type, storedAs }, expression) => type === 'bigint' && !storedAs ? sql`cast(${expression} as text)` : undefined,
+  aggregate: (fn, { type }, column) => fn === 'sum' && type === 'integer' ? sql`cast(sum(${column}) as text)` : undefined,
   stored: ({ type }, column) => type === 'date' || type === 'boolean' || type === 'custom' ? sql`${column}` : undefined,
 
-  async insert(db, table, values) {
-    const [row] = await (db as LibSQLDatabase).insert(table as SQLiteTable).values(values).returning()
-    return row!
+  async insert({ db, table, projection }, values) {
+    const [result] = await (db as LibSQLDatabase).insert(table as SQLiteTable).values(values).returning(projection.selection as SelectedFieldsFlat)
+    return projection.toRow(result!)
   },
 
-  async update(instance, table, where, patch) {
+  async update({ db: instance, table: source, projection }, where, patch) {
     const db = instance as LibSQLDatabase
-    // A batch is one transaction that never yields. An open one would fail the app's own writes with SQLITE_BUSY.
-    const [[previous], [row]] = await db.batch([
-      db.select().from(table as SQLiteTable).where(where),
-      db.update(table as SQLiteTable).set(patch).where(where).returning(),
-    ])
-    return previous && row && { previous, row }
+    const table = source as SQLiteTable
+    const selection = projection.selection as SelectedFieldsFlat
+    if (canBatch(db)) {
+      // D1 reads a batch's results by their names.
+      const named = projection.aliased()
+      const [[previous], [row]] = await db.batch([db.select(named).from(table).where(where), db.update(table).set(patch).where(where).returning(named)])
+      return previous && row && { previous: projection.toRow(previous), row: projection.toRow(row) }
+    }
+    // The update goes through only if the row is still as it was read.
+    const state = sql.join(Object.values(getTableColumns(table)).map(column => sql`quote(${column})`), sql` || ',' || `)
+    const [previous] = await db.select({ ...selection, state: sql`${state}` }).from(table).where(where)
+    if (!previous) return undefined
+    const [row] = await db.update(table).set(patch).where(sql`${where} and (${state}) = ${previous.state}`).returning(selection)
+    if (!row) throw new Error(CONTENTION)
+    return { previous: projection.toRow(previous), row: projection.toRow(row) }
   },
 
-  async delete(db, table, where) {
-    const [row] = await (db as LibSQLDatabase).delete(table as SQLiteTable).where(where).returning()
-    return row
+  async delete({ db, table, projection }, where) {
+    const [result] = await (db as LibSQLDatabase).delete(table as SQLiteTable).where(where).returning(projection.selection as SelectedFieldsFlat)
+    return result && projection.toRow(result)
   },
 
   explain({ message }) {
     if (/SQLITE_BUSY|TRANSACTION_ACTIVE|database is locked/.test(message)) return { kind: 'busy' }
-    const [, constraint, detail] = /(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) constraint failed(?:: (.*))?/.exec(message) ?? []
-    if (!constraint) return undefined
-    return { kind: CONSTRAINTS[constraint]!, columns: detail?.split(', ').map(name => name.slice(name.indexOf('.') + 1)) }
+    const [, constraint, detail = ''] = /(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) constraint failed(?:: (.*))?/.exec(message) ?? []
+    const name = constraint === 'CHECK' ? detail : /^index '(.*)'/.exec(detail)?.[1]
+    return constraint ? { kind: CONSTRAINTS[constraint]!, constraint: name, columns: detail.split(', ').map(name => name.slice(name.indexOf('.') + 1)) } : undefined
   },
 }
 
+/** libsql and D1 run a batch as one transaction. The proxy driver has the method whether or not the app gave it the means. */
+function canBatch(db: LibSQLDatabase): boolean {
+  const { session } = db as unknown as { session: Row }
+  return 'batch' in db && ('batchCLient' in session ? !!session.batchCLient : true)
+}
+
 /** SQLite has no arrays, so these test a JSON array. Any other JSON gives NULL. */
-function arrayCondition(operator: ArrayOperator, column: Column, members: unknown[]): SQL {
+function arrayCondition(operator: ArrayOperator, column: Column, _: unknown, members: unknown[]): SQL {
   const json = sql`cast(${column} as text)`
   const given = sql`select value from json_each(${JSON.stringify(members)})`
   // json_each gives true as 1, and a nested array as text.

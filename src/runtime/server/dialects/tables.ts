@@ -1,4 +1,4 @@
-import { type Column, getTableColumns, getTableName, is, isTable, SQL, type Table, type View } from 'drizzle-orm'
+import { type Column, getTableColumns, getTableName, is, isSQLWrapper, isTable, SQL, type Table, type View } from 'drizzle-orm'
 import { type Collection, type Field, isRecord } from '../../model/catalog'
 
 /** The app's Drizzle tables and views, found by collection and field. */
@@ -20,7 +20,8 @@ export class Tables {
     if (field.type !== 'custom' || value === null || value === undefined) return true
     try {
       const stored = is(column, SQL.Aliased) ? value : column.mapToDriverValue(value)
-      return stored !== undefined && (typeof stored !== 'object' || stored !== value || !isRecord(stored))
+      // The drivers of SQLite take no object, and mysql2 would write its properties into the statement.
+      return stored !== undefined && (field.dialect === 'postgresql' || !(isRecord(stored) || Array.isArray(stored)) || isSQLWrapper(stored))
     }
     catch {
       return false
@@ -36,10 +37,14 @@ export class Tables {
 
   /** The fields that have these SQL names. Under `casing`, a column's name is its property in another case. */
   fieldsNamed(collection: Collection, names: string[]): Field[] {
-    const loose = (name: string): string => name.replaceAll('_', '').toLowerCase()
     return [...collection.fields.values()].filter((field) => {
       const column = this.column(collection, field)
-      return !is(column, SQL.Aliased) && names.some(name => column.keyAsName ? loose(name) === loose(column.name) : name === column.name)
+      return !is(column, SQL.Aliased) && names.some(name => column.keyAsName ? looseName(name) === looseName(column.name) : name === column.name)
     })
   }
+}
+
+/** The same for a name in any casing. */
+export function looseName(name: string): string {
+  return name.replaceAll('_', '').toLowerCase()
 }

@@ -23,7 +23,7 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
       if (!isRecord(operation)) throw new StoreError('invalid_request', 'An operation is an object with a "type" and a "collection".')
       const collection = collectionOf(backend.catalog, operation.collection)
       const outcome = await run(backend, caller, collection, operation)
-      results.push({ ok: true, result: encodeResult(collection, outcome), version: outcome.version, next: outcome.next })
+      results.push({ ok: true, result: encodeResult(caller, collection, outcome), version: outcome.version, next: outcome.next })
     }
     catch (error) {
       const { message, statusCode, code, data } = publicError(error)
@@ -56,7 +56,7 @@ function parseSearchQuery(input: unknown): Row {
 }
 
 /** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
-export function encodeResult(collection: Collection, { result, isEncoded }: Outcome): unknown {
-  const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item) : encodeUntyped(item ?? null)
+export function encodeResult({ isPrecise }: Caller, collection: Collection, { result, isEncoded }: Outcome): unknown {
+  const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item, !isPrecise) : encodeUntyped(item ?? null)
   return isEncoded ? result : Array.isArray(result) ? result.map(encode) : encode(result)
 }

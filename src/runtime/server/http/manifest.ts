@@ -7,7 +7,8 @@ export function describeApi({ manifest, allowList, limits }: Backend): ApiDescri
   const leadsInside = ({ target }: RelationSpec): boolean => allowList.has(target)
   const collections = Object.entries(manifest.collections).filter(([name]) => allowList.has(name)).map(([name, spec]): [string, CollectionSpec] => [name, {
     ...spec,
-    relations: Object.fromEntries(Object.entries(spec.relations ?? {}).filter(([, relation]) => leadsInside(relation))),
+    relations: Object.fromEntries(Object.entries(spec.relations ?? {}).filter(([, relation]) => leadsInside(relation) && (!relation.through || leadsInside(spec.relations![relation.through[0]]!)))),
+    constraints: undefined,
     foreignKeys: spec.foreignKeys?.filter(leadsInside),
   }])
   return { manifest: { ...manifest, collections: Object.fromEntries(collections) }, limits }

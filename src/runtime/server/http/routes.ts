@@ -1,7 +1,7 @@
 import { type Collection, collectionOf } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/keys'
-import { BATCH_PATH, CLIENT_ID_HEADER, MANIFEST_PATH, VERSION_HEADER } from '../../model/messages'
+import { BATCH_PATH, CLIENT_ID_HEADER, MANIFEST_PATH, PRECISION_HEADER, VERSION_HEADER } from '../../model/messages'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
 import type { Caller, Outcome } from '../operations/operation'
@@ -46,7 +46,7 @@ export async function handleRequest(backend: Backend, request: HttpRequest): Pro
 
 async function route(backend: Backend, request: HttpRequest, headers: Record<string, string>): Promise<unknown> {
   const [, name = '', keyPath, search = ''] = /^([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(request.path) ?? []
-  const caller: Caller = { event: request.event, clientId: request.header(CLIENT_ID_HEADER) }
+  const caller: Caller = { event: request.event, clientId: request.header(CLIENT_ID_HEADER), isPrecise: request.header(PRECISION_HEADER) === 'microseconds' }
   const readBody = (): Promise<unknown> => readJsonBody(request.header, request.body(), backend.limits)
   const byMethod = <T>(handlers: Record<string, () => Promise<T>>): Promise<T> => {
     const method = request.method === 'HEAD' ? 'GET' : request.method
@@ -74,7 +74,7 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
       })
   headers[VERSION_HEADER] = outcome.version
   if (outcome.next) headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${outcome.next}>; rel="next"`
-  return encodeResult(collection, outcome)
+  return encodeResult(caller, collection, outcome)
 }
 
 function collectionAt({ catalog }: Backend, segment: string): Collection {

@@ -1,9 +1,12 @@
 import { type Collection, type Field, joinValues, type Row } from '../../model/catalog'
+import { allOf, childOf, oneOf } from '../../model/conditions/compose'
 import { checkLimit, chunks, type Limits } from '../../model/limits'
 import { groupOf, type Rank } from '../../model/ordering'
+import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
 import type { Scope } from '../dialects/conditions'
 import type { Database } from '../dialects/database'
+import type { Selection } from '../dialects/select'
 
 /** The state of one read across its levels. */
 export interface Reading {
@@ -38,11 +41,19 @@ export async function loadIncludes(reading: Reading, query: Query, rows: Row[], 
   }
 }
 
-async function loadInclude(reading: Reading, { relation, query }: Include, parents: Row[], parentCopies?: Map<Row, number>): Promise<void> {
-  const { database, limits, related } = reading
-  const families = new Map<Rank, { values: Row, copies: number, children: Row[] }>()
+/** The parents that have the same values in a relation's fields, and their children. */
+interface Family {
+  values: Row
+  copies: number
+  children: Row[]
+}
+
+async function loadInclude(reading: Reading, include: Include, parents: Row[], parentCopies?: Map<Row, number>): Promise<void> {
+  const { relation, query } = include
+  const families = new Map<Rank, Family>()
+  const familyOf = (parent: Row): Rank => groupOf(relation.to, joinValues(parent, relation.from, relation.to))
   for (const parent of parents) {
-    const group = groupOf(relation.from, parent)
+    const group = familyOf(parent)
     if (group === null) continue
     const family = families.get(group) ?? { values: joinValues(parent, relation.from, relation.to), copies: 0, children: [] }
     family.copies += parentCopies?.get(parent) ?? 1
@@ -51,19 +62,44 @@ async function loadInclude(reading: Reading, { relation, query }: Include, paren
 
   const copies = new Map<Row, number>()
   for (const values of chunks([...families.values()].map(family => family.values), PARENTS_PER_STATEMENT)) {
-    const take = limits.maxRows - reading.count + 1
-    const selection = { query, scope: related.get(relation.target), fields: fieldsToSelect(query, relation.to), take, parents: { fields: relation.to, values } }
-    for (const child of (await database.select(selection, related)).rows) {
-      const family = families.get(groupOf(relation.to, child))
-      family?.children.push(child)
-      copies.set(child, family?.copies ?? 1)
-      checkLimit(limits, 'maxRows', reading.count += family?.copies ?? 1)
+    for (const [group, child] of await (relation.through ? selectThrough : selectChildren)(reading, include, values)) {
+      const family = families.get(group)
+      if (!family || family.children.length === query.limit) continue
+      family.children.push(child)
+      copies.set(child, (copies.get(child) ?? 0) + family.copies)
+      checkLimit(reading.limits, 'maxRows', reading.count += family.copies)
     }
   }
 
   for (const parent of parents) {
-    const children = families.get(groupOf(relation.from, parent))?.children ?? []
+    const children = families.get(familyOf(parent))?.children ?? []
     parent[relation.name] = relation.many ? children : children[0] ?? null
   }
   await loadIncludes(reading, query, [...copies.keys()], copies)
+}
+
+/** Rows up to the limit on an answer. Past it, this throws rather than give only some. */
+async function selectAll({ database, limits, related }: Reading, selection: Omit<Selection, 'take' | 'scope'>): Promise<Row[]> {
+  const { rows } = await database.select({ ...selection, scope: related.get(selection.query.collection), take: limits.maxRows + 1 }, related)
+  checkLimit(limits, 'maxRows', rows.length)
+  return rows
+}
+
+/** In order, each child with the group of its family. */
+async function selectChildren(reading: Reading, { relation, query }: Include, values: Row[]): Promise<[Rank, Row][]> {
+  const rows = await selectAll(reading, { query, fields: fieldsToSelect(query, relation.to), parents: { fields: relation.to, values } })
+  return rows.map(child => [groupOf(relation.to, child), child])
+}
+
+/** The same for many-to-many: one statement for the junction's rows, and one for the rows that they lead to. */
+async function selectThrough(reading: Reading, { relation, query }: Include, values: Row[]): Promise<[Rank, Row][]> {
+  const { toTarget } = relation.through!
+  const junction = { ...parseQuery(toTarget.source, {}, reading.limits), where: oneOf(relation.to, values) }
+  const groups = new Map<Rank, Set<Rank>>()
+  for (const link of await selectAll(reading, { query: junction, fields: [...relation.to, ...toTarget.from] })) {
+    const child = groupOf(toTarget.to, joinValues(link, toTarget.from, toTarget.to))
+    groups.set(child, (groups.get(child) ?? new Set()).add(groupOf(relation.to, link)))
+  }
+  const rows = await selectAll(reading, { query: { ...query, where: allOf(childOf(relation, values), query.where) }, fields: fieldsToSelect(query, toTarget.to) })
+  return rows.flatMap(child => [...groups.get(groupOf(toTarget.to, child)) ?? []].map((group): [Rank, Row] => [group, child]))
 }

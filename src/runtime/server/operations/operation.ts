@@ -12,6 +12,8 @@ export interface Caller {
   /** The framework's request, which only the app's hooks look into. */
   event: unknown
   clientId?: string
+  /** Dates are to keep their microseconds. */
+  isPrecise?: boolean
 }
 
 export interface Outcome {

@@ -45,7 +45,7 @@ async function aggregateRows(operation: Operation, query: Query): Promise<Outcom
   const version = clock()
   const tallies = await database.aggregate({ query, aggregate, scope, take: limits.maxRows + 1 }, related)
   checkLimit(limits, 'maxRows', tallies.length)
-  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally)), isEncoded: true, version }
+  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally, !operation.caller.isPrecise)), isEncoded: true, version }
 }
 
 /** Reads at most a page. `cursor` is that of its last row, if the query has more. */
@@ -57,8 +57,8 @@ async function read(operation: Operation, query: Query): Promise<{ rows: Row[], 
   const version = clock()
   const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit
   const take = mayOverflow ? limits.maxLimit + 1 : query.limit!
-  const { rows, cursorAt } = await database.select({ query, scope: operation.scope, fields: fieldsToSelect(query), take, withCursors: mayOverflow }, related)
-  const cursor = rows.splice(limits.maxLimit).length ? cursorAt(rows.length - 1) : undefined
+  const { rows, cursor } = await database.select({ query, scope: operation.scope, fields: fieldsToSelect(query), take, withCursor: mayOverflow }, related)
+  rows.splice(limits.maxLimit)
   checkLimit(limits, 'maxRows', rows.length)
   await loadIncludes({ database, limits, related, count: rows.length }, query, rows)
   return { rows, version, cursor }
@@ -66,8 +66,8 @@ async function read(operation: Operation, query: Query): Promise<{ rows: Row[], 
 
 /** A collection that a query reaches through a relation is refused and scoped as a list of it would be. */
 async function scopeRelated(operation: Operation, query: Query, related: Map<Collection, Scope>): Promise<void> {
-  const reached = [...existsPathsOf(query.where).map(path => path.at(-1)!), ...query.includes]
-  for (const { relation: { target } } of reached) {
+  const relations = [...existsPathsOf(query.where).map(path => path.at(-1)!), ...query.includes].map(({ relation }) => relation)
+  for (const { target } of relations.flatMap(relation => [relation.through?.toJunction ?? [], relation].flat())) {
     if (related.has(target)) continue
     const list = new Operation(operation.backend, operation.caller, target, {})
     await list.before('index.get')

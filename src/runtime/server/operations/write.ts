@@ -1,10 +1,10 @@
 import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
-import { parseKey } from '../../model/keys'
+import { hasKey, keyOf, parseKey } from '../../model/keys'
 import { parseQuery } from '../../model/queries/parse'
 import { decodeRow } from '../../model/values'
 import type { Backend } from '../backend'
-import type { Change } from '../changes/announcer'
+import type { Announcement, Change } from '../changes/announcer'
 import { type Caller, Operation, type Outcome } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 
@@ -13,8 +13,8 @@ export async function createRow(backend: Backend, caller: Caller, collection: Co
   if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
   operation.payload.body = decodeBody(collection, body)
   await operation.before('index.post')
-  const record = await backend.database.insert(collection, validateInsert(collection, decodeBody(collection, operation.payload.body)))
-  return finish(operation, 'index.post', { collection, type: 'created', record })
+  const values = validateInsert(collection, decodeBody(collection, operation.payload.body))
+  return commit(operation, 'index.post', values, async () => ({ type: 'created', record: await backend.database.insert(collection, values) }))
 }
 
 export async function updateRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, body: unknown, options: Row): Promise<Outcome> {
@@ -25,18 +25,20 @@ export async function updateRow(backend: Backend, caller: Caller, collection: Co
   const patch = validateUpdate(collection, key, decodeBody(collection, operation.payload.body))
   if (!Object.keys(patch).length) return updateNothing(operation, key)
 
-  const updated = await backend.database.update(collection, key, operation.scope, patch)
-  if (!updated) throw operation.notFound()
-  return finish(operation, 'item.patch', { collection, type: 'updated', record: updated.row, previousRecord: updated.previous })
+  return commit(operation, 'item.patch', key, async () => {
+    const updated = await backend.database.update(collection, key, operation.scope, patch)
+    return updated && { type: 'updated', record: updated.row, previousRecord: updated.previous }
+  })
 }
 
 export async function deleteRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, options: Row): Promise<Outcome> {
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
   await operation.before('item.delete')
-  const record = await backend.database.delete(collection, key, operation.scope)
-  if (!record) throw operation.notFound()
-  return finish(operation, 'item.delete', { collection, type: 'deleted', record })
+  return commit(operation, 'item.delete', key, async () => {
+    const record = await backend.database.delete(collection, key, operation.scope)
+    return record && { type: 'deleted', record }
+  })
 }
 
 /** Decoding leaves decoded values as they are, so a hook may put either form in the body. */
@@ -55,8 +57,16 @@ async function updateNothing(operation: Operation, key: Row): Promise<Outcome> {
   return { result: await operation.after('item.patch', row, { previousRecord: { ...row } }), version }
 }
 
-async function finish(operation: Operation, step: 'index.post' | 'item.patch' | 'item.delete', change: Change): Promise<Outcome> {
-  const { version, send } = operation.backend.announcer.prepare(change)
+/** Runs a write, which gives `undefined` if it found no row, then its `after` hooks, and announces it. `row` has its key, if that is known yet. */
+async function commit(operation: Operation, step: 'index.post' | 'item.patch' | 'item.delete', row: Row, write: () => Promise<Omit<Change, 'collection'> | undefined>): Promise<Outcome> {
+  const { backend: { announcer, rowTurns }, collection } = operation
+  const run = async (): Promise<Announcement & { change: Change }> => {
+    const written = await write()
+    if (!written) throw operation.notFound()
+    const change = { ...written, collection }
+    return { change, ...announcer.prepare(change) }
+  }
+  const { change, version, send } = await (hasKey(collection, row) ? rowTurns.take(`${collection.name}/${keyOf(collection, row)}`, run) : run())
   try {
     const result = await operation.after(step, change.record, change.previousRecord && { previousRecord: change.previousRecord })
     send(operation.caller.clientId)

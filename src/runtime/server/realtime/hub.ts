@@ -1,6 +1,6 @@
 import { type Collection, isRecord, type Row } from '../../model/catalog'
 import type { RstoreDrizzleRealtimePayload, ServerFrame } from '../../model/messages'
-import { decodeRow, sameValue } from '../../model/values'
+import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import { parseVersion, type Version } from '../../model/version'
 import type { Backend } from '../backend'
 import { log } from '../log'
@@ -72,6 +72,6 @@ function toUpdate(collection: Collection, payload: RstoreDrizzleRealtimePayload,
     key,
     record,
     originClientId,
-    frame: withVersions => frames[+withVersions] ??= JSON.stringify({ update: withVersions ? { ...base, version, changed } : base } satisfies ServerFrame),
+    frame: withVersions => frames[+withVersions] ??= JSON.stringify({ update: withVersions ? { ...base, version, changed } : { ...base, record: encodeRow(collection, record, true) } } satisfies ServerFrame),
   }
 }

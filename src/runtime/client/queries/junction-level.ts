@@ -1,0 +1,39 @@
+import { joinValues, type Relation, type Row } from '../../model/catalog'
+import { allOf, childOf } from '../../model/conditions/compose'
+import { groupOf, type Rank } from '../../model/ordering'
+import type { Query } from '../../model/queries/query'
+import type { Level } from './level'
+import type { Window } from './window'
+
+/**
+ * A many-to-many include. Its rows have no field that tells their parent, so each parent gets a level of its own, whose
+ * condition is that the junction has a row for the two. From there on it is kept up like any other `exists`.
+ */
+export class JunctionLevel {
+  readonly #levels = new Map<Rank, Level>()
+
+  constructor(readonly relation: Relation, private readonly query: Query, private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => Level) {}
+
+  windowFor(parent: Row): Window | undefined {
+    const { relation, query } = this
+    const values = joinValues(parent, relation.from, relation.to)
+    const group = groupOf(relation.to, values)
+    if (group === null) return undefined
+    if (!this.#levels.has(group)) {
+      const own = { ...query, where: allOf(childOf(relation, [values]), query.where) }
+      this.#levels.set(group, this.open(own, { ...relation, from: [], to: [], through: undefined }, () => {
+        this.#levels.get(group)?.close()
+        this.#levels.delete(group)
+      }))
+    }
+    return this.#levels.get(group)!.windowFor({})
+  }
+
+  withDescendants(): Level[] {
+    return [...this.#levels.values()].flatMap(level => level.withDescendants())
+  }
+
+  close(): void {
+    for (const level of this.#levels.values()) level.close()
+  }
+}

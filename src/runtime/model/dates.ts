@@ -1,0 +1,31 @@
+/**
+ * PostgreSQL and MySQL keep microseconds, and a `Date` does not. They are kept beside it here, so that the client
+ * sorts, filters and pages as the database does while the app sees the plain `Date` that Drizzle would give.
+ */
+const microseconds = new WeakMap<Date, number>()
+
+const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d{1,3}(\d*))?)?(?:Z|[+-]\d\d:\d\d))?$/
+
+/** The microseconds past a date's millisecond, from 0 to 999. */
+export function microsecondsOf(date: unknown): number {
+  return microseconds.get(date as Date) ?? 0
+}
+
+export function setMicroseconds(date: unknown, count: number): void {
+  if (count && date instanceof Date) microseconds.set(date, count)
+}
+
+/** Adds a date's microseconds to text that has its milliseconds. */
+export function withMicroseconds(text: string, date: unknown): string {
+  return microsecondsOf(date) ? text.replace(/\.\d{3}/, fraction => fraction + String(microsecondsOf(date)).padStart(3, '0')) : text
+}
+
+/** Reads ISO 8601. A day alone is midnight UTC, and a time without an offset is not read, since it could mean any. */
+export function parseDate(text: string): Date | undefined {
+  const [, day, dayOfMonth, finer = ''] = ISO_DATE.exec(text) ?? []
+  const date = new Date(text)
+  // Date reads 30 February as 2 March.
+  if (!day || new Date(day).getUTCDate() !== Number(dayOfMonth) || Number.isNaN(date.getTime())) return undefined
+  setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
+  return date
+}

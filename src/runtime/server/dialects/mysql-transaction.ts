@@ -1,0 +1,38 @@
+import type { SQL } from 'drizzle-orm'
+import type { MySqlTable, SelectedFields } from 'drizzle-orm/mysql-core'
+import type { MySql2Database } from 'drizzle-orm/mysql2'
+import type { Row } from '../../model/catalog'
+import type { Target } from './dialect'
+
+export type Transaction = Pick<MySql2Database, 'select' | 'insert' | 'update' | 'delete' | 'execute'>
+
+/** Thrown inside a transaction to undo what it has written. */
+export class Rollback extends Error {}
+
+/** The last transaction of ours on each connection that is not from a pool. */
+const turns = new WeakMap<object, Promise<unknown>>()
+
+/**
+ * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
+ * inside this transaction. So ours take turns, and a statement that fails, which has undone itself, rolls back nothing else.
+ */
+export async function inTransaction<T>({ db }: Target, work: (tx: Transaction) => Promise<T>, isSnapshot = false): Promise<T> {
+  const run = (): Promise<() => T> => (db as MySql2Database).transaction(tx => work(tx).then(result => () => result, (error) => {
+    if (error instanceof Rollback) throw error
+    return () => {
+      throw error
+    }
+  }), isSnapshot ? { isolationLevel: 'repeatable read' } : undefined)
+
+  const client = (db as { $client?: object }).$client
+  if (!client || !('beginTransaction' in client)) return (await run())()
+  const turn = Promise.resolve(turns.get(client)).then(run)
+  turns.set(client, turn.catch(() => {}))
+  return (await turn)()
+}
+
+/** A locking read sees the newest rows, and a plain one the transaction's snapshot. */
+export async function selectRows(tx: Transaction, { table, projection }: Target, where: SQL, isLocking: boolean): Promise<Row[]> {
+  const query = tx.select(projection.selection as SelectedFields).from(table as MySqlTable).where(where)
+  return (await (isLocking ? query.for('update') : query)).map(result => projection.toRow(result))
+}

@@ -1,0 +1,16 @@
+import { buildManifest } from '../../src/generator/manifest'
+import { collect } from '../../src/generator/schema'
+import { mysql } from '../../src/runtime/server/dialects/mysql'
+import { postgresql } from '../../src/runtime/server/dialects/postgresql'
+import { sqlite } from '../../src/runtime/server/dialects/sqlite'
+
+/** What the module would generate for a schema's exports, as the options of a server on this Drizzle instance. */
+export function backendOptions(dialect, exports, db) {
+  const schema = collect({ rootDir: '/' }, new Map([['/schema.ts', exports]]))
+  return {
+    manifest: JSON.parse(JSON.stringify(buildManifest(dialect, schema, () => {}))),
+    tables: Object.fromEntries(schema.sources.map(({ name, value }) => [name, value])),
+    dialect: { sqlite, postgresql, mysql }[dialect],
+    useDrizzle: () => db,
+  }
+}
