@@ -1,10 +1,19 @@
 import { defineConfig } from 'vitest/config'
 
-// The projects run one after another, since a Nuxt build would starve the tests beside it.
+const WORK_COUNTS = 'test/**/work.test.ts'
+
+// The projects that build Nuxt apps run by themselves, since a build would starve the tests beside it.
 export default defineConfig({
   test: {
+    globalSetup: 'test/support/migrations.ts',
     projects: [
-      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/e2e/**', 'test/package/**', '**/node_modules/**'], testTimeout: 30_000 } },
+      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
+      // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.
+      { test: { name: 'work', include: [WORK_COUNTS], testTimeout: 60_000 } },
+      {
+        resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-next' }] },
+        test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts'], testTimeout: 30_000, isolate: false },
+      },
       {
         test: {
           name: 'e2e',

@@ -1,10 +1,10 @@
-import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, getLayerDirectories, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
-import { clientTemplate, serverTemplate, typesTemplate } from './generator/templates'
+import { clientTemplate, serverTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
 
@@ -28,13 +28,15 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
   async setup(options, nuxt) {
     const settings = parseSettings(options, nuxt.options.rstore)
     const run = async (): Promise<Generated> => {
-      const result = await generate(nuxt.options, settings)
+      const result = await generate({ rootDir: nuxt.options.rootDir, alias: nuxt.options.alias, layers: getLayerDirectories(nuxt).map(layer => layer.root) }, settings)
       for (const warning of result.warnings) logger.warn(warning)
       return result
     }
     let generated = await run()
+    Object.assign(nuxt.options.alias, generated.aliases)
     addClient(nuxt, settings, () => generated)
     addServer(nuxt, settings, () => generated)
+    addValidators(nuxt, () => generated)
     if (settings.ws) addRealtime(nuxt, settings.ws)
     if (!nuxt.options.dev) return
 
@@ -49,7 +51,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
 
 function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
   addTemplate({ filename: 'rstore-drizzle/client.mjs', getContents: () => clientTemplate(generated(), settings) })
-  addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), runtimeDir) })
+  addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), runtimeDir) }, { nuxt: true, nitro: true, shared: true })
   addPlugin(`${runtimeDir}/vue/plugin`)
   addImports([
     { name: 'useStore', from: `${runtimeDir}/vue/use-store` },
@@ -67,6 +69,15 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
     config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
   })
+}
+
+function addValidators(nuxt: Nuxt, generated: () => Generated): void {
+  const id = '#rstore-drizzle/validators'
+  nuxt.options.alias[id] = addTemplate({ filename: 'rstore-drizzle/validators.mjs', getContents: () => validatorsTemplate(generated(), '#build/rstore-drizzle/client.mjs') }).dst
+  addServerTemplate({ filename: id, getContents: () => validatorsTemplate(generated(), '#rstore-drizzle/server') })
+  const imports = [{ name: 'useValidators', from: `${runtimeDir}/validators/use-validators` }, { name: 'defineValidators', from: `${runtimeDir}/validators/rules` }]
+  addImports(imports)
+  addServerImports(imports)
 }
 
 function addRealtime(nuxt: Nuxt, { apiPath, clientEndpoint }: NonNullable<Settings['ws']>): void {

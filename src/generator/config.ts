@@ -21,7 +21,8 @@ const EXAMPLE = `  import { defineConfig } from 'drizzle-kit'
   export default defineConfig({ dialect: 'sqlite', schema: './server/database/schema.ts' })`
 
 export async function readConfig(project: Project, loader: Loader, configPath: string): Promise<DrizzleConfig> {
-  const file = resolve(project.rootDir, configPath)
+  const root = project.layers.find(layer => existsSync(resolve(layer, configPath))) ?? project.rootDir
+  const file = resolve(root, configPath)
   const name = relative(project.rootDir, file)
   if (!existsSync(file)) {
     throw new SetupError(`There is no Drizzle config at ${name}. Set rstoreDrizzle.drizzleConfigPath if yours is elsewhere, or create it:\n\n${EXAMPLE}\n`)
@@ -39,8 +40,8 @@ export async function readConfig(project: Project, loader: Loader, configPath: s
   if (!dialect) throw new SetupError(`The dialect "${String(config.dialect)}" in ${name} is not supported. Use one of: ${[...DIALECTS.keys()].join(', ')}.`)
 
   const found = await Promise.all(patterns.map(async (pattern) => {
-    // drizzle-kit resolves from where it is run: the project root, or else the config's own folder.
-    for (const base of [project.rootDir, dirname(file)]) {
+    // drizzle-kit resolves from where it is run: the root of the config's layer, or else the config's own folder.
+    for (const base of [root, dirname(file)]) {
       const matches = await findFiles(base, pattern)
       if (matches.files.length) return matches
     }

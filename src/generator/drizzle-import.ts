@@ -1,25 +1,24 @@
-import { existsSync, readFileSync, statSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { createJiti } from 'jiti'
 import { isAbsolute, relative, resolve } from 'pathe'
 import { resolveAlias } from 'pathe/utils'
 import { SetupError } from './errors'
 import type { Project } from './loader'
+import { findSource } from './sources'
 
 export interface DrizzleImport {
   name: string
   from: string
 }
 
-const SUFFIXES = ['', '.ts', '.mts', '.js', '.mjs', '/index.ts', '/index.js']
-
 /** Finds the app's `useDrizzle`. The file is read and not run, since it may open a connection or use Nitro's auto-imports. */
-export function findDrizzleImport({ rootDir, alias }: Project, { name, from }: DrizzleImport): DrizzleImport {
+export function findDrizzleImport({ rootDir, alias, layers }: Project, { name, from }: DrizzleImport): DrizzleImport {
   const target = resolveAlias(from, alias)
   // A package or another module's virtual file is for the bundler to find.
   if (!isAbsolute(target) && !target.startsWith('.') && !existsSync(resolve(rootDir, target.split('/')[0]!))) return { name, from }
 
   const path = resolve(rootDir, target)
-  const file = SUFFIXES.map(suffix => path + suffix).find(file => statSync(file, { throwIfNoEntry: false })?.isFile())
+  const file = findSource([path, ...from.startsWith('~~/') ? layers.map(layer => resolve(layer, from.slice(3))) : []])
   const fix = `Set rstoreDrizzle.drizzleImport if yours is elsewhere, or add:
 
   import { drizzle } from 'drizzle-orm/libsql'

@@ -1,4 +1,4 @@
-import { dirname, relative } from 'pathe'
+import { dirname, relative, resolve } from 'pathe'
 import type { Manifest } from '../runtime/model/manifest'
 import { readConfig } from './config'
 import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
@@ -6,6 +6,9 @@ import { Loader, type Project } from './loader'
 import { buildManifest } from './manifest'
 import type { Settings } from './options'
 import { loadSchema, type Source } from './schema'
+import { findSource } from './sources'
+
+const VALIDATORS_FILE = 'shared/store-validators'
 
 /** All that the module learns from the app's files. */
 export interface Generated {
@@ -13,6 +16,9 @@ export interface Generated {
   sources: Source[]
   drizzleImport: DrizzleImport
   preludes: Record<string, string>
+  aliases: Record<string, string>
+  /** The file that tightens the validators, if the app has one. */
+  validatorsFile: string | undefined
   warnings: string[]
   /** What to watch in development. */
   inputs: { files: string[], folders: string[] }
@@ -30,9 +36,11 @@ export async function generate(project: Project, settings: Pick<Settings, 'drizz
     sources: schema.sources.filter(({ name }) => Object.hasOwn(manifest.collections, name)),
     drizzleImport: findDrizzleImport(project, settings.drizzleImport),
     preludes: schema.preludes,
+    aliases: schema.aliases,
+    validatorsFile: findSource(project.layers.map(layer => resolve(layer, VALIDATORS_FILE))),
     warnings,
     inputs: {
-      files: [...loader.files, ...schema.files, ...config.schemaFiles],
+      files: [...loader.files, ...schema.files, ...config.schemaFiles, resolve(project.rootDir, `${VALIDATORS_FILE}.ts`)],
       folders: config.schemaFolders.length ? [...config.schemaFolders, ...config.schemaFiles.map(file => dirname(file))] : [],
     },
   }

@@ -5,6 +5,8 @@ import { normalize } from 'pathe'
 export interface Project {
   rootDir: string
   alias: Record<string, string>
+  /** The root folder of each layer, the project's own first. */
+  layers: string[]
 }
 
 /** Runs the app's TypeScript at build time. Each loader starts afresh, so that an edit is seen. */

@@ -3,6 +3,7 @@ import { relative } from 'pathe'
 import type { DrizzleConfig } from './config'
 import { messageOf, SetupError } from './errors'
 import { Loader, type Project } from './loader'
+import { aliasFor } from './tsconfig-paths'
 
 /** A table or a view, and where to import it from. */
 export interface Source {
@@ -23,25 +24,34 @@ export interface LoadedSchema extends Schema {
   files: string[]
   /** Imports to put before the files that lack them, by path. */
   preludes: Record<string, string>
+  /** The paths of tsconfig.json that it imports through, and that Nuxt does not know. */
+  aliases: Record<string, string>
 }
 
 const CORE_PACKAGES = { sqlite: 'drizzle-orm/sqlite-core', postgresql: 'drizzle-orm/pg-core', mysql: 'drizzle-orm/mysql-core' }
 
 /**
  * Loads the schema's files. `drizzle-kit pull` forgets to import some column types, such as `text` for an NVARCHAR
- * column. Those are supplied, so that a pulled schema works as it is.
+ * column. Those are supplied, so that a pulled schema works as it is. A path of tsconfig.json is taken only when an
+ * import fails without it, since some are meant for types alone.
  */
 export async function loadSchema(project: Project, { dialect, schemaFiles }: DrizzleConfig): Promise<LoadedSchema> {
   const preludes: Record<string, string> = {}
+  const aliases: Record<string, string> = {}
   for (;;) {
-    const loader = new Loader(project, preludes)
+    const loader = new Loader({ ...project, alias: { ...project.alias, ...aliases } }, preludes)
     const modules = new Map<string, Record<string, unknown>>()
     try {
       for (const file of schemaFiles) modules.set(file, await loader.import(file))
-      return { ...collect(project, modules), files: [...loader.files], preludes }
+      return { ...collect(project, modules), files: [...loader.files], preludes, aliases }
     }
     catch (cause) {
       if (cause instanceof SetupError) throw cause
+      const alias = aliasFor(project.layers, /^Cannot find module '(.+?)'/.exec(messageOf(cause))?.[1] ?? '')
+      if (alias && !(alias[0] in aliases)) {
+        aliases[alias[0]] = alias[1]
+        continue
+      }
       const [, name = ''] = /^(\w+) is not defined$/.exec(messageOf(cause)) ?? []
       const culprit = [...loader.files].find(file => (cause as Error).stack?.split('\n')[1]?.replaceAll('\\', '/').includes(file))
       const prelude = `import { ${name} } from '${CORE_PACKAGES[dialect]}';`

@@ -19,6 +19,13 @@ export function clientTemplate({ manifest }: Generated, { apiPath, ws, queryLimi
   return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
 }
 
+/** The same on both sides. Browsers get it only if the app uses a validator. */
+export function validatorsTemplate({ validatorsFile }: Generated, configModule: string): string {
+  return `export { config } from ${literal(configModule)}
+${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}` : 'export const rules = {}'}
+`
+}
+
 export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits }: Settings, runtimeDir: string): string {
   const { manifest, sources, drizzleImport } = generated
   return `${schemaImports(generated, 'import', file => file)}
@@ -48,7 +55,7 @@ export function typesTemplate(generated: Generated, runtimeDir: string): string 
   })
   return `${schemaImports(generated, 'import type', file => file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js'))}
 
-declare module ${literal(`${runtimeDir}/client/types/app-schema`)} {
+declare module ${literal(`${runtimeDir}/model/app-schema`)} {
   interface AppSchema {
 ${collections.join('\n')}
   }

@@ -184,3 +184,8 @@ describe('the cache by hand', () => {
     expect(ids(data.value)).toEqual([3])
   })
 })
+
+it('refuses a field in the place of an option, which would otherwise match every row', async () => {
+  const { store } = openClient(await startServer())
+  await expect(store.posts.findFirst({ id: 5 })).rejects.toThrow('"id" is a field, not an option')
+})

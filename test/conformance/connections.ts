@@ -28,7 +28,7 @@ async function openBetterSqlite(file) {
   const proxy = (await import('drizzle-orm/sqlite-proxy')).drizzle(async (text, params, method) => {
     const statement = client.prepare(text)
     return { rows: method === 'run' ? [statement.run(params)] : statement.raw()[method === 'get' ? 'get' : 'all'](params) }
-  }, config())
+  }, undefined, config())
   return { client, proxy, run: statement => client.exec(statement), close: () => client.close() }
 }
 

@@ -36,11 +36,12 @@ export async function ask(source, name, { where, orderBy = [], limit, offset = 0
 
   const cursor = after ?? before ?? startAt
   if (cursor) {
-    // The database places the cursor: it is sorted along with the rows, as one more. In a union, MySQL's enums become text.
+    // The database places the cursor: it is sorted along with the rows, as one more. In a union, MySQL's enums and dates become text.
     const terms = [...orderBy, 'id.asc'].map(term => term.split('.'))
     const sortable = (field, value) => field === 'role' && source.dialect === 'mysql' ? orm.sql`${value} = 'admin'` : orm.sql`${value}`
+    const given = field => cursor[field] instanceof Date && source.dialect === 'mysql' ? orm.sql`cast(${orm.sql.param(cursor[field], table[field])} as datetime(6))` : orm.sql.param(cursor[field], table[field])
     const selection = (valueOf, isCursor) => orm.sql.join([...terms.map(([field], n) => orm.sql`${sortable(field, valueOf(field))} as ${orm.sql.raw(`t${n}`)}`), orm.sql.raw(`${isCursor} as is_cursor`)], orm.sql`, `)
-    const union = orm.sql`(select ${selection(field => table[field], 0)} from ${table} where ${filter ?? orm.sql`1 = 1`} union all select ${selection(field => orm.sql.param(cursor[field], table[field]), 1)}) as placed`
+    const union = orm.sql`(select ${selection(field => table[field], 0)} from ${table} where ${filter ?? orm.sql`1 = 1`} union all select ${selection(given, 1)}) as placed`
     const placed = await db.select({ isCursor: orm.sql`is_cursor`.mapWith(Number) }).from(union)
       .orderBy(orm.sql.raw(`${terms.map(([, direction], n) => `t${n} ${direction}`)}, is_cursor ${after ? 'asc' : 'desc'}`))
     const position = placed.findIndex(row => row.isCursor)

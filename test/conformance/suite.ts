@@ -3,7 +3,9 @@ import { afterAll, beforeAll, beforeEach, describe } from 'vitest'
 import * as sqlite from '../fixtures/blog'
 import * as mysql from '../fixtures/blog-mysql'
 import * as postgresql from '../fixtures/blog-postgresql'
+import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installBlog } from '../support/database'
+import { describeManyToMany } from './many-to-many'
 import { describeOperations } from './operations'
 import { describeQueries } from './queries'
 import { describeValues } from './values'
@@ -47,4 +49,5 @@ export function describeDriver(open, { runs = 12, seed }) {
   describe('operations', () => describeOperations(blog))
   describe('values', () => describeValues(connection))
   describe('queries', () => describeQueries(blog, { runs, seed }))
+  if (IS_DRIZZLE_1) describe('many-to-many', () => describeManyToMany(blog, { runs, seed }))
 }

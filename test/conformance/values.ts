@@ -1,4 +1,4 @@
-import { asc, desc, eq as sqlEq } from 'drizzle-orm'
+import { asc, desc, eq as sqlEq, getTableColumns, sql } from 'drizzle-orm'
 import { beforeAll, beforeEach, expect, it } from 'vitest'
 import { arrayContained, arrayContains, arrayOverlaps, eq, exists, gt, not } from '../../src/runtime/model/conditions/operators'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
@@ -42,8 +42,14 @@ export function describeValues(connection) {
     return { server, ...openClient(server), ...fixture.tables }
   }
 
+  /** On libsql, Drizzle 1.0 throws on an integer past 2^53. */
+  function selectAll(table, bigint) {
+    const asText = connection().dialect === 'sqlite' && { [bigint]: sql`cast(${table[bigint]} as text)`.mapWith(BigInt) }
+    return database.db.select({ ...getTableColumns(table), ...asText }).from(table).orderBy(table.id)
+  }
+
   /** Some drivers give bytes as a Uint8Array and some as a Buffer. */
-  const stored = async () => (await database.db.select().from(fixture.tables.things).orderBy(fixture.tables.things.id)).map(row => ({ ...row, bytes: row.bytes && Buffer.from(row.bytes) }))
+  const stored = async () => (await selectAll(fixture.tables.things, 'owner')).map(row => ({ ...row, bytes: row.bytes && Buffer.from(row.bytes) }))
 
   it('arrive as Drizzle gives them: by REST, batch, include, SSR payload, pub/sub and socket', async () => {
     const { server, store } = await start()
@@ -130,7 +136,7 @@ export function describeValues(connection) {
     expect(await store.owners.findMany({ where: exists('things') })).toEqual([OWNERS[1]])
     expect(await store.things.findFirst({ include: { owners: true } })).toMatchObject({ owners: OWNERS[1] })
     expect((await server.delete('owners/9007199254740993::north')).body).toEqual({ id: '9007199254740993', region: 'north' })
-    expect(await database.db.select().from(owners)).toEqual([OWNERS[1]])
+    expect(await selectAll(owners, 'id')).toEqual([OWNERS[1]])
     expect(await Promise.all([store.things.sum('owner'), store.things.max('owner')])).toEqual([OWNERS[1].id, OWNERS[1].id])
   })
 

@@ -12,11 +12,12 @@ describe('names and keys', () => {
       export const people = sqliteTable('sql_person', { personId: integer('sql_id').primaryKey(), fullName: text().notNull() })
       export const pets = sqliteTable('sql_pet', { tag: text('sql_tag').primaryKey(), ownerId: integer('sql_owner').references(() => people.personId, { onDelete: 'cascade' }) })`)
     expect(collections).toEqual({
-      people: { key: ['personId'], fields: { personId: { type: 'integer', hasDefault: true }, fullName: { type: 'text' } } },
+      people: { key: ['personId'], fields: { personId: { type: 'integer', hasDefault: true }, fullName: { type: 'text' } }, relations: { pets: { target: 'pets', many: true, from: ['personId'], to: ['ownerId'] } } },
       pets: {
         key: ['tag'],
         fields: { tag: { type: 'text' }, ownerId: { type: 'integer', nullable: true } },
         foreignKeys: [{ target: 'people', from: ['ownerId'], to: ['personId'], cascades: true }],
+        relations: { owner: { target: 'people', from: ['ownerId'], to: ['personId'] } },
       },
     })
   })
@@ -28,7 +29,7 @@ describe('names and keys', () => {
         key: primaryKey(t.b, t.a),
         seat: foreignKey({ columns: [t.b, t.a], foreignColumns: [seats.row, seats.place] }),
       }))`)
-    expect(collections.seats).toEqual({ key: ['row', 'place'], fields: { place: { type: 'integer' }, row: { type: 'text' } } })
+    expect([collections.seats.key, collections.seats.fields]).toEqual([['row', 'place'], { place: { type: 'integer' }, row: { type: 'text' } }])
     expect(collections.tickets).toMatchObject({ key: ['b', 'a'], foreignKeys: [{ target: 'seats', from: ['b', 'a'], to: ['row', 'place'] }] })
   })
 
@@ -55,7 +56,7 @@ describe('names and keys', () => {
 
 describe('fields', () => {
   it.each<[string, object]>([
-    [`text({ enum: ['a', 'b'], length: 4 })`, { type: 'text', members: ['a', 'b'], maxLength: 4 }],
+    [`text({ enum: ['a', 'b'], length: 4 })`, { type: 'text', members: ['a', 'b'] }],
     [`integer({ mode: 'timestamp' })`, { type: 'date', storedAs: 'seconds' }],
     [`numeric({ mode: 'number' })`, { type: 'real' }],
     [`numeric({ mode: 'bigint' })`, { type: 'bigint' }],
@@ -118,7 +119,34 @@ describe('relations', () => {
     ['is named like a field', 'name: many(posts)', `author: ${author}`, /"name" of "users".*Rename one/],
   ])('leaves out one that %s, and gives the fix', async (_, ofUsers, ofPosts, message) => {
     const { collections, warnings } = await relate(ofUsers, ofPosts)
-    expect(collections.users!.relations).toEqual({})
+    expect(collections.users!.relations).toBeUndefined()
     expect(warnings).toEqual([expect.stringMatching(message)])
+  })
+})
+
+describe('a foreign key without a relation', () => {
+  const relationsOf = async source => Object.fromEntries(Object.entries((await describeSchema(source)).collections).map(([name, { relations = {} }]) => [name, relations]))
+  const to = (name: string) => `integer().references(() => ${name}.id)`
+
+  it('is offered from both sides, and as one row where it is the whole key', async () => {
+    expect(await relationsOf(`${table('users')}${table('posts', `author_id: ${to('users')}`)}export const profiles = sqliteTable('profiles', { userId: ${to('users')}.primaryKey() })`)).toEqual({
+      users: { posts: { target: 'posts', many: true, from: ['id'], to: ['author_id'] }, profiles: { target: 'profiles', from: ['id'], to: ['userId'] } },
+      posts: { author: { target: 'users', from: ['author_id'], to: ['id'] } },
+      profiles: { user: { target: 'users', from: ['userId'], to: ['id'] } },
+    })
+  })
+
+  it('is not offered under a name that could mean another key or a field', async () => {
+    const { users, messages } = await relationsOf(table('users') + table('messages', `senderId: ${to('users')}, readerId: ${to('users')}, reader: text()`))
+    expect([users, Object.keys(messages)]).toEqual([{}, ['sender']])
+  })
+
+  it('gives way to the relations in a file beside the schema, which the config does not name', async () => {
+    const { manifest } = await createProject({
+      'schema.ts': IMPORTS + table('users') + table('posts', `authorId: ${to('users')}`),
+      'relations.ts': `${IMPORTS}import { posts, users } from './schema'
+        export const r = relations(posts, ({ one }) => ({ writer: one(users, { fields: [posts.authorId], references: [users.id] }) }))`,
+    }).generate()
+    expect(Object.keys(manifest.collections.posts.relations)).toEqual(['writer'])
   })
 })

@@ -46,7 +46,7 @@ export function createProject(files: Files = {}): TempProject {
     ...files,
   })
   const alias = { '~': `${rootDir}/app/`, '~~': `${rootDir}/`, '#shared': `${rootDir}/shared/`, '@db': `${rootDir}/db` }
-  return { rootDir, write, generate: (options = {}) => generate({ rootDir, alias }, parseSettings(options, undefined)) }
+  return { rootDir, write, generate: (options = {}) => generate({ rootDir, alias, layers: [rootDir, `${rootDir}/layers/base`] }, parseSettings(options, undefined)) }
 }
 
 export const collectionNames = ({ manifest }: Generated): string[] => Object.keys(manifest.collections).sort()

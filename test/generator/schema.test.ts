@@ -14,6 +14,31 @@ describe('loading', () => {
     expect(manifest.collections.todos).toMatchObject({ fields: { state: { members: ['open', 'done'] } }, foreignKeys: [{ target: 'users' }] })
   })
 
+  it('follows the paths of tsconfig.json and the files that it extends, and tells which it took', async () => {
+    const project = createProject({
+      'tsconfig.json': `{ /* not there yet */ "extends": ["./.nuxt/tsconfig.json", "./config/base"], }`,
+      'config/base.json': '{ "compilerOptions": { "baseUrl": "..", "paths": { "@tables/*": ["db/*"], "states": ["db/states.ts"], "drizzle-orm": ["types/orm.d.ts"] } } }',
+      'db/states.ts': `export const STATES = ['open']`,
+      'db/todos.ts': `${IMPORTS}import { STATES } from 'states'\n${table('todos', 'state: text({ enum: STATES })')}`,
+      'schema.ts': `export * from '@tables/todos'`,
+    })
+    const { manifest, aliases } = await project.generate()
+    expect(manifest.collections.todos.fields.state.members).toEqual(['open'])
+    expect(aliases).toEqual({ '@tables': `${project.rootDir}/db`, 'states': `${project.rootDir}/db/states.ts` })
+  })
+
+  it('takes the config, the schema and useDrizzle from a layer', async () => {
+    const project = createProject({
+      'drizzle.config.ts': undefined,
+      'server/utils/drizzle.ts': undefined,
+      'layers/base/drizzle.config.ts': configFor('./schema.ts'),
+      'layers/base/schema.ts': IMPORTS + table('notes'),
+      'layers/base/server/utils/drizzle.ts': 'export const useDrizzle = () => {}',
+    })
+    const generated = await project.generate()
+    expect([collectionNames(generated), generated.drizzleImport.from]).toEqual([['notes'], `${project.rootDir}/layers/base/server/utils/drizzle.ts`])
+  })
+
   it('joins tables whose files import each other', async () => {
     const { manifest, warnings } = await createProject({
       'drizzle.config.ts': configFor('db'),
@@ -71,7 +96,7 @@ describe('a schema that cannot be used', () => {
     ['an unknown name', IMPORTS + table('todos', 'title: txet()'), /schema\.ts failed to load: txet is not defined/],
     ['a relation to an unknown name', `${IMPORTS}${table('todos')}export const r = relations(todos, ({ many }) => ({ tags: many(tags) }))`, /nuxt-drizzle-store.*tags is not defined/],
     ['no table', 'export const limit = 5', /schema\.ts exports no table\. Export each one by name/],
-    ['a table of another dialect', `import { pgTable, text } from 'drizzle-orm/pg-core'\nexport const todos = pgTable('todos', { id: text() })`, /"todos" is not a SQLite table\..*correct "dialect"/],
+    ['a table of another dialect', `import { pgTable, text } from 'drizzle-orm/pg-core'\nexport const todos = pgTable('todos', { id: text() })`, /"todos" is not for the dialect of the Drizzle config.*sqliteTable.*correct "dialect"/],
   ])('is refused by name for %s', async (_, schema, message) => {
     await expect(createProject({ 'schema.ts': schema }).generate()).rejects.toThrow(message)
   })

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
@@ -45,9 +45,15 @@ export async function unpack(tarball: string, folder: string): Promise<string> {
   return target
 }
 
-/** Copies the app beside this file into the folder, and installs the package in it. */
-export async function createApp(tarball: string, folder: string): Promise<string> {
-  cpSync(fileURLToPath(new URL('app', import.meta.url)), folder, { recursive: true })
+/** Puts Drizzle 1.0 in an app, as a copy: through a link, it would go by the name of its own folder. */
+export function upgradeDrizzle(folder: string): void {
+  rmSync(join(folder, 'node_modules/drizzle-orm'))
+  cpSync(join(CHECKOUT, 'node_modules/drizzle-orm-next'), join(folder, 'node_modules/drizzle-orm'), { recursive: true, filter: file => !/\.(?:map|cts)$/.test(file) })
+}
+
+/** Copies an app beside this file into the folder, and installs the package in it. */
+export async function createApp(tarball: string, folder: string, name = 'app'): Promise<string> {
+  cpSync(fileURLToPath(new URL(name, import.meta.url)), folder, { recursive: true })
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
   const references = ['app', 'server', 'shared', 'node'].map(part => ({ path: `./.nuxt/tsconfig.${part}.json` }))
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ files: [], references }))

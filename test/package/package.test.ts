@@ -4,8 +4,9 @@ import { join } from 'node:path'
 import { createClient } from '@libsql/client'
 import ts from 'typescript'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { startServer } from '../e2e/support/processes'
 import { startDevServer } from './dev-server'
-import { createApp, NUXT, pack, run, unpack } from './installation'
+import { createApp, NUXT, pack, run, unpack, upgradeDrizzle } from './installation'
 
 const TIMEOUT = 240_000
 const PATIENCE = { timeout: 60_000, interval: 200 }
@@ -75,6 +76,31 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
       expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
       expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
     }
+  })
+
+  it('builds, compiles and runs on Drizzle 1.0, minified, with its schema in a layer and its own validators', async ({ expect, onTestFinished }) => {
+    const app = await createApp(packed.tarball, join(root, 'drizzle-1'), 'drizzle-1-app')
+    upgradeDrizzle(app)
+    const url = `file:${join(app, 'app.db')}`
+    const database = createClient({ url })
+    await database.executeMultiple(`
+      create table posts (id integer primary key, title text, published_at integer, view_count blob);
+      create table tags (name text primary key);
+      create table post_tags (post_id integer, tag_name text);
+      insert into tags values ('news'), ('old');
+      insert into post_tags values (1, 'news')`)
+    database.close()
+    expect(await run(app, process.execPath, NUXT, 'build')).toEqual({ succeeded: true, output: expect.not.stringContaining('nuxt-drizzle-store]') })
+    expect(await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
+
+    const server = await startServer([join(app, '.output/server/index.mjs')], { DATABASE_URL: url })
+    onTestFinished(async () => void await server.stop())
+    const create = body => fetch(`${server.url}/api/rstore/posts`, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) })
+    const read = async path => (await fetch(server.url + path)).text()
+    expect((await create({ title: 'x' })).status).toBe(422)
+    expect((await create({ title: 'Hello', publishedAt: '2030-01-01', viewCount: '9007199254740993' })).status).toBe(200)
+    expect(await read('/')).toContain('<p>fine|is too short|2030|9007199254740994|news</p>')
+    expect(await read('/api/check')).toBe('is too short')
   })
 
   it('stops its build, with the fix, when there is no Drizzle config', async ({ expect }) => {

@@ -8,9 +8,9 @@ import { openDatabase } from './database'
 export const API = '/api/rstore'
 
 /** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
-export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined } = {}) {
+export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, ...options } = {}) {
   database ??= await openDatabase()
-  const backend = createBackend({ ...database.options, limits, pubsub })
+  const backend = createBackend({ ...database.options, limits, pubsub, ...options })
   const hub = new Hub(backend, pubsub)
   onTestFinished(hub.stop)
 

@@ -2,6 +2,8 @@ import { type Catalog, type Collection, createCatalog } from '../model/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
 import { createClock, type Version } from '../model/version'
+import type { AnyFieldRules } from '../validators/rules'
+import { createValidatorSet, type ValidatorSet } from '../validators/validator-set'
 import { AllowList } from './access/allow-list'
 import { Announcer } from './changes/announcer'
 import { RowTurns } from './changes/row-turns'
@@ -14,6 +16,7 @@ export interface Backend {
   manifest: Manifest
   catalog: Catalog
   limits: Limits
+  validators: ValidatorSet
   database: Database
   hooks: Hooks
   allowList: AllowList
@@ -25,15 +28,18 @@ export interface Backend {
 export interface BackendOptions extends DatabaseOptions {
   manifest: Manifest
   limits?: Partial<Limits>
+  fieldRules?: AnyFieldRules
   /** Where changes are announced. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
 }
 
 export function createBackend(options: BackendOptions): Backend {
   const clock = createClock()
+  const catalog = createCatalog(options.manifest)
   return {
     manifest: options.manifest,
-    catalog: createCatalog(options.manifest),
+    catalog,
+    validators: createValidatorSet(catalog, options.fieldRules),
     limits: { ...DEFAULT_LIMITS, ...options.limits },
     database: new Database(options),
     hooks: new Hooks(),

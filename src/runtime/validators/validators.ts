@@ -10,20 +10,21 @@ export interface Validators {
   update: z.ZodObject
 }
 
-export function createValidators(collection: Collection): Validators {
+/** The app's `rules` are for what is written. A row that is read may be older than they are. */
+export function createValidators(collection: Collection, rules?: Map<string, z.ZodType | undefined>): Validators {
   const shape = (validatorOf: (field: Field) => z.ZodType): Record<string, z.ZodType> =>
     Object.fromEntries([...collection.fields.values()].map(field => [field.name, validatorOf(field)]))
-  const writable = (field: Field): z.ZodType => field.generated ? z.never('is computed by the database, and cannot be written') : valueValidator(field)
+  const writable = (field: Field): z.ZodType => field.generated ? z.never('is computed by the database, and cannot be written') : valueValidator(field, rules?.get(field.name))
   const isOptional = (field: Field): boolean => !!(field.nullable || field.hasDefault || field.generated)
   return {
-    select: z.object(shape(valueValidator)),
+    select: z.object(shape(field => valueValidator(field))),
     insert: z.strictObject(shape(field => isOptional(field) ? writable(field).optional() : writable(field))),
     update: z.strictObject(shape(field => writable(field).optional())),
   }
 }
 
-function valueValidator(field: Field): z.ZodType {
-  const validator = typeValidator(field)
+function valueValidator(field: Field, rule?: z.ZodType): z.ZodType {
+  const validator = rule ? typeValidator(field).pipe(rule) : typeValidator(field)
   return field.nullable ? validator.nullable() : validator
 }
 

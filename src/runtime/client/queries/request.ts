@@ -10,6 +10,7 @@ import type { Placeholders } from '../mutations/placeholders'
 import type { Source } from './view'
 
 const FETCH_POLICIES = ['cache-first', 'cache-and-fetch', 'fetch-only', 'cache-only', 'no-cache'] as const
+const CLIENT_OPTIONS = ['key', 'enabled', 'fetchPolicy', 'filter', 'sort', 'batch', 'params', 'pageIndex', 'pageSize', 'aggregate', 'groupBy', 'meta']
 
 /** When a query asks the server, and whether its rows enter the cache. */
 export type FetchPolicy = typeof FETCH_POLICIES[number]
@@ -60,6 +61,10 @@ export function parseRequest(collection: Collection, { kind, options }: Request,
   if (enabled === false || (byKey && (key === undefined || key === null))) return undefined
   if (!FETCH_POLICIES.includes(fetchPolicy as FetchPolicy)) throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
   if ([filter, sort].some(local => local !== undefined && typeof local !== 'function')) throw invalidQuery('"filter" and "sort" are functions. For the server, use "where" and "orderBy".')
+
+  // Other names are let through, since apps that come from rstore pass some that mean nothing here.
+  const stray = Object.keys(options).find(name => collection.fields.has(name) && !CLIENT_OPTIONS.includes(name) && !QUERY_OPTIONS.includes(name))
+  if (stray) throw invalidQuery(`"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`)
 
   const params = Object.entries(isRecord(options.params) ? options.params : {}).filter(([, value]) => value !== undefined)
   const merged: Row = { ...Object.fromEntries(params) }

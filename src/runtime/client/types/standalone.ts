@@ -1,4 +1,4 @@
-import type { AppSchema } from './app-schema'
+import type { AppSchema } from '../../model/app-schema'
 import type { CacheApi, CollectionApi, QueryBuilder, QueryRequest } from './collection'
 import type { FindOptions } from './options'
 import type { QueryActions, QueryStatus } from './query'

@@ -1,4 +1,5 @@
 import { config } from '#rstore-drizzle/server'
+import { rules } from '#rstore-drizzle/validators'
 import { type Backend, createBackend } from '../backend'
 import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
@@ -8,7 +9,7 @@ let hub: Hub | undefined
 
 /** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
 export function useBackend(): Backend {
-  return backend ??= createBackend({ ...config, pubsub: config.hasRealtime ? currentPubSub : undefined })
+  return backend ??= createBackend({ ...config, fieldRules: rules, pubsub: config.hasRealtime ? currentPubSub : undefined })
 }
 
 export function useHub(): Hub {

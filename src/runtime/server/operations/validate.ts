@@ -2,21 +2,14 @@ import type { ZodObject } from 'zod'
 import type { Collection, Row } from '../../model/catalog'
 import { fieldError, type FieldIssue } from '../../model/errors'
 import { rankOf } from '../../model/ordering'
-import { createValidators, type Validators } from '../../validators/validators'
+import type { ValidatorSet } from '../../validators/validator-set'
 
-const validators = new WeakMap<Collection, Validators>()
-
-function validatorsOf(collection: Collection): Validators {
-  if (!validators.has(collection)) validators.set(collection, createValidators(collection))
-  return validators.get(collection)!
-}
-
-export function validateInsert(collection: Collection, body: Row): Row {
+export function validateInsert(validatorsOf: ValidatorSet, collection: Collection, body: Row): Row {
   return validate(collection, validatorsOf(collection).insert, body, [])
 }
 
 /** The fields to set. The body may repeat the row's key, as a spread row does, but not change it. */
-export function validateUpdate(collection: Collection, key: Row, body: Row): Row {
+export function validateUpdate(validatorsOf: ValidatorSet, collection: Collection, key: Row, body: Row): Row {
   const issues = collection.key
     .filter(field => body[field.name] !== undefined && rankOf(field, body[field.name]) !== rankOf(field, key[field.name]))
     .map(({ name }) => ({ field: name, message: 'is part of the key, and cannot be changed' }))

@@ -13,7 +13,7 @@ export async function createRow(backend: Backend, caller: Caller, collection: Co
   if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
   operation.payload.body = decodeBody(collection, body)
   await operation.before('index.post')
-  const values = validateInsert(collection, decodeBody(collection, operation.payload.body))
+  const values = validateInsert(backend.validators, collection, decodeBody(collection, operation.payload.body))
   return commit(operation, 'index.post', values, async () => ({ type: 'created', record: await backend.database.insert(collection, values) }))
 }
 
@@ -22,7 +22,7 @@ export async function updateRow(backend: Backend, caller: Caller, collection: Co
   const operation = new Operation(backend, caller, collection, options, key)
   operation.payload.body = decodeBody(collection, body)
   await operation.before('item.patch')
-  const patch = validateUpdate(collection, key, decodeBody(collection, operation.payload.body))
+  const patch = validateUpdate(backend.validators, collection, key, decodeBody(collection, operation.payload.body))
   if (!Object.keys(patch).length) return updateNothing(operation, key)
 
   return commit(operation, 'item.patch', key, async () => {

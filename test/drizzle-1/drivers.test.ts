@@ -1,0 +1,12 @@
+import { describe, expect, it } from 'vitest'
+import { libsql, mysqlPool, nodePostgres, pglite } from '../conformance/connections'
+import { describeDriver } from '../conformance/suite'
+import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
+import { describeWith, mysqlServer, postgresServer } from '../support/prerequisites'
+
+it('runs on Drizzle 1.0', () => expect(IS_DRIZZLE_1).toBe(true))
+
+describe('libsql', () => describeDriver(libsql, { seed: 11, runs: 8 }))
+describe('PGlite', () => describeDriver(pglite, { seed: 12, runs: 4 }))
+describeWith(postgresServer, 'node-postgres', url => describeDriver(() => nodePostgres(url), { seed: 13, runs: 4 }))
+describeWith(mysqlServer, 'mysql2', url => describeDriver(() => mysqlPool(url), { seed: 14, runs: 4 }))

@@ -1,0 +1,1 @@
+export default { dialect: 'turso', schema: './server/schema.ts' }
