@@ -1,5 +1,5 @@
 import { useVirtualizer } from '@tanstack/vue-virtual'
-import { computed, nextTick, onMounted, onScopeDispose, onServerPrefetch, ref, shallowRef, toValue, watch, watchEffect } from 'vue'
+import { computed, nextTick, onMounted, onScopeDispose, onServerPrefetch, ref, shallowRef, toValue, triggerRef, watch, watchEffect } from 'vue'
 import type { Columns, Include, ResultRow } from '../../client/types/options'
 import type { Row } from '../../model/catalog'
 import type { StoreError } from '../../model/errors'
@@ -38,7 +38,7 @@ export function useVirtualQuery<
   const moveError = shallowRef<StoreError | null>(null)
   let moves = 0
 
-  const virtualizer = useVirtualizer<HTMLElement, Element>(computed(() => {
+  const layout = computed(() => {
     const list = rows.value
     return {
       count: list.length,
@@ -51,7 +51,8 @@ export function useVirtualQuery<
       anchorTo: !element.value?.scrollTop && segment.value?.isAtTop ? 'start' as const : 'end' as const,
       scrollEndThreshold: -1,
     }
-  }))
+  })
+  const virtualizer = useVirtualizer<HTMLElement, Element>(layout)
 
   function placeInSight(): Place | undefined {
     const top = element.value?.scrollTop ?? 0
@@ -106,7 +107,11 @@ export function useVirtualQuery<
     if (!await moveTo(place) && place && move === moves) await moveTo(undefined)
   }
 
-  const ready = start(undefined)
+  // The virtualizer follows its options with a watcher, and on the server no watcher runs.
+  const ready = start(undefined).then(() => {
+    virtualizer.value.setOptions({ ...virtualizer.value.options, ...layout.value })
+    triggerRef(virtualizer)
+  })
   watch([listId, () => toValue(options.startAt)], () => start(loadPlace(listId.value)))
   onServerPrefetch(() => ready)
   onScopeDispose(() => {
