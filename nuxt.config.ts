@@ -9,6 +9,8 @@ export default defineNuxtConfig({
   telemetry: false,
   rstoreDrizzle: {
     ws: true,
+    accounts: { login: 'name' },
+    requireAccessRules: true,
     drizzleConfigPath: 'playground/drizzle.config.ts',
     drizzleImport: { from: '~~/playground/server/utils/drizzle' },
   },

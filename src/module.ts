@@ -1,9 +1,10 @@
-import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, getLayerDirectories, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
+import { projectOf } from './nuxt-project'
 import { clientTemplate, serverTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
@@ -18,17 +19,18 @@ declare module '@nuxt/schema' {
 
 const NAME = 'nuxt-drizzle-store'
 const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists']
-const SERVER_API = ['allowTables', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
+const SERVER_API = ['allowTables', 'defineAccess', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
 
 const logger = useLogger(NAME)
 const runtimeDir = createResolver(import.meta.url).resolve('./runtime')
 
 const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
   meta: { name: NAME, configKey: 'rstoreDrizzle', compatibility: { nuxt: '>=4.3.0' } },
+  moduleDependencies: nuxt => (nuxt.options as { rstoreDrizzle?: ModuleOptions }).rstoreDrizzle?.accounts ? { 'nuxt-auth-utils': {} } : {} as Record<string, never>,
   async setup(options, nuxt) {
     const settings = parseSettings(options, nuxt.options.rstore)
     const run = async (): Promise<Generated> => {
-      const result = await generate({ rootDir: nuxt.options.rootDir, alias: nuxt.options.alias, layers: getLayerDirectories(nuxt).map(layer => layer.root) }, settings)
+      const result = await generate(projectOf(nuxt), settings)
       for (const warning of result.warnings) logger.warn(warning)
       return result
     }
@@ -38,6 +40,8 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addServer(nuxt, settings, () => generated)
     addValidators(nuxt, () => generated)
     if (settings.ws) addRealtime(nuxt, settings.ws)
+    if (settings.accounts) addAccounts()
+    if (settings.accounts || generated.userFile) addPlugin(`${runtimeDir}/vue/user-plugin`, { append: true })
     if (!nuxt.options.dev) return
 
     nuxt.hook('close', watchInputs(generated.inputs, async () => {
@@ -51,7 +55,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
 
 function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
   addTemplate({ filename: 'rstore-drizzle/client.mjs', getContents: () => clientTemplate(generated(), settings) })
-  addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), runtimeDir) }, { nuxt: true, nitro: true, shared: true })
+  addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), settings, runtimeDir) }, { nuxt: true, nitro: true, shared: true })
   addPlugin(`${runtimeDir}/vue/plugin`)
   addImports([
     { name: 'useStore', from: `${runtimeDir}/vue/use-store` },
@@ -64,7 +68,15 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
   addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
-  addServerImports(SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })))
+  addServerPlugin(`${runtimeDir}/server/nitro/advice-plugin`)
+  addServerImports([
+    ...SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })),
+    { name: 'defineStoreUser', from: `${runtimeDir}/server/nitro/define-user` },
+    // Many apps have Drizzle's own operators auto-imported under these names, and those are to win.
+    ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators`, priority: -1 })),
+  ])
+  const runtimeConfig = nuxt.options.runtimeConfig as { rstoreDrizzle?: object }
+  runtimeConfig.rstoreDrizzle = { allowedOrigins: settings.allowedOrigins.join(), ...runtimeConfig.rstoreDrizzle }
   nuxt.hook('nitro:config', (config) => {
     const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
     config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
@@ -86,6 +98,12 @@ function addRealtime(nuxt: Nuxt, { apiPath, clientEndpoint }: NonNullable<Settin
   addServerPlugin(`${runtimeDir}/server/nitro/realtime-plugin`)
   const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: { ws?: object } }
   published.rstoreDrizzle = { ws: { clientEndpoint, ...published.rstoreDrizzle?.ws } }
+}
+
+function addAccounts(): void {
+  addServerPlugin(`${runtimeDir}/server/nitro/accounts-plugin`)
+  addServerImports({ name: 'getAccount', from: `${runtimeDir}/server/nitro/accounts` })
+  addImports({ name: 'useAccount', from: `${runtimeDir}/vue/use-account` })
 }
 
 export default nuxtModule

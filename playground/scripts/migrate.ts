@@ -1,7 +1,10 @@
-import { mkdirSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { migrate } from 'drizzle-orm/libsql/migrator'
 import { useDrizzle } from '../server/utils/drizzle'
 
 // libsql creates a missing file, but not its folder.
 mkdirSync('.data', { recursive: true })
+// It seals the cookies of those who sign in.
+if (!existsSync('.data/secret.env')) writeFileSync('.data/secret.env', `NUXT_APP_SECRET=s${randomBytes(32).toString('hex')}\n`, { mode: 0o600 })
 await migrate(useDrizzle(), { migrationsFolder: 'playground/server/database/migrations' })

@@ -1,5 +1,6 @@
 import { dirname, relative, resolve } from 'pathe'
 import type { Manifest } from '../runtime/model/manifest'
+import { checkAccountsTable } from './accounts'
 import { readConfig } from './config'
 import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
 import { Loader, type Project } from './loader'
@@ -9,6 +10,7 @@ import { loadSchema, type Source } from './schema'
 import { findSource } from './sources'
 
 const VALIDATORS_FILE = 'shared/store-validators'
+const USER_FILE = 'store-user'
 
 /** All that the module learns from the app's files. */
 export interface Generated {
@@ -19,20 +21,26 @@ export interface Generated {
   aliases: Record<string, string>
   /** The file that tightens the validators, if the app has one. */
   validatorsFile: string | undefined
+  /** The file that says who the user is, if the app has one. */
+  userFile: string | undefined
   warnings: string[]
   /** What to watch in development. */
   inputs: { files: string[], folders: string[] }
 }
 
-export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport'>): Promise<Generated> {
+export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport' | 'accounts'>): Promise<Generated> {
   const loader = new Loader(project)
   const config = await readConfig(project, loader, settings.drizzleConfigPath).finally(() => loader.close())
   const schema = await loadSchema(project, config)
   const warnings = Object.entries(schema.preludes).map(([file, prelude]) =>
     `${relative(project.rootDir, file)} lacks an import, which the module has supplied. For its types and for drizzle-kit, add: ${prelude}`)
   const manifest = buildManifest(config.dialect, schema, warning => warnings.push(warning))
+  const serverDirs = project.serverDirs ?? project.layers.map(layer => resolve(layer, 'server'))
+  const userFile = findSource(serverDirs.map(folder => resolve(folder, USER_FILE)))
+  if (settings.accounts) checkAccountsTable(manifest, settings.accounts)
   return {
     manifest,
+    userFile,
     sources: schema.sources.filter(({ name }) => Object.hasOwn(manifest.collections, name)),
     drizzleImport: findDrizzleImport(project, settings.drizzleImport),
     preludes: schema.preludes,
@@ -40,7 +48,7 @@ export async function generate(project: Project, settings: Pick<Settings, 'drizz
     validatorsFile: findSource(project.layers.map(layer => resolve(layer, VALIDATORS_FILE))),
     warnings,
     inputs: {
-      files: [...loader.files, ...schema.files, ...config.schemaFiles, resolve(project.rootDir, `${VALIDATORS_FILE}.ts`)],
+      files: [...loader.files, ...schema.files, ...config.schemaFiles, resolve(project.rootDir, `${VALIDATORS_FILE}.ts`), resolve(serverDirs[0]!, `${USER_FILE}.ts`)],
       folders: config.schemaFolders.length ? [...config.schemaFolders, ...config.schemaFiles.map(file => dirname(file))] : [],
     },
   }

@@ -7,6 +7,8 @@ export interface Project {
   alias: Record<string, string>
   /** The root folder of each layer, the project's own first. */
   layers: string[]
+  /** The server folder of each. By default it is `server`. */
+  serverDirs?: string[]
 }
 
 /** Runs the app's TypeScript at build time. Each loader starts afresh, so that an edit is seen. */

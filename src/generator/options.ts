@@ -13,6 +13,18 @@ export interface SocketOptions {
   heartbeatInterval?: number
   /** By default the client tries for ever, at growing intervals. */
   autoReconnect?: boolean | { retries?: number, delay?: number }
+  /** Milliseconds within which a socket's login and rights are checked again. Default: 30,000. */
+  recheckInterval?: number
+}
+
+/** Accounts with passwords, in a table of your schema. */
+export interface AccountsOptions {
+  /** The name of the table's export. Default: `users`. */
+  table?: string
+  /** The field that people sign in with. Default: `email`. */
+  login?: string
+  /** Who may create an account: anyone, or only administrators. Default: `open`. */
+  signUp?: 'open' | 'admin'
 }
 
 /** The options under `rstoreDrizzle` in `nuxt.config.ts`. */
@@ -25,6 +37,12 @@ export interface ModuleOptions {
   drizzleImport?: { name?: string, from?: string }
   /** Switches on realtime, which `liveQuery` and `subscribe` need. */
   ws?: boolean | SocketOptions
+  /** Closes every table that has no `defineAccess`. */
+  requireAccessRules?: boolean
+  /** Other origins whose pages may call the API and open the socket, such as `https://admin.example.com`. */
+  allowedOrigins?: string[]
+  /** Switches on accounts, for an app that has no login yet. It needs the package nuxt-auth-utils. */
+  accounts?: boolean | AccountsOptions
   /** Bounds on what one request or socket may ask. */
   queryLimits?: Partial<Limits>
 }
@@ -55,8 +73,12 @@ const settingsSchema = z.object({
       apiPath: routePath.default('/api/rstore-realtime/ws'),
       clientEndpoint: z.string().regex(/^(?:$|\/|(?:ws|http)s?:\/\/)/, 'must start with wss://, ws://, // or /').default(''),
       heartbeatInterval: count.optional(),
+      recheckInterval: count.optional(),
       autoReconnect: z.union([z.boolean(), z.strictObject({ retries: z.union([z.number(), z.literal(Infinity)]).optional(), delay: milliseconds.optional() })]).optional(),
     })).optional(),
+    requireAccessRules: z.boolean().default(false),
+    allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
+    accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),
     offline: z.literal(false, 'is not available in this version').optional(),
     queryLimits: z.strictObject(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, count.optional()]))).default({}),
   }),

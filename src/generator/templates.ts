@@ -26,15 +26,20 @@ ${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}`
 `
 }
 
-export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits }: Settings, runtimeDir: string): string {
-  const { manifest, sources, drizzleImport } = generated
+export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts }: Settings, runtimeDir: string): string {
+  const { manifest, sources, drizzleImport, userFile } = generated
+  const identity = userFile
+    ? `import identity from ${literal(userFile)}\nconst useIdentity = () => identity`
+    : accounts ? `import { useIdentity } from ${literal(`${runtimeDir}/server/nitro/accounts`)}` : 'const useIdentity = () => undefined'
   return `${schemaImports(generated, 'import', file => file)}
 import { ${drizzleImport.name} as useAppDrizzle } from ${literal(drizzleImport.from)}
 import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/dialects/${manifest.dialect}`)}
+${identity}
 
 export const config = {
-  ...${expression({ manifest, apiPath, hasRealtime: !!ws, limits: queryLimits })},
+  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts })},
   dialect,
+  useIdentity,
   tables: { ${sources.map(({ name }, position) => `${literal(name)}: table${position}`).join(', ')} },
   useDrizzle: () => useAppDrizzle(),
 }
@@ -42,23 +47,37 @@ export const config = {
 }
 
 /** Each collection's types refer to its table alone, and to others by name, so that a large schema stays cheap to check. */
-export function typesTemplate(generated: Generated, runtimeDir: string): string {
+export function typesTemplate(generated: Generated, settings: Settings, runtimeDir: string): string {
   const collections = generated.sources.map(({ name }, position) => {
     const { key, relations = {} } = generated.manifest.collections[name]!
     const related = Object.entries(relations).filter(([name]) => !name.startsWith(JUNCTION_PREFIX)).map(([name, { target, many }]) => `${literal(name)}: { target: ${literal(target)}, many: ${!!many} }`)
     return `    ${literal(name)}: {
       row: typeof table${position}.$inferSelect
       insert: ${key.length ? `typeof table${position}.$inferInsert` : 'never'}
+      source: typeof table${position}._.name
       key: ${literal(key)}
       relations: { ${related.join(', ')} }
     }`
   })
-  return `${schemaImports(generated, 'import type', file => file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js'))}
+  return `${schemaImports(generated, 'import type', typeSpecifier)}
 
 declare module ${literal(`${runtimeDir}/model/app-schema`)} {
   interface AppSchema {
 ${collections.join('\n')}
   }
+${userTypes(generated, settings)}
 }
 `
+}
+
+function typeSpecifier(file: string): string {
+  return file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js')
+}
+
+function userTypes({ userFile }: Generated, { accounts }: Settings): string {
+  const table = `AppSchema[${literal(accounts?.table)}]`
+  const account = accounts ? `  interface AppAccount { row: Omit<${table}['row'], 'passwordHash' | 'logins'>, insert: ${table}['insert'], login: ${literal(accounts.login)} }\n` : ''
+  if (!userFile) return account && `${account}  interface AppUser { server: AppAccount['row'], shared: Pick<AppAccount['row'], 'id' | 'role' | AppAccount['login']> }`
+  const defined = `NonNullable<typeof import(${literal(typeSpecifier(userFile))}).default['$types']>`
+  return `${account}  interface AppUser { server: ${defined}['server'], shared: ${defined}['shared'] }`
 }

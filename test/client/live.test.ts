@@ -88,7 +88,7 @@ describe('a live query', () => {
     await store.posts.liveQuery(q => q.many())
     await store.posts.create({ title: 'mine' })
     await quiet()
-    expect(network.sentFrames[0]).toMatchObject({ init: { clientId: engine.clientId } })
+    expect(network.sentFrames[0]).toMatchObject({ init: { clientId: engine.session.clientId } })
     expect(network.receivedFrames.join()).not.toContain('mine')
   })
 

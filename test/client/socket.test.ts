@@ -33,7 +33,7 @@ describe('against a server that speaks only the base protocol', () => {
   it('sends init first, and no frame beyond that protocol', async () => {
     const { peers, engine } = await start()
     expect(peers[0].frames.map(frame => JSON.parse(frame))).toEqual([
-      { init: { clientId: engine.clientId, extensions: ['versions'] } },
+      { init: { clientId: engine.session.clientId, extensions: ['versions'], headers: { 'x-rstore-client-secret': expect.any(String) } } },
       { subscription: { action: 'subscribe', collection: 'posts' } },
     ])
   })

@@ -71,7 +71,7 @@ it('sends every request through the fetch that it is given', async () => {
 
 it('learns only of the collections that are exposed', async () => {
   const { server, open } = await start()
-  server.backend.allowList.allow(['posts', 'comments'])
+  server.backend.policy.allow(['posts', 'comments'])
   expect(JSON.stringify((await server.get('_manifest')).body)).not.toMatch(/users|email/)
   const store = await open()
   expect(store.users).toBeUndefined()

@@ -1,10 +1,8 @@
 import * as fc from 'fast-check'
 import { it } from 'vitest'
+import { propertyOptions } from '../support/property'
 import * as any from './arbitraries'
 import { openWorld } from './world'
-
-/** PROPERTY_RUNS makes the long mode, and PROPERTY_SEED explores other cases. With PROPERTY_PATH, it replays a failure. */
-const { PROPERTY_RUNS, PROPERTY_SEED, PROPERTY_PATH, PROPERTY_NO_SHRINK } = process.env
 
 /** The queries that are open at the start, and what then happens. Each step comes with the held packets to deliver after it. */
 const story = fc.oneof(...['posts', 'posts', 'posts', 'users', 'comments', 'contacts'].map(any.around).map(({ query, rowQuery, write }) => {
@@ -53,9 +51,8 @@ function isForeseeable({ name, aggregate, options }, dialect) {
 
 /** `blog` gives the database. Each driver has a seed of its own, so that together they cover more cases. */
 export function describeQueries(blog, { runs, seed }) {
-  const numRuns = Number(PROPERTY_RUNS ?? runs)
-  const timeout = 120_000 + numRuns * 2000
-  const settings = { numRuns, seed: Number(PROPERTY_SEED ?? seed), path: PROPERTY_PATH, endOnFailure: !!PROPERTY_NO_SHRINK }
+  const settings = propertyOptions({ runs, seed })
+  const timeout = 120_000 + settings.numRuns * 2000
 
   it('live queries equal the database after every step, with pending writes on top', { timeout }, async () => {
     await fc.assert(fc.asyncProperty(any.tables, story, async (tables, { queries, steps }) => {

@@ -12,8 +12,8 @@ beforeEach(() => app.journal())
 afterAll(() => app?.stop())
 
 /** Subscribes on a new socket, and waits for the server's reply. */
-async function subscribe(collection: string, user?: string) {
-  const socket = new WebSocket(`${app.url}/live`, { headers: user ? { cookie: `user=${user}` } : {} })
+async function subscribe(collection: string, user?: string, cookie = user && `user=${user}`) {
+  const socket = new WebSocket(`${app.url}/live`, { headers: cookie ? { cookie } : {} })
   onTestFinished(() => socket.close())
   const frames: ServerFrame[] = []
   socket.on('message', frame => frames.push(JSON.parse(String(frame))))
@@ -44,6 +44,17 @@ describe('the auto-imported server API', () => {
     const record = { id: 70, title: 'Mug', done: false }
     await expect.poll(peer.records).toEqual([record])
     expect((await app.journal()).published).toMatchObject([{ collection: 'items', type: 'created', key: '70', record }])
+  })
+
+  it('sends a subscription through the middleware, with the cookies of the upgrade', async () => {
+    expect((await subscribe('items', 'ada', 'banned=1')).reply).toMatchObject({ action: 'rejected', reason: 'Banned.', statusCode: 403 })
+    await app.journal()
+    await subscribe('items', 'ada')
+    expect((await app.journal()).middleware).toContain('/data/v1/items as ada')
+  })
+
+  it('says once which tables anyone may write', () => {
+    expect(app.allErrors().match(/may write to: [^.]*/g)).toEqual(['may write to: items, notes, pairs, samples, tags'])
   })
 
   it('lets realtime.authorize judge a peer by its cookies', async () => {

@@ -7,6 +7,8 @@ it('has the documented defaults, with realtime and batching off', () => {
     drizzleConfigPath: 'drizzle.config.ts',
     drizzleImport: { name: 'useDrizzle', from: '~~/server/utils/drizzle' },
     queryLimits: {},
+    requireAccessRules: false,
+    allowedOrigins: [],
   })
 })
 

@@ -50,7 +50,8 @@ describe('the tarball', () => {
     const code = readdirSync(installed, { recursive: true, encoding: 'utf8' }).filter(file => /\.m?js$/.test(file))
     const ownPackages = importedPackages(code).filter(name => !/^(?:node:.*|#.*|nuxt|vue|h3|nitropack)$/.test(name))
     const declared = Object.keys({ ...dependencies, ...peerDependencies }).sort()
-    expect(declared).toEqual(ownPackages)
+    // The module installs nuxt-auth-utils by its name.
+    expect(declared).toEqual([...ownPackages, 'nuxt-auth-utils'].sort())
     expect(declared.filter(name => ['node', 'h3', 'crossws'].includes(name))).toEqual([])
   })
 

@@ -133,15 +133,15 @@ describe('the allow-list', () => {
     const server = await startBlog()
     const statuses = async () => [(await server.get('posts')).status, (await server.get('users')).status, (await server.get('comments')).status]
     expect(await statuses()).toEqual([200, 200, 200])
-    server.backend.allowList.allow(['posts'])
+    server.backend.policy.allow(['posts'])
     expect(await statuses()).toEqual([200, 403, 403])
-    server.backend.allowList.allow(['comments'])
+    server.backend.policy.allow(['comments'])
     expect(await statuses()).toEqual([200, 403, 200])
   })
 
   it('holds on every path to a collection', async () => {
     const server = await startBlog()
-    server.backend.allowList.allow(['posts', 'comments'])
+    server.backend.policy.allow(['posts', 'comments'])
     const answers = [
       await server.get('users/1'),
       await server.post('users', { name: 'x' }),

@@ -113,7 +113,7 @@ describe('a subscription', () => {
     [{ collection: 'posts', action: 'listen' }, '"action"'],
   ])('is rejected with a reason: %j', async (target, reason) => {
     const { server, connect } = await start()
-    server.backend.allowList.allow(['posts'])
+    server.backend.policy.allow(['posts'])
     const peer = await connect()
     expect(await peer.subscribe(target)).toEqual([{ subscription: { action: 'rejected', collection: target.collection, reason: expect.stringContaining(reason) } }])
   })

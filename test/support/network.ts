@@ -28,7 +28,7 @@ export class Network {
   #busy = 0
   #sever: (() => void) | undefined
 
-  constructor(public server, private readonly headers = {}) {}
+  constructor(public server, readonly headers = {}) {}
 
   hold(...kinds: Kind[]) {
     this.#holding = new Set([...this.#holding, ...kinds])
@@ -95,22 +95,21 @@ export class Network {
   connect = () => {
     this.connections++
     let isOpen = true
-    const close = () => {
+    const close = (code?: number) => {
       if (!isOpen) return
       isOpen = false
       this.held = this.held.filter(({ kind }) => !kind.startsWith('frame'))
       connection.end()
-      socket.onclose?.()
+      socket.onclose?.({ code })
     }
-    const connection = this.server.hub.connect({
-      peer: { headers: this.headers },
+    const connection = this.server.connect({
       buffered: () => 0,
       close,
       send: data => this.#send({ kind: 'frame-in', label: data, deliver: () => {
         this.receivedFrames.push(data)
         socket.onmessage?.({ data })
       } }),
-    })
+    }, { ...this.headers })
     const socket = {
       close,
       send: (frame) => {

@@ -8,14 +8,16 @@ import { openDatabase } from './database'
 export const API = '/api/rstore'
 
 /** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
-export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, ...options } = {}) {
+export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, middleware = undefined, recheckInterval = undefined, ...options } = {}) {
   database ??= await openDatabase()
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
-  const hub = new Hub(backend, pubsub)
+  const hub = new Hub(backend, pubsub, { recheckInterval })
   onTestFinished(hub.stop)
 
   async function fetch(url, init = {}) {
     const request = new Request(new URL(url, 'http://localhost'), init)
+    const turnedAway = await middleware?.(request)
+    if (turnedAway) return turnedAway
     const { status, headers, body } = await handleRequest(backend, {
       method: request.method,
       base: API,
@@ -47,6 +49,9 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
     limits,
     fetch,
     call,
+    /** A socket with the headers of its upgrade. */
+    connect: (socket, headers) => hub.connect({ ...socket, peer: { headers }, headers, fetch: (path, headers) => fetch(`${API}/${path}`, { headers }) }),
+    access: (name, rules) => backend.policy.define(backend.catalog.get(name), rules),
     hook: (name, handler, collection) => backend.hooks.add(name, handler, collection),
     get: (path, options, headers) => call('GET', path, { options, headers }),
     post: (path, body, headers) => call('POST', path, { body, headers }),

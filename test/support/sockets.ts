@@ -16,12 +16,11 @@ export async function listenForSockets(onConnection) {
 /** Serves a node's hub over real sockets, and gives the URL. */
 export async function listenForHub(server) {
   const { url } = await listenForSockets((ws, request) => {
-    const connection = server.hub.connect({
-      peer: { headers: request.headers },
+    const connection = server.connect({
       send: frame => ws.send(frame),
       close: (code, reason) => ws.close(code, reason),
       buffered: () => ws.bufferedAmount,
-    })
+    }, request.headers)
     ws.on('message', data => connection.receive(String(data))).on('close', () => connection.end())
   })
   return url

@@ -70,7 +70,7 @@ li { display: grid; grid-template-columns: auto minmax(0, 1fr) auto; align-items
 [type='checkbox'] { width: 1.35rem; height: 1.35rem; margin: 0; accent-color: var(--accent); cursor: pointer; }
 .title, [type='text'] { padding: 0.5rem; text-align: start; overflow-wrap: anywhere; cursor: text; }
 .done .title { color: var(--muted); text-decoration: line-through; }
-.delete { width: 2.75rem; height: 2.75rem; color: var(--muted); font-size: 1.4rem; line-height: 1; }
+.delete { padding: 0; width: 2.75rem; height: 2.75rem; color: var(--muted); font-size: 1.4rem; line-height: 1; }
 .delete::before { content: '×'; }
 .title:hover, .delete:hover { background: var(--tint); }
 .delete:hover { color: var(--danger); }

@@ -1,5 +1,5 @@
 import { sql } from 'drizzle-orm'
-import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core'
+import { index, integer, primaryKey, sqliteTable, text } from 'drizzle-orm/sqlite-core'
 
 export const todos = sqliteTable('todos', {
   id: integer().primaryKey({ autoIncrement: true }),
@@ -7,3 +7,29 @@ export const todos = sqliteTable('todos', {
   done: integer({ mode: 'boolean' }).notNull().default(false),
   createdAt: integer('created_at', { mode: 'timestamp' }).notNull().default(sql`(unixepoch())`),
 })
+
+export const users = sqliteTable('users', {
+  id: integer().primaryKey({ autoIncrement: true }),
+  name: text({ length: 40 }).notNull().unique(),
+  passwordHash: text('password_hash').notNull(),
+  role: text({ enum: ['member', 'admin'] }).notNull().default('member'),
+  logins: text().notNull().default(''),
+})
+
+export const teams = sqliteTable('teams', {
+  id: integer().primaryKey({ autoIncrement: true }),
+  name: text({ length: 60 }).notNull(),
+  ownerId: integer('owner_id').notNull().references(() => users.id, { onDelete: 'cascade' }),
+})
+
+export const members = sqliteTable('members', {
+  teamId: integer('team_id').notNull().references(() => teams.id, { onDelete: 'cascade' }),
+  userId: integer('user_id').notNull().references(() => users.id, { onDelete: 'cascade' }),
+}, table => [primaryKey({ columns: [table.teamId, table.userId] }), index('members_user').on(table.userId)])
+
+export const tasks = sqliteTable('tasks', {
+  id: integer().primaryKey({ autoIncrement: true }),
+  teamId: integer('team_id').notNull().references(() => teams.id, { onDelete: 'cascade' }),
+  title: text().notNull(),
+  done: integer({ mode: 'boolean' }).notNull().default(false),
+}, table => [index('tasks_team').on(table.teamId)])

@@ -7,7 +7,7 @@ function refuseBlankTitle({ body }: { body: { title?: unknown } }) {
 }
 
 export default defineNitroPlugin(() => {
-  allowTables([todos])
+  defineAccess(todos, { read: true, write: true })
   hooksForTable(todos, {
     'index.post.before': refuseBlankTitle,
     'item.patch.before': refuseBlankTitle,

@@ -6,6 +6,7 @@ import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'
 import { preload } from './queries/preload'
 import { arrange, parseRequest, type Request, requestBuilder } from './queries/request'
+import type { LoginOptions } from './sync/session'
 import { allTopicsOf } from './sync/topics'
 import type { WriteOptions } from './types/collection'
 
@@ -14,9 +15,10 @@ type Methods = Record<string, (...args: never[]) => unknown>
 
 /**
  * Makes the object that the app calls. `extend` adds a framework's own methods to each collection, and `track` hears
- * of each peek, so that the framework can follow it.
+ * of each peek at a collection or at the session, so that the framework can follow it.
  */
-export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, track?: (collection: Collection) => void): object {
+export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, track?: (source: object) => void): object {
+  const { session } = engine
   const apis = new Map<Collection, Methods>()
   const find = (name: unknown): Collection => collectionOf(engine.catalog, isRecord(name) ? name.name : name)
   const $collection = (name: unknown): Methods => {
@@ -26,6 +28,14 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
   }
   const store = {
     $collection,
+    $session: {
+      get user() {
+        track?.(session)
+        return session.user ?? null
+      },
+      configure: (options: LoginOptions) => void Object.assign(session.options, options),
+      refresh: () => session.refresh(),
+    },
     $cache: {
       clear: () => engine.clear(),
       writeItem: ({ collection, key, item }: { collection: unknown, key?: unknown, item: Row }) => void writeItem(engine, find(collection), key ?? item, item),

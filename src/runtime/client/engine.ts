@@ -1,25 +1,26 @@
+import type { User } from '../model/app-schema'
 import type { BatchingOptions } from '../model/batching'
 import { type Catalog, type Collection, collectionOf, createCatalog, type Row } from '../model/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
 import { decodeRow, encodeRow } from '../model/values'
-import { randomId } from '../model/version'
 import { Cache } from './cache/cache'
 import { applyChange, type Change } from './cache/changes'
-import { stampNow } from './cache/stamp'
+import { type Stamp, stampNow } from './cache/stamp'
 import { Mutations, type Write } from './mutations/mutations'
 import { Observer } from './queries/observer'
 import { Presenter } from './queries/presenter'
 import type { ViewSnapshot } from './queries/view'
 import { Views } from './queries/views'
-import type { HttpOptions } from './sync/http'
+import type { Transport } from './sync/http'
 import { Reader } from './sync/reader'
 import { Remote } from './sync/remote'
+import { Session } from './sync/session'
 import type { SocketOptions } from './sync/socket'
 import { Subscriptions } from './sync/subscriptions'
 import type { WriteOptions } from './types/collection'
 
-export interface EngineOptions extends Omit<HttpOptions, 'clientId'> {
+export interface EngineOptions extends Transport {
   manifest: Manifest
   /** The server's limits, which the client keeps within. */
   limits?: Partial<Limits>
@@ -38,6 +39,7 @@ export interface EngineOptions extends Omit<HttpOptions, 'clientId'> {
 
 /** The state of a store, as JSON. */
 export interface Payload {
+  user?: User | null
   views: [id: string, snapshot: ViewSnapshot][]
   /** The cached rows that no view has. */
   rows: [collection: string, row: Row, isPinned: boolean][]
@@ -49,7 +51,7 @@ const SWEEPS_TO_DROP = 3
 
 /** The parts of one store, wired together. */
 export class Engine {
-  readonly clientId = randomId()
+  readonly session: Session
   readonly isServer: boolean
   readonly catalog: Catalog
   readonly cache: Cache
@@ -78,9 +80,13 @@ export class Engine {
       this.scheduleSweep()
       this.#notify(collection)
     })
-    this.#remote = new Remote({ url, fetch, clientId: this.clientId }, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
+    this.session = new Session({ url, fetch }, { onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous), onRenewal: () => this.#reconnect() })
+    this.#remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
     this.mutations = new Mutations(this.cache, this.#remote, presenter)
-    this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.clientId, change => this.#takeChange(change))
+    this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.session, {
+      onChange: change => this.#takeChange(change),
+      onRecheck: (collections, stamp) => void this.#recheck(collections, stamp),
+    })
     const { cache, mutations, subscriptions } = this
     const reader = new Reader(this.#remote, limits, mutations)
     this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
@@ -119,10 +125,11 @@ export class Engine {
         if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.isAnswered))) rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
       }
     }
-    return { views: this.views.dehydrate(), rows }
+    return { user: this.session.user, views: this.views.dehydrate(), rows }
   }
 
-  hydrate({ views, rows }: Payload): void {
+  hydrate({ user, views, rows }: Payload): void {
+    if (user !== undefined) this.session.adopt(user)
     this.cache.batch(() => {
       this.views.hydrate(views, this.catalog, this.queryLimits)
       for (const [name, row, isPinned] of rows) {
@@ -157,6 +164,27 @@ export class Engine {
 
   #notify(collection: Collection): void {
     for (const listener of this.listeners) listener(collection)
+  }
+
+  #startAfresh(keepsWrites: boolean): void {
+    this.#remote.reopen()
+    this.cache.batch(() => {
+      if (!keepsWrites) this.mutations.abandon()
+      this.clear()
+    })
+    this.#reconnect()
+  }
+
+  #reconnect(): void {
+    if (!this.#isClosed) this.subscriptions?.socket.restart()
+  }
+
+  /** Rows stay on screen while their queries read again. Those that no answer brings back then leave the cache. */
+  async #recheck(collections: Collection[], stamp: Stamp): Promise<void> {
+    const tables = collections.flatMap(collection => this.cache.tables.get(collection) ?? [])
+    this.cache.batch(() => tables.forEach(table => table.suspect(stamp)))
+    await this.views.catchUp()
+    this.cache.batch(() => tables.forEach(table => table.evictSuspects(stamp)))
   }
 
   #takeChange(change: Change): void {

@@ -4,11 +4,12 @@ import { createStoreApi, subscribe } from './api'
 import { Engine, type EngineOptions } from './engine'
 import { type Build, buildRequest } from './queries/request'
 import { request } from './sync/http'
+import type { LoginOptions } from './sync/session'
 import type { SocketOptions, WebSocketLike } from './sync/socket'
 import type { DefaultSchema, Query, Store } from './types/standalone'
 
 /** The options of a store without a framework. */
-export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>, Omit<SocketOptions, 'connect'> {
+export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>, Omit<SocketOptions, 'connect'>, LoginOptions {
   /** The base of the API, such as `https://example.com/api/rstore`. */
   url: string
   /** Makes each request. Give your own to add headers, or to use another transport. Default: the global `fetch`. */
@@ -19,12 +20,15 @@ export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' 
 
 /** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
 export async function createStore<TSchema = DefaultSchema>(options: StoreOptions): Promise<Store<TSchema>> {
-  const { socket, heartbeatInterval, autoReconnect } = options
+  const { socket, heartbeatInterval, autoReconnect, token, renew } = options
   if (typeof socket === 'string' && !globalThis.WebSocket) throw new TypeError('There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".')
   const http = { url: options.url.replace(/\/$/, ''), fetch: options.fetch ?? ((url, init) => fetch(url, init)) }
-  const { manifest, limits } = (await request({ ...http, clientId: '' }, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const bearer = await token?.()
+  const { manifest, limits, user } = (await request(http, bearer ? { authorization: `Bearer ${bearer}` } : {}, 'GET', MANIFEST_PATH)).body as ApiDescription
   const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
   const engine = new Engine({ ...options, ...http, manifest, limits, socket: connect && { connect, heartbeatInterval, autoReconnect } })
+  engine.session.options = { token, renew }
+  if (user !== undefined) engine.session.adopt(user)
 
   const store = createStoreApi(engine, collection => ({
     query: (build: Build) => openQuery(engine, collection, build, false),

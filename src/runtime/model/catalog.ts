@@ -104,6 +104,11 @@ export function pick(row: Row, fields: readonly Field[]): Row {
   return picked
 }
 
+/** A row without the given fields. With none given, it is the same row. */
+export function omit(row: Row, fields: readonly Field[]): Row {
+  return fields.length ? Object.fromEntries(Object.entries(row).filter(([name]) => !fields.some(field => field.name === name))) : row
+}
+
 /** The values that a related row has, under that row's field names. */
 export function joinValues(row: Row, from: readonly Field[], to: readonly Field[]): Row {
   return Object.fromEntries(from.map((field, position) => [to[position]!.name, row[field.name]]))

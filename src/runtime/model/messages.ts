@@ -1,3 +1,4 @@
+import type { User } from './app-schema'
 import type { Row } from './catalog'
 import type { Condition } from './conditions/types'
 import type { ErrorCode } from './errors'
@@ -6,11 +7,29 @@ import type { Manifest } from './manifest'
 import type { Version } from './version'
 
 export const CLIENT_ID_HEADER = 'x-rstore-client-id'
+/** Known to one client alone, unlike its id. */
+export const CLIENT_SECRET_HEADER = 'x-rstore-client-secret'
+/** The tag of the user that a request is meant to be made as, and of the one that it was answered for. */
+export const USER_HEADER = 'x-rstore-user'
+/** The answer to a write has only the row's key, since its author may not read it. */
+export const HIDDEN_HEADER = 'x-rstore-hidden'
 export const VERSION_HEADER = 'x-rstore-version'
 /** With the value `microseconds`, asks for dates at the database's own precision. */
 export const PRECISION_HEADER = 'x-rstore-precision'
 export const BATCH_PATH = '_batch'
 export const MANIFEST_PATH = '_manifest'
+export const USER_PATH = '_user'
+export const ACCOUNTS_PATH = '_accounts'
+
+export const ANONYMOUS = 'anonymous'
+
+/** A user's id as text that is safe in a header. */
+export function userTag(user: User | null): string {
+  return user ? `id:${encodeURIComponent(user.id)}` : ANONYMOUS
+}
+
+/** The server closes a socket with this code when its user, or their right to a subscription, is no longer the same. */
+export const LOGIN_CHANGED_CODE = 4001
 
 /** The name, in `init.extensions`, of the frames and fields that tell a client how old each change is. */
 export const VERSIONS_EXTENSION = 'versions'
@@ -22,6 +41,8 @@ export interface ClientInitMessage {
   clientId: string
   /** Additions to the base protocol that the client understands. The server answers with those it will use. */
   extensions?: string[]
+  /** Headers that a browser cannot put on the upgrade: `authorization`, and the store's own. */
+  headers?: Record<string, string>
 }
 
 /** What a subscription asks for: a collection, narrowed by a key, a condition or both. */
@@ -36,9 +57,9 @@ export interface SubscriptionMessage extends SubscriptionTarget {
   action: 'subscribe' | 'unsubscribe'
 }
 
-/** A server's frame, under `subscription`. `subscribed`, `key` and `where` come only with the `versions` extension. */
+/** A server's frame, under `subscription`. `subscribed`, `statusCode`, `key` and `where` come only with the `versions` extension. */
 export type SubscriptionReplyMessage = SubscriptionTarget & (
-  | { action: 'rejected', reason: string }
+  | { action: 'rejected', reason: string, statusCode?: number }
   /** `version` is that of the last change to the collection before the subscription began. */
   | { action: 'subscribed', version: Version }
 )
@@ -58,12 +79,16 @@ export interface UpdateDetails {
   version?: Version
   /** The fields that an update changed, where the server knows. */
   changed?: string[]
+  /** The fields that the record lacks are hidden, not unknown. */
+  isWhole?: boolean
 }
 
 /** A change as pub/sub carries it between servers. It survives `JSON.stringify`. */
 export interface RstoreDrizzleRealtimePayload<TRecord = Row> extends SubscriptionUpdateMessage<TRecord> {
   /** The row before an update, so that subscriptions which it has left hear of it too. */
   previousRecord?: TRecord
+  /** Tells the client that made the write from another that uses its id. */
+  originProof?: string
   version?: Version
 }
 
@@ -72,12 +97,16 @@ export interface ServerFrame {
   init?: { extensions?: string[] }
   subscription?: SubscriptionReplyMessage
   update?: SubscriptionUpdateMessage & UpdateDetails
+  /** Any row of the collection may have changed, or become readable or unreadable. */
+  recheck?: { collection: string, version: Version }
 }
 
 /** The answer of the manifest route. */
 export interface ApiDescription {
   manifest: Manifest
   limits: Limits
+  /** Absent if the app has no users. */
+  user?: User | null
 }
 
 export interface BatchOperation {
@@ -90,7 +119,7 @@ export interface BatchOperation {
 }
 
 export type BatchResult
-  = | { ok: true, result: unknown, version?: Version, /** The query string of the next page. */ next?: string }
+  = | { ok: true, result: unknown, version?: Version, /** The query string of the next page. */ next?: string, hidden?: boolean }
     | { ok: false, error: string, statusCode: number, code?: ErrorCode, data?: unknown }
 
 /** A key as subscriptions compare it: `42` and `"42"` are one key. */

@@ -1,4 +1,4 @@
-import type { ArrayOperator, ListOperator, NullOperator, PatternOperator, RangeOperator, ValueOperator } from '../../model/conditions/types'
+import type { ArrayOperator, ListOperator, NullOperator, PatternOperator, RangeOperator, ValueOperator } from './conditions/types'
 
 /** The types of one collection, which the generator takes from its Drizzle table. */
 export interface CollectionTypes {

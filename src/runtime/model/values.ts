@@ -83,6 +83,11 @@ function mapMembers(value: unknown, convert: (member: unknown) => unknown): unkn
   return isRecord(value) ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)])) : value
 }
 
+/** A copy of the lists and records in a value. Dates stay the same objects, and so keep their microseconds. */
+export function copyValue(value: unknown): unknown {
+  return mapMembers(value, copyValue)
+}
+
 const TAGS = new Map<unknown, FieldType>([['$date', 'date'], ['$bigint', 'bigint'], ['$bytes', 'bytes']])
 
 /** The schema does not tell what a custom type holds, so its values name their own type: `{ "$bigint": "1" }`. */

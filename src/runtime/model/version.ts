@@ -15,6 +15,11 @@ export function parseVersion(version: unknown): ParsedVersion | undefined {
   return node ? { node, tick: Number(tick) } : undefined
 }
 
+/** The later of two versions from one node. */
+export function latest(a: Version, b: Version): Version {
+  return parseVersion(a)!.tick > parseVersion(b)!.tick ? a : b
+}
+
 /** Gives the next version of a new node at each call. */
 export function createClock(): () => Version {
   const node = randomId().slice(0, 8)

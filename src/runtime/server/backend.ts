@@ -4,11 +4,14 @@ import type { Manifest } from '../model/manifest'
 import { createClock, type Version } from '../model/version'
 import type { AnyFieldRules } from '../validators/rules'
 import { createValidatorSet, type ValidatorSet } from '../validators/validator-set'
-import { AllowList } from './access/allow-list'
+import type { Identity } from './access/caller'
+import { Policy } from './access/policy'
 import { Announcer } from './changes/announcer'
 import { RowTurns } from './changes/row-turns'
 import { Database, type DatabaseOptions } from './dialects/database'
 import { Hooks } from './hooks'
+import type { Route } from './http/routes'
+import { Visits } from './http/visits'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 
 /** The parts of one server node, which every operation and socket shares. */
@@ -19,7 +22,14 @@ export interface Backend {
   validators: ValidatorSet
   database: Database
   hooks: Hooks
-  allowList: AllowList
+  policy: Policy
+  identity: Identity | undefined
+  allowedOrigins: readonly string[]
+  /** Warns of what is probably a mistake. */
+  isDev: boolean
+  visits: Visits
+  /** The routes that optional features add under the API's path, by their first segment. */
+  routes: Map<string, Route>
   announcer: Announcer
   rowTurns: RowTurns
   clock: () => Version
@@ -29,6 +39,10 @@ export interface BackendOptions extends DatabaseOptions {
   manifest: Manifest
   limits?: Partial<Limits>
   fieldRules?: AnyFieldRules
+  identity?: Identity
+  requireAccessRules?: boolean
+  allowedOrigins?: readonly string[]
+  isDev?: boolean
   /** Where changes are announced. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
 }
@@ -36,6 +50,7 @@ export interface BackendOptions extends DatabaseOptions {
 export function createBackend(options: BackendOptions): Backend {
   const clock = createClock()
   const catalog = createCatalog(options.manifest)
+  const policy = new Policy(!!options.requireAccessRules)
   return {
     manifest: options.manifest,
     catalog,
@@ -43,8 +58,13 @@ export function createBackend(options: BackendOptions): Backend {
     limits: { ...DEFAULT_LIMITS, ...options.limits },
     database: new Database(options),
     hooks: new Hooks(),
-    allowList: new AllowList(),
-    announcer: new Announcer(options.pubsub, clock),
+    policy,
+    identity: options.identity,
+    allowedOrigins: options.allowedOrigins ?? [],
+    isDev: !!options.isDev,
+    visits: new Visits(),
+    routes: new Map(),
+    announcer: new Announcer(options.pubsub, clock, policy),
     rowTurns: new RowTurns(),
     clock,
   }

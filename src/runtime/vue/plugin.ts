@@ -13,6 +13,8 @@ function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): 
     // As text, since the payload's own serialiser refuses some JSON that a column may hold.
     nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(engine.dehydrate())
     engine.close()
+    // The page holds this user's rows.
+    if (engine.session.user && !event.node.res.headersSent && !event.node.res.hasHeader('cache-control')) event.node.res.setHeader('cache-control', 'private')
   })
   return engine
 }
@@ -41,6 +43,7 @@ const plugin: Plugin = defineNuxtPlugin({
     const options = { ...config, url: base + config.apiPath, freeze: import.meta.dev }
     const engine = import.meta.server ? serverEngine(nuxtApp, options) : browserEngine(nuxtApp, options, config.ws && (clientEndpoint || base + config.ws.apiPath))
     nuxtApp.provide('rstore', createVueStore(engine))
+    nuxtApp.provide('rstoreEngine', engine)
   },
 })
 

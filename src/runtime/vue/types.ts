@@ -1,5 +1,5 @@
 import type { Ref } from 'vue'
-import type { CacheApi, CollectionApi, QueryBuilder, QueryRequest } from '../client/types/collection'
+import type { CollectionApi, QueryBuilder, QueryRequest, StoreMembers } from '../client/types/collection'
 import type { FindOptions } from '../client/types/options'
 import type { QueryActions, QueryStatus } from '../client/types/query'
 
@@ -22,8 +22,7 @@ export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TN
 }
 
 /** What `useStore()` gives: a property for each collection. */
-export type VueStore<TSchema> = { readonly [TName in keyof TSchema]: VueCollection<TSchema, TName> } & {
+export type VueStore<TSchema> = { readonly [TName in keyof TSchema]: VueCollection<TSchema, TName> } & StoreMembers<TSchema> & {
   /** A collection by its name. */
   $collection: <TName extends keyof TSchema>(name: TName) => VueCollection<TSchema, TName>
-  $cache: CacheApi<TSchema>
 }

@@ -16,6 +16,8 @@ export interface App extends ServerProcess {
 }
 
 export interface FixtureApp extends App {
+  /** With the warning about its open tables, which `errors` leaves out. */
+  allErrors: () => string
   /** What has happened on the server since the last call, this call included. */
   journal: () => Promise<typeof journal>
 }
@@ -25,7 +27,7 @@ async function startApp(name: string, apiPath: string, env: Record<string, strin
   const db = createClient({ url: databaseUrl })
   // So that a test can read while the server writes.
   await db.execute('pragma journal_mode = wal')
-  const server = await startServer(['--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, ...env })
+  const server = await startServer(['--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, NUXT_APP_SECRET: `secret-${randomUUID()}`, ...env })
   return {
     ...server,
     db,
@@ -38,7 +40,7 @@ async function startApp(name: string, apiPath: string, env: Record<string, strin
   }
 }
 
-export function migratePlayground({ databaseUrl }: App): Promise<void> {
+export function migratePlayground({ databaseUrl }: App): Promise<unknown> {
   return runNode([JITI, 'playground/scripts/migrate.ts'], { DATABASE_URL: databaseUrl })
 }
 
@@ -51,5 +53,5 @@ export async function startPlayground(): Promise<App> {
 export async function startFixture(env?: Record<string, string>): Promise<FixtureApp> {
   const app = await startApp('fixture', '/data/v1', env)
   await app.db.executeMultiple(readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8'))
-  return { ...app, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
+  return { ...app, errors: () => app.errors().replace(/\s*(?:\S.*)?Anyone who gets past.*\s*/, ''), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
 }

@@ -1,4 +1,4 @@
-import { type Browser, chromium, type Page } from 'playwright-core'
+import { type Browser, type BrowserContext, chromium, type Page } from 'playwright-core'
 import { afterAll, beforeAll, onTestFinished } from 'vitest'
 
 /** A hydrated page in a browser profile of its own, and what it has done since it opened. */
@@ -15,17 +15,18 @@ export interface Window {
   list: () => Promise<string[]>
 }
 
-/** Gives a suite one browser. Returns the function that opens a window, which closes with its test. */
-export function useBrowser(executablePath: string): (url: string) => Promise<Window> {
+/** Gives a suite one browser. Returns the function that opens a window, which closes with its test. Beside another, it is a tab of the same profile. */
+export function useBrowser(executablePath: string): (url: string, beside?: Window) => Promise<Window> {
   let browser: Browser
   beforeAll(async () => {
     browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
   })
   afterAll(() => browser?.close())
 
-  return async (url) => {
-    const page = await browser.newPage()
-    onTestFinished(() => page.close())
+  return async (url, beside) => {
+    const context: BrowserContext = beside?.page.context() ?? await browser.newContext()
+    const page = await context.newPage()
+    if (!beside) onTestFinished(() => context.close())
     const list = async () => (await page.locator('li').allTextContents()).map(text => text.trim())
     const window: Window = { page, problems: [], requests: [], sent: [], received: [], list }
     page.on('console', message => ['error', 'warning'].includes(message.type()) && window.problems.push(message.text()))

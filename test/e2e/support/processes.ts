@@ -16,8 +16,8 @@ function options(env: Env) {
   return { cwd: CHECKOUT, env: { ...Object.fromEntries(inherited), NODE_ENV: 'production', NO_COLOR: '1', ...env } }
 }
 
-export async function runNode(args: string[], env: Env = {}): Promise<void> {
-  await promisify(execFile)(process.execPath, args, options(env))
+export async function runNode(args: string[], env: Env = {}): Promise<string> {
+  return (await promisify(execFile)(process.execPath, args, options(env))).stdout
 }
 
 export interface ServerProcess {

@@ -11,6 +11,8 @@ export interface Change {
   stamp: Stamp
   /** The fields that an update changed, where that is known. */
   changed?: string[]
+  /** The fields that the row lacks are hidden, not unknown. */
+  isWhole?: boolean
   /** For this client's own write, when it was sent. */
   sentAt?: Stamp
 }
@@ -29,7 +31,7 @@ export function applyChange(cache: Cache, change: Change): void {
   const isRace = mayBeOutOfOrder(entry.changed, change)
   if (sentAt && type === 'updated') answeredAt.set(stamp, Date.now())
 
-  const isWhole = !!sentAt || [...collection.fields.keys()].every(name => row[name] !== undefined)
+  const isWhole = !!sentAt || !!change.isWhole || [...collection.fields.keys()].every(name => row[name] !== undefined)
   table.change(entry, type === 'deleted' ? undefined : row, stamp, isWhole)
 
   const before = changed ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name))) : key

@@ -40,6 +40,8 @@ export class Entry {
   fieldStamps: Map<string, Stamp> | undefined
   /** The last change that this client was told of or made, as opposed to merely read. */
   changed: Stamp | undefined
+  /** Since this stamp, the user may have lost the right to the row, or to some of its fields. */
+  suspected: Stamp | undefined
   holders: Holder[] | undefined
   /** The app wrote it into the cache by hand, so it is not collected. */
   isPinned = false
@@ -78,12 +80,14 @@ export class Entry {
       this.stamp = stamp
       this.isWhole = true
     }
-    this.confirmed = this.confirmed ? merge(this.confirmed, fresh) : fresh
+    const isCleared = !!this.suspected && !isNewer(this.suspected, stamp)
+    if (isCleared) this.suspected = undefined
+    this.confirmed = this.confirmed && !(isCleared && isWhole && fresh === row) ? merge(this.confirmed, fresh) : fresh
   }
 
   /** With a stamp, older news of the row cannot bring it back. */
   forget(stamp?: Stamp): void {
-    this.confirmed = this.fieldStamps = undefined
+    this.confirmed = this.fieldStamps = this.suspected = undefined
     this.isWhole = this.isPinned = false
     this.stamp = stamp
   }

@@ -22,3 +22,21 @@ export function isNewer(a: Stamp | undefined, b: Stamp | undefined): boolean {
 export function newest(a: Stamp | undefined, b: Stamp): Stamp {
   return isNewer(a, b) ? a! : b
 }
+
+/**
+ * The age below which an answer is out of date. Stamps of different kinds have no one order, so it keeps the newest of
+ * each: a late frame with an old version must not cancel a doubt that the client itself has had.
+ */
+export class Floor {
+  readonly #stamps: Stamp[] = []
+
+  raise(stamp: Stamp): void {
+    const kind = this.#stamps.findIndex(other => other.version?.node === stamp.version?.node)
+    if (kind < 0) this.#stamps.push(stamp)
+    else this.#stamps[kind] = newest(this.#stamps[kind], stamp)
+  }
+
+  isAbove(answer: Stamp): boolean {
+    return this.#stamps.some(stamp => isNewer(stamp, answer))
+  }
+}

@@ -4,7 +4,7 @@ import { type Key, keyOf } from '../../model/keys'
 import type { OrderTerm } from '../../model/ordering'
 import { Entry, type Follower, merge, type PendingWrite } from './entry'
 import { RowIndex } from './row-index'
-import { newest, type Stamp, stampNow } from './stamp'
+import { isNewer, newest, type Stamp, stampNow } from './stamp'
 
 /** A change on the server, for those who cannot work out its effect from the cache. */
 export interface News {
@@ -118,6 +118,21 @@ export class Table {
   doubt(values: Row, stamp: Stamp): void {
     for (const follower of this.followers.find(values)) follower.invalidate?.(stamp)
     this.report({ stamp, states: [values] })
+  }
+
+  /** Has every view ask again, and marks the rows that are older than the stamp. News of a row takes its mark away. */
+  suspect(stamp: Stamp): void {
+    for (const entry of this.entries.values()) {
+      if (entry.confirmed && !entry.isPinned && !isNewer(entry.seen, stamp)) entry.suspected = stamp
+    }
+    this.doubt({}, stamp)
+  }
+
+  /** Drops the rows that still have that mark. */
+  evictSuspects(stamp: Stamp): void {
+    for (const entry of this.entries.values()) {
+      if (entry.suspected === stamp) this.evict(entry)
+    }
   }
 
   /** The index for one shape of query, made if there is none yet. */

@@ -9,6 +9,7 @@ import type { Entry } from '../cache/entry'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { Presenter } from '../queries/presenter'
 import type { Answer, Remote } from '../sync/remote'
+import { userChanged } from '../sync/session'
 import { defaultsOf, shownValues, valuesToWrite } from './draft'
 import { Mutation, type MutationType } from './mutation'
 import { Placeholders } from './placeholders'
@@ -50,6 +51,18 @@ export class Mutations {
     })
     this.#sendNext()
     return mutations.map(mutation => mutation.promise)
+  }
+
+  /** Takes every write off the screen. Those that have not been sent never will be. */
+  abandon(): void {
+    for (const mutation of this.#waiting) this.#fail(mutation, userChanged())
+    for (const mutation of this.#sent) {
+      const { entry, collection } = mutation
+      if (!entry) continue
+      mutation.entry = undefined
+      this.cache.table(collection).removePending(entry, mutation)
+      this.cache.table(collection).replay(entry, true)
+    }
   }
 
   /** The entries that show pending writes. */
@@ -142,7 +155,7 @@ export class Mutations {
     ).finally(() => this.#sendNext())
   }
 
-  #confirm(mutation: Mutation, { result, version }: Answer, sentAt: Stamp): void {
+  #confirm(mutation: Mutation, { result, version, hidden }: Answer, sentAt: Stamp): void {
     const { type, collection, entry, assigns } = mutation
     const table = this.cache.table(collection)
     const row = { ...!assigns.size && mutation.key, ...decodeRow(collection, Object(result)) }
@@ -161,7 +174,7 @@ export class Mutations {
       table.doubt(row, stampNow())
     }
     else {
-      applyChange(this.cache, { collection, type: CHANGE_TYPES[type], row, stamp: stampNow(version), sentAt, changed: changedFields(mutation, row, table.entryOf(row).confirmed) })
+      applyChange(this.cache, { collection, type: hidden ? 'deleted' : CHANGE_TYPES[type], row, stamp: stampNow(version), sentAt, changed: changedFields(mutation, row, table.entryOf(row).confirmed) })
     }
     for (const [name, placeholder] of assigns) this.placeholders.settle(placeholder, row[name])
     mutation.resolve(this.presenter.dress(collection, { ...row }, row, entry && { identity: entry.identity }))

@@ -1,7 +1,7 @@
 import type { Row } from '../../model/catalog'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { decodeRow, encodeRow } from '../../model/values'
-import { isNewer, newest, type Stamp } from '../cache/stamp'
+import { Floor, isNewer, type Stamp } from '../cache/stamp'
 import { allTopicsOf } from '../sync/topics'
 import type { ViewContext } from './context'
 import type { Part } from './failures'
@@ -19,7 +19,7 @@ export interface Answer {
 export abstract class RemoteView extends View {
   protected answer: Answer | undefined
   protected limit: number | undefined
-  #floor: Stamp | undefined
+  readonly #floor = new Floor()
   #reads = 0
   #unsubscribe: (() => void) | undefined
   readonly #stops: (() => void)[] = []
@@ -41,7 +41,7 @@ export abstract class RemoteView extends View {
   }
 
   get isComplete(): boolean {
-    return !!this.answer && !isNewer(this.#floor, this.answer.stamp)
+    return !!this.answer && !this.#floor.isAbove(this.answer.stamp)
   }
 
   get hasMore(): boolean {
@@ -88,7 +88,7 @@ export abstract class RemoteView extends View {
   }
 
   protected invalidate(stamp: Stamp): void {
-    this.#floor = newest(this.#floor, stamp)
+    this.#floor.raise(stamp)
     this.failures.release()
     this.changed()
   }

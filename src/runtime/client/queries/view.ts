@@ -46,6 +46,7 @@ export abstract class View {
   protected readonly failures = new Failures()
   #liveUsers = 0
   readonly #loads = new Set<Promise<void>>()
+  readonly #attempts = new Set<Promise<unknown>>()
   #isSyncDue = false
   /** The read that the last `reset` began. */
   #restart: Promise<void> | undefined
@@ -117,6 +118,13 @@ export abstract class View {
     return this.track(this.read())
   }
 
+  /** Resolves when it has no read under way, and is about to begin none. */
+  async caughtUp(): Promise<void> {
+    // A sync that is due comes first.
+    do await Promise.all(this.#attempts)
+    while (this.#attempts.size || this.#isSyncDue)
+  }
+
   /** Starts over, as if it had just been opened. */
   reset(): void {
     this.isHydrated = false
@@ -158,7 +166,14 @@ export abstract class View {
   }
 
   /** Runs a request and takes in its outcome. If the cache is cleared meanwhile, the read that follows takes its place. */
-  protected async attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
+  protected attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
+    const attempt = this.#attempt(part, request, accept)
+    const ended: Promise<unknown> = attempt.then(() => this.#attempts.delete(ended))
+    this.#attempts.add(ended)
+    return attempt
+  }
+
+  async #attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
     const { cache } = this.context
     const started = stampNow()
     const [outcome] = await Promise.allSettled([request()])

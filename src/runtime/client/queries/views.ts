@@ -74,6 +74,12 @@ export class Views {
     return this.#idle.size > 0
   }
 
+  /** Closes the views that nobody uses, and resolves when the others have made the reads that they now need. */
+  async catchUp(): Promise<void> {
+    for (const view of this.#idle) this.#close(view)
+    await Promise.all([...this.#views.values()].map(view => view.caughtUp()))
+  }
+
   /** Forgets every answer. The views in use read again. */
   reset(): void {
     for (const view of this.#idle) this.#close(view)

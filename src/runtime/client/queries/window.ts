@@ -5,7 +5,7 @@ import { hasKey } from '../../model/keys'
 import type { Rank } from '../../model/ordering'
 import type { Entry, Holder } from '../cache/entry'
 import { firstWhere } from '../cache/sorted-list'
-import { isNewer, newest, type Stamp } from '../cache/stamp'
+import { Floor, isNewer, type Stamp } from '../cache/stamp'
 import { doubtMissing, hasNews, judge, type Touch } from './admission'
 import type { Level } from './level'
 import { agreeOn, Member } from './member'
@@ -36,7 +36,7 @@ export class Window implements Holder {
   hasMore = false
   isClosed = false
   /** An answer older than this is out of date. */
-  #floor: Stamp | undefined
+  #floor: Floor | undefined
   #members: Member[] = []
   readonly #byEntry = new Map<Entry, Member>()
   readonly #touched = new Map<Entry, Touch>()
@@ -66,7 +66,7 @@ export class Window implements Holder {
 
   /** It has no answer, or one that is out of date. */
   get isStale(): boolean {
-    return !this.stamp || isNewer(this.#floor, this.stamp)
+    return !this.stamp || !!this.#floor?.isAbove(this.stamp)
   }
 
   touch(entry: Entry, before: Row | undefined): void {
@@ -80,7 +80,7 @@ export class Window implements Holder {
   }
 
   invalidate(stamp: Stamp): void {
-    this.#floor = newest(this.#floor, stamp)
+    (this.#floor ??= new Floor()).raise(stamp)
     this.level.owner.wants(this)
   }
 

@@ -2,7 +2,7 @@ import type { BatchingOptions } from '../../model/batching'
 import { StoreError } from '../../model/errors'
 import { byteLength, type Limits } from '../../model/limits'
 import { BATCH_PATH, type BatchOperation, type BatchResult } from '../../model/messages'
-import { type HttpOptions, request } from './http'
+import type { Line } from './session'
 
 type Success = Extract<BatchResult, { ok: true }>
 
@@ -22,7 +22,7 @@ export class Batcher {
   #firstCallAt = 0
   #sending: Promise<void> = Promise.resolve()
 
-  constructor(private readonly http: HttpOptions, private readonly limits: Limits, private readonly options: BatchingOptions) {}
+  constructor(private readonly line: Line, private readonly limits: Limits, private readonly options: BatchingOptions) {}
 
   add(operation: BatchOperation): Promise<Success> {
     return new Promise((resolve, reject) => {
@@ -55,7 +55,7 @@ export class Batcher {
 
   async #send(calls: Call[]): Promise<void> {
     try {
-      const { body } = await request(this.http, 'POST', BATCH_PATH, `{"operations":[${calls.map(call => call.json)}]}`)
+      const { body } = await this.line('POST', BATCH_PATH, `{"operations":[${calls.map(call => call.json)}]}`)
       const { results } = Object(body) as { results?: BatchResult[] }
       if (results?.length !== calls.length) throw new StoreError('internal', 'The answer to a batch does not have a result for each operation.')
       results.forEach((result, position) => {

@@ -1,24 +1,27 @@
 import { type ErrorBody, StoreError } from '../../model/errors'
-import { CLIENT_ID_HEADER, PRECISION_HEADER } from '../../model/messages'
 
-export interface HttpOptions {
+export interface Transport {
   /** The base of the API, as a path or a whole URL. */
   url: string
   fetch: (url: string, init: RequestInit) => Promise<Response>
-  clientId: string
+}
+
+export interface Reply {
+  body: unknown
+  headers: Headers
 }
 
 /** A request that hangs holds up the writes behind it, so it is given up after this many milliseconds. */
 const TIMEOUT = 60_000
 
 /** One request. Every failure is a `StoreError`. */
-export async function request({ url, fetch, clientId }: HttpOptions, method: string, path: string, body?: string): Promise<{ body: unknown, headers: Headers }> {
+export async function request({ url, fetch }: Transport, credentials: Record<string, string>, method: string, path: string, body?: string): Promise<Reply> {
   const controller = new AbortController()
   const timer = setTimeout(() => controller.abort(), TIMEOUT)
   let response: Response
   let text: string
   try {
-    const headers = { accept: 'application/json', [CLIENT_ID_HEADER]: clientId, [PRECISION_HEADER]: 'microseconds', ...body && { 'content-type': 'application/json' } }
+    const headers = { accept: 'application/json', ...credentials, ...body && { 'content-type': 'application/json' } }
     response = await fetch(`${url}/${path}`, { method, headers, body, signal: controller.signal })
     text = await response.text()
   }

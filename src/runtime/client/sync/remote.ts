@@ -2,9 +2,9 @@ import type { BatchingOptions } from '../../model/batching'
 import type { Collection, Row } from '../../model/catalog'
 import { keyOf, keyToPath } from '../../model/keys'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
-import { type BatchOperation, VERSION_HEADER } from '../../model/messages'
+import { type BatchOperation, HIDDEN_HEADER, VERSION_HEADER } from '../../model/messages'
 import { Batcher } from './batcher'
-import { type HttpOptions, request } from './http'
+import type { Line, Session } from './session'
 
 export interface Operation {
   type: BatchOperation['type']
@@ -21,6 +21,8 @@ export interface Answer {
   version?: string
   /** The query string of the next page. */
   next?: string
+  /** The user may not read the row that was written. */
+  hidden?: boolean
 }
 
 const METHODS = { fetchFirst: 'GET', fetchMany: 'GET', create: 'POST', update: 'PATCH', delete: 'DELETE' }
@@ -30,22 +32,33 @@ const MAX_PATH_LENGTH = 4000
 
 /** The server's operations. Each goes by its own route, or by the batch route if it is batched or does not fit in a URL. */
 export class Remote {
-  readonly #batcher: Batcher
+  #line!: Line
+  #batcher!: Batcher
 
-  constructor(private readonly http: HttpOptions, private readonly limits: Limits, readonly batching: BatchingOptions | undefined) {
-    this.#batcher = new Batcher(http, limits, batching ?? {})
+  constructor(private readonly session: Session, private readonly limits: Limits, readonly batching: BatchingOptions | undefined) {
+    this.reopen()
   }
 
-  async send({ type, collection, key, item, search = '' }: Operation, isBatched = false): Promise<Answer> {
+  /** Call this when the user has changed. What has been begun until then is not sent as the new one. */
+  reopen(): void {
+    this.#line = this.session.openLine()
+    this.#batcher = new Batcher(this.#line, this.limits, this.batching ?? {})
+  }
+
+  send(operation: Operation, isBatched = false): Promise<Answer> {
+    const [line, batcher] = [this.#line, isBatched ? this.#batcher : undefined]
+    return this.session.withLogin(() => this.#send(operation, line, batcher))
+  }
+
+  async #send({ type, collection, key, item, search = '' }: Operation, line: Line, batcher: Batcher | undefined): Promise<Answer> {
     const body = item && JSON.stringify(item)
     if (body) checkLimit(this.limits, 'maxBodyBytes', byteLength(body))
     const keyPath = key && keyToPath(collection, key)
     const path = encodeURIComponent(collection.name) + (key ? `/${keyPath}` : '') + search
-    if (isBatched || (key && !keyPath) || path.length > MAX_PATH_LENGTH) {
-      const batcher = isBatched ? this.#batcher : new Batcher(this.http, this.limits, {})
-      return batcher.add({ type, collection: collection.name, key: key && keyOf(collection, key), item, searchQuery: search || undefined })
+    if (batcher || (key && !keyPath) || path.length > MAX_PATH_LENGTH) {
+      return (batcher ?? new Batcher(line, this.limits, {})).add({ type, collection: collection.name, key: key && keyOf(collection, key), item, searchQuery: search || undefined })
     }
-    const { body: result, headers } = await request(this.http, METHODS[type], path, body)
-    return { result, version: headers.get(VERSION_HEADER) ?? undefined, next: /<[^>?]*(\?[^>]*)>; rel="next"/.exec(headers.get('link') ?? '')?.[1] }
+    const { body: result, headers } = await line(METHODS[type], path, body)
+    return { result, hidden: !!headers.get(HIDDEN_HEADER), version: headers.get(VERSION_HEADER) ?? undefined, next: /<[^>?]*(\?[^>]*)>; rel="next"/.exec(headers.get('link') ?? '')?.[1] }
   }
 }

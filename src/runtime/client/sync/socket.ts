@@ -1,3 +1,5 @@
+import { LOGIN_CHANGED_CODE } from '../../model/messages'
+
 /** The part of a WebSocket that the store uses. */
 export interface WebSocketLike {
   onopen: ((event: never) => unknown) | null
@@ -20,6 +22,8 @@ export interface SocketOptions {
 export interface SocketEvents {
   /** `isLate` is false only where the very first attempt succeeded. */
   onOpen: (isLate: boolean) => void
+  /** The server has closed it because the login has changed. It reconnects by itself. */
+  onLoginChange: () => void
   onFrame: (frame: string) => void
 }
 
@@ -32,6 +36,8 @@ export class Socket {
   #isOpen = false
   #isLate = false
   #failures = 0
+  /** Connections in a row that opened, and that the server then could not serve. */
+  #setbacks = 0
   #awaitsPong = false
   #heartbeat: ReturnType<typeof setInterval> | undefined
   #reconnect: ReturnType<typeof setTimeout> | undefined
@@ -49,6 +55,19 @@ export class Socket {
   /** Cuts short the wait for the next attempt. */
   hurry(): void {
     if (this.#reconnect) this.#connect()
+  }
+
+  /** Connects anew, as it must after a change of login. A socket that has not been started stays so. */
+  restart(): void {
+    if (!this.#socket && !this.#isLate) return
+    this.#isLate = true
+    this.#connect()
+  }
+
+  /** Gives up a connection that the server cannot serve, and comes back the later the more often that happens. */
+  retreat(): void {
+    this.#failures = this.#setbacks++
+    this.#drop()
   }
 
   /** A frame is dropped while the socket is not open. `onOpen` is the time to say everything again. */
@@ -92,11 +111,15 @@ export class Socket {
     socket.onmessage = ({ data }: { data: unknown }) => {
       // Being let in proves nothing yet. A server may close at once, and each new connection has every live query read again.
       this.#failures = 0
-      if (data === 'pong') this.#awaitsPong = false
+      if (data === 'pong') [this.#awaitsPong, this.#setbacks] = [false, 0]
       else if (data === 'ping') socket.send('pong')
       else this.events.onFrame(String(data))
     }
-    socket.onclose = () => this.#drop()
+    socket.onclose = (event?: { code: number }) => {
+      if (event?.code !== LOGIN_CHANGED_CODE) return this.#drop()
+      this.retreat()
+      this.events.onLoginChange()
+    }
     // A close always follows. Without a listener, some implementations throw.
     socket.onerror = () => {}
   }

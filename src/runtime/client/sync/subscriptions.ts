@@ -1,4 +1,4 @@
-import { type Catalog, collectionOf, isRecord, type Row } from '../../model/catalog'
+import { type Catalog, type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
 import { parseCondition } from '../../model/conditions/parse'
 import { StoreError } from '../../model/errors'
 import { hasKey, parseKey } from '../../model/keys'
@@ -7,6 +7,7 @@ import { getSubscriptionId, type ServerFrame, type SubscriptionMessage, type Sub
 import { decodeRow } from '../../model/values'
 import type { Change } from '../cache/changes'
 import { type Stamp, stampNow } from '../cache/stamp'
+import type { Session } from './session'
 import { Socket, type SocketOptions } from './socket'
 import type { Topic } from './topics'
 
@@ -17,6 +18,12 @@ export interface Subscriber {
   onRejection: (error: StoreError | undefined) => void
 }
 
+export interface SubscriptionEvents {
+  onChange: (change: Change) => void
+  /** The cached rows of these collections may be out of date, or no longer the user's to see. */
+  onRecheck: (collections: Collection[], stamp: Stamp) => void
+}
+
 interface Subscription {
   target: SubscriptionTarget
   /** Wrapped, since one subscriber may come to one subscription by two topics. */
@@ -24,21 +31,24 @@ interface Subscription {
   /** The server has promised every change after this. */
   since?: Stamp
   rejection?: StoreError
+  wasUnauthorized?: boolean
 }
 
 /** The subscriptions of one store, on one socket. Equal ones are sent once, and end with their last user. */
 export class Subscriptions {
   readonly socket: Socket
   readonly #subscriptions = new Map<string, Subscription>()
+  /** Stands for the present connection while it waits for its credentials. Nothing may be sent before them. */
+  #greeting: object | undefined
+  /** The last renewal of the login did not get a subscription through, so another would not either. */
+  #hasTriedRenewal = false
 
-  constructor(
-    options: SocketOptions,
-    private readonly catalog: Catalog,
-    private readonly limits: Limits,
-    private readonly clientId: string,
-    private readonly onChange: (change: Change) => void,
-  ) {
-    this.socket = new Socket(options, limits.maxFramesPerSecond, { onOpen: isLate => this.#resume(isLate), onFrame: frame => this.#receive(frame) })
+  constructor(options: SocketOptions, private readonly catalog: Catalog, private readonly limits: Limits, private readonly session: Session, private readonly events: SubscriptionEvents) {
+    this.socket = new Socket(options, limits.maxFramesPerSecond, {
+      onOpen: isLate => void this.#resume(isLate),
+      onFrame: frame => this.#receive(frame),
+      onLoginChange: () => void session.verify().catch(() => {}).then(() => events.onRecheck([...catalog.values()], stampNow())),
+    })
   }
 
   get size(): number {
@@ -82,11 +92,16 @@ export class Subscriptions {
   }
 
   #send(action: SubscriptionMessage['action'], target: SubscriptionTarget): void {
-    this.socket.send(frameOf(action, target))
+    if (!this.#greeting) this.socket.send(frameOf(action, target))
   }
 
-  #resume(isLate: boolean): void {
-    this.socket.send(JSON.stringify({ init: { clientId: this.clientId, extensions: [VERSIONS_EXTENSION] } }))
+  async #resume(isLate: boolean): Promise<void> {
+    const greeting = this.#greeting = {}
+    const headers = await this.session.credentials().catch(() => undefined)
+    if (this.#greeting !== greeting) return
+    this.#greeting = undefined
+    if (!headers) return this.socket.retreat()
+    this.socket.send(JSON.stringify({ init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers } }))
     for (const subscription of this.#subscriptions.values()) {
       this.#send('subscribe', subscription.target)
       if (subscription.rejection) this.#setRejection(subscription, undefined)
@@ -96,33 +111,44 @@ export class Subscriptions {
 
   #receive(text: string): void {
     try {
-      const { update, subscription } = JSON.parse(text) as ServerFrame
+      const { update, subscription, recheck } = JSON.parse(text) as ServerFrame
       if (subscription) this.#takeReply(subscription)
-      if (update) this.onChange(this.#parseUpdate(update))
+      if (update) this.events.onChange(this.#parseUpdate(update))
+      if (recheck) this.events.onRecheck([collectionOf(this.catalog, recheck.collection)], stampNow(recheck.version))
     }
     catch (error) {
       console.error('[nuxt-drizzle-store] A frame from the server could not be read.', text.slice(0, 200), error)
     }
   }
 
-  #parseUpdate({ collection: name, type, record, key, version, changed }: NonNullable<ServerFrame['update']>): Change {
+  #parseUpdate({ collection: name, type, record, key, version, changed, isWhole }: NonNullable<ServerFrame['update']>): Change {
     const collection = collectionOf(this.catalog, name)
     const given: Row = isRecord(record) ? decodeRow(collection, record) : {}
     const row = { ...given, ...parseKey(collection, hasKey(collection, given) ? given : key) }
     if (!['created', 'updated', 'deleted'].includes(type) || (type !== 'deleted' && !isRecord(record))) throw new TypeError('An update needs a "type" and a "record".')
-    return { collection, type, row, stamp: stampNow(version), changed }
+    return { collection, type, row, stamp: stampNow(version), changed, isWhole }
   }
 
   #takeReply(reply: SubscriptionReplyMessage): void {
     const subscription = this.#subscriptions.get(getSubscriptionId(reply))
-    if (reply.action === 'subscribed' && subscription) this.#setGap(subscription, stampNow(reply.version))
+    if (reply.action === 'subscribed' && subscription) {
+      if (subscription.wasUnauthorized) this.#hasTriedRenewal = subscription.wasUnauthorized = false
+      this.#setGap(subscription, stampNow(reply.version))
+    }
     if (reply.action !== 'rejected') return
-    const error = new StoreError('refused', `The subscription to "${reply.collection}" was refused: ${reply.reason}`)
+    const { statusCode } = reply
+    const error = new StoreError('refused', `The subscription to "${reply.collection}" was refused: ${reply.reason}`, { statusCode })
     console.warn(`[nuxt-drizzle-store] ${error.message}`)
     // The base protocol names only the collection, which tells the subscription only if there is just one.
     const candidates = [...this.#subscriptions.values()].filter(({ target }) => target.collection === reply.collection)
     const rejected = subscription ?? (candidates.length === 1 && !reply.key && !reply.where ? candidates[0] : undefined)
-    if (rejected) this.#setRejection(rejected, error)
+    if (!rejected) return
+    this.#setRejection(rejected, error)
+    if (error.statusCode >= 500 || error.statusCode === 429) this.socket.retreat()
+    if (error.statusCode !== 401) return
+    rejected.wasUnauthorized = true
+    if (!this.#hasTriedRenewal) void this.session.renew()
+    this.#hasTriedRenewal = true
   }
 
   #setGap(subscription: Subscription, stamp: Stamp): void {

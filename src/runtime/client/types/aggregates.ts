@@ -1,6 +1,6 @@
 import type { Wrapped } from './collection'
 import type { FindOptions } from './options'
-import type { FieldsOf } from './schema'
+import type { FieldsOf } from '../../model/schema-types'
 
 type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type GroupBy<TSchema, TName> = FieldName<TSchema, TName> | readonly FieldName<TSchema, TName>[] | undefined

@@ -1,6 +1,8 @@
+import type { SharedUser } from '../../model/app-schema'
+import type { LoginOptions } from '../sync/session'
 import type { Aggregates } from './aggregates'
 import type { Columns, FindOptions, FoundRow, Include, ResultRow } from './options'
-import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from './schema'
+import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from '../../model/schema-types'
 
 /** The options of a write. */
 export interface WriteOptions {
@@ -107,4 +109,20 @@ export interface CacheApi<TSchema> {
   writeItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key?: AnyKey<TSchema, TName>, item: Partial<FieldsOf<TSchema, TName>> }) => void
   /** Takes a row out of the cache. */
   deleteItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key: AnyKey<TSchema, TName> }) => void
+}
+
+/** Who the store works for. */
+export interface SessionApi {
+  /** What the server shares of the signed-in user, or `null`. In Vue it is reactive. */
+  readonly user: SharedUser | null
+  /** Gives the store a bearer token, and a way to renew a login. */
+  configure: (options: LoginOptions) => void
+  /** Call this after signing in or out. If the user has changed, the store starts afresh. */
+  refresh: () => Promise<void>
+}
+
+/** What a store has beside its collections, with or without a framework. */
+export interface StoreMembers<TSchema> {
+  $cache: CacheApi<TSchema>
+  $session: SessionApi
 }

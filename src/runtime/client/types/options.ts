@@ -1,6 +1,6 @@
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
-import type { AnyKey, FieldsOf, RelationsOf, TargetOf, Where } from './schema'
+import type { AnyKey, FieldsOf, RelationsOf, TargetOf, Where } from '../../model/schema-types'
 
 type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type OrderTerm<TField extends string> = TField | `${TField}.${'asc' | 'desc'}`

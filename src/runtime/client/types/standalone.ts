@@ -1,5 +1,5 @@
 import type { AppSchema } from '../../model/app-schema'
-import type { CacheApi, CollectionApi, QueryBuilder, QueryRequest } from './collection'
+import type { CollectionApi, QueryBuilder, QueryRequest, StoreMembers } from './collection'
 import type { FindOptions } from './options'
 import type { QueryActions, QueryStatus } from './query'
 
@@ -23,10 +23,9 @@ interface StoreCollection<TSchema, TName> extends CollectionApi<TSchema, TName> 
 }
 
 /** A store without a framework: a property for each collection. */
-export type Store<TSchema> = { readonly [TName in keyof TSchema]: StoreCollection<TSchema, TName> } & {
+export type Store<TSchema> = { readonly [TName in keyof TSchema]: StoreCollection<TSchema, TName> } & StoreMembers<TSchema> & {
   /** A collection by its name. */
   $collection: <TName extends keyof TSchema>(name: TName) => StoreCollection<TSchema, TName>
-  $cache: CacheApi<TSchema>
   /** Ends its queries, its socket and its timers. Writes that it has accepted still go out. */
   $close: () => void
 }

@@ -3,6 +3,8 @@ import { hasKey, keyOf, parseKey } from '../../model/keys'
 import type { ChangeType, RstoreDrizzleRealtimePayload } from '../../model/messages'
 import { encodeRow } from '../../model/values'
 import type { Version } from '../../model/version'
+import type { Author } from '../access/caller'
+import type { Policy } from '../access/policy'
 import { log } from '../log'
 import type { RstoreDrizzlePubSub } from '../pubsub/pubsub'
 
@@ -17,14 +19,14 @@ export interface Change {
 export interface Announcement {
   version: Version
   /** Publishes the change, after the earlier ones of its row. It must be called. */
-  send: (originClientId?: string) => void
+  send: (author?: Author) => void
 }
 
 /** Publishes changes. Those of one row go out in the order of their commits, however long their `after` hooks take. */
 export class Announcer {
   readonly #waiting = new Map<string, { payload: RstoreDrizzleRealtimePayload, isReady: boolean }[]>()
 
-  constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version) {}
+  constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version, private readonly policy: Policy) {}
 
   /** Call this right after the commit. It copies the rows, so hooks may go on to change them. */
   prepare({ collection, type, record, previousRecord }: Change): Announcement {
@@ -32,8 +34,9 @@ export class Announcer {
     if (!this.pubsub) return { version, send: () => {} }
 
     const key = keyOf(collection, record)
-    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, record) }
-    if (previousRecord) payload.previousRecord = encodeRow(collection, previousRecord)
+    const blanks = Object.fromEntries(this.policy.secretsOf(collection).map(({ name }) => [name, null]))
+    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, { ...record, ...blanks }) }
+    if (previousRecord) payload.previousRecord = encodeRow(collection, { ...previousRecord, ...blanks })
     const id = `${collection.name}/${key}`
     const queue = this.#waiting.get(id) ?? []
     const place = { payload, isReady: false }
@@ -41,8 +44,9 @@ export class Announcer {
     this.#waiting.set(id, queue)
     return {
       version,
-      send: (originClientId) => {
-        if (originClientId) payload.originClientId = originClientId
+      send: (author) => {
+        if (author) payload.originClientId = author.clientId
+        if (author?.proof) payload.originProof = author.proof
         place.isReady = true
         while (queue[0]?.isReady) void this.#publish(queue.shift()!.payload)
         if (!queue.length && this.#waiting.get(id) === queue) this.#waiting.delete(id)
@@ -57,7 +61,7 @@ export class Announcer {
     if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
     const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
     if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
-    this.prepare({ ...change, record }).send(change.originClientId)
+    this.prepare({ ...change, record }).send(change.originClientId ? { clientId: change.originClientId } : undefined)
   }
 
   async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {

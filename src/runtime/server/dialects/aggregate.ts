@@ -1,7 +1,7 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { Aggregate, Tally } from '../../model/queries/aggregate'
 import { conditionOf, type Query } from '../../model/queries/query'
-import { conditionSql, junction, type Scope, type SqlContext } from './conditions'
+import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
 import type { Selector } from './expressions'
 import { type Output, Projection } from './projection'
 
@@ -25,7 +25,7 @@ export async function selectTallies(db: unknown, context: SqlContext, { query, a
     counted('rows', sql`count(*)`),
     counted('values', field ? sql`count(${context.tables.column(collection, field)})` : sql`count(*)`),
   ])
-  const where = junction('and', [conditionSql(context, collection, conditionOf(query)), ...scope.where])
+  const where = junction('and', [conditionSql(context, collection, conditionOf(query)), filterSql(context, collection, scope)])
   const terms = groups.map(column => sql`${column}`)
   const results = await (db as Selector).select(projection.selection).from(context.tables.of(collection)).where(where).groupBy(...terms).orderBy(...terms).limit(take)
   return results.map(result => projection.toRow(result)).map(({ value, rows, values, ...group }) =>

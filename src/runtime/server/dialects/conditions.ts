@@ -6,17 +6,24 @@ import { invalidQuery } from '../../model/errors'
 import type { Dialect } from './dialect'
 import type { Tables } from './tables'
 
-/** What the hooks of one operation added to the SQL for one collection. */
-export interface Scope {
+/** Some rows of a collection: those that match all of this. */
+export interface Filter {
+  /** From an access rule, which looks at related rows whether or not the user may. */
+  condition?: ParsedCondition
   where: SQLWrapper[]
+}
+
+/** What the rules and the hooks of one operation make of one collection. */
+export interface Scope extends Filter {
   extras: Record<string, SQL | SQL.Aliased>
+  hidden: readonly Field[]
 }
 
 export interface SqlContext {
   dialect: Dialect
   tables: Tables
   /** The scopes of the collections that the statement reaches through relations. */
-  related?: Map<Collection, Scope>
+  related?: ReadonlyMap<Collection, Filter>
 }
 
 const COMPARISONS = { eq: '=', ne: '<>', gt: '>', gte: '>=', lt: '<', lte: '<=' }
@@ -35,6 +42,12 @@ export function conditionSql(context: SqlContext, collection: Collection, condit
   if (condition.operator === 'not') return sql`not (${conditionSql(context, collection, condition.condition)})`
   if (condition.operator === 'exists') return existsSql(context, condition)
   return testSql(context, collection, condition)
+}
+
+export function filterSql(context: SqlContext, collection: Collection, filter: Filter): SQL
+export function filterSql(context: SqlContext, collection: Collection, filter: Filter | undefined): SQL | undefined
+export function filterSql(context: SqlContext, collection: Collection, filter: Filter | undefined): SQL | undefined {
+  return filter && junction('and', [conditionSql({ ...context, related: undefined }, collection, filter.condition), ...filter.where])
 }
 
 /** A value of a field as a parameter, in the form that the column stores. */
@@ -59,7 +72,7 @@ export function exactDate({ storedAs }: Field, column: Column, value: unknown): 
 function existsSql(context: SqlContext, { relation: { source, target, from, to }, condition }: Exists): SQL {
   const columns = (collection: Collection, fields: Field[]): Column[] => fields.map(field => context.tables.column(collection, field))
   const notNull = (column: Column): SQL => sql`${column} is not null`
-  const where = junction('and', [...columns(target, to).map(notNull), conditionSql(context, target, condition), ...context.related?.get(target)?.where ?? []])
+  const where = junction('and', [...columns(target, to).map(notNull), conditionSql(context, target, condition), filterSql(context, target, context.related?.get(target))])
   const subquery = sql`select ${sql.join(columns(target, to), sql`, `)} from ${context.tables.of(target)} where ${where}`
   return junction('and', [...columns(source, from).map(notNull), sql`${columns(source, from)} in (${subquery})`])
 }

@@ -3,9 +3,10 @@ import type { Collection, Field, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
 import { type Aggregation, selectTallies } from './aggregate'
-import { conditionSql, exactDate, junction, paramSql, type Scope, type SqlContext } from './conditions'
-import type { Dialect, Failure, Target } from './dialect'
+import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
+import type { Dialect, Guards, Target } from './dialect'
 import { type Action, failureError } from './failures'
+import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
 import { Tables } from './tables'
@@ -24,11 +25,13 @@ const BUSY_DELAYS = [2, 5, 10, 20, 50, 100, 200, 300, 500, 800, 1000, 1000, 1000
 /** The app's database, in terms of collections. Failures that are the caller's come out as `StoreError`s. */
 export class Database {
   readonly tables: Tables
+  readonly filters: Filters
   readonly #context: SqlContext
 
   constructor(private readonly options: DatabaseOptions) {
     this.tables = new Tables(options.tables)
     this.#context = { dialect: options.dialect, tables: this.tables }
+    this.filters = new Filters(this.#context)
   }
 
   select(selection: Selection, related?: Map<Collection, Scope>): Promise<Selected> {
@@ -39,22 +42,29 @@ export class Database {
     return this.#run(aggregation.query.collection, db => selectTallies(db, { ...this.#context, related }, aggregation))
   }
 
-  insert(collection: Collection, values: Row): Promise<Row> {
-    return this.#run(collection, db => this.options.dialect.insert(this.#target(db, collection), this.#toWrite(collection, values)), values)
+  /** Whether each filter lets a row through that has these values, stored or not. `undefined` where it reads a field that the row lacks. */
+  test(collection: Collection, row: Row, filters: Filter[]): Promise<(boolean | undefined)[]> {
+    return this.#run(collection, db => this.filters.test(db, collection, row, filters))
   }
 
-  update(collection: Collection, key: Row, scope: Scope, patch: Row): Promise<{ previous: Row, row: Row } | undefined> {
-    return this.#run(collection, db => this.options.dialect.update(this.#target(db, collection), this.#one(collection, key, scope), this.#toWrite(collection, patch)), patch)
+  insert(collection: Collection, values: Row, checks: Check[] = []): Promise<Row> {
+    return this.#run(collection, db => this.options.dialect.insert(this.#target(db, collection, this.filters.guards(collection, checks, values)), this.#toWrite(collection, values)), values, checks)
   }
 
-  delete(collection: Collection, key: Row, scope: Scope): Promise<Row | undefined> {
-    return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, scope)), 'delete')
+  update(collection: Collection, key: Row, filter: Filter, patch: Row, checks: Check[] = []): Promise<{ previous: Row, row: Row } | undefined> {
+    const target = (db: unknown): Target => this.#target(db, collection, this.filters.guards(collection, checks, patch, key))
+    return this.#run(collection, db => this.options.dialect.update(target(db), this.#one(collection, key, filter), this.#toWrite(collection, patch)), patch, checks)
   }
 
-  #target(db: unknown, collection: Collection): Target {
+  delete(collection: Collection, key: Row, filter: Filter): Promise<Row | undefined> {
+    return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, filter)), 'delete')
+  }
+
+  #target(db: unknown, collection: Collection, guards: Guards = {}): Target {
     const columnOf = (field: Field): Column => this.tables.column(collection, field)
     return {
       db,
+      guards,
       table: this.tables.of(collection),
       key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
       projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
@@ -72,11 +82,11 @@ export class Database {
     }))
   }
 
-  #one(collection: Collection, key: Row, scope: Scope): SQL {
-    return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), ...scope.where])
+  #one(collection: Collection, key: Row, filter: Filter): SQL {
+    return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), filterSql(this.#context, collection, filter)])
   }
 
-  async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read'): Promise<T> {
+  async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read', checks: Check[] = []): Promise<T> {
     const unfit = typeof action === 'object' ? [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, action[field.name])) : []
     if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, action)
     for (let attempt = 0; ; attempt++) {
@@ -84,8 +94,10 @@ export class Database {
         return await statement(await this.options.useDrizzle())
       }
       catch (error) {
-        const failure = this.#explain(error)
-        if (!failure) throw error
+        const causes = causesOf(error)
+        const check = checks.find((_, position) => causes.some(({ message }) => new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message)))
+        const failure = causes.map(this.options.dialect.explain).find(Boolean)
+        if (check || !failure) throw check?.refusal ?? error
         if (failure.kind !== 'busy' || attempt === BUSY_DELAYS.length) {
           throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), action)
         }
@@ -93,10 +105,9 @@ export class Database {
       }
     }
   }
+}
 
-  /** Looks past Drizzle's wrapper, whose message holds the parameters and so whatever a client chose to write. */
-  #explain(error: unknown): Failure | undefined {
-    if (!(error instanceof Error)) return undefined
-    return (error.message.startsWith('Failed query:') ? undefined : this.options.dialect.explain(error)) ?? this.#explain(error.cause)
-  }
+/** Looks past Drizzle's wrapper, whose message holds the statement, the parameters, and so whatever a client chose to write. */
+function causesOf(error: unknown): Error[] {
+  return error instanceof Error ? [...error.message.startsWith('Failed query:') ? [] : [error], ...causesOf(error.cause)] : []
 }

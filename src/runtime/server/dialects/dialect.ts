@@ -13,6 +13,14 @@ export interface Failure {
   quote?: string
 }
 
+/** Each is NULL if the write is allowed, and otherwise the text of the error that has to undo it. */
+export interface Guards {
+  /** To be worked out before the row is written. */
+  before?: SQL
+  /** Of the row as it was written. */
+  after?: SQL
+}
+
 /** The table that a write is for. */
 export interface Target {
   /** The app's Drizzle instance. */
@@ -24,6 +32,7 @@ export interface Target {
   projection: Projection
   /** The condition that a row has these values. */
   matching: (values: Row) => SQL
+  guards: Guards
 }
 
 /** What differs between databases. */

@@ -14,7 +14,7 @@ interface Builder extends PromiseLike<Row[]> {
 }
 
 export interface Selector {
-  select: (fields: Record<string, Expression>) => { from: (source: Table | Subquery) => Builder }
+  select: (fields: Record<string, Expression>) => { from: (source: Table | Subquery | SQL) => Builder }
 }
 
 /**

@@ -4,18 +4,24 @@ import type { Row } from '../../model/catalog'
 import { sameValue } from '../../model/values'
 import type { Target } from './dialect'
 import { readAs } from './expressions'
-import { inTransaction, Rollback, selectRows, type Transaction } from './mysql-transaction'
+import { enforce, inTransaction, Refusal, Rollback, selectRows, type Transaction } from './mysql-transaction'
 
 const isSerial = (column: Column): boolean => !!(column as { autoIncrement?: boolean }).autoIncrement
 
 /** Inserts a row and reads it back, whatever makes its key. */
 export async function insertRow(target: Target, values: Row): Promise<Row> {
+  const guarded = (insert: typeof insertByKey) => async (tx: Transaction): Promise<Row> => {
+    await enforce(tx, target)
+    const row = await insert(tx, target, values)
+    await enforce(tx, target, row)
+    return row
+  }
   try {
-    return await inTransaction(target, tx => insertByKey(tx, target, values))
+    return await inTransaction(target, guarded(insertByKey))
   }
   catch (error) {
-    if (!(error instanceof Rollback)) throw error
-    return inTransaction(target, tx => insertAndCompare(tx, target, values), true)
+    if (!(error instanceof Rollback) || error instanceof Refusal) throw error
+    return inTransaction(target, guarded(insertAndCompare), true)
   }
 }
 

@@ -1,4 +1,4 @@
-import type { SQL } from 'drizzle-orm'
+import { type SQL, sql } from 'drizzle-orm'
 import type { MySqlTable, SelectedFields } from 'drizzle-orm/mysql-core'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
 import type { Row } from '../../model/catalog'
@@ -8,6 +8,9 @@ export type Transaction = Pick<MySql2Database, 'select' | 'insert' | 'update' | 
 
 /** Thrown inside a transaction to undo what it has written. */
 export class Rollback extends Error {}
+
+/** A guard has refused the write. */
+export class Refusal extends Rollback {}
 
 /** The last transaction of ours on each connection that is not from a pool. */
 const turns = new WeakMap<object, Promise<unknown>>()
@@ -35,4 +38,17 @@ export async function inTransaction<T>({ db }: Target, work: (tx: Transaction) =
 export async function selectRows(tx: Transaction, { table, projection }: Target, where: SQL, isLocking: boolean): Promise<Row[]> {
   const query = tx.select(projection.selection as SelectedFields).from(table as MySqlTable).where(where)
   return (await (isLocking ? query.for('update') : query)).map(result => projection.toRow(result))
+}
+
+/** Throws if a guard refuses the write. `row` is the written row, once there is one. */
+export async function enforce(tx: Transaction, target: Target, row?: Row): Promise<void> {
+  const guard = row ? target.guards.after : target.guards.before
+  if (!guard) return
+  const query = tx.select({ refusal: guard })
+  const [result] = await (row ? query.from(target.table as MySqlTable).where(keySql(target, row)) : query.from(sql`dual`))
+  if (result!.refusal !== null) throw new Refusal(String(result!.refusal))
+}
+
+export function keySql({ key, matching }: Target, row: Row): SQL {
+  return matching(Object.fromEntries(Object.keys(key).map(name => [name, row[name]])))
 }

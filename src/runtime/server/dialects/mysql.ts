@@ -1,11 +1,10 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { MySqlTable } from 'drizzle-orm/mysql-core'
-import type { Row } from '../../model/catalog'
 import { NUMBER_TEXT } from '../../model/values'
 import { junction } from './conditions'
-import type { Dialect, Failure, Target } from './dialect'
+import type { Dialect, Failure } from './dialect'
 import { insertRow } from './mysql-insert'
-import { inTransaction, selectRows } from './mysql-transaction'
+import { enforce, inTransaction, keySql, selectRows } from './mysql-transaction'
 
 const KINDS: Record<number, Failure['kind']> = {
   1062: 'unique',
@@ -48,8 +47,10 @@ export const mysql: Dialect = {
     if (!previous) return undefined
     // The patch may take the row out of `where`.
     const itself = keySql(target, previous)
+    await enforce(tx, target)
     await tx.update(target.table as MySqlTable).set(patch).where(itself)
     const [row] = await selectRows(tx, target, itself, true)
+    await enforce(tx, target, row)
     return { previous, row: row! }
   }),
 
@@ -68,8 +69,4 @@ export const mysql: Dialect = {
     const columns = named?.match(/[`'][^`']+[`']/g)?.map(name => name.slice(1, -1))
     return { kind, columns: kind === 'foreign_key' ? columns : columns?.slice(-1) }
   },
-}
-
-function keySql({ key, matching }: Target, row: Row): SQL {
-  return matching(Object.fromEntries(Object.keys(key).map(name => [name, row[name]])))
 }

@@ -3,7 +3,7 @@ import type { PgDatabase, PgQueryResultHKT, PgTable, SelectedFields, SelectedFie
 import type { Field, Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import { junction } from './conditions'
-import type { Dialect, Failure } from './dialect'
+import type { Dialect, Failure, Guards } from './dialect'
 import { readAs } from './expressions'
 
 type Db = PgDatabase<PgQueryResultHKT>
@@ -36,12 +36,12 @@ export const postgresql: Dialect = {
   },
   microseconds: expression => sql`cast(extract(microseconds from ${expression}) as integer) % 1000`,
 
-  async insert({ db, table, projection }, values) {
-    const [result] = await (db as Db).insert(table as PgTable).values(values).returning(projection.selection as SelectedFieldsFlat)
+  async insert({ db, table, projection, guards }, values) {
+    const [result] = await (db as Db).insert(table as PgTable).values(values).returning({ ...projection.selection, ...enforce(guards) } as SelectedFieldsFlat)
     return projection.toRow(result!)
   },
 
-  async update({ db: instance, table, key, projection }, where, patch) {
+  async update({ db: instance, table, key, projection, guards }, where, patch) {
     const db = instance as Db
     const columns = Object.values(key)
     const keys = Object.fromEntries(columns.map((column, position) => [`k${position}`, sql`${column}`.as(`k${position}`)]))
@@ -50,7 +50,7 @@ export const postgresql: Dialect = {
     const previous = Object.fromEntries(Object.entries(projection.selection).map(([alias, expression]) => [alias, readAs(expression, old(alias))]))
     const [result] = await db.update(table as PgTable).set(patch).from(locked as never as PgTable)
       .where(junction('and', columns.map((column, position) => sql`${column} = ${old(`k${position}`)}`)))
-      .returning({ previous, row: projection.selection } as SelectedFields) as { previous: Row, row: Row }[]
+      .returning({ previous, row: projection.selection, ...enforce(guards) } as SelectedFields) as { previous: Row, row: Row }[]
     return result && { previous: projection.toRow(result.previous), row: projection.toRow(result.row) }
   },
 
@@ -66,6 +66,11 @@ export const postgresql: Dialect = {
     const listed = kind === 'unique' || kind === 'foreign_key' ? /\((.+?)\)=\(/.exec(detail)?.[1]?.match(/"[^"]+"|\w+/g) : undefined
     return kind && { kind, columns: column_name ? [column_name] : listed?.map(name => name.replaceAll('"', '')), constraint: constraint_name, quote: error.message }
   },
+}
+
+/** A refusal is no integer, so it fails the statement. Subqueries in RETURNING see the tables as they were before it. */
+function enforce(guards: Guards): Record<string, SQL> {
+  return Object.fromEntries(Object.entries(guards).map(([time, guard]) => [time, sql`cast(${guard} as integer)`]))
 }
 
 function isPlainText({ type, format, storedAs }: Field): boolean {

@@ -2,7 +2,7 @@ import { type Column, sql } from 'drizzle-orm'
 import type { Field, Row } from '../../model/catalog'
 import { allOf, oneOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
-import { conditionSql, junction, type Scope, type SqlContext } from './conditions'
+import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
 import type { Selector } from './expressions'
 import { Projection } from './projection'
@@ -42,7 +42,7 @@ export async function select(instance: unknown, context: SqlContext, selection: 
   const where = junction('and', [
     conditionSql(context, collection, allOf(conditionOf(query), parents && oneOf(parents.fields, parents.values))),
     query.after === undefined ? undefined : afterSql(context, query, query.after),
-    ...scope?.where ?? [],
+    filterSql(context, collection, scope),
   ])
 
   let results: Row[]

@@ -1,9 +1,9 @@
-import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm'
+import { type Column, getTableColumns, is, SQL, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
 import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
-import type { Dialect, Failure } from './dialect'
+import type { Dialect, Failure, Guards } from './dialect'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
 
@@ -18,26 +18,33 @@ export const sqlite: Dialect = {
   aggregate: (fn, { type }, column) => fn === 'sum' && type === 'integer' ? sql`cast(sum(${column}) as text)` : undefined,
   stored: ({ type }, column) => type === 'date' || type === 'boolean' || type === 'custom' ? sql`${column}` : undefined,
 
-  async insert({ db, table, projection }, values) {
-    const [result] = await (db as LibSQLDatabase).insert(table as SQLiteTable).values(values).returning(projection.selection as SelectedFieldsFlat)
+  async insert({ db: instance, table, projection, guards }, values) {
+    const db = instance as LibSQLDatabase
+    if (guards.before) {
+      // An insert has no WHERE, so one of its values carries the guard.
+      const [name, value] = Object.entries(values)[0] ?? []
+      if (name) values = { ...values, [name]: sql`case when ${enforce(guards.before)} is null then ${is(value, SQL) ? value : sql.param(value, getTableColumns(table)[name])} end` }
+      else await db.run(sql`select ${enforce(guards.before)}`)
+    }
+    const [result] = await db.insert(table as SQLiteTable).values(values).returning(guarded(projection.selection, guards))
     return projection.toRow(result!)
   },
 
-  async update({ db: instance, table: source, projection }, where, patch) {
+  async update({ db: instance, table: source, projection, guards }, where, patch) {
     const db = instance as LibSQLDatabase
     const table = source as SQLiteTable
-    const selection = projection.selection as SelectedFieldsFlat
+    const allowed = guards.before ? sql`${where} and ${enforce(guards.before)} is null` : where
     if (canBatch(db)) {
       // D1 reads a batch's results by their names.
       const named = projection.aliased()
-      const [[previous], [row]] = await db.batch([db.select(named).from(table).where(where), db.update(table).set(patch).where(where).returning(named)])
+      const [[previous], [row]] = await db.batch([db.select(named).from(table).where(where), db.update(table).set(patch).where(allowed).returning(guarded(named, guards))])
       return previous && row && { previous: projection.toRow(previous), row: projection.toRow(row) }
     }
     // The update goes through only if the row is still as it was read.
     const state = sql.join(Object.values(getTableColumns(table)).map(column => sql`quote(${column})`), sql` || ',' || `)
-    const [previous] = await db.select({ ...selection, state: sql`${state}` }).from(table).where(where)
+    const [previous] = await db.select({ ...projection.selection as SelectedFieldsFlat, state: sql`${state}` }).from(table).where(where)
     if (!previous) return undefined
-    const [row] = await db.update(table).set(patch).where(sql`${where} and (${state}) = ${previous.state}`).returning(selection)
+    const [row] = await db.update(table).set(patch).where(sql`${allowed} and (${state}) = ${previous.state}`).returning(guarded(projection.selection, guards))
     if (!row) throw new Error(CONTENTION)
     return { previous: projection.toRow(previous), row: projection.toRow(row) }
   },
@@ -53,6 +60,15 @@ export const sqlite: Dialect = {
     const name = constraint === 'CHECK' ? detail : /^index '(.*)'/.exec(detail)?.[1]
     return constraint ? { kind: CONSTRAINTS[constraint]!, constraint: name, columns: detail.split(', ').map(name => name.slice(name.indexOf('.') + 1)) } : undefined
   },
+}
+
+/** A refusal is no JSON path, so it fails the statement. RAISE works only in triggers. */
+function enforce(guard: SQL): SQL {
+  return sql`json_extract('{}', ${guard})`
+}
+
+function guarded(selection: object, { after }: Guards): SelectedFieldsFlat {
+  return { ...selection, ...after && { guard: enforce(after).as('guard') } }
 }
 
 /** libsql and D1 run a batch as one transaction. The proxy driver has the method whether or not the app gave it the means. */

@@ -3,9 +3,10 @@ import { StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
 import type { BatchResult } from '../../model/messages'
 import { encodeRow, encodeUntyped } from '../../model/values'
+import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
-import type { Caller, Outcome } from '../operations/operation'
+import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
 import { createRow, deleteRow, updateRow } from '../operations/write'
 import { parseJson, parseOptions, parseSearch } from './input'
@@ -23,7 +24,7 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
       if (!isRecord(operation)) throw new StoreError('invalid_request', 'An operation is an object with a "type" and a "collection".')
       const collection = collectionOf(backend.catalog, operation.collection)
       const outcome = await run(backend, caller, collection, operation)
-      results.push({ ok: true, result: encodeResult(caller, collection, outcome), version: outcome.version, next: outcome.next })
+      results.push({ ok: true, result: encodeResult(caller, collection, outcome), version: outcome.version, next: outcome.next, hidden: outcome.isHidden })
     }
     catch (error) {
       const { message, statusCode, code, data } = publicError(error)

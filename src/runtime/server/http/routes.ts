@@ -1,16 +1,19 @@
 import { type Collection, collectionOf } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/keys'
-import { BATCH_PATH, CLIENT_ID_HEADER, MANIFEST_PATH, PRECISION_HEADER, VERSION_HEADER } from '../../model/messages'
+import { ACCOUNTS_PATH, BATCH_PATH, HIDDEN_HEADER, MANIFEST_PATH, USER_HEADER, USER_PATH, userTag, VERSION_HEADER } from '../../model/messages'
+import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/caller'
+import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
-import type { Caller, Outcome } from '../operations/operation'
+import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
 import { createRow, deleteRow, updateRow } from '../operations/write'
 import { encodeResult, runBatch } from './batch'
 import { parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { unwrap } from './superjson'
+import { VISIT_HEADER } from './visits'
 
 export interface HttpRequest {
   method: string
@@ -30,9 +33,14 @@ export interface HttpResponse {
   body: string
 }
 
+/** The handlers of one route, by method. Each gives the answer as JSON. `rest` is what follows the route's name in the path. */
+export type Route = Record<string, (request: { caller: Caller, rest: string, search: string, readBody: () => Promise<unknown> }) => Promise<unknown>>
+
 /** Answers a request under the API's path. It never throws. */
 export async function handleRequest(backend: Backend, request: HttpRequest): Promise<HttpResponse> {
-  const headers: Record<string, string> = { 'content-type': 'application/json', 'cache-control': 'no-store' }
+  const crossOrigin = crossOriginHeaders(request.header, backend.allowedOrigins)
+  if (crossOrigin && request.method === 'OPTIONS') return { status: 200, headers: crossOrigin, body: '' }
+  const headers: Record<string, string> = { 'content-type': 'application/json', 'cache-control': 'no-store', ...crossOrigin }
   try {
     return { status: 200, headers, body: JSON.stringify(await route(backend, request, headers)) }
   }
@@ -40,25 +48,35 @@ export async function handleRequest(backend: Backend, request: HttpRequest): Pro
     const error = publicError(thrown)
     // The rest of the body is still on its way, and will not be read.
     if (error.code === 'body_too_large') headers.connection = 'close'
+    const { retryAfter } = Object(error.data)
+    if (typeof retryAfter === 'number') headers['retry-after'] = String(retryAfter)
     return { status: error.statusCode, headers, body: JSON.stringify({ error: true, ...error.toJSON(), statusMessage: error.message }) }
   }
 }
 
 async function route(backend: Backend, request: HttpRequest, headers: Record<string, string>): Promise<unknown> {
   const [, name = '', keyPath, search = ''] = /^([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(request.path) ?? []
-  const caller: Caller = { event: request.event, clientId: request.header(CLIENT_ID_HEADER), isPrecise: request.header(PRECISION_HEADER) === 'microseconds' }
+  if (request.method !== 'GET' && request.method !== 'HEAD') checkOrigin(request.header, backend.allowedOrigins)
+  const caller = await identifyCaller(backend.identity, request.event, request.header)
+  if (backend.identity) headers[USER_HEADER] = userTag(caller.user)
+  if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaim(caller, request.header)
+  const visit = backend.visits.find(request.header(VISIT_HEADER))
+  if (visit) return visit(caller).then(() => null)
+
   const readBody = (): Promise<unknown> => readJsonBody(request.header, request.body(), backend.limits)
-  const byMethod = <T>(handlers: Record<string, () => Promise<T>>): Promise<T> => {
+  const byMethod = <T>(handlers: Record<string, (request: Parameters<Route[string]>[0]) => Promise<T>>): Promise<T> => {
     const method = request.method === 'HEAD' ? 'GET' : request.method
-    if (Object.hasOwn(handlers, method)) return handlers[method]!()
+    if (Object.hasOwn(handlers, method)) return handlers[method]!({ caller, rest: keyPath ?? '', search, readBody })
     headers.allow = Object.keys(handlers).join(', ')
     throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
   }
   if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, await readBody()) })
-  if (name === MANIFEST_PATH && !keyPath) return byMethod({ GET: async () => describeApi(backend) })
+  if (name === MANIFEST_PATH && !keyPath) return byMethod({ GET: async () => describeApi(backend, caller) })
+  if (name === USER_PATH && !keyPath) return byMethod({ GET: async () => ({ user: shareUser(backend.identity, caller.user) }) })
+  if (backend.routes.has(name)) return byMethod(backend.routes.get(name)!)
 
   const collection = collectionAt(backend, name)
-  backend.allowList.check(collection)
+  backend.policy.check(collection)
   const options = parseSearch(search)
   const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
   const key = keyPath ? keyFromPath(collection, keyPath) : undefined
@@ -73,6 +91,7 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
         DELETE: () => deleteRow(backend, caller, collection, key, options),
       })
   headers[VERSION_HEADER] = outcome.version
+  if (outcome.isHidden) headers[HIDDEN_HEADER] = 'true'
   if (outcome.next) headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${outcome.next}>; rel="next"`
   return encodeResult(caller, collection, outcome)
 }

@@ -1,8 +1,11 @@
 import type { Peer } from 'crossws'
 import type { Table, View } from 'drizzle-orm'
 import type { H3Event } from 'h3'
+import type { AppSchema, ServerUser } from '../../model/app-schema'
 import type { Row } from '../../model/catalog'
 import type { ChangeType } from '../../model/messages'
+import type { Where } from '../../model/schema-types'
+import type { AccessRules, RuleContext } from '../access/rules'
 import { resolveCollection } from '../backend'
 import type { HookName, ServerHooks } from '../hooks'
 import { setPubSub } from '../pubsub/current'
@@ -17,7 +20,19 @@ type RowOf<TSource> = TSource extends Table | View ? TSource['$inferSelect'] : R
 /** Exposes only the tables named, here or in another call. Until the first call, all tables are exposed. */
 export function allowTables(tables: (Table | View)[]): void {
   const backend = useBackend()
-  backend.allowList.allow(tables.map(table => resolveCollection(backend, table).name))
+  backend.policy.allow(tables.map(table => resolveCollection(backend, table).name))
+}
+
+/** The name of a table's export. */
+type NameOf<TSource extends Table | View> = { [TName in keyof AppSchema]: AppSchema[TName] extends { source: TSource['_']['name'] } ? TName : never }[keyof AppSchema]
+
+/** Who may do what with a table. */
+export type TableAccess<TSource extends Table | View> = AccessRules<Where<AppSchema, NameOf<TSource>>, keyof RowOf<TSource>, RuleContext<ServerUser, H3Event>>
+
+/** Gives a table its rules, which hold on every path. What they do not allow is refused. Returns the function that removes them. */
+export function defineAccess<TSource extends Table | View>(table: TSource, rules: TableAccess<NoInfer<TSource>>): () => void {
+  const backend = useBackend()
+  return backend.policy.define(resolveCollection(backend, table), rules as AccessRules)
 }
 
 /** Registers hooks for one table. Returns the function that removes them. */

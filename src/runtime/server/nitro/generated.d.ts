@@ -1,4 +1,17 @@
 declare module '#rstore-drizzle/server' {
   /** What the module generated for this app. */
-  export const config: Omit<import('../backend').BackendOptions, 'pubsub'> & { apiPath: string, hasRealtime: boolean }
+  export const config: Omit<import('../backend').BackendOptions, 'pubsub'> & {
+    apiPath: string
+    ws?: import('../realtime/hub').HubOptions
+    accounts?: import('../accounts/accounts').AccountsOptions
+    useIdentity: () => import('../access/caller').Identity | undefined
+  }
+}
+
+/** What nuxt-auth-utils adds to Nitro's auto-imports. */
+declare module '#imports' {
+  type Event = import('h3').H3Event
+  export function getUserSession(event: Event): Promise<{ user?: { id?: unknown }, secure?: { login?: unknown } }>
+  export function replaceUserSession(event: Event, session: object): Promise<unknown>
+  export function clearUserSession(event: Event): Promise<unknown>
 }

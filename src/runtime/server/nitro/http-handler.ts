@@ -1,15 +1,14 @@
 import { defineEventHandler, type EventHandler, getRequestHeader, getRequestWebStream, setResponseHeaders, setResponseStatus } from 'h3'
-import { useRuntimeConfig } from 'nitropack/runtime'
 import { config } from '#rstore-drizzle/server'
 import { handleRequest } from '../http/routes'
-import { useBackend } from './backend'
+import { apiBase, useBackend } from './backend'
 import { answerOverUnreadBody } from './unread-body'
 
 const handler: EventHandler = defineEventHandler(async (event) => {
   let stream: ReadableStream<Uint8Array> | undefined
   const { status, headers, body } = await handleRequest(useBackend(), {
     method: event.method,
-    base: useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath,
+    base: apiBase(),
     // `event.path` is partly decoded, which would lose the difference between `::` and `%3A%3A` in a key.
     path: skipSegments(event.node.req.url ?? event.path, config.apiPath.split('/').length),
     header: name => getRequestHeader(event, name),

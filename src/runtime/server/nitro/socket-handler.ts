@@ -1,7 +1,10 @@
 import type { Peer } from 'crossws'
 import { defineWebSocketHandler, type EventHandler } from 'h3'
+import { useNitroApp } from 'nitropack/runtime'
+import { checkOrigin } from '../access/origins'
+import { publicError } from '../operations/errors'
 import type { Connection } from '../realtime/connection'
-import { useHub } from './backend'
+import { apiBase, useBackend, useHub } from './backend'
 
 const connections = new WeakMap<Peer, Connection>()
 
@@ -10,6 +13,8 @@ function connectionOf(peer: Peer): Connection {
   if (!connection) {
     connection = useHub().connect({
       peer,
+      headers: Object.fromEntries(peer.request.headers),
+      fetch: (path, headers) => useNitroApp().localFetch(`${apiBase()}/${path}`, { headers }),
       send: frame => void peer.send(frame),
       close: (code, reason) => peer.close(code, reason),
       buffered: () => peer.websocket.bufferedAmount ?? 0,
@@ -20,9 +25,18 @@ function connectionOf(peer: Peer): Connection {
 }
 
 const handler: EventHandler = defineWebSocketHandler({
+  upgrade({ headers }) {
+    try {
+      checkOrigin(name => headers.get(name) ?? undefined, useBackend().allowedOrigins)
+    }
+    catch (error) {
+      return Response.json(publicError(error), { status: 403 })
+    }
+  },
+  open: peer => void connectionOf(peer),
   message: (peer, message) => connectionOf(peer).receive(message.text()),
-  close: peer => connectionOf(peer).end(),
-  error: peer => connectionOf(peer).end(),
+  close: peer => connections.get(peer)?.end(),
+  error: peer => connections.get(peer)?.end(),
 })
 
 export default handler

@@ -1,4 +1,4 @@
-import { type Collection, type Field, joinValues, type Row } from '../../model/catalog'
+import { type Field, joinValues, type Row } from '../../model/catalog'
 import { allOf, childOf, oneOf } from '../../model/conditions/compose'
 import { checkLimit, chunks, type Limits } from '../../model/limits'
 import { groupOf, type Rank } from '../../model/ordering'
@@ -7,12 +7,12 @@ import type { Include, Query } from '../../model/queries/query'
 import type { Scope } from '../dialects/conditions'
 import type { Database } from '../dialects/database'
 import type { Selection } from '../dialects/select'
+import type { Reach } from './reach'
 
 /** The state of one read across its levels. */
-export interface Reading {
+export interface Reading extends Reach {
   database: Database
   limits: Limits
-  related: Map<Collection, Scope>
   /** The rows that the answer holds so far. */
   count: number
 }
@@ -20,11 +20,11 @@ export interface Reading {
 /** Keeps a statement well inside every driver's bound on parameters. */
 const PARENTS_PER_STATEMENT = 1000
 
-/** The query's columns, and those that joining it to other levels takes. */
-export function fieldsToSelect({ collection, columns, includes, order }: Query, joinedBy: Field[] = []): Field[] {
-  if (!columns) return [...collection.fields.values()]
-  const fields = new Set([...columns, ...joinedBy, ...includes.flatMap(({ relation }) => relation.from)])
-  return fields.size ? [...fields] : [order[0]!.field]
+/** The query's columns that the caller may read, and those that joining it to other levels takes. */
+export function fieldsToSelect({ collection, columns, includes, order }: Query, { hidden }: Scope, joinedBy: Field[] = []): Field[] {
+  const fields = columns ? new Set([...columns, ...joinedBy, ...includes.flatMap(({ relation }) => relation.from)]) : collection.fields.values()
+  const readable = [...fields].filter(field => !hidden.includes(field))
+  return readable.length ? readable : [order[0]!.field]
 }
 
 /**
@@ -71,23 +71,27 @@ async function loadInclude(reading: Reading, include: Include, parents: Row[], p
     }
   }
 
+  await loadIncludes(reading, query, [...copies.keys()], copies)
+  const list = reading.lists.get(query.collection)!
+  if (list.backend.hooks.has('index.get.after', query.collection.name)) {
+    for (const family of families.values()) family.children = await list.present('index.get', family.children)
+  }
   for (const parent of parents) {
     const children = families.get(familyOf(parent))?.children ?? []
     parent[relation.name] = relation.many ? children : children[0] ?? null
   }
-  await loadIncludes(reading, query, [...copies.keys()], copies)
 }
 
 /** Rows up to the limit on an answer. Past it, this throws rather than give only some. */
-async function selectAll({ database, limits, related }: Reading, selection: Omit<Selection, 'take' | 'scope'>): Promise<Row[]> {
-  const { rows } = await database.select({ ...selection, scope: related.get(selection.query.collection), take: limits.maxRows + 1 }, related)
+async function selectAll({ database, limits, scopes }: Reading, selection: Omit<Selection, 'take' | 'scope'>): Promise<Row[]> {
+  const { rows } = await database.select({ ...selection, scope: scopes.get(selection.query.collection), take: limits.maxRows + 1 }, scopes)
   checkLimit(limits, 'maxRows', rows.length)
   return rows
 }
 
 /** In order, each child with the group of its family. */
 async function selectChildren(reading: Reading, { relation, query }: Include, values: Row[]): Promise<[Rank, Row][]> {
-  const rows = await selectAll(reading, { query, fields: fieldsToSelect(query, relation.to), parents: { fields: relation.to, values } })
+  const rows = await selectAll(reading, { query, fields: fieldsToSelect(query, reading.scopes.get(query.collection)!, relation.to), parents: { fields: relation.to, values } })
   return rows.map(child => [groupOf(relation.to, child), child])
 }
 
@@ -100,6 +104,6 @@ async function selectThrough(reading: Reading, { relation, query }: Include, val
     const child = groupOf(toTarget.to, joinValues(link, toTarget.from, toTarget.to))
     groups.set(child, (groups.get(child) ?? new Set()).add(groupOf(relation.to, link)))
   }
-  const rows = await selectAll(reading, { query: { ...query, where: allOf(childOf(relation, values), query.where) }, fields: fieldsToSelect(query, toTarget.to) })
+  const rows = await selectAll(reading, { query: { ...query, where: allOf(childOf(relation, values), query.where) }, fields: fieldsToSelect(query, reading.scopes.get(query.collection)!, toTarget.to) })
   return rows.flatMap(child => [...groups.get(groupOf(toTarget.to, child)) ?? []].map((group): [Rank, Row] => [group, child]))
 }

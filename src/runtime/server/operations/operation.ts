@@ -1,20 +1,15 @@
-import type { Collection, Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyOf } from '../../model/keys'
+import { copyValue } from '../../model/values'
 import type { Version } from '../../model/version'
+import { warnOfOpenItems } from '../access/advice'
+import type { Caller } from '../access/caller'
+import type { Permit } from '../access/permit'
 import type { Backend } from '../backend'
 import type { Scope } from '../dialects/conditions'
 import type { HookName, HookPayload, OperationPayload, QueryTransformer } from '../hooks'
 import { hookError } from './errors'
-
-/** Who is asking. */
-export interface Caller {
-  /** The framework's request, which only the app's hooks look into. */
-  event: unknown
-  clientId?: string
-  /** Dates are to keep their microseconds. */
-  isPrecise?: boolean
-}
 
 export interface Outcome {
   /** In Drizzle's types, after the hooks. */
@@ -24,17 +19,24 @@ export interface Outcome {
   version: Version
   /** The query string that asks for the rest of a list. */
   next?: string
+  /** The caller may not read the row that it wrote, so the result is only its key. */
+  isHidden?: boolean
 }
 
-type Step = 'index.get' | 'index.post' | 'item.get' | 'item.patch' | 'item.delete'
+export type Step = 'index.get' | 'index.post' | 'item.get' | 'item.patch' | 'item.delete'
 
 /** One read or write of one collection, and the hooks around it. */
 export class Operation {
-  readonly scope: Scope = { where: [], extras: {} }
+  readonly permit: Permit
+  /** The rows and fields that the caller may read. The `before` hooks narrow it further. */
+  readonly scope: Scope
   readonly payload: OperationPayload & { key?: string, body?: Row }
 
   constructor(readonly backend: Backend, readonly caller: Caller, readonly collection: Collection, query: Row, key?: Row) {
-    backend.allowList.check(collection)
+    backend.policy.check(collection)
+    this.permit = backend.policy.permit(collection, caller)
+    const { condition, where } = this.permit.rowsFor('read')
+    this.scope = { condition, where: [...where], extras: {}, hidden: this.permit.hidden }
     const keyed = key && { key: keyOf(collection, key) }
     this.payload = { event: caller.event, collection: collection.name, params: { collection: collection.name, ...keyed }, query, meta: {}, ...keyed }
   }
@@ -65,6 +67,7 @@ export class Operation {
     catch (error) {
       throw hookError(error)
     }
+    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) warnOfOpenItems(this.backend, this.collection)
   }
 
   /** Runs the `after` hooks, and gives the result that they leave. */
@@ -72,6 +75,16 @@ export class Operation {
     const payload = Object.assign(this.payload, details, { result, setResult: (value: unknown) => void (payload.result = value) })
     await this.#call(`${step}.after`)
     return payload.result
+  }
+
+  /** Runs the `after` hooks of a read, if it has any, on copies of rows that go out some other way. */
+  async present(step: 'index.get' | 'item.get', rows: Row[]): Promise<Row[]> {
+    if (!rows.length || !this.backend.hooks.has(`${step}.after`, this.collection.name)) return rows
+    const copies = rows.map(row => copyValue(row) as Row)
+    const result = await this.after(step, step === 'index.get' ? copies : copies[0])
+    if (step === 'item.get') return isRecord(result) ? [result] : []
+    if (Array.isArray(result) && result.every(isRecord)) return result
+    throw new TypeError(`An index.get.after hook of "${this.collection.name}" left something other than a list of rows, which an include or a subscription cannot use.`)
   }
 
   /** A read gives its version, since the absence of a row is an answer too. */

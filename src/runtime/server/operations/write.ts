@@ -1,33 +1,35 @@
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, omit, pick, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { hasKey, keyOf, parseKey } from '../../model/keys'
-import { parseQuery } from '../../model/queries/parse'
 import { decodeRow } from '../../model/values'
+import type { Caller } from '../access/caller'
+import { intersect, isRestricted } from '../access/permit'
+import { letsThrough } from '../access/sight'
 import type { Backend } from '../backend'
 import type { Announcement, Change } from '../changes/announcer'
-import { type Caller, Operation, type Outcome } from './operation'
+import { authorize, explainRefusal, findInScope } from './authorize'
+import { Operation, type Outcome, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 
 export async function createRow(backend: Backend, caller: Caller, collection: Collection, body: unknown, options: Row): Promise<Outcome> {
   const operation = new Operation(backend, caller, collection, options)
   if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
-  operation.payload.body = decodeBody(collection, body)
-  await operation.before('index.post')
-  const values = validateInsert(backend.validators, collection, decodeBody(collection, operation.payload.body))
-  return commit(operation, 'index.post', values, async () => ({ type: 'created', record: await backend.database.insert(collection, values) }))
+  const { given, changed } = await runBodyHooks(operation, 'index.post', body)
+  const { values, checks } = await authorize(operation, 'create', validateInsert(backend.validators, collection, changed), given)
+  return commit(operation, 'index.post', values, async () => ({ type: 'created', record: await backend.database.insert(collection, values, checks) }))
 }
 
 export async function updateRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, body: unknown, options: Row): Promise<Outcome> {
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
-  operation.payload.body = decodeBody(collection, body)
-  await operation.before('item.patch')
-  const patch = validateUpdate(backend.validators, collection, key, decodeBody(collection, operation.payload.body))
-  if (!Object.keys(patch).length) return updateNothing(operation, key)
+  const { given, changed } = await runBodyHooks(operation, 'item.patch', body)
+  const { values, allowed, checks } = await authorize(operation, 'update', validateUpdate(backend.validators, collection, key, changed), given, key)
+  if (!Object.keys(values).length) return updateNothing(operation, key)
 
   return commit(operation, 'item.patch', key, async () => {
-    const updated = await backend.database.update(collection, key, operation.scope, patch)
-    return updated && { type: 'updated', record: updated.row, previousRecord: updated.previous }
+    const updated = await backend.database.update(collection, key, intersect(operation.scope, allowed), values, checks)
+    if (!updated) throw isRestricted(allowed) ? await explainRefusal(operation, 'update', key) : operation.notFound()
+    return { type: 'updated', record: updated.row, previousRecord: updated.previous }
   })
 }
 
@@ -35,10 +37,20 @@ export async function deleteRow(backend: Backend, caller: Caller, collection: Co
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
   await operation.before('item.delete')
+  const { allowed } = await authorize(operation, 'delete', {}, {}, key)
   return commit(operation, 'item.delete', key, async () => {
-    const record = await backend.database.delete(collection, key, operation.scope)
-    return record && { type: 'deleted', record }
+    const record = await backend.database.delete(collection, key, intersect(operation.scope, allowed))
+    if (!record) throw isRestricted(allowed) ? await explainRefusal(operation, 'delete', key) : operation.notFound()
+    return { type: 'deleted', record }
   })
+}
+
+/** The body as the client gave it, and as the `before` hooks leave it. */
+async function runBodyHooks(operation: Operation, step: Step, body: unknown): Promise<{ given: Row, changed: Row }> {
+  const given = decodeBody(operation.collection, body)
+  operation.payload.body = { ...given }
+  await operation.before(step)
+  return { given, changed: decodeBody(operation.collection, operation.payload.body) }
 }
 
 /** Decoding leaves decoded values as they are, so a hook may put either form in the body. */
@@ -49,28 +61,30 @@ function decodeBody(collection: Collection, body: unknown): Row {
 
 /** An empty patch answers with the row, and announces nothing. */
 async function updateNothing(operation: Operation, key: Row): Promise<Outcome> {
-  const { backend, collection, scope } = operation
-  const version = backend.clock()
-  const query = parseQuery(collection, { keys: [key] }, backend.limits)
-  const { rows: [row] } = await backend.database.select({ query, scope: { ...scope, extras: {} }, fields: [...collection.fields.values()], take: 1 })
+  const version = operation.backend.clock()
+  const row = await findInScope(operation, key)
   if (!row) throw operation.notFound()
-  return { result: await operation.after('item.patch', row, { previousRecord: { ...row } }), version }
+  return { result: withoutHidden(operation, await operation.after('item.patch', row, { previousRecord: { ...row } })), version }
 }
 
-/** Runs a write, which gives `undefined` if it found no row, then its `after` hooks, and announces it. `row` has its key, if that is known yet. */
-async function commit(operation: Operation, step: 'index.post' | 'item.patch' | 'item.delete', row: Row, write: () => Promise<Omit<Change, 'collection'> | undefined>): Promise<Outcome> {
-  const { backend: { announcer, rowTurns }, collection } = operation
+function withoutHidden({ scope }: Operation, result: unknown): unknown {
+  return isRecord(result) ? omit(result, scope.hidden) : result
+}
+
+/** Runs a write, then its `after` hooks, and announces it. `row` has its key, if that is known yet. */
+async function commit(operation: Operation, step: Step, row: Row, write: () => Promise<Omit<Change, 'collection'>>): Promise<Outcome> {
+  const { backend, collection, caller, permit } = operation
   const run = async (): Promise<Announcement & { change: Change }> => {
-    const written = await write()
-    if (!written) throw operation.notFound()
-    const change = { ...written, collection }
-    return { change, ...announcer.prepare(change) }
+    const change = { ...await write(), collection }
+    return { change, ...backend.announcer.prepare(change) }
   }
-  const { change, version, send } = await (hasKey(collection, row) ? rowTurns.take(`${collection.name}/${keyOf(collection, row)}`, run) : run())
+  const { change, version, send } = await (hasKey(collection, row) ? backend.rowTurns.take(`${collection.name}/${keyOf(collection, row)}`, run) : run())
   try {
-    const result = await operation.after(step, change.record, change.previousRecord && { previousRecord: change.previousRecord })
-    send(operation.caller.clientId)
-    return { result, version }
+    const result = await operation.after(step, { ...change.record }, change.previousRecord && { previousRecord: change.previousRecord })
+    // After the hooks, since one of them may add the membership that makes the row readable.
+    const isReadable = change.type === 'deleted' || await letsThrough(backend.database, collection, change.record, permit.rowsFor('read'))
+    send(caller.author)
+    return isReadable ? { result: withoutHidden(operation, result), version } : { result: pick(change.record, collection.key), version, isHidden: true }
   }
   catch (error) {
     // The write stands, but its author gets an error and rolls it back. So the author must hear of it like anyone else.

@@ -1,15 +1,16 @@
-import { type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
-import { allOf, existsPathsOf, oneOf } from '../../model/conditions/compose'
-import { parseCondition } from '../../model/conditions/parse'
+import type { User } from '../../model/app-schema'
+import { isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
-import { parseKey } from '../../model/keys'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
-import { type ChangeType, getSubscriptionId, type ServerFrame, type SubscriptionMessage, VERSIONS_EXTENSION } from '../../model/messages'
+import { CLIENT_SECRET_HEADER, getSubscriptionId, LOGIN_CHANGED_CODE, type ServerFrame, type SubscriptionMessage, USER_HEADER, userTag, VERSIONS_EXTENSION } from '../../model/messages'
+import { type Author, proofOf, shareUser } from '../access/caller'
 import { parseJson } from '../http/input'
+import type { LocalFetch } from '../http/visits'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
+import { Delivery, type Recipient } from './delivery'
+import { type Grant, grantTo, parseTarget, pathOf, type Request } from './grant'
 import type { Hub } from './hub'
-import type { Topic } from './subscriptions'
 
 /** A WebSocket, whichever library serves it. */
 export interface Socket {
@@ -19,129 +20,74 @@ export interface Socket {
   buffered: () => number
   /** What the app's hooks get as `peer`. */
   peer: unknown
+  /** Those of the upgrade, with names in lower case. */
+  headers: Record<string, string>
+  fetch: LocalFetch
 }
 
-/** A change, ready for any number of sockets. */
-export interface Update {
-  collection: Collection
-  type: ChangeType
-  key: string | undefined
-  record: Row
-  originClientId: string | undefined
-  frame: (withVersions: boolean) => string
+/** One subscription of one socket. */
+export interface Subscription {
+  connection: Connection
+  message: SubscriptionMessage
+  request: Request
+  grant: Grant
 }
 
 const CLOSE_CODES = { maxFrameBytes: 1009, maxFramesPerSecond: 1008, maxBufferedBytes: 1013 }
+/** Those that `init` may carry. Others could pass for what a proxy has vouched for. */
+const INIT_HEADERS = ['authorization', CLIENT_SECRET_HEADER, USER_HEADER]
+const UPGRADE_HEADER = /^(?:upgrade|connection|sec-websocket-.*)$/
 
-/** One client's socket. Its frames are handled in order, and so are its updates, even where a hook makes one wait. */
-export class Connection {
-  readonly #topics = new Map<string, Topic>()
+/** One client's socket: who it is, and what it subscribes to. Its frames are handled in order. */
+export class Connection implements Recipient {
+  readonly delivery: Delivery
+  isExtended = false
+  readonly #subscriptions = new Map<string, Subscription>()
   readonly #limits: Limits
+  readonly #headers: Record<string, string>
   #clientId: string | undefined
-  #hasVersions = false
+  /** Known from its first subscription on. */
+  #login: { user: User | null, proof: string } | undefined
   #isClosed = false
-  #received: Promise<void> = Promise.resolve()
-  #filtering: Promise<void> | undefined
+  #work: Promise<void> = Promise.resolve()
+  #waitingFrames = 0
   #rate = { since: 0, frames: 0 }
+  #reviewTimer: ReturnType<typeof setTimeout> | undefined
 
   constructor(private readonly hub: Hub, private readonly socket: Socket) {
-    this.#limits = hub.backend.limits
+    const { limits, hooks, clock } = hub.backend
+    this.#limits = limits
+    this.#headers = Object.fromEntries(Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)))
+    this.delivery = new Delivery(hooks, this, clock)
+    hub.connections.add(this)
+  }
+
+  get peer(): unknown {
+    return this.socket.peer
+  }
+
+  get userTag(): string | undefined {
+    return this.#login && userTag(this.#login.user)
   }
 
   receive(frame: string): void {
     if (this.#isClosed) return
     if (Date.now() - this.#rate.since >= 1000) this.#rate = { since: Date.now(), frames: 0 }
-    if (++this.#rate.frames > this.#limits.maxFramesPerSecond) return this.#refuse('maxFramesPerSecond')
+    // Frames that come faster than the hooks can answer them would pile up without end.
+    if (++this.#rate.frames > this.#limits.maxFramesPerSecond || this.#waitingFrames > this.#limits.maxFramesPerSecond + 2 * this.#limits.maxSubscriptions) return this.#refuse('maxFramesPerSecond')
     if (frame.length > this.#limits.maxFrameBytes || byteLength(frame) > this.#limits.maxFrameBytes) return this.#refuse('maxFrameBytes')
-    if (frame === 'ping') return this.#send('pong')
+    if (frame === 'ping') return this.send('pong')
     if (frame === 'pong') return
-    this.#received = this.#received.then(() => this.#handle(frame)).catch(error => log.debug('A frame from a client was ignored.', error))
+    this.#waitingFrames++
+    this.#inTurn(() => this.#handle(frame).finally(() => this.#waitingFrames--))
   }
 
-  deliver(update: Update): void {
-    if (update.originClientId !== undefined && update.originClientId === this.#clientId) return
-    if (!this.#filtering && !this.hub.backend.hooks.has('realtime.filter', update.collection.name)) return this.#send(update.frame(this.#hasVersions))
-    const filtering = Promise.resolve(this.#filtering).then(async () => {
-      if (await this.#passesFilter(update)) this.#send(update.frame(this.#hasVersions))
-      if (this.#filtering === filtering) this.#filtering = undefined
-    })
-    this.#filtering = filtering
+  /** A write that the app announced by hand has no proof, and is taken at its word. */
+  isAuthor({ clientId, proof }: Author): boolean {
+    return clientId === this.#clientId && (proof === undefined || proof === this.#login?.proof)
   }
 
-  /** Call this when the socket has closed. */
-  end(): void {
-    this.#isClosed = true
-    for (const topic of this.#topics.values()) this.hub.subscriptions.delete(topic, this)
-    this.#topics.clear()
-  }
-
-  async #handle(text: string): Promise<void> {
-    const { init, subscription } = Object(parseJson(text, 'The frame')) as Row
-    if (isRecord(init)) {
-      if (typeof init.clientId === 'string') this.#clientId = init.clientId
-      this.#hasVersions = Array.isArray(init.extensions) && init.extensions.includes(VERSIONS_EXTENSION)
-      if (this.#hasVersions) this.#reply({ init: { extensions: [VERSIONS_EXTENSION] } })
-    }
-    if (!isRecord(subscription)) return
-    const message = subscription as unknown as SubscriptionMessage
-    const { collection, key, where } = message
-    const id = getSubscriptionId(message)
-    if (message.action === 'unsubscribe') return this.#unsubscribe(id)
-    try {
-      const topic = this.#topics.get(id) ?? await this.#admit(id, message)
-      if (this.#isClosed) return
-      this.#topics.set(id, topic)
-      this.hub.subscriptions.add(topic, this)
-      if (this.#hasVersions) this.#reply({ subscription: { action: 'subscribed', collection, key, where, version: this.hub.lastChange(topic.collection) } })
-    }
-    catch (error) {
-      this.#reply({ subscription: { action: 'rejected', collection, reason: publicError(error).message, ...this.#hasVersions && { key, where } } })
-    }
-  }
-
-  #unsubscribe(id: string): void {
-    const topic = this.#topics.get(id)
-    if (topic) this.hub.subscriptions.delete(topic, this)
-    this.#topics.delete(id)
-  }
-
-  async #admit(id: string, subscription: SubscriptionMessage): Promise<Topic> {
-    const { catalog, allowList, hooks } = this.hub.backend
-    if (subscription.action !== 'subscribe') throw new StoreError('invalid_request', 'The "action" of a subscription is "subscribe" or "unsubscribe".')
-    checkLimit(this.#limits, 'maxSubscriptions', this.#topics.size + 1)
-    const collection = collectionOf(catalog, subscription.collection)
-    allowList.check(collection)
-    const where = parseCondition(collection, subscription.where, this.#limits)
-    for (const path of existsPathsOf(where)) allowList.check(path.at(-1)!.relation.target)
-    const key = subscription.key === undefined || subscription.key === null ? undefined : parseKey(collection, subscription.key)
-
-    let refusal: string | undefined
-    const reject = (reason = 'The subscription was refused.'): void => void (refusal = reason)
-    await hooks.call('realtime.authorize', { collection: collection.name, subscription, peer: this.socket.peer, meta: {}, reject }).catch((error) => {
-      throw hookError(error)
-    })
-    if (refusal !== undefined) throw new StoreError('refused', refusal)
-    return { id, collection, condition: allOf(key && oneOf(collection.key, [key]), where) }
-  }
-
-  /** A filter that throws has not said that the peer may see the row, so the peer does not. */
-  async #passesFilter({ collection, type, key, record }: Update): Promise<boolean> {
-    let passes = true
-    try {
-      await this.hub.backend.hooks.call('realtime.filter', { collection: collection.name, type, key, record, peer: this.socket.peer, meta: {}, reject: () => void (passes = false) })
-      return passes
-    }
-    catch (error) {
-      log.error(`A realtime.filter hook failed, so a change to "${collection.name}" was not sent to one socket.`, error)
-      return false
-    }
-  }
-
-  #reply(frame: ServerFrame): void {
-    this.#send(JSON.stringify(frame))
-  }
-
-  #send(frame: string): void {
+  send(frame: string): void {
     if (this.#isClosed) return
     if (this.socket.buffered() > this.#limits.maxBufferedBytes) return this.#refuse('maxBufferedBytes')
     try {
@@ -153,8 +99,131 @@ export class Connection {
     }
   }
 
-  #refuse(limit: keyof typeof CLOSE_CODES): void {
+  onOverload(): void {
+    this.close(1013, 'The server has fallen behind with this socket.')
+  }
+
+  /** Checks the login and every subscription again, as if they were new. */
+  review(): void {
+    clearTimeout(this.#reviewTimer)
+    this.#reviewTimer = undefined
+    this.#inTurn(async () => {
+      for (const [id, old] of [...this.#subscriptions]) {
+        const grant = await this.#obtain(old.request).catch(error => this.#reject(old.message, error))
+        if (!grant || String(grant.hidden.map(field => field.name)) !== String(old.grant.hidden.map(field => field.name))) return this.#expire()
+        if (this.#isClosed) return
+        this.#keep(id, { ...old, grant })
+        if (grant.topic.id !== old.grant.topic.id) this.delivery.recheck(grant.topic.collection)
+      }
+    })
+  }
+
+  close(code: number, reason: string): void {
+    if (this.#isClosed) return
     this.end()
-    this.socket.close(CLOSE_CODES[limit], `Past the limit queryLimits.${limit} (${this.#limits[limit]}).`)
+    this.socket.close(code, reason)
+  }
+
+  /** Call this when the socket has closed. */
+  end(): void {
+    this.#isClosed = true
+    clearTimeout(this.#reviewTimer)
+    for (const id of this.#subscriptions.keys()) this.#drop(id)
+    this.hub.connections.delete(this)
+  }
+
+  #inTurn(work: () => Promise<void>): void {
+    this.#work = this.#work.then(() => this.#isClosed ? undefined : work()).catch(error => log.debug('A frame from a client was ignored.', error))
+  }
+
+  async #handle(text: string): Promise<void> {
+    const { init, subscription } = Object(parseJson(text, 'The frame')) as Row
+    if (isRecord(init)) this.#greet(init)
+    if (!isRecord(subscription)) return
+    const message = subscription as unknown as SubscriptionMessage
+    const id = getSubscriptionId(message)
+    if (message.action === 'unsubscribe') return this.#drop(id)
+    const admitted = this.#subscriptions.get(id) ?? await this.#admit(message).catch(error => this.#reject(message, error))
+    if (!admitted || this.#isClosed) return
+    this.#keep(id, admitted)
+    const { collection, key, where } = message
+    const { topic, dependencies } = admitted.grant
+    if (this.isExtended) this.#reply({ subscription: { action: 'subscribed', collection, key, where, version: this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection)) } })
+  }
+
+  #greet({ clientId, extensions, headers }: Row): void {
+    if (typeof clientId === 'string') this.#clientId = clientId
+    for (const name of INIT_HEADERS) {
+      const value = isRecord(headers) && headers[name]
+      if (typeof value === 'string' && /^[\x20-\x7E]*$/.test(value)) this.#headers[name] = value
+    }
+    this.isExtended = Array.isArray(extensions) && extensions.includes(VERSIONS_EXTENSION)
+    if (this.isExtended) this.#reply({ init: { extensions: [VERSIONS_EXTENSION] } })
+  }
+
+  async #admit(message: SubscriptionMessage): Promise<Subscription> {
+    const { backend } = this.hub
+    if (message.action !== 'subscribe') throw new StoreError('invalid_request', 'The "action" of a subscription is "subscribe" or "unsubscribe".')
+    checkLimit(this.#limits, 'maxSubscriptions', this.#subscriptions.size + 1)
+    const request = parseTarget(backend, message)
+    const grant = await this.#obtain(request)
+
+    let refusal: string | undefined
+    const reject = (reason = 'The subscription was refused.'): void => void (refusal = reason)
+    await backend.hooks.call('realtime.authorize', { collection: request.collection.name, subscription: message, peer: this.peer, meta: {}, reject }).catch((error) => {
+      throw hookError(error)
+    })
+    if (refusal !== undefined) throw new StoreError('refused', refusal)
+    return { connection: this, message, request, grant }
+  }
+
+  #obtain(request: Request): Promise<Grant> {
+    const { backend } = this.hub
+    const shared = (user: User | null): string => JSON.stringify(shareUser(backend.identity, user))
+    return backend.visits.make(this.socket.fetch, pathOf(request), this.#headers, (caller) => {
+      this.#login ??= { user: caller.user, proof: proofOf(name => this.#headers[name], caller.user) }
+      if (shared(caller.user) !== shared(this.#login.user)) throw new StoreError('user_changed', 'The user of this socket has changed.')
+      return grantTo(backend, caller, request)
+    })
+  }
+
+  #reject({ collection, key, where }: SubscriptionMessage, error: unknown): undefined {
+    const { message: reason, statusCode, code } = publicError(error)
+    if (code === 'user_changed' || code === 'login_expired') this.#expire()
+    this.#reply({ subscription: { action: 'rejected', collection, reason, ...this.isExtended && { key, where, statusCode } } })
+  }
+
+  #expire(): void {
+    this.close(LOGIN_CHANGED_CODE, 'The login or its rights have changed.')
+  }
+
+  #keep(id: string, subscription: Subscription): void {
+    const { subscriptions, dependencies, recheckInterval } = this.hub
+    const old = this.#subscriptions.get(id)
+    if (old === subscription) return
+    // In this order, a group that both belong to stays as it is.
+    subscriptions.add(subscription.grant.topic, subscription)
+    for (const dependency of subscription.grant.dependencies) dependencies.add(dependency, subscription)
+    this.#drop(id)
+    this.#subscriptions.set(id, subscription)
+    // The jitter keeps sockets that opened together from being reviewed together.
+    this.#reviewTimer ??= setTimeout(() => this.review(), recheckInterval * (0.7 + 0.2 * Math.random()))
+    this.#reviewTimer.unref?.()
+  }
+
+  #drop(id: string): void {
+    const subscription = this.#subscriptions.get(id)
+    if (!subscription) return
+    this.hub.subscriptions.delete(subscription.grant.topic, subscription)
+    for (const dependency of subscription.grant.dependencies) this.hub.dependencies.delete(dependency, subscription)
+    this.#subscriptions.delete(id)
+  }
+
+  #reply(frame: ServerFrame): void {
+    this.send(JSON.stringify(frame))
+  }
+
+  #refuse(limit: keyof typeof CLOSE_CODES): void {
+    this.close(CLOSE_CODES[limit], `Past the limit queryLimits.${limit} (${this.#limits[limit]}).`)
   }
 }

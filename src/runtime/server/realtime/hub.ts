@@ -1,24 +1,37 @@
-import { type Collection, isRecord, type Row } from '../../model/catalog'
-import type { RstoreDrizzleRealtimePayload, ServerFrame } from '../../model/messages'
-import { decodeRow, encodeRow, sameValue } from '../../model/values'
-import { parseVersion, type Version } from '../../model/version'
-import type { Backend } from '../backend'
+import type { Collection } from '../../model/catalog'
+import { userTag, type RstoreDrizzleRealtimePayload } from '../../model/messages'
+import { latest, parseVersion, type Version } from '../../model/version'
+import { type Backend, resolveCollection } from '../backend'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
-import { Connection, type Socket, type Update } from './connection'
-import { Subscriptions } from './subscriptions'
+import { affectedBy, andThen, cascadedTo, viewsOf } from './audience'
+import { Connection, type Socket, type Subscription } from './connection'
+import type { Glimpse } from './delivery'
+import type { Dependency } from './grant'
+import { Subscriptions, type Topic } from './subscriptions'
+import { Update } from './update'
 
-/** The sockets of one node. It hears changes from pub/sub and hands each to the sockets that subscribe to it. */
+export interface HubOptions {
+  /** Milliseconds within which a socket's login and rights are checked again. */
+  recheckInterval?: number
+}
+
+/** The sockets of one node. It hears changes from pub/sub and hands each to the sockets that subscribe to it and may see it. */
 export class Hub {
-  readonly subscriptions = new Subscriptions<Connection>()
+  readonly subscriptions = new Subscriptions<Topic, Subscription>()
+  readonly dependencies = new Subscriptions<Dependency, Subscription>()
+  readonly connections = new Set<Connection>()
+  readonly recheckInterval: number
   readonly #lastChanges = new Map<Collection, Version>()
   readonly #started: Version
-  /** Stops listening to pub/sub. */
-  readonly stop: () => void
+  readonly #users: Collection | undefined
+  readonly #stopListening: () => void
 
-  constructor(readonly backend: Backend, pubsub: RstoreDrizzlePubSub) {
+  constructor(readonly backend: Backend, pubsub: RstoreDrizzlePubSub, { recheckInterval = 30_000 }: HubOptions = {}) {
+    this.recheckInterval = recheckInterval
     this.#started = backend.clock()
-    this.stop = listen(pubsub, (payload) => {
+    this.#users = backend.identity?.table ? resolveCollection(backend, backend.identity.table) : undefined
+    this.#stopListening = listen(pubsub, (payload) => {
       try {
         this.#spread(payload)
       }
@@ -32,46 +45,58 @@ export class Hub {
     return new Connection(this, socket)
   }
 
-  /** An answer with a later version has missed nothing that this node has heard of. */
-  lastChange(collection: Collection): Version {
-    return this.#lastChanges.get(collection) ?? this.#started
+  /** Stops listening to pub/sub, and closes the sockets. */
+  readonly stop = (): void => {
+    this.#stopListening()
+    for (const connection of this.connections) connection.close(1001, 'The server is shutting down.')
+  }
+
+  /** An answer with a later version has missed nothing that this node has heard of in these collections. */
+  lastChange(...collections: Collection[]): Version {
+    return collections.map(collection => this.#lastChanges.get(collection) ?? this.#started).reduce(latest)
   }
 
   #spread(payload: RstoreDrizzleRealtimePayload): void {
-    const collection = this.backend.catalog.get(payload.collection)
+    const { catalog, database } = this.backend
+    const collection = catalog.get(payload.collection)
     if (!collection) return
-    if (!isRecord(payload.record)) throw new TypeError(`An update of "${payload.collection}" has no record.`)
-    this.#noteChange(collection, payload.version)
+    const update = new Update(collection, payload)
+    const version = this.#noteChange(update)
 
-    const record = decodeRow(collection, payload.record)
-    const previous = isRecord(payload.previousRecord) ? decodeRow(collection, payload.previousRecord) : undefined
-    const connections = this.subscriptions.match(collection, previous ? [record, previous] : [record])
-    if (!connections.size) return
+    const groups = this.subscriptions.match(collection, update.states)
+    const glimpses = andThen(viewsOf(database, update, groups), (views) => {
+      const byConnection = new Map<Connection, Glimpse[]>()
+      for (const view of views) {
+        for (const { connection, grant } of view.members) byConnection.set(connection, [...byConnection.get(connection) ?? [], { view, grant }])
+      }
+      return byConnection
+    })
+    // Each socket takes its place in line now, so that a slow look at one change does not let the next overtake it.
+    for (const connection of new Set(groups.flatMap(group => [...group.members].map(member => member.connection)))) {
+      connection.delivery.add(update, andThen(glimpses, byConnection => byConnection.get(connection)!))
+    }
 
-    const update = toUpdate(collection, payload, record, previous)
-    for (const connection of connections) connection.deliver(update)
+    for (const { topic, members } of cascadedTo(this.subscriptions, update)) {
+      for (const { connection } of members) connection.delivery.recheck(topic.collection, version)
+    }
+    void andThen(affectedBy(database, this.dependencies, update), (affected) => {
+      for (const { topic, members } of affected) {
+        for (const { connection } of members) connection.delivery.recheck(topic.affects, version)
+      }
+    })
+    if (collection === this.#users && update.key !== undefined) {
+      for (const connection of this.connections) if (connection.userTag === userTag({ id: update.key })) connection.review()
+    }
   }
 
-  #noteChange(collection: Collection, version: Version | undefined): void {
+  /** Gives the change's place on this node's clock. */
+  #noteChange({ collection, type, version }: Update): Version {
     const change = parseVersion(version)
     const last = parseVersion(this.lastChange(collection))!
-    const isOwnLatest = change?.node === last.node && change.tick > last.tick
-    this.#lastChanges.set(collection, isOwnLatest ? version! : this.backend.clock())
-  }
-}
-
-function toUpdate(collection: Collection, payload: RstoreDrizzleRealtimePayload, record: Row, previous: Row | undefined): Update {
-  const { type, originClientId, version } = payload
-  const key = payload.key === undefined ? undefined : String(payload.key)
-  const base = { collection: collection.name, type, record: payload.record, key, originClientId }
-  const changed = previous && Object.keys(record).filter(name => !sameValue(record[name], previous[name]))
-  const frames: (string | undefined)[] = []
-  return {
-    collection,
-    type,
-    key,
-    record,
-    originClientId,
-    frame: withVersions => frames[+withVersions] ??= JSON.stringify({ update: withVersions ? { ...base, version, changed } : { ...base, record: encodeRow(collection, record, true) } } satisfies ServerFrame),
+    const own = change?.node === last.node && change.tick > last.tick ? version! : this.backend.clock()
+    const reached = new Set([collection])
+    for (const { cascades } of type === 'deleted' ? reached : []) cascades.forEach(({ source }) => reached.add(source))
+    for (const changed of reached) this.#lastChanges.set(changed, changed === collection ? own : this.backend.clock())
+    return own
   }
 }

@@ -1,33 +1,44 @@
 import type { Collection, Row } from '../../model/catalog'
+import { allOf } from '../../model/conditions/compose'
 import { ConditionIndex } from '../../model/conditions/condition-index'
 import { possibly, type Predicate } from '../../model/conditions/evaluate'
 import type { ParsedCondition } from '../../model/conditions/types'
+import type { Filter } from '../dialects/conditions'
 
-/** What a subscription matches. `id` is equal for equal ones. */
+/** Rows that somebody follows. `id` is equal for equal topics. */
 export interface Topic {
   id: string
   collection: Collection
-  condition: ParsedCondition | undefined
+  /** What the client asked for. */
+  asked: ParsedCondition | undefined
+  /** What it may see. `filterId` is equal for equal filters. */
+  filter: Filter
+  filterId: string
 }
 
-interface Group<TMember> {
-  matches: Predicate
+/** Those who follow one topic. */
+export interface Group<TTopic, TMember> {
+  topic: TTopic
+  /** Whether a row may be one that was asked for, and that the filter may let through. */
+  mayMatch: Predicate
   members: Set<TMember>
 }
 
-/** Who subscribes to what. Equal subscriptions share a group, so a change tests each condition once, and only likely ones. */
-export class Subscriptions<TMember> {
-  readonly #groups = new Map<string, Group<TMember>>()
-  readonly #indexes = new Map<Collection, ConditionIndex<Group<TMember>>>()
+/** Who follows what. Equal topics share a group, so a change tests each once, and only likely ones. */
+export class Subscriptions<TTopic extends Topic, TMember> {
+  readonly #groups = new Map<string, Group<TTopic, TMember>>()
+  readonly #indexes = new Map<Collection, ConditionIndex<Group<TTopic, TMember>>>()
 
   get size(): number {
     return this.#groups.size
   }
 
-  add({ id, collection, condition }: Topic, member: TMember): void {
+  add(topic: TTopic, member: TMember): void {
+    const { id, collection } = topic
     let group = this.#groups.get(id)
     if (!group) {
-      group = { matches: possibly(condition), members: new Set() }
+      const condition = allOf(topic.asked, topic.filter.condition)
+      group = { topic, mayMatch: possibly(condition), members: new Set() }
       this.#groups.set(id, group)
       if (!this.#indexes.has(collection)) this.#indexes.set(collection, new ConditionIndex())
       this.#indexes.get(collection)!.add(group, condition)
@@ -35,21 +46,17 @@ export class Subscriptions<TMember> {
     group.members.add(member)
   }
 
-  delete({ id, collection }: Topic, member: TMember): void {
+  delete({ id, collection }: TTopic, member: TMember): void {
     const group = this.#groups.get(id)
     if (!group?.members.delete(member) || group.members.size) return
     this.#groups.delete(id)
     this.#indexes.get(collection)!.delete(group)
   }
 
-  /** The members with a subscription that matches one of these states of a row. */
-  match(collection: Collection, states: Row[]): Set<TMember> {
-    const members = new Set<TMember>()
-    for (const row of states) {
-      for (const group of this.#indexes.get(collection)?.find(row) ?? []) {
-        if (group.matches(row)) group.members.forEach(member => members.add(member))
-      }
-    }
-    return members
+  /** The groups that one of these states of a row may match. */
+  match(collection: Collection, states: Row[]): Group<TTopic, TMember>[] {
+    const found = new Set<Group<TTopic, TMember>>()
+    for (const row of states) this.#indexes.get(collection)?.find(row, found)
+    return [...found].filter(group => states.some(group.mayMatch))
   }
 }

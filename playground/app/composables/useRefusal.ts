@@ -1,0 +1,9 @@
+/** A write shows at once, and the store takes it back if the server refuses. All that is left is to say why. */
+export function useRefusal() {
+  const refusal = ref('')
+  function report(write: Promise<unknown>) {
+    refusal.value = ''
+    write.catch((reason: Error) => refusal.value = reason.message)
+  }
+  return { refusal, report }
+}

@@ -1,0 +1,8 @@
+#!/usr/bin/env node
+import { defineCommand, runMain } from 'citty'
+import { createAdmin } from './commands/create-admin'
+
+void runMain(defineCommand({
+  meta: { name: 'nuxt-drizzle-store', description: 'Commands for an app that uses nuxt-drizzle-store. Run them in its root folder.' },
+  subCommands: { 'create-admin': createAdmin },
+}))

@@ -1,0 +1,94 @@
+import { type Collection, collectionOf, type Field, type Row } from '../../model/catalog'
+import { allOf, existsPathsOf, fieldsOf, oneOf } from '../../model/conditions/compose'
+import { encodeCondition, parseCondition } from '../../model/conditions/parse'
+import type { ParsedCondition } from '../../model/conditions/types'
+import { keyOf, keyToPath, parseKey } from '../../model/keys'
+import type { SubscriptionTarget } from '../../model/messages'
+import { parseQuery } from '../../model/queries/parse'
+import { encodeSearch } from '../../model/queries/query'
+import type { Caller } from '../access/caller'
+import type { Backend } from '../backend'
+import type { Filter } from '../dialects/conditions'
+import { Operation } from '../operations/operation'
+import { reachOf } from '../operations/reach'
+import type { Topic } from './subscriptions'
+
+/** Rows whose changes can change who may read the rows of another collection, or of their own. */
+export interface Dependency extends Topic {
+  affects: Collection
+  /** An update matters only if it changes one of these. */
+  fields?: Field[]
+  /** A foreign key keeps anything from pointing at one of these rows before it exists. */
+  ignoresCreates?: boolean
+}
+
+/** A subscription, with what the rules and hooks let its caller see of it. */
+export interface Grant {
+  topic: Topic
+  hidden: readonly Field[]
+  dependencies: Dependency[]
+  /** Runs the `after` hooks of the matching read on a row. Absent if there are none. */
+  present?: (row: Row) => Promise<Row | undefined>
+}
+
+/** A subscription that has been checked against the schema. */
+export interface Request {
+  collection: Collection
+  key: Row | undefined
+  where: ParsedCondition | undefined
+}
+
+export function parseTarget({ catalog, policy, limits }: Backend, target: SubscriptionTarget): Request {
+  const collection = collectionOf(catalog, target.collection)
+  policy.check(collection)
+  return { collection, where: parseCondition(collection, target.where, limits), key: target.key === undefined || target.key === null ? undefined : parseKey(collection, target.key) }
+}
+
+/** The path of the HTTP read that asks for the same. */
+export function pathOf({ collection, key, where }: Request): string {
+  const keyPath = key && keyToPath(collection, key)
+  return encodeURIComponent(collection.name) + (keyPath ? `/${keyPath}` : '') + encodeSearch({ where: where && encodeCondition(where) })
+}
+
+/** Runs all that the matching read would run before its SQL. */
+export async function grantTo(backend: Backend, caller: Caller, { collection, key, where }: Request): Promise<Grant> {
+  const { filters } = backend.database
+  const step = key ? 'item.get' : 'index.get'
+  const operation = new Operation(backend, caller, collection, where ? { where: encodeCondition(where) } : {}, key)
+  await operation.before(step)
+  // A hook may scope a read by changing its options.
+  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  const { scopes } = await reachOf(operation, query)
+  const isChanged = JSON.stringify(query.where && encodeCondition(query.where)) !== JSON.stringify(where && encodeCondition(where))
+  const imposed = allOf(isChanged ? query.where : undefined, query.keys && !key ? oneOf(collection.key, query.keys) : undefined)
+
+  const filter = filters.simplify(collection, { condition: allOf(operation.scope.condition, imposed), where: operation.scope.where })
+  const filterId = filters.idOf(filter)
+  const asked = allOf(key && oneOf(collection.key, [key]), where)
+  const hidden = [...collection.fields.values()].filter(field => operation.scope.hidden.includes(field) || (query.columns && !query.columns.includes(field) && !collection.key.includes(field)))
+  let presenting: Promise<unknown> = Promise.resolve()
+  return {
+    topic: { id: JSON.stringify([collection.name, key && keyOf(collection, key), where && encodeCondition(where), filterId]), collection, asked, filter, filterId },
+    hidden,
+    dependencies: [[collection, filter] as const, ...scopes].flatMap(([affects, scope]) => dependenciesOf(backend, affects, scope)),
+    // The hooks of one operation share their payload, so they take turns.
+    present: backend.hooks.has(`${step}.after`, collection.name)
+      ? row => (presenting = presenting.catch(() => {}).then(() => operation.present(step, [row]))).then(rows => (rows as Row[])[0])
+      : undefined,
+  }
+}
+
+function dependenciesOf({ catalog, database: { filters } }: Backend, affects: Collection, filter: Filter): Dependency[] {
+  const on = (collection: Collection, condition: ParsedCondition | undefined, details: Partial<Dependency> = {}): Dependency => {
+    const filter = { condition, where: [] }
+    const filterId = filters.idOf(filter)
+    return { id: JSON.stringify([affects.name, collection.name, filterId, details.fields?.map(field => field.name), details.ignoresCreates]), collection, asked: undefined, filter, filterId, affects, ...details }
+  }
+  return [
+    ...existsPathsOf(filter.condition).map(path => path.at(-1)!).map(({ relation: { source, target, from, to }, condition }) => on(target, condition, {
+      fields: [...to, ...fieldsOf(condition)],
+      ignoresCreates: source.foreignKeys.some(key => key.target === target && key.from.length === from.length && key.from.every(field => from.includes(field))),
+    })),
+    ...filters.sourcesOf(filter, catalog.values()).map(source => on(source, undefined)),
+  ]
+}
