@@ -9,6 +9,7 @@ export default defineNuxtConfig({
   telemetry: false,
   rstoreDrizzle: {
     ws: true,
+    changeLog: true,
     accounts: { login: 'name' },
     requireAccessRules: true,
     drizzleConfigPath: 'playground/drizzle.config.ts',

@@ -1,6 +1,7 @@
 import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
+import { brokersTemplate, hasManyProcesses } from './generator/brokers'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
@@ -39,7 +40,9 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addClient(nuxt, settings, () => generated)
     addServer(nuxt, settings, () => generated)
     addValidators(nuxt, () => generated)
-    if (settings.ws) addRealtime(nuxt, settings.ws)
+    // The hub looks for the log when it starts.
+    if (settings.changeLog) addServerPlugin(`${runtimeDir}/server/nitro/change-log-plugin`)
+    if (settings.ws) addRealtime(nuxt, settings)
     if (settings.accounts) addAccounts()
     if (settings.accounts || generated.userFile) addPlugin(`${runtimeDir}/vue/user-plugin`, { append: true })
     if (!nuxt.options.dev) return
@@ -66,7 +69,7 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 }
 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
-  addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) })
+  addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) + (settings.ws ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : '') })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
   addServerPlugin(`${runtimeDir}/server/nitro/advice-plugin`)
   addServerImports([
@@ -76,7 +79,7 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators`, priority: -1 })),
   ])
   const runtimeConfig = nuxt.options.runtimeConfig as { rstoreDrizzle?: object }
-  runtimeConfig.rstoreDrizzle = { allowedOrigins: settings.allowedOrigins.join(), ...runtimeConfig.rstoreDrizzle }
+  runtimeConfig.rstoreDrizzle = { allowedOrigins: settings.allowedOrigins.join(), pubsubUrl: settings.pubsubUrl ?? '', ...runtimeConfig.rstoreDrizzle }
   nuxt.hook('nitro:config', (config) => {
     const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
     config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
@@ -92,7 +95,12 @@ function addValidators(nuxt: Nuxt, generated: () => Generated): void {
   addServerImports(imports)
 }
 
-function addRealtime(nuxt: Nuxt, { apiPath, clientEndpoint }: NonNullable<Settings['ws']>): void {
+function addRealtime(nuxt: Nuxt, { ws, changeLog, pubsubUrl }: Settings): void {
+  const { apiPath, clientEndpoint } = ws!
+  nuxt.hook('nitro:init', ({ options: { preset } }) => {
+    if (changeLog || pubsubUrl !== undefined || !hasManyProcesses(preset)) return
+    logger.warn(`The preset "${preset}" runs several processes, and the in-memory pub/sub reaches only one, so live queries will miss writes. Set rstoreDrizzle.pubsubUrl or rstoreDrizzle.changeLog. If you set up pub/sub at run time, set pubsubUrl to '' to say so.`)
+  })
   nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
   addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/socket-handler` })
   addServerPlugin(`${runtimeDir}/server/nitro/realtime-plugin`)

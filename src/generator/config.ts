@@ -11,6 +11,10 @@ export interface DrizzleConfig {
   schemaFiles: string[]
   /** Folders in which a new file may become part of the schema. */
   schemaFolders: string[]
+  /** The config's path from the project's root. */
+  name: string
+  /** Whether `drizzle-kit push` would leave the module's own tables alone. */
+  sparesOwnTables: boolean
 }
 
 const DIALECTS = new Map<unknown, DialectName>([['sqlite', 'sqlite'], ['turso', 'sqlite'], ['postgresql', 'postgresql'], ['mysql', 'mysql'], ['singlestore', 'mysql']])
@@ -30,7 +34,7 @@ export async function readConfig(project: Project, loader: Loader, configPath: s
   const exported = await loader.import(file).catch((cause) => {
     throw new SetupError(`${name} failed to load: ${messageOf(cause)}`, { cause })
   })
-  const config = Object(exported.default ?? exported) as { dialect?: unknown, schema?: unknown }
+  const config = Object(exported.default ?? exported) as { dialect?: unknown, schema?: unknown, tablesFilter?: unknown }
 
   const patterns = [config.schema].flat()
   if (!patterns.length || !patterns.every(pattern => typeof pattern === 'string') || !config.dialect) {
@@ -50,7 +54,14 @@ export async function readConfig(project: Project, loader: Loader, configPath: s
   const files = found.flatMap(({ files }) => files)
   // drizzle-kit has no use for relations, so a config often leaves out the file that `pull` and Drizzle's docs put them in.
   const relationFiles = files.map(file => resolve(dirname(file), `relations${extname(file)}`)).filter(file => existsSync(file))
-  return { dialect, schemaFiles: [...new Set([...files, ...relationFiles])], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
+  return { dialect, name, sparesOwnTables: leavesOut(config.tablesFilter, '_rstore_meta') && leavesOut(config.tablesFilter, '_rstore_changes'), schemaFiles: [...new Set([...files, ...relationFiles])], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
+}
+
+/** A filter is a list of patterns, of which those with `!` leave tables out. */
+function leavesOut(filter: unknown, table: string): boolean {
+  const patterns = [filter].flat().filter(pattern => typeof pattern === 'string')
+  const matches = (pattern: string): boolean => new RegExp(`^${pattern.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')}$`).test(table)
+  return patterns.some(pattern => pattern.startsWith('!') && matches(pattern.slice(1))) || (patterns.length > 0 && patterns.every(pattern => !pattern.startsWith('!') && !matches(pattern)))
 }
 
 /** A pattern is a file, a folder or a glob. As in drizzle-kit, a folder stands for the files directly in it. */

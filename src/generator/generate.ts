@@ -3,6 +3,7 @@ import type { Manifest } from '../runtime/model/manifest'
 import { checkAccountsTable } from './accounts'
 import { readConfig } from './config'
 import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
+import { SetupError } from './errors'
 import { Loader, type Project } from './loader'
 import { buildManifest } from './manifest'
 import type { Settings } from './options'
@@ -28,9 +29,12 @@ export interface Generated {
   inputs: { files: string[], folders: string[] }
 }
 
-export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport' | 'accounts'>): Promise<Generated> {
+export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog'>): Promise<Generated> {
   const loader = new Loader(project)
   const config = await readConfig(project, loader, settings.drizzleConfigPath).finally(() => loader.close())
+  if (settings.changeLog && !config.sparesOwnTables) {
+    throw new SetupError(`With changeLog, "drizzle-kit push" would drop the log's tables and leave its triggers, after which every write fails. Add this line to ${config.name}:\n\n  tablesFilter: ['!_rstore_*'],\n`)
+  }
   const schema = await loadSchema(project, config)
   const warnings = Object.entries(schema.preludes).map(([file, prelude]) =>
     `${relative(project.rootDir, file)} lacks an import, which the module has supplied. For its types and for drizzle-kit, add: ${prelude}`)

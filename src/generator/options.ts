@@ -17,6 +17,18 @@ export interface SocketOptions {
   recheckInterval?: number
 }
 
+/** The change log. Times are in milliseconds. */
+export interface ChangeLogOptions {
+  /** Between looks for writes made elsewhere. Default: 200. */
+  pollInterval?: number
+  /** Between checks that the triggers are still there. Default: 2,000. */
+  checkInterval?: number
+  /** How long changes are kept. Default: a week. */
+  maxAge?: number
+  /** The most changes that are kept. Default: 100,000. */
+  maxSize?: number
+}
+
 /** Accounts with passwords, in a table of your schema. */
 export interface AccountsOptions {
   /** The name of the table's export. Default: `users`. */
@@ -37,6 +49,10 @@ export interface ModuleOptions {
   drizzleImport?: { name?: string, from?: string }
   /** Switches on realtime, which `liveQuery` and `subscribe` need. */
   ws?: boolean | SocketOptions
+  /** Has the database record every change, whoever made it. */
+  changeLog?: boolean | ChangeLogOptions
+  /** A `redis://`, `nats://` or `postgres://` URL that carries changes between servers. At run time, set `NUXT_RSTORE_DRIZZLE_PUBSUB_URL`. */
+  pubsubUrl?: string
   /** Closes every table that has no `defineAccess`. */
   requireAccessRules?: boolean
   /** Other origins whose pages may call the API and open the socket, such as `https://admin.example.com`. */
@@ -76,6 +92,8 @@ const settingsSchema = z.object({
       recheckInterval: count.optional(),
       autoReconnect: z.union([z.boolean(), z.strictObject({ retries: z.union([z.number(), z.literal(Infinity)]).optional(), delay: milliseconds.optional() })]).optional(),
     })).optional(),
+    changeLog: switchable(z.strictObject({ pollInterval: count.optional(), checkInterval: count.optional(), maxAge: count.optional(), maxSize: count.optional() })).optional(),
+    pubsubUrl: z.string().regex(/^(?:$|(?:rediss?|nats|tls|postgres(?:ql)?):\/\/)/, 'must start with redis://, nats:// or postgres://').optional(),
     requireAccessRules: z.boolean().default(false),
     allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
     accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),

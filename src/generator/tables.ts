@@ -11,7 +11,7 @@ import { describeField } from './fields'
 interface TableConfig {
   columns: Column[]
   primaryKeys: { columns: Column[] }[]
-  foreignKeys?: { onDelete?: string, reference: () => { columns: Column[], foreignTable: Table, foreignColumns: Column[] } }[]
+  foreignKeys?: { onDelete?: string, onUpdate?: string, reference: () => { columns: Column[], foreignTable: Table, foreignColumns: Column[] } }[]
   uniqueConstraints: { columns: Column[], getName: () => string | undefined }[]
   indexes: { config: { name?: string, unique?: boolean, columns: unknown[] } }[]
   checks?: { name: string, value: SQL }[]
@@ -39,7 +39,7 @@ export function describeTable(dialect: DialectName, name: string, table: Table, 
   const foreignKeys = (config.foreignKeys ?? []).flatMap((foreignKey): ForeignKeySpec[] => {
     const { columns, foreignTable, foreignColumns } = foreignKey.reference()
     const target = names.get(foreignTable)
-    const cascades = ['cascade', 'set null', 'set default'].includes(foreignKey.onDelete ?? '') || undefined
+    const cascades = (['cascade', 'set null', 'set default'] as const).find(action => action === foreignKey.onDelete) ?? (/^(?:cascade|set )/.test(foreignKey.onUpdate ?? '') ? 'on update' as const : undefined)
     return target ? [{ target, from: fieldNames(table, columns), to: fieldNames(foreignTable, foreignColumns), cascades }] : []
   })
   const constraints = describeConstraints(table, config)

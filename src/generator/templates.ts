@@ -26,7 +26,7 @@ ${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}`
 `
 }
 
-export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts }: Settings, runtimeDir: string): string {
+export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts, changeLog }: Settings, runtimeDir: string): string {
   const { manifest, sources, drizzleImport, userFile } = generated
   const identity = userFile
     ? `import identity from ${literal(userFile)}\nconst useIdentity = () => identity`
@@ -37,7 +37,7 @@ import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/d
 ${identity}
 
 export const config = {
-  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts })},
+  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts, changeLog })},
   dialect,
   useIdentity,
   tables: { ${sources.map(({ name }, position) => `${literal(name)}: table${position}`).join(', ')} },

@@ -106,10 +106,10 @@ describe('a socket', () => {
     const peer = await connect(as('owner'))
     await peer.subscribe({ collection: 'notes' })
     await new Promise(resolve => setTimeout(resolve, 60))
-    expect(server.hub.subscriptions.size).toBe(1)
+    expect(server.hub.audience.subscriptions.size).toBe(1)
     state.isValid = false
     expect(await peer.closed).toMatchObject({ code: 4001 })
-    expect([server.hub.subscriptions.size, server.hub.connections.size]).toEqual([0, 0])
+    expect([server.hub.audience.subscriptions.size, server.hub.connections.size]).toEqual([0, 0])
   })
 
   it('takes a bearer token from its first frame, and no other header', async () => {

@@ -24,7 +24,7 @@ function census({ engine, server }) {
     indexes: sum(table => table.indexes.size),
     followers: sum(table => table.followers.size + table.watchers.size),
     rows: sum(table => table.entries.size),
-    subscriptions: engine.subscriptions.size + server.hub.subscriptions.size,
+    subscriptions: engine.subscriptions.size + server.hub.audience.subscriptions.size,
   }
 }
 
@@ -112,11 +112,11 @@ describe('preload', () => {
     const preloaded = store.posts.preload({ key: 1, include: { comments: true } }, { ttl: Infinity })
     await preloaded
     await vi.advanceTimersByTimeAsync(5 * GC_TIME)
-    expect(server.hub.subscriptions.size).toBe(2)
+    expect(server.hub.audience.subscriptions.size).toBe(2)
     preloaded.stop()
     preloaded.stop()
     await network.quiet()
-    expect(server.hub.subscriptions.size).toBe(0)
+    expect(server.hub.audience.subscriptions.size).toBe(0)
     await expect(store.posts.preload({ where: eq('nope', 1) })).rejects.toThrow('no field "nope"')
   })
 

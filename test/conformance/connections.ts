@@ -14,7 +14,7 @@ function inFolder(open) {
     const folder = mkdtempSync(join(tmpdir(), 'store-'))
     const connection = await open(join(folder, 'test.db'))
     for (const pragma of ['journal_mode = wal', 'synchronous = off', 'foreign_keys = on']) await connection.run(`pragma ${pragma}`)
-    return { dialect: 'sqlite', ...connection, close: async () => [await connection.close(), rmSync(folder, { recursive: true })] }
+    return { dialect: 'sqlite', url: `file:${join(folder, 'test.db')}`, ...connection, close: async () => [await connection.close(), rmSync(folder, { recursive: true })] }
   }
 }
 
@@ -56,8 +56,9 @@ function onServer(dialect, administer, open) {
   return async (serverUrl) => {
     const name = `store_test_${randomUUID().replaceAll('-', '')}`
     await administer(serverUrl, `create database ${name}${dialect === 'mysql' ? ' character set utf8mb4' : ''}`)
-    const connection = await open(Object.assign(new URL(serverUrl), { pathname: name }).href)
-    return { dialect, ...connection, close: async () => [await connection.close(), await administer(serverUrl, `drop database ${name}`)] }
+    const url = Object.assign(new URL(serverUrl), { pathname: name }).href
+    const connection = await open(url)
+    return { dialect, url, ...connection, close: async () => [await connection.close(), await administer(serverUrl, `drop database ${name}`)] }
   }
 }
 

@@ -49,3 +49,19 @@ describe('a config that cannot be used', () => {
     await expect(createProject({ 'drizzle.config.ts': config }).generate()).rejects.toThrow(message)
   })
 })
+
+describe('with the change log', () => {
+  const generate = tablesFilter => createProject({ 'drizzle.config.ts': `export default ${JSON.stringify({ dialect: 'sqlite', schema: 'schema.ts', tablesFilter })}` }).generate({ changeLog: true })
+
+  it.each([[undefined], [['*']], [['!other_*']], [['!_rstore_meta']]])('a tablesFilter of %j stops the build, and gives the line', async (filter) => {
+    await expect(generate(filter)).rejects.toThrow(`tablesFilter: ['!_rstore_*']`)
+  })
+
+  it.each([['!_rstore_*'], [['!other', '!_rstore*']], [['app_*']]])('a tablesFilter of %j is enough', async (filter) => {
+    expect(collectionNames(await generate(filter))).toEqual(['todos'])
+  })
+})
+
+it('refuses a table of accounts that lacks what they need, and shows one that would do', async () => {
+  await expect(createProject({ 'schema.ts': IMPORTS + table('users', 'email: text()') }).generate({ accounts: true })).rejects.toThrow(/"passwordHash".*"email" to be unique.*export const users/s)
+})

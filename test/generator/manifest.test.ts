@@ -16,7 +16,7 @@ describe('names and keys', () => {
       pets: {
         key: ['tag'],
         fields: { tag: { type: 'text' }, ownerId: { type: 'integer', nullable: true } },
-        foreignKeys: [{ target: 'people', from: ['ownerId'], to: ['personId'], cascades: true }],
+        foreignKeys: [{ target: 'people', from: ['ownerId'], to: ['personId'], cascades: 'cascade' }],
         relations: { owner: { target: 'people', from: ['ownerId'], to: ['personId'] } },
       },
     })

@@ -98,9 +98,9 @@ describe('a subscriber', () => {
     const { server, connect } = await start()
     const peer = await connect()
     await peer.subscribe({ collection: 'posts', where: eq('id', 1) })
-    expect(server.hub.subscriptions.size).toBe(1)
+    expect(server.hub.audience.subscriptions.size).toBe(1)
     peer.ws.close()
-    await vi.waitUntil(() => server.hub.subscriptions.size === 0)
+    await vi.waitUntil(() => server.hub.audience.subscriptions.size === 0)
   })
 })
 
@@ -139,7 +139,7 @@ describe('a subscription', () => {
     await peer.subscribe({ collection: 'posts' }, 'unsubscribe')
     gate.resolve()
     await peer.take()
-    expect(server.hub.subscriptions.size).toBe(0)
+    expect(server.hub.audience.subscriptions.size).toBe(0)
   })
 })
 
@@ -244,7 +244,7 @@ describe('a socket', () => {
     await slow.subscribe({ collection: 'posts', where: gt('id', 0) })
     await quick.subscribe({ collection: 'posts' })
     slow.ws.pause()
-    for (let id = 1; server.hub.subscriptions.size === 2 && id < 100; id++) {
+    for (let id = 1; server.hub.audience.subscriptions.size === 2 && id < 100; id++) {
       await server.post('posts', { title: 'x'.repeat(1_000_000) })
       expect(await quick.updates()).toEqual([`created ${id}`])
     }

@@ -45,3 +45,6 @@ const server = (name: string, variable: string, example: string): Prerequisite =
 
 export const postgresServer = server('A PostgreSQL server', 'TEST_POSTGRES_URL', 'postgres://postgres@127.0.0.1:5432/postgres')
 export const mysqlServer = server('A MySQL or MariaDB server', 'TEST_MYSQL_URL', 'mysql://root@127.0.0.1:3306')
+export const redisServer: Prerequisite = { name: 'A Redis server', location: process.env.TEST_REDIS_URL, fix: 'Set TEST_REDIS_URL, such as redis://127.0.0.1:6379.' }
+export const natsServer: Prerequisite = { name: 'A NATS server', location: process.env.TEST_NATS_URL, fix: 'Set TEST_NATS_URL, such as nats://127.0.0.1:4222.' }
+export const redisCommand: Prerequisite = { name: 'The command redis-server', location: onPath('redis-server').find(isFile), fix: 'Install Redis.' }

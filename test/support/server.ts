@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { createBackend } from '../../src/runtime/server/backend'
+import { ChangeLog } from '../../src/runtime/server/changes/log/change-log'
 import { handleRequest } from '../../src/runtime/server/http/routes'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { Hub } from '../../src/runtime/server/realtime/hub'
@@ -8,11 +9,14 @@ import { openDatabase } from './database'
 export const API = '/api/rstore'
 
 /** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
-export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, middleware = undefined, recheckInterval = undefined, ...options } = {}) {
+export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, middleware = undefined, recheckInterval = undefined, changeLog = undefined, ...options } = {}) {
   database ??= await openDatabase()
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
+  const log = changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
   const hub = new Hub(backend, pubsub, { recheckInterval })
-  onTestFinished(hub.stop)
+  const stop = async () => void await Promise.all([hub.stop(), log?.stop()])
+  onTestFinished(stop)
+  await log?.ready
 
   async function fetch(url, init = {}) {
     const request = new Request(new URL(url, 'http://localhost'), init)
@@ -45,6 +49,8 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
     database,
     backend,
     hub,
+    log,
+    stop,
     pubsub,
     limits,
     fetch,

@@ -87,7 +87,7 @@ describe('query', () => {
     scope.off()
     const { data, loading } = await query
     await quiet()
-    expect([data.value, loading.value, network.requests, server.hub.subscriptions.size]).toEqual([[], false, [], 0])
+    expect([data.value, loading.value, network.requests, server.hub.audience.subscriptions.size]).toEqual([[], false, [], 0])
   })
 
   it('does not run the effect that opened it again when its rows arrive', async () => {
@@ -106,11 +106,11 @@ describe('query', () => {
     scope.run(() => [store.posts.liveQuery(q => q.many({ where: gt('views', least.value) })), store.users.subscribe(q => q.first(least.value))])
     least.value = 1
     await quiet()
-    expect(server.hub.subscriptions.size).toBe(2)
+    expect(server.hub.audience.subscriptions.size).toBe(2)
     scope.stop()
     least.value = 2
     await quiet()
-    expect(server.hub.subscriptions.size).toBe(0)
+    expect(server.hub.audience.subscriptions.size).toBe(0)
   })
 })
 

@@ -3,5 +3,5 @@ import { drizzle, type LibSQLDatabase } from 'drizzle-orm/libsql'
 let db: LibSQLDatabase | undefined
 
 export function useDrizzle() {
-  return db ??= drizzle(process.env.DATABASE_URL || 'file:.data/playground.db')
+  return db ??= drizzle({ connection: { url: process.env.DATABASE_URL || 'file:.data/playground.db', timeout: 5000 } })
 }

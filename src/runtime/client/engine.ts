@@ -6,7 +6,7 @@ import type { Manifest } from '../model/manifest'
 import { decodeRow, encodeRow } from '../model/values'
 import { Cache } from './cache/cache'
 import { applyChange, type Change } from './cache/changes'
-import { type Stamp, stampNow } from './cache/stamp'
+import { isNewer, type Stamp, stampNow } from './cache/stamp'
 import { Mutations, type Write } from './mutations/mutations'
 import { Observer } from './queries/observer'
 import { Presenter } from './queries/presenter'
@@ -80,11 +80,11 @@ export class Engine {
       this.scheduleSweep()
       this.#notify(collection)
     })
-    this.session = new Session({ url, fetch }, { onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous), onRenewal: () => this.#reconnect() })
+    this.session = new Session({ url, fetch }, { onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous), onRenewal: () => this.#reconnect(true) })
     this.#remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
     this.mutations = new Mutations(this.cache, this.#remote, presenter)
     this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.session, {
-      onChange: change => this.#takeChange(change),
+      onChanges: changes => this.#takeChanges(changes),
       onRecheck: (collections, stamp) => void this.#recheck(collections, stamp),
     })
     const { cache, mutations, subscriptions } = this
@@ -172,11 +172,11 @@ export class Engine {
       if (!keepsWrites) this.mutations.abandon()
       this.clear()
     })
-    this.#reconnect()
+    this.#reconnect(false)
   }
 
-  #reconnect(): void {
-    if (!this.#isClosed) this.subscriptions?.socket.restart()
+  #reconnect(isSameUser: boolean): void {
+    if (!this.#isClosed) this.subscriptions?.restart(isSameUser)
   }
 
   /** Rows stay on screen while their queries read again. Those that no answer brings back then leave the cache. */
@@ -187,11 +187,12 @@ export class Engine {
     this.cache.batch(() => tables.forEach(table => table.evictSuspects(stamp)))
   }
 
-  #takeChange(change: Change): void {
-    const apply = (): void => this.cache.batch(() => applyChange(this.cache, change))
-    // Stamps keep the order of changes, so one may wait while later ones go ahead.
-    const twins = change.type === 'created' ? this.mutations.awaitTwins(change.collection, [change.row]) : undefined
-    if (twins) void twins.then(apply)
+  #takeChanges(changes: Change[]): void {
+    const arrived = stampNow()
+    const apply = (): void => this.cache.batch(() => changes.forEach(change => applyChange(this.cache, change)))
+    // Stamps keep the order of changes, so some may wait while later ones go ahead. The log tells a row that was created and then changed as updated.
+    const twins = this.mutations.size ? changes.flatMap(({ type, collection, row }) => (type !== 'deleted' && this.mutations.awaitTwins(collection, [row])) || []) : []
+    if (twins.length) void Promise.all(twins).then(() => isNewer(this.cache.clearedAt, arrived) || apply())
     else apply()
   }
 }

@@ -1,5 +1,5 @@
 import { StoreError } from './errors'
-import type { DialectName, FieldSpec, Manifest, RelationSpec } from './manifest'
+import type { DialectName, FieldSpec, ForeignKeySpec, Manifest, RelationSpec } from './manifest'
 
 /** Values by field name, in the types that Drizzle gives. A field that is `undefined` is not known. */
 export type Row = Record<string, unknown>
@@ -20,6 +20,10 @@ export interface Relation {
   through?: { toJunction: Relation, toTarget: Relation, backToJunction: Relation }
 }
 
+export interface Cascade extends Relation {
+  action: NonNullable<ForeignKeySpec['cascades']>
+}
+
 export interface Collection {
   name: string
   fields: Map<string, Field>
@@ -28,7 +32,7 @@ export interface Collection {
   foreignKeys: Relation[]
   constraints: Record<string, string[]>
   /** Foreign keys of other rows, which the database follows when a row of this collection is deleted. */
-  cascades: Relation[]
+  cascades: Cascade[]
 }
 
 /** The manifest with its names resolved. Maps, so that a name such as `constructor` is merely unknown. */
@@ -52,7 +56,7 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
     for (const foreignKey of spec.foreignKeys ?? []) {
       const relation = resolve(foreignKey.target, foreignKey)
       source.foreignKeys.push(relation)
-      if (foreignKey.cascades) relation.target.cascades.push(relation)
+      if (foreignKey.cascades) relation.target.cascades.push({ ...relation, action: foreignKey.cascades })
     }
   }
   for (const source of catalog.values()) {

@@ -43,6 +43,7 @@ export interface ErrorBody {
   code: ErrorCode
   message: string
   data?: unknown
+  isCommitted?: boolean
 }
 
 /** Every failure that the store reports. Its message is safe to send to a client. */
@@ -52,6 +53,8 @@ export class StoreError extends Error implements ErrorBody {
   readonly statusCode: number
   /** `{ issues }` where fields are at fault, or the `data` of the error that a hook threw. */
   readonly data?: unknown
+  /** The write stands. What failed came after its commit. */
+  isCommitted?: boolean
 
   constructor(code: ErrorCode, message: string, details: { statusCode?: number, data?: unknown, cause?: unknown } = {}) {
     super(message, details)
@@ -61,12 +64,12 @@ export class StoreError extends Error implements ErrorBody {
   }
 
   /** Reads an error that came from a server. Middleware and proxies send only some of the fields. */
-  static from({ code, message, statusCode, data }: Partial<ErrorBody>): StoreError {
-    return new StoreError(code ?? 'refused', message ?? `The server answered with status ${statusCode}.`, { statusCode, data })
+  static from({ code, message, statusCode, data, isCommitted }: Partial<ErrorBody>): StoreError {
+    return Object.assign(new StoreError(code ?? 'refused', message ?? `The server answered with status ${statusCode}.`, { statusCode, data }), isCommitted && { isCommitted })
   }
 
   toJSON(): ErrorBody {
-    return { statusCode: this.statusCode, code: this.code, message: this.message, data: this.data }
+    return { statusCode: this.statusCode, code: this.code, message: this.message, data: this.data, isCommitted: this.isCommitted }
   }
 }
 

@@ -46,8 +46,8 @@ export interface RelationSpec {
 
 /** A foreign key from this collection to `target`. */
 export interface ForeignKeySpec extends Omit<RelationSpec, 'many' | 'through'> {
-  /** Deleting the target row deletes or changes the rows that point at it. */
-  cascades?: true
+  /** What deleting the target row does to the rows that point at it. With `on update`, only a change of its key reaches them. */
+  cascades?: 'cascade' | 'set null' | 'set default' | 'on update'
 }
 
 /** A table or a view. */

@@ -61,7 +61,7 @@ export interface SubscriptionMessage extends SubscriptionTarget {
 export type SubscriptionReplyMessage = SubscriptionTarget & (
   | { action: 'rejected', reason: string, statusCode?: number }
   /** `version` is that of the last change to the collection before the subscription began. */
-  | { action: 'subscribed', version: Version }
+  | { action: 'subscribed', version: Version, /** Changes when what the user may see of it does. */ scope?: string }
 )
 
 /** A server's frame, under `update`. */
@@ -99,6 +99,12 @@ export interface ServerFrame {
   update?: SubscriptionUpdateMessage & UpdateDetails
   /** Any row of the collection may have changed, or become readable or unreadable. */
   recheck?: { collection: string, version: Version }
+  /** Frames that are to take effect at once. */
+  together?: ServerFrame[]
+  /** With the change log: the socket has had all that concerns it up to this place. */
+  cursor?: string
+  /** The answer to a client's `{ resume: cursor }`: whether it has now had all that it missed. */
+  resumed?: boolean
 }
 
 /** The answer of the manifest route. */
@@ -120,7 +126,7 @@ export interface BatchOperation {
 
 export type BatchResult
   = | { ok: true, result: unknown, version?: Version, /** The query string of the next page. */ next?: string, hidden?: boolean }
-    | { ok: false, error: string, statusCode: number, code?: ErrorCode, data?: unknown }
+    | { ok: false, error: string, statusCode: number, code?: ErrorCode, data?: unknown, isCommitted?: boolean }
 
 /** A key as subscriptions compare it: `42` and `"42"` are one key. */
 export function normalizeSubscriptionKey(key: string | number | bigint | null | undefined): string | undefined {

@@ -7,6 +7,7 @@ import { createValidatorSet, type ValidatorSet } from '../validators/validator-s
 import type { Identity } from './access/caller'
 import { Policy } from './access/policy'
 import { Announcer } from './changes/announcer'
+import type { ChangeLog } from './changes/log/change-log'
 import { RowTurns } from './changes/row-turns'
 import { Database, type DatabaseOptions } from './dialects/database'
 import { Hooks } from './hooks'
@@ -31,6 +32,8 @@ export interface Backend {
   /** The routes that optional features add under the API's path, by their first segment. */
   routes: Map<string, Route>
   announcer: Announcer
+  /** Set by the feature itself, so that an app without it has none of its code. */
+  changeLog?: ChangeLog
   rowTurns: RowTurns
   clock: () => Version
 }

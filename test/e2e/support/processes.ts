@@ -25,7 +25,7 @@ export interface ServerProcess {
   url: string
   /** All that it has written to stderr. */
   errors: () => string
-  stop: () => Promise<unknown>
+  stop: (signal?: NodeJS.Signals) => Promise<unknown>
 }
 
 /** Starts a server on a free port, and waits until it prints its address. */
@@ -45,8 +45,8 @@ export async function startServer(args: string[], env: Env): Promise<ServerProce
   return {
     url,
     errors: () => errors,
-    stop() {
-      child.kill('SIGKILL')
+    stop(signal = 'SIGKILL') {
+      child.kill(signal)
       return closed
     },
   }

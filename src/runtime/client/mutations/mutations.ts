@@ -199,7 +199,7 @@ export class Mutations {
     }
     for (const placeholder of assigns.values()) this.placeholders.settle(placeholder, undefined)
     // After a 5xx or a lost answer the write may stand all the same. After a 404 the cached row is out of date.
-    if (wasSent && (error.statusCode >= 500 || error.code === 'row_not_found')) table.doubt(assigns.size ? {} : key, stampNow())
+    if (wasSent && (error.statusCode >= 500 || error.isCommitted || error.code === 'row_not_found')) table.doubt(assigns.size ? {} : key, stampNow())
   }
 }
 

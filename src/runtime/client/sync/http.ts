@@ -40,6 +40,6 @@ export async function request({ url, fetch }: Transport, credentials: Record<str
     if (response.ok) throw new StoreError('unreachable', `The answer from ${url} is not JSON. Is a login page or a proxy in the way?`, { statusCode: 502 })
   }
   if (response.ok) return { body: parsed, headers: response.headers }
-  const { code, message, statusMessage, data } = Object(parsed) as Partial<ErrorBody> & { statusMessage?: string }
-  throw StoreError.from({ code, message: message || statusMessage, data, statusCode: response.status })
+  const { code, message, statusMessage, data, isCommitted } = Object(parsed) as Partial<ErrorBody> & { statusMessage?: string }
+  throw StoreError.from({ code, message: message || statusMessage, data, isCommitted, statusCode: response.status })
 }

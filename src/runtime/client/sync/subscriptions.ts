@@ -19,7 +19,8 @@ export interface Subscriber {
 }
 
 export interface SubscriptionEvents {
-  onChange: (change: Change) => void
+  /** They are to take effect at once. */
+  onChanges: (changes: Change[]) => void
   /** The cached rows of these collections may be out of date, or no longer the user's to see. */
   onRecheck: (collections: Collection[], stamp: Stamp) => void
 }
@@ -32,7 +33,12 @@ interface Subscription {
   since?: Stamp
   rejection?: StoreError
   wasUnauthorized?: boolean
+  /** What the server said that it covers, if it has a change log. */
+  scope?: string
 }
+
+/** Milliseconds that a server gets to say whether it could replay what was missed. */
+const RESUME_TIMEOUT = 10_000
 
 /** The subscriptions of one store, on one socket. Equal ones are sent once, and end with their last user. */
 export class Subscriptions {
@@ -42,6 +48,10 @@ export class Subscriptions {
   #greeting: object | undefined
   /** The last renewal of the login did not get a subscription through, so another would not either. */
   #hasTriedRenewal = false
+  /** The place in the change log up to which the confirmed subscriptions have had every change. */
+  #cursor: string | undefined
+  /** The subscriptions whose missed changes the server has been asked for. */
+  #resuming: { subscriptions: Set<Subscription>, timer: ReturnType<typeof setTimeout> } | undefined
 
   constructor(options: SocketOptions, private readonly catalog: Catalog, private readonly limits: Limits, private readonly session: Session, private readonly events: SubscriptionEvents) {
     this.socket = new Socket(options, limits.maxFramesPerSecond, {
@@ -60,6 +70,12 @@ export class Subscriptions {
     const ends = topics.map(topic => this.#add(topic, { subscriber }))
     this.socket.start()
     return () => ends.forEach(end => end())
+  }
+
+  /** Connects anew. For another user, what the last one has had counts for nothing. */
+  restart(isSameUser: boolean): void {
+    if (!isSameUser) this.#cursor = undefined
+    this.socket.restart()
   }
 
   #add(topic: Topic, use: { subscriber: Subscriber }): () => void {
@@ -102,19 +118,40 @@ export class Subscriptions {
     this.#greeting = undefined
     if (!headers) return this.socket.retreat()
     this.socket.send(JSON.stringify({ init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers } }))
+    const resumable = new Set<Subscription>()
     for (const subscription of this.#subscriptions.values()) {
       this.#send('subscribe', subscription.target)
+      if (this.#cursor && subscription.scope && !subscription.rejection) resumable.add(subscription)
+      else if (isLate) this.#setGap(subscription, stampNow())
       if (subscription.rejection) this.#setRejection(subscription, undefined)
-      if (isLate) this.#setGap(subscription, stampNow())
     }
+    clearTimeout(this.#resuming?.timer)
+    this.#resuming = resumable.size ? { subscriptions: resumable, timer: setTimeout(() => this.#endResume(false), RESUME_TIMEOUT) } : undefined
+    this.#resuming?.timer.unref?.()
+    if (this.#resuming) this.socket.send(JSON.stringify({ resume: this.#cursor }))
+  }
+
+  #endResume(isComplete: boolean): void {
+    const { subscriptions = [], timer } = this.#resuming ?? {}
+    clearTimeout(timer)
+    this.#resuming = undefined
+    if (isComplete) return
+    this.#cursor = undefined
+    for (const subscription of subscriptions) this.#setGap(subscription, stampNow())
   }
 
   #receive(text: string): void {
     try {
-      const { update, subscription, recheck } = JSON.parse(text) as ServerFrame
+      const frame = JSON.parse(text) as ServerFrame
+      const { subscription, cursor, resumed, together: frames = [frame] } = frame
       if (subscription) this.#takeReply(subscription)
-      if (update) this.events.onChange(this.#parseUpdate(update))
-      if (recheck) this.events.onRecheck([collectionOf(this.catalog, recheck.collection)], stampNow(recheck.version))
+      const changes = frames.flatMap(({ update }) => update ? this.#parseUpdate(update) : [])
+      if (changes.length) this.events.onChanges(changes)
+      const rechecks = frames.flatMap(({ recheck }) => recheck && this.catalog.has(recheck.collection) ? recheck : [])
+      if (rechecks.length) this.events.onRecheck(rechecks.map(({ collection }) => collectionOf(this.catalog, collection)), stampNow(rechecks[0]!.version))
+      if (resumed !== undefined) this.#endResume(resumed)
+      // Until the replay has come, there is a hole before this cursor.
+      if (cursor && !this.#resuming) this.#cursor = cursor
     }
     catch (error) {
       console.error('[nuxt-drizzle-store] A frame from the server could not be read.', text.slice(0, 200), error)
@@ -133,7 +170,9 @@ export class Subscriptions {
     const subscription = this.#subscriptions.get(getSubscriptionId(reply))
     if (reply.action === 'subscribed' && subscription) {
       if (subscription.wasUnauthorized) this.#hasTriedRenewal = subscription.wasUnauthorized = false
-      this.#setGap(subscription, stampNow(reply.version))
+      if (!this.#resuming?.subscriptions.has(subscription)) this.#setGap(subscription, stampNow(reply.version))
+      else if (reply.scope !== subscription.scope) this.events.onRecheck([collectionOf(this.catalog, reply.collection)], stampNow())
+      subscription.scope = reply.scope
     }
     if (reply.action !== 'rejected') return
     const { statusCode } = reply

@@ -1,4 +1,4 @@
-import { type Collection, type Field, fieldOf } from '../../model/catalog'
+import { type Collection, type Field, fieldOf, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { Permit } from './permit'
 import { type AccessRules, RULE_NAMES, type RuleContext } from './rules'
@@ -46,8 +46,10 @@ export class Policy {
     return this.#rules.has(name) || this.#builtIn.has(name)
   }
 
-  secretsOf({ name }: Collection): Field[] {
-    return this.#builtIn.get(name)?.secrets ?? []
+  /** The row with NULL for its secrets, so that it still passes for a whole one. */
+  withoutSecrets({ name }: Collection, row: Row): Row {
+    const secrets = this.#builtIn.get(name)?.secrets
+    return secrets ? { ...row, ...Object.fromEntries(secrets.map(({ name }) => [name, null])) } : row
   }
 
   isExposed(name: string): boolean {

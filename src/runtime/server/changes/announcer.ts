@@ -19,24 +19,27 @@ export interface Change {
 export interface Announcement {
   version: Version
   /** Publishes the change, after the earlier ones of its row. It must be called. */
-  send: (author?: Author) => void
+  send: (isKnownToAuthor?: boolean) => void
 }
 
 /** Publishes changes. Those of one row go out in the order of their commits, however long their `after` hooks take. */
 export class Announcer {
+  /** Hears of each change right after its commit, before any hook has run. */
+  onCommit: ((payload: RstoreDrizzleRealtimePayload) => void) | undefined
   readonly #waiting = new Map<string, { payload: RstoreDrizzleRealtimePayload, isReady: boolean }[]>()
 
   constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version, private readonly policy: Policy) {}
 
   /** Call this right after the commit. It copies the rows, so hooks may go on to change them. */
-  prepare({ collection, type, record, previousRecord }: Change): Announcement {
+  prepare({ collection, type, record, previousRecord }: Change, author?: Author): Announcement {
     const version = this.clock()
     if (!this.pubsub) return { version, send: () => {} }
 
     const key = keyOf(collection, record)
-    const blanks = Object.fromEntries(this.policy.secretsOf(collection).map(({ name }) => [name, null]))
-    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, { ...record, ...blanks }) }
-    if (previousRecord) payload.previousRecord = encodeRow(collection, { ...previousRecord, ...blanks })
+    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, this.policy.withoutSecrets(collection, record)) }
+    if (previousRecord) payload.previousRecord = encodeRow(collection, this.policy.withoutSecrets(collection, previousRecord))
+    const signed = author ? { ...payload, originClientId: author.clientId, ...author.proof && { originProof: author.proof } } : payload
+    this.onCommit?.(signed)
     const id = `${collection.name}/${key}`
     const queue = this.#waiting.get(id) ?? []
     const place = { payload, isReady: false }
@@ -44,10 +47,8 @@ export class Announcer {
     this.#waiting.set(id, queue)
     return {
       version,
-      send: (author) => {
-        if (author) payload.originClientId = author.clientId
-        if (author?.proof) payload.originProof = author.proof
-        place.isReady = true
+      send: (isKnownToAuthor = true) => {
+        Object.assign(place, { isReady: true, payload: isKnownToAuthor ? signed : payload })
         while (queue[0]?.isReady) void this.#publish(queue.shift()!.payload)
         if (!queue.length && this.#waiting.get(id) === queue) this.#waiting.delete(id)
       },
@@ -61,7 +62,7 @@ export class Announcer {
     if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
     const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
     if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
-    this.prepare({ ...change, record }).send(change.originClientId ? { clientId: change.originClientId } : undefined)
+    this.prepare({ ...change, record }, change.originClientId ? { clientId: change.originClientId } : undefined).send()
   }
 
   async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {

@@ -4,7 +4,8 @@ import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
 import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
-import type { Dialect, Guards, Target } from './dialect'
+import type { Dialect, Failure, Guards, Target } from './dialect'
+import type { Selector } from './expressions'
 import { type Action, failureError } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
@@ -60,6 +61,26 @@ export class Database {
     return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, filter)), 'delete')
   }
 
+  /** Runs a statement on the module's own tables. */
+  async execute(statement: SQL): Promise<void> {
+    await this.#retry(async db => this.options.dialect.execute(db, statement))
+  }
+
+  /** Selects from the module's own tables, or from the database's catalogue. `from` is all that follows that word. */
+  query<TRow = Row>(selection: Record<keyof TRow, SQL>, from: SQL): Promise<TRow[]> {
+    return this.#retry(async db => await (db as Selector).select(selection).from(from) as TRow[])
+  }
+
+  /** A table's name, or a column's, as Drizzle writes it. Only the app's instance knows its `casing`. */
+  async spell(name: Table | Column): Promise<string> {
+    return (await this.options.useDrizzle() as Selector).select({ one: sql`1` }).from(sql`${name}`).toSQL().sql.replace(/^select 1 from /, '')
+  }
+
+  /** What the database said of a failure, if it is one that the dialect knows. */
+  explain(error: unknown): Failure | undefined {
+    return causesOf(error).map(this.options.dialect.explain).find(Boolean)
+  }
+
   #target(db: unknown, collection: Collection, guards: Guards = {}): Target {
     const columnOf = (field: Field): Column => this.tables.column(collection, field)
     return {
@@ -89,18 +110,24 @@ export class Database {
   async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read', checks: Check[] = []): Promise<T> {
     const unfit = typeof action === 'object' ? [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, action[field.name])) : []
     if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, action)
+    try {
+      return await this.#retry(statement)
+    }
+    catch (error) {
+      const check = checks.find((_, position) => causesOf(error).some(({ message }) => new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message)))
+      const failure = this.explain(error)
+      if (check || !failure) throw check?.refusal ?? error
+      throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), action)
+    }
+  }
+
+  async #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
     for (let attempt = 0; ; attempt++) {
       try {
         return await statement(await this.options.useDrizzle())
       }
       catch (error) {
-        const causes = causesOf(error)
-        const check = checks.find((_, position) => causes.some(({ message }) => new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message)))
-        const failure = causes.map(this.options.dialect.explain).find(Boolean)
-        if (check || !failure) throw check?.refusal ?? error
-        if (failure.kind !== 'busy' || attempt === BUSY_DELAYS.length) {
-          throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), action)
-        }
+        if (this.explain(error)?.kind !== 'busy' || attempt === BUSY_DELAYS.length) throw error
         await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
       }
     }
@@ -108,6 +135,6 @@ export class Database {
 }
 
 /** Looks past Drizzle's wrapper, whose message holds the statement, the parameters, and so whatever a client chose to write. */
-function causesOf(error: unknown): Error[] {
+export function causesOf(error: unknown): Error[] {
   return error instanceof Error ? [...error.message.startsWith('Failed query:') ? [] : [error], ...causesOf(error.cause)] : []
 }

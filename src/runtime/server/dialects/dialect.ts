@@ -57,6 +57,9 @@ export interface Dialect {
   update: (target: Target, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>
   delete: (target: Target, where: SQL) => Promise<Row | undefined>
 
+  /** Runs a statement that gives no rows. */
+  execute: (db: unknown, statement: SQL) => unknown
+
   /** Recognises an error of the driver. */
   explain: (error: Error) => Failure | undefined
 }

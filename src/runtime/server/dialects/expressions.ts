@@ -10,6 +10,7 @@ interface Builder extends PromiseLike<Row[]> {
   orderBy: (...terms: SQL[]) => Builder
   limit: (count: number) => Builder
   offset: (count: number) => Builder
+  toSQL: () => { sql: string }
   as: (alias: string) => Subquery & Record<string, SQL.Aliased>
 }
 

@@ -4,7 +4,7 @@ import { NUMBER_TEXT } from '../../model/values'
 import { junction } from './conditions'
 import type { Dialect, Failure } from './dialect'
 import { insertRow } from './mysql-insert'
-import { enforce, inTransaction, keySql, selectRows } from './mysql-transaction'
+import { enforce, inTransaction, keySql, selectRows, type Transaction } from './mysql-transaction'
 
 const KINDS: Record<number, Failure['kind']> = {
   1062: 'unique',
@@ -59,6 +59,8 @@ export const mysql: Dialect = {
     if (row) await tx.delete(target.table as MySqlTable).where(keySql(target, row))
     return row
   }),
+
+  execute: (db, statement) => (db as Transaction).execute(statement),
 
   explain({ errno, message }: Error & { errno?: number }) {
     if (message.startsWith('Transactions are not supported')) return { kind: 'no_transactions' }

@@ -59,6 +59,8 @@ export const postgresql: Dialect = {
     return result && projection.toRow(result)
   },
 
+  execute: (db, statement) => (db as Db).execute(statement),
+
   explain(error) {
     // postgres.js adds `_name` to two of these.
     const { code = '', detail = '', column, column_name = column, constraint, constraint_name = constraint } = error as Error & Record<string, string | undefined>

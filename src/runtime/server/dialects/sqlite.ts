@@ -54,6 +54,8 @@ export const sqlite: Dialect = {
     return result && projection.toRow(result)
   },
 
+  execute: (db, statement) => (db as LibSQLDatabase).run(statement),
+
   explain({ message }) {
     if (/SQLITE_BUSY|TRANSACTION_ACTIVE|database is locked/.test(message)) return { kind: 'busy' }
     const [, constraint, detail = ''] = /(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) constraint failed(?:: (.*))?/.exec(message) ?? []

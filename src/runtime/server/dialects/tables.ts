@@ -9,6 +9,10 @@ export class Tables {
     return this.sources[collection.name] as Table
   }
 
+  isTable(collection: Collection): boolean {
+    return isTable(this.sources[collection.name])
+  }
+
   column(collection: Collection, field: Field): Column {
     const source = this.sources[collection.name]!
     return (isTable(source) ? getTableColumns(source) : source as unknown as Record<string, Column>)[field.name]!

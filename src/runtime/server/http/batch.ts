@@ -27,8 +27,8 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
       results.push({ ok: true, result: encodeResult(caller, collection, outcome), version: outcome.version, next: outcome.next, hidden: outcome.isHidden })
     }
     catch (error) {
-      const { message, statusCode, code, data } = publicError(error)
-      results.push({ ok: false, error: message, statusCode, code, data })
+      const { message, ...details } = publicError(error).toJSON()
+      results.push({ ok: false, error: message, ...details })
     }
   }
   return { results }

@@ -4,8 +4,11 @@ declare module '#rstore-drizzle/server' {
     apiPath: string
     ws?: import('../realtime/hub').HubOptions
     accounts?: import('../accounts/accounts').AccountsOptions
+    changeLog?: import('../changes/log/change-log').ChangeLogOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
+  /** By the scheme of its URL, each broker's adapter, or the name of the package that it lacks. */
+  export const brokers: Record<string, string | (() => Promise<(url: string) => import('../pubsub/pubsub').RstoreDrizzlePubSub>)>
 }
 
 /** What nuxt-auth-utils adds to Nitro's auto-imports. */

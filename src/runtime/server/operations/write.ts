@@ -8,6 +8,7 @@ import { letsThrough } from '../access/sight'
 import type { Backend } from '../backend'
 import type { Announcement, Change } from '../changes/announcer'
 import { authorize, explainRefusal, findInScope } from './authorize'
+import { publicError } from './errors'
 import { Operation, type Outcome, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 
@@ -76,19 +77,19 @@ async function commit(operation: Operation, step: Step, row: Row, write: () => P
   const { backend, collection, caller, permit } = operation
   const run = async (): Promise<Announcement & { change: Change }> => {
     const change = { ...await write(), collection }
-    return { change, ...backend.announcer.prepare(change) }
+    return { change, ...backend.announcer.prepare(change, caller.author) }
   }
   const { change, version, send } = await (hasKey(collection, row) ? backend.rowTurns.take(`${collection.name}/${keyOf(collection, row)}`, run) : run())
   try {
     const result = await operation.after(step, { ...change.record }, change.previousRecord && { previousRecord: change.previousRecord })
     // After the hooks, since one of them may add the membership that makes the row readable.
     const isReadable = change.type === 'deleted' || await letsThrough(backend.database, collection, change.record, permit.rowsFor('read'))
-    send(caller.author)
+    send()
     return isReadable ? { result: withoutHidden(operation, result), version } : { result: pick(change.record, collection.key), version, isHidden: true }
   }
   catch (error) {
     // The write stands, but its author gets an error and rolls it back. So the author must hear of it like anyone else.
-    send()
-    throw error
+    send(false)
+    throw StoreError.from({ ...publicError(error).toJSON(), isCommitted: true })
   }
 }

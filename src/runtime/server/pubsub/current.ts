@@ -15,24 +15,28 @@ export function setPubSub(pubsub: RstoreDrizzlePubSub): void {
     throw new TypeError('A pub/sub needs the functions subscribe(channel, callback) and publish(channel, payload).')
   }
   current = pubsub
-  for (const follow of followers) follow(pubsub)
+  for (const move of followers) move(pubsub)
 }
 
 /** Whichever pub/sub is the current one, now and after each `setPubSub`. */
 export const currentPubSub: LocalPubSub<RstoreDrizzlePubSubChannels> = {
   publish: (channel, payload) => current.publish(channel, payload),
-  subscribe(_channel, callback) {
-    let stop = listen(current, callback)
-    const follow = (pubsub: RstoreDrizzlePubSub): void => {
-      stop()
-      stop = listen(pubsub, callback)
-    }
-    followers.add(follow)
-    return () => {
-      followers.delete(follow)
-      stop()
-    }
-  },
+  subscribe: (_channel, callback) => follow(pubsub => listen(pubsub, callback)),
+  onGap: callback => follow(pubsub => pubsub.onGap?.(callback)),
+}
+
+/** Starts something on the current pub/sub, and moves it to each new one. */
+function follow(start: (pubsub: RstoreDrizzlePubSub) => (() => void) | undefined): () => void {
+  let stop = start(current)
+  const move = (pubsub: RstoreDrizzlePubSub): void => {
+    stop?.()
+    stop = start(pubsub)
+  }
+  followers.add(move)
+  return () => {
+    followers.delete(move)
+    stop?.()
+  }
 }
 
 /** The pub/sub, as used for one socket. */

@@ -7,6 +7,10 @@ export type Unsubscribe = () => unknown
 export interface PubSub<TChannels> {
   subscribe: <TChannel extends keyof TChannels & string>(channel: TChannel, callback: (payload: TChannels[TChannel]) => void) => Unsubscribe | Promise<Unsubscribe>
   publish: <TChannel extends keyof TChannels & string>(channel: TChannel, payload: TChannels[TChannel]) => unknown
+  /** Calls back when messages may have been lost, so that clients can read again. Returns the function that stops it. */
+  onGap?: (callback: () => void) => () => void
+  /** Called when the server shuts down. */
+  close?: () => unknown
 }
 
 /** The payload of each channel. */

@@ -1,13 +1,15 @@
 import { type Collection, joinValues, type Row } from '../../model/catalog'
+import type { Version } from '../../model/version'
 import { type Sight, sightsOf } from '../access/sight'
 import type { Database } from '../dialects/database'
-import type { Dependency } from './grant'
-import type { Group, Subscriptions, Topic } from './subscriptions'
+import type { Connection, Subscription } from './connection'
+import type { Dependency, Grant } from './grant'
+import { andThen, type OrPromise } from './sequence'
+import { type Group, Subscriptions, type Topic } from './subscriptions'
 import type { Update } from './update'
 
 /** What one group sees of a change. */
-export interface View<TMember> {
-  members: TMember[]
+export interface View {
   before: Sight
   after: Sight
   /** Whether each state is one that the group asked for. */
@@ -15,46 +17,88 @@ export interface View<TMember> {
   wantsAfter: boolean
 }
 
-type OrPromise<T> = T | Promise<T>
-
-/** Goes on at once where there is nothing to wait for. */
-export function andThen<T, TResult>(value: OrPromise<T>, next: (value: T) => OrPromise<TResult>): OrPromise<TResult> {
-  return value instanceof Promise ? value.then(next) : next(value)
+/** What one subscription sees of a change. */
+export interface Glimpse {
+  view: OrPromise<View>
+  grant: Grant
 }
 
-/** What each of some groups sees of a change. Equal filters are tested once. */
-export function viewsOf<TMember>(database: Database, { collection, before, after }: Update, groups: Group<Topic, TMember>[]): OrPromise<View<TMember>[]> {
-  const filters = new Map(groups.map(({ topic }) => [topic.filterId, topic.filter]))
-  const places = new Map([...filters.keys()].map((id, place) => [id, place]))
-  const look = (row: Row | undefined): OrPromise<Sight[]> => row ? sightsOf(database, collection, row, [...filters.values()]) : [...filters].map(() => false)
-  const [sightsBefore, sightsAfter] = [look(before), look(after)]
-  const members = groups.map(group => [...group.members])
-  return andThen(sightsBefore, seenBefore => andThen(sightsAfter, seenAfter => groups.map(({ topic, mayMatch }, position) => ({
-    members: members[position]!,
-    before: seenBefore[places.get(topic.filterId)!],
-    after: seenAfter[places.get(topic.filterId)!],
-    wantsBefore: !!before && mayMatch(before),
-    wantsAfter: !!after && mayMatch(after),
-  }))))
+/** All that one socket may have to hear of some changes that belong together. */
+export interface Parcel {
+  changes: Map<Update, Glimpse[]>
+  /** The collections to read again, each if its view shows a row that concerns the socket. */
+  rechecks: { collection: Collection, view?: OrPromise<View> }[]
+  version: Version
+  cursor?: string
 }
 
-/** The groups for which a change may have changed what they can read. */
-export function affectedBy<TMember>(database: Database, dependencies: Subscriptions<Dependency, TMember>, update: Update): OrPromise<Group<Dependency, TMember>[]> {
-  const { collection, type, changed } = update
-  if (!dependencies.size) return []
-  const matters = ({ fields, ignoresCreates }: Dependency): boolean =>
-    !(type === 'created' && ignoresCreates) && !(changed && fields && !fields.some(({ name }) => changed.includes(name)))
-  const groups = dependencies.match(collection, update.states).filter(({ topic }) => matters(topic))
-  const cascaded = cascadedTo(dependencies, update)
-  return andThen(viewsOf(database, update, groups), views => [...groups.filter((_, position) => views[position]!.before !== false || views[position]!.after !== false), ...cascaded])
+/** Who follows what on one node, and so who is concerned by a change. */
+export class Audience {
+  readonly subscriptions = new Subscriptions<Topic, Subscription>()
+  readonly #dependencies = new Subscriptions<Dependency, Subscription>()
+
+  constructor(private readonly database: Database) {}
+
+  add(subscription: Subscription): void {
+    this.subscriptions.add(subscription.grant.topic, subscription)
+    for (const dependency of subscription.grant.dependencies) this.#dependencies.add(dependency, subscription)
+  }
+
+  delete(subscription: Subscription): void {
+    this.subscriptions.delete(subscription.grant.topic, subscription)
+    for (const dependency of subscription.grant.dependencies) this.#dependencies.delete(dependency, subscription)
+  }
+
+  /** It finds the sockets at once, so that each takes its place in line even where the database has yet to say what it sees. */
+  parcelsOf(updates: Update[], resets: Collection[], version: Version, only?: Connection): Map<Connection, Parcel> {
+    const parcels = new Map<Connection, Parcel>()
+    const match = <TTopic extends Topic>(among: Subscriptions<TTopic, Subscription>, collection: Collection, states: Row[]): Group<TTopic, Subscription>[] =>
+      among.match(collection, states).filter(group => !only || only.isIn(group.members))
+    const forMembers = ({ members }: Group<Topic, Subscription>, fill: (parcel: Parcel, grant: Grant) => unknown): void => {
+      for (const { connection, grant } of members) {
+        if (only && connection !== only) continue
+        if (!parcels.has(connection)) parcels.set(connection, { changes: new Map(), rechecks: [], version })
+        fill(parcels.get(connection)!, grant)
+      }
+    }
+    const doubt = ([collection, values]: [Collection, Row]): void => {
+      for (const group of match(this.subscriptions, collection, [values])) forMembers(group, ({ rechecks }) => rechecks.push({ collection }))
+      for (const group of match(this.#dependencies, collection, [values])) forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects }))
+    }
+
+    for (const update of updates) {
+      const { collection, states } = update
+      for (const [group, view] of this.#viewsOf(update, match(this.subscriptions, collection, states))) {
+        forMembers(group, ({ changes }, grant) => changes.set(update, [...changes.get(update) ?? [], { view, grant }]))
+      }
+      for (const [group, view] of this.#viewsOf(update, match(this.#dependencies, collection, states).filter(({ topic }) => matters(update, topic)))) {
+        forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects, view }))
+      }
+      if (update.type === 'deleted') cascadesOf(collection, update.record).forEach(doubt)
+    }
+    for (const collection of resets) [[collection, {}] as [Collection, Row], ...cascadesOf(collection, {})].forEach(doubt)
+    return parcels
+  }
+
+  /** Equal filters are tested once. */
+  #viewsOf<TGroup extends Group<Topic, Subscription>>({ collection, before, after }: Update, groups: TGroup[]): [TGroup, OrPromise<View>][] {
+    if (!groups.length) return []
+    const filters = new Map(groups.map(({ topic }) => [topic.filterId, topic.filter]))
+    const places = new Map([...filters.keys()].map((id, place) => [id, place]))
+    const [sightsBefore, sightsAfter] = [before, after].map(row => row ? sightsOf(this.database, collection, row, [...filters.values()]) : [...filters].map(() => false))
+    return groups.map((group) => {
+      const place = places.get(group.topic.filterId)!
+      const wants = { wantsBefore: !!before && group.mayMatch(before), wantsAfter: !!after && group.mayMatch(after) }
+      return [group, andThen(sightsBefore!, seenBefore => andThen(sightsAfter!, seenAfter => ({ ...wants, before: seenBefore[place], after: seenAfter[place] })))]
+    })
+  }
 }
 
-/** The groups that may follow a row which went along with a deleted one. */
-export function cascadedTo<TTopic extends Topic, TMember>(subscriptions: Subscriptions<TTopic, TMember>, { collection, type, record }: Update): Group<TTopic, TMember>[] {
-  return type === 'deleted' ? cascadesOf(collection, record).flatMap(([source, values]) => subscriptions.match(source, [values])) : []
+function matters({ type, changed }: Update, { fields, ignoresCreates }: Dependency): boolean {
+  return !(type === 'created' && ignoresCreates) && !(changed && fields && !fields.some(({ name }) => changed.includes(name)))
 }
 
-/** What is known of the rows that the database deletes or changes along with this one, without telling. */
+/** What is known of the rows that the database deletes or changes along with this one, perhaps without telling. */
 function cascadesOf(collection: Collection, row: Row, visited = new Set<Collection>()): [Collection, Row][] {
   return collection.cascades.flatMap(({ source, from, to }): [Collection, Row][] =>
     [[source, joinValues(row, to, from)], ...visited.has(source) ? [] : cascadesOf(source, {}, visited.add(source))])

@@ -9,7 +9,7 @@ import type { LocalFetch } from '../http/visits'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
 import { Delivery, type Recipient } from './delivery'
-import { type Grant, grantTo, parseTarget, pathOf, type Request } from './grant'
+import { digestOf, type Grant, grantTo, parseTarget, pathOf, type Request } from './grant'
 import type { Hub } from './hub'
 
 /** A WebSocket, whichever library serves it. */
@@ -49,16 +49,18 @@ export class Connection implements Recipient {
   /** Known from its first subscription on. */
   #login: { user: User | null, proof: string } | undefined
   #isClosed = false
+  /** The probes since its last frame. */
+  #silence = 0
   #work: Promise<void> = Promise.resolve()
   #waitingFrames = 0
   #rate = { since: 0, frames: 0 }
   #reviewTimer: ReturnType<typeof setTimeout> | undefined
 
   constructor(private readonly hub: Hub, private readonly socket: Socket) {
-    const { limits, hooks, clock } = hub.backend
+    const { limits, hooks } = hub.backend
     this.#limits = limits
     this.#headers = Object.fromEntries(Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)))
-    this.delivery = new Delivery(hooks, this, clock)
+    this.delivery = new Delivery(hooks, this)
     hub.connections.add(this)
   }
 
@@ -72,12 +74,13 @@ export class Connection implements Recipient {
 
   receive(frame: string): void {
     if (this.#isClosed) return
+    this.#silence = 0
     if (Date.now() - this.#rate.since >= 1000) this.#rate = { since: Date.now(), frames: 0 }
     // Frames that come faster than the hooks can answer them would pile up without end.
     if (++this.#rate.frames > this.#limits.maxFramesPerSecond || this.#waitingFrames > this.#limits.maxFramesPerSecond + 2 * this.#limits.maxSubscriptions) return this.#refuse('maxFramesPerSecond')
     if (frame.length > this.#limits.maxFrameBytes || byteLength(frame) > this.#limits.maxFrameBytes) return this.#refuse('maxFrameBytes')
-    if (frame === 'ping') return this.send('pong')
-    if (frame === 'pong') return
+    if (frame === 'ping') this.send('pong')
+    if (frame === 'ping' || frame === 'pong') return this.delivery.advance(this.hub.backend.changeLog?.cursor)
     this.#waitingFrames++
     this.#inTurn(() => this.#handle(frame).finally(() => this.#waitingFrames--))
   }
@@ -99,6 +102,23 @@ export class Connection implements Recipient {
     }
   }
 
+  /** Whether one of its subscriptions is among these. */
+  isIn(members: Set<Subscription>): boolean {
+    return [...this.#subscriptions.values()].some(subscription => members.has(subscription))
+  }
+
+  /** Whether a change to a collection could concern it. */
+  follows(name: string): boolean {
+    const collection = this.hub.backend.catalog.get(name)
+    return !!collection && (collection.cascades.length > 0 || [...this.#subscriptions.values()].some(({ grant }) => [grant.topic, ...grant.dependencies].some(topic => topic.collection === collection)))
+  }
+
+  /** Called at long intervals. A client of the base protocol need not answer, but sending to one that is gone has the network notice. */
+  probe(): void {
+    if (++this.#silence > 2 && this.isExtended) this.close(1001, 'There was no answer to a ping.')
+    else if (this.#silence > 1) this.send('ping')
+  }
+
   onOverload(): void {
     this.close(1013, 'The server has fallen behind with this socket.')
   }
@@ -113,7 +133,7 @@ export class Connection implements Recipient {
         if (!grant || String(grant.hidden.map(field => field.name)) !== String(old.grant.hidden.map(field => field.name))) return this.#expire()
         if (this.#isClosed) return
         this.#keep(id, { ...old, grant })
-        if (grant.topic.id !== old.grant.topic.id) this.delivery.recheck(grant.topic.collection)
+        if (grant.topic.id !== old.grant.topic.id) this.delivery.add({ changes: new Map(), rechecks: [{ collection: grant.topic.collection }], version: this.hub.backend.clock() })
       }
     })
   }
@@ -137,8 +157,11 @@ export class Connection implements Recipient {
   }
 
   async #handle(text: string): Promise<void> {
-    const { init, subscription } = Object(parseJson(text, 'The frame')) as Row
+    const { init, subscription, resume } = Object(parseJson(text, 'The frame')) as Row
     if (isRecord(init)) this.#greet(init)
+    // Until then, the node could not say which changes an answer has missed.
+    await this.hub.backend.changeLog?.ready
+    if (typeof resume === 'string' && this.isExtended) this.delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
     if (!isRecord(subscription)) return
     const message = subscription as unknown as SubscriptionMessage
     const id = getSubscriptionId(message)
@@ -148,7 +171,11 @@ export class Connection implements Recipient {
     this.#keep(id, admitted)
     const { collection, key, where } = message
     const { topic, dependencies } = admitted.grant
-    if (this.isExtended) this.#reply({ subscription: { action: 'subscribed', collection, key, where, version: this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection)) } })
+    if (!this.isExtended) return
+    const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
+    const { changeLog } = this.hub.backend
+    this.#reply({ subscription: { action: 'subscribed', collection, key, where, version, scope: changeLog && digestOf(admitted.grant) } })
+    this.delivery.advance(changeLog?.cursor)
   }
 
   #greet({ clientId, extensions, headers }: Row): void {
@@ -198,12 +225,11 @@ export class Connection implements Recipient {
   }
 
   #keep(id: string, subscription: Subscription): void {
-    const { subscriptions, dependencies, recheckInterval } = this.hub
+    const { audience, recheckInterval } = this.hub
     const old = this.#subscriptions.get(id)
     if (old === subscription) return
     // In this order, a group that both belong to stays as it is.
-    subscriptions.add(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) dependencies.add(dependency, subscription)
+    audience.add(subscription)
     this.#drop(id)
     this.#subscriptions.set(id, subscription)
     // The jitter keeps sockets that opened together from being reviewed together.
@@ -214,8 +240,7 @@ export class Connection implements Recipient {
   #drop(id: string): void {
     const subscription = this.#subscriptions.get(id)
     if (!subscription) return
-    this.hub.subscriptions.delete(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) this.hub.dependencies.delete(dependency, subscription)
+    this.hub.audience.delete(subscription)
     this.#subscriptions.delete(id)
   }
 

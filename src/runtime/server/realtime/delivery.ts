@@ -1,18 +1,12 @@
 import { type Collection, omit, type Row } from '../../model/catalog'
 import type { ServerFrame } from '../../model/messages'
-import { latest, type Version } from '../../model/version'
 import type { Author } from '../access/caller'
 import type { Hooks } from '../hooks'
 import { log } from '../log'
-import { andThen, type View } from './audience'
+import type { Glimpse, Parcel, View } from './audience'
 import type { Grant } from './grant'
+import { andThen, eachInTurn, type OrPromise } from './sequence'
 import type { States, Update } from './update'
-
-/** What one subscription sees of a change. */
-export interface Glimpse {
-  view: View<unknown>
-  grant: Grant
-}
 
 /** The socket that a delivery is for. */
 export interface Recipient {
@@ -25,78 +19,101 @@ export interface Recipient {
   onOverload: () => void
 }
 
+/** What a parcel has come to so far. */
+interface Contents {
+  frames: string[]
+  rechecks: Set<Collection>
+}
+
 const MAX_WAITING = 10_000
 
 /** Turns changes into the frames of one socket. They keep their order, even where a hook or the database makes one wait. */
 export class Delivery {
   #last: Promise<void> | undefined
   #waiting = 0
-  readonly #rechecks = new Map<Collection, Version>()
-  readonly #lastRechecks = new Map<Collection, Version>()
+  #cursor: string | undefined
 
-  constructor(private readonly hooks: Hooks, private readonly recipient: Recipient, private readonly clock: () => Version) {}
+  constructor(private readonly hooks: Hooks, private readonly recipient: Recipient) {}
 
-  add(update: Update, glimpses: Glimpse[] | Promise<Glimpse[]>): void {
-    if (update.author && this.recipient.isAuthor(update.author)) return
-    this.#inTurn(() => andThen(glimpses, found => this.#deliver(update, found)))
+  add(parcel: Parcel): void {
+    this.#inTurn(() => {
+      const contents: Contents = { frames: [], rechecks: new Set() }
+      const packing = eachInTurn([...parcel.changes], ([update, glimpses]) => this.#pack(contents, update, glimpses))
+      const checking = (): OrPromise<void> => eachInTurn(parcel.rechecks, ({ collection, view }) =>
+        andThen(view, seen => (seen?.before !== false || seen.after !== false) && contents.rechecks.add(collection)))
+      return andThen(andThen(packing, checking), () => this.#send(contents, parcel))
+    })
   }
 
-  /** Asks the client to read a collection again. The base protocol has no way to. Those asked for together are sent once. */
-  recheck(collection: Collection, version = this.clock()): void {
-    if (!this.recipient.isExtended || this.#lastRechecks.get(collection) === version) return
-    this.#lastRechecks.set(collection, version)
-    if (!this.#rechecks.size) {
-      // Behind the changes that are waiting, or one of them could bring back a row that the client has just let go of.
-      queueMicrotask(() => this.#inTurn(() => {
-        for (const [{ name }, version] of this.#rechecks) this.recipient.send(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
-        this.#rechecks.clear()
-      }))
-    }
-    this.#rechecks.set(collection, latest(version, this.#rechecks.get(collection) ?? version))
+  /** Sends a frame after the changes that are waiting. */
+  reply(frame: ServerFrame): void {
+    this.#inTurn(() => this.recipient.send(JSON.stringify(frame)))
   }
 
-  #inTurn(deliver: () => void | Promise<void>): void {
+  /** Tells the client how far the log has come without concerning it. */
+  advance(cursor: string | undefined): void {
+    if (this.recipient.isExtended && cursor && cursor !== this.#cursor) this.reply({ cursor: this.#cursor = cursor })
+  }
+
+  #inTurn(deliver: () => OrPromise<void>): void {
     const delivering = this.#last ? this.#last.then(deliver) : deliver()
     if (!delivering) return
     if (++this.#waiting > MAX_WAITING) this.recipient.onOverload()
-    // A hook that throws has not said that the peer may see the row, so the peer does not.
-    const last = delivering.catch(error => log.error('A hook failed, so a change was not sent to one socket.', error)).then(() => {
+    const last = delivering.then(() => {
       this.#waiting--
       if (this.#last === last) this.#last = undefined
     })
     this.#last = last
   }
 
-  #deliver(update: Update, glimpses: Glimpse[]): void | Promise<void> {
-    const { collection } = update
-    const { isExtended } = this.recipient
-    const hearsBefore = isExtended || !update.isBeforeOmitted
-    const concerned = glimpses.filter(({ view }) => (view.wantsAfter && view.after !== false) || (hearsBefore && view.wantsBefore && view.before !== false))
-    const chosen = concerned.find(({ view }) => view.after) ?? concerned.find(({ view }) => view.before && view.after === false)
-    // Either nobody can tell whether the row is for this peer, or it is for one of its subscriptions and not for another.
-    if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) this.recheck(collection)
-    if (!chosen) return
-
-    const { view, grant } = chosen
-    const states = { before: view.before === false ? undefined : update.before, after: view.after ? update.after : undefined }
-    if (grant.present || this.hooks.has('realtime.filter', collection.name)) return this.#deliverThroughHooks(update, states, grant)
-    const frame = update.sharedFrame(states, grant.hidden, isExtended)
-    if (frame) this.recipient.send(frame)
+  /** The base protocol has no way to say "read again", or that frames belong together. */
+  #send({ frames, rechecks }: Contents, { version, cursor }: Parcel): void {
+    if (!this.recipient.isExtended) return frames.forEach(frame => this.recipient.send(frame))
+    // Last, or a change could bring back a row that the client has just let go of.
+    for (const { name } of rechecks) frames.push(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
+    if (frames.length === 1 && !cursor) this.recipient.send(frames[0]!)
+    else if (frames.length) this.recipient.send(`{"together":[${frames}]${cursor ? `,"cursor":"${this.#cursor = cursor}"` : ''}}`)
   }
 
-  async #deliverThroughHooks(update: Update, states: States, { hidden, present }: Grant): Promise<void> {
+  #pack(contents: Contents, update: Update, glimpses: Glimpse[]): OrPromise<void> {
+    const { isExtended } = this.recipient
+    if (update.author && this.recipient.isAuthor(update.author)) return
+    const hearsBefore = isExtended || !update.isBeforeOmitted
+    const concerned: { view: View, grant: Grant }[] = []
+    const looking = eachInTurn(glimpses, ({ view, grant }) => andThen(view, view =>
+      ((view.wantsAfter && view.after !== false) || (hearsBefore && view.wantsBefore && view.before !== false)) && concerned.push({ view, grant })))
+
+    return andThen(looking, () => {
+      const chosen = concerned.find(({ view }) => view.after) ?? concerned.find(({ view }) => view.before && view.after === false)
+      // Either nobody can tell whether the row is for this peer, or it is for one of its subscriptions and not for another.
+      if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) contents.rechecks.add(update.collection)
+      if (!chosen) return
+
+      const { view, grant } = chosen
+      const states = { before: view.before === false ? undefined : update.before, after: view.after ? update.after : undefined }
+      if (grant.present || this.hooks.has('realtime.filter', update.collection.name)) {
+        // A hook that throws has not said that the peer may see the row, so the peer does not.
+        return this.#packThroughHooks(contents, update, states, grant).catch(error => log.error(`A hook failed, so a change to "${update.collection.name}" was not sent to one socket.`, error))
+      }
+      const frame = update.sharedFrame(states, grant.hidden, isExtended)
+      if (frame) contents.frames.push(frame)
+    })
+  }
+
+  async #packThroughHooks({ frames, rechecks }: Contents, update: Update, states: States, { hidden, present }: Grant): Promise<void> {
     const { collection, type, key, record } = update
     const { peer, isExtended } = this.recipient
     let isRejected = false
-    await this.hooks.call('realtime.filter', { collection: collection.name, type, key, record, peer, meta: {}, reject: () => void (isRejected = true) })
-    if (isRejected) return
-
+    const filtering = this.hooks.call('realtime.filter', { collection: collection.name, type, key, record, peer, meta: {}, reject: () => void (isRejected = true) })
     // Hooks are written for whole rows. What they would make of one that is only partly known, only a read can tell.
+    await (update.isWhole(record) ? filtering : filtering.catch(() => isRejected = true))
+    if (isRejected) return void (update.isWhole(record) || rechecks.add(collection))
+
     const show = async (row: Row | undefined): Promise<Row | undefined> => row && (!present ? omit(row, hidden) : update.isWhole(row) ? present(omit(row, hidden)) : undefined)
     const shown = { before: await show(states.before), after: await show(states.after) }
     const isUnsure = (state: keyof States): boolean => !!present && !!states[state] && !update.isWhole(states[state])
-    if (isUnsure('after') || (isUnsure('before') && !shown.after)) return this.recheck(collection)
+    if (isUnsure('after') || (isUnsure('before') && !shown.after)) return void rechecks.add(collection)
     const frame = (shown.before ?? shown.after) && update.frame(isUnsure('before') ? { ...shown, before: {} } : shown, isExtended)
-    if (frame) this.recipient.send(frame)
+    if (frame) frames.push(frame)
   }
 }

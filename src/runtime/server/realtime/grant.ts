@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { type Collection, collectionOf, type Field, type Row } from '../../model/catalog'
 import { allOf, existsPathsOf, fieldsOf, oneOf } from '../../model/conditions/compose'
 import { encodeCondition, parseCondition } from '../../model/conditions/parse'
@@ -76,6 +77,11 @@ export async function grantTo(backend: Backend, caller: Caller, { collection, ke
       ? row => (presenting = presenting.catch(() => {}).then(() => operation.present(step, [row]))).then(rows => (rows as Row[])[0])
       : undefined,
   }
+}
+
+/** Tells a client that comes back whether its subscription still covers the same. */
+export function digestOf({ topic, hidden }: Grant): string {
+  return createHash('sha256').update(JSON.stringify([topic.filterId, hidden.map(field => field.name)])).digest('base64url').slice(0, 8)
 }
 
 function dependenciesOf({ catalog, database: { filters } }: Backend, affects: Collection, filter: Filter): Dependency[] {

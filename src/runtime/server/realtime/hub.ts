@@ -1,14 +1,12 @@
 import type { Collection } from '../../model/catalog'
-import { userTag, type RstoreDrizzleRealtimePayload } from '../../model/messages'
+import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/messages'
 import { latest, parseVersion, type Version } from '../../model/version'
 import { type Backend, resolveCollection } from '../backend'
+import type { News } from '../changes/log/change-log'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
-import { affectedBy, andThen, cascadedTo, viewsOf } from './audience'
-import { Connection, type Socket, type Subscription } from './connection'
-import type { Glimpse } from './delivery'
-import type { Dependency } from './grant'
-import { Subscriptions, type Topic } from './subscriptions'
+import { Audience } from './audience'
+import { Connection, type Socket } from './connection'
 import { Update } from './update'
 
 export interface HubOptions {
@@ -16,38 +14,45 @@ export interface HubOptions {
   recheckInterval?: number
 }
 
-/** The sockets of one node. It hears changes from pub/sub and hands each to the sockets that subscribe to it and may see it. */
+/** Milliseconds of silence after which a socket is asked for a sign of life. */
+const SILENCE = 60_000
+
+/** The sockets of one node. It hears changes from the log or from pub/sub, and hands each to the sockets that subscribe to it and may see it. */
 export class Hub {
-  readonly subscriptions = new Subscriptions<Topic, Subscription>()
-  readonly dependencies = new Subscriptions<Dependency, Subscription>()
+  readonly audience: Audience
   readonly connections = new Set<Connection>()
   readonly recheckInterval: number
   readonly #lastChanges = new Map<Collection, Version>()
   readonly #started: Version
   readonly #users: Collection | undefined
-  readonly #stopListening: () => void
+  readonly #stops: (() => void)[]
+  #sweeper: ReturnType<typeof setInterval> | undefined
 
   constructor(readonly backend: Backend, pubsub: RstoreDrizzlePubSub, { recheckInterval = 30_000 }: HubOptions = {}) {
+    const { changeLog, catalog, identity } = backend
     this.recheckInterval = recheckInterval
+    this.audience = new Audience(backend.database)
     this.#started = backend.clock()
-    this.#users = backend.identity?.table ? resolveCollection(backend, backend.identity.table) : undefined
-    this.#stopListening = listen(pubsub, (payload) => {
-      try {
-        this.#spread(payload)
-      }
-      catch (error) {
-        log.error('A change from pub/sub could not be read.', error)
-      }
-    })
+    this.#users = identity?.table ? resolveCollection(backend, identity.table) : undefined
+    this.#stops = [
+      listen(pubsub, payload => this.#hear(payload)),
+      pubsub.onGap?.(() => this.#spread({ changes: [], resets: [...catalog.values()].filter(collection => !changeLog?.covers(collection)) })) ?? (() => {}),
+    ]
+    if (!changeLog) return
+    changeLog.listeners.add(news => this.#spread(news))
+    changeLog.hasAudience = () => this.audience.subscriptions.size > 0
   }
 
   connect(socket: Socket): Connection {
+    this.#sweeper ??= setInterval(() => this.connections.forEach(connection => connection.probe()), SILENCE)
+    this.#sweeper.unref?.()
     return new Connection(this, socket)
   }
 
-  /** Stops listening to pub/sub, and closes the sockets. */
+  /** Stops listening, and closes the sockets. */
   readonly stop = (): void => {
-    this.#stopListening()
+    clearInterval(this.#sweeper)
+    for (const stop of this.#stops) stop()
     for (const connection of this.connections) connection.close(1001, 'The server is shutting down.')
   }
 
@@ -56,47 +61,58 @@ export class Hub {
     return collections.map(collection => this.#lastChanges.get(collection) ?? this.#started).reduce(latest)
   }
 
-  #spread(payload: RstoreDrizzleRealtimePayload): void {
-    const { catalog, database } = this.backend
-    const collection = catalog.get(payload.collection)
-    if (!collection) return
-    const update = new Update(collection, payload)
-    const version = this.#noteChange(update)
+  /** Hands one socket what it has missed since a cursor, and tells whether the log could say. */
+  async replay(connection: Connection, cursor: string): Promise<boolean> {
+    const news = await this.backend.changeLog?.since(cursor, name => connection.follows(name))
+    if (!news) return false
+    const parcel = this.audience.parcelsOf(this.#read(news), news.resets, this.backend.clock(), connection).get(connection)
+    if (parcel) connection.delivery.add(parcel)
+    return true
+  }
 
-    const groups = this.subscriptions.match(collection, update.states)
-    const glimpses = andThen(viewsOf(database, update, groups), (views) => {
-      const byConnection = new Map<Connection, Glimpse[]>()
-      for (const view of views) {
-        for (const { connection, grant } of view.members) byConnection.set(connection, [...byConnection.get(connection) ?? [], { view, grant }])
-      }
-      return byConnection
-    })
-    // Each socket takes its place in line now, so that a slow look at one change does not let the next overtake it.
-    for (const connection of new Set(groups.flatMap(group => [...group.members].map(member => member.connection)))) {
-      connection.delivery.add(update, andThen(glimpses, byConnection => byConnection.get(connection)!))
-    }
+  /** With the log, a change that comes through pub/sub is only a reason to look there. */
+  #hear(payload: RstoreDrizzleRealtimePayload): void {
+    const { changeLog, catalog } = this.backend
+    const collection = catalog.get(payload?.collection)
+    if (!collection || !changeLog?.covers(collection)) return this.#spread({ changes: [payload], resets: [] })
+    // This node's own writes have been hinted already, at their commit.
+    if (parseVersion(payload.version)?.node !== parseVersion(this.#started)!.node) changeLog.hint(payload)
+    if (changeLog.hasAudience()) void changeLog.wake()
+  }
 
-    for (const { topic, members } of cascadedTo(this.subscriptions, update)) {
-      for (const { connection } of members) connection.delivery.recheck(topic.collection, version)
-    }
-    void andThen(affectedBy(database, this.dependencies, update), (affected) => {
-      for (const { topic, members } of affected) {
-        for (const { connection } of members) connection.delivery.recheck(topic.affects, version)
+  #read({ changes }: News): Update[] {
+    return changes.flatMap((payload) => {
+      try {
+        const collection = this.backend.catalog.get(payload.collection)
+        return collection ? new Update(collection, payload) : []
+      }
+      catch (error) {
+        log.error('A change from pub/sub could not be read.', error)
+        return []
       }
     })
-    if (collection === this.#users && update.key !== undefined) {
-      for (const connection of this.connections) if (connection.userTag === userTag({ id: update.key })) connection.review()
+  }
+
+  #spread(news: News): void {
+    const updates = this.#read(news)
+    const changed = new Set([...news.resets, ...updates.map(update => update.collection)])
+    if (!changed.size) return
+    const cascading = new Set([...news.resets, ...updates.filter(update => update.type === 'deleted').map(update => update.collection)])
+    for (const { cascades } of cascading) cascades.forEach(({ source }) => cascading.add(source))
+    const version = this.#versionOf(news)
+    for (const collection of [...changed, ...cascading]) this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
+
+    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) connection.delivery.add({ ...parcel, cursor: news.cursor })
+
+    const users = updates.filter(({ collection, key }) => collection === this.#users && key !== undefined).map(({ key }) => userTag({ id: key! }))
+    const isAnyUser = !!this.#users && news.resets.includes(this.#users)
+    for (const connection of users.length || isAnyUser ? this.connections : []) {
+      if (isAnyUser || users.includes(connection.userTag!)) connection.review()
     }
   }
 
-  /** Gives the change's place on this node's clock. */
-  #noteChange({ collection, type, version }: Update): Version {
-    const change = parseVersion(version)
-    const last = parseVersion(this.lastChange(collection))!
-    const own = change?.node === last.node && change.tick > last.tick ? version! : this.backend.clock()
-    const reached = new Set([collection])
-    for (const { cascades } of type === 'deleted' ? reached : []) cascades.forEach(({ source }) => reached.add(source))
-    for (const changed of reached) this.#lastChanges.set(changed, changed === collection ? own : this.backend.clock())
-    return own
+  /** A place on this node's clock that is after the commits. */
+  #versionOf({ changes: [first], resets }: News): Version {
+    return !resets.length && parseVersion(first?.version)?.node === parseVersion(this.#started)!.node ? first!.version! : this.backend.clock()
   }
 }

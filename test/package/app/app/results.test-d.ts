@@ -16,7 +16,7 @@ const { users, posts, comments } = store
 declare const flag: boolean
 
 // Rows
-expectTypeOf<Exclude<keyof typeof store, `$${string}`>>().toEqualTypeOf<'users' | 'posts' | 'comments' | 'likes' | 'names' | '$collection' | '$cache'>()
+expectTypeOf<Exclude<keyof typeof store, `$${string}`>>().toEqualTypeOf<'users' | 'posts' | 'comments' | 'likes' | 'names'>()
 expectTypeOf(dataOf(posts.findMany())).toEqualTypeOf<Post[]>()
 expectTypeOf(dataOf(users.findFirst(1))).toEqualTypeOf<User | null>()
 expectTypeOf(dataOf(users.peekMany({ where: eq('id', 1) }))).toEqualTypeOf<User[]>()

@@ -1,0 +1,198 @@
+import type { Collection } from '../../../model/catalog'
+import type { RstoreDrizzleRealtimePayload } from '../../../model/messages'
+import type { Backend } from '../../backend'
+import { causesOf } from '../../dialects/database'
+import { Installer, type Part } from '../../installation/installer'
+import { log } from '../../log'
+import { type Batch, Batches, type Cursor, cursorOf } from './batches'
+import { Hints } from './hints'
+import { logInstallation } from './parts'
+import { type Findings, payloadOf, readBack } from './read-back'
+import { Summary } from './summary'
+import { Witnesses } from './witnesses'
+
+export interface ChangeLogOptions {
+  /** Milliseconds between looks at the log, for the writes that wake nobody. */
+  pollInterval?: number
+  /** Milliseconds between checks that the triggers are still there. */
+  checkInterval?: number
+  /** Milliseconds for which changes are kept. */
+  maxAge?: number
+  /** The most changes that are kept. */
+  maxSize?: number
+}
+
+/** Changes that belong together, up to a place in the log. */
+export interface News {
+  changes: RstoreDrizzleRealtimePayload[]
+  /** The collections that have to be read again. */
+  resets: Collection[]
+  cursor?: Cursor
+}
+
+const PAGE = 500
+/** A client that is more batches behind than this reads again. */
+const MAX_REPLAY = 5000
+/** How often rows are read again because they changed while they were being read. */
+const MAX_REREADS = 3
+
+/** One node's side of the change log: it keeps the triggers in place, follows the log, and tells what it finds. */
+export class ChangeLog {
+  readonly listeners = new Set<(news: News) => void>()
+  /** Resolves after the first attempt to start, whatever came of it. */
+  readonly ready: Promise<void>
+  /** Tells whether anybody is waiting for changes. If not, the log is only followed at each check. */
+  hasAudience: () => boolean = () => false
+  readonly #batches: Batches
+  readonly #hints = new Hints()
+  readonly #witnesses: Witnesses | undefined
+  readonly #timers: ReturnType<typeof setInterval>[]
+  #installer: Installer | undefined
+  /** The newest batch that has been told. `undefined` while the log is not running. */
+  #last: Batch | undefined
+  #missing: Part[] = []
+  #work: Promise<void> = Promise.resolve()
+  readonly #due = new Set<() => Promise<void>>()
+  #trouble: string | undefined
+  #nextRepair = 0
+  #nextPrune = 0
+  #isStopped = false
+
+  constructor(private readonly backend: Backend, private readonly options: ChangeLogOptions = {}) {
+    const { database, manifest: { dialect } } = backend
+    this.#batches = new Batches(database, dialect)
+    this.#witnesses = dialect === 'mysql' ? new Witnesses(backend) : undefined
+    backend.changeLog = this
+    backend.announcer.onCommit = payload => this.hint(payload)
+    this.ready = this.#schedule(this.#check)
+    this.#timers = [
+      setInterval(() => this.hasAudience() && void this.wake(), options.pollInterval ?? 200),
+      setInterval(() => void this.#schedule(this.#check), options.checkInterval ?? 2000),
+    ]
+    for (const timer of this.#timers) timer.unref?.()
+  }
+
+  get cursor(): Cursor | undefined {
+    return this.#last && cursorOf(this.#last)
+  }
+
+  /** Whether the changes of a collection come out of the log. Those of any other have to be told some other way. */
+  covers({ name }: Collection): boolean {
+    return !!this.#last && !this.#missing.some(part => part.collection === name)
+  }
+
+  /** Hears of a write that the module has made. */
+  hint(payload: RstoreDrizzleRealtimePayload): void {
+    this.#hints.add(payload)
+  }
+
+  /** Resolves when all that was committed before the call has been told. */
+  wake(): Promise<void> {
+    return this.#schedule(this.#follow)
+  }
+
+  /** What has changed since a cursor, of the collections that `wants` picks. `undefined` if the log cannot tell. */
+  async since(cursor: Cursor, wants: (name: string) => boolean): Promise<News | undefined> {
+    await this.wake()
+    const found = this.#last && await this.#batches.from(cursor, MAX_REPLAY)
+    if (!found || found.length > MAX_REPLAY) return undefined
+    const summary = summarise(found.slice(1))
+    for (const { collection } of this.#missing) summary.reset(collection!)
+    for (const name of summary.collections.keys()) if (!wants(name)) summary.collections.delete(name)
+    const { rows, resets, version } = await readBack(this.backend, summary)
+    return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor: cursorOf(found.at(-1)!) }
+  }
+
+  stop(): Promise<void> {
+    this.#isStopped = true
+    this.#timers.forEach(clearInterval)
+    return this.#work
+  }
+
+  /** One thing at a time. What is asked for again before it has begun is done once. */
+  #schedule(task: () => Promise<void>): Promise<void> {
+    if (this.#due.has(task)) return this.#work
+    this.#due.add(task)
+    return this.#work = this.#work.then(async () => {
+      this.#due.delete(task)
+      if (!this.#isStopped) await task()
+    }).catch(error => this.#report(`The change log cannot be followed, and will be tried again: ${causesOf(error).at(-1)?.message ?? error}`))
+  }
+
+  #report(trouble: string | undefined): void {
+    if (trouble && trouble !== this.#trouble && !this.#isStopped) log.error(trouble)
+    this.#trouble = trouble
+  }
+
+  readonly #check = async (): Promise<void> => {
+    const { database, manifest: { dialect }, catalog } = this.backend
+    const isFirst = !this.#installer
+    this.#installer ??= new Installer(database, dialect, await logInstallation(database, dialect, catalog))
+    const mayCreate = Date.now() >= this.#nextRepair
+    const { missing, reason } = await this.#installer.ensure(mayCreate)
+    // A table that a migration has yet to make is soon there. Rights that the user lacks are not.
+    if (mayCreate && /denied|permission|owner|privilege/i.test(reason ?? '')) this.#nextRepair = Date.now() + 60_000
+    this.#missing = missing
+    if (reason && missing.length) this.#report(`The change log lacks ${missing.some(part => !part.collection) ? 'its tables' : `the triggers of ${[...new Set(missing.map(part => part.collection))].join(', ')}`}, so writes made elsewhere are not seen. The database said: ${reason}. If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.`)
+    if (missing.some(part => !part.collection)) return void (this.#last = undefined)
+
+    if (!this.#last) await this.#restart(isFirst)
+    const emptied = await this.#witnesses?.inspect(this.#follow) ?? []
+    await this.#batches.reset(emptied.map(({ name }) => name))
+    await this.#follow()
+    if (!missing.length) this.#report(undefined)
+    if (Date.now() < this.#nextPrune) return
+    this.#nextPrune = Date.now() + 30 * (this.options.checkInterval ?? 2000)
+    await this.#batches.prune(this.#last!, this.options.maxAge ?? 7 * 86_400_000, this.options.maxSize ?? 100_000)
+  }
+
+  /** Goes on from the end of the log, whatever came before. */
+  async #restart(isFirst: boolean): Promise<void> {
+    this.#last = await this.#batches.last()
+    this.#tell({ changes: [], resets: [...this.backend.catalog.values()], cursor: this.cursor })
+    if (!isFirst) log.info('The change log has lost its place, so clients read again.')
+  }
+
+  /** The batches after one, with all that has been committed by now. `undefined` if the log no longer has that one. */
+  async #after(start: Batch): Promise<Batch[] | undefined> {
+    for (;;) {
+      // In this order: if the inbox is empty because another node has just emptied it, its batch is there to be found.
+      const hasWorked = await this.#batches.collect(start)
+      const found = await this.#batches.from(cursorOf(start), PAGE)
+      if (!found || found.length > 1 || !hasWorked) return found?.slice(1)
+    }
+  }
+
+  readonly #follow = async (): Promise<void> => {
+    let fresh = this.#last && await this.#after(this.#last)
+    while (fresh?.length && !this.#isStopped) {
+      const summary = new Summary()
+      let findings: Findings
+      let last: Batch
+      let isExact: boolean
+      // A row is read as it is now. If that is after a later transaction, the rest of that one has to come along.
+      for (let rereads = 0; ; rereads++) {
+        last = fresh.at(-1)!
+        findings = await readBack(this.backend, summary.merge(summarise(fresh)))
+        fresh = await this.#after(last)
+        isExact = !fresh || !summary.overlaps(summarise(fresh))
+        if (isExact || !fresh || rereads === MAX_REREADS) break
+      }
+      this.#last = last
+      this.#witnesses?.observe(findings)
+      const changes = findings.rows.map(row => isExact ? this.#hints.complete(payloadOf(row, findings.version, true), row.history[1]) : payloadOf(row, findings.version, false))
+      this.#tell({ changes, resets: findings.resets, cursor: this.cursor })
+      // Under a steady stream of writes, the checks are to get their turn.
+      if (fresh?.length && this.#due.has(this.#check)) return void this.wake()
+    }
+    if (!fresh && this.#last) await this.#restart(false)
+  }
+
+  #tell(news: News): void {
+    for (const listener of this.listeners) listener(news)
+  }
+}
+
+function summarise(batches: Batch[]): Summary {
+  return batches.reduce((all, { summary }) => all.merge(summary), new Summary())
+}
