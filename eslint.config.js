@@ -19,7 +19,7 @@ export default createConfigForNuxt({ features: { tooling: true, stylistic: true 
       rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
     },
     layer('src/runtime/model/**', [packages, folders('client', 'vue', 'server', 'validators', 'generator')]),
-    layer('src/runtime/client/**', [packages, folders('vue', 'server', 'validators', 'generator')]),
+    layer('src/runtime/client/**', [packages, folders('vue', 'server', 'validators', 'generator')], ['src/runtime/client/storage/indexeddb.ts']),
     layer('src/runtime/vue/**', [['^drizzle-orm', 'Drizzle never reaches the browser.'], folders('server', 'generator')]),
     layer('src/runtime/server/**', [[FRAMEWORK, 'Only server/nitro knows the framework.'], folders('client', 'vue', 'generator', 'nitro')], ['src/runtime/server/nitro/**']),
     layer('src/runtime/server/nitro/**', [folders('client', 'vue', 'generator')]),

@@ -1,4 +1,4 @@
-import { addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { brokersTemplate, hasManyProcesses } from './generator/brokers'
@@ -6,7 +6,7 @@ import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
 import { projectOf } from './nuxt-project'
-import { clientTemplate, serverTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
+import { appTypesTemplate, clientTemplate, featuresTemplate, serverTemplate, serverTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
 
@@ -19,7 +19,7 @@ declare module '@nuxt/schema' {
 }
 
 const NAME = 'nuxt-drizzle-store'
-const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists']
+const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists', 'containsText']
 const SERVER_API = ['allowTables', 'defineAccess', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
 
 const logger = useLogger(NAME)
@@ -45,6 +45,8 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     if (settings.ws) addRealtime(nuxt, settings)
     if (settings.accounts) addAccounts()
     if (settings.accounts || generated.userFile) addPlugin(`${runtimeDir}/vue/user-plugin`, { append: true })
+    // After the user is known.
+    if (settings.offline) addOffline()
     if (!nuxt.options.dev) return
 
     nuxt.hook('close', watchInputs(generated.inputs, async () => {
@@ -59,9 +61,14 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
 function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
   addTemplate({ filename: 'rstore-drizzle/client.mjs', getContents: () => clientTemplate(generated(), settings) })
   addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), settings, runtimeDir) }, { nuxt: true, nitro: true, shared: true })
+  addTemplate({ filename: 'rstore-drizzle/features.mjs', getContents: () => featuresTemplate(generated(), settings, runtimeDir) })
+  addTypeTemplate({ filename: 'types/rstore-drizzle-app.d.ts', getContents: () => appTypesTemplate(generated(), runtimeDir) })
   addPlugin(`${runtimeDir}/vue/plugin`)
   addImports([
     { name: 'useStore', from: `${runtimeDir}/vue/use-store` },
+    { name: 'useUndo', from: `${runtimeDir}/vue/use-undo` },
+    { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
+    { name: 'defineCollections', from: `${runtimeDir}/client/types/settings` },
     { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
   ])
@@ -70,10 +77,13 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
   addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) + (settings.ws ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : '') })
+  addTypeTemplate({ filename: 'types/rstore-drizzle-server.d.ts', getContents: () => serverTypesTemplate(generated(), runtimeDir) }, { nitro: true })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
   addServerPlugin(`${runtimeDir}/server/nitro/advice-plugin`)
   addServerImports([
     ...SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })),
+    { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
+    ...['defineServerMutator', 'defineQuery'].map(name => ({ name, from: `${runtimeDir}/server/nitro/define-named` })),
     { name: 'defineStoreUser', from: `${runtimeDir}/server/nitro/define-user` },
     // Many apps have Drizzle's own operators auto-imported under these names, and those are to win.
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators`, priority: -1 })),
@@ -93,6 +103,10 @@ function addValidators(nuxt: Nuxt, generated: () => Generated): void {
   const imports = [{ name: 'useValidators', from: `${runtimeDir}/validators/use-validators` }, { name: 'defineValidators', from: `${runtimeDir}/validators/rules` }]
   addImports(imports)
   addServerImports(imports)
+  // Forms load them at their first use, and no page is to fetch them in case it has one.
+  nuxt.hook('build:manifest', (manifest) => {
+    for (const chunk of Object.values(manifest)) chunk.dynamicImports &&= chunk.dynamicImports.filter(id => !id.includes('validators/use-validators'))
+  })
 }
 
 function addRealtime(nuxt: Nuxt, { ws, changeLog, pubsubUrl }: Settings): void {
@@ -106,6 +120,13 @@ function addRealtime(nuxt: Nuxt, { ws, changeLog, pubsubUrl }: Settings): void {
   addServerPlugin(`${runtimeDir}/server/nitro/realtime-plugin`)
   const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: { ws?: object } }
   published.rstoreDrizzle = { ws: { clientEndpoint, ...published.rstoreDrizzle?.ws } }
+}
+
+function addOffline(): void {
+  addServerPlugin(`${runtimeDir}/server/nitro/offline-plugin`)
+  addPlugin({ src: `${runtimeDir}/vue/offline/plugin`, mode: 'client' }, { append: true })
+  addImports({ name: 'useSyncStatus', from: `${runtimeDir}/vue/offline/use-sync-status` })
+  for (const name of ['SyncStatusBadge', 'OfflineBanner']) addComponent({ name, export: name, filePath: `${runtimeDir}/vue/offline/components` })
 }
 
 function addAccounts(): void {

@@ -4,11 +4,12 @@ import { SetupError } from '../generator/errors'
 import { logInstallation } from '../runtime/server/changes/log/parts'
 import { listInstalled } from '../runtime/server/installation/catalogue'
 import { type Installation, statementsOf } from '../runtime/server/installation/installer'
+import { ledgerInstallation } from '../runtime/server/mutations/ledger'
 import { type App, APP_ARGS, inApp } from './app'
 
 /** What the app's options have the module keep in the database. */
 export async function installationsOf({ settings, backend: { database, manifest, catalog } }: App): Promise<Installation[]> {
-  return settings.changeLog ? [await logInstallation(database, manifest.dialect, catalog)] : []
+  return [...settings.changeLog ? [await logInstallation(database, manifest.dialect, catalog)] : [], ...settings.offline ? [ledgerInstallation(manifest.dialect)] : []]
 }
 
 /** As drizzle-kit's migrations have them. */

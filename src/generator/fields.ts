@@ -9,6 +9,7 @@ export function describeField(column: Column | SQL.Aliased, isKey: boolean): Fie
   const field = { ...describeType(column) }
   if (!column.notNull && !isKey) field.nullable = true
   if (column.generated || column.generatedIdentity?.type === 'always') field.generated = true
+  if (column.onUpdateFn || (column as { hasOnUpdateNow?: boolean }).hasOnUpdateNow) field.touched = true
   return { ...field, ...describeDefault(column, field) }
 }
 

@@ -9,6 +9,9 @@ export interface Project {
   layers: string[]
   /** The server folder of each. By default it is `server`. */
   serverDirs?: string[]
+  /** The same for `app` and `shared`. */
+  appDirs?: string[]
+  sharedDirs?: string[]
 }
 
 /** Runs the app's TypeScript at build time. Each loader starts afresh, so that an edit is seen. */

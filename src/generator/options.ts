@@ -29,6 +29,20 @@ export interface ChangeLogOptions {
   maxSize?: number
 }
 
+/** Working without a network. Times are in milliseconds. */
+export interface OfflineOptions {
+  /** Tells whether a collection is stored and its writes are queued. It runs at build time. Default: all are. */
+  filterCollection?: (collection: { name: string }) => boolean
+  /** Gives the value to compare `updatedAt` with, where that column is not a date. It runs in the browser, so it can use nothing from around it. */
+  serializeDateValue?: (date: Date) => unknown
+  /** Between syncs that nothing else has asked for. Default: five minutes. */
+  syncInterval?: number
+  /** After which a server that does not answer counts as unreachable. Default: 15,000. */
+  timeout?: number
+  /** How long the server remembers the queue of a device that it does not hear from. Default: 90 days. */
+  maxAge?: number
+}
+
 /** Accounts with passwords, in a table of your schema. */
 export interface AccountsOptions {
   /** The name of the table's export. Default: `users`. */
@@ -49,6 +63,8 @@ export interface ModuleOptions {
   drizzleImport?: { name?: string, from?: string }
   /** Switches on realtime, which `liveQuery` and `subscribe` need. */
   ws?: boolean | SocketOptions
+  /** Keeps rows and pending writes on the device, and sends each write exactly once. */
+  offline?: boolean | OfflineOptions
   /** Has the database record every change, whoever made it. */
   changeLog?: boolean | ChangeLogOptions
   /** A `redis://`, `nats://` or `postgres://` URL that carries changes between servers. At run time, set `NUXT_RSTORE_DRIZZLE_PUBSUB_URL`. */
@@ -76,6 +92,7 @@ export interface StoreConfig {
 const routePath = z.string().regex(/^(?:\/[\w.~-]+)+\/?$/, 'must be a path such as "/api/rstore"').transform(path => path.replace(/\/$/, ''))
 const milliseconds = z.number().nonnegative()
 const count = z.int().positive()
+const callback = <TFunction>(): z.ZodOptional<z.ZodType<TFunction>> => z.custom<TFunction>(value => typeof value === 'function', 'must be a function').optional()
 /** `true` stands for all the defaults. */
 const switchable = <TShape extends z.ZodObject>(options: TShape): z.ZodType<z.output<TShape> | undefined> =>
   z.preprocess(value => value === true ? {} : value || undefined, options.optional())
@@ -97,7 +114,13 @@ const settingsSchema = z.object({
     requireAccessRules: z.boolean().default(false),
     allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
     accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),
-    offline: z.literal(false, 'is not available in this version').optional(),
+    offline: switchable(z.strictObject({
+      filterCollection: callback<OfflineOptions['filterCollection']>(),
+      serializeDateValue: callback<OfflineOptions['serializeDateValue']>(),
+      syncInterval: count.optional(),
+      timeout: count.optional(),
+      maxAge: count.optional(),
+    })).optional(),
     queryLimits: z.strictObject(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, count.optional()]))).default({}),
   }),
   rstore: z.object({

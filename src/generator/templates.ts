@@ -1,4 +1,5 @@
 import type { Generated } from './generate'
+import type { NamedFiles } from './named'
 import type { Settings } from './options'
 import { JUNCTION_PREFIX } from './relations/declared'
 
@@ -19,6 +20,30 @@ export function clientTemplate({ manifest }: Generated, { apiPath, ws, queryLimi
   return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
 }
 
+function namedImports(prefix: string, files: NamedFiles): string {
+  return Object.entries(files).map(([name, file]) => `import ${prefix}_${name} from ${literal(file)}\n`).join('')
+}
+
+/** A method's text is no expression by itself. */
+function functionText(value: object): string {
+  const text = String(value)
+  return /^(?!function\b|async\b)[\w$]+\s*\(/.test(text) ? `function ${text}` : text
+}
+
+/** The optional parts of the client that this app uses, and no others. */
+export function featuresTemplate({ manifest, mutators, queries, collectionsFile }: Generated, { offline, apiPath }: Settings, runtimeDir: string): string {
+  const from = (file: string): string => `from ${literal(`${runtimeDir}/client/${file}`)}\n`
+  const names = Object.keys(manifest.collections).filter(name => offline?.filterCollection?.({ name }) ?? true)
+  const options = offline && `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}, filterCollection: ({ name }) => ${literal(names)}.includes(name), serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`
+  const features = [
+    Object.keys(mutators).length && [`import { mutators } ${from('mutations/mutators')}${namedImports('shared', mutators)}`, `mutators({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`],
+    collectionsFile && [`import { collectionSettings } ${from('mutations/conflicts')}import settings from ${literal(collectionsFile)}\n`, 'collectionSettings(settings)'],
+    Object.keys(queries).length && [`import { namedQueries } ${from('queries/named')}`, 'namedQueries()'],
+    offline && [`import { offline } ${from('offline/sync-api')}import { indexedDbStorage } ${from('storage/indexeddb')}`, `engine => import.meta.client && offline({ ${options}, storage: indexedDbStorage() }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`],
+  ].filter(feature => Array.isArray(feature))
+  return `${features.map(([imports]) => imports).join('')}export const features = [${features.map(([, feature]) => feature).join(', ')}]\n`
+}
+
 /** The same on both sides. Browsers get it only if the app uses a validator. */
 export function validatorsTemplate({ validatorsFile }: Generated, configModule: string): string {
   return `export { config } from ${literal(configModule)}
@@ -26,8 +51,8 @@ ${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}`
 `
 }
 
-export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts, changeLog }: Settings, runtimeDir: string): string {
-  const { manifest, sources, drizzleImport, userFile } = generated
+export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts, changeLog, offline }: Settings, runtimeDir: string): string {
+  const { manifest, sources, drizzleImport, userFile, mutators, serverMutators, queries } = generated
   const identity = userFile
     ? `import identity from ${literal(userFile)}\nconst useIdentity = () => identity`
     : accounts ? `import { useIdentity } from ${literal(`${runtimeDir}/server/nitro/accounts`)}` : 'const useIdentity = () => undefined'
@@ -35,9 +60,11 @@ export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits,
 import { ${drizzleImport.name} as useAppDrizzle } from ${literal(drizzleImport.from)}
 import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/dialects/${manifest.dialect}`)}
 ${identity}
-
+${namedImports('shared', mutators)}${namedImports('server', serverMutators)}${namedImports('query', queries)}
 export const config = {
-  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts, changeLog })},
+  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts, changeLog, ledger: offline && { maxAge: offline.maxAge } })},
+  get mutators() { return { ${Object.keys(mutators).map(name => `${name}: { shared: shared_${name}${Object.hasOwn(serverMutators, name) ? `, server: server_${name}` : ''} }`).join(', ')} } },
+  get queries() { return { ${Object.keys(queries).map(name => `${name}: query_${name}`).join(', ')} } },
   dialect,
   useIdentity,
   tables: { ${sources.map(({ name }, position) => `${literal(name)}: table${position}`).join(', ')} },
@@ -66,8 +93,33 @@ declare module ${literal(`${runtimeDir}/model/app-schema`)} {
 ${collections.join('\n')}
   }
 ${userTypes(generated, settings)}
+  interface AppMutators { ${defaultExports(generated.mutators)} }
 }
 `
+}
+
+/** What only the app's pages need. */
+export function appTypesTemplate({ queries, collectionsFile }: Generated, runtimeDir: string): string {
+  return `export {}
+
+declare module ${literal(`${runtimeDir}/model/app-schema`)} {
+  interface AppQueries { ${defaultExports(queries)} }
+  interface AppLocalFields { ${defaultExports(collectionsFile ? { settings: collectionsFile } : {})} }
+}
+`
+}
+
+export function serverTypesTemplate({ drizzleImport }: Generated, runtimeDir: string): string {
+  return `export {}
+
+declare module ${literal(`${runtimeDir}/model/app-schema`)} {
+  interface AppDatabase { db: Awaited<ReturnType<typeof import(${literal(typeSpecifier(drizzleImport.from))}).${drizzleImport.name}>> }
+}
+`
+}
+
+function defaultExports(files: NamedFiles): string {
+  return Object.entries(files).map(([name, file]) => `${name}: typeof import(${literal(typeSpecifier(file))}).default`).join(', ')
 }
 
 function typeSpecifier(file: string): string {

@@ -1,3 +1,6 @@
+import { DatabaseSync } from 'node:sqlite'
+import { sqliteStorage } from '../../src/runtime/offline'
+import { createDevice } from '../support/device'
 import { Session } from 'node:inspector/promises'
 import { describe, expect, it } from 'vitest'
 import { and, between, eq, inArray } from '../../src/runtime/model/conditions/operators'
@@ -86,10 +89,21 @@ describe('pending writes', () => {
     })).toBeLessThan(5)
   })
 
+  it('cost the same to queue offline, whether 30 are waiting or 3,000', async () => {
+    const measure = async (count) => {
+      const { store, sync } = await createDevice(await startServer(), { storage: sqliteStorage(new DatabaseSync(':memory:')) }).open()
+      sync.setOffline(true)
+      await store.posts.createMany(Array.from({ length: count }, () => ({ title: 'queued' })))
+      return countWork(() => store.posts.create({ title: 'one more' }))
+    }
+    expect(await measure(3000) / await measure(30)).toBeLessThan(1.5)
+  })
+
   it('of new rows are not each compared with each row of an answer', async () => {
     expect(await growth(async ({ store, network }, items) => {
       void store.posts.createMany(items)
       const read = store.posts.findMany()
+      await network.quiet()
       await network.deliver(network.held.find(({ label }) => label.startsWith('GET')))
       await read
     })).toBeLessThan(5)

@@ -86,11 +86,11 @@ describe('a write', () => {
     expect(list.value).toEqual([])
   })
 
-  it('takes a spread row, and sends only what the table can store', async () => {
+  it('takes a spread row, and sends only the fields that differ', async () => {
     const { store, network } = await start(['a'])
     const post = await store.posts.findFirst({ key: 1, include: { comments: true } })
     await store.posts.update({ ...post, title: 'b' })
-    expect(network.requests.at(-1)).toEqual({ line: 'PATCH posts/1', body: { title: 'b', views: 0, rating: null, published: false, authorId: null, publishedAt: null } })
+    expect(network.requests.at(-1)).toEqual({ line: 'PATCH posts/1', body: { title: 'b' } })
     const sample = await store.samples.create({ id: 'x' })
     expect(await store.samples.update({ ...sample, price: '1.5' })).toMatchObject({ price: '1.5', shout: 'X' })
   })

@@ -1,13 +1,24 @@
 import { eq as sqlEq, sql } from 'drizzle-orm'
 import { expect, it } from 'vitest'
-import { eq, gt, ilike, inArray, like } from '../../src/runtime/model/conditions/operators'
-import { field, ids, openClient } from '../support/client'
+import { containsText, eq, gt, ilike, inArray, like } from '../../src/runtime/model/conditions/operators'
+import { field, ids, openClient, titles } from '../support/client'
 import { startServer } from '../support/server'
 
 const range = count => Array.from({ length: count }, (_, n) => n + 1)
 
 /** `blog` gives the database. */
 export function describeOperations(blog) {
+  it('takes the text of containsText as it is, as the client does', async () => {
+    const server = await startServer({ database: blog() })
+    const all = ['100% Wool', '100 x wool', 'a_b', 'axb', 'back\\slash']
+    const { store } = openClient(server)
+    await store.posts.createMany(all.map(title => ({ title })))
+    for (const [text, found] of [['0% w', all[0]], ['_', all[2]], ['\\', all[4]]]) {
+      const where = containsText('title', text)
+      expect([titles(store.posts.peekMany({ where })), titles((await server.get('posts', { where })).body)]).toEqual([[found], [found]])
+    }
+  })
+
   async function start(limits) {
     const server = await startServer({ database: blog(), limits })
     await server.post('users', { name: 'Ada', email: 'ada@example.com' })

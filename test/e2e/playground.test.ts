@@ -2,6 +2,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { chromium, describeWith } from '../support/prerequisites'
 import { type App, migratePlayground, startPlayground } from './support/apps'
 import { settle, useBrowser, type Window } from './support/browser'
+import { add, rename, synced } from './support/playground'
 import { startProxy } from './support/proxy'
 
 let app: App
@@ -21,7 +22,7 @@ describe('the playground\'s server', () => {
 
   it('creates a to-do from a title alone', async () => {
     const response = await app.api('POST', 'todos', { title: 'Buy milk' })
-    expect(await response.json()).toEqual({ id: expect.any(Number), title: 'Buy milk', done: false, createdAt: expect.stringMatching(/^\d{4}-.*Z$/) })
+    expect(await response.json()).toEqual({ id: expect.any(Number), title: 'Buy milk', done: false, notes: null, position: 0, createdAt: expect.stringMatching(/^\d{4}-.*Z$/) })
   })
 })
 
@@ -35,17 +36,6 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     return window
   }
 
-  async function add({ page }: Window, title: string): Promise<void> {
-    await page.getByLabel('New to-do').fill(title)
-    await page.keyboard.press('Enter')
-  }
-
-  async function rename({ page }: Window, from: string, to: string): Promise<void> {
-    await page.getByRole('button', { name: `Edit ${from}` }).click()
-    await page.getByLabel('Title', { exact: true }).fill(to)
-    await page.keyboard.press('Enter')
-  }
-
   /** Keeps the window's requests from the server until the function that it returns is called. */
   async function holdRequests({ page }: Window): Promise<() => void> {
     const { promise, resolve } = Promise.withResolvers<undefined>()
@@ -55,11 +45,16 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
 
   beforeEach(() => app.db.executeMultiple(`delete from todos; insert into todos (id, title) values (1, 'Wash'), (2, 'Cook'), (3, 'Shop')`))
 
-  it('hydrates with no error, no warning and no second read', async () => {
+  it('hydrates with no error and no warning, and once it has synced, with no second read', async () => {
     const window = await open()
+    await synced(window)
+    window.requests.length = 0
+    await window.page.reload()
+    await expect.poll(() => confirmations(window)).toBe(2)
+    await synced(window)
     await settle(window)
     expect(await window.list()).toEqual(['Shop', 'Cook', 'Wash'])
-    expect(window.requests).toEqual([])
+    expect([...new Set(window.requests)]).toEqual(['POST /api/rstore/_pull'])
     expect(window.problems).toEqual([])
   })
 
@@ -107,7 +102,7 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await expect.poll(window.list).toEqual(['', 'Shop', 'Cook', 'Wash'])
     release()
     await expect.poll(window.list).toEqual(['Shop', 'Cook', 'Wash'])
-    expect(window.problems).toEqual([expect.stringContaining('status of 422')])
+    expect(window.problems).toEqual([])
   })
 
   it('keeps a new row\'s list item, and a tick made on it, when its serial key arrives', async () => {
@@ -163,7 +158,37 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     }
     await expect.poll(storedTitles).toEqual(['Kept', 'Cook', 'Wash'])
     expect(await window.page.locator(':focus').getAttribute('aria-label')).toBe('Edit Kept')
-    expect(window.requests).toEqual(['PATCH /api/rstore/todos/3'])
+    expect((await app.db.execute('select last_seq from _rstore_queues order by used_at desc')).rows[0]!.last_seq).toBe(1)
+  })
+
+  it('reorders and completes all by mutators, and undoes and redoes both', async () => {
+    const [window, other] = await Promise.all([open(), open()])
+    const click = (name: string) => window.page.getByRole('button', { name }).click()
+    const state = async () => [await other.list(), await other.page.locator('li :checked').count()]
+    await click('Move Wash up')
+    await click('Complete all')
+    await expect.poll(state).toEqual([['Shop', 'Wash', 'Cook'], 3])
+    await click('Undo')
+    await click('Undo')
+    await expect.poll(state).toEqual([['Shop', 'Cook', 'Wash'], 0])
+    await click('Redo')
+    await expect.poll(state).toEqual([['Shop', 'Wash', 'Cook'], 0])
+    expect([...window.problems, ...other.problems]).toEqual([])
+  })
+
+  it('edits in a form that validates, and takes in a change to a field that is not touched', async () => {
+    const window = await open()
+    const form = window.page.getByRole('form', { name: 'Details' })
+    await window.page.getByRole('button', { name: 'Details of Cook' }).click()
+    await form.getByLabel('Notes').fill('x'.repeat(201))
+    await form.getByText('Notes must be at most 200 characters long.').waitFor()
+    await app.api('PATCH', 'todos/2', { title: 'Bake' })
+    await expect.poll(() => form.getByLabel('Title').inputValue()).toBe('Bake')
+    await form.getByLabel('Notes').fill('Bread')
+    await form.getByRole('button', { name: 'Save' }).click()
+    await form.waitFor({ state: 'detached' })
+    expect((await app.db.execute('select title, notes from todos where id = 2')).rows).toMatchObject([{ title: 'Bake', notes: 'Bread' }])
+    expect(window.problems).toEqual([])
   })
 
   it('fits a phone, even with a title that has no spaces', async () => {

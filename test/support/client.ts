@@ -18,7 +18,7 @@ export function openClient(server, { headers, socket = {}, ...options } = {}) {
     ...options,
   })
   onTestFinished(() => engine.close())
-  return { store: createVueStore(engine), engine, network, quiet: () => network.quiet() }
+  return { store: createVueStore(engine, async name => server.backend.validators(server.backend.catalog.get(name))), engine, network, quiet: () => network.quiet() }
 }
 
 /** Every value that a getter takes, as a screen would show them. */

@@ -2,6 +2,7 @@ import { onTestFinished } from 'vitest'
 import { createBackend } from '../../src/runtime/server/backend'
 import { ChangeLog } from '../../src/runtime/server/changes/log/change-log'
 import { handleRequest } from '../../src/runtime/server/http/routes'
+import { serveOffline } from '../../src/runtime/server/offline'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { Hub } from '../../src/runtime/server/realtime/hub'
 import { openDatabase } from './database'
@@ -13,6 +14,7 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
   database ??= await openDatabase()
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
   const log = changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
+  const ledger = serveOffline(backend)
   const hub = new Hub(backend, pubsub, { recheckInterval })
   const stop = async () => void await Promise.all([hub.stop(), log?.stop()])
   onTestFinished(stop)
@@ -50,6 +52,7 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
     backend,
     hub,
     log,
+    ledger,
     stop,
     pubsub,
     limits,

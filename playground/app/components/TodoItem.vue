@@ -57,21 +57,28 @@ async function close() {
         @keydown.esc="close"
       >
     </form>
-    <button
-      class="delete"
-      :aria-label="`Delete ${title}`"
-      @click="emit('delete')"
-    />
+    <div class="tools">
+      <slot name="tools" />
+      <button
+        data-icon="×"
+        :aria-label="`Delete ${title}`"
+        @click="emit('delete')"
+      />
+    </div>
+    <div class="below">
+      <slot />
+    </div>
   </li>
 </template>
 
 <style scoped>
-li { display: grid; grid-template-columns: auto minmax(0, 1fr) auto; align-items: center; gap: 0.4rem; padding: 0.3rem 0.4rem 0.3rem 1rem; border-top: 1px solid var(--line); }
+li { display: grid; grid-template-columns: auto minmax(0, 1fr) auto; align-items: center; gap: 0 0.4rem; padding: 0.3rem 0.4rem 0.3rem 1rem; border-top: 1px solid var(--line); }
 [type='checkbox'] { width: 1.35rem; height: 1.35rem; margin: 0; accent-color: var(--accent); cursor: pointer; }
 .title, [type='text'] { padding: 0.5rem; text-align: start; overflow-wrap: anywhere; cursor: text; }
 .done .title { color: var(--muted); text-decoration: line-through; }
-.delete { padding: 0; width: 2.75rem; height: 2.75rem; color: var(--muted); font-size: 1.4rem; line-height: 1; }
-.delete::before { content: '×'; }
-.title:hover, .delete:hover { background: var(--tint); }
-.delete:hover { color: var(--danger); }
+.title:hover { background: var(--tint); }
+.tools { display: flex; }
+.tools :deep(button) { width: 2.1rem; height: 2.75rem; padding: 0; color: var(--muted); font-size: 1.2rem; }
+.tools :deep(button)::before { content: attr(data-icon); }
+.below { grid-column: 2 / -1; }
 </style>

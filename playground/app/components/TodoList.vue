@@ -6,8 +6,10 @@ const { refusal, report } = useRefusal()
 const store = useStore()
 const { data: todos, loading, error } = await store.todos.liveQuery(q => q.many({
   where: filters[filter.value],
-  orderBy: 'id.desc',
+  orderBy: ['position', 'id.desc'],
 }))
+const { undo, redo, canUndo, canRedo } = useUndo()
+const opened = ref<string>()
 </script>
 
 <template>
@@ -20,6 +22,7 @@ const { data: todos, loading, error } = await store.todos.liveQuery(q => q.many(
     {{ refusal || error?.message }}
   </p>
 
+  <TodoConflicts @write="report" />
   <section
     class="card"
     aria-label="To-dos"
@@ -36,13 +39,39 @@ const { data: todos, loading, error } = await store.todos.liveQuery(q => q.many(
     </header>
     <ul v-if="todos.length">
       <TodoItem
-        v-for="todo in todos"
+        v-for="(todo, index) in todos"
         :key="todo.$key"
         :title="todo.title"
         :done="todo.done"
         @update="report(todo.$update($event))"
         @delete="report(todo.$delete())"
-      />
+      >
+        <template #tools>
+          <button
+            v-for="[icon, way, neighbour] in ([['↑', 'up', todos[index - 1]], ['↓', 'down', todos[index + 1]]] as const)"
+            :key="way"
+            :data-icon="icon"
+            :aria-label="`Move ${todo.title} ${way}`"
+            :disabled="!neighbour"
+            @click="report(store.$mutate.moveTodo({ id: todo.id, to: neighbour!.id }))"
+          />
+          <button
+            data-icon="…"
+            :aria-label="`Details of ${todo.title}`"
+            :aria-expanded="opened === todo.$key"
+            @click="opened = opened === todo.$key ? undefined : todo.$key"
+          />
+        </template>
+        <TodoForm
+          v-if="opened === todo.$key"
+          :id="todo.id"
+          @close="opened = undefined"
+        />
+        <small
+          v-else-if="todo.notes"
+          class="muted"
+        >{{ todo.notes }}</small>
+      </TodoItem>
     </ul>
     <p
       v-else
@@ -50,5 +79,31 @@ const { data: todos, loading, error } = await store.todos.liveQuery(q => q.many(
     >
       {{ loading ? 'Loading…' : filter === 'Done' ? 'Nothing is done yet.' : 'Nothing to do. Add something above.' }}
     </p>
+    <footer class="row">
+      <button
+        class="plain"
+        :disabled="todos.every(todo => todo.done)"
+        @click="report(store.$mutate.completeAll())"
+      >
+        Complete all
+      </button>
+      <span class="grow" />
+      <button
+        :disabled="!canUndo"
+        @click="report(undo())"
+      >
+        Undo
+      </button>
+      <button
+        :disabled="!canRedo"
+        @click="report(redo())"
+      >
+        Redo
+      </button>
+    </footer>
   </section>
 </template>
+
+<style scoped>
+small { padding: 0 0.55rem; overflow-wrap: anywhere; }
+</style>

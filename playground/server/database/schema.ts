@@ -5,6 +5,8 @@ export const todos = sqliteTable('todos', {
   id: integer().primaryKey({ autoIncrement: true }),
   title: text().notNull(),
   done: integer({ mode: 'boolean' }).notNull().default(false),
+  notes: text({ length: 200 }),
+  position: integer().notNull().default(0),
   createdAt: integer('created_at', { mode: 'timestamp' }).notNull().default(sql`(unixepoch())`),
 })
 
@@ -33,3 +35,24 @@ export const tasks = sqliteTable('tasks', {
   title: text().notNull(),
   done: integer({ mode: 'boolean' }).notNull().default(false),
 }, table => [index('tasks_team').on(table.teamId)])
+
+export const artists = sqliteTable('artists', {
+  id: integer().primaryKey(),
+  name: text().notNull(),
+  /** 1 is the most popular. */
+  rank: integer().notNull(),
+}, table => [index('artists_name').on(table.name), index('artists_rank').on(table.rank)])
+
+export const albums = sqliteTable('albums', {
+  id: integer().primaryKey(),
+  artistId: integer('artist_id').notNull().references(() => artists.id),
+  title: text().notNull(),
+  year: integer().notNull(),
+  cents: integer().notNull(),
+}, table => [index('albums_artist').on(table.artistId)])
+
+export const cartItems = sqliteTable('cart_items', {
+  userId: integer('user_id').notNull().references(() => users.id, { onDelete: 'cascade' }),
+  albumId: integer('album_id').notNull().references(() => albums.id),
+  quantity: integer().notNull(),
+}, table => [primaryKey({ columns: [table.userId, table.albumId] })])

@@ -1,9 +1,10 @@
 import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
 import { parseKey } from '../model/keys'
 import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
-import { decodeRow } from '../model/values'
+import { decodeRow, encodeRow } from '../model/values'
 import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'
+import type { Watch } from './queries/observer'
 import { preload } from './queries/preload'
 import { arrange, parseRequest, type Request, requestBuilder } from './queries/request'
 import type { LoginOptions } from './sync/session'
@@ -13,24 +14,24 @@ import type { WriteOptions } from './types/collection'
 /** A collection's methods. The types that the app sees are in `types/`. */
 type Methods = Record<string, (...args: never[]) => unknown>
 
-/**
- * Makes the object that the app calls. `extend` adds a framework's own methods to each collection, and `track` hears
- * of each peek at a collection or at the session, so that the framework can follow it.
- */
-export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, track?: (source: object) => void): object {
+/** Makes the object that the app calls. `extend` adds a framework's own methods to each collection, and `openNamed` is its way to open a named query. */
+export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, openNamed: (observe: (onChange: () => void) => Watch<unknown>, args: unknown) => unknown): object {
   const { session } = engine
   const apis = new Map<Collection, Methods>()
   const find = (name: unknown): Collection => collectionOf(engine.catalog, isRecord(name) ? name.name : name)
   const $collection = (name: unknown): Methods => {
     const collection = find(name)
-    if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection, track), ...writeMethods(engine, collection), ...extend(collection) })
+    if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection), ...writeMethods(engine, collection), ...extend(collection) })
     return apis.get(collection)!
   }
   const store = {
+    ...engine.members,
     $collection,
+    $transaction: (callback: (tx: object) => unknown) => engine.transact(callback),
+    $query: engine.parts.queries && new Proxy({}, { get: (_, name: string) => (args: unknown) => openNamed(onChange => engine.parts.queries!.observe(name, onChange), args) }),
     $session: {
       get user() {
-        track?.(session)
+        engine.track(session)
         return session.user ?? null
       },
       configure: (options: LoginOptions) => void Object.assign(session.options, options),
@@ -46,12 +47,12 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
   return store
 }
 
-function readMethods(engine: Engine, collection: Collection, track?: (collection: Collection) => void): Methods {
+function readMethods(engine: Engine, collection: Collection): Methods {
   const find = async (request: Request): Promise<unknown> => {
     const observer = engine.observe(collection, false, () => {})
     try {
       observer.set(request)
-      await observer.ready()
+      await observer.ready(true)
       if (observer.readError) throw observer.readError
       return observer.data
     }
@@ -62,7 +63,7 @@ function readMethods(engine: Engine, collection: Collection, track?: (collection
   const peek = (request: Request): Row[] => {
     const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
     if (!reading) return []
-    if (track) for (const topic of allTopicsOf(reading.source)) track(topic.collection)
+    for (const topic of allTopicsOf(reading.source)) engine.track(topic.collection)
     engine.scheduleSweep()
     return arrange(reading, engine.views.peek(reading.source))
   }
@@ -94,7 +95,7 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
   const table = cache.table(collection)
   const key = mutations.placeholders.resolve(parseKey(collection, keyInput))
   const entry = table.entryOf(key)
-  const row = item && { ...decodeRow(collection, item), ...key }
+  const row = item && { ...decodeRow(collection, encodeRow(collection, item)), ...key }
   cache.batch(() => {
     table.change(entry, row, stampNow())
     // An answer that is only kept for its next use must not go on saying that the row is not there.

@@ -3,11 +3,19 @@ import type { BatchingOptions } from '../model/batching'
 import { type Catalog, type Collection, collectionOf, createCatalog, type Row } from '../model/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
+import type { Shape } from '../model/messages'
 import { decodeRow, encodeRow } from '../model/values'
 import { Cache } from './cache/cache'
 import { applyChange, type Change } from './cache/changes'
 import { isNewer, type Stamp, stampNow } from './cache/stamp'
-import { Mutations, type Write } from './mutations/mutations'
+import type { Conflicts } from './mutations/conflicts'
+import { DirectOutbox } from './mutations/direct-outbox'
+import { Mutations } from './mutations/mutations'
+import type { Mutators } from './mutations/mutators'
+import type { Write } from './mutations/row-write'
+import type { draftTransaction } from './mutations/transaction'
+import type { Offline } from './offline/offline'
+import type { NamedQueries } from './queries/named'
 import { Observer } from './queries/observer'
 import { Presenter } from './queries/presenter'
 import type { ViewSnapshot } from './queries/view'
@@ -20,7 +28,11 @@ import type { SocketOptions } from './sync/socket'
 import { Subscriptions } from './sync/subscriptions'
 import type { WriteOptions } from './types/collection'
 
+/** An optional part of the store. An app that does not name it has none of its code. */
+export type Feature = (engine: Engine) => void
+
 export interface EngineOptions extends Transport {
+  features?: Feature[]
   manifest: Manifest
   /** The server's limits, which the client keeps within. */
   limits?: Partial<Limits>
@@ -40,6 +52,7 @@ export interface EngineOptions extends Transport {
 /** The state of a store, as JSON. */
 export interface Payload {
   user?: User | null
+  shapes?: [call: string, shape: Shape][]
   views: [id: string, snapshot: ViewSnapshot][]
   /** The cached rows that no view has. */
   rows: [collection: string, row: Row, isPinned: boolean][]
@@ -60,9 +73,14 @@ export class Engine {
   readonly subscriptions: Subscriptions | undefined
   /** For checking the app's queries. The reader splits long lists of keys, so those have no limit here. */
   readonly queryLimits: Limits
-  /** Told when a collection's cached rows have changed, and after each sweep, so that they can peek again at what they still need. */
-  readonly listeners = new Set<(collection: Collection) => void>()
-  readonly #remote: Remote
+  /** Told when a collection's cached rows have changed, and after each sweep, so that they can peek again at what they still need. Features tell of their own state too. */
+  readonly listeners = new Set<(source: object) => void>()
+  readonly remote: Remote
+  /** What features have added: for each other, and for the app. */
+  readonly parts: { mutators?: Mutators, conflicts?: Conflicts, queries?: NamedQueries, offline?: Offline, draftTransaction?: typeof draftTransaction } = {}
+  readonly members: Record<string, unknown> = {}
+  /** Hears of each look at a collection or at a feature's state, so that a framework can follow it. */
+  track: (source: object) => void = () => {}
   #sweeper: ReturnType<typeof setTimeout> | undefined
   #isClosed = false
 
@@ -78,18 +96,21 @@ export class Engine {
     this.queryLimits = { ...limits, maxKeys: Infinity }
     this.cache = new Cache((collection) => {
       this.scheduleSweep()
-      this.#notify(collection)
+      this.notify(collection)
     })
     this.session = new Session({ url, fetch }, { onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous), onRenewal: () => this.#reconnect(true) })
-    this.#remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
-    this.mutations = new Mutations(this.cache, this.#remote, presenter)
+    this.remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
+    this.mutations = new Mutations(this.cache, presenter)
+    this.mutations.outbox = new DirectOutbox(this.mutations, this.catalog, this.remote)
     this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.session, {
       onChanges: changes => this.#takeChanges(changes),
       onRecheck: (collections, stamp) => void this.#recheck(collections, stamp),
     })
     const { cache, mutations, subscriptions } = this
-    const reader = new Reader(this.#remote, limits, mutations)
+    const reader = new Reader(this.remote, limits, mutations)
     this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
+    this.session.listeners.add(() => this.notify(this.session))
+    for (const feature of options.features ?? []) feature(this)
   }
 
   /** The caller is to `set` its request, and to `close` it. */
@@ -98,15 +119,23 @@ export class Engine {
   }
 
   write(collection: Collection, write: Write, { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row> {
-    const { batching } = this.#remote
+    const { batching } = this.remote
     return this.mutations.enqueue(collection, [write], { optimistic, isBatched: batch && !!batching && batching.mutations !== false })[0]!
   }
 
   /** Each write stands or fails by itself. It rejects with the first failure, once all have settled. */
   async writeMany(collection: Collection, writes: Write[], { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row[]> {
-    const written = this.mutations.enqueue(collection, writes, { optimistic, isBatched: batch && this.#remote.batching?.mutations !== false })
+    const written = this.mutations.enqueue(collection, writes, { optimistic, isBatched: batch && this.remote.batching?.mutations !== false })
     await Promise.allSettled(written)
     return Promise.all(written)
+  }
+
+  /** Unless a feature has brought its code, that is loaded at its first use, and it keeps its place in the order meanwhile. */
+  async transact(callback: (tx: object) => unknown): Promise<unknown> {
+    const { mutations } = this
+    const mutation = mutations.open()
+    const { drafted } = await mutations.sendDrafted(mutation, async () => (this.parts.draftTransaction ?? (await import('./mutations/transaction-chunk')).draftTransaction)(this, mutation, callback))
+    return mutations.placeholders.resolve(drafted)
   }
 
   /** Empties the cache. Queries that are in use read again, and pending writes go on. */
@@ -114,6 +143,7 @@ export class Engine {
     this.cache.batch(() => {
       // In this order, the reads that the views begin count as newer than the clearing.
       this.cache.clear()
+      this.parts.offline?.forgetRows()
       this.views.reset()
     })
   }
@@ -125,11 +155,12 @@ export class Engine {
         if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.isAnswered))) rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
       }
     }
-    return { user: this.session.user, views: this.views.dehydrate(), rows }
+    return { user: this.session.user, shapes: this.parts.queries && [...this.parts.queries.shapes.values], views: this.views.dehydrate(), rows }
   }
 
-  hydrate({ user, views, rows }: Payload): void {
+  hydrate({ user, shapes = [], views, rows }: Payload): void {
     if (user !== undefined) this.session.adopt(user)
+    for (const [call, shape] of shapes) this.parts.queries!.shapes.set(call, shape)
     this.cache.batch(() => {
       this.views.hydrate(views, this.catalog, this.queryLimits)
       for (const [name, row, isPinned] of rows) {
@@ -144,6 +175,8 @@ export class Engine {
     this.#isClosed = true
     clearTimeout(this.#sweeper)
     this.subscriptions?.socket.close()
+    this.parts.offline?.close()
+    this.parts.queries?.observers.forEach(observer => observer.close())
     this.views.close()
   }
 
@@ -155,22 +188,32 @@ export class Engine {
       const tables = [...this.cache.tables.values()]
       const remains = this.cache.batch(() => [this.views.sweep(), ...tables.map(table => table.sweep())])
       this.#sweeper = undefined
-      for (const table of tables) this.#notify(table.collection)
+      for (const table of tables) this.notify(table.collection)
       if (remains.includes(true)) this.scheduleSweep()
     }, gcTime / SWEEPS_TO_DROP)
     // Housekeeping is no reason for a Node process to stay.
     this.#sweeper.unref?.()
   }
 
-  #notify(collection: Collection): void {
-    for (const listener of this.listeners) listener(collection)
+  notify(source: object): void {
+    for (const listener of this.listeners) listener(source)
+  }
+
+  /** Calls back when one source is notified of. Returns the function that stops it. */
+  follow(source: object, callback: () => void): () => void {
+    const listener = (changed: object): unknown => changed === source && callback()
+    this.listeners.add(listener)
+    return () => void this.listeners.delete(listener)
   }
 
   #startAfresh(keepsWrites: boolean): void {
-    this.#remote.reopen()
+    this.remote.reopen()
     this.cache.batch(() => {
-      if (!keepsWrites) this.mutations.abandon()
+      if (!keepsWrites) this.mutations.outbox.abandon()
       this.clear()
+      this.parts.conflicts?.forget()
+      this.parts.queries?.forget()
+      this.parts.offline?.followUser(true)
     })
     this.#reconnect(false)
   }
@@ -183,8 +226,9 @@ export class Engine {
   async #recheck(collections: Collection[], stamp: Stamp): Promise<void> {
     const tables = collections.flatMap(collection => this.cache.tables.get(collection) ?? [])
     this.cache.batch(() => tables.forEach(table => table.suspect(stamp)))
+    const unchecked = tables.filter(table => !this.parts.offline?.recheck(table.collection))
     await this.views.catchUp()
-    this.cache.batch(() => tables.forEach(table => table.evictSuspects(stamp)))
+    this.cache.batch(() => unchecked.forEach(table => table.evictSuspects(stamp)))
   }
 
   #takeChanges(changes: Change[]): void {

@@ -1,15 +1,28 @@
 import type { Collection, Row } from '../model/catalog'
 import { type ApiDescription, MANIFEST_PATH } from '../model/messages'
+import type { AnyMutator } from '../model/mutator'
 import { createStoreApi, subscribe } from './api'
 import { Engine, type EngineOptions } from './engine'
+import { collectionSettings } from './mutations/conflicts'
+import { mutators } from './mutations/mutators'
+import type { OfflineFeature } from './offline/types'
+import { namedQueries } from './queries/named'
+import type { Watch } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { request } from './sync/http'
 import type { LoginOptions } from './sync/session'
 import type { SocketOptions, WebSocketLike } from './sync/socket'
+import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
 
 /** The options of a store without a framework. */
 export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>, Omit<SocketOptions, 'connect'>, LoginOptions {
+  /** The app's mutators, by name. */
+  mutators?: Record<string, AnyMutator>
+  /** How to treat each collection. */
+  collections?: Record<string, CollectionSettings | undefined>
+  /** What `offline()` of `nuxt-drizzle-store/offline` gives. */
+  offline?: OfflineFeature
   /** The base of the API, such as `https://example.com/api/rstore`. */
   url: string
   /** Makes each request. Give your own to add headers, or to use another transport. Default: the global `fetch`. */
@@ -20,28 +33,31 @@ export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' 
 
 /** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
 export async function createStore<TSchema = DefaultSchema>(options: StoreOptions): Promise<Store<TSchema>> {
-  const { socket, heartbeatInterval, autoReconnect, token, renew } = options
+  const { socket, heartbeatInterval, autoReconnect, token, renew, offline, collections = {} } = options
   if (typeof socket === 'string' && !globalThis.WebSocket) throw new TypeError('There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".')
   const http = { url: options.url.replace(/\/$/, ''), fetch: options.fetch ?? ((url, init) => fetch(url, init)) }
   const bearer = await token?.()
-  const { manifest, limits, user } = (await request(http, bearer ? { authorization: `Bearer ${bearer}` } : {}, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const describe = async (): Promise<ApiDescription> => (await request(http, bearer ? { authorization: `Bearer ${bearer}` } : {}, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
   const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
-  const engine = new Engine({ ...options, ...http, manifest, limits, socket: connect && { connect, heartbeatInterval, autoReconnect } })
+  const features = [mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
+  const engine = new Engine({ ...options, ...http, manifest, limits, features, socket: connect && { connect, heartbeatInterval, autoReconnect } })
   engine.session.options = { token, renew }
   if (user !== undefined) engine.session.adopt(user)
-
+  await engine.parts.offline?.start()
+  const open = (collection: Collection, build: Build, isLive: boolean): unknown => openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))
   const store = createStoreApi(engine, collection => ({
-    query: (build: Build) => openQuery(engine, collection, build, false),
-    liveQuery: (build: Build) => openQuery(engine, collection, build, true),
+    query: (build: Build) => open(collection, build, false),
+    liveQuery: (build: Build) => open(collection, build, true),
     subscribe: (build: Build) => ({ unsubscribe: subscribe(engine, collection, buildRequest(build)) }),
-  }))
+  }), openQuery)
   return Object.assign(store, { $close: () => engine.close() }) as Store<TSchema>
 }
 
-function openQuery(engine: Engine, collection: Collection, build: Build, isLive: boolean): Query<unknown, Row> {
+function openQuery<TInput>(observe: (onChange: () => void) => Watch<TInput>, input: TInput): Query<unknown, Row> {
   const listeners = new Set<() => void>()
-  const observer = engine.observe(collection, isLive, () => listeners.forEach(listener => listener()))
-  observer.set(buildRequest(build))
+  const observer = observe(() => listeners.forEach(listener => listener()))
+  observer.set(input)
 
   const query: Query<unknown, Row> = {
     get data() { return observer.data },

@@ -1,14 +1,23 @@
+/* eslint-disable @typescript-eslint/no-empty-object-type */
+
 /** The app's collections. The module fills this in from the Drizzle schema. */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type
 export interface AppSchema {}
 
 /** The module fills this in from the app's `server/store-user.ts`. */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type
 export interface AppUser {}
 
 /** The module fills this in from the table of accounts. */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type
 export interface AppAccount {}
+
+/** The module fills these in from `shared/mutators` and `server/queries`. */
+export interface AppMutators {}
+export interface AppQueries {}
+
+/** The module fills this in from the app's `store-collections.ts`. */
+export interface AppLocalFields {}
+
+/** The module fills this in from the app's Drizzle instance. */
+export interface AppDatabase {}
 
 /** The least that the store needs of a user. */
 export interface User {

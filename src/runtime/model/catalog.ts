@@ -33,6 +33,14 @@ export interface Collection {
   constraints: Record<string, string[]>
   /** Foreign keys of other rows, which the database follows when a row of this collection is deleted. */
   cascades: Cascade[]
+  /** The app's own, on the client alone. */
+  codec?: Codec
+}
+
+/** Turns a row into the form in which it is sent and stored, and back. A row may lack any field, and its key must stay as it is. */
+export interface Codec<TRow = Row> {
+  encode: (row: TRow) => TRow
+  decode: (row: TRow) => TRow
 }
 
 /** The manifest with its names resolved. Maps, so that a name such as `constructor` is merely unknown. */

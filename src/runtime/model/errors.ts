@@ -16,16 +16,22 @@ const STATUS_CODES = {
   read_only: 405,
   conflict: 409,
   user_changed: 409,
+  queue_gap: 409,
+  queue_expired: 410,
   body_too_large: 413,
   not_json: 415,
   invalid_body: 422,
+  invalid_arguments: 422,
+  mutator_failed: 422,
   dependency_failed: 424,
+  protocol_mismatch: 426,
   too_many_attempts: 429,
   refused: 403,
   internal: 500,
   unsupported_driver: 501,
   database_busy: 503,
   unreachable: 503,
+  storage_failed: 507,
 }
 
 /** The lasting name of a kind of error. */
@@ -55,6 +61,8 @@ export class StoreError extends Error implements ErrorBody {
   readonly data?: unknown
   /** The write stands. What failed came after its commit. */
   isCommitted?: boolean
+  /** Seconds that the server has asked to be left alone for. */
+  retryAfter?: number
 
   constructor(code: ErrorCode, message: string, details: { statusCode?: number, data?: unknown, cause?: unknown } = {}) {
     super(message, details)

@@ -20,6 +20,8 @@ export interface Limits {
   maxPatternLength: number
   /** Operations in a batch. */
   maxBatchSize: number
+  /** Queued writes in one request, and writes in one transaction. */
+  maxMutations: number
   /** Bytes in a request body. */
   maxBodyBytes: number
   /** Bytes in a frame from a client. */
@@ -42,6 +44,7 @@ export const DEFAULT_LIMITS: Limits = {
   maxConditionValues: 10_000,
   maxPatternLength: 1000,
   maxBatchSize: 100,
+  maxMutations: 1000,
   maxBodyBytes: 4 * 1024 * 1024,
   maxFrameBytes: 256 * 1024,
   maxSubscriptions: 1000,

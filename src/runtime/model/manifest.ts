@@ -17,6 +17,8 @@ export interface FieldSpec {
   default?: unknown
   /** The default is most likely the time of the insert. */
   defaultsToNow?: true
+  /** Each update sets it anew. */
+  touched?: true
   /** The database computes it, so it is never written. */
   generated?: true
   members?: string[]

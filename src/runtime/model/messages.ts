@@ -19,6 +19,7 @@ export const PRECISION_HEADER = 'x-rstore-precision'
 export const BATCH_PATH = '_batch'
 export const MANIFEST_PATH = '_manifest'
 export const USER_PATH = '_user'
+export const QUERIES_PATH = '_queries'
 export const ACCOUNTS_PATH = '_accounts'
 
 export const ANONYMOUS = 'anonymous'
@@ -50,6 +51,23 @@ export interface SubscriptionTarget {
   collection: string
   key?: string | number
   where?: Condition
+  /** With the `versions` extension: no rows, only word of when this named query has to be read again. */
+  named?: NamedCall
+}
+
+/** A named query with its arguments, as JSON. */
+export interface NamedCall {
+  name: string
+  args?: unknown
+}
+
+/** What the server has made of a named query. */
+export interface Shape {
+  collection: string
+  kind: 'first' | 'many'
+  options: Row
+  /** It reaches a table that is open only to named queries, so its rows come only through it. */
+  isSealed?: boolean
 }
 
 /** A client's frame, under `subscription`. */
@@ -134,8 +152,8 @@ export function normalizeSubscriptionKey(key: string | number | bigint | null | 
 }
 
 /** Text that is equal for equal subscriptions, whatever their `action` and the order of their properties. */
-export function getSubscriptionId({ collection, key, where }: SubscriptionTarget): string {
-  return JSON.stringify([collection, normalizeSubscriptionKey(key), where], (_, value) => {
+export function getSubscriptionId({ collection, key, where, named }: SubscriptionTarget): string {
+  return JSON.stringify([collection, normalizeSubscriptionKey(key), where, ...named ? [named] : []], (_, value) => {
     if (typeof value === 'bigint') return String(value)
     return value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1)) : value
   })

@@ -78,7 +78,7 @@ function encodeScalar(value: unknown): unknown {
 }
 
 /** Applies `convert` to each member of a list or a record. */
-function mapMembers(value: unknown, convert: (member: unknown) => unknown): unknown {
+export function mapMembers(value: unknown, convert: (member: unknown) => unknown): unknown {
   if (Array.isArray(value)) return value.map(convert)
   return isRecord(value) ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)])) : value
 }
@@ -91,14 +91,14 @@ export function copyValue(value: unknown): unknown {
 const TAGS = new Map<unknown, FieldType>([['$date', 'date'], ['$bigint', 'bigint'], ['$bytes', 'bytes']])
 
 /** The schema does not tell what a custom type holds, so its values name their own type: `{ "$bigint": "1" }`. */
-function tag(value: unknown): unknown {
+export function tag(value: unknown): unknown {
   for (const [name, type] of TAGS) {
     if (VALUE_TYPES[type].fits(value)) return { [name as string]: encodeScalar(value) }
   }
   return mapMembers(value, tag)
 }
 
-function untag(value: unknown): unknown {
+export function untag(value: unknown): unknown {
   const [only, ...others] = isRecord(value) ? Object.entries(value) : []
   const type = others.length ? undefined : TAGS.get(only?.[0])
   return type ? decodeValue({ type }, only![1]) : mapMembers(value, untag)
@@ -147,26 +147,29 @@ export function readValue(field: Field, input: unknown): unknown {
   return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string) ? undefined : value
 }
 
-function convertRow(collection: Collection, row: Row, convert: (field: Field | undefined, value: unknown) => unknown): Row {
+function convertRow(collection: Collection, row: Row, convert: (field: Field | undefined, value: unknown) => unknown, convertNested: (collection: Collection, row: Row) => Row): Row {
   const converted: Row = { ...row }
-  for (const name of Object.keys(row)) {
-    const target = collection.relations.get(name)?.target
+  for (const name in converted) {
+    const field = collection.fields.get(name)
+    const target = field ? undefined : collection.relations.get(name)?.target
     const value = row[name]
-    const nested = (item: unknown): unknown => target && isRecord(item) ? convertRow(target, item, convert) : item
-    if (target) converted[name] = Array.isArray(value) ? value.map(nested) : nested(value)
-    else converted[name] = convert(collection.fields.get(name), value)
+    const nested = target && ((item: unknown): unknown => isRecord(item) ? convertNested(target, item) : item)
+    converted[name] = !nested ? convert(field, value) : Array.isArray(value) ? value.map(nested) : nested(value)
   }
   return converted
 }
 
 /** A row, with its included rows, as JSON. */
 export function encodeRow(collection: Collection, row: Row, isPlain = false): Row {
-  return convertRow(collection, row, (field, value) => encodeValue(field, value, isPlain))
+  return convertRow(collection, collection.codec?.encode(row) ?? row, (field, value) => encodeValue(field, value, isPlain), (target, child) => encodeRow(target, child, isPlain))
 }
+
+const decodeMember = (field: Field | undefined, value: unknown): unknown => field ? decodeValue(field, value) : value
 
 /** A row, with its included rows, from JSON. Names that the collection lacks pass through. */
 export function decodeRow(collection: Collection, row: Row): Row {
-  return convertRow(collection, row, (field, value) => field ? decodeValue(field, value) : value)
+  const decoded = convertRow(collection, row, decodeMember, decodeRow)
+  return collection.codec?.decode(decoded) ?? decoded
 }
 
 export function sameValue(a: unknown, b: unknown): boolean {

@@ -10,9 +10,13 @@ import { Announcer } from './changes/announcer'
 import type { ChangeLog } from './changes/log/change-log'
 import { RowTurns } from './changes/row-turns'
 import { Database, type DatabaseOptions } from './dialects/database'
-import { Hooks } from './hooks'
+import { type HookRunner, Hooks } from './hooks'
 import type { Route } from './http/routes'
 import { Visits } from './http/visits'
+import { Contention } from './mutations/contention'
+import type { Ledger } from './mutations/ledger'
+import type { MutatorParts } from './mutations/server-mutator'
+import type { AnyNamedQuery } from './operations/named-queries'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 
 /** The parts of one server node, which every operation and socket shares. */
@@ -22,7 +26,7 @@ export interface Backend {
   limits: Limits
   validators: ValidatorSet
   database: Database
-  hooks: Hooks
+  hooks: HookRunner
   policy: Policy
   identity: Identity | undefined
   allowedOrigins: readonly string[]
@@ -32,16 +36,27 @@ export interface Backend {
   /** The routes that optional features add under the API's path, by their first segment. */
   routes: Map<string, Route>
   announcer: Announcer
-  /** Set by the feature itself, so that an app without it has none of its code. */
+  /** These two are set by the features themselves, so that an app without one has none of its code. */
   changeLog?: ChangeLog
+  ledger?: Ledger
+  mutators: Map<string, MutatorParts>
+  queries: Map<string, AnyNamedQuery>
   rowTurns: RowTurns
+  contention: Contention
   clock: () => Version
+}
+
+/** A node's own backend, as opposed to the one that a transaction sees. */
+export interface RootBackend extends Backend {
+  hooks: Hooks
 }
 
 export interface BackendOptions extends DatabaseOptions {
   manifest: Manifest
   limits?: Partial<Limits>
   fieldRules?: AnyFieldRules
+  mutators?: Record<string, MutatorParts>
+  queries?: Record<string, AnyNamedQuery>
   identity?: Identity
   requireAccessRules?: boolean
   allowedOrigins?: readonly string[]
@@ -50,7 +65,7 @@ export interface BackendOptions extends DatabaseOptions {
   pubsub?: RstoreDrizzlePubSub
 }
 
-export function createBackend(options: BackendOptions): Backend {
+export function createBackend(options: BackendOptions): RootBackend {
   const clock = createClock()
   const catalog = createCatalog(options.manifest)
   const policy = new Policy(!!options.requireAccessRules)
@@ -68,7 +83,10 @@ export function createBackend(options: BackendOptions): Backend {
     visits: new Visits(),
     routes: new Map(),
     announcer: new Announcer(options.pubsub, clock, policy),
+    mutators: new Map(Object.entries(options.mutators ?? {})),
+    queries: new Map(Object.entries(options.queries ?? {})),
     rowTurns: new RowTurns(),
+    contention: new Contention(),
     clock,
   }
 }

@@ -54,6 +54,9 @@ export type HookPayload<TName extends HookName> = Parameters<ServerHooks[TName]>
 
 const HOOK_NAME = /^(?:(?:index\.(?:get|post)|item\.(?:get|patch|delete))\.(?:before|after)|realtime\.(?:filter|authorize))$/
 
+/** What an operation needs of the hooks. */
+export type HookRunner = Pick<Hooks, 'has' | 'call'>
+
 /** The app's hooks. It knows which are registered for which collection, so that the others cost nothing. */
 export class Hooks {
   readonly #hookable = createHooks<Record<string, (payload: unknown) => Promise<void>>>()

@@ -5,3 +5,7 @@ declare module '#build/rstore-drizzle/client.mjs' {
     ws?: Omit<import('../client/sync/socket').SocketOptions, 'connect'> & { apiPath: string }
   }
 }
+
+declare module '#build/rstore-drizzle/features.mjs' {
+  export const features: import('../client/engine').Feature[]
+}

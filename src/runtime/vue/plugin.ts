@@ -1,5 +1,6 @@
 import { defineNuxtPlugin, type NuxtApp, type Plugin, useRuntimeConfig } from 'nuxt/app'
 import { config } from '#build/rstore-drizzle/client.mjs'
+import { features } from '#build/rstore-drizzle/features.mjs'
 import { Engine, type EngineOptions } from '../client/engine'
 import { createVueStore } from './store'
 
@@ -40,9 +41,9 @@ const plugin: Plugin = defineNuxtPlugin({
     const runtimeConfig = useRuntimeConfig()
     const base = runtimeConfig.app.baseURL.replace(/\/$/, '')
     const { clientEndpoint } = (runtimeConfig.public.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws ?? {}
-    const options = { ...config, url: base + config.apiPath, freeze: import.meta.dev }
+    const options = { ...config, features, url: base + config.apiPath, freeze: import.meta.dev }
     const engine = import.meta.server ? serverEngine(nuxtApp, options) : browserEngine(nuxtApp, options, config.ws && (clientEndpoint || base + config.ws.apiPath))
-    nuxtApp.provide('rstore', createVueStore(engine))
+    nuxtApp.provide('rstore', createVueStore(engine, async name => (await import('../validators/use-validators')).useValidators(name as never)))
     nuxtApp.provide('rstoreEngine', engine)
   },
 })

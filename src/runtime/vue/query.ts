@@ -1,18 +1,19 @@
-import { computed, type EffectScope, effectScope, getCurrentInstance, getCurrentScope, onScopeDispose, onServerPrefetch, type Ref, shallowRef, triggerRef, watch } from 'vue'
+import { computed, type EffectScope, effectScope, getCurrentInstance, getCurrentScope, onScopeDispose, onServerPrefetch, type Ref, shallowRef, toValue, triggerRef, watch } from 'vue'
 import { subscribe } from '../client/api'
 import type { Engine } from '../client/engine'
-import type { Observer } from '../client/queries/observer'
-import { type Build, buildRequest, type Request } from '../client/queries/request'
+import type { Watch } from '../client/queries/observer'
+import { type Build, buildRequest } from '../client/queries/request'
 import type { Collection, Row } from '../model/catalog'
+import { copyValue } from '../model/values'
 import type { QueryState } from './types'
 
 /** Runs the app's callback, and again whenever a ref that it reads changes. */
-function useRequest(build: Build): Ref<Request> {
+function useInput<TInput>(build: () => TInput): Ref<TInput> {
   return computed(() => {
-    const request = buildRequest(build)
-    // The options are parsed later, so reactive objects within them have to be read here.
-    JSON.stringify(request.options, (_, value) => typeof value === 'bigint' ? 0 : value)
-    return request
+    const input = build()
+    // It is parsed later, so reactive objects within it have to be read here.
+    JSON.stringify(input, (_, value) => typeof value === 'bigint' ? 0 : value)
+    return input
   })
 }
 
@@ -23,28 +24,38 @@ function openScope(): EffectScope {
   return scope
 }
 
-export function useQuery(engine: Engine, collection: Collection, build: Build, isLive: boolean): QueryState<unknown, Row> & Promise<QueryState<unknown, Row>> {
+type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
+
+export function useQuery(engine: Engine, collection: Collection, build: Build, isLive: boolean): Opened {
+  return useWatch(onChange => engine.observe(collection, isLive, onChange), useInput(() => buildRequest(build)), request => ({ ...request, options: { ...request.options, enabled: false } }))
+}
+
+/** `args` may be a ref or a getter. */
+export function useNamedQuery(observe: (onChange: () => void) => Watch<unknown>, args: unknown): Opened {
+  return useWatch(observe, useInput(() => copyValue(toValue(args))))
+}
+
+/** `disable` gives the input for a query whose component is gone already. */
+function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, input: Ref<TInput>, disable?: (input: TInput) => TInput): Opened {
   const scope = openScope()
-  const request = useRequest(build)
   // Only the getters below read the ref. Reading it here would run the caller's effect again at each change.
-  const source = engine.observe(collection, isLive, () => triggerRef(observer))
-  const observer: Ref<Observer> = shallowRef(source)
-  let applied: Request | undefined
+  const source = observe(() => triggerRef(observer))
+  const observer: Ref<Watch<TInput>> = shallowRef(source)
+  let applied: unknown = source
   // Watchers wait for the next tick, and do not run at all on the server.
-  const current = (): Observer => {
-    if (scope.active && applied !== request.value) source.set(applied = request.value)
+  const current = (): Watch<TInput> => {
+    if (scope.active && applied !== input.value) source.set(applied = input.value)
     return source
   }
   if (scope.active) {
     scope.run(() => {
       current()
-      watch(request, current)
+      watch(input, current)
       onScopeDispose(() => source.close())
     })
   }
-  else {
-    source.set({ ...request.value, options: { ...request.value.options, enabled: false } })
-  }
+  else if (disable) source.set(disable(input.value))
+  else source.close()
 
   const state: QueryState<unknown, Row> = {
     data: computed(() => observer.value.data),
@@ -65,7 +76,7 @@ export function useSubscription(engine: Engine, collection: Collection, build: B
   const scope = openScope()
   if (!scope.active) return { unsubscribe: () => {} }
   scope.run(() => {
-    const request = useRequest(build)
+    const request = useInput(() => buildRequest(build))
     let stop = subscribe(engine, collection, request.value)
     watch(request, () => {
       const stopOld = stop

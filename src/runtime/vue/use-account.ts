@@ -1,10 +1,9 @@
-import { useNuxtApp, useState } from 'nuxt/app'
+import { useState } from 'nuxt/app'
 import { computed, type ComputedRef } from 'vue'
-import type { Engine } from '../client/engine'
 import type { AppAccount, SharedUser } from '../model/app-schema'
 import { ACCOUNTS_PATH } from '../model/messages'
 import { encodeUntyped } from '../model/values'
-import { useStore } from './use-store'
+import { useEngine, useStore } from './use-store'
 
 type Fields = AppAccount extends { insert: infer TInsert } ? Omit<TInsert, 'passwordHash' | 'logins'> : Record<string, unknown>
 type Credentials = Record<AppAccount extends { login: infer TName extends string } ? TName : 'email', string> & { password: string }
@@ -31,7 +30,7 @@ export interface AccountApi {
 
 /** Signing up, in and out, with `rstoreDrizzle.accounts`. */
 export function useAccount(): AccountApi {
-  const { session } = useNuxtApp().$rstoreEngine as Engine
+  const { session } = useEngine()
   const { $session } = useStore()
   const login = useState<object | null>('nuxt-session')
   const call = (action: string) => async (body: object = {}): Promise<SharedUser> => {

@@ -7,7 +7,7 @@ const plugin: Plugin = defineNuxtPlugin({
   name: 'nuxt-drizzle-store:user',
   enforce: 'post',
   async setup(app) {
-    const { session } = (app as NuxtApp).$rstoreEngine as Engine
+    const { session, parts } = (app as NuxtApp).$rstoreEngine as Engine
     // If the server cannot be asked now, its next answer will tell.
     const refresh = (): Promise<void> => session.refresh().catch(() => {})
     if (import.meta.client) {
@@ -18,7 +18,9 @@ const plugin: Plugin = defineNuxtPlugin({
       onNuxtReady(() => session.listeners.add(() => tabs?.postMessage(null)))
       watch(() => JSON.stringify(login.value?.user), refresh)
     }
-    if (session.user === undefined) await refresh()
+    // A page that was not rendered for this visit starts as its last user, and does not wait for a network that may not be there.
+    if (session.user === undefined && await parts.offline?.recallUser()) void refresh()
+    else if (session.user === undefined) await refresh()
     // The page may be from a cache or a prerender, or rendered without the token.
     else if (app.payload.prerenderedAt || app.payload.isCached || session.options.token) onNuxtReady(refresh)
   },

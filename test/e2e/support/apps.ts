@@ -59,5 +59,5 @@ export function startPlayground(env?: Env): Promise<App> {
 
 export async function startFixture(env?: Env): Promise<FixtureApp> {
   const app = await startApp('fixture', '/data/v1', ({ db }) => db.executeMultiple(readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8')), env)
-  return { ...app, errors: () => app.errors().replace(/\s*.*Anyone who gets past.*\s*/, ''), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
+  return { ...app, errors: () => app.errors().replace(/^.*Anyone who gets past.*$/m, '').trim(), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
 }

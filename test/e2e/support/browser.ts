@@ -29,7 +29,7 @@ export function useBrowser(executablePath: string): (url: string, beside?: Windo
     if (!beside) onTestFinished(() => context.close())
     const list = async () => (await page.locator('li').allTextContents()).map(text => text.trim())
     const window: Window = { page, problems: [], requests: [], sent: [], received: [], list }
-    page.on('console', message => ['error', 'warning'].includes(message.type()) && window.problems.push(message.text()))
+    page.on('console', message => ['error', 'warning'].includes(message.type()) && window.problems.push(`${message.text()} ${message.location().url}`))
     page.on('pageerror', error => window.problems.push(String(error)))
     page.on('request', (request) => {
       const { pathname } = new URL(request.url())

@@ -5,6 +5,8 @@ import { isNewer, newest, type Stamp } from './stamp'
 
 /** A write that the server has not answered yet. */
 export interface PendingWrite {
+  /** Writes apply in the order of these numbers. */
+  readonly order: number
   apply: (row: Row | undefined) => Row | undefined
 }
 
@@ -45,6 +47,8 @@ export class Entry {
   holders: Holder[] | undefined
   /** The app wrote it into the cache by hand, so it is not collected. */
   isPinned = false
+  /** The state of `confirmed` that is on disk. While there is one, it is not collected. */
+  stored: Row | undefined
   /** Sweeps since it was last needed. */
   idleSweeps = 0
   /** The object that the app gets for `row`, once somebody has asked. */

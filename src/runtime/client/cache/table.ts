@@ -27,6 +27,15 @@ export class Table {
   /** Told when a row that may match their condition changes on the server, whether it is cached or not. */
   readonly watchers = new ConditionIndex<Watcher>()
 
+  /** The entries that have pending writes. */
+  readonly pendingEntries = new Set<Entry>()
+  /** Rises when what the server has said may have changed, or a pending write is withdrawn. */
+  revision = 0
+  /** Told when the server has said something of a row, or the row is dropped. */
+  onLearn: ((entry: Entry) => void) | undefined
+  /** Adds to each visible row. */
+  decorate: ((entry: Entry, row: Row) => Row) | undefined
+
   constructor(readonly collection: Collection, private readonly onChange: (table: Table) => void) {}
 
   entryOf(row: Row): Entry {
@@ -39,7 +48,10 @@ export class Table {
   /** Takes in a row that a read has found. */
   load(row: Row, stamp: Stamp, isWhole: boolean): Entry {
     const entry = this.entryOf(row)
+    const before = entry.confirmed
     entry.learn(row, stamp, isWhole)
+    if (entry.confirmed !== before) this.revision++
+    this.onLearn?.(entry)
     this.replay(entry)
     return entry
   }
@@ -48,24 +60,34 @@ export class Table {
   change(entry: Entry, row: Row | undefined, stamp: Stamp, isWhole = true): void {
     entry.learn(row, stamp, isWhole)
     entry.changed = newest(entry.changed, stamp)
+    this.revision++
+    this.onLearn?.(entry)
     this.replay(entry, true)
   }
 
   /** Drops a row that may or may not still exist. */
   evict(entry: Entry): void {
     entry.forget()
+    this.revision++
+    this.onLearn?.(entry)
     this.replay(entry)
   }
 
   addPending(entry: Entry, write: PendingWrite): void {
-    (entry.pending ??= []).push(write)
-    this.#show(entry, write.apply(entry.row), true)
+    const pending = entry.pending ??= []
+    const position = pending.findLastIndex(other => other.order <= write.order) + 1
+    pending.splice(position, 0, write)
+    this.pendingEntries.add(entry)
+    if (position < pending.length - 1) this.replay(entry, true)
+    else this.#show(entry, write.apply(entry.row), true)
   }
 
   /** The visible row follows at the next `replay` or `change`. */
   removePending(entry: Entry, write: PendingWrite): void {
     const rest = entry.pending?.filter(other => other !== write)
     entry.pending = rest?.length ? rest : undefined
+    if (!entry.pending) this.pendingEntries.delete(entry)
+    this.revision++
   }
 
   /** Moves an entry to the key that the server gave its row. If that row has arrived already, this entry takes its place. */
@@ -91,6 +113,7 @@ export class Table {
 
   #show(entry: Entry, after: Row | undefined, isNews: boolean): void {
     const before = entry.row
+    if (after && this.decorate) after = this.decorate(entry, after)
     if (before && after && before !== after && merge(before, after) === before && Object.keys(before).length === Object.keys(after).length) after = before
     entry.idleSweeps = 0
     if (after === before && !isNews) return
@@ -160,7 +183,7 @@ export class Table {
   sweep(): boolean {
     let hasIdle = false
     for (const entry of this.entries.values()) {
-      if (entry.holders || entry.pending || entry.isPinned) {
+      if (entry.holders || entry.pending || entry.isPinned || entry.stored) {
         entry.idleSweeps = 0
       }
       else if (entry.idleSweeps++) {

@@ -33,20 +33,20 @@ export function shownValues(collection: Collection, values: Row): Row {
 }
 
 /** What a new row will have in the fields that its author left out, as far as that can be foreseen. */
-export function defaultsOf(collection: Collection): Row {
+export function defaultsOf(collection: Collection, time: number): Row {
   const defaults: Row = {}
   for (const field of collection.fields.values()) {
-    const value = defaultOf(field)
+    const value = defaultOf(field, new Date(time))
     if (value !== undefined) defaults[field.name] = value
   }
   return defaults
 }
 
-function defaultOf(field: Field): unknown {
+function defaultOf(field: Field, now: Date): unknown {
   if (field.default !== undefined) return decodeValue(field, structuredClone(field.default))
   if (!field.defaultsToNow) return field.nullable && !field.hasDefault && !field.generated ? null : undefined
   // As text, this is the form of SQL's CURRENT_TIMESTAMP.
-  return field.type === 'date' ? asStored(field, new Date()) : new Date().toISOString().slice(0, field.format === 'day' ? 10 : 19).replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
+  return field.type === 'date' ? asStored(field, now) : now.toISOString().slice(0, field.format === 'day' ? 10 : 19).replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
 }
 
 function asStored({ storedAs }: Field, date: Date): Date {

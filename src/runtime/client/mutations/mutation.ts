@@ -1,34 +1,48 @@
-import type { Collection, Row } from '../../model/catalog'
+import type { Row } from '../../model/catalog'
 import type { StoreError } from '../../model/errors'
-import { type Entry, merge, type PendingWrite } from '../cache/entry'
-import type { Placeholder } from './placeholders'
+import type { MutationMessage } from '../../model/mutations'
+import { randomId } from '../../model/version'
+import type { RowWrite } from './row-write'
 
-export type MutationType = 'create' | 'update' | 'delete'
+/** What the server has answered, in the app's types. */
+export interface Confirmation {
+  /** One for each write. */
+  rows: Row[]
+  /** What a mutator returned, as JSON. */
+  result?: unknown
+}
 
-/** One write, from the app's call until the server's answer. */
-export class Mutation implements PendingWrite {
-  /** The entry that shows it, if it is optimistic. */
-  entry: Entry | undefined
-  /** The placeholders that the server's answer will settle, by field. */
-  readonly assigns = new Map<string, Placeholder>()
-  readonly promise: Promise<Row>
-  resolve!: (row: Row) => void
+/** What stands or falls as a whole, from the app's call until the server's answer: one write, several, or the call of a mutator. */
+export class Mutation {
+  /** What it does, as far as the client can tell. */
+  writes: RowWrite[] = []
+  /** It is still being worked out, and holds its place in the order meanwhile. It never rejects. */
+  drafting: Promise<unknown> | undefined
+  /** It is on its way. Resolves when that attempt has ended. */
+  flight: Promise<void> | undefined
+  /** It may go by a route for one row, and share a batch with its neighbours. */
+  route: 'alone' | 'batched' | undefined
+  isOptimistic = true
+  /** Another tab has sent it. */
+  isSettledElsewhere = false
+  /** Resolves with nothing if it has been stored to be sent later. */
+  readonly promise: Promise<Confirmation | undefined>
+  resolve!: (confirmation?: Confirmation) => void
   reject!: (error: StoreError) => void
 
-  /**
-   * @param type - What it does.
-   * @param collection - Where.
-   * @param key - The row's key. For a create, what stands for it so far.
-   * @param values - What is sent.
-   * @param shown - What the app sees meanwhile: the new row, or the changed fields.
-   * @param isBatched - It may share a request with its neighbours.
-   */
-  constructor(readonly type: MutationType, readonly collection: Collection, public key: Row, public values: Row, public shown: Row, readonly isBatched: boolean) {
+  /** `head` has neither `writes` nor `creates` while they follow from `writes`. */
+  constructor(readonly order: number, readonly head: MutationMessage = { id: randomId(), time: Date.now() }) {
     this.promise = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }))
+    // Nobody may be waiting, as after a reload.
+    this.promise.catch(() => {})
   }
 
-  apply(row: Row | undefined): Row | undefined {
-    if (this.type === 'create') return row ?? this.shown
-    return this.type === 'update' && row ? merge(row, this.shown) : undefined
+  get creates(): MutationMessage['creates'] {
+    return this.head.creates ?? this.writes.flatMap(({ type, collection, placeholders }) => type === 'create' ? [[collection.name, placeholders] as [string, Row]] : [])
+  }
+
+  toMessage(): MutationMessage {
+    const { head, creates } = this
+    return { ...head, creates: creates?.length ? creates : undefined, writes: head.mutator ? undefined : head.writes ?? this.writes.filter(write => !write.isImplied).map(write => write.toMessage()) }
   }
 }

@@ -1,78 +1,152 @@
-import { type Collection, pick, type Row } from '../../model/catalog'
-import { StoreError } from '../../model/errors'
-import { hasKey, keyOf, parseKey } from '../../model/keys'
+import { type Collection, joinValues, pick, type Row } from '../../model/catalog'
+import type { StoreError } from '../../model/errors'
+import { hasKey, keyOf } from '../../model/keys'
+import type { MutationMessage, MutationOutcome } from '../../model/mutations'
 import { rankOf } from '../../model/ordering'
-import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import type { Cache } from '../cache/cache'
-import { applyChange } from '../cache/changes'
-import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp, stampNow } from '../cache/stamp'
+import { consequencesOf } from '../cache/cascades'
 import type { Presenter } from '../queries/presenter'
-import type { Answer, Remote } from '../sync/remote'
-import { userChanged } from '../sync/session'
-import { defaultsOf, shownValues, valuesToWrite } from './draft'
-import { Mutation, type MutationType } from './mutation'
+import { type Confirmation, Mutation } from './mutation'
 import { Placeholders } from './placeholders'
+import { draftWrite, RowWrite, type Write } from './row-write'
+import { fail } from './settle'
 
-/** A write as the app states it. */
-export interface Write {
-  type: MutationType
-  key?: unknown
-  item?: unknown
+/** Gets mutations to the server in the order in which it is given them, and settles each. */
+export interface Outbox {
+  add: (mutation: Mutation) => void
+  /** The user has changed. Nothing that it has may be sent as the new one. */
+  abandon: () => void
 }
 
-const CHANGE_TYPES = { create: 'created', update: 'updated', delete: 'deleted' } as const
-
-/**
- * The pending writes of one store. They show at once, and reach the server in the order of the calls: a write is sent
- * when those before it have been answered, or in the same batch as they are.
- */
+/** The pending mutations of one store, and what they show meanwhile. */
 export class Mutations {
   readonly placeholders = new Placeholders()
-  readonly #waiting = new Set<Mutation>()
-  readonly #sent = new Set<Mutation>()
+  readonly pending = new Set<Mutation>()
+  /** Each may change a write before it is accepted, or refuse it by throwing. */
+  readonly filters = new Set<(write: RowWrite, stated: Write) => void>()
+  /** Told when the app has made a mutation. */
+  readonly onAdd = new Set<(mutation: Mutation) => void>()
+  /** Told when one has been settled. A refusal has no outcome. */
+  readonly onSettle = new Set<(mutation: Mutation, outcome?: MutationOutcome) => void>()
+  outbox!: Outbox
+  lastOrder = 0
+  readonly #flying = new Set<Mutation>()
+  #drafts: Promise<unknown> = Promise.resolve()
 
-  constructor(private readonly cache: Cache, private readonly remote: Remote, private readonly presenter: Presenter) {}
+  constructor(readonly cache: Cache, readonly presenter: Presenter) {}
 
   get size(): number {
-    return this.#waiting.size + this.#sent.size
+    return this.pending.size
   }
 
-  /** Accepts all of the writes, or throws and accepts none. */
-  enqueue(collection: Collection, writes: Write[], { optimistic, isBatched }: { optimistic: boolean, isBatched: boolean }): Promise<Row>[] {
+  /** Accepts all of the writes, each as a mutation of its own, or throws and accepts none. */
+  enqueue(collection: Collection, stated: Write[], { optimistic, isBatched }: { optimistic: boolean, isBatched: boolean }): Promise<Row>[] {
     const table = this.cache.table(collection)
-    const mutations = writes.map(write => this.#prepare(collection, write, isBatched))
+    const drafting = { placeholders: this.placeholders, time: Date.now(), rowAt: (_: Collection, key: Row) => table.entries.get(keyOf(collection, key))?.row }
+    const writes = stated.map(write => this.filter(draftWrite(collection, write, drafting), write))
+    return this.cache.batch(() => writes.map(async (write) => {
+      const draft = (): Row => write.entry?.row ? this.presenter.whole(collection, write.entry) : this.presenter.dress(collection, { ...write.before, ...write.shown, ...write.key }, write.key)
+      if (write.isVoid) return this.presenter.whole(collection, table.entryOf(write.key))
+      const mutation = Object.assign(this.open(), { isOptimistic: optimistic, route: write.base ? undefined : isBatched ? 'batched' : 'alone' })
+      this.complete(mutation, [write])
+      this.send(mutation)
+      return (await mutation.promise)?.rows[0] ?? draft()
+    }))
+  }
+
+  filter(write: RowWrite, stated: Write): RowWrite {
+    for (const filter of this.filters) filter(write, stated)
+    return write
+  }
+
+  /** Begins a mutation. The order goes by the clock, so that it holds between tabs and visits. */
+  open(head?: MutationMessage, order = Math.max(this.lastOrder + 1, Date.now() * 1000)): Mutation {
+    const mutation = new Mutation(order, head)
+    this.lastOrder = Math.max(this.lastOrder, order)
+    this.pending.add(mutation)
+    return mutation
+  }
+
+  send(mutation: Mutation): void {
+    this.outbox.add(mutation)
+    for (const listener of this.onAdd) listener(mutation)
+  }
+
+  /** Sends a mutation that takes some time to work out. Such work runs in the order of the calls, so each sees those before it. */
+  async sendDrafted<T>(mutation: Mutation, draft: () => Promise<T>): Promise<{ drafted: T, confirmation: Confirmation | undefined }> {
+    const drafting = this.inTurn(draft)
+    mutation.drafting = drafting.catch((error: StoreError) => fail(this, mutation, error)).then(() => mutation.drafting = undefined)
+    this.send(mutation)
+    return { confirmation: await mutation.promise, drafted: await drafting }
+  }
+
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const turn = this.#drafts.then(work)
+    this.#drafts = turn.catch(() => {})
+    return turn
+  }
+
+  /** Gives a new mutation its writes, and notes the pending creates that it stands on. */
+  complete(mutation: Mutation, writes: RowWrite[]): void {
+    const needs = new Set(writes.flatMap(({ type, collection, key, values }) => [
+      ...type === 'create' ? [] : [this.#creatorOf(collection, key)],
+      ...collection.foreignKeys.map(({ target, from, to }) => this.#creatorOf(target, joinValues(values, from, to))),
+    ]).filter(id => id !== undefined))
+    if (needs.size) mutation.head.needs = [...needs]
+    if (writes.some(({ type }) => type === 'create')) this.placeholders.await(mutation.head.id)
+    this.show(mutation, writes)
+  }
+
+  /** Puts these writes on the screen, in place of those that the mutation had. */
+  show(mutation: Mutation, stated: RowWrite[]): void {
     this.cache.batch(() => {
-      for (const mutation of mutations) {
-        this.#waiting.add(mutation)
-        for (const placeholder of this.#awaitedBy(mutation)) placeholder.followers.add(() => this.#resolvePlaceholders(mutation))
-        if (optimistic && hasKey(collection, mutation.key)) table.addPending(mutation.entry = table.entryOf(mutation.key), mutation)
+      this.hide(mutation)
+      const writes: RowWrite[] = mutation.writes = []
+      const add = (write: RowWrite): void => {
+        const table = this.cache.table(write.collection)
+        writes.push(Object.assign(write, { order: mutation.order, owner: mutation.head.id }))
+        if (mutation.isOptimistic && hasKey(write.collection, write.key)) table.addPending(write.entry = table.entryOf(write.key), write)
+        for (const { followers } of this.awaitedBy(write)) followers.add(() => this.pending.has(mutation) && this.#resolvePlaceholders(write))
+      }
+      for (const write of stated) {
+        for (const { collection, entry, patch } of write.type === 'delete' && mutation.isOptimistic ? consequencesOf(this.cache, write.collection, write.before ?? write.key) : []) {
+          add(Object.assign(new RowWrite(patch ? 'update' : 'delete', collection, pick(entry.row!, collection.key), patch), { isImplied: true, before: entry.row }))
+        }
+        add(write)
       }
     })
-    this.#sendNext()
-    return mutations.map(mutation => mutation.promise)
   }
 
-  /** Takes every write off the screen. Those that have not been sent never will be. */
-  abandon(): void {
-    for (const mutation of this.#waiting) this.#fail(mutation, userChanged())
-    for (const mutation of this.#sent) {
-      const { entry, collection } = mutation
+  /** Takes a mutation's writes off the screen. */
+  hide({ writes }: Mutation): void {
+    for (const write of writes) {
+      const { entry, collection } = write
       if (!entry) continue
-      mutation.entry = undefined
-      this.cache.table(collection).removePending(entry, mutation)
+      write.entry = undefined
+      this.cache.table(collection).removePending(entry, write)
       this.cache.table(collection).replay(entry, true)
     }
   }
 
-  /** The entries that show pending writes. */
-  entriesOf(collection: Collection): Entry[] {
-    return [...this.#sent, ...this.#waiting].flatMap(mutation => (mutation.collection === collection && mutation.entry) || [])
+  /** The placeholders that a write refers to, and that have no real value. */
+  awaitedBy({ type, key, values }: RowWrite): ReturnType<Placeholders['awaitedBy']> {
+    return this.placeholders.awaitedBy([...type === 'create' ? [] : Object.values(key), ...Object.values(values)])
+  }
+
+  /** Marks mutations as on their way. Returns the function that ends that. */
+  fly(mutations: Mutation[]): () => void {
+    let land!: () => void
+    const flight = new Promise<void>(resolve => land = resolve)
+    for (const mutation of mutations) this.#flying.add(Object.assign(mutation, { flight }))
+    return () => {
+      for (const mutation of mutations.filter(each => each.flight === flight)) this.#flying.delete(Object.assign(mutation, { flight: undefined }))
+      land()
+    }
   }
 
   /** Resolves when the writes that are now on their way have been answered. */
-  awaitSent(collection: Collection): Promise<unknown> {
-    return Promise.allSettled([...this.#sent].filter(mutation => mutation.collection === collection).map(mutation => mutation.promise))
+  awaitSent(): Promise<unknown> {
+    return Promise.all([...this.#flying].map(mutation => mutation.flight))
   }
 
   /**
@@ -81,133 +155,35 @@ export class Mutations {
    */
   awaitTwins(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
     const { entries } = this.cache.table(collection)
-    const creates = [...this.#sent].filter(mutation => mutation.collection === collection && mutation.entry && mutation.assigns.size)
+    const creates = [...this.#flying].flatMap(({ writes, flight }) => writes.filter(write => write.collection === collection && write.entry && Object.keys(write.placeholders).length).map(write => ({ write, flight })))
     const unknown = creates.length ? rows.filter(row => !entries.get(keyOf(collection, row))?.confirmed) : []
     if (!unknown.length) return undefined
     // Field by field, not row by row: it may wait once too often, but does not compare every pair. A missing field could have any value.
     const found = [...collection.fields.values()]
       .filter(({ name }) => unknown.every(row => row[name] !== undefined))
       .map(field => ({ field, ranks: new Set(unknown.map(row => rankOf(field, row[field.name]))) }))
-    const twins = creates.filter(({ values, shown }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, shown[field.name]))))
-    return twins.length ? Promise.allSettled(twins.map(mutation => mutation.promise)) : undefined
+    const twins = creates.filter(({ write: { values, shown } }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, shown[field.name]))))
+    return twins.length ? Promise.all(twins.map(({ flight }) => flight)) : undefined
   }
 
-  #prepare(collection: Collection, { type, key: keyInput, item }: Write, isBatched: boolean): Mutation {
-    if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
-    if (type === 'create') {
-      const values = this.placeholders.resolve(valuesToWrite(collection, item))
-      const mutation = new Mutation(type, collection, {}, values, { ...defaultsOf(collection), ...shownValues(collection, values) }, isBatched)
-      for (const field of collection.key) {
-        const placeholder = (mutation.shown[field.name] ?? null) === null ? this.placeholders.create(field) : undefined
-        if (!placeholder) continue
-        mutation.assigns.set(field.name, placeholder)
-        mutation.shown[field.name] = placeholder.value
-      }
-      mutation.key = pick(mutation.shown, collection.key)
-      return mutation
-    }
-
-    const key = this.placeholders.resolve(parseKey(collection, keyInput))
-    const current = this.cache.table(collection).entries.get(keyOf(collection, key))?.row ?? {}
-    const values = type === 'update' ? this.placeholders.resolve(valuesToWrite(collection, item, current)) : {}
-    const shown = shownValues(collection, values)
-    for (const { name } of collection.key) {
-      Reflect.deleteProperty(shown, name)
-      if (keyInput === item || sameValue(values[name], key[name])) Reflect.deleteProperty(values, name)
-    }
-    return new Mutation(type, collection, key, values, shown, isBatched)
+  /** Ends a mutation, whose writes have been dealt with. */
+  close(mutation: Mutation, outcome?: MutationOutcome): void {
+    if (!this.pending.delete(mutation)) return
+    for (const listener of this.onSettle) listener(mutation, outcome)
   }
 
-  #awaitedBy({ type, key, values }: Mutation): ReturnType<Placeholders['awaitedBy']> {
-    return this.placeholders.awaitedBy([...type === 'create' ? [] : Object.values(key), ...Object.values(values)])
+  #creatorOf(collection: Collection, key: Row): string | undefined {
+    const pending = hasKey(collection, key) ? this.cache.tables.get(collection)?.entries.get(keyOf(collection, key))?.pending : undefined
+    // Only a create that is first can be what makes the row, short of a delete before it.
+    return (pending?.slice(0, 2) as RowWrite[] | undefined)?.find(({ type }) => type === 'create')?.owner
   }
 
-  #resolvePlaceholders(mutation: Mutation): void {
-    if (!this.#waiting.has(mutation)) return
-    if (this.#awaitedBy(mutation).some(({ state }) => state === 'failed')) return this.#fail(mutation, dependencyError(mutation))
-    for (const part of ['key', 'values', 'shown'] as const) mutation[part] = this.placeholders.resolve(mutation[part])
-    const { entry, collection, key } = mutation
+  #resolvePlaceholders(write: RowWrite): void {
+    for (const part of ['key', 'values', 'shown'] as const) write[part] = this.placeholders.resolve(write[part])
+    const { entry, collection, key } = write
     if (!entry) return
     // A composite key may hold the key of a parent.
     this.cache.table(collection).rekey(entry, keyOf(collection, key))
     this.cache.table(collection).replay(entry)
   }
-
-  #sendNext(): void {
-    for (const mutation of this.#waiting) {
-      const [inFlight] = this.#sent
-      const awaited = this.#awaitedBy(mutation)
-      if (awaited.some(({ state }) => state === 'failed')) this.cache.batch(() => this.#fail(mutation, dependencyError(mutation)))
-      else if (inFlight && (awaited.length || !inFlight.isBatched || !mutation.isBatched)) return
-      else void this.#send(mutation)
-    }
-  }
-
-  async #send(mutation: Mutation): Promise<void> {
-    const { type, collection, key, values, isBatched } = mutation
-    this.#waiting.delete(mutation)
-    this.#sent.add(mutation)
-    const sentAt = stampNow()
-    const operation = { type, collection, key: type === 'create' ? undefined : key, item: type === 'delete' ? undefined : encodeRow(collection, values) }
-    await this.remote.send(operation, isBatched).then(
-      answer => this.cache.batch(() => this.#confirm(mutation, answer, sentAt)),
-      (error: StoreError) => this.cache.batch(() => this.#fail(mutation, error)),
-    ).finally(() => this.#sendNext())
-  }
-
-  #confirm(mutation: Mutation, { result, version, hidden }: Answer, sentAt: Stamp): void {
-    const { type, collection, entry, assigns } = mutation
-    const table = this.cache.table(collection)
-    const row = { ...!assigns.size && mutation.key, ...decodeRow(collection, Object(result)) }
-    if (!hasKey(collection, row)) return this.#fail(mutation, new StoreError('internal', `The server answered a write to "${collection.name}" without the row's key. A hook must not remove it.`))
-
-    this.#sent.delete(mutation)
-    if (entry) {
-      table.removePending(entry, mutation)
-      table.rekey(entry, keyOf(collection, row))
-      // A hook or a trigger may replace a key that seemed to be known.
-      for (const later of entry.pending as Mutation[] | undefined ?? []) later.key = later.type === 'create' ? later.key : pick(row, collection.key)
-    }
-    if (isNewer(this.cache.clearedAt, sentAt)) {
-      // The answer is from before the cache was cleared, perhaps for another user.
-      if (entry) table.replay(entry, true)
-      table.doubt(row, stampNow())
-    }
-    else {
-      applyChange(this.cache, { collection, type: hidden ? 'deleted' : CHANGE_TYPES[type], row, stamp: stampNow(version), sentAt, changed: changedFields(mutation, row, table.entryOf(row).confirmed) })
-    }
-    for (const [name, placeholder] of assigns) this.placeholders.settle(placeholder, row[name])
-    mutation.resolve(this.presenter.dress(collection, { ...row }, row, entry && { identity: entry.identity }))
-  }
-
-  #fail(mutation: Mutation, error: StoreError): void {
-    const { type, collection, entry, key, shown, assigns } = mutation
-    const table = this.cache.table(collection)
-    const wasSent = this.#sent.delete(mutation)
-    this.#waiting.delete(mutation)
-    mutation.reject(error)
-    if (entry) {
-      table.removePending(entry, mutation)
-      // Later writes were meant for the row that was refused, not for one that has its key already.
-      const later = type === 'create' ? entry.pending as Mutation[] | undefined : undefined
-      for (const other of later ?? []) {
-        if (other.type === 'create') break
-        if (this.#waiting.has(other)) this.#fail(other, dependencyError(other))
-      }
-      table.replay(entry, true)
-      if (type === 'update') table.report({ stamp: stampNow(), states: [entry.row ?? key], changed: Object.keys(shown) })
-    }
-    for (const placeholder of assigns.values()) this.placeholders.settle(placeholder, undefined)
-    // After a 5xx or a lost answer the write may stand all the same. After a 404 the cached row is out of date.
-    if (wasSent && (error.statusCode >= 500 || error.isCommitted || error.code === 'row_not_found')) table.doubt(assigns.size ? {} : key, stampNow())
-  }
-}
-
-/** Hooks and `$onUpdate` may change more than the patch did, which only the row as it was can tell. */
-function changedFields({ type, values }: Mutation, row: Row, before: Row | undefined): string[] | undefined {
-  return type === 'update' && before ? Object.keys(row).filter(name => name in values || !sameValue(row[name], before[name])) : undefined
-}
-
-function dependencyError({ collection }: Mutation): StoreError {
-  return new StoreError('dependency_failed', `This write to "${collection.name}" refers to a row whose creation failed, so it was not sent.`)
 }

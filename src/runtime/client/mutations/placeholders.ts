@@ -1,88 +1,91 @@
 import type { Field, Row } from '../../model/catalog'
 import { leavesOf } from '../../model/conditions/compose'
 import type { ParsedCondition } from '../../model/conditions/types'
+import type { Assigned } from '../../model/mutations'
+import { FIRST_PLACEHOLDER, placeholderValue } from '../../model/placeholder'
 import type { Query } from '../../model/queries/query'
-import { randomId } from '../../model/version'
+import { mapMembers } from '../../model/values'
 
-/** Stands for a part of a key until the server assigns it. */
+/** Stands for a part of a key until the server assigns it. A mutation that creates rows has one under its id too. */
 export interface Placeholder {
-  value: unknown
-  state: 'awaited' | 'assigned' | 'failed'
+  /** As JSON. `undefined` while it is awaited, and `null` if the row was never made. */
   assigned?: unknown
   /** Told when it is settled, either way. */
   followers: Set<() => void>
 }
 
-/** Far above any real serial key, so that a new row sorts last as it will, and still exact as a number. */
-const FIRST_NUMBER = 9_000_000_000_000_001
 /** An app may keep a placeholder in a variable and use it long after. This many settled ones are remembered. */
-const REMEMBERED = 10_000
+const REMEMBERED = 20_000
 
 /** The placeholders of one store. Each is a value that no real row has, so it is recognised in any field. */
 export class Placeholders {
-  readonly #byValue = new Map<unknown, Placeholder>()
-  readonly #settled = new Set<Placeholder>()
-  #next = FIRST_NUMBER
+  readonly #byText = new Map<string, Placeholder>()
+  readonly #settled = new Set<string>()
+  #last = 0
 
-  /** `undefined` for a type of key that has no spare values. */
-  create({ type, format }: Field): Placeholder | undefined {
-    const number = this.#next++
-    const value = ({ integer: number, real: number, bigint: BigInt(number), decimal: String(number), text: textFor(format) } as Row)[type]
-    if (value === undefined) return undefined
-    const placeholder: Placeholder = { value, state: 'awaited', followers: new Set() }
-    this.#byValue.set(value, placeholder)
-    return placeholder
+  /** Numbers rise with the clock and start at random, so those of other tabs and of earlier visits are others. */
+  create(field: Field): unknown {
+    this.#last = Math.max(this.#last + 1, FIRST_PLACEHOLDER + Date.now() % 1e11 * 1e4 + Math.floor(Math.random() * 1e4))
+    const value = placeholderValue(field, this.#last)
+    if (value !== undefined) this.await(String(value))
+    return value
   }
 
-  /** Records the server's value, or with `undefined` that the row was never made. */
-  settle(placeholder: Placeholder, assigned: unknown): void {
-    Object.assign(placeholder, { state: assigned === undefined ? 'failed' : 'assigned', assigned })
-    this.#settled.add(placeholder)
+  /** Takes in a placeholder that was made elsewhere, or awaits one again whose row is being tried again. */
+  await(text: string): void {
+    this.#settled.delete(text)
+    this.#byText.set(text, { followers: this.#byText.get(text)?.followers ?? new Set() })
+  }
+
+  /** Records the server's values. Returns the function that tells those who follow them. */
+  settle(assigned: Assigned = {}): () => void {
+    const followers = Object.entries(assigned).flatMap(([text, value]) => {
+      const followers = [...this.#byText.get(text)?.followers ?? []]
+      this.#byText.set(text, { assigned: value, followers: new Set() })
+      this.#settled.add(text)
+      return followers
+    })
     for (const oldest of this.#settled) {
       if (this.#settled.size <= REMEMBERED) break
       this.#settled.delete(oldest)
-      this.#byValue.delete(oldest.value)
+      this.#byText.delete(oldest)
     }
-    for (const follower of [...placeholder.followers]) follower()
-    placeholder.followers.clear()
+    return () => new Set(followers).forEach(follower => follower())
+  }
+
+  find(value: unknown): Placeholder | undefined {
+    return this.#byText.size && typeof value !== 'object' ? this.#byText.get(String(value)) : undefined
   }
 
   /** The placeholders in a row that have no real value, yet or ever. */
   awaitedBy(row: Row | unknown[]): Placeholder[] {
-    return this.#byValue.size ? Object.values(row).flatMap(value => this.#byValue.get(value) ?? []).filter(({ state }) => state !== 'assigned') : []
+    return this.#byText.size ? Object.values(row).flatMap(value => this.find(value) ?? []).filter(({ assigned }) => (assigned ?? null) === null) : []
   }
 
-  /** The row with real values in place of the placeholders that have one. */
-  resolve(row: Row): Row {
-    return this.#byValue.size ? Object.fromEntries(Object.entries(row).map(([name, value]) => [name, this.#resolveValue(value)])) : row
+  /** A value, a row or a list with real values in place of the placeholders that have one. */
+  readonly resolve = <T>(value: T): T => {
+    if (typeof value === 'object') return this.#byText.size ? mapMembers(value, this.resolve) as T : value
+    const assigned = this.find(value)?.assigned ?? value
+    return (typeof value === 'bigint' ? BigInt(assigned as string) : typeof value === 'string' ? String(assigned) : assigned) as T
   }
 
   resolveQuery(query: Query): Query {
-    if (!this.#byValue.size) return query
-    for (const test of testsOf(query.where)) test.values = test.values.map(value => this.#resolveValue(value))
-    return {
-      ...query,
-      keys: query.keys?.map(key => this.resolve(key)),
-      after: typeof query.after === 'object' ? this.resolve(query.after) : query.after,
-      includes: query.includes.map(include => ({ ...include, query: this.resolveQuery(include.query) })),
-    }
+    if (!this.#byText.size) return query
+    for (const test of testsOf(query.where)) test.values = this.resolve(test.values)
+    return { ...query, keys: this.resolve(query.keys), after: this.resolve(query.after), includes: query.includes.map(include => ({ ...include, query: this.resolveQuery(include.query) })) }
   }
 
   /** Calls back when a placeholder in a query is settled. Returns the function that stops it. */
   follow(query: Query, onSettled: () => void): () => void {
-    const awaited = this.#byValue.size ? this.awaitedBy(valuesOf(query)) : []
-    for (const { followers } of awaited) followers.add(onSettled)
-    return () => awaited.forEach(({ followers }) => followers.delete(onSettled))
+    const awaited = this.#byText.size ? this.awaitedBy(valuesOf(query)) : []
+    let isFollowing = true
+    const follower = (): unknown => isFollowing && onSettled()
+    for (const { followers } of awaited) followers.add(follower)
+    return () => {
+      isFollowing = false
+      awaited.forEach(({ followers }) => followers.delete(follower))
+    }
   }
-
-  #resolveValue(value: unknown): unknown {
-    return this.#byValue.get(value)?.assigned ?? value
-  }
-}
-
-function textFor(format: Field['format']): string | undefined {
-  if (format === 'uuid') return randomId().replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
-  return format ? undefined : `pending-${randomId()}`
 }
 
 function testsOf(condition: ParsedCondition | undefined): { values: unknown[] }[] {

@@ -32,7 +32,7 @@ export class AggregateView extends RemoteView {
     this.#certainly = certainly(condition)
     this.#possibly = possibly(condition)
     context.cache.table(source.query.collection).followers.add(this.#follower, condition)
-    for (const entry of context.mutations.entriesOf(source.query.collection)) this.#touch(entry)
+    for (const entry of context.cache.table(source.query.collection).pendingEntries) this.#touch(entry)
   }
 
   /** As `{ group, value }`. */
@@ -78,7 +78,7 @@ export class AggregateView extends RemoteView {
   /** Whether a write that is on its way is in the answer shows only when that write has its version. */
   protected async request(): Promise<Answer> {
     const answer = await this.context.reader.readTallies(this.source)
-    await this.context.mutations.awaitSent(this.source.query.collection)
+    await this.context.mutations.awaitSent()
     return answer
   }
 

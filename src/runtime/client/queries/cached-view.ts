@@ -24,7 +24,7 @@ export class CachedView extends View implements LevelOwner {
 
   constructor(context: ViewContext, source: Source, readonly isLocal: boolean) {
     super(context, source)
-    this.#root = new Level(this, source.query, undefined, !!source.params).windowFor({})!
+    this.#root = new Level(this, source.query, undefined, !!source.params || !!source.sealed).windowFor({})!
   }
 
   get result(): Row[] {
@@ -119,8 +119,8 @@ export class CachedView extends View implements LevelOwner {
     // A server that has failed one read is not to get a read for each window in its place.
     if (this.failures.isHeld(root) && (root.isStale || due.length > MAX_SEPARATE_READS)) return
     const untried = due.filter(window => window.isStale && !this.#tried.has(window))
-    if (root.isStale ? due.includes(root) : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)) void this.#read(root, true)
-    else for (const window of due) void this.#read(window)
+    if (this.source.sealed ? due.length && !this.failures.isHeld(root) : root.isStale ? due.includes(root) : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)) void this.#read(root, true)
+    else if (!this.source.sealed) for (const window of due) void this.#read(window)
   }
 
   protected setLive(isLive: boolean): void {
@@ -164,7 +164,10 @@ export class CachedView extends View implements LevelOwner {
   /** The server has nothing to say about a key that it has yet to assign, nor about the children of a row that it does not have. */
   #needsRead(window: Window): boolean {
     const { level: { relation }, join, parents } = window
-    if (!window.isStale && !window.shortBy) return false
+    // A named query's own limit is all that can be had of it.
+    if (!window.isStale && (!window.shortBy || this.source.sealed)) return false
+    // Only a pending write has a window that the last answer left out.
+    if (this.source.sealed && relation && !window.isAnswered) return false
     if (!relation) return !this.#awaitsKey
     if (this.context.mutations.placeholders.awaitedBy(join).length) return false
     return !relation.many || [...parents].some(parent => parent.entry.confirmed)

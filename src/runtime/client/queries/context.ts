@@ -1,8 +1,10 @@
+import type { StoreError } from '../../model/errors'
 import type { Cache } from '../cache/cache'
 import type { Mutations } from '../mutations/mutations'
 import type { Reader } from '../sync/reader'
 import type { Subscriptions } from '../sync/subscriptions'
 import type { Presenter } from './presenter'
+import type { View } from './view'
 
 /** What views work with. */
 export interface ViewContext {
@@ -12,4 +14,14 @@ export interface ViewContext {
   presenter: Presenter
   /** Absent where there is no socket: on the server, or with realtime off. */
   subscriptions?: Subscriptions
+  fallback?: Fallback
+}
+
+/** What is stored on the device, for when the server is slow or cannot be reached. */
+export interface Fallback {
+  opened: (id: string, view: View) => void
+  /** Whether a failed read is nothing to tell the app about. */
+  excuses: (view: View, error: StoreError) => boolean
+  /** Resolves when the server has answered, or what is stored will do. One who `isPatient` wants the server's word if there is any to be had. */
+  suffice: (view: View, answered: Promise<void>, isPatient: boolean) => Promise<unknown>
 }

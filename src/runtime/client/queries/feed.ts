@@ -28,6 +28,7 @@ export class Feed {
   constructor(private readonly context: ViewContext, private readonly source: Source, private readonly onRejection: (error: StoreError | undefined) => void) {}
 
   add(window: Window): void {
+    if (this.source.sealed && window.level.relation) return
     this.#added.set(window.level, (this.#added.get(window.level) ?? new Set()).add(window))
   }
 

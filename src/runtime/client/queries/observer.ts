@@ -17,8 +17,17 @@ interface Run {
   pageCount: number
 }
 
+/** What a framework needs of a query, whose options or arguments are `TInput`. */
+export interface Watch<TInput> extends Readonly<QueryStatus<unknown>> {
+  set: (input: TInput) => void
+  ready: () => Promise<void>
+  refresh: () => Promise<void>
+  fetchMore: (options?: unknown) => Promise<{ page: Page }>
+  close: () => void
+}
+
 /** One use of a query by the app: its current options, its pages, and the local functions on top. */
-export class Observer implements Readonly<QueryStatus<unknown>> {
+export class Observer implements Watch<Request> {
   #request: Request | undefined
   /** The first is the page that the options name. */
   #runs: Run[] = []
@@ -75,7 +84,7 @@ export class Observer implements Readonly<QueryStatus<unknown>> {
 
   /** Why there is no answer, or no new one. */
   get readError(): StoreError | undefined {
-    return this.#optionsError ?? this.#runs.find(({ view }) => view.readError)?.view.readError
+    return this.#optionsError ?? this.#runs.find(({ view }) => view.readError && !this.views.context.fallback?.excuses(view, view.readError))?.view.readError
   }
 
   get error(): StoreError | null {
@@ -110,8 +119,11 @@ export class Observer implements Readonly<QueryStatus<unknown>> {
   }
 
   /** Resolves when the current options have their answer, or their error. */
-  async ready(): Promise<void> {
-    for (let awaited; awaited !== this.#ready;) await (awaited = this.#ready)
+  async ready(isPatient = false): Promise<void> {
+    for (let awaited; awaited !== this.#ready;) {
+      awaited = this.#ready
+      await ((this.#runs[0] && this.views.context.fallback?.suffice(this.#runs[0].view, awaited, isPatient)) ?? awaited)
+    }
   }
 
   async refresh(): Promise<void> {

@@ -19,6 +19,7 @@ export type FetchPolicy = typeof FETCH_POLICIES[number]
 export interface Request {
   kind: 'first' | 'many' | 'aggregate'
   options: Row
+  sealed?: Source['sealed']
 }
 
 function aggregateOf(fn: AggregateFunction): (field?: string, options?: Row) => Request {
@@ -55,7 +56,7 @@ export interface Reading {
 }
 
 /** `undefined` for a request that asks for nothing: one that is not enabled, or whose key is not known yet. */
-export function parseRequest(collection: Collection, { kind, options }: Request, limits: Limits, placeholders: Placeholders): Reading | undefined {
+export function parseRequest(collection: Collection, { kind, options, sealed }: Request, limits: Limits, placeholders: Placeholders): Reading | undefined {
   const { key, enabled, fetchPolicy = 'cache-first', filter, sort, batch } = options
   const byKey = kind === 'first' && 'key' in options
   if (enabled === false || (byKey && (key === undefined || key === null))) return undefined
@@ -84,7 +85,7 @@ export function parseRequest(collection: Collection, { kind, options }: Request,
 
   const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
   return {
-    source: { query, aggregate, byKey: byKey || undefined, params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined, batch: batch as boolean | undefined },
+    source: { query, aggregate, sealed, byKey: byKey || undefined, params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined, batch: batch as boolean | undefined },
     policy: fetchPolicy as FetchPolicy,
     pageIndex,
     filter: filter as Reading['filter'],

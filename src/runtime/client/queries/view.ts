@@ -1,5 +1,6 @@
 import type { Row } from '../../model/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
+import type { NamedCall } from '../../model/messages'
 import type { Aggregate } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
@@ -17,6 +18,8 @@ export interface Source {
   params?: Row
   /** `false` keeps its reads out of batches. */
   batch?: boolean
+  /** Its rows come only through this named query, and all at once. */
+  sealed?: { call: NamedCall, read: () => Promise<{ rows: Row[], version?: string }> }
 }
 
 /** A view's state in the SSR payload. */
@@ -149,6 +152,19 @@ export abstract class View {
     else this.restoreAnswer(snapshot, { ...stampNow(), version: snapshot.version })
   }
 
+  /** Shows an answer that is known to be old, until the server gives a new one. */
+  recall(snapshot: ViewSnapshot, stamp: Stamp): void {
+    this.restoreAnswer(snapshot, stamp)
+    this.invalidate(stampNow())
+    this.changed()
+  }
+
+  /** Tries again the reads that have failed. */
+  retry(): void {
+    this.failures.release()
+    this.sync(true)
+  }
+
   close(): void {
     this.isClosed = true
     clearTimeout(this.#retry)
@@ -213,10 +229,7 @@ export abstract class View {
   #retryLater({ statusCode }: StoreError): void {
     if (!this.#liveUsers || (statusCode < 500 && statusCode !== 429)) return
     clearTimeout(this.#retry)
-    this.#retry = setTimeout(() => {
-      this.failures.release()
-      this.sync(true)
-    }, Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#retries++) * (0.5 + Math.random() / 2))
+    this.#retry = setTimeout(() => this.retry(), Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#retries++) * (0.5 + Math.random() / 2))
   }
 
   readonly #notify = (): void => {

@@ -1,5 +1,6 @@
-import { type Catalog, collectionOf, type Row } from '../../model/catalog'
+import { type Catalog, type Collection, collectionOf, type Row } from '../../model/catalog'
 import type { Limits } from '../../model/limits'
+import type { NamedCall } from '../../model/messages'
 import { encodeAggregate, parseAggregate } from '../../model/queries/aggregate'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
@@ -14,13 +15,15 @@ import type { Source, View, ViewSnapshot } from './view'
 export type ViewKind = 'cached' | 'local' | 'uncached'
 
 /** All that it takes to make a view, as JSON. Its text is the view's id. */
-type Description = [kind: ViewKind, collection: string, options: Row, rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row }]
+type Description = [kind: ViewKind, collection: string, options: Row, rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row, named?: NamedCall }]
 
 /** Views that nobody uses still follow the cache, so there is a bound on how many are kept for their next use. */
 const MAX_IDLE_VIEWS = 100
 
 /** The views of one store. Equal queries share one. */
 export class Views {
+  /** Set where the app has named queries. */
+  seal: ((call: NamedCall, collection: Collection) => Source['sealed']) | undefined
   readonly #views = new Map<string, View>()
   /** In the order in which they fell out of use. */
   readonly #idle = new Set<View>()
@@ -33,11 +36,16 @@ export class Views {
     return this.#views.size
   }
 
+  /** By their ids. */
+  get all(): ReadonlyMap<string, View> {
+    return this.#views
+  }
+
   /** The caller is to `release` it. */
   acquire(kind: ViewKind, source: Source, isLive: boolean): View {
-    const { query, byKey, params, aggregate } = source
+    const { query, byKey, params, aggregate, sealed } = source
     if (aggregate || !hasKeys(query)) kind = 'uncached'
-    const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params, aggregate: aggregate && encodeAggregate(aggregate) }] satisfies Description)
+    const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params, aggregate: aggregate && encodeAggregate(aggregate), named: sealed?.call }] satisfies Description)
     const view = this.#views.get(id) ?? this.#create(id, kind, source)
     this.#idle.delete(view)
     view.retain(isLive)
@@ -97,7 +105,7 @@ export class Views {
     for (const [id, snapshot] of snapshots) {
       const [kind, name, options, rest] = JSON.parse(id) as Description
       const query = parseQuery(collectionOf(catalog, name), options, limits)
-      const view = this.#create(id, kind, { ...rest, query, aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query) })
+      const view = this.#create(id, kind, { ...rest, query, sealed: rest.named && this.seal!(rest.named, query.collection), aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query) })
       view.restore(snapshot)
       this.#idle.add(view)
     }
@@ -112,6 +120,7 @@ export class Views {
     const view = kind === 'uncached' ? new (source.aggregate ? AggregateView : UncachedView)(this.context, source) : new CachedView(this.context, source, kind === 'local')
     this.#views.set(id, view)
     this.#ids.set(view, id)
+    this.context.fallback?.opened(id, view)
     return view
   }
 

@@ -4,6 +4,8 @@ export interface Transport {
   /** The base of the API, as a path or a whole URL. */
   url: string
   fetch: (url: string, init: RequestInit) => Promise<Response>
+  /** Milliseconds after which a request is given up, since one that hangs holds up the writes behind it. Default: 60,000. */
+  timeout?: number
 }
 
 export interface Reply {
@@ -11,13 +13,10 @@ export interface Reply {
   headers: Headers
 }
 
-/** A request that hangs holds up the writes behind it, so it is given up after this many milliseconds. */
-const TIMEOUT = 60_000
-
 /** One request. Every failure is a `StoreError`. */
-export async function request({ url, fetch }: Transport, credentials: Record<string, string>, method: string, path: string, body?: string): Promise<Reply> {
+export async function request({ url, fetch, timeout = 60_000 }: Transport, credentials: Record<string, string>, method: string, path: string, body?: string): Promise<Reply> {
   const controller = new AbortController()
-  const timer = setTimeout(() => controller.abort(), TIMEOUT)
+  const timer = setTimeout(() => controller.abort(), timeout)
   let response: Response
   let text: string
   try {
@@ -41,5 +40,7 @@ export async function request({ url, fetch }: Transport, credentials: Record<str
   }
   if (response.ok) return { body: parsed, headers: response.headers }
   const { code, message, statusMessage, data, isCommitted } = Object(parsed) as Partial<ErrorBody> & { statusMessage?: string }
-  throw StoreError.from({ code, message: message || statusMessage, data, isCommitted, statusCode: response.status })
+  const wait = response.headers.get('retry-after')
+  const error = StoreError.from({ code, message: message || statusMessage, data, isCommitted, statusCode: response.status })
+  throw Object.assign(error, wait && { retryAfter: Number(wait) || (Date.parse(wait) - Date.now()) / 1000 || 0 })
 }

@@ -23,7 +23,7 @@ export class Reader {
 
   async read(source: Source): Promise<{ rows: Row[], stamp: Stamp }> {
     const started = stampNow()
-    const { rows, version } = await (source.byKey ? this.#readRow(source) : this.#readByKeys(source))
+    const { rows, version } = await (source.sealed ? source.sealed.read() : source.byKey ? this.#readRow(source) : this.#readByKeys(source))
     if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
     return { rows, stamp: { ...started, version: parseVersion(version) } }
   }

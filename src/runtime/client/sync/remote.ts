@@ -3,6 +3,7 @@ import type { Collection, Row } from '../../model/catalog'
 import { keyOf, keyToPath } from '../../model/keys'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import { type BatchOperation, HIDDEN_HEADER, VERSION_HEADER } from '../../model/messages'
+import { type MutationsAnswer, MUTATIONS_PATH, type MutationsRequest, PROTOCOL } from '../../model/mutations'
 import { Batcher } from './batcher'
 import type { Line, Session } from './session'
 
@@ -35,7 +36,7 @@ export class Remote {
   #line!: Line
   #batcher!: Batcher
 
-  constructor(private readonly session: Session, private readonly limits: Limits, readonly batching: BatchingOptions | undefined) {
+  constructor(private readonly session: Session, readonly limits: Limits, readonly batching: BatchingOptions | undefined) {
     this.reopen()
   }
 
@@ -48,6 +49,16 @@ export class Remote {
   send(operation: Operation, isBatched = false): Promise<Answer> {
     const [line, batcher] = [this.#line, isBatched ? this.#batcher : undefined]
     return this.session.withLogin(() => this.#send(operation, line, batcher))
+  }
+
+  /** A request to one of the module's own routes. */
+  async call<TAnswer>(path: string, body?: unknown): Promise<TAnswer> {
+    const line = this.#line
+    return (await this.session.withLogin(() => line(body ? 'POST' : 'GET', path, body ? JSON.stringify(body) : undefined))).body as TAnswer
+  }
+
+  mutate(request: Omit<MutationsRequest, 'protocol'>): Promise<MutationsAnswer> {
+    return this.call(MUTATIONS_PATH, { protocol: PROTOCOL, ...request })
   }
 
   async #send({ type, collection, key, item, search = '' }: Operation, line: Line, batcher: Batcher | undefined): Promise<Answer> {

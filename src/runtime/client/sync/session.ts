@@ -37,7 +37,7 @@ export class Session {
   #asks = 0
   #asking: Promise<void> | undefined
 
-  constructor(private readonly transport: Transport, private readonly events: SessionEvents) {}
+  constructor(readonly transport: Transport, private readonly events: SessionEvents) {}
 
   /** The headers that say who is asking. The socket sends them in its first frame. */
   async credentials(): Promise<Record<string, string>> {

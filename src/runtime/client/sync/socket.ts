@@ -32,6 +32,9 @@ const MAX_DELAY = 8000
 
 /** A WebSocket that notices when it is dead, comes back by itself, and sends no faster than the server allows. */
 export class Socket {
+  /** Told when `state` may have changed. */
+  onChange: (() => void) | undefined
+  #isHeld = false
   #socket: WebSocketLike | undefined
   #isOpen = false
   #isLate = false
@@ -46,6 +49,17 @@ export class Socket {
   #allowance = 0
 
   constructor(private readonly options: SocketOptions, private readonly framesPerSecond: number, private readonly events: SocketEvents) {}
+
+  get state(): 'connected' | 'connecting' | 'disconnected' {
+    return this.#isOpen ? 'connected' : this.#socket || this.#reconnect ? 'connecting' : 'disconnected'
+  }
+
+  /** While it is held, it makes no attempt. A browser logs each one that fails. */
+  hold(isHeld: boolean): void {
+    if (isHeld === this.#isHeld) return
+    this.#isHeld = isHeld
+    this.restart()
+  }
 
   /** Connects, unless it has begun to. After that, reconnecting is its own business. */
   start(): void {
@@ -85,6 +99,7 @@ export class Socket {
     this.#socket = this.#reconnect = this.#pace = undefined
     this.#isOpen = false
     this.#outbox = []
+    this.onChange?.()
     if (!socket) return
     socket.onopen = socket.onclose = socket.onmessage = null
     socket.close()
@@ -92,6 +107,7 @@ export class Socket {
 
   #connect(): void {
     this.close()
+    if (this.#isHeld) return void (this.#isLate = true)
     try {
       this.#socket = this.options.connect()
     }
@@ -107,6 +123,7 @@ export class Socket {
       this.#isOpen = true
       this.#awaitsPong = false
       this.events.onOpen(this.#isLate)
+      this.onChange?.()
     }
     socket.onmessage = ({ data }: { data: unknown }) => {
       // Being let in proves nothing yet. A server may close at once, and each new connection has every live query read again.

@@ -18,8 +18,9 @@ function topicOf(collection: Collection, condition: ParsedCondition | undefined,
 }
 
 /** The subscriptions that cover a query's own rows, and those that its `exists` tests look at. */
-export function topicsOf({ query, byKey }: Source): Topic[] {
+export function topicsOf({ query, byKey, sealed }: Source): Topic[] {
   const { collection, where, keys } = query
+  if (sealed) return [{ collection, target: { collection: collection.name, named: sealed.call } }]
   return [
     byKey ? topicOf(collection, where, keyOf(collection, keys![0]!)) : topicOf(collection, conditionOf(query)),
     ...existsPathsOf(where).map(path => topicOf(path.at(-1)!.relation.target, path.at(-1)!.condition)),

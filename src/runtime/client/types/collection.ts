@@ -1,7 +1,8 @@
 import type { SharedUser } from '../../model/app-schema'
 import type { LoginOptions } from '../sync/session'
 import type { Aggregates } from './aggregates'
-import type { Columns, FindOptions, FoundRow, Include, ResultRow } from './options'
+import type { FindOptions, FoundRow, LocalFieldsOf, ResultRow } from './options'
+import type { Columns, Include } from '../../model/query-types'
 import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from '../../model/schema-types'
 
 /** The options of a write. */
@@ -19,7 +20,7 @@ export interface RowMembers<TSchema, TName> {
   /** It shows a write that the server has not confirmed yet. */
   readonly $isOptimistic: boolean
   /** Changes some of its fields. */
-  readonly $update: (patch: Partial<InsertOf<TSchema, TName>>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  readonly $update: (patch: Patch<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
   /** Deletes it. */
   readonly $delete: (options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
 }
@@ -62,7 +63,7 @@ export interface QueryBuilder<TSchema, TName> extends Aggregates<TSchema, TName,
 }
 
 type KeyOrItem<TSchema, TName> = KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, TName> & Partial<FieldsOf<TSchema, TName>>)
-type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName>>
+type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName> & LocalFieldsOf<TName>>
 
 /** What a collection can do with or without a framework. */
 export interface CollectionApi<TSchema, TName> extends Aggregates<TSchema, TName, 'promise'> {
@@ -78,7 +79,7 @@ export interface CollectionApi<TSchema, TName> extends Aggregates<TSchema, TName
   preload: (options?: Omit<FindOptions<TSchema, TName>, 'filter' | 'sort'>, settings?: { ttl?: number }) => Promise<void> & { stop: () => void }
 
   /** Inserts a row. It shows at once, and goes again if the server refuses. */
-  create: (item: InsertOf<TSchema, TName>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
+  create: (item: InsertOf<TSchema, TName> & Partial<LocalFieldsOf<TName>>, options?: WriteOptions) => Promise<ResultRow<TSchema, TName>>
   /** Changes the given fields of a row. The key is in the item, or in the options. */
   update: {
     (item: Patch<TSchema, TName>, options: WriteOptions & { key: AnyKey<TSchema, TName> }): Promise<ResultRow<TSchema, TName>>
@@ -119,10 +120,4 @@ export interface SessionApi {
   configure: (options: LoginOptions) => void
   /** Call this after signing in or out. If the user has changed, the store starts afresh. */
   refresh: () => Promise<void>
-}
-
-/** What a store has beside its collections, with or without a framework. */
-export interface StoreMembers<TSchema> {
-  $cache: CacheApi<TSchema>
-  $session: SessionApi
 }

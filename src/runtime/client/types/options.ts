@@ -1,62 +1,8 @@
+import type { AppLocalFields } from '../../model/app-schema'
+import type { Columns, Include, KnownIncludes, ServerOptions } from '../../model/query-types'
+import type { AnyKey, FieldsOf, RelationsOf, TargetOf } from '../../model/schema-types'
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
-import type { AnyKey, FieldsOf, RelationsOf, TargetOf, Where } from '../../model/schema-types'
-
-type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
-type OrderTerm<TField extends string> = TField | `${TField}.${'asc' | 'desc'}`
-
-/** Fields to sort by, such as `'createdAt.desc'`. The key breaks ties. */
-export type OrderBy<TSchema, TName> = OrderTerm<FieldName<TSchema, TName>> | readonly OrderTerm<FieldName<TSchema, TName>>[]
-
-/** The fields marked `true`, or else all but those marked `false`. */
-export type Columns<TSchema, TName> = { [TField in FieldName<TSchema, TName>]?: boolean }
-
-/** Relations to nest in each row. */
-export type Include<TSchema, TName> = {
-  [TRelation in keyof RelationsOf<TSchema, TName>]?: boolean | IncludeOptions<TSchema, TargetOf<RelationsOf<TSchema, TName>[TRelation]>>
-}
-
-type IncludeOptions<TSchema, TName> = Include<TSchema, TName> & {
-  where?: Where<TSchema, TName>
-  orderBy?: OrderBy<TSchema, TName>
-  /** For each parent. */
-  limit?: number
-  columns?: Columns<TSchema, TName>
-  include?: Include<TSchema, TName>
-  with?: Include<TSchema, TName>
-}
-
-/** A type that is inferred is not checked for unknown properties, so these do that. */
-type KnownColumns<TSchema, TName, TColumns> = { [TField in keyof TColumns]: TField extends FieldName<TSchema, TName> ? unknown : never }
-type KnownIncludes<TSchema, TName, TInclude> = {
-  [TRelation in keyof TInclude]: TRelation extends keyof RelationsOf<TSchema, TName>
-    ? KnownIncludeOptions<TSchema, TargetOf<RelationsOf<TSchema, TName>[TRelation]>, TInclude[TRelation]>
-    : never
-}
-type KnownIncludeOptions<TSchema, TName, TOptions> = TOptions extends object
-  ? {
-      [TOption in keyof TOptions]: TOption extends 'where' | 'orderBy' | 'limit' ? unknown
-        : TOption extends 'columns' ? KnownColumns<TSchema, TName, TOptions[TOption]>
-          : TOption extends 'include' | 'with' ? KnownIncludes<TSchema, TName, TOptions[TOption]>
-            : KnownIncludes<TSchema, TName, TOptions>[TOption]
-    }
-  : unknown
-
-interface ServerOptions<TSchema, TName, TColumns> {
-  where?: Where<TSchema, TName>
-  orderBy?: OrderBy<TSchema, TName>
-  limit?: number
-  offset?: number
-  /** Only rows after this one in the order. It needs the fields of the order and the key. */
-  after?: Partial<FieldsOf<TSchema, TName>>
-  /** Like `after`, but the row itself is the first. */
-  startAt?: Partial<FieldsOf<TSchema, TName>>
-  /** Only rows before this one in the order. With `limit`, the nearest ones. */
-  before?: Partial<FieldsOf<TSchema, TName>>
-  columns?: TColumns & NoInfer<KnownColumns<TSchema, TName, TColumns>>
-  /** Only the rows with these keys. */
-  keys?: readonly AnyKey<TSchema, TName>[]
-}
 
 /** The options of a read. */
 export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>, TColumns = Columns<TSchema, TName>, TWith = Include<TSchema, TName>> extends ServerOptions<TSchema, TName, TColumns> {
@@ -107,9 +53,12 @@ type Included<TSchema, TRelations, TInclude> = {
   [TRelation in keyof TInclude & keyof TRelations]: Related<TSchema, TRelations[TRelation], TInclude[TRelation]>
 }
 
+/** The fields of a collection that stay on the device. */
+export type LocalFieldsOf<TName> = AppLocalFields extends { settings: infer TSettings } ? TName extends keyof TSettings ? TSettings[TName] extends { localFields: infer TFields } ? TFields : unknown : unknown : unknown
+
 /** A row as a read gives it. */
 export type ResultRow<TSchema, TName, TInclude = unknown, TColumns = unknown>
-  = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude>> & RowMembers<TSchema, TName>
+  = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude> & LocalFieldsOf<TName>> & RowMembers<TSchema, TName>
 
 /** The row that some `FindOptions` give. */
 export type FoundRow<TSchema, TName, TInclude, TColumns, TWith> = ResultRow<TSchema, TName, Preferred<TWith, TInclude>, TColumns>

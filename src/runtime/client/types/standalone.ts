@@ -1,5 +1,6 @@
-import type { AppSchema } from '../../model/app-schema'
-import type { CollectionApi, QueryBuilder, QueryRequest, StoreMembers } from './collection'
+import type { AppQueries, AppSchema } from '../../model/app-schema'
+import type { CollectionApi, QueryBuilder, QueryRequest } from './collection'
+import type { DataOf, InputOf, StoreMembers } from './members'
 import type { FindOptions } from './options'
 import type { QueryActions, QueryStatus } from './query'
 
@@ -26,6 +27,8 @@ interface StoreCollection<TSchema, TName> extends CollectionApi<TSchema, TName> 
 export type Store<TSchema> = { readonly [TName in keyof TSchema]: StoreCollection<TSchema, TName> } & StoreMembers<TSchema> & {
   /** A collection by its name. */
   $collection: <TName extends keyof TSchema>(name: TName) => StoreCollection<TSchema, TName>
+  /** A live query for each file in `server/queries`. */
+  $query: { readonly [TName in keyof AppQueries]: (args: InputOf<AppQueries[TName]>) => Query<DataOf<TSchema, AppQueries[TName]>> }
   /** Ends its queries, its socket and its timers. Writes that it has accepted still go out. */
   $close: () => void
 }

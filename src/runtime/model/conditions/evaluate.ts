@@ -55,9 +55,9 @@ function compileExists({ relation, condition }: Exists, wanted: boolean, assumed
   }
 }
 
-function compileTest({ operator, field, values }: FieldTest): (value: unknown) => Truth {
+function compileTest({ operator, field, values, escape }: FieldTest): (value: unknown) => Truth {
   const opposite = (positive: FieldTest['operator']): (value: unknown) => Truth => {
-    const test = compileTest({ operator: positive, field, values })
+    const test = compileTest({ operator: positive, field, values, escape })
     return (value) => {
       const truth = test(value)
       return truth === null ? null : !truth
@@ -94,7 +94,7 @@ function compileTest({ operator, field, values }: FieldTest): (value: unknown) =
     }
     case 'like':
     case 'ilike': {
-      const matches = compileLike(values[0] as string, field.dialect, operator === 'ilike' || field.dialect === 'mysql')
+      const matches = compileLike(values[0] as string, field.dialect, operator === 'ilike' || field.dialect === 'mysql', escape)
       return value => value === null ? null : matches(String(value))
     }
     case 'arrayContains': return onArray((members, given) => given.every(value => members.includes(value)))

@@ -42,7 +42,7 @@ export function filterWhere(record: object, condition: Condition | null | undefi
     const field: Field = { name, type, dialect: family }
     const read = (input: unknown): unknown => readValue(field, typeof input === 'bigint' ? String(input) : input) ?? input
     row[name] = read(value)
-    return { operator, field, values: operands.map(operand => read(operand) ?? null) }
+    return { operator, field, values: operands.map(operand => read(operand) ?? null), escape: node.escape === true || undefined }
   }
   return probably(parse(condition, 1), undefined, true)(row)
 }

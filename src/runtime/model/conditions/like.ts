@@ -12,14 +12,14 @@ export function foldText(text: string): string {
  * Compiles a `like` pattern. It goes back to the last `%` only, so no pattern takes more than
  * text length × pattern length steps, where a regular expression could take exponential time.
  */
-export function compileLike(pattern: string, dialect: DialectName, ignoreCase: boolean | 'ascii'): (text: string) => boolean {
+export function compileLike(pattern: string, dialect: DialectName, ignoreCase: boolean | 'ascii', escape = false): (text: string) => boolean {
   const fold = (text: string): string => {
     // SQLite ignores the case of ASCII letters always, and of other letters never.
     if (dialect === 'sqlite' || ignoreCase === 'ascii') return text.replace(/[A-Z]+/g, letters => letters.toLowerCase())
     return !ignoreCase ? text : dialect === 'mysql' ? foldText(text) : text.toLowerCase()
   }
-  // SQLite has no escape character. The others have the backslash.
-  const tokens = (fold(pattern).match(dialect === 'sqlite' ? /./gsu : /\\?./gsu) ?? [])
+  // SQLite has no escape character unless it is given one. The others have the backslash.
+  const tokens = (fold(pattern).match(dialect === 'sqlite' && !escape ? /./gsu : /\\?./gsu) ?? [])
     .map(token => token === '%' ? ANY_TEXT : token === '_' ? ANY_CHARACTER : [...token].at(-1)!.codePointAt(0)!)
 
   return (input) => {

@@ -30,6 +30,11 @@ export const notLike: ValueBuilder<'notLike', string> = (field, value) => ({ ope
 export const ilike: ValueBuilder<'ilike', string> = (field, value) => ({ operator: 'ilike', field, value })
 /** `notLike`, ignoring case. */
 export const notIlike: ValueBuilder<'notIlike', string> = (field, value) => ({ operator: 'notIlike', field, value })
+/** The field has this text in it, ignoring case. `%` and `_` stand for themselves, so it is safe for what a user has typed. */
+export function containsText<const TField extends string>(field: TField, text: string): { operator: 'ilike', field: TField, value: string, escape: true } {
+  return { operator: 'ilike', field, value: `%${text.replace(/[%_\\]/g, '\\$&')}%`, escape: true }
+}
+
 /** The field's array has all of the values. */
 export const arrayContains: ValueBuilder<'arrayContains', List> = (field, value) => ({ operator: 'arrayContains', field, value })
 /** The field's array has nothing but these values. */

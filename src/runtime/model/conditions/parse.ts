@@ -37,7 +37,8 @@ export function parseCondition(collection: Collection, input: unknown, limits: L
     const field = fieldOf(collection, node.field)
     const operands = operandsOf(operator, node)
     checkLimit(limits, 'maxConditionValues', values += operands.length)
-    return { operator, field, values: operands.map(operand => readOperand(operator, field, operand, limits)) }
+    const escape = node.escape === true && OPERAND_SHAPES[operator] === 'pattern'
+    return { operator, field, values: operands.map(operand => readOperand(operator, field, operand, escape, limits)), ...escape && { escape } }
   }
   return parse(collection, input, 1)
 }
@@ -55,7 +56,7 @@ export function operandsOf(operator: FieldOperator, node: Row): unknown[] {
   return node.value
 }
 
-function readOperand(operator: FieldOperator, field: Field, operand: unknown, limits: Limits): unknown {
+function readOperand(operator: FieldOperator, field: Field, operand: unknown, escape: boolean, limits: Limits): unknown {
   const refuse = (need: string): never => {
     throw invalidQuery(`"${operator}" on "${field.name}" needs ${need}.`)
   }
@@ -63,7 +64,7 @@ function readOperand(operator: FieldOperator, field: Field, operand: unknown, li
     case 'pattern':
       if (!['text', 'decimal', 'integer', 'custom'].includes(field.type)) refuse('a text field')
       if (typeof operand !== 'string' || operand.includes('\0')) return refuse('text as its pattern')
-      if (field.dialect !== 'sqlite' && /\\$/.test(operand.replace(/\\./gs, ''))) refuse('a pattern that does not end in a lone backslash')
+      if ((escape || field.dialect !== 'sqlite') && /\\$/.test(operand.replace(/\\./gs, ''))) refuse('a pattern that does not end in a lone backslash')
       checkLimit(limits, 'maxPatternLength', operand.length)
       return operand
     case 'array':
@@ -88,5 +89,5 @@ export function encodeCondition(condition: ParsedCondition): Condition {
   const shape = OPERAND_SHAPES[operator]
   const values = condition.values.map(value => encodeValue(shape === 'array' ? field.item : field, value))
   const operands = shape === 'range' ? { value1: values[0], value2: values[1] } : { value: shape === 'list' || shape === 'array' ? values : values[0] }
-  return { operator, field: field.name, ...shape !== 'none' && operands } as Condition
+  return { operator, field: field.name, ...shape !== 'none' && operands, ...condition.escape && { escape: true } } as Condition
 }

@@ -22,6 +22,8 @@ export interface FieldTest {
   operator: FieldOperator
   field: Field
   values: unknown[]
+  /** A backslash in the pattern escapes the next character, on SQLite too. */
+  escape?: true
 }
 
 export interface Junction {

@@ -31,6 +31,8 @@ export interface Caller {
   author?: Author
   /** Dates are to keep their microseconds. */
   isPrecise?: boolean
+  /** It asks through a mutator or a named query. */
+  isNamed?: boolean
 }
 
 export async function identifyCaller(identity: Identity | undefined, event: unknown, header: Header): Promise<Caller> {

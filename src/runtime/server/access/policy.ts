@@ -56,8 +56,14 @@ export class Policy {
     return (this.#allowed?.has(name) ?? true) && (!this.requiresRules || this.hasRules(name))
   }
 
-  check({ name }: Collection): void {
-    if (!this.isExposed(name)) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
+  /** Exposed, but only to mutators and named queries. */
+  isSealed(name: string): boolean {
+    return this.#rules.get(name)?.direct === false
+  }
+
+  /** `isNamed` is true where the app's own code has chosen the operation. */
+  check({ name }: Collection, isNamed = false): void {
+    if (!this.isExposed(name) || (!isNamed && this.isSealed(name))) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
   }
 
   permit(collection: Collection, context: RuleContext): Permit {

@@ -29,10 +29,12 @@ export interface AccessRules<TCondition = Condition, TField = string, TContext =
   hidden?: OrFunction<readonly TField[], TContext>
   /** Fields that the user cannot write. Hooks still can. */
   readOnly?: OrFunction<readonly TField[], TContext>
+  /** With `false`, only mutators and named queries reach the table. The other rules hold for them too. */
+  direct?: boolean
 }
 
 export const WRITE_ACTIONS = ['create', 'update', 'delete'] as const
 
 export type WriteAction = typeof WRITE_ACTIONS[number]
 
-export const RULE_NAMES: readonly string[] = ['read', ...WRITE_ACTIONS, 'write', 'hidden', 'readOnly']
+export const RULE_NAMES: readonly string[] = ['read', ...WRITE_ACTIONS, 'write', 'hidden', 'readOnly', 'direct']

@@ -77,7 +77,7 @@ function existsSql(context: SqlContext, { relation: { source, target, from, to }
   return junction('and', [...columns(source, from).map(notNull), sql`${columns(source, from)} in (${subquery})`])
 }
 
-function testSql(context: SqlContext, collection: Collection, { operator, field, values }: FieldTest): SQL {
+function testSql(context: SqlContext, collection: Collection, { operator, field, values, escape }: FieldTest): SQL {
   const { dialect, tables } = context
   const column = tables.column(collection, field)
   const params = ['pattern', 'array'].includes(OPERAND_SHAPES[operator]) ? [] : values.map(value => paramSql(context, collection, field, value))
@@ -89,9 +89,9 @@ function testSql(context: SqlContext, collection: Collection, { operator, field,
     case 'between': return sql`${column} between ${params[0]} and ${params[1]}`
     case 'notBetween': return sql`${column} not between ${params[0]} and ${params[1]}`
     case 'like':
-    case 'ilike': return dialect.like(column, field, values[0] as string, operator === 'ilike')
+    case 'ilike': return dialect.like(column, field, values[0] as string, operator === 'ilike', escape)
     case 'notLike':
-    case 'notIlike': return sql`not (${dialect.like(column, field, values[0] as string, operator === 'notIlike')})`
+    case 'notIlike': return sql`not (${dialect.like(column, field, values[0] as string, operator === 'notIlike', escape)})`
     case 'arrayContains':
     case 'arrayContained':
     case 'arrayOverlaps': return dialect.array(operator, column, field, values)

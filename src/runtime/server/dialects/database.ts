@@ -6,7 +6,7 @@ import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
 import type { Selector } from './expressions'
-import { type Action, failureError } from './failures'
+import { type Action, databaseBusy, failureError, noTransactions } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
@@ -29,7 +29,7 @@ export class Database {
   readonly filters: Filters
   readonly #context: SqlContext
 
-  constructor(private readonly options: DatabaseOptions) {
+  constructor(private readonly options: DatabaseOptions, private readonly isInTransaction = false) {
     this.tables = new Tables(options.tables)
     this.#context = { dialect: options.dialect, tables: this.tables }
     this.filters = new Filters(this.#context)
@@ -61,6 +61,33 @@ export class Database {
     return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, filter)), 'delete')
   }
 
+  /**
+   * Makes one attempt at some work, all or nothing. It gets the database as the transaction sees it, and Drizzle's own
+   * transaction, both of which refuse to be used afterwards. A conflict with another transaction is `database_busy`.
+   */
+  async transact<T>(work: (database: Database, tx: unknown) => Promise<T>, isSerializable: boolean): Promise<T> {
+    let isOpen = true
+    const whileOpen = (tx: unknown): unknown => {
+      if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
+      return tx
+    }
+    try {
+      const transaction = this.options.dialect.transact(await this.options.useDrizzle(), tx => work(
+        new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, true),
+        new Proxy(tx as object, { get: (target, name) => Reflect.get(whileOpen(target) as object, name) }),
+      ), isSerializable)
+      if (!transaction) throw noTransactions()
+      return await transaction
+    }
+    catch (error) {
+      const kind = this.explain(error)?.kind
+      throw kind === 'busy' ? databaseBusy() : kind === 'no_transactions' ? noTransactions() : error
+    }
+    finally {
+      isOpen = false
+    }
+  }
+
   /** Runs a statement on the module's own tables. */
   async execute(statement: SQL): Promise<void> {
     await this.#retry(async db => this.options.dialect.execute(db, statement))
@@ -86,6 +113,7 @@ export class Database {
     return {
       db,
       guards,
+      isInTransaction: this.isInTransaction,
       table: this.tables.of(collection),
       key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
       projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
@@ -127,7 +155,7 @@ export class Database {
         return await statement(await this.options.useDrizzle())
       }
       catch (error) {
-        if (this.explain(error)?.kind !== 'busy' || attempt === BUSY_DELAYS.length) throw error
+        if (this.explain(error)?.kind !== 'busy' || this.isInTransaction || attempt === BUSY_DELAYS.length) throw error
         await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
       }
     }

@@ -33,12 +33,14 @@ export interface Target {
   /** The condition that a row has these values. */
   matching: (values: Row) => SQL
   guards: Guards
+  /** `db` is an open transaction, which a failure of this write ends. */
+  isInTransaction: boolean
 }
 
 /** What differs between databases. */
 export interface Dialect {
   /** A condition that matches a `like` pattern. */
-  like: (column: Column, field: Field, pattern: string, ignoreCase: boolean) => SQL
+  like: (column: Column, field: Field, pattern: string, ignoreCase: boolean, escape?: boolean) => SQL
   /** A condition on the members of an array. */
   array: (operator: ArrayOperator, column: Column, field: Field, members: unknown[]) => SQL
   /** A value to compare a column with, where Drizzle's own parameter for it would fail or be misread. */
@@ -57,6 +59,8 @@ export interface Dialect {
   update: (target: Target, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>
   delete: (target: Target, where: SQL) => Promise<Row | undefined>
 
+  /** Runs work in a transaction, or gives `undefined` if this instance cannot keep one apart from other statements. With `isSerializable`, what it reads stays true until it commits. */
+  transact: <T>(db: unknown, work: (tx: unknown) => Promise<T>, isSerializable: boolean) => Promise<T> | undefined
   /** Runs a statement that gives no rows. */
   execute: (db: unknown, statement: SQL) => unknown
 

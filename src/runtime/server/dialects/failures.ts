@@ -17,8 +17,8 @@ export function failureError(failure: Failure, collection: Collection, named: Fi
   if (kind === 'type' && !written) return invalidQuery(`The database cannot run this query of "${collection.name}": a value or an operator does not fit the type of its field.`)
 
   switch (kind) {
-    case 'no_transactions': return new StoreError('unsupported_driver', 'A write to MySQL needs a transaction, and this driver has none. Nothing was changed. Use mysql2.')
-    case 'busy': return new StoreError('database_busy', 'The database is held by another transaction. Nothing was changed; try again.')
+    case 'no_transactions': return noTransactions()
+    case 'busy': return databaseBusy()
     case 'unique': return refuse('conflict', fields, 'must be unique, and another row has the same value')
     case 'not_null': return refuse('invalid_body', fields, 'cannot be null')
     case 'type': return refuse('invalid_body', fields, 'has a value that its column cannot store')
@@ -31,6 +31,14 @@ export function failureError(failure: Failure, collection: Collection, named: Fi
       return refuse('conflict', fields.length ? fields : suspects.flatMap(({ from }) => from), message)
     }
   }
+}
+
+export function noTransactions(): StoreError {
+  return new StoreError('unsupported_driver', 'This write needs a transaction, and the driver has none to itself. Nothing was changed. Use a driver with transactions, and a pool.')
+}
+
+export function databaseBusy(): StoreError {
+  return new StoreError('database_busy', 'The database is held by another transaction. Nothing was changed; try again.')
 }
 
 /** The fields of the constraint that the database named, or those whose value it quoted. */

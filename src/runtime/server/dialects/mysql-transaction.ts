@@ -19,7 +19,8 @@ const turns = new WeakMap<object, Promise<unknown>>()
  * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
  * inside this transaction. So ours take turns, and a statement that fails, which has undone itself, rolls back nothing else.
  */
-export async function inTransaction<T>({ db }: Target, work: (tx: Transaction) => Promise<T>, isSnapshot = false): Promise<T> {
+export async function inTransaction<T>({ db, isInTransaction }: Target, work: (tx: Transaction) => Promise<T>, isSnapshot = false): Promise<T> {
+  if (isInTransaction) return inSavepoint(db as Transaction, work)
   const run = (): Promise<() => T> => (db as MySql2Database).transaction(tx => work(tx).then(result => () => result, (error) => {
     if (error instanceof Rollback) throw error
     return () => {
@@ -27,11 +28,29 @@ export async function inTransaction<T>({ db }: Target, work: (tx: Transaction) =
     }
   }), isSnapshot ? { isolationLevel: 'repeatable read' } : undefined)
 
-  const client = (db as { $client?: object }).$client
-  if (!client || !('beginTransaction' in client)) return (await run())()
+  const client = loneConnectionOf(db)
+  if (!client) return (await run())()
   const turn = Promise.resolve(turns.get(client)).then(run)
   turns.set(client, turn.catch(() => {}))
   return (await turn)()
+}
+
+/** A deadlock ends the whole transaction, so going back to the savepoint after any failure would hide that one. */
+async function inSavepoint<T>(tx: Transaction, work: (tx: Transaction) => Promise<T>): Promise<T> {
+  await tx.execute(sql`savepoint rstore_write`)
+  try {
+    return await work(tx)
+  }
+  catch (error) {
+    if (error instanceof Rollback) await tx.execute(sql`rollback to savepoint rstore_write`)
+    throw error
+  }
+}
+
+/** The instance's connection, if it has no pool. */
+export function loneConnectionOf(db: unknown): object | undefined {
+  const client = (db as { $client?: object }).$client
+  return client && 'beginTransaction' in client ? client : undefined
 }
 
 /** A locking read sees the newest rows, and a plain one the transaction's snapshot. */

@@ -1,10 +1,11 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { MySqlTable } from 'drizzle-orm/mysql-core'
+import type { MySql2Database } from 'drizzle-orm/mysql2'
 import { NUMBER_TEXT } from '../../model/values'
 import { junction } from './conditions'
 import type { Dialect, Failure } from './dialect'
 import { insertRow } from './mysql-insert'
-import { enforce, inTransaction, keySql, selectRows, type Transaction } from './mysql-transaction'
+import { enforce, inTransaction, keySql, loneConnectionOf, selectRows, type Transaction } from './mysql-transaction'
 
 const KINDS: Record<number, Failure['kind']> = {
   1062: 'unique',
@@ -15,6 +16,8 @@ const KINDS: Record<number, Failure['kind']> = {
   3819: 'check',
   4025: 'check',
   1213: 'busy',
+  // MariaDB's word for a row that has changed since the transaction's snapshot.
+  1020: 'busy',
   ...Object.fromEntries([1264, 1265, 1267, 1292, 1366, 1406, 1525, 3140].map(errno => [errno, 'type'])),
 }
 
@@ -59,6 +62,8 @@ export const mysql: Dialect = {
     if (row) await tx.delete(target.table as MySqlTable).where(keySql(target, row))
     return row
   }),
+
+  transact: (db, work, isSerializable) => loneConnectionOf(db) ? undefined : (db as MySql2Database).transaction(work, isSerializable ? { isolationLevel: 'serializable' } : undefined),
 
   execute: (db, statement) => (db as Transaction).execute(statement),
 

@@ -59,9 +59,13 @@ export const postgresql: Dialect = {
     return result && projection.toRow(result)
   },
 
+  // A lone client of node-postgres would run the app's other statements inside the transaction.
+  transact: (db, work, isSerializable) => 'connectionParameters' in Object((db as Row).$client) ? undefined : (db as Db).transaction(work, isSerializable ? { isolationLevel: 'serializable' } : undefined),
+
   execute: (db, statement) => (db as Db).execute(statement),
 
   explain(error) {
+    if (/^(?:Transactions are not supported|No transactions support)/.test(error.message)) return { kind: 'no_transactions' }
     // postgres.js adds `_name` to two of these.
     const { code = '', detail = '', column, column_name = column, constraint, constraint_name = constraint } = error as Error & Record<string, string | undefined>
     const kind = KINDS[code] ?? (/^22\w{3}$/.test(code) ? 'type' : undefined)

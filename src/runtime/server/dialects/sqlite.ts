@@ -4,14 +4,15 @@ import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
 import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure, Guards } from './dialect'
+import { transact } from './sqlite-transaction'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
 
 const CONTENTION = 'database is locked: the row changed between its read and its update'
 
-/** No write leaves a transaction open across an `await`, which would fail the app's own writes with SQLITE_BUSY. */
+/** A single write needs no transaction of its own, so it works on D1 too. */
 export const sqlite: Dialect = {
-  like: (column, _, pattern) => sql`${column} like ${pattern}`,
+  like: (column, _field, pattern, _ignoreCase, escape) => sql`${column} like ${pattern}${escape && sql` escape '\\'`}`,
   array: arrayCondition,
   // A driver rounds an integer past 2^53, or throws.
   exact: ({ type, storedAs }, expression) => type === 'bigint' && !storedAs ? sql`cast(${expression} as text)` : undefined,
@@ -30,11 +31,11 @@ export const sqlite: Dialect = {
     return projection.toRow(result!)
   },
 
-  async update({ db: instance, table: source, projection, guards }, where, patch) {
+  async update({ db: instance, table: source, projection, guards, isInTransaction }, where, patch) {
     const db = instance as LibSQLDatabase
     const table = source as SQLiteTable
     const allowed = guards.before ? sql`${where} and ${enforce(guards.before)} is null` : where
-    if (canBatch(db)) {
+    if (!isInTransaction && canBatch(db)) {
       // D1 reads a batch's results by their names.
       const named = projection.aliased()
       const [[previous], [row]] = await db.batch([db.select(named).from(table).where(where), db.update(table).set(patch).where(allowed).returning(guarded(named, guards))])
@@ -53,6 +54,8 @@ export const sqlite: Dialect = {
     const [result] = await (db as LibSQLDatabase).delete(table as SQLiteTable).where(where).returning(projection.selection as SelectedFieldsFlat)
     return result && projection.toRow(result)
   },
+
+  transact,
 
   execute: (db, statement) => (db as LibSQLDatabase).run(statement),
 

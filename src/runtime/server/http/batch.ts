@@ -8,7 +8,7 @@ import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
-import { createRow, deleteRow, updateRow } from '../operations/write'
+import { writeRow } from '../operations/write'
 import { parseJson, parseOptions, parseSearch } from './input'
 import { unwrap } from './superjson'
 
@@ -38,9 +38,9 @@ async function run(backend: Backend, caller: Caller, collection: Collection, { t
   const options = parseSearchQuery(searchQuery)
   switch (type) {
     case 'fetchMany': return listRows(backend, caller, collection, options)
-    case 'create': return createRow(backend, caller, collection, item, options)
-    case 'update': return updateRow(backend, caller, collection, key, item, options)
-    case 'delete': return deleteRow(backend, caller, collection, key, options)
+    case 'create':
+    case 'update':
+    case 'delete': return writeRow(backend, caller, { type, collection, key, item, options })
     case 'fetchFirst': {
       if (key !== undefined && key !== null) return getRow(backend, caller, collection, key, options)
       const { result, version } = await listRows(backend, caller, collection, { ...options, limit: 1 })

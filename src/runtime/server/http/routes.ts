@@ -1,17 +1,20 @@
 import { type Collection, collectionOf } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/keys'
-import { ACCOUNTS_PATH, BATCH_PATH, HIDDEN_HEADER, MANIFEST_PATH, USER_HEADER, USER_PATH, userTag, VERSION_HEADER } from '../../model/messages'
+import { ACCOUNTS_PATH, BATCH_PATH, HIDDEN_HEADER, MANIFEST_PATH, QUERIES_PATH, USER_HEADER, USER_PATH, userTag, VERSION_HEADER } from '../../model/messages'
+import { MUTATIONS_PATH } from '../../model/mutations'
 import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
+import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
-import { createRow, deleteRow, updateRow } from '../operations/write'
+import { writeRow } from '../operations/write'
 import { encodeResult, runBatch } from './batch'
 import { parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
+import { answerNamed } from './named'
 import { unwrap } from './superjson'
 import { VISIT_HEADER } from './visits'
 
@@ -71,8 +74,10 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
     throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
   }
   if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, await readBody()) })
+  if (name === MUTATIONS_PATH && !keyPath) return byMethod({ POST: async () => runMutations(backend, caller, await readBody()) })
   if (name === MANIFEST_PATH && !keyPath) return byMethod({ GET: async () => describeApi(backend, caller) })
   if (name === USER_PATH && !keyPath) return byMethod({ GET: async () => ({ user: shareUser(backend.identity, caller.user) }) })
+  if (name === QUERIES_PATH) return byMethod({ GET: () => answerNamed(backend, caller, keyPath ?? '', search) })
   if (backend.routes.has(name)) return byMethod(backend.routes.get(name)!)
 
   const collection = collectionAt(backend, name)
@@ -83,12 +88,12 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
   const outcome = await byMethod<Outcome>(key === undefined
     ? {
         GET: () => listRows(backend, caller, collection, options),
-        POST: async () => createRow(backend, caller, collection, await readRow(), options),
+        POST: async () => writeRow(backend, caller, { type: 'create', collection, item: await readRow(), options }),
       }
     : {
         GET: () => getRow(backend, caller, collection, key, options),
-        PATCH: async () => updateRow(backend, caller, collection, key, await readRow(), options),
-        DELETE: () => deleteRow(backend, caller, collection, key, options),
+        PATCH: async () => writeRow(backend, caller, { type: 'update', collection, key, item: await readRow(), options }),
+        DELETE: () => writeRow(backend, caller, { type: 'delete', collection, key, options }),
       })
   headers[VERSION_HEADER] = outcome.version
   if (outcome.isHidden) headers[HIDDEN_HEADER] = 'true'

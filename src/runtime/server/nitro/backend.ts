@@ -1,15 +1,15 @@
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { config } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
-import { type Backend, createBackend } from '../backend'
+import { createBackend, type RootBackend } from '../backend'
 import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
 
-let backend: Backend | undefined
+let backend: RootBackend | undefined
 let hub: Hub | undefined
 
 /** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
-export function useBackend(): Backend {
+export function useBackend(): RootBackend {
   if (backend) return backend
   const { allowedOrigins } = useRuntimeConfig().rstoreDrizzle as { allowedOrigins: string | string[] }
   return backend = createBackend({

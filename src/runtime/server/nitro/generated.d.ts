@@ -5,6 +5,7 @@ declare module '#rstore-drizzle/server' {
     ws?: import('../realtime/hub').HubOptions
     accounts?: import('../accounts/accounts').AccountsOptions
     changeLog?: import('../changes/log/change-log').ChangeLogOptions
+    ledger?: import('../mutations/ledger').LedgerOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
   /** By the scheme of its URL, each broker's adapter, or the name of the package that it lacks. */

@@ -33,7 +33,7 @@ export class Operation {
   readonly payload: OperationPayload & { key?: string, body?: Row }
 
   constructor(readonly backend: Backend, readonly caller: Caller, readonly collection: Collection, query: Row, key?: Row) {
-    backend.policy.check(collection)
+    backend.policy.check(collection, caller.isNamed)
     this.permit = backend.policy.permit(collection, caller)
     const { condition, where } = this.permit.rowsFor('read')
     this.scope = { condition, where: [...where], extras: {}, hidden: this.permit.hidden }

@@ -1,6 +1,8 @@
-import { type Collection, isRecord, omit, pick, type Row } from '../../model/catalog'
+import { type Collection, type Field, isRecord, omit, pick, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { hasKey, keyOf, parseKey } from '../../model/keys'
+import type { WriteType } from '../../model/mutations'
+import { rankOf } from '../../model/ordering'
 import { decodeRow } from '../../model/values'
 import type { Caller } from '../access/caller'
 import { intersect, isRestricted } from '../access/permit'
@@ -12,46 +14,59 @@ import { publicError } from './errors'
 import { Operation, type Outcome, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 
-export async function createRow(backend: Backend, caller: Caller, collection: Collection, body: unknown, options: Row): Promise<Outcome> {
-  const operation = new Operation(backend, caller, collection, options)
+/** A write as a client states it. Nothing in it has been checked. */
+export interface Write {
+  type: WriteType
+  collection: Collection
+  key?: unknown
+  item?: unknown
+  /** What its author took some fields to be. Comparing them is atomic with the write only in a serializable transaction. */
+  base?: unknown
+  options?: Row
+}
+
+/** A write that has been through its `before` hooks. */
+export interface Prepared {
+  type: WriteType
+  operation: Operation
+  key: Row | undefined
+  /** The body as the client gave it, and as the hooks leave it. */
+  given: Row
+  body: Row
+  base: Row | undefined
+}
+
+/** A write that the database has taken. */
+export interface Applied extends Change {
+  operation: Operation
+  /** There was nothing to change, so there is nothing to announce. */
+  isIdle?: boolean
+  conflicts?: string[]
+}
+
+const STEPS: Record<WriteType, Step> = { create: 'index.post', update: 'item.patch', delete: 'item.delete' }
+
+/** One write by itself, from its hooks to its announcement. */
+export async function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
+  const prepared = await prepareWrite(backend, caller, write)
+  const row = prepared.key ?? prepared.body
+  const stamp = (applied: Applied): [Applied, Announcement] => [applied, announcementOf(backend, applied)]
+  const stamped = hasKey(write.collection, row) ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp) : stamp(await applyWrite(prepared))
+  return finishWrite(backend, ...stamped)
+}
+
+export function rowId(collection: Collection, row: Row): string {
+  return `${collection.name}/${keyOf(collection, row)}`
+}
+
+export async function prepareWrite(backend: Backend, caller: Caller, { type, collection, key: keyInput, item, base, options = {} }: Write): Promise<Prepared> {
+  const key = type === 'create' ? undefined : parseKey(collection, keyInput)
+  const operation = new Operation(backend, caller, collection, options, key)
   if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
-  const { given, changed } = await runBodyHooks(operation, 'index.post', body)
-  const { values, checks } = await authorize(operation, 'create', validateInsert(backend.validators, collection, changed), given)
-  return commit(operation, 'index.post', values, async () => ({ type: 'created', record: await backend.database.insert(collection, values, checks) }))
-}
-
-export async function updateRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, body: unknown, options: Row): Promise<Outcome> {
-  const key = parseKey(collection, keyInput)
-  const operation = new Operation(backend, caller, collection, options, key)
-  const { given, changed } = await runBodyHooks(operation, 'item.patch', body)
-  const { values, allowed, checks } = await authorize(operation, 'update', validateUpdate(backend.validators, collection, key, changed), given, key)
-  if (!Object.keys(values).length) return updateNothing(operation, key)
-
-  return commit(operation, 'item.patch', key, async () => {
-    const updated = await backend.database.update(collection, key, intersect(operation.scope, allowed), values, checks)
-    if (!updated) throw isRestricted(allowed) ? await explainRefusal(operation, 'update', key) : operation.notFound()
-    return { type: 'updated', record: updated.row, previousRecord: updated.previous }
-  })
-}
-
-export async function deleteRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, options: Row): Promise<Outcome> {
-  const key = parseKey(collection, keyInput)
-  const operation = new Operation(backend, caller, collection, options, key)
-  await operation.before('item.delete')
-  const { allowed } = await authorize(operation, 'delete', {}, {}, key)
-  return commit(operation, 'item.delete', key, async () => {
-    const record = await backend.database.delete(collection, key, intersect(operation.scope, allowed))
-    if (!record) throw isRestricted(allowed) ? await explainRefusal(operation, 'delete', key) : operation.notFound()
-    return { type: 'deleted', record }
-  })
-}
-
-/** The body as the client gave it, and as the `before` hooks leave it. */
-async function runBodyHooks(operation: Operation, step: Step, body: unknown): Promise<{ given: Row, changed: Row }> {
-  const given = decodeBody(operation.collection, body)
-  operation.payload.body = { ...given }
-  await operation.before(step)
-  return { given, changed: decodeBody(operation.collection, operation.payload.body) }
+  const given = type === 'delete' ? {} : decodeBody(collection, item)
+  if (type !== 'delete') operation.payload.body = { ...given }
+  await operation.before(STEPS[type])
+  return { type, operation, key, given, body: type === 'delete' ? {} : decodeBody(collection, operation.payload.body), base: base === undefined ? undefined : decodeBody(collection, base) }
 }
 
 /** Decoding leaves decoded values as they are, so a hook may put either form in the body. */
@@ -60,36 +75,55 @@ function decodeBody(collection: Collection, body: unknown): Row {
   return decodeRow(collection, body)
 }
 
-/** An empty patch answers with the row, and announces nothing. */
-async function updateNothing(operation: Operation, key: Row): Promise<Outcome> {
-  const version = operation.backend.clock()
-  const row = await findInScope(operation, key)
-  if (!row) throw operation.notFound()
-  return { result: withoutHidden(operation, await operation.after('item.patch', row, { previousRecord: { ...row } })), version }
-}
-
-function withoutHidden({ scope }: Operation, result: unknown): unknown {
-  return isRecord(result) ? omit(result, scope.hidden) : result
-}
-
-/** Runs a write, then its `after` hooks, and announces it. `row` has its key, if that is known yet. */
-async function commit(operation: Operation, step: Step, row: Row, write: () => Promise<Omit<Change, 'collection'>>): Promise<Outcome> {
-  const { backend, collection, caller, permit } = operation
-  const run = async (): Promise<Announcement & { change: Change }> => {
-    const change = { ...await write(), collection }
-    return { change, ...backend.announcer.prepare(change, caller.author) }
+/** Validates, checks the rules, and runs the SQL. */
+export async function applyWrite({ type, operation, key, given, body, base }: Prepared): Promise<Applied> {
+  const { backend: { database, validators }, collection, scope } = operation
+  if (!key) {
+    const { values, checks } = await authorize(operation, type, validateInsert(validators, collection, body), given)
+    return { operation, collection, type: 'created', record: await database.insert(collection, values, checks) }
   }
-  const { change, version, send } = await (hasKey(collection, row) ? backend.rowTurns.take(`${collection.name}/${keyOf(collection, row)}`, run) : run())
+  const { values, allowed, checks } = await authorize(operation, type, type === 'update' ? validateUpdate(validators, collection, key, body) : {}, given, key)
+  const current = async (): Promise<Row> => await findInScope(operation, key) ?? Promise.reject(operation.notFound())
+  const conflicts = base && conflictsOf(operation, base, values, await current())
+  const patch = conflicts ? Object.fromEntries(Object.entries(values).filter(([name]) => !conflicts.includes(name))) : values
+  if (type === 'update' ? !Object.keys(patch).length : conflicts) {
+    const record = await current()
+    return { operation, collection, type: 'updated', record, previousRecord: { ...record }, isIdle: true, conflicts }
+  }
+  const rows = intersect(scope, allowed)
+  const written = type === 'update'
+    ? await database.update(collection, key, rows, patch, checks).then(updated => updated && { type: 'updated' as const, record: updated.row, previousRecord: updated.previous })
+    : await database.delete(collection, key, rows).then(record => record && { type: 'deleted' as const, record })
+  if (!written) throw isRestricted(allowed) ? await explainRefusal(operation, type, key) : operation.notFound()
+  return { operation, collection, ...written, conflicts }
+}
+
+/** The fields that somebody else has changed, to something other than this write wants. A hidden one is never compared, since that would tell its value. */
+function conflictsOf({ collection, scope }: Operation, base: Row, values: Row, current: Row): string[] | undefined {
+  const differs = (field: Field, row: Row): boolean => row[field.name] === undefined || rankOf(field, row[field.name]) !== rankOf(field, current[field.name])
+  const names = [...collection.fields.values()].filter(field => base[field.name] !== undefined && !scope.hidden.includes(field) && differs(field, base) && differs(field, values)).map(({ name }) => name)
+  return names.length ? names : undefined
+}
+
+/** Call this right after the commit. */
+export function announcementOf({ announcer, clock }: Backend, applied: Applied): Announcement {
+  return applied.isIdle ? { version: clock(), send: () => {} } : announcer.prepare(applied, applied.operation.caller.author)
+}
+
+/** Runs the `after` hooks of a committed write, and announces it. */
+export async function finishWrite({ database }: Backend, { operation, collection, type, record, previousRecord, isIdle, conflicts }: Applied, { version, send }: Announcement): Promise<Outcome> {
   try {
-    const result = await operation.after(step, { ...change.record }, change.previousRecord && { previousRecord: change.previousRecord })
+    const step = type === 'created' ? 'index.post' : type === 'updated' ? 'item.patch' : 'item.delete'
+    // A write that a conflict has stopped altogether has not happened. Its row is shown as a read would show it.
+    const result = isIdle && conflicts ? (await operation.present('item.get', [record]))[0] : await operation.after(step, { ...record }, previousRecord && { previousRecord })
     // After the hooks, since one of them may add the membership that makes the row readable.
-    const isReadable = change.type === 'deleted' || await letsThrough(backend.database, collection, change.record, permit.rowsFor('read'))
+    const isReadable = type === 'deleted' || await letsThrough(database, collection, record, operation.permit.rowsFor('read'))
     send()
-    return isReadable ? { result: withoutHidden(operation, result), version } : { result: pick(change.record, collection.key), version, isHidden: true }
+    return isReadable ? { result: isRecord(result) ? omit(result, operation.scope.hidden) : result, version } : { result: pick(record, collection.key), version, isHidden: true }
   }
   catch (error) {
     // The write stands, but its author gets an error and rolls it back. So the author must hear of it like anyone else.
     send(false)
-    throw StoreError.from({ ...publicError(error).toJSON(), isCommitted: true })
+    throw StoreError.from({ ...publicError(error).toJSON(), isCommitted: !isIdle || undefined })
   }
 }

@@ -144,7 +144,7 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
     subscribe: local.subscribe,
     publish(channel, payload) {
       // As ASCII, the text can be cut anywhere, and no database's encoding refuses it.
-      const text = JSON.stringify(payload).replace(/[^ -~]/g, character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      const text = JSON.stringify(payload).replace(/[^\x20-\x7E]/g, character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
       send(text)
       // This node's own sockets do not wait for the broker.
       local.publish(channel, JSON.parse(text))

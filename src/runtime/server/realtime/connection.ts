@@ -149,7 +149,7 @@ export class Connection implements Recipient {
     this.#isClosed = true
     clearTimeout(this.#reviewTimer)
     for (const id of this.#subscriptions.keys()) this.#drop(id)
-    this.hub.connections.delete(this)
+    this.hub.forget(this)
   }
 
   #inTurn(work: () => Promise<void>): void {
@@ -169,12 +169,12 @@ export class Connection implements Recipient {
     const admitted = this.#subscriptions.get(id) ?? await this.#admit(message).catch(error => this.#reject(message, error))
     if (!admitted || this.#isClosed) return
     this.#keep(id, admitted)
-    const { collection, key, where } = message
+    const { collection, key, where, named } = message
     const { topic, dependencies } = admitted.grant
     if (!this.isExtended) return
     const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
     const { changeLog } = this.hub.backend
-    this.#reply({ subscription: { action: 'subscribed', collection, key, where, version, scope: changeLog && digestOf(admitted.grant) } })
+    this.#reply({ subscription: { action: 'subscribed', collection, key, where, named, version, scope: changeLog && digestOf(admitted.grant) } })
     this.delivery.advance(changeLog?.cursor)
   }
 
@@ -214,10 +214,10 @@ export class Connection implements Recipient {
     })
   }
 
-  #reject({ collection, key, where }: SubscriptionMessage, error: unknown): undefined {
+  #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
     const { message: reason, statusCode, code } = publicError(error)
     if (code === 'user_changed' || code === 'login_expired') this.#expire()
-    this.#reply({ subscription: { action: 'rejected', collection, reason, ...this.isExtended && { key, where, statusCode } } })
+    this.#reply({ subscription: { action: 'rejected', collection, reason, ...this.isExtended && { key, where, named, statusCode } } })
   }
 
   #expire(): void {

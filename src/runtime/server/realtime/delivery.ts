@@ -1,7 +1,7 @@
 import { type Collection, omit, type Row } from '../../model/catalog'
 import type { ServerFrame } from '../../model/messages'
 import type { Author } from '../access/caller'
-import type { Hooks } from '../hooks'
+import type { HookRunner } from '../hooks'
 import { log } from '../log'
 import type { Glimpse, Parcel, View } from './audience'
 import type { Grant } from './grant'
@@ -33,7 +33,7 @@ export class Delivery {
   #waiting = 0
   #cursor: string | undefined
 
-  constructor(private readonly hooks: Hooks, private readonly recipient: Recipient) {}
+  constructor(private readonly hooks: HookRunner, private readonly recipient: Recipient) {}
 
   add(parcel: Parcel): void {
     this.#inTurn(() => {

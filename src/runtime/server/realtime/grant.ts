@@ -1,15 +1,17 @@
 import { createHash } from 'node:crypto'
 import { type Collection, collectionOf, type Field, type Row } from '../../model/catalog'
-import { allOf, existsPathsOf, fieldsOf, oneOf } from '../../model/conditions/compose'
+import { allOf, existsPathsOf, fieldsOf, oneOf, widen } from '../../model/conditions/compose'
 import { encodeCondition, parseCondition } from '../../model/conditions/parse'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { keyOf, keyToPath, parseKey } from '../../model/keys'
-import type { SubscriptionTarget } from '../../model/messages'
+import { type NamedCall, QUERIES_PATH, type SubscriptionTarget } from '../../model/messages'
 import { parseQuery } from '../../model/queries/parse'
-import { encodeSearch } from '../../model/queries/query'
+import { conditionOf, encodeSearch } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
+import { intersect, NO_ROWS } from '../access/permit'
 import type { Backend } from '../backend'
 import type { Filter } from '../dialects/conditions'
+import { resolveNamed } from '../operations/named-queries'
 import { Operation } from '../operations/operation'
 import { reachOf } from '../operations/reach'
 import type { Topic } from './subscriptions'
@@ -37,22 +39,26 @@ export interface Request {
   collection: Collection
   key: Row | undefined
   where: ParsedCondition | undefined
+  named?: NamedCall
 }
 
 export function parseTarget({ catalog, policy, limits }: Backend, target: SubscriptionTarget): Request {
   const collection = collectionOf(catalog, target.collection)
-  policy.check(collection)
+  policy.check(collection, !!target.named)
+  if (target.named) return { collection, key: undefined, where: undefined, named: target.named }
   return { collection, where: parseCondition(collection, target.where, limits), key: target.key === undefined || target.key === null ? undefined : parseKey(collection, target.key) }
 }
 
 /** The path of the HTTP read that asks for the same. */
-export function pathOf({ collection, key, where }: Request): string {
+export function pathOf({ collection, key, where, named }: Request): string {
+  if (named) return `${QUERIES_PATH}/${encodeURIComponent(named.name)}${encodeSearch({ args: JSON.stringify(named.args) })}`
   const keyPath = key && keyToPath(collection, key)
   return encodeURIComponent(collection.name) + (keyPath ? `/${keyPath}` : '') + encodeSearch({ where: where && encodeCondition(where) })
 }
 
 /** Runs all that the matching read would run before its SQL. */
-export async function grantTo(backend: Backend, caller: Caller, { collection, key, where }: Request): Promise<Grant> {
+export async function grantTo(backend: Backend, caller: Caller, { collection, key, where, named }: Request): Promise<Grant> {
+  if (named) return grantNamed(backend, caller, named)
   const { filters } = backend.database
   const step = key ? 'item.get' : 'index.get'
   const operation = new Operation(backend, caller, collection, where ? { where: encodeCondition(where) } : {}, key)
@@ -77,6 +83,22 @@ export async function grantTo(backend: Backend, caller: Caller, { collection, ke
       ? row => (presenting = presenting.catch(() => {}).then(() => operation.present(step, [row]))).then(rows => (rows as Row[])[0])
       : undefined,
   }
+}
+
+/** A named query's subscription is for no row. It depends on all that the query reads, so a change to that has the client read again. */
+async function grantNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<Grant> {
+  const { filters } = backend.database
+  const { collection, options, query } = await resolveNamed(backend, caller, call)
+  const operation = new Operation(backend, { ...caller, isNamed: true }, collection, { ...options })
+  await operation.before('index.get')
+  const { scopes } = await reachOf(operation, query)
+  const read = [[collection, intersect(operation.scope, { condition: widen(conditionOf(query)), where: [] })] as const, ...scopes]
+  const dependencies = read.flatMap(([source, filter]): Dependency[] => {
+    const filterId = filters.idOf(filter)
+    const own = [...new Set([source, collection])].map(affects => ({ id: JSON.stringify([affects.name, source.name, filterId]), collection: source, asked: undefined, filter, filterId, affects }))
+    return [...own, ...dependenciesOf(backend, collection, filter)]
+  })
+  return { topic: { id: JSON.stringify(dependencies.map(({ id }) => id)), collection, asked: undefined, filter: NO_ROWS, filterId: filters.idOf(NO_ROWS) }, hidden: [], dependencies }
 }
 
 /** Tells a client that comes back whether its subscription still covers the same. */

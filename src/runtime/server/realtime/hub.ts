@@ -49,9 +49,14 @@ export class Hub {
     return new Connection(this, socket)
   }
 
+  forget(connection: Connection): void {
+    if (!this.connections.delete(connection) || this.connections.size) return
+    clearInterval(this.#sweeper)
+    this.#sweeper = undefined
+  }
+
   /** Stops listening, and closes the sockets. */
   readonly stop = (): void => {
-    clearInterval(this.#sweeper)
     for (const stop of this.#stops) stop()
     for (const connection of this.connections) connection.close(1001, 'The server is shutting down.')
   }

@@ -1,6 +1,7 @@
 import { useVirtualizer } from '@tanstack/vue-virtual'
 import { computed, nextTick, onMounted, onScopeDispose, onServerPrefetch, ref, shallowRef, toValue, triggerRef, watch, watchEffect } from 'vue'
-import type { Columns, Include, ResultRow } from '../../client/types/options'
+import type { ResultRow } from '../../client/types/options'
+import type { Columns, Include } from '../../model/query-types'
 import type { Row } from '../../model/catalog'
 import type { StoreError } from '../../model/errors'
 import { encodeUntyped } from '../../model/values'

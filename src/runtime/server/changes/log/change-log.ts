@@ -91,16 +91,23 @@ export class ChangeLog {
     return this.#schedule(this.#follow)
   }
 
-  /** What has changed since a cursor, of the collections that `wants` picks. `undefined` if the log cannot tell. */
-  async since(cursor: Cursor, wants: (name: string) => boolean): Promise<News | undefined> {
-    await this.wake()
+  /** Which rows have changed between a cursor and the end of the log. `undefined` if the log cannot tell. */
+  async summaryFrom(cursor: Cursor): Promise<{ summary: Summary, cursor: Cursor } | undefined> {
     const found = this.#last && await this.#batches.from(cursor, MAX_REPLAY)
     if (!found || found.length > MAX_REPLAY) return undefined
     const summary = summarise(found.slice(1))
     for (const { collection } of this.#missing) summary.reset(collection!)
+    return { summary, cursor: cursorOf(found.at(-1)!) }
+  }
+
+  /** The same with the rows as they are now, of the collections that `wants` picks. */
+  async since(from: Cursor, wants: (name: string) => boolean): Promise<News | undefined> {
+    await this.wake()
+    const { summary, cursor } = await this.summaryFrom(from) ?? {}
+    if (!summary) return undefined
     for (const name of summary.collections.keys()) if (!wants(name)) summary.collections.delete(name)
     const { rows, resets, version } = await readBack(this.backend, summary)
-    return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor: cursorOf(found.at(-1)!) }
+    return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor }
   }
 
   stop(): Promise<void> {

@@ -1,0 +1,158 @@
+import { StoreError } from '../../model/errors'
+import { byteLength, checkLimit } from '../../model/limits'
+import { assignKeys, type MutationMessage } from '../../model/mutations'
+import type { Engine } from '../engine'
+import type { Mutation } from '../mutations/mutation'
+import type { Outbox } from '../mutations/mutations'
+import { fail } from '../mutations/settle'
+import { userChanged } from '../sync/session'
+import type { Backlog } from './backlog'
+import { Chore } from './chore'
+import type { Disk } from './disk'
+import type { Sender } from './sender'
+
+export interface QueueParts {
+  engine: Engine
+  disk: Disk
+  backlog: Backlog
+  sender: Sender
+  /** For what cannot be stored, or is not meant to be. */
+  direct: Outbox
+  /** Resolves when the backlog has been read, or has failed to be. */
+  loaded: Promise<unknown>
+  isQueued: (mutation: Mutation) => boolean
+  isOffline: () => boolean
+  timeout: number
+  onChange: () => void
+}
+
+/** Takes this tab's mutations in order, stores each before it is sent, and has the backlog sent. */
+export class Queue {
+  readonly draining: Chore
+  /** Those that are not stored yet. */
+  #intake: Mutation[] = []
+  /** Those that are, and whose callers still wait. */
+  readonly #awaited = new Set<Mutation>()
+  #isTaking = false
+  #isClosed = false
+  #patience: ReturnType<typeof setTimeout> | undefined
+  #land: (() => void) | undefined
+
+  constructor(private readonly parts: QueueParts) {
+    const { disk, backlog, engine, onChange } = parts
+    this.draining = new Chore(() => this.#drain(), onChange)
+    // The tab that has stored them may close before it has sent them.
+    disk.listen('queued', () => void backlog.reconcile().then(() => this.draining.run('soon'), () => {}))
+    disk.listen('sending', (keys: string[]) => {
+      this.#land?.()
+      const land = engine.mutations.fly(keys.flatMap(key => backlog.entries.get(key)?.mutation ?? []))
+      // This gets the lock when that tab is done, or gone.
+      void disk.exclusive('queue', () => backlog.reconcile()).catch(() => {}).then(this.#land = land)
+    })
+    disk.listen('sent', () => void backlog.reconcile().catch(() => {}).then(this.#land))
+  }
+
+  add(mutation: Mutation): void {
+    this.#intake.push(mutation)
+    this.parts.onChange()
+    if (!this.#isTaking) void this.#take()
+  }
+
+  /** Queues a failed mutation again, with the same placeholders, so that those which failed with it can follow. */
+  retry(message: MutationMessage): Mutation {
+    const { backlog } = this.parts
+    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) backlog.known.set(text, undefined)
+    const mutation = backlog.revive(message)
+    backlog.show(mutation)
+    this.add(mutation)
+    return mutation
+  }
+
+  /** Gives the mutations that it has not begun to store. */
+  close(): Mutation[] {
+    this.#isClosed = this.parts.sender.isClosed = true
+    this.draining.stop()
+    this.#release()
+    this.#land?.()
+    this.parts.backlog.close()
+    return this.#intake.splice(0)
+  }
+
+  async #drain(): Promise<void> {
+    const { loaded, backlog, sender, isOffline } = this.parts
+    await loaded
+    try {
+      if (isOffline() && backlog.entries.size) throw new StoreError('unreachable', 'There is no network.')
+      if (!isOffline()) await sender.drain()
+    }
+    catch (error) {
+      this.#release()
+      throw error
+    }
+  }
+
+  /** Tells the callers that their writes are stored, and will be sent later. */
+  readonly #release = (): void => {
+    clearTimeout(this.#patience)
+    this.#patience = undefined
+    for (const mutation of this.#awaited) mutation.resolve()
+    this.#awaited.clear()
+  }
+
+  async #take(): Promise<void> {
+    const { engine: { mutations }, loaded, isQueued } = this.parts
+    this.#isTaking = true
+    await loaded
+    while (this.#intake.length) {
+      await this.#intake[0]!.drafting
+      const end = this.#intake.findIndex(mutation => mutation.drafting || !isQueued(mutation))
+      const taken = this.#intake.splice(0, end < 0 ? Infinity : end || 1).filter(mutation => mutations.pending.has(mutation))
+      if (end) await this.#store(taken)
+      else if (taken[0]) await this.#sendDirectly(taken[0])
+    }
+    this.#isTaking = false
+  }
+
+  async #store(taken: Mutation[]): Promise<void> {
+    const { engine, backlog, timeout, onChange } = this.parts
+    const messages: MutationMessage[] = []
+    const mutations = taken.filter((mutation) => {
+      try {
+        const text = JSON.stringify(mutation.toMessage())
+        checkLimit(engine.queryLimits, 'maxBodyBytes', byteLength(text))
+        return messages.push(JSON.parse(text))
+      }
+      catch (error) {
+        return fail(engine.mutations, mutation, error as StoreError)
+      }
+    })
+    if (!mutations.length) return
+    try {
+      await backlog.append(mutations, messages)
+    }
+    catch (error) {
+      for (const mutation of mutations) await this.#sendDirectly(mutation, error as StoreError)
+      return
+    }
+    if (this.#isClosed) return backlog.close()
+    for (const mutation of mutations) {
+      this.#awaited.add(mutation)
+      void mutation.promise.catch(() => {}).then(() => this.#awaited.delete(mutation) && !this.#awaited.size && this.#release())
+    }
+    // Another tab may be the one that is kept waiting.
+    this.#patience ??= setTimeout(this.#release, timeout)
+    onChange()
+    void this.draining.run('soon').then(() => this.draining.error && this.#release())
+  }
+
+  /** It must not overtake the backlog, so it fails if that cannot be sent. */
+  async #sendDirectly(mutation: Mutation, storageError?: StoreError): Promise<void> {
+    const { engine, backlog, direct, isOffline } = this.parts
+    if (backlog.entries.size) await this.draining.run('now')
+    if (this.#isClosed || backlog.entries.size || isOffline()) {
+      return fail(engine.mutations, mutation, this.#isClosed ? userChanged() : storageError ?? new StoreError('unreachable', 'The server could not be reached, and writes to this collection are not queued.'))
+    }
+    direct.add(mutation)
+    await mutation.promise.catch(() => {})
+  }
+}

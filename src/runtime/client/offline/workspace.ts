@@ -1,0 +1,184 @@
+import type { Collection } from '../../model/catalog'
+import { ANONYMOUS, type Shape } from '../../model/messages'
+import type { Engine } from '../engine'
+import type { ConflictRecord } from '../mutations/conflicts'
+import type { Mutation } from '../mutations/mutation'
+import type { Outbox } from '../mutations/mutations'
+import type { ViewSnapshot } from '../queries/view'
+import type { CollectionSettings } from '../types/settings'
+import { Backlog, FAILURES, KNOWN, OUTCOMES, QUEUE } from './backlog'
+import { Chore } from './chore'
+import { Disk } from './disk'
+import { Journal } from './journal'
+import { LOCAL, LocalFields } from './local-fields'
+import { pull } from './puller'
+import { Queue } from './queue'
+import { Replica, ROWS, STATES } from './replica'
+import { PLACE, Sender } from './sender'
+import { StoredMap } from './stored-map'
+import { StoredViews } from './stored-views'
+import type { OfflineOptions, SyncStatus } from './types'
+
+const [VIEWS, SHAPES, CONFLICTS, SYNCED] = ['view/', 'shape/', 'conflict/', 'synced']
+
+/** What a workspace gets from the store. */
+export interface Surroundings {
+  engine: Engine
+  options: OfflineOptions
+  /** The settings of each collection that is offline. */
+  collections: Map<Collection, CollectionSettings>
+  direct: Outbox
+  isOffline: () => boolean
+  onChange: () => void
+  /** Runs a sync between the app's listeners. */
+  announce: (sync: () => Promise<void>) => Promise<void>
+}
+
+export function diskOf({ storage, name = 'rstore' }: OfflineOptions, user: string): Disk {
+  return new Disk(storage, `${name}:${user}`)
+}
+
+/** All that is stored for one user, and the work of keeping it in step with the server. */
+export class Workspace {
+  readonly queue: Queue
+  readonly backlog: Backlog
+  readonly views: StoredViews
+  readonly syncing: Chore
+  readonly replicas = new Map<Collection, Replica>()
+  /** Resolves when all that is stored is in the cache, or has failed to get there. */
+  readonly restored: Promise<void>
+  isRestored = false
+  lastSyncAt: Date | null = null
+  progress: SyncStatus['progress'] = null
+  readonly #disk: Disk
+  /** What can be read again from the server, and what cannot. */
+  readonly #rows: Journal
+  readonly #writes: Journal
+  readonly #snapshots: StoredMap<ViewSnapshot>
+  readonly #shapes: StoredMap<Shape>
+  readonly #conflicts: StoredMap<ConflictRecord>
+  readonly #localFields: LocalFields
+  #generation = 0
+  #isClosed = false
+
+  /** With `adoptsCache`, the rows that the cache has already are as new as any that are stored. */
+  constructor(private readonly around: Surroundings, readonly user: string, adoptsCache: boolean) {
+    const { engine, options, collections, onChange } = around
+    const { conflicts, queries } = engine.parts
+    const disk = this.#disk = diskOf(options, user)
+    const [rows, writes] = [this.#rows, this.#writes] = [new Journal(disk, 100), new Journal(disk, 0)]
+    const backlog = this.backlog = new Backlog(engine, disk, writes, onChange)
+    this.syncing = new Chore(() => this.#sync(), onChange)
+    this.#snapshots = new StoredMap(disk, rows, VIEWS)
+    this.views = new StoredViews(this.#snapshots, () => !this.#isClosed)
+    this.#shapes = new StoredMap(disk, rows, SHAPES)
+    this.#conflicts = new StoredMap(disk, writes, CONFLICTS, () => conflicts?.refresh())
+    this.#localFields = new LocalFields(engine, disk, writes, new Map([...collections].flatMap(([collection, { localFields }]) => localFields ? [[collection, localFields]] : [])))
+    for (const [collection, { direction }] of collections) {
+      if (direction !== 'push' && collection.key.length) this.replicas.set(collection, new Replica(engine.cache, collection, disk, rows, () => void this.syncing.run('soon')))
+    }
+    if (adoptsCache) this.replicas.forEach(replica => replica.adoptCache())
+    if (conflicts) conflicts.shelf = this.#conflicts
+    queries?.shapes.values.forEach((shape, call) => this.#shapes.set(call, shape))
+
+    // A storage that cannot be read is no reason to stop. Writes find out for themselves.
+    const loaded = this.#takeOver().catch(() => {}).then(() => Promise.all([backlog.load(), this.#localFields.values.load()])).catch(() => {})
+    const isQueued = ({ writes, head }: Mutation): boolean => !!head.mutator || writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
+    this.queue = new Queue({ ...around, disk, backlog, sender: new Sender(engine, disk, backlog, writes, rows), loaded, isQueued, timeout: engine.session.transport.timeout! })
+    this.restored = loaded.then(() => this.#restore()).catch(() => {}).then(() => {
+      this.isRestored = true
+      if (this.#isClosed) return
+      engine.cache.batch(() => backlog.reshow())
+      engine.views.all.forEach((view, id) => collections.has(view.source.query.collection) && this.views.follow(id, view))
+      conflicts?.review()
+      onChange()
+    })
+    if (queries) Object.assign(queries, { shapes: this.#shapes, loaded: this.restored })
+  }
+
+  /** Forgets all that can be read again. */
+  forgetRows(): Promise<void> {
+    this.#generation++
+    for (const map of [this.#snapshots, this.#shapes]) map.clear()
+    this.replicas.forEach(replica => replica.forget())
+    this.#rows.forget()
+    this.lastSyncAt = null
+    return this.#disk.write([], [ROWS, STATES, VIEWS, SHAPES, OUTCOMES, SYNCED]).catch(() => {})
+  }
+
+  /** Forgets all that cannot. A new place in the ledger is taken, since this one may have numbers that were never used. */
+  async forgetWrites(): Promise<void> {
+    await this.#disk.exclusive('queue', async () => {
+      for (const key of (await this.backlog.reconcile()).keys()) this.#writes.set(key, undefined)
+      this.#writes.set(PLACE, undefined)
+      for (const map of [this.backlog.failures, this.#conflicts, this.#localFields.values]) map.clear()
+      await this.#writes.flush()
+      await this.backlog.reconcile()
+      this.#disk.post('sent')
+    })
+  }
+
+  betweenPulls<T>(work: () => Promise<T>): Promise<T> {
+    return this.#disk.exclusive('pull', work)
+  }
+
+  save(): Promise<boolean> {
+    return this.#rows.flush()
+  }
+
+  /** Gives the mutations that it has not begun to store. */
+  close(): Mutation[] {
+    this.#isClosed = true
+    this.#generation++
+    this.syncing.stop()
+    const unstored = this.around.engine.cache.batch(() => this.queue.close())
+    this.#rows.stop()
+    this.#writes.stop()
+    this.replicas.forEach(replica => replica.close())
+    this.#localFields.close()
+    void this.#disk.close()
+    return unstored
+  }
+
+  /** What a visitor has written goes on under their login. It is not sent from here before it is gone from there. */
+  async #takeOver(): Promise<void> {
+    if (this.user === ANONYMOUS) return
+    const source = diskOf(this.around.options, ANONYMOUS)
+    const prefixes = [QUEUE, FAILURES, KNOWN, LOCAL, CONFLICTS]
+    await source.exclusive('queue', async () => {
+      const entries = (await Promise.all(prefixes.map(prefix => source.list(prefix)))).flat()
+      if (!entries.length) return
+      await this.#disk.exclusive('queue', async () => {
+        await this.#disk.write(entries)
+        await source.write([], [...prefixes, PLACE])
+      })
+    }).finally(() => source.close())
+  }
+
+  async #restore(): Promise<void> {
+    const synced = await this.#disk.get<number>(SYNCED)
+    this.lastSyncAt = synced ? new Date(synced) : null
+    await Promise.all([this.#snapshots, this.#shapes, this.#conflicts].map(map => map.load()))
+    // Side by side, so that a small collection does not wait for a large one.
+    if (!this.#isClosed) await Promise.all([...this.replicas.values()].map(replica => replica.restore()))
+  }
+
+  async #sync(): Promise<void> {
+    const { engine, options, collections, isOffline, onChange, announce } = this.around
+    await this.restored
+    if (isOffline()) return
+    await announce(async () => {
+      await this.queue.draining.run('now')
+      const generation = this.#generation
+      const isOver = (): boolean => generation !== this.#generation
+      const onProgress = (progress: SyncStatus['progress']): unknown => [this.progress = progress, onChange()]
+      await this.betweenPulls(async () => {
+        // Another tab may have just read what this one was about to.
+        await Promise.all([...this.replicas.values()].filter(({ state }) => !state.checkpoint && !isOver()).map(replica => replica.restore().catch(() => {})))
+        if (!isOver()) await pull({ engine, options, keepOf: ({ collection }) => collections.get(collection)!.keep, onProgress, save: () => this.save(), isOver }, [...this.replicas.values()])
+        if (!isOver() && !this.queue.draining.error) this.#rows.set(SYNCED, +(this.lastSyncAt = new Date()))
+        await this.save()
+      }).catch(error => isOver() || Promise.reject(error))
+    })
+  }
+}

@@ -1,0 +1,7 @@
+export { offline } from './client/offline/sync-api'
+export type { Dump, FailedWrite, OfflineOptions, SyncApi, SyncStatus } from './client/offline/types'
+export { indexedDbStorage } from './client/storage/indexeddb'
+export { localTabs } from './client/storage/local-tabs'
+export { memoryStorage } from './client/storage/memory'
+export { sqliteStorage } from './client/storage/sqlite'
+export type { Storage, StorageDriver, Tabs } from './client/storage/storage'

@@ -1,0 +1,14 @@
+import type { Caller } from '../access/caller'
+import type { Backend } from '../backend'
+import { readNamed, shapeOf } from '../operations/named-queries'
+import { encodeResult } from './batch'
+import { parseJson } from './input'
+
+/** `<name>` gives the rows of a named query with their version, and `<name>/shape` what it reads. */
+export async function answerNamed(backend: Backend, caller: Caller, path: string, search: string): Promise<unknown> {
+  const args = new URLSearchParams(search).get('args')
+  const call = { name: path.replace(/\/shape$/, ''), args: args === null ? undefined : parseJson(args, 'The parameter "args"') }
+  if (call.name !== path) return shapeOf(backend, caller, call)
+  const [collection, outcome] = await readNamed(backend, caller, call)
+  return { rows: encodeResult(caller, collection, outcome), version: outcome.version }
+}

@@ -1,0 +1,27 @@
+import { collectionOf, isRecord } from '../../model/catalog'
+import { isTransient, type ChangeMessage } from '../../model/mutations'
+import { encodeRow } from '../../model/values'
+import type { Caller } from '../access/caller'
+import type { Backend } from '../backend'
+import { publicError } from '../operations/errors'
+import { getRow } from '../operations/read'
+
+/** Fills in changes that have only their keys, with the rows as the caller can read them now. */
+export async function readAgain(backend: Backend, caller: Caller, changes: ChangeMessage[]): Promise<ChangeMessage[]> {
+  const filled: ChangeMessage[] = []
+  for (const change of changes) {
+    const version = backend.clock()
+    try {
+      const collection = collectionOf(backend.catalog, change.collection)
+      const { result } = await getRow(backend, caller, collection, change.record, {})
+      // A row that was deleted may have been made again since.
+      filled.push({ ...change, version, type: change.type === 'deleted' ? 'updated' : change.type, record: { ...isRecord(result) && encodeRow(collection, result, !caller.isPrecise), ...change.record } })
+    }
+    catch (thrown) {
+      const error = publicError(thrown)
+      if (isTransient(error)) throw error
+      filled.push({ ...change, version, hidden: true, conflicts: undefined })
+    }
+  }
+  return filled
+}

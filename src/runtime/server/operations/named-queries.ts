@@ -1,0 +1,59 @@
+import { parseArguments, type Validator } from '../../model/arguments'
+import { type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
+import { StoreError } from '../../model/errors'
+import { checkLimit } from '../../model/limits'
+import type { NamedCall, Shape } from '../../model/messages'
+import { parseQuery } from '../../model/queries/parse'
+import { encodeQuery, type Query } from '../../model/queries/query'
+import { untag } from '../../model/values'
+import type { Caller } from '../access/caller'
+import type { Backend } from '../backend'
+import { hookError } from './errors'
+import type { Outcome } from './operation'
+import { targetsOf } from './reach'
+import { listRows } from './read'
+
+/** A named query, as the server runs it. */
+export interface AnyNamedQuery {
+  args?: Validator
+  query: (context: never) => unknown
+}
+
+interface Choice {
+  collection: Collection
+  kind: Shape['kind']
+  options: Row
+}
+
+/** Has the app's code decide what a named query reads. */
+export async function resolveNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<Choice & { query: Query }> {
+  const named = backend.queries.get(call?.name)
+  if (!named) throw new StoreError('unknown_route', `There is no named query "${String(call?.name).slice(0, 100)}".`)
+  const args = await parseArguments(call.name, named.args, untag(call.args))
+  const choices = new Set<unknown>()
+  const builder = (name: string, kind: Shape['kind']) => (given: unknown = {}): Choice => {
+    const { key, ...options } = isRecord(given) ? given : { key: given }
+    const choice = { collection: collectionOf(backend.catalog, name), kind, options: { ...options, ...key !== undefined && { keys: [key] }, ...kind === 'first' && { limit: 1 } } }
+    choices.add(choice)
+    return choice
+  }
+  const q = new Proxy({}, { get: (_, name: string) => ({ many: builder(name, 'many'), first: builder(name, 'first') }) })
+  const choice = await (async () => named.query({ q, args, user: caller.user, event: caller.event } as never))().catch(error => Promise.reject(hookError(error))) as Choice
+  if (!choices.has(choice)) throw new TypeError(`The named query "${call.name}" must return q.<collection>.many(...) or q.<collection>.first(...).`)
+  return { ...choice, query: parseQuery(choice.collection, choice.options, backend.limits) }
+}
+
+export async function shapeOf(backend: Backend, caller: Caller, call: NamedCall): Promise<Shape> {
+  const { collection, kind, query } = await resolveNamed(backend, caller, call)
+  const reached = [collection, ...targetsOf(query)]
+  for (const each of reached) backend.policy.check(each, true)
+  return { collection: collection.name, kind, options: encodeQuery(query), isSealed: reached.some(({ name }) => backend.policy.isSealed(name)) || undefined }
+}
+
+/** All the rows of a named query, in one answer. The caller has no say in which, so it cannot page. */
+export async function readNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<[Collection, Outcome]> {
+  const { collection, options } = await resolveNamed(backend, caller, call)
+  const outcome = await listRows({ ...backend, limits: { ...backend.limits, maxLimit: backend.limits.maxRows } }, { ...caller, isNamed: true }, collection, options)
+  if (outcome.next) checkLimit(backend.limits, 'maxRows', Infinity)
+  return [collection, outcome]
+}
