@@ -10,6 +10,8 @@ export default defineNuxtConfig({
   compatibilityDate: '2026-12-01',
   nitro: { compressPublicAssets: true, prerender: { routes: ['/200.html'] } },
   telemetry: false,
+  // The store knows who is signed in, and nuxt-auth-utils would ask for itself with no network there.
+  auth: { loadStrategy: 'none' },
   // Pages come from the server while there is one. Without, the empty shell starts, and fills itself from what is stored.
   pwa: {
     registerType: 'autoUpdate',

@@ -91,6 +91,8 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   const runtimeConfig = nuxt.options.runtimeConfig as { rstoreDrizzle?: object }
   runtimeConfig.rstoreDrizzle = { allowedOrigins: settings.allowedOrigins.join(), pubsubUrl: settings.pubsubUrl ?? '', ...runtimeConfig.rstoreDrizzle }
   nuxt.hook('nitro:config', (config) => {
+    // Nitro's own default turns each private field into a WeakMap, which is slow.
+    config.esbuild = { ...config.esbuild, options: { target: 'es2022', ...config.esbuild?.options } }
     const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
     config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
   })

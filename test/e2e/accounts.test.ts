@@ -4,6 +4,7 @@ import { WebSocket } from 'ws'
 import { chromium, describeWith } from '../support/prerequisites'
 import { type App, startPlayground } from './support/apps'
 import { useBrowser, type Window } from './support/browser'
+import { synced } from './support/playground'
 import { JITI, runNode } from './support/processes'
 
 let app: App
@@ -167,6 +168,8 @@ describeWith(chromium, 'teams in a browser', (executable) => {
     const tab = await openWindow(`${app.url}/teams`, owner)
     expect(await tab.list()).toEqual(['Secret plan'])
     await owner.page.getByRole('link', { name: 'jo' }).click()
+    // A sync that is under way when the login ends rightly gets a 401.
+    await Promise.all([owner, tab].map(synced))
     await owner.page.getByRole('button', { name: 'Sign out' }).click()
     await tab.page.getByText('to see your teams').waitFor()
     await enter(owner, 'kit', 'Sign in')

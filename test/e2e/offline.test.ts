@@ -1,4 +1,4 @@
-import { build } from 'vite'
+import { build } from 'esbuild'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
 import { STORAGE_CHECKS } from '../offline/storage-suite'
 import { chromium, describeWith } from '../support/prerequisites'
@@ -145,8 +145,8 @@ describeWith(chromium, 'the playground without a network', (executable) => {
   it('has an IndexedDB storage that passes the checks of any storage', async () => {
     const { page } = await openWindow(app.url)
     for (const [name, entry] of [['suite', 'test/offline/storage-suite.ts'], ['driver', 'src/runtime/client/storage/indexeddb.ts']] as const) {
-      const [{ output }] = await build({ root: CHECKOUT, configFile: false, logLevel: 'silent', build: { write: false, lib: { entry, name, formats: ['iife'] } } }) as never as [{ output: [{ code: string }] }]
-      await page.addScriptTag({ content: output[0].code })
+      const { outputFiles } = await build({ absWorkingDir: CHECKOUT, entryPoints: [entry], globalName: name, bundle: true, write: false })
+      await page.addScriptTag({ content: outputFiles[0]!.text })
     }
     for (const name of Object.keys(STORAGE_CHECKS)) {
       const [seen, expected] = await page.evaluate<unknown[]>(`suite.STORAGE_CHECKS[${JSON.stringify(name)}](driver.indexedDbStorage())`)

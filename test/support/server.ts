@@ -29,7 +29,7 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
       base: API,
       path: request.url.slice(`http://localhost${API}/`.length),
       header: name => request.headers.get(name) ?? undefined,
-      body: () => request.body ?? undefined,
+      body: () => request.body?.getReader(),
       event: request,
     })
     return new Response(body, { status, headers })

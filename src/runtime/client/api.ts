@@ -1,7 +1,7 @@
 import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
-import { parseKey } from '../model/keys'
+import { hasKey, parseKey } from '../model/keys'
 import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
-import { decodeRow, encodeRow } from '../model/values'
+import { decodeRow } from '../model/values'
 import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'
 import type { Watch } from './queries/observer'
@@ -40,6 +40,7 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
     $cache: {
       clear: () => engine.clear(),
       writeItem: ({ collection, key, item }: { collection: unknown, key?: unknown, item: Row }) => void writeItem(engine, find(collection), key ?? item, item),
+      writeItems: ({ collection, items }: { collection: unknown, items: Row[] }) => writeItems(engine, find(collection), items),
       deleteItem: ({ collection, key }: { collection: unknown, key: unknown }) => void writeItem(engine, find(collection), key, undefined),
     },
   }
@@ -95,7 +96,7 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
   const table = cache.table(collection)
   const key = mutations.placeholders.resolve(parseKey(collection, keyInput))
   const entry = table.entryOf(key)
-  const row = item && { ...decodeRow(collection, encodeRow(collection, item)), ...key }
+  const row = item && { ...toRow(collection, item, false), ...key }
   cache.batch(() => {
     table.change(entry, row, stampNow())
     // An answer that is only kept for its next use must not go on saying that the row is not there.
@@ -103,6 +104,24 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
     entry.isPinned = !!row
   })
   return entry.row && views.context.presenter.whole(collection, entry)
+}
+
+function writeItems({ cache }: Engine, collection: Collection, items: Row[]): void {
+  const table = cache.table(collection)
+  const stamp = stampNow()
+  cache.batch(() => {
+    for (const item of items) {
+      const row = toRow(collection, item, !Object.isFrozen(item))
+      const entry = table.entryOf(hasKey(collection, row) ? row : parseKey(collection, row))
+      table.change(entry, row, stamp)
+      entry.isPinned = true
+    }
+  })
+}
+
+/** The app may give either form of a value, and does not go through its own codec. */
+function toRow(collection: Collection, item: Row, isOwned: boolean): Row {
+  return decodeRow(collection, collection.codec?.encode(item) ?? item, isOwned)
 }
 
 /** Keeps the cache current for a query, without reading it. Returns the function that stops it. */

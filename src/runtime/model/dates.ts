@@ -20,12 +20,27 @@ export function withMicroseconds(text: string, date: unknown): string {
   return microsecondsOf(date) ? text.replace(/\.\d{3}/, fraction => fraction + String(microsecondsOf(date)).padStart(3, '0')) : text
 }
 
+const DAY = 86_400_000
+/** Rows that are sent together are often of one day. */
+let lastDay = { start: Number.NaN, text: '' }
+const padded = (count: number, length: number): string => String(Math.floor(count)).padStart(length, '0')
+
+/** What `toJSON` gives, in a fraction of its time. */
+export function dateText(date: Date): string | null {
+  const time = date.getTime()
+  const start = Math.floor(time / DAY) * DAY
+  if (Number.isNaN(time)) return null
+  if (start !== lastDay.start) lastDay = { start, text: date.toISOString().slice(0, -13) }
+  const rest = time - start
+  return `${lastDay.text}${padded(rest / 3_600_000, 2)}:${padded(rest / 60_000 % 60, 2)}:${padded(rest / 1000 % 60, 2)}.${padded(rest % 1000, 3)}Z`
+}
+
 /** Reads ISO 8601. A day alone is midnight UTC, and a time without an offset is not read, since it could mean any. */
 export function parseDate(text: string): Date | undefined {
   const [, day, dayOfMonth, finer = ''] = ISO_DATE.exec(text) ?? []
   const date = new Date(text)
   // Date reads 30 February as 2 March.
-  if (!day || new Date(day).getUTCDate() !== Number(dayOfMonth) || Number.isNaN(date.getTime())) return undefined
-  setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
+  if (!day || (Number(dayOfMonth) > 28 && new Date(day).getUTCDate() !== Number(dayOfMonth)) || Number.isNaN(date.getTime())) return undefined
+  if (finer) setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
   return date
 }

@@ -25,6 +25,8 @@ export function hasKey(collection: Collection, row: Row): boolean {
 }
 
 export function keyOf(collection: Collection, row: Row): Key {
+  const only = collection.key.length === 1 ? row[collection.key[0]!.name] : undefined
+  if (typeof only === 'string' || typeof only === 'number') return String(only)
   const parts = partsOf(collection, row)
   return parts.length === 1 ? parts[0]! : parts.map(escapePart).join(SEPARATOR)
 }

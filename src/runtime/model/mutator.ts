@@ -25,7 +25,7 @@ export interface Mutator<TInput = never, TArgs = never, TResult = unknown> {
 }
 
 /** A function that runs at once on the client, and for good on the server. It is the default export of a file in `shared/mutators`. */
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type
+
 export function defineMutator<TInput = void, TArgs = undefined, TResult = void>(mutator: Mutator<TInput, TArgs, TResult>): Mutator<TInput, TArgs, TResult> {
   return mutator
 }

@@ -14,6 +14,7 @@ export type Comparator = (a: Row, b: Row) => number
 
 export function rankOf(field: Field, value: unknown): Rank {
   if (value === null || value === undefined) return null
+  if (typeof value === 'string' ? field.type === 'text' && !field.storedAs : field.type === 'integer' && Number.isInteger(value)) return value as Rank
   const rank = typedRank(field, value)
   // SQLite lets any column hold anything, and the order must be total all the same.
   return typeof rank === 'string' || typeof rank === 'bigint' || (typeof rank === 'number' && !Number.isNaN(rank)) ? rank : String(value)
@@ -84,20 +85,31 @@ export function sortsNullLast({ dialect }: Field): boolean {
 }
 
 export function compareBy(order: readonly OrderTerm[]): Comparator {
-  return (a, b) => {
-    for (const { field, descending } of order) {
-      const first = rankOf(field, a[field.name])
-      const second = rankOf(field, b[field.name])
+  return order.reduceRight<Comparator>((rest, { field, descending }) => {
+    const { name } = field
+    const isNumeric = field.type === 'integer' || field.type === 'real'
+    return (a, b) => {
+      const x = a[name]
+      const y = b[name]
+      // Most orders are by a number, which is its own rank.
+      if (isNumeric && typeof x === 'number' && typeof y === 'number' && (x < y || x > y)) return x < y === descending ? 1 : -1
+      const first = rankOf(field, x)
+      const second = rankOf(field, y)
       const result = compareRanks(first, second)
-      if (result) return descending === ((first === null || second === null) && sortsNullLast(field)) ? result : -result
+      if (!result) return rest(a, b)
+      return descending === ((first === null || second === null) && sortsNullLast(field)) ? result : -result
     }
-    return 0
-  }
+  }, () => 0)
 }
 
 /** A map key that rows share when the given fields are equal. `null` when one is NULL, which equals nothing. */
 export function groupOf(fields: readonly Field[], row: Row): Rank {
   if (fields.length === 1) return rankOf(fields[0]!, row[fields[0]!.name])
-  const ranks = fields.map(field => rankOf(field, row[field.name]))
-  return ranks.includes(null) ? null : JSON.stringify(ranks.map(String))
+  let group = ''
+  for (const field of fields) {
+    const rank = rankOf(field, row[field.name])
+    if (rank === null) return null
+    group += typeof rank === 'string' ? `${rank.length}:${rank}` : `${rank},`
+  }
+  return group
 }

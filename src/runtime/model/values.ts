@@ -1,5 +1,5 @@
 import { type Collection, type Field, isRecord, itemOf, type Row } from './catalog'
-import { microsecondsOf, parseDate, withMicroseconds } from './dates'
+import { dateText, microsecondsOf, parseDate, withMicroseconds } from './dates'
 import { textFlaw } from './formats'
 import type { FieldSpec, FieldType } from './manifest'
 
@@ -114,8 +114,8 @@ export function encodeUntyped(value: unknown): unknown {
 export function encodeValue(field: FieldSpec | undefined, value: unknown, isPlain = false): unknown {
   if (field?.item && Array.isArray(value)) return value.map(member => encodeValue(field.item, member, isPlain))
   if (field?.type === 'custom') return tag(value)
-  const encoded = encodeUntyped(value)
-  return !isPlain && isText(encoded) ? withMicroseconds(encoded, value) : encoded
+  if (value instanceof Date) return isPlain ? dateText(value) : withMicroseconds(dateText(value)!, value)
+  return encodeUntyped(value)
 }
 
 export function decodeValue(field: FieldSpec, value: unknown): unknown {
@@ -147,28 +147,39 @@ export function readValue(field: Field, input: unknown): unknown {
   return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string) ? undefined : value
 }
 
-function convertRow(collection: Collection, row: Row, convert: (field: Field | undefined, value: unknown) => unknown, convertNested: (collection: Collection, row: Row) => Row): Row {
-  const converted: Row = { ...row }
-  for (const name in converted) {
-    const field = collection.fields.get(name)
-    const target = field ? undefined : collection.relations.get(name)?.target
-    const value = row[name]
-    const nested = target && ((item: unknown): unknown => isRecord(item) ? convertNested(target, item) : item)
-    converted[name] = !nested ? convert(field, value) : Array.isArray(value) ? value.map(nested) : nested(value)
-  }
-  return converted
+type Converters = [name: string, convert: (value: unknown) => unknown][]
+
+/** For each collection, the members of a row that are not JSON as they stand. */
+const decoders = new WeakMap<Collection, Converters>()
+
+function eachIncluded(value: unknown, convert: (row: Row) => Row): unknown {
+  return Array.isArray(value) ? value.map(row => eachIncluded(row, convert)) : isRecord(value) ? convert(value) : value
 }
 
 /** A row, with its included rows, as JSON. */
 export function encodeRow(collection: Collection, row: Row, isPlain = false): Row {
-  return convertRow(collection, collection.codec?.encode(row) ?? row, (field, value) => encodeValue(field, value, isPlain), (target, child) => encodeRow(target, child, isPlain))
+  const encoded: Row = { ...collection.codec?.encode(row) ?? row }
+  for (const name in encoded) {
+    const value = encoded[name]
+    if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) continue
+    const target = collection.relations.get(name)?.target
+    encoded[name] = target ? eachIncluded(value, child => encodeRow(target, child, isPlain)) : encodeValue(collection.fields.get(name), value, isPlain)
+  }
+  return encoded
 }
 
-const decodeMember = (field: Field | undefined, value: unknown): unknown => field ? decodeValue(field, value) : value
-
-/** A row, with its included rows, from JSON. Names that the collection lacks pass through. */
-export function decodeRow(collection: Collection, row: Row): Row {
-  const decoded = convertRow(collection, row, decodeMember, decodeRow)
+/** A row, with its included rows, from JSON. Names that the collection lacks pass through. One that `isOwned` is nobody else's, and needs no copy. */
+export function decodeRow(collection: Collection, row: Row, isOwned = false): Row {
+  let converters = decoders.get(collection)
+  if (!converters) {
+    const coded = [...collection.fields.values()].filter(({ type, format }) => VALUE_TYPES[type].decode && (type !== 'text' || format))
+    decoders.set(collection, converters = [
+      ...coded.map((field): Converters[number] => [field.name, value => decodeValue(field, value)]),
+      ...[...collection.relations].map(([name, { target }]): Converters[number] => [name, value => eachIncluded(value, child => decodeRow(target, child))]),
+    ])
+  }
+  const decoded: Row = isOwned ? row : { ...row }
+  for (const [name, convert] of converters) if (decoded[name] !== undefined && Object.hasOwn(row, name)) decoded[name] = convert(row[name])
   return collection.codec?.decode(decoded) ?? decoded
 }
 

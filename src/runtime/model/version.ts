@@ -27,7 +27,11 @@ export function createClock(): () => Version {
   return () => `${node}:${tick = Math.max(tick + 1, Date.now() * 1000)}`
 }
 
+/** Asking for random bits costs about the same however many they are. */
+let spare: number[] = []
+
 /** 128 random bits. `crypto.randomUUID` is missing on pages served over plain HTTP. */
 export function randomId(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(16)), byte => byte.toString(16).padStart(2, '0')).join('')
+  if (!spare.length) spare = [...crypto.getRandomValues(new Uint32Array(256))]
+  return spare.splice(-4).map(word => word.toString(16).padStart(8, '0')).join('')
 }

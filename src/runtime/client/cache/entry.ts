@@ -51,8 +51,8 @@ export class Entry {
   stored: Row | undefined
   /** Sweeps since it was last needed. */
   idleSweeps = 0
-  /** The object that the app gets for `row`, once somebody has asked. */
-  shown: Row | undefined
+  /** The object that the app has got, once somebody has asked, and the state that it was made of. */
+  shown: { row: Row, from: Row, isOptimistic: boolean } | undefined
   /** The key that it had first. */
   readonly identity: Key
 

@@ -1,4 +1,5 @@
 const CHUNK_SIZE = 256
+const FIRST_PICK = 72
 
 /** The first position for which `isPast` holds, given that it then holds for all later ones. */
 export function firstWhere<T>(items: readonly T[], isPast: (item: T) => boolean): number {
@@ -13,21 +14,25 @@ export function firstWhere<T>(items: readonly T[], isPast: (item: T) => boolean)
 }
 
 /**
- * Items in order, kept in short chunks so that adding or removing one moves few others. They are first sorted when
- * they are first scanned. An item must not change its place in the order while it is in the list.
+ * Items in order, kept in short chunks so that adding or removing one moves few others. Most queries want only the first
+ * few, so the first scan picks those out, and the rest are sorted if a scan gets that far. An item must not change its
+ * place in the order while it is in the list.
  */
 export class SortedList<T> {
-  #unsorted: Set<T> | undefined = new Set()
-  #chunks: T[][] = []
+  readonly #chunks: T[][] = []
+  /** In no order, and all after those in the chunks. It becomes a set when one has to be found in it. */
+  #rest: T[] | Set<T> | undefined = []
+  #hasPicked = false
 
   constructor(private readonly compare: (a: T, b: T) => number) {}
 
   get isEmpty(): boolean {
-    return !(this.#unsorted?.size ?? this.#chunks.length)
+    return !this.#chunks.length && !(Array.isArray(this.#rest) ? this.#rest.length : this.#rest?.size)
   }
 
   add(item: T): void {
-    if (this.#unsorted) return void this.#unsorted.add(item)
+    if (!this.#hasPicked && Array.isArray(this.#rest)) return void this.#rest.push(item)
+    if (this.#rest && (!this.#chunks.length || this.compare(item, this.#chunks.at(-1)!.at(-1)!) > 0)) return void (Array.isArray(this.#rest) ? this.#rest.push(item) : this.#rest.add(item))
     if (!this.#chunks.length) return void this.#chunks.push([item])
     const [index, position] = this.#locate(other => this.compare(other, item) > 0)
     const chunk = this.#chunks[index]!
@@ -36,9 +41,10 @@ export class SortedList<T> {
   }
 
   delete(item: T): void {
-    if (this.#unsorted) return void this.#unsorted.delete(item)
     let [index, position] = this.#locate(other => this.compare(other, item) >= 0)
     if (this.#chunks[index]?.[position] !== item) {
+      if (Array.isArray(this.#rest)) this.#rest = new Set(this.#rest)
+      if (this.#rest?.delete(item)) return
       // Freezing a row does not stop an app from changing a Date in it.
       index = this.#chunks.findIndex(chunk => (position = chunk.indexOf(item)) >= 0)
     }
@@ -49,19 +55,49 @@ export class SortedList<T> {
 
   /** The items from the first for which `isPast` holds. */
   * from(isPast: (item: T) => boolean): Generator<T> {
-    if (this.#unsorted) {
-      const sorted = [...this.#unsorted].sort(this.compare)
-      for (let start = 0; start < sorted.length; start += CHUNK_SIZE) this.#chunks.push(sorted.slice(start, start + CHUNK_SIZE))
-      this.#unsorted = undefined
-    }
+    while (this.#rest && !(this.#chunks.length && isPast(this.#chunks.at(-1)!.at(-1)!))) this.#sortMore()
     for (let [index, position] = this.#locate(isPast); index < this.#chunks.length; index++, position = 0) {
       const chunk = this.#chunks[index]!
       while (position < chunk.length) yield chunk[position++]!
+      if (this.#rest && index === this.#chunks.length - 1) this.#sortMore()
     }
+  }
+
+  #sortMore(): void {
+    const items = Array.isArray(this.#rest) ? this.#rest : [...this.#rest!]
+    const count = this.#hasPicked || items.length <= 2 * FIRST_PICK ? items.length : FIRST_PICK
+    if (count < items.length) partition(items, count, this.compare)
+    const sorted = items.splice(0, count).sort(this.compare)
+    for (let start = 0; start < count; start += CHUNK_SIZE) this.#chunks.push(sorted.slice(start, start + CHUNK_SIZE))
+    this.#rest = items.length ? items : undefined
+    this.#hasPicked = true
   }
 
   #locate(isPast: (item: T) => boolean): [chunk: number, position: number] {
     const index = Math.max(0, Math.min(this.#chunks.length - 1, firstWhere(this.#chunks, chunk => isPast(chunk.at(-1)!))))
     return [index, firstWhere(this.#chunks[index] ?? [], isPast)]
+  }
+}
+
+/** Moves the `count` smallest items to the front. Each pivot is the least of a few, since `count` is small. */
+function partition<T>(items: T[], count: number, compare: (a: T, b: T) => number): void {
+  for (let low = 0, high = items.length; high - low > 1 && low < count && count < high;) {
+    let place = low + Math.floor(Math.random() * (high - low))
+    for (let tries = Math.min(32, (high - low) / (count - low) >> 2); tries > 0; tries--) {
+      const other = low + Math.floor(Math.random() * (high - low))
+      if (compare(items[other]!, items[place]!) < 0) place = other
+    }
+    const pivot = items[place]!
+    items[place] = items[low]!
+    let last = low
+    for (let at = low + 1; at < high; at++) {
+      const item = items[at]!
+      if (compare(item, pivot) >= 0) continue
+      items[last++] = item
+      items[at] = items[last]!
+    }
+    items[last] = pivot
+    if (last < count) low = last + 1
+    else high = last
   }
 }

@@ -16,6 +16,8 @@ export interface News {
   isDelete?: boolean
 }
 
+const NO_INDEXES: RowIndex[] = []
+
 export type Watcher = (news: News) => void
 
 /** The cached rows of one collection: confirmed rows, pending writes on top, and who to tell when they change. */
@@ -107,7 +109,7 @@ export class Table {
   /** Works out the visible row again. Followers hear of it if it has changed, or if `isNews` says that something else has. */
   replay(entry: Entry, isNews = false): void {
     let row = entry.confirmed
-    for (const write of entry.pending ?? []) row = write.apply(row)
+    if (entry.pending) for (const write of entry.pending) row = write.apply(row)
     this.#show(entry, row, isNews)
   }
 
@@ -118,15 +120,16 @@ export class Table {
     entry.idleSweeps = 0
     if (after === before && !isNews) return
 
-    const moved = [...this.indexes.values()].filter(index => index.isMovedBy(before, after))
+    const moved = this.indexes.size ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after)) : NO_INDEXES
     for (const index of moved) index.delete(entry)
     entry.row = after
     for (const index of moved) index.add(entry)
-
-    const followers = new Set<Follower>(entry.holders)
-    if (before) this.followers.find(before, followers)
-    if (after && after !== before) this.followers.find(after, followers)
-    for (const follower of followers) follower.touch(entry, before)
+    if (entry.holders || this.followers.size) {
+      const followers = new Set<Follower>(entry.holders)
+      if (before) this.followers.find(before, followers)
+      if (after && after !== before) this.followers.find(after, followers)
+      for (const follower of followers) follower.touch(entry, before)
+    }
     this.onChange(this)
   }
 
@@ -164,7 +167,7 @@ export class Table {
     let index = this.indexes.get(id)
     if (!index) {
       this.indexes.set(id, index = new RowIndex(fields, order))
-      for (const entry of this.entries.values()) index.add(entry)
+      this.entries.forEach(index.add)
     }
     return index
   }

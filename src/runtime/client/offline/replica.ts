@@ -157,7 +157,7 @@ export class Replica {
 
   #read(record: StoredRow): Row | undefined {
     try {
-      const row = decodeRow(this.collection, record[0])
+      const row = decodeRow(this.collection, record[0], true)
       return record[1] === this.#shape && hasKey(this.collection, row) ? row : record[2] ? this.#fit(row) : undefined
     }
     catch {

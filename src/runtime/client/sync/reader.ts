@@ -86,7 +86,7 @@ export class Reader {
     for (let search: string | undefined = encodeSearch({ ...params, ...encodeQuery(query) }); search !== undefined;) {
       const { result, version, next } = await this.remote.send({ type: 'fetchMany', collection, search })
       if (!Array.isArray(result)) throw new StoreError('internal', `The server answered a query of "${collection.name}" with something other than a list.`)
-      for (const row of result) all.rows.push(decodeRow(collection, row))
+      for (const row of result) all.rows.push(decodeRow(collection, row, true))
       all.version ??= version
       search = next
     }

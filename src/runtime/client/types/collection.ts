@@ -108,6 +108,8 @@ export interface CacheApi<TSchema> {
   clear: () => void
   /** Puts a row in the cache, or some fields of one. */
   writeItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key?: AnyKey<TSchema, TName>, item: Partial<FieldsOf<TSchema, TName>> }) => void
+  /** The same for many whole rows. It keeps these very objects, so do not change them afterwards. */
+  writeItems: <TName extends keyof TSchema>(entries: { collection: Named<TName>, items: readonly FieldsOf<TSchema, TName>[] }) => void
   /** Takes a row out of the cache. */
   deleteItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key: AnyKey<TSchema, TName> }) => void
 }

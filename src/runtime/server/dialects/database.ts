@@ -5,7 +5,7 @@ import type { Tally } from '../../model/queries/aggregate'
 import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
-import type { Selector } from './expressions'
+import { render, type Selector } from './expressions'
 import { type Action, databaseBusy, failureError, noTransactions } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
@@ -29,8 +29,9 @@ export class Database {
   readonly filters: Filters
   readonly #context: SqlContext
 
-  constructor(private readonly options: DatabaseOptions, private readonly isInTransaction = false) {
-    this.tables = new Tables(options.tables)
+  /** With a `parent`, it is that database within a transaction. */
+  constructor(private readonly options: DatabaseOptions, private readonly parent?: Database) {
+    this.tables = parent?.tables ?? new Tables(options.tables)
     this.#context = { dialect: options.dialect, tables: this.tables }
     this.filters = new Filters(this.#context)
   }
@@ -73,7 +74,7 @@ export class Database {
     }
     try {
       const transaction = this.options.dialect.transact(await this.options.useDrizzle(), tx => work(
-        new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, true),
+        new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, this),
         new Proxy(tx as object, { get: (target, name) => Reflect.get(whileOpen(target) as object, name) }),
       ), isSerializable)
       if (!transaction) throw noTransactions()
@@ -100,7 +101,7 @@ export class Database {
 
   /** A table's name, or a column's, as Drizzle writes it. Only the app's instance knows its `casing`. */
   async spell(name: Table | Column): Promise<string> {
-    return (await this.options.useDrizzle() as Selector).select({ one: sql`1` }).from(sql`${name}`).toSQL().sql.replace(/^select 1 from /, '')
+    return render(await this.options.useDrizzle(), sql`${name}`)
   }
 
   /** What the database said of a failure, if it is one that the dialect knows. */
@@ -113,10 +114,10 @@ export class Database {
     return {
       db,
       guards,
-      isInTransaction: this.isInTransaction,
+      isInTransaction: !!this.parent,
       table: this.tables.of(collection),
       key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
-      projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
+      projection: this.tables.remember(`write ${collection.name}`, () => new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) })))),
       matching: values => junction('and', Object.entries(values).map(([name, value]) => {
         const field = collection.fields.get(name)!
         return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
@@ -155,7 +156,7 @@ export class Database {
         return await statement(await this.options.useDrizzle())
       }
       catch (error) {
-        if (this.explain(error)?.kind !== 'busy' || this.isInTransaction || attempt === BUSY_DELAYS.length) throw error
+        if (this.explain(error)?.kind !== 'busy' || this.parent || attempt === BUSY_DELAYS.length) throw error
         await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
       }
     }

@@ -37,6 +37,12 @@ export interface Target {
   isInTransaction: boolean
 }
 
+/**
+ * A quicker way to the results of a projection than Drizzle's builder. `rest` is all that follows `from`, and with `isOne`
+ * it gives one row at most. Where that gives `undefined`, the builder has to run after all.
+ */
+export type Packer = (db: unknown, projection: Projection) => (db: unknown, rest: SQL, isOne: boolean) => Promise<Row[] | undefined>
+
 /** What differs between databases. */
 export interface Dialect {
   /** A condition that matches a `like` pattern. */
@@ -54,6 +60,7 @@ export interface Dialect {
   /** What a column is sorted by, where Drizzle's value for it would not find the same place again. */
   stored?: (field: Field, column: Column) => SQL | undefined
 
+  pack?: Packer
   /** Each write is atomic with the reading of its rows. They give `undefined` if no row matches. */
   insert: (target: Target, values: Row) => Promise<Row>
   update: (target: Target, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>

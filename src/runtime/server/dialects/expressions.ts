@@ -33,7 +33,12 @@ export function readAs(expression: Expression, value: SQL = sql`${unaliased(expr
   return sql`${value}`.mapWith(decoderOf(expression))
 }
 
-function decoderOf(expression: Expression): Column {
+export function decoderOf(expression: Expression): Column {
   if (is(expression, SQL.Aliased)) return decoderOf(expression.sql)
   return is(expression, SQL) ? (expression as unknown as { decoder: Column }).decoder : expression
+}
+
+/** SQL that has no parameters, as the app's instance writes it. Only that knows its `casing`. */
+export function render(db: unknown, part: SQL): string {
+  return (db as Selector).select({ one: sql`1` }).from(part).toSQL().sql.replace(/^select 1 from /, '')
 }

@@ -18,17 +18,17 @@ export interface Output {
 /** What to select for some values, and how to make a row of the result. The selected names are ours, so they never clash. */
 export class Projection {
   readonly selection: Record<string, Expression> = {}
-  readonly #outputs: { name: string, alias: string, isHidden?: boolean, finer?: string }[]
+  readonly outputs: { name: string, alias: string, field?: Field, isHidden?: boolean, finer?: string }[]
 
   constructor(dialect: Dialect, outputs: Output[]) {
-    this.#outputs = outputs.map(({ name, expression, field, value, isHidden }, position) => {
+    this.outputs = outputs.map(({ name, expression, field, value, isHidden }, position) => {
       const alias = `c${position}`
       const plain = value ?? sql`${unaliased(expression)}`
       const exact = (field && dialect.exact?.(field, plain)) ?? value
       this.selection[alias] = exact ? readAs(expression, exact) : unaliased(expression)
-      if (field?.storedAs !== 'microseconds') return { name, alias, isHidden }
+      if (field?.storedAs !== 'microseconds') return { name, alias, field, isHidden }
       this.selection[`${alias}u`] = sql`${dialect.microseconds!(plain)}`.mapWith(Number)
-      return { name, alias, isHidden, finer: `${alias}u` }
+      return { name, alias, field, isHidden, finer: `${alias}u` }
     })
   }
 
@@ -44,7 +44,7 @@ export class Projection {
 
   toRow(result: Row, withHidden = false): Row {
     const row: Row = {}
-    for (const { name, alias, isHidden, finer } of this.#outputs) {
+    for (const { name, alias, isHidden, finer } of this.outputs) {
       if (isHidden && !withHidden) continue
       row[name] = result[alias]
       if (finer) setMicroseconds(result[alias], result[finer] as number)

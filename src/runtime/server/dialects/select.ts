@@ -1,11 +1,12 @@
-import { type Column, sql } from 'drizzle-orm'
+import { type Column, type SQL, sql } from 'drizzle-orm'
 import type { Field, Row } from '../../model/catalog'
 import { allOf, oneOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
-import type { Selector } from './expressions'
-import { Projection } from './projection'
+import type { Packer } from './dialect'
+import { render, type Selector } from './expressions'
+import { type Output, Projection } from './projection'
 
 /** One statement's worth of a query: its own rows, without includes. */
 export interface Selection {
@@ -25,35 +26,43 @@ export interface Selected {
   cursor?: string
 }
 
+/** The parts of a statement that are the same whatever its condition. */
+function outline(db: unknown, context: SqlContext, { query, scope, fields, withCursor }: Selection): { projection: Projection, cursor: Output[], order: SQL, packed?: ReturnType<Packer>, from: SQL } {
+  const { collection } = query
+  const { tables, dialect } = context
+  const extras = Object.entries(scope?.extras ?? {}).map(([name, expression]) => ({ name, expression }))
+  const make = (): ReturnType<typeof outline> => {
+    const cursor = withCursor ? cursorOutputs(context, query) : []
+    const projection = new Projection(dialect, [...fields.map(field => ({ name: field.name, field, expression: tables.column(collection, field) })), ...extras, ...cursor])
+    const order = sql.join(query.order.map(({ field, descending }) => sql`${tables.column(collection, field)} ${sql.raw(descending ? 'desc' : 'asc')}`), sql`, `)
+    const isPlain = !extras.length && tables.isTable(collection)
+    return { projection, cursor, order: isPlain ? sql.raw(render(db, order)) : order, from: sql.raw(isPlain ? render(db, sql`${tables.of(collection)}`) : ''), packed: isPlain ? dialect.pack?.(db, projection) : undefined }
+  }
+  return extras.length ? make() : tables.remember(JSON.stringify([collection.name, withCursor, fields.map(field => field.name), query.order.map(({ field, descending }) => [field.name, descending])]), make)
+}
+
 export async function select(instance: unknown, context: SqlContext, selection: Selection): Promise<Selected> {
   const db = instance as Selector
-  const { query, scope, fields, take, parents, withCursor } = selection
-  const { collection } = query
+  const { query, scope, take, parents, withCursor } = selection
+  const { collection, offset } = query
   const table = context.tables.of(collection)
-  const columnOf = (field: Field): Column => context.tables.column(collection, field)
-
-  const cursor = withCursor ? cursorOutputs(context, query) : []
-  const projection = new Projection(context.dialect, [
-    ...fields.map(field => ({ name: field.name, field, expression: columnOf(field) })),
-    ...Object.entries(scope?.extras ?? {}).map(([name, expression]) => ({ name, expression })),
-    ...cursor,
-  ])
-  const order = query.order.map(({ field, descending }) => sql`${columnOf(field)} ${sql.raw(descending ? 'desc' : 'asc')}`)
+  const { projection, cursor, order, from, packed } = outline(db, context, selection)
   const where = junction('and', [
     conditionSql(context, collection, allOf(conditionOf(query), parents && oneOf(parents.fields, parents.values))),
     query.after === undefined ? undefined : afterSql(context, query, query.after),
-    filterSql(context, collection, scope),
+    scope?.condition || scope?.where.length ? filterSql(context, collection, scope) : undefined,
   ])
 
   let results: Row[]
   if (parents && query.limit !== undefined && parents.values.length > 1) {
-    const place = sql`row_number() over (partition by ${sql.join(parents.fields.map(columnOf), sql`, `)} order by ${sql.join(order, sql`, `)})`
+    const place = sql`row_number() over (partition by ${sql.join(parents.fields.map((field): Column => context.tables.column(collection, field)), sql`, `)} order by ${order})`
     const ranked = db.select({ ...projection.aliased(), place: place.as('place') }).from(table).where(where).as('ranked')
     results = await db.select(projection.from(ranked)).from(ranked).where(sql`${ranked.place} <= ${query.limit}`).orderBy(sql`${ranked.place}`).limit(take)
   }
   else {
     const limit = parents ? Math.min(take, query.limit ?? take) : take
-    results = await db.select(projection.selection).from(table).where(where).orderBy(...order).limit(limit).offset(query.offset)
+    results = await packed?.(db, sql`${from} where ${where} order by ${order} ${sql.raw(`limit ${limit} offset ${offset}`)}`, limit === 1)
+      ?? await db.select(projection.selection).from(table).where(where).orderBy(order).limit(limit).offset(offset)
   }
   return { rows: results.map(result => projection.toRow(result)), cursor: withCursor && results.length === take ? encodeCursor(cursor, projection.toRow(results[take - 2]!, true)) : undefined }
 }

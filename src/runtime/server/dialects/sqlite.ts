@@ -4,6 +4,7 @@ import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
 import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure, Guards } from './dialect'
+import { pack } from './sqlite-packed'
 import { transact } from './sqlite-transaction'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
@@ -55,6 +56,7 @@ export const sqlite: Dialect = {
     return result && projection.toRow(result)
   },
 
+  pack,
   transact,
 
   execute: (db, statement) => (db as LibSQLDatabase).run(statement),

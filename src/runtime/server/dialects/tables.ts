@@ -3,10 +3,21 @@ import { type Collection, type Field, isRecord } from '../../model/catalog'
 
 /** The app's Drizzle tables and views, found by collection and field. */
 export class Tables {
+  readonly #remembered = new Map<string, unknown>()
+
   constructor(private readonly sources: Record<string, Table | View>) {}
 
   of(collection: Collection): Table {
     return this.sources[collection.name] as Table
+  }
+
+  /** Keeps what is worked out from the schema and a query's shape. Clients choose the shapes, so there is a bound. */
+  remember<T>(id: string, make: () => T): T {
+    if (this.#remembered.has(id)) return this.#remembered.get(id) as T
+    if (this.#remembered.size >= 1000) this.#remembered.clear()
+    const made = make()
+    this.#remembered.set(id, made)
+    return made
   }
 
   isTable(collection: Collection): boolean {

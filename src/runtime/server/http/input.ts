@@ -22,8 +22,13 @@ function isDeeperThan(value: unknown, depth: number): boolean {
   return typeof value === 'object' && value !== null && (depth === 0 || Object.values(value).some(member => isDeeperThan(member, depth - 1)))
 }
 
+/** Within the server, a part of a request's body may be text. */
+export interface Body {
+  read: () => Promise<{ done?: boolean, value?: Uint8Array | string }>
+}
+
 /** Reads a JSON body, and stops as soon as it is past the limit. A byte-order mark is skipped. */
-export async function readJsonBody(header: (name: string) => string | undefined, body: ReadableStream<Uint8Array> | undefined, limits: Limits): Promise<unknown> {
+export async function readJsonBody(header: (name: string) => string | undefined, body: Body | undefined, limits: Limits): Promise<unknown> {
   const [, charset = 'utf-8'] = /charset="?([\w-]+)/i.exec(header('content-type') ?? '') ?? []
   if (!/^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(header('content-type') ?? '') || !/^utf-?8$/i.test(charset)) {
     throw new StoreError('not_json', 'Send the body as JSON in UTF-8, with the header "Content-Type: application/json".')
@@ -39,12 +44,10 @@ export async function readJsonBody(header: (name: string) => string | undefined,
       throw new StoreError('invalid_json', 'The body is not valid UTF-8. Save it in that encoding.')
     }
   }
-  const reader = body?.getReader()
   let text = ''
   let size = 0
-  for (let part = await reader?.read(); part && !part.done; part = await reader?.read()) {
-    // Within the server, a request's body may be text.
-    const bytes = typeof part.value === 'string' ? new TextEncoder().encode(part.value) : part.value
+  for (let part = await body?.read(); part && !part.done; part = await body?.read()) {
+    const bytes = typeof part.value === 'string' ? new TextEncoder().encode(part.value) : part.value!
     checkLimit(limits, 'maxBodyBytes', size += bytes.length)
     text += decode(bytes)
   }

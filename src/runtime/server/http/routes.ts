@@ -12,7 +12,7 @@ import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
 import { writeRow } from '../operations/write'
 import { encodeResult, runBatch } from './batch'
-import { parseSearch, readJsonBody } from './input'
+import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { answerNamed } from './named'
 import { unwrap } from './superjson'
@@ -25,7 +25,7 @@ export interface HttpRequest {
   /** What follows the base and its slash, still percent-encoded, with the query string. */
   path: string
   header: (name: string) => string | undefined
-  body: () => ReadableStream<Uint8Array> | undefined
+  body: () => Body | undefined
   /** Passed on to hooks. */
   event: unknown
 }

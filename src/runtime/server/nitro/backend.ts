@@ -6,6 +6,7 @@ import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
 
 let backend: RootBackend | undefined
+let base: string | undefined
 let hub: Hub | undefined
 
 /** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
@@ -29,5 +30,5 @@ export function useHub(): Hub {
 
 /** The path of the API, as clients see it. */
 export function apiBase(): string {
-  return useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath
+  return base ??= useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath
 }

@@ -22,7 +22,7 @@ export interface NamedQuery<TInput, TArgs, TChosen> {
 }
 
 /** A query that clients call by name. It is the default export of a file in `server/queries`. */
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type
+
 export function defineQuery<TChosen extends Chosen, TInput = void, TArgs = undefined>(query: NamedQuery<TInput, TArgs, TChosen>): NamedQuery<TInput, TArgs, TChosen> {
   return query
 }

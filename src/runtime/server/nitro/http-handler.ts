@@ -1,8 +1,12 @@
-import { defineEventHandler, type EventHandler, getRequestHeader, getRequestWebStream, setResponseHeaders, setResponseStatus } from 'h3'
+import { defineEventHandler, type EventHandler, getRequestHeader, getRequestWebStream, type H3Event, readRawBody, setResponseHeaders, setResponseStatus } from 'h3'
 import { config } from '#rstore-drizzle/server'
+import type { Body } from '../http/input'
 import { handleRequest } from '../http/routes'
 import { apiBase, useBackend } from './backend'
 import { answerOverUnreadBody } from './unread-body'
+
+/** Matches the segments of the API's own path. */
+let base: RegExp | undefined
 
 const handler: EventHandler = defineEventHandler(async (event) => {
   let stream: ReadableStream<Uint8Array> | undefined
@@ -10,9 +14,9 @@ const handler: EventHandler = defineEventHandler(async (event) => {
     method: event.method,
     base: apiBase(),
     // `event.path` is partly decoded, which would lose the difference between `::` and `%3A%3A` in a key.
-    path: skipSegments(event.node.req.url ?? event.path, config.apiPath.split('/').length),
+    path: (event.node.req.url ?? event.path).replace(base ??= new RegExp(`^(?:[^/?]*/?){${config.apiPath.split('/').length}}`), ''),
     header: name => getRequestHeader(event, name),
-    body: () => stream = getRequestWebStream(event),
+    body: () => isSmall(event) ? wholeBody(event) : (stream = getRequestWebStream(event))?.getReader(),
     event,
   })
   setResponseStatus(event, status)
@@ -20,8 +24,20 @@ const handler: EventHandler = defineEventHandler(async (event) => {
   return stream && status >= 400 && !event.node.req.complete ? answerOverUnreadBody(event, body) : body
 })
 
-function skipSegments(url: string, count: number): string {
-  return url.replace(new RegExp(`^(?:[^/?]*/?){${count}}`), '')
+/** A stream costs more than a small write does. One that may be past the limit needs it, to be stopped in time. */
+function isSmall(event: H3Event): boolean {
+  return Number(getRequestHeader(event, 'content-length') ?? Infinity) <= Math.min(65_536, useBackend().limits.maxBodyBytes)
+}
+
+function wholeBody(event: H3Event): Body {
+  let isRead = false
+  return {
+    async read() {
+      if (isRead) return { done: true }
+      isRead = true
+      return { value: await readRawBody(event, false) ?? '' }
+    },
+  }
 }
 
 export default handler

@@ -1,5 +1,5 @@
 import type { User } from '../../model/app-schema'
-import { isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import { CLIENT_SECRET_HEADER, getSubscriptionId, LOGIN_CHANGED_CODE, type ServerFrame, type SubscriptionMessage, USER_HEADER, userTag, VERSIONS_EXTENSION } from '../../model/messages'
@@ -123,15 +123,18 @@ export class Connection implements Recipient {
     this.close(1013, 'The server has fallen behind with this socket.')
   }
 
-  /** Checks the login and every subscription again, as if they were new. */
+  /** Checks the login and every subscription again, as if they were new. Of the plain ones to a collection, one stands for all. */
   review(): void {
     clearTimeout(this.#reviewTimer)
     this.#reviewTimer = undefined
     this.#inTurn(async () => {
+      const unchanged = new Set<Collection>()
       for (const [id, old] of [...this.#subscriptions]) {
+        if (old.grant.isPlain && unchanged.has(old.request.collection)) continue
         const grant = await this.#obtain(old.request).catch(error => this.#reject(old.message, error))
         if (!grant || String(grant.hidden.map(field => field.name)) !== String(old.grant.hidden.map(field => field.name))) return this.#expire()
         if (this.#isClosed) return
+        if (grant.isPlain && grant.topic.id === old.grant.topic.id) unchanged.add(old.request.collection)
         this.#keep(id, { ...old, grant })
         if (grant.topic.id !== old.grant.topic.id) this.delivery.add({ changes: new Map(), rechecks: [{ collection: grant.topic.collection }], version: this.hub.backend.clock() })
       }

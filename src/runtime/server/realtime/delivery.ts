@@ -25,6 +25,7 @@ interface Contents {
   rechecks: Set<Collection>
 }
 
+const NO_RECHECKS = new Set<Collection>()
 const MAX_WAITING = 10_000
 
 /** Turns changes into the frames of one socket. They keep their order, even where a hook or the database makes one wait. */
@@ -36,6 +37,7 @@ export class Delivery {
   constructor(private readonly hooks: HookRunner, private readonly recipient: Recipient) {}
 
   add(parcel: Parcel): void {
+    if (!this.#last && this.#sendPlain(parcel)) return
     this.#inTurn(() => {
       const contents: Contents = { frames: [], rechecks: new Set() }
       const packing = eachInTurn([...parcel.changes], ([update, glimpses]) => this.#pack(contents, update, glimpses))
@@ -64,6 +66,17 @@ export class Delivery {
       if (this.#last === last) this.#last = undefined
     })
     this.#last = last
+  }
+
+  /** The most usual parcel is one change that one subscription plainly sees, and needs none of the steps below. */
+  #sendPlain(parcel: Parcel): boolean {
+    const [first] = parcel.changes
+    if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) return false
+    const [update, [{ view, grant }]] = first as [Update, [Glimpse]]
+    if (view instanceof Promise || !view.after || !view.wantsAfter || grant.present || this.hooks.has('realtime.filter', update.collection.name)) return false
+    const frame = !(update.author && this.recipient.isAuthor(update.author)) && update.sharedFrame({ before: view.before === false ? undefined : update.before, after: update.after }, grant.hidden, this.recipient.isExtended)
+    if (frame) this.#send({ frames: [frame], rechecks: NO_RECHECKS }, parcel)
+    return true
   }
 
   /** The base protocol has no way to say "read again", or that frames belong together. */

@@ -30,6 +30,8 @@ export interface Grant {
   topic: Topic
   hidden: readonly Field[]
   dependencies: Dependency[]
+  /** It is for a list, and nothing but the rules has had a say, so any other such grant of the collection has the same scope. */
+  isPlain?: boolean
   /** Runs the `after` hooks of the matching read on a row. Absent if there are none. */
   present?: (row: Row) => Promise<Row | undefined>
 }
@@ -77,6 +79,7 @@ export async function grantTo(backend: Backend, caller: Caller, { collection, ke
   return {
     topic: { id: JSON.stringify([collection.name, key && keyOf(collection, key), where && encodeCondition(where), filterId]), collection, asked, filter, filterId },
     hidden,
+    isPlain: !key && !scopes.size && !backend.hooks.has('index.get.before', collection.name) && !backend.hooks.has('index.get.after', collection.name),
     dependencies: [[collection, filter] as const, ...scopes].flatMap(([affects, scope]) => dependenciesOf(backend, affects, scope)),
     // The hooks of one operation share their payload, so they take turns.
     present: backend.hooks.has(`${step}.after`, collection.name)

@@ -107,7 +107,7 @@ export class Hub {
     const version = this.#versionOf(news)
     for (const collection of [...changed, ...cascading]) this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
 
-    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) connection.delivery.add({ ...parcel, cursor: news.cursor })
+    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
 
     const users = updates.filter(({ collection, key }) => collection === this.#users && key !== undefined).map(({ key }) => userTag({ id: key! }))
     const isAnyUser = !!this.#users && news.resets.includes(this.#users)

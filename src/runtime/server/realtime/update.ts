@@ -50,7 +50,7 @@ export class Update implements States {
 
   /** The frame for those who see these states of the row, but for some fields. It is made once for all who see the same. */
   sharedFrame({ before, after }: States, hidden: readonly Field[], isExtended: boolean): string | undefined {
-    const id = `${+!!before}${+!!after}${+isExtended}${hidden.map(field => field.name)}`
+    const id = `${+!!before}${+!!after}${+isExtended}${hidden.length ? hidden.map(field => field.name) : ''}`
     if (!this.#frames.has(id)) this.#frames.set(id, this.frame({ before: before && omit(before, hidden), after: after && omit(after, hidden) }, isExtended))
     return this.#frames.get(id)
   }

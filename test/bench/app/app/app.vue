@@ -1,0 +1,7 @@
+<script setup lang="ts">
+import Page from '#page'
+</script>
+
+<template>
+  <Page />
+</template>

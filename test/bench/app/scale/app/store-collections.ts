@@ -1,0 +1,1 @@
+export default defineCollections({ posts: { keep: 'all' }, authors: { keep: 'queried' } })

@@ -1,0 +1,5 @@
+export default defineEventHandler(() => {
+  gc!()
+  const { heapUsed, external } = process.memoryUsage()
+  return heapUsed + external
+})
