@@ -1,1 +1,1 @@
-export default { entries: ['src/cli'] }
+export default { entries: ['src/cli', 'src/testing'], externals: ['vue'] }

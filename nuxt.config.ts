@@ -27,6 +27,7 @@ export default defineNuxtConfig({
     ws: true,
     offline: true,
     changeLog: true,
+    openapi: true,
     accounts: { login: 'name' },
     requireAccessRules: true,
     drizzleConfigPath: 'playground/drizzle.config.ts',

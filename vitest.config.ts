@@ -7,7 +7,7 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/migrations.ts',
     projects: [
-      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
+      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.
       { test: { name: 'work', include: [WORK_COUNTS], testTimeout: 60_000 } },
       {

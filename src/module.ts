@@ -47,7 +47,9 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     if (settings.accounts || generated.userFile) addPlugin(`${runtimeDir}/vue/user-plugin`, { append: true })
     // After the user is known.
     if (settings.offline) addOffline()
+    if (settings.openapi ?? nuxt.options.dev) addServerPlugin(`${runtimeDir}/server/nitro/openapi-plugin`)
     if (!nuxt.options.dev) return
+    addDevtools(nuxt)
 
     nuxt.hook('close', watchInputs(generated.inputs, async () => {
       generated = await run()
@@ -79,7 +81,7 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) + (settings.ws ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : '') })
   addTypeTemplate({ filename: 'types/rstore-drizzle-server.d.ts', getContents: () => serverTypesTemplate(generated(), runtimeDir) }, { nitro: true })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
-  addServerPlugin(`${runtimeDir}/server/nitro/advice-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/start-plugin`)
   addServerImports([
     ...SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })),
     { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
@@ -129,6 +131,16 @@ function addOffline(): void {
   addPlugin({ src: `${runtimeDir}/vue/offline/plugin`, mode: 'client' }, { append: true })
   addImports({ name: 'useSyncStatus', from: `${runtimeDir}/vue/offline/use-sync-status` })
   for (const name of ['SyncStatusBadge', 'OfflineBanner']) addComponent({ name, export: name, filePath: `${runtimeDir}/vue/offline/components` })
+}
+
+function addDevtools(nuxt: Nuxt): void {
+  const route = '/__nuxt-drizzle-store'
+  const base = nuxt.options.app.baseURL.replace(/\/$/, '')
+  addPlugin({ src: `${runtimeDir}/vue/devtools/plugin`, mode: 'client' }, { append: true })
+  addServerPlugin(`${runtimeDir}/server/nitro/devtools-plugin`)
+  addServerHandler({ route, handler: `${runtimeDir}/server/nitro/devtools-handler` })
+  // The hook is that of @nuxt/devtools, which an app need not have.
+  nuxt.hook('devtools:customTabs' as never, ((tabs: unknown[]) => void tabs.push({ name: NAME, title: 'Drizzle store', icon: 'carbon:data-base', view: { type: 'iframe', src: base + route } })) as never)
 }
 
 function addAccounts(): void {

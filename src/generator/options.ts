@@ -75,6 +75,8 @@ export interface ModuleOptions {
   allowedOrigins?: string[]
   /** Switches on accounts, for an app that has no login yet. It needs the package nuxt-auth-utils. */
   accounts?: boolean | AccountsOptions
+  /** Serves OpenAPI at `{apiPath}/_openapi`. Default: in development only. */
+  openapi?: boolean
   /** Bounds on what one request or socket may ask. */
   queryLimits?: Partial<Limits>
 }
@@ -111,6 +113,7 @@ const settingsSchema = z.object({
     })).optional(),
     changeLog: switchable(z.strictObject({ pollInterval: count.optional(), checkInterval: count.optional(), maxAge: count.optional(), maxSize: count.optional() })).optional(),
     pubsubUrl: z.string().regex(/^(?:$|(?:rediss?|nats|tls|postgres(?:ql)?):\/\/)/, 'must start with redis://, nats:// or postgres://').optional(),
+    openapi: z.boolean().optional(),
     requireAccessRules: z.boolean().default(false),
     allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
     accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),

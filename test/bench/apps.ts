@@ -16,8 +16,8 @@ export async function buildApp(side, dialect = 'sqlite') {
   return `${folder}/.output/server/index.mjs`
 }
 
-/** Runs work against a new process, on a new database with ten posts for each author. */
-export async function withApp(side, dialect, work, { authors = 1000, env = {} } = {}) {
+/** Runs work against a new process, on a new database with ten posts for each author. BENCH_NODE has flags for it, such as --cpu-prof. */
+export async function withApp(side, dialect, work, { authors = 1000 } = {}) {
   const entry = await buildApp(side, dialect)
   const isSqlite = dialect === 'sqlite'
   const database = await (isSqlite ? libsql() : nodePostgres(process.env.TEST_POSTGRES_URL))
@@ -31,9 +31,10 @@ export async function withApp(side, dialect, work, { authors = 1000, env = {} } 
     `${numbers(10 * authors)} insert into posts (author_id, title, views, published, created_at) select (i + 9) / 10, 'The title of post ' || i, i % 997, i % 2 = 0, ${at} from n`,
     'analyze',
   ]) await database.run(statement)
-  const server = await startServer(['--expose-gc', ...process.env.BENCH_NODE?.split(' ') ?? [], entry], { DATABASE_URL: isSqlite ? database.url : `${database.url}?options=-c%20synchronous_commit%3Doff`, ...env })
+  const env = { DATABASE_URL: isSqlite ? database.url : `${database.url}?options=-c%20synchronous_commit%3Doff` }
+  const server = await startServer(['--expose-gc', ...process.env.BENCH_NODE?.split(' ') ?? [], entry], env)
   try {
-    return await work({ ...server, run: database.run })
+    return await work({ ...server, env, run: database.run })
   }
   catch (cause) {
     throw new Error(`The side "${side}" failed. Its server said: ${server.errors().slice(0, 1000)}`, { cause })

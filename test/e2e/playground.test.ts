@@ -3,6 +3,7 @@ import { chromium, describeWith } from '../support/prerequisites'
 import { type App, migratePlayground, startPlayground } from './support/apps'
 import { settle, useBrowser, type Window } from './support/browser'
 import { add, rename, synced } from './support/playground'
+import { JITI, runNode } from './support/processes'
 import { startProxy } from './support/proxy'
 
 let app: App
@@ -18,6 +19,20 @@ describe('the playground\'s server', () => {
     await migratePlayground(app)
     expect(await storedTitles()).toHaveLength(4)
     expect(await (await fetch(app.url)).text()).toContain('aria-label="Edit Tick this in another window"')
+  })
+
+  it('describes what a visitor may do as OpenAPI, and has no DevTools', async () => {
+    expect(Object.keys((await (await app.api('GET', '_openapi')).json()).paths).filter(path => !path.includes('{'))).toEqual(['/_batch', '/albums', '/artists', '/todos'])
+    expect((await app.api('GET', '_devtools')).status).toBe(404)
+  })
+
+  it('has the doctor name a missing table and its triggers', async () => {
+    const own = await startPlayground()
+    const doctor = () => runNode([JITI, 'src/cli.ts', 'doctor'], own.env).catch(error => `${error.code} ${error.stdout}`)
+    await own.api('POST', '_pull', { collections: {} })
+    await own.db.execute('drop table tasks')
+    const report = await doctor().finally(() => own.stop())
+    expect(report).toMatch(/^1 ✓ Config.*\n✓ Driver: connected, with transactions\n✗ Tables: .* tasks \(.*\n✗ Triggers: Missing: the triggers of tasks\..*\n✓ Broker/)
   })
 
   it('creates a to-do from a title alone', async () => {

@@ -69,3 +69,10 @@ describe('the auto-imported server API', () => {
     await expect.poll(() => bob.records().map(note => note.text)).toEqual(['B1'])
   })
 })
+
+it('finds a mutator and its server part by their files', async () => {
+  const response = await app.api('POST', '_mutations', { protocol: 1, mutations: [{ id: '0'.repeat(32), time: 0, mutator: { name: 'finishAll' } }] })
+  expect((await response.json()).outcomes[0].result).toBe('A mutator for both sides')
+  expect((await app.journal()).hooks).toContain('A step for the server alone, after: A mutator for both sides')
+  expect((await app.api('GET', '_openapi')).status).toBe(404)
+})

@@ -30,7 +30,7 @@ function linkDependencies(folder: string): void {
 /** Runs `npm pack` on a copy of the checkout, which leaves the checkout's own dist alone. */
 export async function pack(folder: string): Promise<{ tarball: string, output: string }> {
   linkDependencies(folder)
-  for (const name of ['package.json', 'tsconfig.json', 'build.config.ts', 'src']) cpSync(join(CHECKOUT, name), join(folder, name), { recursive: true })
+  for (const name of ['package.json', 'tsconfig.json', 'build.config.ts', 'README.md', 'LICENSE', 'src']) cpSync(join(CHECKOUT, name), join(folder, name), { recursive: true })
   const { succeeded, output } = await run(folder, 'npm', 'pack', '--offline')
   if (!succeeded) throw new Error(output)
   return { tarball: join(folder, readdirSync(folder).find(name => name.endsWith('.tgz'))!), output }

@@ -1,11 +1,14 @@
 import { appendFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
+import { type Analysis, checkPackage, createPackageFromTarballData } from '@arethetypeswrong/core'
 import { createClient } from '@libsql/client'
+import { publint } from 'publint'
 import ts from 'typescript'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { startServer } from '../e2e/support/processes'
 import { startDevServer } from './dev-server'
+import { addExamples } from './doc-examples'
 import { createApp, NUXT, pack, run, unpack, upgradeDrizzle } from './installation'
 
 const TIMEOUT = 240_000
@@ -55,6 +58,16 @@ describe('the tarball', () => {
     expect(declared.filter(name => ['node', 'h3', 'crossws'].includes(name))).toEqual([])
   })
 
+  it('passes publint, has types that resolve, and holds only what users need', async () => {
+    const bytes = new Uint8Array(readFileSync(packed.tarball))
+    expect((await publint({ pack: { tarball: bytes.buffer }, level: 'warning' })).messages).toEqual([])
+    const { problems } = await checkPackage(createPackageFromTarballData(bytes)) as Analysis
+    // It is for ES modules and bundlers, as Nuxt is.
+    expect(problems.filter(problem => !('resolutionKind' in problem && ['node10', 'node16-cjs'].includes(problem.resolutionKind)) && !('resolutionOption' in problem && problem.resolutionOption === 'node10'))).toEqual([])
+    const files = readdirSync(installed, { recursive: true, withFileTypes: true }).filter(entry => entry.isFile()).map(entry => relative(installed, join(entry.parentPath, entry.name)))
+    expect(files.filter(file => !/^dist.*\.(?:m?js|d\.m?ts)$/.test(file)).sort()).toEqual(['LICENSE', 'README.md', 'dist/module.json', 'package.json'])
+  })
+
   it('has a /realtime entry that works with no other package installed', async () => {
     expect(importedPackages(Object.values(readPackage().exports['./realtime']!))).toEqual([])
     const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
@@ -77,6 +90,13 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
       expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
       expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
     }
+  })
+
+  it('compiles the examples of the docs', async ({ expect }) => {
+    const app = await createApp(packed.tarball, join(root, 'docs'), 'docs-app')
+    expect(addExamples(app)).toBeGreaterThan(25)
+    expect(await run(app, process.execPath, NUXT, 'prepare')).toMatchObject({ succeeded: true })
+    expect(await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
   })
 
   it('builds, compiles and runs on Drizzle 1.0, minified, with its schema in a layer and its own validators', async ({ expect, onTestFinished }) => {

@@ -100,7 +100,7 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
   cache.batch(() => {
     table.change(entry, row, stampNow())
     // An answer that is only kept for its next use must not go on saying that the row is not there.
-    if (!row) for (const holder of entry.holders ?? []) if (!holder.isActive) holder.invalidate(stampNow())
+    if (!row) for (const holder of entry.holders ?? []) if (!holder.asksServer) holder.invalidate(stampNow())
     entry.isPinned = !!row
   })
   return entry.row && views.context.presenter.whole(collection, entry)

@@ -17,7 +17,10 @@ function unescapePart(part: string): string {
 }
 
 function partsOf(collection: Collection, row: Row): string[] {
-  return collection.key.map(field => String(field.type === 'custom' ? encodeUntyped(row[field.name]) : encodeValue(field, row[field.name])))
+  return collection.key.map((field) => {
+    const part = field.type === 'custom' ? encodeUntyped(row[field.name]) : encodeValue(field, row[field.name])
+    return typeof part === 'object' ? JSON.stringify(part) : String(part)
+  })
 }
 
 export function hasKey(collection: Collection, row: Row): boolean {

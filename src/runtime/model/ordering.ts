@@ -1,4 +1,4 @@
-import { type Field, itemOf, type Row } from './catalog'
+import { type Field, isRecord, itemOf, type Row } from './catalog'
 import { microsecondsOf } from './dates'
 import { binaryText, NUMBER_TEXT } from './values'
 
@@ -15,7 +15,7 @@ export type Comparator = (a: Row, b: Row) => number
 export function rankOf(field: Field, value: unknown): Rank {
   if (value === null || value === undefined) return null
   if (typeof value === 'string' ? field.type === 'text' && !field.storedAs : field.type === 'integer' && Number.isInteger(value)) return value as Rank
-  const rank = typedRank(field, value)
+  const rank = isRecord(value) || (Array.isArray(value) && field.type !== 'array') ? jsonRank(value) : typedRank(field, value)
   // SQLite lets any column hold anything, and the order must be total all the same.
   return typeof rank === 'string' || typeof rank === 'bigint' || (typeof rank === 'number' && !Number.isNaN(rank)) ? rank : String(value)
 }
@@ -43,8 +43,12 @@ function typedRank(field: Field, value: unknown): unknown {
     case 'bytes':
       return value instanceof Uint8Array ? binaryText(value) : String(value)
     default:
-      return typeof value === 'object' || field.type === 'json' ? JSON.stringify(value, (_, part) => typeof part === 'bigint' ? String(part) : part) : value
+      return typeof value === 'object' || field.type === 'json' ? jsonRank(value) : value
   }
+}
+
+function jsonRank(value: unknown): string {
+  return JSON.stringify(value, (_, part) => typeof part === 'bigint' ? String(part) : part)
 }
 
 /** SQLite keeps what reads as a number as an integer or a double, and anything else as text. */
@@ -92,7 +96,7 @@ export function compareBy(order: readonly OrderTerm[]): Comparator {
       const x = a[name]
       const y = b[name]
       // Most orders are by a number, which is its own rank.
-      if (isNumeric && typeof x === 'number' && typeof y === 'number' && (x < y || x > y)) return x < y === descending ? 1 : -1
+      if (isNumeric && typeof x === 'number' && typeof y === 'number' && (x < y || x > y)) return (x < y) === descending ? 1 : -1
       const first = rankOf(field, x)
       const second = rankOf(field, y)
       const result = compareRanks(first, second)

@@ -13,6 +13,7 @@ import { Database, type DatabaseOptions } from './dialects/database'
 import { type HookRunner, Hooks } from './hooks'
 import type { Route } from './http/routes'
 import { Visits } from './http/visits'
+import { Metrics } from './metrics'
 import { Contention } from './mutations/contention'
 import type { Ledger } from './mutations/ledger'
 import type { MutatorParts } from './mutations/server-mutator'
@@ -41,6 +42,7 @@ export interface Backend {
   ledger?: Ledger
   mutators: Map<string, MutatorParts>
   queries: Map<string, AnyNamedQuery>
+  metrics: Metrics
   rowTurns: RowTurns
   contention: Contention
   clock: () => Version
@@ -85,6 +87,7 @@ export function createBackend(options: BackendOptions): RootBackend {
     announcer: new Announcer(options.pubsub, clock, policy),
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
+    metrics: new Metrics(),
     rowTurns: new RowTurns(),
     contention: new Contention(),
     clock,

@@ -2,6 +2,7 @@ import type { SQL, SQLWrapper } from 'drizzle-orm'
 import { createHooks } from 'hookable'
 import type { Row } from '../model/catalog'
 import type { ChangeType, SubscriptionMessage } from '../model/messages'
+import type { Report } from './metrics'
 
 /** Shared by the hooks of one operation. Augment this interface to type what you put in it. */
 export interface RstoreDrizzleMeta {
@@ -46,13 +47,14 @@ export interface ServerHooks<TRow = Row, TEvent = unknown, TPeer = unknown> {
   'item.delete.before': Hook<Before<TEvent> & Keyed>
   'item.delete.after': Hook<After<TEvent, TRow> & Keyed>
   'realtime.filter': Hook<{ collection: string, type: ChangeType, record: TRow, key: string | undefined, peer: TPeer, meta: RstoreDrizzleMeta, reject: () => void }>
+  'metrics': Hook<Report>
   'realtime.authorize': Hook<{ collection: string, subscription: SubscriptionMessage, peer: TPeer, meta: RstoreDrizzleMeta, reject: (reason?: string) => void }>
 }
 
 export type HookName = keyof ServerHooks
 export type HookPayload<TName extends HookName> = Parameters<ServerHooks[TName]>[0]
 
-const HOOK_NAME = /^(?:(?:index\.(?:get|post)|item\.(?:get|patch|delete))\.(?:before|after)|realtime\.(?:filter|authorize))$/
+const HOOK_NAME = /^(?:(?:index\.(?:get|post)|item\.(?:get|patch|delete))\.(?:before|after)|realtime\.(?:filter|authorize)|metrics)$/
 
 /** What an operation needs of the hooks. */
 export type HookRunner = Pick<Hooks, 'has' | 'call'>
@@ -68,7 +70,7 @@ export class Hooks {
     const registration = { name, collection }
     this.#registered.add(registration)
     const remove = this.#hookable.hook(name as string, async (payload) => {
-      if (collection === undefined || collection === (payload as HookPayload<HookName>).collection) await (handler as Hook<unknown>)(payload)
+      if (collection === undefined || collection === (payload as OperationPayload).collection) await (handler as Hook<unknown>)(payload)
     })
     return () => {
       this.#registered.delete(registration)

@@ -28,7 +28,7 @@ export function applyChange(cache: Cache, change: Change): void {
   const table = cache.table(collection)
   const entry = table.entryOf(row)
   const key = pick(row, collection.key)
-  const isRace = mayBeOutOfOrder(entry.changed, change)
+  const isRace = (sentAt ? [entry.changed, entry.seen, entry.suspected] : [entry.changed]).some(last => mayBeOutOfOrder(last, change))
   if (sentAt && type === 'updated') answeredAt.set(stamp, Date.now())
 
   const isWhole = !!sentAt || !!change.isWhole || [...collection.fields.keys()].every(name => row[name] !== undefined)
@@ -44,7 +44,7 @@ export function applyChange(cache: Cache, change: Change): void {
 }
 
 /**
- * Answers and frames travel apart, so a write's answer and the frame of somebody else's write to that row can arrive
+ * Answers and frames travel apart, so a write's answer and the news of somebody else's write to that row can arrive
  * in either order. Versions settle it if they are from one node. If not, only reading again does.
  */
 function mayBeOutOfOrder(last: Stamp | undefined, { stamp, sentAt }: Change): boolean {

@@ -16,6 +16,8 @@ export interface Follower {
   touch: (entry: Entry, before: Row | undefined) => void
   /** What the server told it before this stamp may no longer be true. */
   invalidate?: (stamp: Stamp) => void
+  /** `invalidate` has it ask the server at once. */
+  readonly asksServer?: boolean
 }
 
 /** A follower that keeps an entry in the cache. */
@@ -23,8 +25,8 @@ export interface Holder extends Follower {
   invalidate: (stamp: Stamp) => void
   /** It has the server's word for its rows. */
   readonly isAnswered: boolean
-  /** Somebody is looking at it. */
-  readonly isActive: boolean
+  /** Somebody is looking at it, and the entry is not just one of its spare rows. */
+  shows: (entry: Entry) => boolean
 }
 
 /** All that the client knows about one row. It lasts through a change of key. */
@@ -42,7 +44,7 @@ export class Entry {
   fieldStamps: Map<string, Stamp> | undefined
   /** The last change that this client was told of or made, as opposed to merely read. */
   changed: Stamp | undefined
-  /** Since this stamp, the user may have lost the right to the row, or to some of its fields. */
+  /** Since this stamp, the row may be gone, or the user may have lost the right to it or to some of its fields. */
   suspected: Stamp | undefined
   holders: Holder[] | undefined
   /** The app wrote it into the cache by hand, so it is not collected. */
@@ -62,7 +64,7 @@ export class Entry {
 
   /** The age of the newest thing known about it. */
   get seen(): Stamp | undefined {
-    return [...this.fieldStamps?.values() ?? []].reduce<Stamp | undefined>(newest, this.stamp)
+    return this.fieldStamps ? [...this.fieldStamps.values()].reduce<Stamp | undefined>(newest, this.stamp) : this.stamp
   }
 
   /** Takes in what is newer of a row's state, or of its deletion. An unchanged row keeps its identity. */

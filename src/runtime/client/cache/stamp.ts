@@ -5,7 +5,12 @@ export interface Stamp {
   /** Rises with each stamp made in this process. */
   at: number
   version?: ParsedVersion
+  /** For an answer, the values of `at` between which the server has made it. */
+  span?: [asked: number, arrived: number]
 }
+
+/** What is stored on the device is older than anything that the server says. */
+export const STORED: Stamp = { at: 0 }
 
 let now = 0
 
@@ -13,10 +18,25 @@ export function stampNow(version?: unknown): Stamp {
   return { at: ++now, version: parseVersion(version) }
 }
 
+/** For an answer that has just arrived. */
+export function stampAnswer(asked: Stamp, version: unknown, kind: 'read' | 'write' = 'read'): Stamp {
+  const arrived = ++now
+  return { at: kind === 'read' ? asked.at : arrived, version: parseVersion(version), span: [asked.at, arrived] }
+}
+
 /** Versions from one server node give the true order. Otherwise this client's own order of events has to do. */
 export function isNewer(a: Stamp | undefined, b: Stamp | undefined): boolean {
   if (!a || !b) return !!a
   return a.version && a.version.node === b.version?.node ? a.version.tick > b.version.tick : a.at > b.at
+}
+
+/**
+ * The news has come later, but the clocks of the two nodes say that it is the older. Clocks can be wrong and messages
+ * can be late, so neither is believed, unless it was asked for after the other had arrived.
+ */
+export function isDisputed(news: Stamp, held: Stamp | undefined): boolean {
+  if (!news.version || !held?.version || news.version.node === held.version.node) return false
+  return news.version.tick < held.version.tick && !isNewer(held, news) && (news.span?.[0] ?? 0) < (held.span?.[1] ?? held.at)
 }
 
 export function newest(a: Stamp | undefined, b: Stamp): Stamp {

@@ -4,7 +4,7 @@ import { type Key, keyOf } from '../../model/keys'
 import type { OrderTerm } from '../../model/ordering'
 import { Entry, type Follower, merge, type PendingWrite } from './entry'
 import { RowIndex } from './row-index'
-import { isNewer, newest, type Stamp, stampNow } from './stamp'
+import { isDisputed, isNewer, newest, type Stamp, stampNow } from './stamp'
 
 /** A change on the server, for those who cannot work out its effect from the cache. */
 export interface News {
@@ -35,6 +35,8 @@ export class Table {
   revision = 0
   /** Told when the server has said something of a row, or the row is dropped. */
   onLearn: ((entry: Entry) => void) | undefined
+  /** Told when news of a row has been left out. */
+  onDoubt: ((entry: Entry) => void) | undefined
   /** Adds to each visible row. */
   decorate: ((entry: Entry, row: Row) => Row) | undefined
 
@@ -51,7 +53,7 @@ export class Table {
   load(row: Row, stamp: Stamp, isWhole: boolean): Entry {
     const entry = this.entryOf(row)
     const before = entry.confirmed
-    entry.learn(row, stamp, isWhole)
+    if (!this.#asksAgain(entry, row, stamp)) entry.learn(row, stamp, isWhole)
     if (entry.confirmed !== before) this.revision++
     this.onLearn?.(entry)
     this.replay(entry)
@@ -60,16 +62,30 @@ export class Table {
 
   /** Takes in a change, which unlike a read may put the row into queries that the server has already answered. */
   change(entry: Entry, row: Row | undefined, stamp: Stamp, isWhole = true): void {
-    entry.learn(row, stamp, isWhole)
+    if (!this.#asksAgain(entry, row, stamp)) entry.learn(row, stamp, isWhole)
     entry.changed = newest(entry.changed, stamp)
     this.revision++
     this.onLearn?.(entry)
     this.replay(entry, true)
   }
 
-  /** Drops a row that may or may not still exist. */
-  evict(entry: Entry): void {
+  /** News that may take the screen back in time is left out, if there is a view that will ask the server instead. */
+  #asksAgain(entry: Entry, row: Row | undefined, stamp: Stamp): boolean {
+    const { confirmed, suspected } = entry
+    const mayBeOlder = confirmed || !suspected ? isDisputed(stamp, entry.seen) : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
+    if (!mayBeOlder || (row && confirmed ? merge(confirmed, row) === confirmed : row === confirmed)) return false
+    const followers = new Set<Follower>(entry.holders)
+    if (row) this.followers.find(row, followers)
+    const askers = [...followers].filter(follower => follower.asksServer)
+    for (const asker of askers) asker.invalidate!(stampNow())
+    if (askers.length) this.onDoubt?.(entry)
+    return askers.length > 0
+  }
+
+  /** Drops a row that may or may not still exist. News from before `missedAt` is too old to say that it does. */
+  evict(entry: Entry, missedAt?: Stamp): void {
     entry.forget()
+    entry.suspected = missedAt
     this.revision++
     this.onLearn?.(entry)
     this.replay(entry)
@@ -97,8 +113,8 @@ export class Table {
     const twin = this.entries.get(key)
     if (twin === entry) return
     if (twin) {
-      const { confirmed, stamp, isWhole, fieldStamps, changed } = twin
-      Object.assign(entry, { confirmed, stamp, isWhole, fieldStamps, changed })
+      const { confirmed, stamp, isWhole, fieldStamps, changed, stored } = twin
+      Object.assign(entry, { confirmed, stamp, isWhole, fieldStamps, changed, stored })
       for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
       this.evict(twin)
     }
@@ -149,7 +165,7 @@ export class Table {
   /** Has every view ask again, and marks the rows that are older than the stamp. News of a row takes its mark away. */
   suspect(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if (entry.confirmed && !entry.isPinned && !isNewer(entry.seen, stamp)) entry.suspected = stamp
+      if ((entry.confirmed || entry.pending) && !entry.isPinned && !isNewer(entry.seen, stamp)) entry.suspected = stamp
     }
     this.doubt({}, stamp)
   }
@@ -157,7 +173,10 @@ export class Table {
   /** Drops the rows that still have that mark. */
   evictSuspects(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if (entry.suspected === stamp) this.evict(entry)
+      if (entry.suspected !== stamp) continue
+      // A view that has it all the same would be left with a hole.
+      if (entry.confirmed) for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
+      this.evict(entry, stampNow())
     }
   }
 

@@ -5,7 +5,7 @@ import { assignKeys, type MutationOutcome } from '../../model/mutations'
 import { decodeRow, sameValue } from '../../model/values'
 import { applyChange } from '../cache/changes'
 import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp, stampNow } from '../cache/stamp'
+import { isNewer, type Stamp, stampAnswer, stampNow } from '../cache/stamp'
 import type { Mutation } from './mutation'
 import type { Mutations } from './mutations'
 import type { RowWrite } from './row-write'
@@ -35,7 +35,7 @@ export function settle(mutations: Mutations, catalog: Catalog, mutation: Mutatio
       const entry = table.entryOf(row)
       // The answer is from before the cache was cleared, perhaps for another user. Or a hook has failed before it gave the row.
       if (isNewer(cache.clearedAt, sentAt) || (error && !version)) table.doubt(row, stampNow())
-      else applyChange(cache, { collection, type: hidden ? 'deleted' : type, row, stamp: stampNow(version), sentAt, changed: type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined })
+      else applyChange(cache, { collection, type: hidden ? 'deleted' : type, row, stamp: stampAnswer(sentAt, version, 'write'), sentAt, changed: type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined })
       if (unanswered.delete(entry)) table.replay(entry, true)
       return presenter.dress(collection, { ...table.decorate?.(entry, row) ?? row }, row, { identity: entry.identity })
     })

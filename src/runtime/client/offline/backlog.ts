@@ -10,12 +10,8 @@ import { draftWrite } from '../mutations/row-write'
 import { settle } from '../mutations/settle'
 import type { Disk } from './disk'
 import type { Journal } from './journal'
+import { FAILURES, KNOWN, OUTCOMES, QUEUE } from './records'
 import { StoredMap } from './stored-map'
-
-export const QUEUE = 'queue/'
-export const OUTCOMES = 'outcomes/'
-export const FAILURES = 'failure/'
-export const KNOWN = 'known/'
 
 /** A mutation on disk. It has a `queue` and a `seq` from just before it is first sent. */
 export interface Queued {
@@ -80,7 +76,7 @@ export class Backlog {
     const had = new Set(this.entries.keys())
     const stored = await this.journal.list<Queued>(QUEUE)
     const gone = [...had].filter(key => !stored.has(key))
-    const outcomes = new Map(gone.length ? [...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat() : [])
+    const outcomes = gone.length ? await this.outcomes() : new Map<string, MutationOutcome>()
     if (this.#isClosed) return new Map()
     this.engine.cache.batch(() => {
       for (const key of gone) {
@@ -105,6 +101,11 @@ export class Backlog {
     this.#isIntact = true
     this.onChange()
     return stored
+  }
+
+  /** The last outcomes that any tab has had, by the keys of their mutations. */
+  async outcomes(): Promise<Map<string, MutationOutcome>> {
+    return new Map([...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat())
   }
 
   settle(key: string, outcome: MutationOutcome, sentAt: Stamp): void {

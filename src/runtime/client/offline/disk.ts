@@ -1,6 +1,7 @@
 import { StoreError } from '../../model/errors'
 import { randomId } from '../../model/version'
 import type { Storage, StorageChange, StorageDriver, Tabs } from '../storage/storage'
+import { isIntact } from './records'
 
 /** Each takes a storage from one format to the next, in writes that may be made again after a crash. The first is from format 1. */
 export const MIGRATIONS: ((storage: Storage) => Promise<void>)[] = []
@@ -29,7 +30,7 @@ export class Disk {
   }
 
   list<T>(prefix: string, after?: string, limit?: number): Promise<[string, T][]> {
-    return this.#inTurn(() => this.#storage.list(prefix, after, limit) as Promise<[string, T][]>)
+    return this.#inTurn(() => this.#storage.list(prefix, after, limit).then(entries => entries.filter(isIntact) as [string, T][]))
   }
 
   async get<T>(key: string): Promise<T | undefined> {

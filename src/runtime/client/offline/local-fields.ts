@@ -6,9 +6,8 @@ import type { Mutation } from '../mutations/mutation'
 import type { RowWrite } from '../mutations/row-write'
 import type { Disk } from './disk'
 import type { Journal } from './journal'
+import { LOCAL } from './records'
 import { StoredMap } from './stored-map'
-
-export const LOCAL = 'local/'
 
 /** The fields that stay on the device. They are taken out of each write, and put on top of each row. */
 export class LocalFields {

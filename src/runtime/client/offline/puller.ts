@@ -4,9 +4,8 @@ import { chunks } from '../../model/limits'
 import { type Checkpoint, PULL_PATH, type PullAnswer, type Pulled, type PullRequest } from '../../model/pull'
 import { encodeSearch } from '../../model/queries/query'
 import { decodeRow, encodeUntyped } from '../../model/values'
-import { parseVersion } from '../../model/version'
 import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp, stampNow } from '../cache/stamp'
+import { isNewer, type Stamp, stampAnswer, stampNow } from '../cache/stamp'
 import type { Engine } from '../engine'
 import type { CollectionSettings } from '../types/settings'
 import type { Replica } from './replica'
@@ -33,7 +32,7 @@ export async function pull(pulling: Pulling, replicas: Replica[]): Promise<void>
   const started = stampNow()
   const asked = replicas.map(replica => [replica.collection.name, { ...isSettled(pulling, replica) && replica.state.checkpoint, wantsCount: pulling.keepOf(replica) !== 'queried' }])
   const answer = await pulling.engine.remote.call<PullAnswer>(PULL_PATH, { collections: Object.fromEntries(asked) } satisfies PullRequest)
-  const stamp = { ...started, version: parseVersion(answer.version) }
+  const stamp = stampAnswer(started, answer.version)
   const behind: Replica[] = []
   try {
     for (const replica of replicas) {
@@ -107,7 +106,7 @@ class Catchup {
     const { replica, pulling } = this
     const unseen = new Set(replica.entries)
     let { done } = from
-    await this.#readPages(from.next, async (rows, stamp, next) => {
+    const stamp = await this.#readPages(from.next, async (rows, stamp, next) => {
       for (const entry of this.#load(rows, stamp, true)) unseen.delete(entry)
       done += rows.length
       if (!next) return
@@ -116,7 +115,7 @@ class Catchup {
       await pulling.save()
     })
     if (from.next) await this.#compareKeys()
-    else replica.remove(unseen, this.stamp)
+    else replica.remove(unseen, stamp)
   }
 
   /** Finds the rows that have come or gone without being written to. */
@@ -124,13 +123,13 @@ class Catchup {
     const { replica } = this
     const unseen = new Set(replica.entries)
     const added: Entry[] = []
-    await this.#readPages({ columns: Object.fromEntries(replica.collection.key.map(({ name }) => [name, true])) }, (keys) => {
+    const stamp = await this.#readPages({ columns: Object.fromEntries(replica.collection.key.map(({ name }) => [name, true])) }, (keys) => {
       for (const entry of keys.map(key => replica.table.entryOf(key))) {
         unseen.delete(entry)
         if (!entry.confirmed) added.push(entry)
       }
     })
-    replica.remove(unseen, this.stamp)
+    replica.remove(unseen, stamp)
     await this.#verify(added)
   }
 
@@ -138,25 +137,28 @@ class Catchup {
   async #verify(entries: Entry[]): Promise<void> {
     for (const part of chunks(entries, this.pulling.engine.remote.limits.maxKeys)) {
       const unseen = new Set(part)
-      const started = stampNow()
-      await this.#readPages({ keys: part.map(({ key }) => key) }, (rows, stamp) => this.#load(rows, stamp, true).forEach(entry => unseen.delete(entry)))
-      this.replica.remove(unseen, started)
+      const stamp = await this.#readPages({ keys: part.map(({ key }) => key) }, (rows, stamp) => this.#load(rows, stamp, true).forEach(entry => unseen.delete(entry)))
+      this.replica.remove(unseen, stamp)
     }
   }
 
-  /** Throws once the rows have been forgotten, since what it reads may be another user's. */
-  async #readPages(options: Row | string, take: (rows: Row[], stamp: Stamp, next: string | undefined) => unknown): Promise<void> {
+  /** Gives the age of the first page. It throws once the rows have been forgotten, since what it reads may be another user's. */
+  async #readPages(options: Row | string, take: (rows: Row[], stamp: Stamp, next: string | undefined) => unknown): Promise<Stamp> {
     const { engine: { remote, mutations }, isOver } = this.pulling
     const { collection } = this.replica
+    let oldest: Stamp | undefined
     for (let search: string | undefined = typeof options === 'string' ? options : encodeSearch(options); search !== undefined;) {
       const started = stampNow()
       const { result, version, next } = await remote.send({ type: 'fetchMany', collection, search })
       const rows = (result as Row[]).map(row => decodeRow(collection, row))
       await mutations.awaitTwins(collection, rows)
       if (isOver()) throw new StoreError('user_changed', 'The stored rows were forgotten during a sync.')
-      await take(rows, { ...started, version: parseVersion(version) }, next)
+      const stamp = stampAnswer(started, version)
+      oldest ??= stamp
+      await take(rows, stamp, next)
       search = next
     }
+    return oldest!
   }
 
   /** Unless `takesNew`, only rows that are stored already. */

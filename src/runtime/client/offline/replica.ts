@@ -4,17 +4,12 @@ import type { Checkpoint } from '../../model/pull'
 import { decodeRow, encodeRow } from '../../model/values'
 import type { Cache } from '../cache/cache'
 import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp } from '../cache/stamp'
+import { isNewer, type Stamp, STORED } from '../cache/stamp'
 import type { Table } from '../cache/table'
 import { defaultsOf, shownValues } from '../mutations/draft'
 import type { Disk } from './disk'
 import type { Journal } from './journal'
-
-export const ROWS = 'row/'
-export const STATES = 'state/'
-
-/** What is stored is older than anything that the server says. */
-export const STORED: Stamp = { at: 0 }
+import { ROWS, STATES } from './records'
 
 /** Rows read from the disk in one task. */
 const PAGE = 500
@@ -37,13 +32,15 @@ export interface ReplicaState {
 /** Keeps the confirmed rows of one collection on disk, and all of those in the cache. */
 export class Replica {
   state: ReplicaState = {}
-  /** The stored rows that have left the cache without word of whether they still exist. */
+  /** The stored rows that have to be read again, such as those that have left the cache without word of whether they still exist. */
   readonly unsure = new Set<Entry>()
   readonly table: Table
   readonly #prefix: string
   /** Changes with the collection's fields. */
   readonly #shape: string
   readonly #dirty = new Set<Entry>()
+  /** Those of them whose news was left out. */
+  readonly #doubted = new Set<Entry>()
   /** In the order in which they were last read, while it is not whole. */
   readonly #recent = new Set<Entry>()
   #isStateDirty = false
@@ -55,6 +52,7 @@ export class Replica {
     this.#prefix = `${ROWS}${collection.name}/`
     this.#shape = digest(JSON.stringify([collection.key.map(({ name }) => name), [...collection.fields.values()].map(({ name, type, nullable }) => [name, type, nullable])]))
     this.table.onLearn = this.#note
+    this.table.onDoubt = entry => this.#doubted.add(entry)
     journal.sources.add(() => this.#save())
     disk.onLost.add(() => this.entries.forEach(entry => this.#note(Object.assign(entry, { stored: undefined }))))
   }
@@ -130,16 +128,16 @@ export class Replica {
     this.state = {}
     this.#isStateDirty = false
     for (const entry of this.table.entries.values()) entry.stored = undefined
-    for (const set of [this.#dirty, this.#recent, this.unsure]) set.clear()
+    for (const set of [this.#dirty, this.#doubted, this.#recent, this.unsure]) set.clear()
   }
 
   close(): void {
     this.forget()
-    if (this.table.onLearn === this.#note) this.table.onLearn = undefined
+    if (this.table.onLearn === this.#note) this.table.onLearn = this.table.onDoubt = undefined
   }
 
   readonly #note = (entry: Entry): void => {
-    if (!entry.confirmed && !entry.stored) return
+    if (!entry.confirmed && !entry.stored && !this.unsure.has(entry)) return
     this.#dirty.add(entry)
     this.journal.flushSoon()
   }
@@ -187,8 +185,8 @@ export class Replica {
     const hadRows = this.#dirty.size > 0
     for (const entry of this.#dirty) {
       const { confirmed, stored } = entry
-      if (entry.isPinned || this.table.entries.get(entry.key) !== entry) continue
       this.unsure.delete(entry)
+      if (entry.isPinned || this.table.entries.get(entry.key) !== entry) continue
       if (confirmed) {
         if (confirmed !== stored) journal.set(this.#keyOf(entry.key), [encodeRow(this.collection, entry.stored = confirmed), this.#shape, entry.isWhole, Date.now()] satisfies StoredRow)
         if (!state.isWhole && !state.resume) this.#touch(entry)
@@ -196,7 +194,8 @@ export class Replica {
       else if (entry.stamp || state.isSealed) this.#drop(entry)
       else if (stored) this.unsure.add(entry)
     }
-    this.#dirty.clear()
+    for (const entry of state.isSealed ? [] : this.#doubted) if (entry.stored) this.unsure.add(entry)
+    for (const set of [this.#dirty, this.#doubted]) set.clear()
     for (const oldest of state.isWhole || state.resume ? [] : this.#recent) {
       if (this.#recent.size <= MAX_QUERIED) break
       this.#drop(oldest)

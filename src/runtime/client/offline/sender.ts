@@ -2,14 +2,13 @@ import { StoreError } from '../../model/errors'
 import { byteLength } from '../../model/limits'
 import { assignKeys, type MutationMessage, type MutationOutcome } from '../../model/mutations'
 import { randomId } from '../../model/version'
-import { type Stamp, stampNow } from '../cache/stamp'
+import { type Stamp, stampNow, STORED } from '../cache/stamp'
 import type { Engine } from '../engine'
 import { knownTo } from '../mutations/direct-outbox'
-import { type Backlog, orderOf, OUTCOMES, type Queued } from './backlog'
+import { type Backlog, orderOf, type Queued } from './backlog'
 import type { Disk } from './disk'
 import type { Journal } from './journal'
-
-export const PLACE = 'place'
+import { OUTCOMES, PLACE } from './records'
 
 /** This device's place in the server's ledger. */
 interface Place {
@@ -65,7 +64,9 @@ export class Sender {
           if (!['queue_expired', 'queue_gap', 'access_denied'].includes(code) || (isNew && queue === place.queue && !place.ack)) throw error
           // After a gap, none of them has been applied. Otherwise that is sure only of those that this very request has numbered.
           const unsure = rest.filter(([, queued]) => queued.queue === queue && code !== 'queue_gap' && !fresh.has(queued as never))
-          this.#commit(unsure, unsure.map(([, { message }]) => ({ error: expired().toJSON(), assigned: assignKeys(message, undefined) })), place, stampNow())
+          // A tab whose disk was failing may have put back one that another has settled.
+          const known = await this.backlog.outcomes()
+          this.#commit(unsure, unsure.map(([key, { message }]) => known.get(key) ?? { error: expired().toJSON(), assigned: assignKeys(message, undefined) }), place, STORED)
           rest = rest.filter(entry => !unsure.includes(entry))
           for (const [key, queued] of rest) if (queued.queue === queue) this.journal.set(key, { ...Object.assign(queued, { queue: undefined, seq: undefined }) })
           if (queue === place.queue) this.journal.set(PLACE, place = undefined)

@@ -1,10 +1,10 @@
 import { pick, type Row } from '../../model/catalog'
 import { keyOf } from '../../model/keys'
 import { decodeRow, encodeRow } from '../../model/values'
+import { STORED } from '../cache/stamp'
 import { CachedView } from '../queries/cached-view'
 import { planOf } from '../queries/plan'
 import type { View, ViewSnapshot } from '../queries/view'
-import { STORED } from './replica'
 import type { StoredMap } from './stored-map'
 
 const MAX_VIEWS = 200

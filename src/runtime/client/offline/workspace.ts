@@ -6,20 +6,19 @@ import type { Mutation } from '../mutations/mutation'
 import type { Outbox } from '../mutations/mutations'
 import type { ViewSnapshot } from '../queries/view'
 import type { CollectionSettings } from '../types/settings'
-import { Backlog, FAILURES, KNOWN, OUTCOMES, QUEUE } from './backlog'
+import { Backlog } from './backlog'
 import { Chore } from './chore'
 import { Disk } from './disk'
 import { Journal } from './journal'
-import { LOCAL, LocalFields } from './local-fields'
+import { LocalFields } from './local-fields'
 import { pull } from './puller'
 import { Queue } from './queue'
-import { Replica, ROWS, STATES } from './replica'
-import { PLACE, Sender } from './sender'
+import { CONFLICTS, FAILURES, KNOWN, LOCAL, OUTCOMES, PLACE, QUEUE, ROWS, SHAPES, STATES, SYNCED, VIEWS } from './records'
+import { Replica } from './replica'
+import { Sender } from './sender'
 import { StoredMap } from './stored-map'
 import { StoredViews } from './stored-views'
 import type { OfflineOptions, SyncStatus } from './types'
-
-const [VIEWS, SHAPES, CONFLICTS, SYNCED] = ['view/', 'shape/', 'conflict/', 'synced']
 
 /** What a workspace gets from the store. */
 export interface Surroundings {
@@ -173,8 +172,10 @@ export class Workspace {
       const isOver = (): boolean => generation !== this.#generation
       const onProgress = (progress: SyncStatus['progress']): unknown => [this.progress = progress, onChange()]
       await this.betweenPulls(async () => {
-        // Another tab may have just read what this one was about to.
-        await Promise.all([...this.replicas.values()].filter(({ state }) => !state.checkpoint && !isOver()).map(replica => replica.restore().catch(() => {})))
+        // Another tab may have just read what this one was about to. Answers that are on their way may be older than that, so they come first.
+        const blank = [...this.replicas.values()].filter(({ state }) => !state.checkpoint)
+        if (blank.length) await Promise.all([...engine.views.all.values()].map(view => view.caughtUp()))
+        if (!isOver()) await Promise.all(blank.map(replica => replica.restore().catch(() => {})))
         if (!isOver()) await pull({ engine, options, keepOf: ({ collection }) => collections.get(collection)!.keep, onProgress, save: () => this.save(), isOver }, [...this.replicas.values()])
         if (!isOver() && !this.queue.draining.error) this.#rows.set(SYNCED, +(this.lastSyncAt = new Date()))
         await this.save()

@@ -61,6 +61,14 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
 }
 
 /**
+ * Whether a row that the answer listed, and that no longer fits, may fit again with no change that is newer than the
+ * answer: by a rollback, through a related row, or because what took it out came from another node and was in truth older.
+ */
+export function mayReturn({ level, stamp }: Window, { pending, row, seen }: Entry): boolean {
+  return !!pending || (!!row && (level.matcher.paths.length > 0 || (!!seen?.version && seen.version.node !== stamp?.version?.node)))
+}
+
+/**
  * Deals with a cached row that an answer should have had and did not. It has been deleted or changed, or a hook hides
  * it from this query alone. Other open queries that show it ask again, and if there are none it leaves the cache.
  */
@@ -70,5 +78,5 @@ export function doubtMissing(window: Window, entry: Entry, stamp: Stamp, wasList
   if (!level.matcher.test(entry.confirmed, stamp) || !isInRange(window, entry.confirmed)) return
   const others = entry.holders?.filter(holder => holder !== window && holder.isAnswered) ?? []
   if (wasListed) for (const holder of others) holder.invalidate(stamp)
-  if (!others.some(holder => holder.isActive || !wasListed)) level.table.evict(entry)
+  if (!others.some(holder => !wasListed || holder.shows(entry))) level.table.evict(entry, stamp)
 }

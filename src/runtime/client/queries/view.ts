@@ -42,6 +42,8 @@ export abstract class View {
   readonly listeners = new Set<() => void>()
   users = 0
   idleSweeps = 0
+  /** The reads that it has made, and the milliseconds that they took. */
+  readonly cost = { reads: 0, time: 0 }
   /** Its answer came with the page, and has not been read again. */
   isHydrated = false
   /** Why the server will not keep it live. */
@@ -192,7 +194,10 @@ export abstract class View {
   async #attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
     const { cache } = this.context
     const started = stampNow()
+    const start = Date.now()
     const [outcome] = await Promise.allSettled([request()])
+    this.cost.reads++
+    this.cost.time += Date.now() - start
     if (this.isClosed) return
     if (isNewer(cache.clearedAt, started)) return this.#restart
     try {

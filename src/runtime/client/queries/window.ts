@@ -6,7 +6,7 @@ import type { Rank } from '../../model/ordering'
 import type { Entry, Holder } from '../cache/entry'
 import { firstWhere } from '../cache/sorted-list'
 import { Floor, isNewer, type Stamp } from '../cache/stamp'
-import { doubtMissing, hasNews, judge, type Touch } from './admission'
+import { doubtMissing, hasNews, judge, mayReturn, type Touch } from './admission'
 import type { Level } from './level'
 import { agreeOn, Member } from './member'
 import { hasUnknownStart, ownFields } from './plan'
@@ -60,13 +60,18 @@ export class Window implements Holder {
     return !!this.stamp
   }
 
-  get isActive(): boolean {
-    return this.level.owner.isActive
+  get asksServer(): boolean {
+    return this.level.owner.isActive && !this.level.owner.isLocal
   }
 
   /** It has no answer, or one that is out of date. */
   get isStale(): boolean {
     return !this.stamp || !!this.#floor?.isAbove(this.stamp)
+  }
+
+  shows(entry: Entry): boolean {
+    const { owner, limit } = this.level
+    return owner.isActive && !this.#members.slice(limit).some(member => member.entry === entry)
   }
 
   touch(entry: Entry, before: Row | undefined): void {
@@ -161,7 +166,7 @@ export class Window implements Holder {
   }
 
   snapshot(): Row[] {
-    return this.#members.filter(member => member.entry.confirmed).map(member => member.snapshot())
+    return this.#members.filter(({ entry, isHidden }) => entry.confirmed && (!isHidden || entry.pending)).map(member => member.snapshot())
   }
 
   release(parent: Member): void {
@@ -215,7 +220,7 @@ export class Window implements Holder {
   }
 
   #applyTouches(): void {
-    const { plan, matcher } = this.level
+    const { plan } = this.level
     const arrivals: Member[] = []
     for (const [entry, touch] of this.#touched) {
       let member = this.#byEntry.get(entry)
@@ -228,7 +233,7 @@ export class Window implements Holder {
         member.update(entry.row!)
         if (!member.isPlaced) arrivals.push(member)
       }
-      else if (member?.isVouched && (entry.pending || (entry.row && matcher.paths.length))) member.isHidden = true
+      else if (member?.isVouched && mayReturn(this, entry)) member.isHidden = true
       else if (member) this.#drop(member)
     }
 

@@ -5,8 +5,7 @@ import { compareBy } from '../../model/ordering'
 import { decodeTally, encodeAggregate } from '../../model/queries/aggregate'
 import { encodeQuery, encodeSearch, type Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values'
-import { parseVersion } from '../../model/version'
-import { type Stamp, stampNow } from '../cache/stamp'
+import { type Stamp, stampAnswer, stampNow } from '../cache/stamp'
 import type { Mutations } from '../mutations/mutations'
 import type { Source } from '../queries/view'
 import type { Remote } from './remote'
@@ -25,14 +24,14 @@ export class Reader {
     const started = stampNow()
     const { rows, version } = await (source.sealed ? source.sealed.read() : source.byKey ? this.#readRow(source) : this.#readByKeys(source))
     if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
-    return { rows, stamp: { ...started, version: parseVersion(version) } }
+    return { rows, stamp: stampAnswer(started, version) }
   }
 
   async readTallies({ query, params, aggregate }: Source): Promise<{ rows: Row[], stamp: Stamp }> {
     const started = stampNow()
     const { collection } = query
     const { result, version } = await this.remote.send({ type: 'fetchMany', collection, search: encodeSearch({ ...params, ...encodeQuery(query), aggregate: encodeAggregate(aggregate!) }) })
-    return { rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)), stamp: { ...started, version: parseVersion(version) } }
+    return { rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)), stamp: stampAnswer(started, version) }
   }
 
   async #readRow({ query, params, batch }: Source): Promise<Rows> {

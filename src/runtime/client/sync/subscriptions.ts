@@ -65,6 +65,10 @@ export class Subscriptions {
     return this.#subscriptions.size
   }
 
+  get all(): Iterable<Readonly<Subscription>> {
+    return this.#subscriptions.values()
+  }
+
   /** Returns the function that ends these subscriptions. */
   add(topics: Topic[], subscriber: Subscriber): () => void {
     const ends = topics.map(topic => this.#add(topic, { subscriber }))

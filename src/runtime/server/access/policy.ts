@@ -42,6 +42,12 @@ export class Policy {
     this.#builtIn.set(name, rules)
   }
 
+  /** The sets of rules that hold for a collection. */
+  rulesOf(name: string): AccessRules[] {
+    const builtIn = this.#builtIn.get(name)
+    return [this.#rules.get(name) ?? builtIn?.byDefault, builtIn?.always].filter(rules => rules !== undefined)
+  }
+
   hasRules(name: string): boolean {
     return this.#rules.has(name) || this.#builtIn.has(name)
   }
@@ -67,7 +73,6 @@ export class Policy {
   }
 
   permit(collection: Collection, context: RuleContext): Permit {
-    const builtIn = this.#builtIn.get(collection.name)
-    return new Permit(collection, [this.#rules.get(collection.name) ?? builtIn?.byDefault, builtIn?.always].filter(rules => rules !== undefined), context)
+    return new Permit(collection, this.rulesOf(collection.name), context)
   }
 }

@@ -51,7 +51,7 @@ export async function applyMutation(backend: Backend, given: Caller, message: Mu
 /** A later write may mention the placeholder of a row that an earlier one creates. */
 function planWrites(message: MutationMessage, writes: WriteMessage[]): Parameters<Run>[0] {
   return {
-    kind: String(writes[0]?.collection),
+    kind: writes[0]?.collection ?? '',
     isSerializable: writes.some(({ base }) => base),
     async body(attempt) {
       const assigned = new Map<string, unknown>()

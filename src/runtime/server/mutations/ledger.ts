@@ -40,6 +40,11 @@ export class Ledger {
     backend.ledger = this
   }
 
+  /** Makes the tables, unless they are there. */
+  install(): Promise<void> {
+    return this.#withTables(async () => {})
+  }
+
   async open({ user }: Caller): Promise<string> {
     const id = randomId()
     await this.#withTables(async () => {

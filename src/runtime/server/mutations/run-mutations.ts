@@ -41,7 +41,8 @@ async function settle(backend: Backend, caller: Caller, message: MutationMessage
         if (known.get(text) === null) throw dependencyError()
         return known.get(text)
       }) as [MutationMessage['writes'], unknown]
-      return await applyMutation(backend, caller, { ...message, writes, mutator: message.mutator && { name: message.mutator.name, args } }, queue)
+      const resolved = { ...message, writes, mutator: message.mutator && { name: message.mutator.name, args } }
+      return await backend.metrics.time('writes', () => applyMutation(backend, caller, resolved, queue))
     }
     catch (thrown) {
       if (thrown instanceof Overtaken) throw thrown

@@ -36,7 +36,7 @@ export function defineAccess<TSource extends Table | View>(table: TSource, rules
 }
 
 /** Registers hooks for one table. Returns the function that removes them. */
-export function hooksForTable<TTable extends Table | View>(table: TTable, hooks: Partial<RstoreDrizzleHooks<RowOf<TTable>>>): () => void {
+export function hooksForTable<TTable extends Table | View>(table: TTable, hooks: Partial<Omit<RstoreDrizzleHooks<RowOf<TTable>>, 'metrics'>>): () => void {
   const backend = useBackend()
   const { name } = resolveCollection(backend, table)
   const removers = Object.entries(hooks).flatMap(([hook, handler]) => handler ? backend.hooks.add(hook as HookName, handler as ServerHooks[HookName], name) : [])

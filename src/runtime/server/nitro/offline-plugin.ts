@@ -1,8 +1,13 @@
 import type { NitroAppPlugin } from 'nitropack/types'
 import { config } from '#rstore-drizzle/server'
+import { log } from '../log'
 import { serveOffline } from '../offline'
 import { useBackend } from './backend'
 
-const plugin: NitroAppPlugin = () => void serveOffline(useBackend(), config.ledger)
+const plugin: NitroAppPlugin = () => {
+  const ledger = serveOffline(useBackend(), config.ledger)
+  // The first queued write tries again.
+  if (!import.meta.prerender) ledger.install().catch(error => log.error(error))
+}
 
 export default plugin

@@ -25,10 +25,14 @@ interface Choice {
   options: Row
 }
 
+export function unknownQuery(call: NamedCall): StoreError {
+  return new StoreError('unknown_route', `There is no named query ${JSON.stringify(call?.name)?.slice(0, 100)}.`)
+}
+
 /** Has the app's code decide what a named query reads. */
 export async function resolveNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<Choice & { query: Query }> {
   const named = backend.queries.get(call?.name)
-  if (!named) throw new StoreError('unknown_route', `There is no named query "${String(call?.name).slice(0, 100)}".`)
+  if (!named) throw unknownQuery(call)
   const args = await parseArguments(call.name, named.args, untag(call.args))
   const choices = new Set<unknown>()
   const builder = (name: string, kind: Shape['kind']) => (given: unknown = {}): Choice => {

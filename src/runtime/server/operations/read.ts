@@ -16,8 +16,8 @@ export async function listRows(backend: Backend, caller: Caller, collection: Col
   const operation = new Operation(backend, caller, collection, { ...options })
   await operation.before('index.get')
   const query = parseQuery(collection, operation.payload.query, backend.limits)
-  if (options.aggregate !== undefined) return aggregateRows(operation, query)
-  const { rows, version, hasMore, cursor } = await read(operation, query)
+  if (options.aggregate !== undefined) return backend.metrics.time('reads', () => aggregateRows(operation, query))
+  const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () => read(operation, query))
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
   if (!hasMore) return { result, version }
 
@@ -32,7 +32,7 @@ export async function getRow(backend: Backend, caller: Caller, collection: Colle
   const operation = new Operation(backend, caller, collection, { ...options }, key)
   await operation.before('item.get')
   const query = parseQuery(collection, operation.payload.query, backend.limits)
-  const { rows: [row], version } = await read(operation, { ...query, keys: [key], limit: 1, offset: 0 })
+  const { rows: [row], version } = await backend.metrics.time('reads', () => read(operation, { ...query, keys: [key], limit: 1, offset: 0 }))
   if (!row) throw operation.notFound(version)
   return { result: await operation.after('item.get', row), version }
 }

@@ -47,12 +47,14 @@ export interface Applied extends Change {
 const STEPS: Record<WriteType, Step> = { create: 'index.post', update: 'item.patch', delete: 'item.delete' }
 
 /** One write by itself, from its hooks to its announcement. */
-export async function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
-  const prepared = await prepareWrite(backend, caller, write)
-  const row = prepared.key ?? prepared.body
-  const stamp = (applied: Applied): [Applied, Announcement] => [applied, announcementOf(backend, applied)]
-  const stamped = hasKey(write.collection, row) ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp) : stamp(await applyWrite(prepared))
-  return finishWrite(backend, ...stamped)
+export function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
+  return backend.metrics.time('writes', async () => {
+    const prepared = await prepareWrite(backend, caller, write)
+    const row = prepared.key ?? prepared.body
+    const stamp = (applied: Applied): [Applied, Announcement] => [applied, announcementOf(backend, applied)]
+    const stamped = hasKey(write.collection, row) ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp) : stamp(await applyWrite(prepared))
+    return finishWrite(backend, ...stamped)
+  })
 }
 
 export function rowId(collection: Collection, row: Row): string {

@@ -94,8 +94,9 @@ export class Audience {
   }
 }
 
+/** An update that seems to change nothing may be a row that was deleted and made again, and a read may have come in between. */
 function matters({ type, changed }: Update, { fields, ignoresCreates }: Dependency): boolean {
-  return !(type === 'created' && ignoresCreates) && !(changed && fields && !fields.some(({ name }) => changed.includes(name)))
+  return !(type === 'created' && ignoresCreates) && !(changed?.length && fields && !fields.some(({ name }) => changed.includes(name)))
 }
 
 /** What is known of the rows that the database deletes or changes along with this one, perhaps without telling. */

@@ -68,6 +68,11 @@ export class Connection implements Recipient {
     return this.socket.peer
   }
 
+  /** How many subscriptions it has. */
+  get size(): number {
+    return this.#subscriptions.size
+  }
+
   get userTag(): string | undefined {
     return this.#login && userTag(this.#login.user)
   }

@@ -11,7 +11,7 @@ import type { Caller } from '../access/caller'
 import { intersect, NO_ROWS } from '../access/permit'
 import type { Backend } from '../backend'
 import type { Filter } from '../dialects/conditions'
-import { resolveNamed } from '../operations/named-queries'
+import { resolveNamed, unknownQuery } from '../operations/named-queries'
 import { Operation } from '../operations/operation'
 import { reachOf } from '../operations/reach'
 import type { Topic } from './subscriptions'
@@ -44,9 +44,10 @@ export interface Request {
   named?: NamedCall
 }
 
-export function parseTarget({ catalog, policy, limits }: Backend, target: SubscriptionTarget): Request {
+export function parseTarget({ catalog, policy, limits, queries }: Backend, target: SubscriptionTarget): Request {
   const collection = collectionOf(catalog, target.collection)
   policy.check(collection, !!target.named)
+  if (target.named && !queries.has(target.named.name)) throw unknownQuery(target.named)
   if (target.named) return { collection, key: undefined, where: undefined, named: target.named }
   return { collection, where: parseCondition(collection, target.where, limits), key: target.key === undefined || target.key === null ? undefined : parseKey(collection, target.key) }
 }

@@ -38,6 +38,8 @@ export class Hub {
       listen(pubsub, payload => this.#hear(payload)),
       pubsub.onGap?.(() => this.#spread({ changes: [], resets: [...catalog.values()].filter(collection => !changeLog?.covers(collection)) })) ?? (() => {}),
     ]
+    backend.metrics.gauges.sockets = () => this.connections.size
+    backend.metrics.gauges.subscriptions = () => [...this.connections].reduce((sum, { size }) => sum + size, 0)
     if (!changeLog) return
     changeLog.listeners.add(news => this.#spread(news))
     changeLog.hasAudience = () => this.audience.subscriptions.size > 0

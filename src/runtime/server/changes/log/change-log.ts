@@ -54,6 +54,7 @@ export class ChangeLog {
   #work: Promise<void> = Promise.resolve()
   readonly #due = new Set<() => Promise<void>>()
   #trouble: string | undefined
+  #caughtUpAt = Date.now()
   #nextRepair = 0
   #nextPrune = 0
   #isStopped = false
@@ -63,6 +64,7 @@ export class ChangeLog {
     this.#batches = new Batches(database, dialect)
     this.#witnesses = dialect === 'mysql' ? new Witnesses(backend) : undefined
     backend.changeLog = this
+    backend.metrics.gauges.logLag = () => Date.now() - this.#caughtUpAt
     backend.announcer.onCommit = payload => this.hint(payload)
     this.ready = this.#schedule(this.#check)
     this.#timers = [
@@ -192,7 +194,8 @@ export class ChangeLog {
       // Under a steady stream of writes, the checks are to get their turn.
       if (fresh?.length && this.#due.has(this.#check)) return void this.wake()
     }
-    if (!fresh && this.#last) await this.#restart(false)
+    if (fresh) this.#caughtUpAt = Date.now()
+    else if (this.#last) await this.#restart(false)
   }
 
   #tell(news: News): void {

@@ -1,0 +1,41 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import { build } from 'esbuild'
+import { expect, inject, it, onTestFinished } from 'vitest'
+import { scriptsOf } from '../support/scripts'
+import { startFixture } from './support/apps'
+import { CHECKOUT } from './support/processes'
+
+function allScripts(app: string, side: 'public' | 'server'): string {
+  const folder = join(inject('builds'), app, '.output', side, side === 'server' ? 'chunks' : '')
+  return readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter(file => /\.m?js$/.test(file)).map(file => readFileSync(join(folder, file), 'utf8')).join('\n')
+}
+
+it('an app without offline has none of that code, on either side', () => {
+  for (const [side, marks] of [['public', ['indexedDB', 'QuotaExceeded|storage cannot be used', '_pull']], ['server', ['create table if not exists']]] as const) {
+    for (const mark of marks) expect([mark, new RegExp(mark).test(allScripts('playground', side)), new RegExp(mark).test(allScripts('fixture', side))]).toEqual([mark, true, false])
+  }
+})
+
+it('the server\'s part of a mutator is not in the browser\'s scripts, and the shared part is', () => {
+  const has = (side: 'public' | 'server') => ['A mutator for both sides', 'A step for the server alone'].map(text => allScripts('fixture', side).includes(text))
+  expect([has('public'), has('server')]).toEqual([[true, false], [true, true]])
+})
+
+it('a page without a form loads no validators, and is not told to', async () => {
+  const app = await startFixture()
+  onTestFinished(async () => void await app.stop())
+  const { html, text } = await scriptsOf(`${app.url}/items`)
+  const hinted = await Promise.all([...html.matchAll(/rel="prefetch"[^>]* href="([^"]+)"/g)].map(async ([, path]) => (await fetch(new URL(path!, app.url))).text()))
+  expect([allScripts('fixture', 'public'), text + hinted].map(scripts => scripts.includes('is computed by the database'))).toEqual([true, false])
+})
+
+it.each([
+  ['the store', '', 40_000],
+  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 56_000],
+])('%s keeps to its budget', async (_, more, budget) => {
+  const stdin = { contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; ${more}`, resolveDir: join(CHECKOUT, 'src/runtime') }
+  const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false, external: ['vue', '*/transaction-chunk'] })
+  expect(gzipSync(outputFiles[0]!.contents).length).toBeLessThan(budget)
+})

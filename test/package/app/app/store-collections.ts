@@ -1,0 +1,3 @@
+export default defineCollections({
+  comments: { localFields: { isOpen: false }, conflicts: ({ remote }) => ({ isHidden: remote.isHidden }) },
+})

@@ -1,0 +1,47 @@
+import { writeFileSync } from 'node:fs'
+import { afterEach, expect, it, vi } from 'vitest'
+import { Entry } from '../../src/runtime/client/cache/entry'
+import { Window } from '../../src/runtime/client/queries/window'
+import { Filters } from '../../src/runtime/server/dialects/filters'
+import { Queue } from '../../src/runtime/server/mutations/queue'
+import { simulate } from './simulate'
+
+/** SIMULATION_SEEDS=1-10000 is the long mode. SIMULATION_TRACE names a file for the steps of the last run that fails. */
+const [first, last = first] = (process.env.SIMULATION_SEEDS ?? '1-24').split('-').map(Number)
+const range = (from, to) => Array.from({ length: to - from + 1 }, (_, n) => from + n)
+
+afterEach(() => vi.restoreAllMocks())
+
+it('keeps laws 1 to 4 under random faults', async () => {
+  const breaches = []
+  for (const seed of range(first, last)) {
+    await simulate(seed).catch((error) => {
+      breaches.push(error.message.slice(0, 400))
+      if (process.env.SIMULATION_TRACE) writeFileSync(process.env.SIMULATION_TRACE, `${error.trace.join('\n')}\n${error.stack}`)
+    })
+  }
+  expect(breaches).toEqual([])
+}, 0)
+
+// Each of these has once shown a fault.
+it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2514])('keeps them with seed %i', async (seed) => {
+  await expect(simulate(seed)).resolves.toContain('peace')
+})
+
+it('is the same run each time for one seed', async () => {
+  expect(await simulate(6)).toEqual(await simulate(6))
+})
+
+it.each([
+  [1, 'a view that never reads again', () => vi.spyOn(Window.prototype, 'invalidate').mockImplementation(() => {})],
+  [2, 'subscriptions that share a scope', () => vi.spyOn(Filters.prototype, 'idOf').mockReturnValue('')],
+  [3, 'no ledger', () => ['recall', 'claim', 'record'].forEach(step => vi.spyOn(Queue.prototype, step).mockResolvedValue(undefined))],
+  [4, 'a cache in which the last to arrive wins', (learn = Entry.prototype.learn) => vi.spyOn(Entry.prototype, 'learn').mockImplementation(function (...args) {
+    learn.apply(Object.assign(this, { stamp: undefined }), args)
+  })],
+])('catches a breach of law %i that is planted: %s', async (law, _, plant) => {
+  plant()
+  let caught
+  for (let seed = 1; seed <= 100 && caught !== law; seed++) caught = await simulate(seed).then(() => undefined, error => error.law)
+  expect(caught).toBe(law)
+})
