@@ -6,7 +6,7 @@ import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
 import { projectOf } from './nuxt-project'
-import { appTypesTemplate, clientTemplate, featuresTemplate, serverTemplate, serverTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
+import { appTypesTemplate, clientTemplate, featuresTemplate, serverTemplate, serverTypesTemplate, sharedTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
 
@@ -65,6 +65,7 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   addTypeTemplate({ filename: 'types/rstore-drizzle.d.ts', getContents: () => typesTemplate(generated(), settings, runtimeDir) }, { nuxt: true, nitro: true, shared: true })
   addTemplate({ filename: 'rstore-drizzle/features.mjs', getContents: () => featuresTemplate(generated(), settings, runtimeDir) })
   addTypeTemplate({ filename: 'types/rstore-drizzle-app.d.ts', getContents: () => appTypesTemplate(generated(), runtimeDir) })
+  addTypeTemplate({ filename: 'types/rstore-drizzle-shared.d.ts', getContents: () => sharedTypesTemplate(generated(), runtimeDir) }, { shared: true })
   addPlugin(`${runtimeDir}/vue/plugin`)
   addImports([
     { name: 'useStore', from: `${runtimeDir}/vue/use-store` },

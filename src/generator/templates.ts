@@ -92,30 +92,30 @@ declare module ${literal(`${runtimeDir}/model/app-schema`)} {
   interface AppSchema {
 ${collections.join('\n')}
   }
-${userTypes(generated, settings)}
+${accountTypes(generated, settings)}
   interface AppMutators { ${defaultExports(generated.mutators)} }
 }
 `
 }
 
 /** What only the app's pages need. */
-export function appTypesTemplate({ queries, collectionsFile }: Generated, runtimeDir: string): string {
-  return `export {}
-
-declare module ${literal(`${runtimeDir}/model/app-schema`)} {
-  interface AppQueries { ${defaultExports(queries)} }
-  interface AppLocalFields { ${defaultExports(collectionsFile ? { settings: collectionsFile } : {})} }
-}
-`
+export function appTypesTemplate(generated: Generated, runtimeDir: string): string {
+  const { queries, collectionsFile } = generated
+  return declare(runtimeDir, [`AppQueries { ${defaultExports(queries)} }`, `AppLocalFields { ${defaultExports(collectionsFile ? { settings: collectionsFile } : {})} }`, ...userTypes(generated)])
 }
 
-export function serverTypesTemplate({ drizzleImport }: Generated, runtimeDir: string): string {
-  return `export {}
-
-declare module ${literal(`${runtimeDir}/model/app-schema`)} {
-  interface AppDatabase { db: Awaited<ReturnType<typeof import(${literal(typeSpecifier(drizzleImport.from))}).${drizzleImport.name}>> }
+export function serverTypesTemplate(generated: Generated, runtimeDir: string): string {
+  const { from, name } = generated.drizzleImport
+  return declare(runtimeDir, [`AppDatabase { db: Awaited<ReturnType<typeof import(${literal(typeSpecifier(from))}).${name}>> }`, ...userTypes(generated)])
 }
-`
+
+/** The `shared` folder is checked without the server's auto-imports, which the user's file needs. Its mutators are checked again with the app. */
+export function sharedTypesTemplate({ userFile }: Generated, runtimeDir: string): string {
+  return declare(runtimeDir, userFile ? ['AppUser extends Record<\'server\' | \'shared\', { id: any, [field: string]: any }> {}'] : [])
+}
+
+function declare(runtimeDir: string, interfaces: string[]): string {
+  return `export {}\n\ndeclare module ${literal(`${runtimeDir}/model/app-schema`)} {\n${interfaces.map(each => `  interface ${each}\n`).join('')}}\n`
 }
 
 function defaultExports(files: NamedFiles): string {
@@ -126,10 +126,15 @@ function typeSpecifier(file: string): string {
   return file.replace(/\.ts$/, '').replace(/\.([cm])ts$/, '.$1js')
 }
 
-function userTypes({ userFile }: Generated, { accounts }: Settings): string {
-  const table = `AppSchema[${literal(accounts?.table)}]`
-  const account = accounts ? `  interface AppAccount { row: Omit<${table}['row'], 'passwordHash' | 'logins'>, insert: ${table}['insert'], login: ${literal(accounts.login)} }\n` : ''
-  if (!userFile) return account && `${account}  interface AppUser { server: AppAccount['row'], shared: Pick<AppAccount['row'], 'id' | 'role' | AppAccount['login']> }`
+function accountTypes({ userFile }: Generated, { accounts }: Settings): string {
+  if (!accounts) return ''
+  const table = `AppSchema[${literal(accounts.table)}]`
+  const account = `  interface AppAccount { row: Omit<${table}['row'], 'passwordHash' | 'logins'>, insert: ${table}['insert'], login: ${literal(accounts.login)} }`
+  return userFile ? account : `${account}\n  interface AppUser { server: AppAccount['row'], shared: Pick<AppAccount['row'], 'id' | 'role' | AppAccount['login']> }`
+}
+
+function userTypes({ userFile }: Generated): string[] {
+  if (!userFile) return []
   const defined = `NonNullable<typeof import(${literal(typeSpecifier(userFile))}).default['$types']>`
-  return `${account}  interface AppUser { server: ${defined}['server'], shared: ${defined}['shared'] }`
+  return [`AppUser { server: ${defined}['server'], shared: ${defined}['shared'] }`]
 }

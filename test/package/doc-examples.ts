@@ -6,8 +6,9 @@ const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url))
 
 /** What a snippet may take for granted. */
 const PRELUDES = {
-  'app/given.d.ts': `declare const store: ReturnType<typeof useStore>`,
-  'server/given.d.ts': ['users', 'todos', 'tasks'].map(name => `declare const ${name}: typeof import('./database/schema').${name}`).join('\n'),
+  'app/given.d.ts': `declare const store: ReturnType<typeof useStore>, email: string, password: string, auth: { accessToken: string, refresh: () => Promise<void> }`,
+  'server/given.d.ts': `declare const todos: typeof import('./database/schema').todos, tasks: typeof import('./database/schema').tasks, users: typeof import('./database/schema').users
+    declare const broker: { publish: (channel: string, text: string) => void, subscribe: (channel: string, take: (text: string) => void) => () => void }`,
 }
 
 /**

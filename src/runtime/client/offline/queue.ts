@@ -40,7 +40,10 @@ export class Queue {
 
   constructor(private readonly parts: QueueParts) {
     const { disk, backlog, engine, onChange } = parts
-    this.draining = new Chore(() => this.#drain(), onChange)
+    this.draining = new Chore(() => this.#drain(), () => {
+      if (this.draining.error && !this.draining.isRunning) this.#release()
+      onChange()
+    })
     // The tab that has stored them may close before it has sent them.
     disk.listen('queued', () => void backlog.reconcile().then(() => this.draining.run('soon'), () => {}))
     disk.listen('sending', (keys: string[]) => {
@@ -81,14 +84,8 @@ export class Queue {
   async #drain(): Promise<void> {
     const { loaded, backlog, sender, isOffline } = this.parts
     await loaded
-    try {
-      if (isOffline() && backlog.entries.size) throw new StoreError('unreachable', 'There is no network.')
-      if (!isOffline()) await sender.drain()
-    }
-    catch (error) {
-      this.#release()
-      throw error
-    }
+    if (!isOffline()) await sender.drain()
+    else if (backlog.entries.size) throw new StoreError('unreachable', 'There is no network.')
   }
 
   /** Tells the callers that their writes are stored, and will be sent later. */

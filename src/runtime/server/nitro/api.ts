@@ -23,8 +23,9 @@ export function allowTables(tables: (Table | View)[]): void {
   backend.policy.allow(tables.map(table => resolveCollection(backend, table).name))
 }
 
-/** The name of a table's export. */
-type NameOf<TSource extends Table | View> = { [TName in keyof AppSchema]: AppSchema[TName] extends { source: TSource['_']['name'] } ? TName : never }[keyof AppSchema]
+/** The names of the tables' exports, by their names in SQL. A search of the schema for each table would grow too complex with ten of them. */
+type Names<TSchema> = { [TName in keyof TSchema as TSchema[TName] extends { source: infer TSource extends string } ? TSource : never]: TName }
+type NameOf<TSource extends Table | View> = Names<AppSchema>[TSource['_']['name'] & keyof Names<AppSchema>]
 
 /** Who may do what with a table. */
 export type TableAccess<TSource extends Table | View> = AccessRules<Where<AppSchema, NameOf<TSource>>, keyof RowOf<TSource>, RuleContext<ServerUser, H3Event>>

@@ -8,7 +8,7 @@ type Data<T> = T extends Date | Uint8Array ? T
 declare function dataOf<T>(result: T): Data<Awaited<T>>
 
 type User = { id: number, name: string, email: string | null }
-type Comment = { id: string, postId: number, isHidden: boolean }
+type Comment = { id: string, postId: number, isHidden: boolean, isOpen: boolean }
 type Post = { id: number, authorId: number, title: string, state: 'draft' | 'published', createdAt: Date, tags: string[] | null, views: bigint | null, cover: Uint8Array | null }
 
 const store = useStore()
@@ -47,10 +47,10 @@ users.findMany({ fetchPolicy: 'network-only' })
 const ids = { columns: { id: true } } as const
 expectTypeOf(dataOf(posts.peekFirst({ ...ids, include: { author: true, comments: true } }))).toEqualTypeOf<{ id: number, author: User | null, comments: Comment[] } | null>()
 expectTypeOf(dataOf(users.findMany({ ...ids, include: { posts: { limit: 1, columns: { title: true }, include: { comments: ids } } } })))
-  .toEqualTypeOf<{ id: number, posts: { title: string, comments: { id: string }[] }[] }[]>()
+  .toEqualTypeOf<{ id: number, posts: { title: string, comments: { id: string, isOpen: boolean }[] }[] }[]>()
 expectTypeOf(dataOf(users.peekMany({ include: { posts: { comments: true } } })[0]!.posts[0]!.comments)).toEqualTypeOf<Comment[]>()
 expectTypeOf(dataOf(comments.findMany({ params: { ...ids, with: { post: { ...ids, with: { author: true } } } } })))
-  .toEqualTypeOf<{ id: string, post: { id: number, author: User | null } | null }[]>()
+  .toEqualTypeOf<{ id: string, isOpen: boolean, post: { id: number, author: User | null } | null }[]>()
 expectTypeOf(dataOf(posts.findMany({ ...ids, include: { author: true }, params: { with: { comments: true } } }))).toEqualTypeOf<{ id: number, comments: Comment[] }[]>()
 expectTypeOf(dataOf(users.peekMany({ include: { posts: flag } })[0]!.posts)).toEqualTypeOf<Post[] | undefined>()
 // @ts-expect-error an unknown relation

@@ -16,3 +16,4 @@ export const tasks = sqliteTable('tasks', { id: id(), teamId: integer().referenc
 export const orders = sqliteTable('orders', { id: id(), customerId: integer(), total: integer().notNull(), paid: flag() })
 export const artists = sqliteTable('artists', { id: id(), name: text().notNull() })
 export const postRelations = relations(posts, ({ one, many }) => ({ author: one(users, { fields: [posts.authorId], references: [users.id] }), comments: many(comments) }))
+export const commentRelations = relations(comments, ({ one }) => ({ post: one(posts, { fields: [comments.postId], references: [posts.id] }) }))
