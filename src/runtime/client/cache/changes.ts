@@ -17,11 +17,8 @@ export interface Change {
   sentAt?: Stamp
 }
 
-/** How long after the answer to a write the frame of an earlier write may still arrive, in milliseconds. */
-const FRAME_LAG = 1000
-
-/** When the answers to this client's own writes arrived. */
-const answeredAt = new WeakMap<Stamp, number>()
+/** The stamps of this client's own updates and deletes. Their frames are not sent to it, so none would put right an earlier one that comes late. */
+const ownWrites = new WeakSet<Stamp>()
 
 export function applyChange(cache: Cache, change: Change): void {
   const { collection, type, row, stamp, changed, sentAt } = change
@@ -29,7 +26,7 @@ export function applyChange(cache: Cache, change: Change): void {
   const entry = table.entryOf(row)
   const key = pick(row, collection.key)
   const isRace = (sentAt ? [entry.changed, entry.seen, entry.suspected] : [entry.changed]).some(last => mayBeOutOfOrder(last, change))
-  if (sentAt && type === 'updated') answeredAt.set(stamp, Date.now())
+  if (sentAt && type !== 'created') ownWrites.add(stamp)
 
   const isWhole = !!sentAt || !!change.isWhole || [...collection.fields.keys()].every(name => row[name] !== undefined)
   table.change(entry, type === 'deleted' ? undefined : row, stamp, isWhole)
@@ -49,7 +46,7 @@ export function applyChange(cache: Cache, change: Change): void {
  */
 function mayBeOutOfOrder(last: Stamp | undefined, { stamp, sentAt }: Change): boolean {
   if (!last || (last.version && last.version.node === stamp.version?.node)) return false
-  return sentAt ? last.at > sentAt.at && !answeredAt.has(last) : Date.now() - (answeredAt.get(last) ?? -Infinity) < FRAME_LAG
+  return sentAt ? last.at > sentAt.at && !ownWrites.has(last) : ownWrites.has(last)
 }
 
 /** The database follows foreign keys on a delete without telling which rows it reached. */

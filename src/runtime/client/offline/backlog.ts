@@ -76,7 +76,7 @@ export class Backlog {
     const had = new Set(this.entries.keys())
     const stored = await this.journal.list<Queued>(QUEUE)
     const gone = [...had].filter(key => !stored.has(key))
-    const outcomes = gone.length ? await this.outcomes() : new Map<string, MutationOutcome>()
+    const outcomes = new Map(gone.length ? [...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat() : [])
     if (this.#isClosed) return new Map()
     this.engine.cache.batch(() => {
       for (const key of gone) {
@@ -101,11 +101,6 @@ export class Backlog {
     this.#isIntact = true
     this.onChange()
     return stored
-  }
-
-  /** The last outcomes that any tab has had, by the keys of their mutations. */
-  async outcomes(): Promise<Map<string, MutationOutcome>> {
-    return new Map([...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat())
   }
 
   settle(key: string, outcome: MutationOutcome, sentAt: Stamp): void {

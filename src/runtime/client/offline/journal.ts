@@ -6,18 +6,28 @@ export class Journal {
   /** Called before each write, to add what has been put off. */
   readonly sources = new Set<() => void>()
   readonly #changes = new Map<string, unknown>()
+  readonly #held = new Set<string>()
   #timer: ReturnType<typeof setTimeout> | undefined
   #isStopped = false
 
-  constructor(private readonly disk: Disk, private readonly delay: number) {}
-
-  get isEmpty(): boolean {
-    return !this.#changes.size
+  constructor(private readonly disk: Disk, private readonly delay: number) {
+    disk.onLost.add(() => this.release(true))
   }
 
   set(key: string, value: unknown): void {
     this.#changes.set(key, value)
+    this.#held.delete(key)
     this.flushSoon()
+  }
+
+  /** Keeps the changes under these prefixes from being written, until they are released or set anew. */
+  hold(prefixes: string[]): void {
+    for (const key of this.#changes.keys()) if (prefixes.some(prefix => key.startsWith(prefix))) this.#held.add(key)
+  }
+
+  release(isKept: boolean): void {
+    if (!isKept) for (const key of this.#held) this.#changes.delete(key)
+    this.#held.clear()
   }
 
   /** Drops what has not been written yet. */
@@ -39,7 +49,7 @@ export class Journal {
     if (!this.#isStopped) this.#timer ??= setTimeout(() => void this.flush(), this.delay)
   }
 
-  /** Tells whether all has been written. */
+  /** Tells whether all that is not held has been written. */
   async flush(): Promise<boolean> {
     let written: StorageChange[] = []
     const collect = (): void => {
@@ -48,9 +58,9 @@ export class Journal {
       this.#timer = undefined
     }
     collect()
-    if (this.isEmpty) return true
+    if (!this.#changes.size) return true
     try {
-      await this.disk.write(() => (collect(), written = [...this.#changes]))
+      await this.disk.write(() => (collect(), written = [...this.#changes].filter(([key]) => !this.#held.has(key))))
       for (const [key, value] of written) if (this.#changes.get(key) === value) this.#changes.delete(key)
       return true
     }

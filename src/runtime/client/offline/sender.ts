@@ -2,13 +2,13 @@ import { StoreError } from '../../model/errors'
 import { byteLength } from '../../model/limits'
 import { assignKeys, type MutationMessage, type MutationOutcome } from '../../model/mutations'
 import { randomId } from '../../model/version'
-import { type Stamp, stampNow, STORED } from '../cache/stamp'
+import { type Stamp, stampNow } from '../cache/stamp'
 import type { Engine } from '../engine'
 import { knownTo } from '../mutations/direct-outbox'
 import { type Backlog, orderOf, type Queued } from './backlog'
 import type { Disk } from './disk'
 import type { Journal } from './journal'
-import { OUTCOMES, PLACE } from './records'
+import { OUTCOMES, PLACE, QUEUE } from './records'
 
 /** This device's place in the server's ledger. */
 interface Place {
@@ -36,44 +36,60 @@ export class Sender {
   /** A proxy may take less than the server says. */
   #maxBytes: number
   #tries = 0
+  /** The place that was on disk when the journal was last held back. */
+  #heldAt: string | undefined
 
   /** `rows` is written before `journal`, so that a write is never gone from the queue while its row is still the old one. */
   constructor(private readonly engine: Engine, private readonly disk: Disk, private readonly backlog: Backlog, private readonly journal: Journal, private readonly rows: Journal) {
     this.#maxBytes = engine.queryLimits.maxBodyBytes * 0.75
   }
 
-  /** Throws what holds it up. */
+  /**
+   * Throws what holds it up. What it could not store is held back while another tab may have the queue. If one has stored
+   * something meanwhile, that is dropped, as a crash would have done.
+   */
   drain(): Promise<void> {
-    return this.disk.exclusive('queue', async () => {
-      // Those that have numbers come first, whatever another tab has stored before them since.
-      let rest = [...await this.backlog.reconcile()].sort(([a, first], [b, second]) => (first.seq ?? Infinity) - (second.seq ?? Infinity) || (a < b ? -1 : 1))
-      let place = rest.length ? (await this.journal.list<Place>(PLACE)).get(PLACE) : undefined
-      for (let isNew = false; rest.length && !this.isClosed;) {
-        if (!place) [place, isNew] = [await this.#open(), true]
-        const batch = this.#take(rest, place)
-        const fresh = new Set(batch.filter(([, queued]) => !queued.queue).map(([, queued]) => Object.assign(queued, { queue: place!.queue, seq: place!.next++ })))
-        for (const [key, queued] of batch) if (fresh.has(queued as never)) this.journal.set(key, { ...queued })
-        this.journal.set(PLACE, { ...place })
-        const ack = await this.journal.flush() && batch[0]![1].queue === place.queue ? place.ack : 0
-        try {
-          rest = rest.slice(await this.#send(batch, place, ack))
-        }
-        catch (error) {
-          const { code } = error as StoreError
-          const { queue } = batch[0]![1]
-          if (!['queue_expired', 'queue_gap', 'access_denied'].includes(code) || (isNew && queue === place.queue && !place.ack)) throw error
-          // After a gap, none of them has been applied. Otherwise that is sure only of those that this very request has numbered.
-          const unsure = rest.filter(([, queued]) => queued.queue === queue && code !== 'queue_gap' && !fresh.has(queued as never))
-          // A tab whose disk was failing may have put back one that another has settled.
-          const known = await this.backlog.outcomes()
-          this.#commit(unsure, unsure.map(([key, { message }]) => known.get(key) ?? { error: expired().toJSON(), assigned: assignKeys(message, undefined) }), place, STORED)
-          rest = rest.filter(entry => !unsure.includes(entry))
-          for (const [key, queued] of rest) if (queued.queue === queue) this.journal.set(key, { ...Object.assign(queued, { queue: undefined, seq: undefined }) })
-          if (queue === place.queue) this.journal.set(PLACE, place = undefined)
-          await this.#save()
-        }
+    const { disk, journal } = this
+    const storedPlace = async (): Promise<string> => JSON.stringify(await disk.get(PLACE) ?? null)
+    return disk.exclusive('queue', async () => {
+      if (this.#heldAt) journal.release(this.#heldAt === await storedPlace())
+      try {
+        await this.#sendAll()
+      }
+      finally {
+        this.#heldAt = await journal.flush() ? undefined : await storedPlace().catch(() => 'unknown')
+        if (this.#heldAt) journal.hold([QUEUE, PLACE, OUTCOMES])
       }
     })
+  }
+
+  async #sendAll(): Promise<void> {
+    // Those that have numbers come first, whatever another tab has stored before them since.
+    let rest = [...await this.backlog.reconcile()].sort(([a, first], [b, second]) => (first.seq ?? Infinity) - (second.seq ?? Infinity) || (a < b ? -1 : 1))
+    let place = rest.length ? (await this.journal.list<Place>(PLACE)).get(PLACE) : undefined
+    for (let isNew = false; rest.length && !this.isClosed;) {
+      if (!place) [place, isNew] = [await this.#open(), true]
+      const batch = this.#take(rest, place)
+      const fresh = new Set(batch.filter(([, queued]) => !queued.queue).map(([, queued]) => Object.assign(queued, { queue: place!.queue, seq: place!.next++ })))
+      for (const [key, queued] of batch) if (fresh.has(queued as never)) this.journal.set(key, { ...queued })
+      this.journal.set(PLACE, { ...place })
+      const ack = await this.journal.flush() && batch[0]![1].queue === place.queue ? place.ack : 0
+      try {
+        rest = rest.slice(await this.#send(batch, place, ack))
+      }
+      catch (error) {
+        const { code } = error as StoreError
+        const { queue } = batch[0]![1]
+        if (!['queue_expired', 'queue_gap', 'access_denied'].includes(code) || (isNew && queue === place.queue && !place.ack)) throw error
+        // After a gap, none of them has been applied. Otherwise that is sure only of those that this very request has numbered.
+        const unsure = rest.filter(([, queued]) => queued.queue === queue && code !== 'queue_gap' && !fresh.has(queued as never))
+        this.#commit(unsure, unsure.map(([, { message }]) => ({ error: expired().toJSON(), assigned: assignKeys(message, undefined) })), place, stampNow())
+        rest = rest.filter(entry => !unsure.includes(entry))
+        for (const [key, queued] of rest) if (queued.queue === queue) this.journal.set(key, { ...Object.assign(queued, { queue: undefined, seq: undefined }) })
+        if (queue === place.queue) this.journal.set(PLACE, place = undefined)
+        await this.#save()
+      }
+    }
   }
 
   async #open(): Promise<Place> {

@@ -23,6 +23,8 @@ export interface Recipient {
 interface Contents {
   frames: string[]
   rechecks: Set<Collection>
+  /** The collections whose rules depend on a row that has changed in the same parcel. */
+  shifted: Set<Collection>
 }
 
 const NO_RECHECKS = new Set<Collection>()
@@ -39,11 +41,14 @@ export class Delivery {
   add(parcel: Parcel): void {
     if (!this.#last && this.#sendPlain(parcel)) return
     this.#inTurn(() => {
-      const contents: Contents = { frames: [], rechecks: new Set() }
-      const packing = eachInTurn([...parcel.changes], ([update, glimpses]) => this.#pack(contents, update, glimpses))
-      const checking = (): OrPromise<void> => eachInTurn(parcel.rechecks, ({ collection, view }) =>
-        andThen(view, seen => (seen?.before !== false || seen.after !== false) && contents.rechecks.add(collection)))
-      return andThen(andThen(packing, checking), () => this.#send(contents, parcel))
+      const contents: Contents = { frames: [], rechecks: new Set(), shifted: new Set() }
+      const checking = eachInTurn(parcel.rechecks, ({ collection, view }) => andThen(view, (seen) => {
+        if (seen?.before === false && seen.after === false) return
+        contents.rechecks.add(collection)
+        if (seen) contents.shifted.add(collection)
+      }))
+      const packing = (): OrPromise<void> => eachInTurn([...parcel.changes], ([update, glimpses]) => this.#pack(contents, update, glimpses))
+      return andThen(andThen(checking, packing), () => this.#send(contents, parcel))
     })
   }
 
@@ -80,7 +85,7 @@ export class Delivery {
   }
 
   /** The base protocol has no way to say "read again", or that frames belong together. */
-  #send({ frames, rechecks }: Contents, { version, cursor }: Parcel): void {
+  #send({ frames, rechecks }: Omit<Contents, 'shifted'>, { version, cursor }: Parcel): void {
     if (!this.recipient.isExtended) return frames.forEach(frame => this.recipient.send(frame))
     // Last, or a change could bring back a row that the client has just let go of.
     for (const { name } of rechecks) frames.push(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
@@ -100,7 +105,8 @@ export class Delivery {
       const chosen = concerned.find(({ view }) => view.after) ?? concerned.find(({ view }) => view.before && view.after === false)
       // Either nobody can tell whether the row is for this peer, or it is for one of its subscriptions and not for another.
       if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) contents.rechecks.add(update.collection)
-      if (!chosen) return
+      // The old state has been judged by the new rights, so the user may never have had both at once. The recheck takes the row away.
+      if (!chosen || (!chosen.view.after && isExtended && contents.shifted.has(update.collection))) return
 
       const { view, grant } = chosen
       const states = { before: view.before === false ? undefined : update.before, after: view.after ? update.after : undefined }
