@@ -28,6 +28,7 @@ export class Database {
   readonly tables: Tables
   readonly filters: Filters
   readonly #context: SqlContext
+  #recovery: Promise<unknown> | undefined
 
   /** With a `parent`, it is that database within a transaction. */
   constructor(private readonly options: DatabaseOptions, private readonly parent?: Database) {
@@ -73,12 +74,10 @@ export class Database {
       return tx
     }
     try {
-      const transaction = this.options.dialect.transact(await this.options.useDrizzle(), tx => work(
+      return await this.#attempt(db => this.options.dialect.transact(db, tx => work(
         new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, this),
         new Proxy(tx as object, { get: (target, name) => Reflect.get(whileOpen(target) as object, name) }),
-      ), isSerializable)
-      if (!transaction) throw noTransactions()
-      return await transaction
+      ), isSerializable) ?? Promise.reject(noTransactions()))
     }
     catch (error) {
       const kind = this.explain(error)?.kind
@@ -153,12 +152,25 @@ export class Database {
   async #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
     for (let attempt = 0; ; attempt++) {
       try {
-        return await statement(await this.options.useDrizzle())
+        return await this.#attempt(statement)
       }
       catch (error) {
         if (this.explain(error)?.kind !== 'busy' || this.parent || attempt === BUSY_DELAYS.length) throw error
         await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
       }
+    }
+  }
+
+  async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
+    const db = await this.options.useDrizzle()
+    while (this.#recovery) await this.#recovery
+    try {
+      return await statement(db)
+    }
+    catch (error) {
+      const recovery: Promise<unknown> | undefined = this.explain(error)?.kind === 'busy' ? this.options.dialect.recover?.(db, error)?.then(() => this.#recovery === recovery && (this.#recovery = undefined)) : undefined
+      this.#recovery = recovery ?? this.#recovery
+      throw error
     }
   }
 }

@@ -71,6 +71,8 @@ export interface Dialect {
   /** Runs a statement that gives no rows. */
   execute: (db: unknown, statement: SQL) => unknown
 
+  /** Makes the instance fit for use again after a `busy` failure, where the driver does not. */
+  recover?: (db: unknown, error: unknown) => Promise<void> | undefined
   /** Recognises an error of the driver. */
   explain: (error: Error) => Failure | undefined
 }

@@ -4,6 +4,7 @@ import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
 import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure, Guards } from './dialect'
+import { recoverLibsql } from './libsql-recovery'
 import { pack } from './sqlite-packed'
 import { transact } from './sqlite-transaction'
 
@@ -58,6 +59,7 @@ export const sqlite: Dialect = {
 
   pack,
   transact,
+  recover: recoverLibsql,
 
   execute: (db, statement) => (db as LibSQLDatabase).run(statement),
 
