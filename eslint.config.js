@@ -1,4 +1,5 @@
 import { createConfigForNuxt } from '@nuxt/eslint-config/flat'
+import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 
 const FRAMEWORK = '^(h3|crossws|nitropack|nuxt|@nuxt|#)'
 
@@ -16,7 +17,9 @@ export default createConfigForNuxt({ features: { tooling: true, stylistic: true 
     { ignores: ['**/.nuxt', '**/.output', '**/.data'] },
     {
       files: ['src/**/*.ts'],
-      rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+      settings: { 'import-x/extensions': ['.ts'], 'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts'] })] },
+      plugins: { graph: importX },
+      rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }], 'graph/no-cycle': ['error', { ignoreExternal: true }] },
     },
     layer('src/runtime/model/**', [packages, folders('client', 'vue', 'server', 'validators', 'generator')]),
     layer('src/runtime/client/**', [packages, folders('vue', 'server', 'validators', 'generator')], ['src/runtime/client/storage/indexeddb.ts']),

@@ -31,10 +31,10 @@ describeDatabases((database) => {
 
   async function watch(server, collection = 'boards', options = {}, headers = {}) {
     const client = openClient(server, { headers })
-    const { data } = await client.store[collection].liveQuery(q => q.many(options))
+    const { data, refresh } = await client.store[collection].liveQuery(q => q.many(options))
     await vi.waitUntil(() => client.network.receivedFrames.some(frame => frame.includes('"cursor"')))
     await client.quiet()
-    return { ...client, rows: () => data.value.map(row => `${row.id}${row.name ?? row.body}`) }
+    return { ...client, refresh, rows: () => data.value.map(row => `${row.id}${row.name ?? row.body}`) }
   }
 
   async function listen(server, target = { collection: 'boards' }, init = { clientId: 'peer' }, headers = {}) {
@@ -119,6 +119,19 @@ describeDatabases((database) => {
       await outsider.quiet()
       expect(outsider.network.receivedFrames.join().replace(/"(?:version|cursor|scope)":"[^"]*"/g, '')).not.toMatch(/7701|CHANGED|update/)
       expect(teammate.network.receivedFrames.join()).not.toContain('CLASSIFIED')
+    })
+
+    it('follows a membership that is removed and restored between two looks at the log', async () => {
+      const server = running[running.push(await startGuarded(database(), GUARDS['rules with conditions'], { changeLog: { pollInterval: 1e6, checkInterval: 1e6 } })) - 1]
+      await server.log.wake()
+      const { rows, refresh } = await watch(server, 'notes', {}, as('teammate'))
+      const before = rows()
+      await shell(`delete from @members where person = 'teammate'`)
+      await refresh()
+      expect([before.length, rows()]).toEqual([1, []])
+      await shell(`insert into @members (team_id, person) values (1, 'teammate')`)
+      await server.log.wake()
+      await expect.poll(rows).toEqual(before)
     })
   })
 

@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { afterAll, beforeAll, expect, it } from 'vitest'
+import { WebSocket } from 'ws'
 import { type FixtureApp, startFixture } from './support/apps'
 
 let app: FixtureApp
@@ -25,4 +27,11 @@ it('a server with 96 MB refuses input past each limit by name, and stays up', as
   let megabytes = 0
   expect((await post(new ReadableStream({ pull: controller => megabytes++ < 300 ? controller.enqueue(new Uint8Array(2 ** 20).fill(32)) : controller.close() }))).status).toBe(413)
   expect([(await app.api('GET', 'items')).status, app.errors()]).toEqual([200, ''])
+})
+
+it('closes a socket at the first bytes of a frame that is past the limit', async () => {
+  const socket = new WebSocket(`${app.url.replace('http', 'ws')}/live`)
+  await once(socket, 'open')
+  socket.send(Buffer.alloc(300_000, 32), { fin: false })
+  expect([(await once(socket, 'close'))[0], app.errors()]).toEqual([1009, ''])
 })

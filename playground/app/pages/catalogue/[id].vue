@@ -12,6 +12,7 @@ const { data: artist, error } = await store.artists.liveQuery(q => q.first({ ...
   <div>
     <PageTitle :title="artist?.name ?? 'Not found'">
       <NuxtLink :to="{ path: '/catalogue', query: { at: artist?.id } }">Show among all artists</NuxtLink>
+      <span v-if="!user"> · You need <NuxtLink to="/account">an account</NuxtLink> to buy.</span>
     </PageTitle>
     <ul
       v-if="artist?.albums.length"

@@ -3,6 +3,7 @@ import type { StoreError } from '../../model/errors'
 import { hasKey, keyOf } from '../../model/keys'
 import type { MutationMessage, MutationOutcome } from '../../model/mutations'
 import { rankOf } from '../../model/ordering'
+import { Turns } from '../../model/waiting'
 import type { Cache } from '../cache/cache'
 import { consequencesOf } from '../cache/cascades'
 import type { Presenter } from '../queries/presenter'
@@ -28,10 +29,11 @@ export class Mutations {
   readonly onAdd = new Set<(mutation: Mutation) => void>()
   /** Told when one has been settled. A refusal has no outcome. */
   readonly onSettle = new Set<(mutation: Mutation, outcome?: MutationOutcome) => void>()
+  /** Mutations are worked out one at a time. */
+  readonly drafts = new Turns()
   outbox!: Outbox
   lastOrder = 0
   readonly #flying = new Set<Mutation>()
-  #drafts: Promise<unknown> = Promise.resolve()
 
   constructor(readonly cache: Cache, readonly presenter: Presenter) {}
 
@@ -74,16 +76,10 @@ export class Mutations {
 
   /** Sends a mutation that takes some time to work out. Such work runs in the order of the calls, so each sees those before it. */
   async sendDrafted<T>(mutation: Mutation, draft: () => Promise<T>): Promise<{ drafted: T, confirmation: Confirmation | undefined }> {
-    const drafting = this.inTurn(draft)
+    const drafting = this.drafts.take(draft)
     mutation.drafting = drafting.catch((error: StoreError) => fail(this, mutation, error)).then(() => mutation.drafting = undefined)
     this.send(mutation)
     return { confirmation: await mutation.promise, drafted: await drafting }
-  }
-
-  inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const turn = this.#drafts.then(work)
-    this.#drafts = turn.catch(() => {})
-    return turn
   }
 
   /** Gives a new mutation its writes, and notes the pending creates that it stands on. */

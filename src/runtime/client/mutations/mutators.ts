@@ -85,7 +85,7 @@ export class Mutators {
     if (!this.#calls.size) return this.#revisions.clear()
     if (this.#isReplayDue || (!this.#stale.size && [...this.#revisions].every(([table, revision]) => table.revision === revision))) return
     this.#isReplayDue = true
-    void this.engine.mutations.inTurn(() => this.#replay())
+    void this.engine.mutations.drafts.take(() => this.#replay())
   }
 
   async #replay(): Promise<void> {

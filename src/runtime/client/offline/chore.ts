@@ -1,4 +1,5 @@
 import { StoreError } from '../../model/errors'
+import { backOff } from '../../model/waiting'
 
 const FIRST_DELAY = 500
 const MAX_DELAY = 30_000
@@ -51,7 +52,7 @@ export class Chore {
       this.error = cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
       const asked = Math.min(MAX_RETRY_AFTER, (this.error.retryAfter ?? 0) * 1000)
       this.#notBefore = Date.now() + asked
-      if (!this.#isStopped) this.#timer = setTimeout(() => this.run('forced'), asked + Math.min(MAX_DELAY, FIRST_DELAY * 2 ** this.#failures++) * (0.5 + Math.random() / 2))
+      if (!this.#isStopped) this.#timer = setTimeout(() => this.run('forced'), asked + backOff(this.#failures++, FIRST_DELAY, MAX_DELAY))
     }
     this.#running = undefined
     this.onChange()

@@ -1,5 +1,6 @@
 import { StoreError } from '../../model/errors'
 import { randomId } from '../../model/version'
+import { Turns } from '../../model/waiting'
 import type { Storage, StorageChange, StorageDriver, Tabs } from '../storage/storage'
 import { isIntact } from './records'
 
@@ -21,8 +22,8 @@ export class Disk {
   readonly #storage: Storage
   readonly #channel: ReturnType<Tabs['join']>
   readonly #listeners = new Map<string, (body: never) => void>()
+  readonly #turns = new Turns()
   #epoch: string | undefined
-  #last: Promise<unknown> = Promise.resolve()
 
   constructor(private readonly driver: StorageDriver, readonly name: string) {
     this.#storage = driver.open(name)
@@ -58,17 +59,15 @@ export class Disk {
   /** After the calls that have been made. */
   async close(): Promise<void> {
     this.#listeners.clear()
-    for (let last; last !== this.#last;) await (last = this.#last)
+    while (this.#turns.ahead()) await this.#turns.ahead()
     this.#channel.leave()
     this.#storage.close()
   }
 
   #inTurn<T>(call: () => Promise<T>): Promise<T> {
-    const turn = this.#last.then(() => this.#checkFormat()).then(call).catch((cause) => {
+    return this.#turns.take(() => this.#checkFormat().then(call)).catch((cause) => {
       throw cause instanceof StoreError ? cause : new StoreError('storage_failed', `This device's storage cannot be used: ${cause?.message ?? cause}`, { cause })
     })
-    this.#last = turn.catch(() => {})
-    return turn
   }
 
   /** Before each call, since the user or a tab of another build may have been at the storage meanwhile. */

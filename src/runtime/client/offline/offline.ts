@@ -2,6 +2,7 @@ import type { User } from '../../model/app-schema'
 import type { Collection } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { ANONYMOUS, userTag } from '../../model/messages'
+import { sleep } from '../../model/waiting'
 import type { Engine } from '../engine'
 import type { Mutation } from '../mutations/mutation'
 import { fail } from '../mutations/settle'
@@ -123,7 +124,7 @@ export class Offline implements Fallback {
     if (!workspace || !this.#covers(view)) return answered
     const failed = answered.then(() => view.readError && workspace.restored)
     const hasRows = (): boolean => view.result.length > 0 || !!workspace.replicas.get(view.source.query.collection)?.state.isWhole
-    return isPatient ? failed : Promise.race([failed, workspace.restored.then(() => hasRows() ? new Promise(resolve => setTimeout(resolve, PATIENCE)) : failed)])
+    return isPatient ? failed : Promise.race([failed, workspace.restored.then(() => hasRows() ? sleep(PATIENCE) : failed)])
   }
 
   close(): void {

@@ -23,7 +23,7 @@ export function hasNews(entry: Entry, answer: Stamp): boolean {
 }
 
 /** Whether a row lies in the part of the order that the window covers. */
-export function isInRange({ level, start, edge }: Window, row: Row): boolean {
+function isInRange({ level, start, edge }: Window, row: Row): boolean {
   const { query, plan: { compare }, owner } = level
   if (edge && compare(row, edge) > 0) return false
   if (hasUnknownStart(query) && !owner.isLocal) return !!start && compare(row, start) >= 0

@@ -3,6 +3,7 @@ import { type ErrorBody, StoreError } from '../../model/errors'
 import type { NamedCall } from '../../model/messages'
 import type { Aggregate } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
+import { backOff } from '../../model/waiting'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { ViewContext } from './context'
 import { Failures, type Part } from './failures'
@@ -234,7 +235,7 @@ export abstract class View {
   #retryLater({ statusCode }: StoreError): void {
     if (!this.#liveUsers || (statusCode < 500 && statusCode !== 429)) return
     clearTimeout(this.#retry)
-    this.#retry = setTimeout(() => this.retry(), Math.min(MAX_RETRY_DELAY, 500 * 2 ** this.#retries++) * (0.5 + Math.random() / 2))
+    this.#retry = setTimeout(() => this.retry(), backOff(this.#retries++, 500, MAX_RETRY_DELAY))
   }
 
   readonly #notify = (): void => {

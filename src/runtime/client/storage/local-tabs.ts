@@ -1,15 +1,12 @@
+import { Turns } from '../../model/waiting'
 import type { Tabs } from './storage'
 
 /** For the stores of one process. */
 export function localTabs(): Tabs {
-  const turns = new Map<string, Promise<unknown>>()
+  const turns = new Turns<string>()
   const members = new Set<{ name: string, onMessage: (message: never) => void }>()
   return {
-    exclusive(name, work) {
-      const turn = Promise.resolve(turns.get(name)).then(work)
-      turns.set(name, turn.catch(() => {}))
-      return turn
-    },
+    exclusive: (name, work) => turns.take(work, name),
     join(name, onMessage) {
       const member = { name, onMessage }
       members.add(member)

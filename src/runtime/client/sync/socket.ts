@@ -1,4 +1,5 @@
 import { LOGIN_CHANGED_CODE } from '../../model/messages'
+import { backOff } from '../../model/waiting'
 
 /** The part of a WebSocket that the store uses. */
 export interface WebSocketLike {
@@ -27,7 +28,7 @@ export interface SocketEvents {
   onFrame: (frame: string) => void
 }
 
-const FIRST_DELAY = 250
+const FIRST_DELAY = 500
 const MAX_DELAY = 8000
 
 /** A WebSocket that notices when it is dead, comes back by itself, and sends no faster than the server allows. */
@@ -153,9 +154,8 @@ export class Socket {
     this.close()
     this.#isLate = true
     if (!autoReconnect || (retries >= 0 && this.#failures >= retries)) return
-    // The jitter keeps a restarted server from meeting all its clients at once.
-    const backOff = Math.min(MAX_DELAY, FIRST_DELAY * 2 ** this.#failures++) * (0.5 + Math.random())
-    this.#reconnect = setTimeout(() => this.#connect(), delay ?? backOff)
+    const wait = backOff(this.#failures++, FIRST_DELAY, MAX_DELAY)
+    this.#reconnect = setTimeout(() => this.#connect(), delay ?? wait)
   }
 
   /** A quarter of the limit in each half second, which leaves room for frames that the network bunches up. */

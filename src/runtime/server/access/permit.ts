@@ -7,7 +7,7 @@ import { DEFAULT_LIMITS } from '../../model/limits'
 import type { Filter } from '../dialects/conditions'
 import type { AccessRules, RuleContext, WriteAction } from './rules'
 
-export const ALL_ROWS: Filter = { where: [] }
+const ALL_ROWS: Filter = { where: [] }
 export const NO_ROWS: Filter = { condition: { operator: 'or', conditions: [] }, where: [] }
 
 /** The limits on queries are for clients. A rule is the app's own. */

@@ -1,21 +1,20 @@
+import { Turns } from '../../model/waiting'
+
 /**
  * Has this node's writes to one row get their versions in the order of their commits. The database makes them wait for
  * each other anyway, but its answers come over different connections, and can overtake each other.
  */
 export class RowTurns {
-  readonly #last = new Map<string, Promise<unknown>>()
-  readonly #committing = new Map<string, Promise<unknown>>()
+  readonly #writing = new Turns<string>()
+  readonly #committing = new Turns<string>()
 
   /** Runs a single write after the others to its row. Then it stamps it, after any transaction that it may have waited for. */
   take<TWritten, T>(row: string, write: () => Promise<TWritten>, stamp: (written: TWritten) => T): Promise<T> {
-    const run = async (): Promise<T> => {
+    return this.#writing.take(async () => {
       const written = await write()
-      await this.#committing.get(row)
+      await this.#committing.ahead(row)
       return stamp(written)
-    }
-    const turn = this.#last.get(row)?.then(run) ?? run()
-    this.#enter(this.#last, row, turn.catch(() => {}))
-    return turn
+    }, row)
   }
 
   /**
@@ -25,13 +24,8 @@ export class RowTurns {
   reserve(rows: string[]): { earlier: Promise<unknown>, release: () => void } {
     let release!: () => void
     const released = new Promise<void>(resolve => release = resolve)
-    const earlier = Promise.all(rows.map(row => this.#committing.get(row)))
-    for (const row of rows) this.#enter(this.#committing, row, released)
+    const earlier = Promise.all(rows.map(row => this.#committing.ahead(row)))
+    for (const row of rows) this.#committing.hold(released, row)
     return { earlier, release }
-  }
-
-  #enter(line: Map<string, Promise<unknown>>, row: string, until: Promise<unknown>): void {
-    const done: Promise<unknown> = until.then(() => line.get(row) === done && line.delete(row))
-    line.set(row, done)
   }
 }

@@ -2,11 +2,12 @@ import { type Column, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import type { Collection, Field, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
+import { Turns } from '../../model/waiting'
 import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
 import { render, type Selector } from './expressions'
-import { type Action, databaseBusy, failureError, noTransactions } from './failures'
+import { type Action, databaseBusy, failureError, noTransactions, whileBusy } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
@@ -20,15 +21,12 @@ export interface DatabaseOptions {
   useDrizzle: () => unknown
 }
 
-/** Milliseconds to wait before each new try while another transaction holds the database. About five seconds in all. */
-const BUSY_DELAYS = [2, 5, 10, 20, 50, 100, 200, 300, 500, 800, 1000, 1000, 1000]
-
 /** The app's database, in terms of collections. Failures that are the caller's come out as `StoreError`s. */
 export class Database {
   readonly tables: Tables
   readonly filters: Filters
   readonly #context: SqlContext
-  #recovery: Promise<unknown> | undefined
+  readonly #recoveries = new Turns()
 
   /** With a `parent`, it is that database within a transaction. */
   constructor(private readonly options: DatabaseOptions, private readonly parent?: Database) {
@@ -149,27 +147,20 @@ export class Database {
     }
   }
 
-  async #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
-    for (let attempt = 0; ; attempt++) {
-      try {
-        return await this.#attempt(statement)
-      }
-      catch (error) {
-        if (this.explain(error)?.kind !== 'busy' || this.parent || attempt === BUSY_DELAYS.length) throw error
-        await new Promise(resolve => setTimeout(resolve, BUSY_DELAYS[attempt]))
-      }
-    }
+  /** Within a transaction, it is that which has to be tried again. */
+  #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
+    return whileBusy(() => this.#attempt(statement), error => !this.parent && this.explain(error)?.kind === 'busy')
   }
 
   async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
     const db = await this.options.useDrizzle()
-    while (this.#recovery) await this.#recovery
+    while (this.#recoveries.ahead()) await this.#recoveries.ahead()
     try {
       return await statement(db)
     }
     catch (error) {
-      const recovery: Promise<unknown> | undefined = this.explain(error)?.kind === 'busy' ? this.options.dialect.recover?.(db, error)?.then(() => this.#recovery === recovery && (this.#recovery = undefined)) : undefined
-      this.#recovery = recovery ?? this.#recovery
+      const recovery = this.explain(error)?.kind === 'busy' && this.options.dialect.recover?.(db, error)
+      if (recovery) this.#recoveries.hold(recovery)
       throw error
     }
   }

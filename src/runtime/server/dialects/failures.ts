@@ -1,7 +1,10 @@
 import type { Collection, Field, Row } from '../../model/catalog'
 import { type ErrorCode, fieldError, invalidQuery, StoreError } from '../../model/errors'
+import { backOff, sleep } from '../../model/waiting'
 import type { Failure } from './dialect'
 import { looseName } from './tables'
+
+const MAX_RETRIES = 15
 
 /** What a statement was for. A create or an update is the values that it writes. */
 export type Action = 'read' | 'delete' | Row
@@ -35,6 +38,19 @@ export function failureError(failure: Failure, collection: Collection, named: Fi
 
 export function noTransactions(): StoreError {
   return new StoreError('unsupported_driver', 'This write needs a transaction, and the driver has none to itself. Nothing was changed. Use a driver with transactions, and a pool.')
+}
+
+/** Tries again while another transaction is in the way, for about five seconds. */
+export async function whileBusy<T>(attempt: () => Promise<T>, isBusy: (error: unknown) => boolean): Promise<T> {
+  for (let failures = 0; ; failures++) {
+    try {
+      return await attempt()
+    }
+    catch (error) {
+      if (!isBusy(error) || failures === MAX_RETRIES) throw error
+    }
+    await sleep(backOff(failures, 2, 1000))
+  }
 }
 
 export function databaseBusy(): StoreError {

@@ -2,6 +2,7 @@ import { type SQL, sql } from 'drizzle-orm'
 import type { MySqlTable, SelectedFields } from 'drizzle-orm/mysql-core'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
 import type { Row } from '../../model/catalog'
+import { Turns } from '../../model/waiting'
 import type { Target } from './dialect'
 
 export type Transaction = Pick<MySql2Database, 'select' | 'insert' | 'update' | 'delete' | 'execute'>
@@ -12,8 +13,8 @@ export class Rollback extends Error {}
 /** A guard has refused the write. */
 export class Refusal extends Rollback {}
 
-/** The last transaction of ours on each connection that is not from a pool. */
-const turns = new WeakMap<object, Promise<unknown>>()
+/** A line for each connection that is not from a pool. */
+const turns = new Turns<object>()
 
 /**
  * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
@@ -29,10 +30,7 @@ export async function inTransaction<T>({ db, isInTransaction }: Target, work: (t
   }), isSnapshot ? { isolationLevel: 'repeatable read' } : undefined)
 
   const client = loneConnectionOf(db)
-  if (!client) return (await run())()
-  const turn = Promise.resolve(turns.get(client)).then(run)
-  turns.set(client, turn.catch(() => {}))
-  return (await turn)()
+  return (await (client ? turns.take(run, client) : run()))()
 }
 
 /** A deadlock ends the whole transaction, so going back to the savepoint after any failure would hide that one. */

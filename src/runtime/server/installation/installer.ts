@@ -34,7 +34,7 @@ export function quoteText(text: string): string {
 }
 
 /** An insert that leaves a row with the same key alone. */
-export function insertIgnoring(dialect: DialectName, rest: string): string {
+function insertIgnoring(dialect: DialectName, rest: string): string {
   return dialect === 'mysql' ? `insert ignore into ${rest}` : `insert into ${rest} on conflict do nothing`
 }
 

@@ -20,6 +20,9 @@ function connectionOf(peer: Peer): Connection {
       buffered: () => peer.websocket.bufferedAmount ?? 0,
     })
     connections.set(peer, connection)
+    // On Node, ws would take in 100 MB of a frame before it could be refused, and Nitro passes it no options.
+    const { _receiver: receiver } = peer.websocket as { _receiver?: { _maxPayload: number } }
+    if (receiver) receiver._maxPayload = useBackend().limits.maxFrameBytes
   }
   return connection
 }

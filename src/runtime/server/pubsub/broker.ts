@@ -1,4 +1,5 @@
 import { randomId } from '../../model/version'
+import { backOff } from '../../model/waiting'
 import { log } from '../log'
 import { createMemoryPubSub, type RstoreDrizzlePubSub } from './pubsub'
 
@@ -119,7 +120,7 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
     heard = -1
     void (async () => lost?.close())().catch(() => {})
     if (isClosed) return
-    retry = setTimeout(connect, Math.min(MAX_DELAY, 100 * 2 ** failures++) * (0.5 + Math.random()))
+    retry = setTimeout(connect, backOff(failures++, 150, MAX_DELAY))
     retry.unref?.()
   }
 
