@@ -65,7 +65,8 @@ export class SortedList<T> {
 
   #sortMore(): void {
     const items = Array.isArray(this.#rest) ? this.#rest : [...this.#rest!]
-    const count = this.#hasPicked || items.length <= 2 * FIRST_PICK ? items.length : FIRST_PICK
+    // The pick grows with the list, so that sorting the rest is paid for by the items that a scan has used up.
+    const count = this.#hasPicked || items.length <= 2 * FIRST_PICK ? items.length : Math.max(FIRST_PICK, items.length >> 7)
     if (count < items.length) partition(items, count, this.compare)
     const sorted = items.splice(0, count).sort(this.compare)
     for (let start = 0; start < count; start += CHUNK_SIZE) this.#chunks.push(sorted.slice(start, start + CHUNK_SIZE))
