@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 const WORK_COUNTS = 'test/**/work.test.ts'
@@ -6,6 +7,8 @@ const WORK_COUNTS = 'test/**/work.test.ts'
 export default defineConfig({
   test: {
     globalSetup: 'test/support/migrations.ts',
+    // Much of their time is spent waiting, so no core is kept free. More than four would use up the databases' connections.
+    maxWorkers: Math.min(4, availableParallelism()),
     projects: [
       { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.

@@ -1,4 +1,4 @@
-import { type Column, is, SQL, sql, type Subquery, type Table } from 'drizzle-orm'
+import { Column, is, SQL, sql, type Subquery, type Table } from 'drizzle-orm'
 import type { Row } from '../../model/catalog'
 
 export type Expression = SQL | SQL.Aliased | Column
@@ -33,9 +33,19 @@ export function readAs(expression: Expression, value: SQL = sql`${unaliased(expr
   return sql`${value}`.mapWith(decoderOf(expression))
 }
 
-export function decoderOf(expression: Expression): Column {
+function decoderOf(expression: Expression): Column {
   if (is(expression, SQL.Aliased)) return decoderOf(expression.sql)
   return is(expression, SQL) ? (expression as unknown as { decoder: Column }).decoder : expression
+}
+
+type Decode = (value: unknown) => unknown
+
+/** What the app's instance makes of a driver's value. In Drizzle 1.0, a codec of the driver comes before the column's own decoder. */
+export function decodingOf(db: unknown, expression: Expression): Decode {
+  const decoder = decoderOf(expression)
+  const { codecs } = (db as { dialect: { codecs?: { get: (column: Column, step: 'normalize') => Decode | undefined } } }).dialect
+  const normalize = is(decoder, Column) ? codecs?.get(decoder, 'normalize') : undefined
+  return value => decoder.mapFromDriverValue(normalize ? normalize(value) : value)
 }
 
 /** SQL that has no parameters, as the app's instance writes it. Only that knows its `casing`. */

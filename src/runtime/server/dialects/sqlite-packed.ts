@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { Row } from '../../model/catalog'
 import type { Packer } from './dialect'
-import { decoderOf, render } from './expressions'
+import { decodingOf, render } from './expressions'
 
 /** A function of SQLite's takes at most 127 arguments in some builds. */
 const MAX_CELLS = 120
@@ -14,7 +14,7 @@ const MAX_CELLS = 120
 export const pack: Packer = (db, { outputs, selection }) => {
   // JSON has no bytes.
   let isFit = outputs.length <= MAX_CELLS && outputs.every(({ field }) => !field || (field.type !== 'bytes' && field.type !== 'custom' && field.storedAs !== 'digits'))
-  const cells = outputs.map(({ alias, field }) => ({ alias, text: render(db, sql`${selection[alias]}`), isFraction: field?.type === 'real' || field?.type === 'decimal', decoder: decoderOf(selection[alias]!) }))
+  const cells = outputs.map(({ alias, field }) => ({ alias, text: render(db, sql`${selection[alias]}`), isFraction: field?.type === 'real' || field?.type === 'decimal', decode: decodingOf(db, selection[alias]!) }))
   // By itself, SQLite writes only 15 digits of a fraction.
   const list = (of: 'text' | 'alias'): string => `json_array(${cells.map(cell => cell.isFraction ? `iif(typeof(${cell[of]}) = 'real', json(printf('%!.18e', ${cell[of]})), ${cell[of]})` : cell[of])})`
   const one = sql.raw(`select '[' || ${list('text')} || ']' from `)
@@ -23,11 +23,11 @@ export const pack: Packer = (db, { outputs, selection }) => {
   function unpack(values: unknown[]): Row | undefined {
     const result: Row = {}
     for (let position = 0; position < cells.length; position++) {
-      const { alias, decoder, isFraction } = cells[position]!
+      const { alias, decode, isFraction } = cells[position]!
       const value = values[position]
       // Any column may hold anything.
       if (typeof value === 'number' ? !Number.isSafeInteger(value) && (!isFraction || Number.isInteger(value)) : value !== null && typeof value !== 'string') return undefined
-      result[alias] = value === null ? null : decoder.mapFromDriverValue(value)
+      result[alias] = value === null ? null : decode(value)
     }
     return result
   }
