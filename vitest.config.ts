@@ -1,9 +1,13 @@
 import { availableParallelism } from 'node:os'
+import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
+
+// The tests start Nuxt, TypeScript and drizzle-kit many times, and each process inherits this.
+process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 
 const WORK_COUNTS = 'test/**/work.test.ts'
 
-// The projects that build Nuxt apps run by themselves, since a build would starve the tests beside it.
+// Projects start in the order of their names, so the many short files of `unit` fill the time beside the long ones.
 export default defineConfig({
   test: {
     globalSetup: 'test/support/migrations.ts',
@@ -12,7 +16,7 @@ export default defineConfig({
     projects: [
       { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.
-      { test: { name: 'work', include: [WORK_COUNTS], testTimeout: 60_000 } },
+      { test: { name: 'counts', include: [WORK_COUNTS], testTimeout: 60_000 } },
       {
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-next' }] },
         test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts'], testTimeout: 30_000, isolate: false },
@@ -25,10 +29,11 @@ export default defineConfig({
           testTimeout: 60_000,
           hookTimeout: 60_000,
           expect: { poll: { timeout: 15_000 } },
+          // After the rest, since a build would starve a browser beside it.
           sequence: { groupOrder: 1 },
         },
       },
-      { test: { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 300_000, hookTimeout: 300_000, sequence: { groupOrder: 2 } } },
+      { test: { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 300_000, hookTimeout: 300_000, maxConcurrency: 2 } },
     ],
   },
 })

@@ -1,8 +1,8 @@
 import { execSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
-import { chromium } from 'playwright-core'
 import { libsql, nodePostgres } from '../conformance/connections'
 import { JITI, runNode, startServer } from '../e2e/support/processes'
+import { launchChromium } from '../support/chromium'
 import { BENCH, CACHE } from './rounds'
 
 const built = new Set()
@@ -46,7 +46,7 @@ export async function withApp(side, dialect, work, { authors = 1000 } = {}) {
 }
 
 export async function withBrowser(work) {
-  const browser = await chromium.launch({ executablePath: process.env.CHROMIUM_PATH ?? String(execSync('command -v chromium')).trim(), args: ['--disable-gpu'] })
+  const browser = await launchChromium(process.env.CHROMIUM_PATH ?? String(execSync('command -v chromium')).trim())
   return work(browser).finally(() => browser.close())
 }
 

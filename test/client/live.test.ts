@@ -1,8 +1,9 @@
-import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { eq, inArray } from '../../src/runtime/model/conditions/operators'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { comments, posts, users } from '../fixtures/blog'
 import { field, ids, openClient, record, titles } from '../support/client'
+import { muted } from '../support/console'
 import { httpError, startServer } from '../support/server'
 
 async function start(options) {
@@ -119,6 +120,7 @@ describe('a live query', () => {
   })
 
   it('tries a read that failed again, by itself', async () => {
+    muted('warn')
     const { server, store } = await start()
     const remove = server.hook('index.get.before', () => Promise.reject(httpError(503, 'Starting.')))
     const { data, error } = await store.posts.liveQuery(q => q.many())
@@ -131,8 +133,7 @@ describe('a live query', () => {
 
   it('says so when its subscription is refused, and still has its data', async () => {
     const { server, store, quiet } = await start()
-    const warned = vi.spyOn(console, 'warn').mockImplementation(() => {})
-    onTestFinished(() => warned.mockRestore())
+    muted('warn')
     server.hook('realtime.authorize', ({ subscription, reject }) => subscription.where || reject('Too wide.'))
     const [wide, narrow] = [store.posts.liveQuery(q => q.many()), store.posts.liveQuery(q => q.many({ where: eq('id', 1) }))]
     await quiet()

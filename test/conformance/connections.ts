@@ -44,10 +44,14 @@ export const sqliteProxy = inFolder(async (file) => {
   return { run, close, db: proxy, appDb: Object.assign(Object.create(proxy), { transaction: () => Promise.reject(new Error('No transactions here.')) }) }
 })
 
+/** The files of an empty PGlite database. Loading them takes a third of the time that making them does. */
+let blankPglite
+
 export async function pglite() {
   const { vector } = await import('@electric-sql/pglite-pgvector')
-  const client = await (await import('@electric-sql/pglite')).PGlite.create({ extensions: { vector } })
-  await client.exec('create extension vector')
+  const client = await (await import('@electric-sql/pglite')).PGlite.create({ extensions: { vector }, loadDataDir: blankPglite })
+  await client.exec('create extension if not exists vector')
+  blankPglite ??= await client.dumpDataDir('none')
   return { dialect: 'postgresql', hasVectors: true, db: (await import('drizzle-orm/pglite')).drizzle(config(client)), run: statement => client.exec(statement), close: () => client.close() }
 }
 

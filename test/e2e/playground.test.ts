@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { chromium, describeWith } from '../support/prerequisites'
-import { type App, migratePlayground, startPlayground } from './support/apps'
+import { type App, startPlayground } from './support/apps'
 import { settle, useBrowser, type Window } from './support/browser'
 import { add, rename, synced } from './support/playground'
-import { JITI, runNode } from './support/processes'
+import { JITI, migratePlayground, runNode } from './support/processes'
 import { startProxy } from './support/proxy'
 
 let app: App
@@ -16,7 +16,7 @@ const storedTitles = async () => (await app.db.execute('select title from todos 
 
 describe('the playground\'s server', () => {
   it('puts the sample rows in once, and renders them', async () => {
-    await migratePlayground(app)
+    await migratePlayground(app.databaseUrl)
     expect(await storedTitles()).toHaveLength(4)
     expect(await (await fetch(app.url)).text()).toContain('aria-label="Edit Tick this in another window"')
   })
@@ -139,6 +139,8 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
   it('catches up after a dropped socket, and keeps the rows that stay on the screen throughout', async () => {
     const proxy = await startProxy(app.url)
     const window = await open(proxy.url)
+    // The first sync goes by HTTP, and would bring the changes below if it came late.
+    await synced(window)
     const lengths = await window.page.evaluateHandle(() => {
       const lengths: number[] = []
       new MutationObserver(() => lengths.push(document.querySelectorAll('li').length)).observe(document.body, { childList: true, subtree: true })

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, it, vi } from 'vitest'
+import { afterAll, beforeAll, expect, it } from 'vitest'
 import { chromium, describeWith } from '../support/prerequisites'
 import { type App, startPlayground } from './support/apps'
 import { useBrowser, type Window } from './support/browser'
@@ -9,10 +9,7 @@ describeWith(chromium, 'the record shop', (executable) => {
   const openWindow = useBrowser(executable)
   let app: App
   beforeAll(async () => {
-    app = await startPlayground()
-    await runNode([JITI, 'playground/scripts/seed.ts'], { DATABASE_URL: app.databaseUrl })
-    // The log tells of the new rows as "read again", and that is to be over before a window looks.
-    await vi.waitUntil(async () => !(await app.db.execute('select id from _rstore_changes limit 1')).rows.length, { timeout: 40_000 })
+    app = await startPlayground({}, url => runNode([JITI, 'playground/scripts/seed.ts'], { DATABASE_URL: url }))
   })
   afterAll(() => app?.stop())
 

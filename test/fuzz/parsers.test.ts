@@ -4,6 +4,7 @@ import * as z from 'zod'
 import { memoryStorage } from '../../src/runtime/offline'
 import { log } from '../../src/runtime/server/log'
 import { openClient, titles } from '../support/client'
+import { muted } from '../support/console'
 import { describeDatabases } from '../support/databases'
 import { createDevice } from '../support/device'
 import { propertyOptions } from '../support/property'
@@ -72,8 +73,8 @@ describeDatabases((database) => {
 
 describe('the client', () => {
   it('takes any frame, and stays live', async () => {
-    vi.spyOn(console, 'error').mockImplementation(() => {})
-    vi.spyOn(console, 'warn').mockImplementation(() => {})
+    muted('error')
+    muted('warn')
     const server = await startServer()
     const { store, quiet } = openClient(server)
     const { data } = await store.posts.liveQuery(q => q.many({ orderBy: 'views' }))
@@ -89,6 +90,8 @@ describe('the client', () => {
   })
 
   it('starts on any stored state, and goes on to write and to sync', async () => {
+    muted('error')
+    muted('warn')
     const server = await startServer()
     await server.post('posts', { title: 'stored' })
     const device = createDevice(server, { collections: { posts: { conflicts: 'manual' } } })

@@ -3,6 +3,7 @@ import { ref } from 'vue'
 import * as z from 'zod'
 import { eq, gte } from '../../src/runtime/client'
 import { field, openClient } from '../support/client'
+import { muted } from '../support/console'
 import { openTeams } from '../support/databases'
 import { createDevice, featuresOf, until } from '../support/device'
 import { httpError } from '../support/server'
@@ -89,6 +90,7 @@ describe.each([['open tables', true], ['tables that are open to named queries on
   })
 
   it(`is ${direct ? 'one way' : 'the only way'} to the table`, async () => {
+    muted('warn')
     const { server, open } = await start()
     const { store, quiet } = open()
     const { error } = store.notes.liveQuery(q => q.many())

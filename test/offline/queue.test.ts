@@ -319,7 +319,8 @@ describe('users', () => {
     await tab.sync.syncNow()
     expect([tab.store.posts.peekMany(), tab.sync.pending, await all()]).toEqual([[], 0, ['ada sent']])
     const onDisk = async user => JSON.stringify(await Promise.all([...'fkopqrsv'].map(prefix => device.storage.open(`rstore:id:${user}`).list(prefix))))
-    expect(await onDisk('bob')).not.toContain('ada')
+    // As a word, since the letters also occur in random hexadecimal ids.
+    expect(await onDisk('bob')).not.toMatch(/\bada\b/)
     expect(await onDisk('ada')).not.toContain('ada sent')
     await signIn(tab, 'ada')
     await tab.sync.syncNow()

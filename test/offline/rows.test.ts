@@ -102,7 +102,7 @@ describeDatabases((database) => {
     const { notes, remarks, members } = second.store
     expect([field('body')(notes.peekMany()), remarks.peekMany(), field('person')(members.peekMany())]).toEqual([['edited'], [], ['owner']])
     expect(await onDisk(device, 'id:teammate')).not.toContain('PRIVATE')
-    expect(answers.join()).not.toContain('99887')
+    expect(answers.join()).not.toMatch(/\b99887\b/)
   })
 })
 

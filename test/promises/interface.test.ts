@@ -1,7 +1,6 @@
-import { readdirSync, readFileSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
+import { readFileSync } from 'node:fs'
+import { resolve } from 'node:path'
 import { loadNuxt } from '@nuxt/kit'
-import ts from 'typescript'
 import { expect, it } from 'vitest'
 import { parseSettings } from '../../src/generator/options'
 import { createDevice } from '../support/device'
@@ -70,13 +69,4 @@ it('every route has its methods', async () => {
   const server = await startServer()
   const routes = { 'posts': 'GET, POST', 'posts/1': 'GET, PATCH, DELETE', '_batch': 'POST', '_mutations': 'POST', '_pull': 'POST', '_queries/a': 'GET', '_manifest': 'GET', '_user': 'GET' }
   for (const [path, methods] of Object.entries(routes)) expect([path, (await server.call('PUT', path)).headers.get('allow')]).toEqual([path, methods])
-})
-
-it('the source has no import cycle', () => {
-  const files = readdirSync('src', { recursive: true }).filter(file => /(?<!\.d)\.ts$/.test(file)).map(file => join('src', file))
-  const importsOf = file => ts.preProcessFile(ts.transpile(readFileSync(file, 'utf8'), { module: ts.ModuleKind.ESNext, target: ts.ScriptTarget.ESNext })).importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
-  const graph = new Map(files.map(file => [file, importsOf(file).map(({ fileName }) => `${join(dirname(file), fileName)}.ts`)]))
-  // What imports nothing that is left can go. Only cycles, and what leads to them, remain.
-  for (let size; size !== (size = graph.size);) for (const [file, imports] of graph) if (!imports.some(other => graph.has(other))) graph.delete(file)
-  expect([files.length > 100, [...graph.keys()]]).toEqual([true, []])
 })

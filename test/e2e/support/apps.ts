@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
+import { fileURLToPath, pathToFileURL } from 'node:url'
 import { type Client, createClient } from '@libsql/client'
 import { inject } from 'vitest'
 import type { journal } from '../../fixtures/app/server/utils/journal'
-import { CHECKOUT, JITI, runNode, type ServerProcess, startServer } from './processes'
+import { CHECKOUT, type ServerProcess, startServer } from './processes'
 
 type Env = Record<string, string>
 
@@ -27,12 +27,12 @@ export interface FixtureApp extends App {
   journal: () => Promise<typeof journal>
 }
 
-async function startApp(name: string, apiPath: string, prepare: (database: Pick<App, 'db' | 'databaseUrl'>) => Promise<unknown>, env: Env = {}): Promise<App> {
+async function startApp(name: string, apiPath: string, prepare: (databaseUrl: string) => Promise<unknown>, env: Env = {}): Promise<App> {
   const databaseUrl = env.DATABASE_URL ?? pathToFileURL(join(inject('builds'), `${randomUUID()}.db`)).href
+  if (!env.DATABASE_URL) await prepare(databaseUrl)
   const db = createClient({ url: databaseUrl, timeout: 5000 })
   // So that a test can read while the server writes.
   await db.execute('pragma journal_mode = wal')
-  if (!env.DATABASE_URL) await prepare({ db, databaseUrl })
   const server = await startServer(['--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, NUXT_APP_SECRET: 'a secret that is only for the tests to use', ...env })
   const apiUrl = server.url + apiPath
   return {
@@ -49,15 +49,20 @@ async function startApp(name: string, apiPath: string, prepare: (database: Pick<
   }
 }
 
-export function migratePlayground({ databaseUrl }: Pick<App, 'databaseUrl'>): Promise<unknown> {
-  return runNode([JITI, 'playground/scripts/migrate.ts'], { DATABASE_URL: databaseUrl })
+async function runSql(url: string, statements: string): Promise<void> {
+  const db = createClient({ url })
+  await db.executeMultiple(statements).finally(() => db.close())
 }
 
-export function startPlayground(env?: Env): Promise<App> {
-  return startApp('playground', '/api/rstore', migratePlayground, env)
+/** `fill` adds to the migrated database before the server starts. */
+export function startPlayground(env?: Env, fill?: (databaseUrl: string) => Promise<unknown>): Promise<App> {
+  return startApp('playground', '/api/rstore', async (url) => {
+    await runSql(pathToFileURL(join(inject('builds'), 'playground.db')).href, `vacuum into '${fileURLToPath(url).replaceAll('\'', '\'\'')}'`)
+    await fill?.(url)
+  }, env)
 }
 
 export async function startFixture(env?: Env): Promise<FixtureApp> {
-  const app = await startApp('fixture', '/data/v1', ({ db }) => db.executeMultiple(readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8')), env)
+  const app = await startApp('fixture', '/data/v1', url => runSql(url, readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8')), env)
   return { ...app, errors: () => app.errors().replace(/^.*Anyone who gets past.*$/m, '').trim(), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
 }

@@ -1,5 +1,6 @@
-import { type Browser, type BrowserContext, chromium, type Page } from 'playwright-core'
+import type { Browser, BrowserContext, Page } from 'playwright-core'
 import { afterAll, beforeAll, onTestFinished } from 'vitest'
+import { launchChromium } from '../../support/chromium'
 
 /** A hydrated page in a browser profile of its own, and what it has done since it opened. */
 export interface Window {
@@ -19,7 +20,7 @@ export interface Window {
 export function useBrowser(executablePath: string): (url: string, beside?: Window) => Promise<Window> {
   let browser: Browser
   beforeAll(async () => {
-    browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
+    browser = await launchChromium(executablePath)
   })
   afterAll(() => browser?.close())
 

@@ -1,11 +1,12 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import type { TestProject } from 'vitest/node'
-import { CHECKOUT, JITI, runNode } from './processes'
+import { CHECKOUT, JITI, migratePlayground, runNode } from './processes'
 
 declare module 'vitest' {
   interface ProvidedContext {
-    /** The folder of this run, with a production build of each app. */
+    /** The folder of this run, with a production build of each app, and the playground's database as its migrations leave it. */
     builds: string
   }
 }
@@ -21,7 +22,7 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
 
   const builds = Object.entries(APPS).map(([name, app]) => runNode([JITI, 'test/e2e/support/build-app.ts', join(CHECKOUT, app), join(folder, name)]))
-  const failure = (await Promise.allSettled(builds)).find(build => build.status === 'rejected')
+  const failure = (await Promise.allSettled([...builds, migratePlayground(pathToFileURL(join(folder, 'playground.db')).href)])).find(build => build.status === 'rejected')
   if (failure) {
     remove()
     throw failure.reason

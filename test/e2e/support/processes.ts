@@ -12,12 +12,16 @@ type Env = Record<string, string>
 
 /** Vitest's variables would put Nuxt in its test mode, and the developer's own could point at another port or database. */
 function options(env: Env) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(?:VITEST|NUXT_|NITRO_|(?:TEST|DEV|PROD|MODE|SSR|BASE_URL|DATABASE_URL)$)/.test(name))
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(?:VITEST|NUXT_|NITRO_|(?:DEBUG|TEST|DEV|PROD|MODE|SSR|BASE_URL|DATABASE_URL)$)/.test(name))
   return { cwd: CHECKOUT, env: { ...Object.fromEntries(inherited), NODE_ENV: 'production', NO_COLOR: '1', ...env } }
 }
 
 export async function runNode(args: string[], env: Env = {}): Promise<string> {
   return (await promisify(execFile)(process.execPath, args, options(env))).stdout
+}
+
+export function migratePlayground(databaseUrl: string): Promise<unknown> {
+  return runNode([JITI, 'playground/scripts/migrate.ts'], { DATABASE_URL: databaseUrl })
 }
 
 export interface ServerProcess {
