@@ -5,5 +5,12 @@ import type { Project } from './generator/loader'
 /** What the generator needs to know of a Nuxt app. */
 export function projectOf(nuxt: Nuxt): Project {
   const layers = getLayerDirectories(nuxt)
-  return { rootDir: nuxt.options.rootDir, alias: nuxt.options.alias, layers: layers.map(layer => layer.root), serverDirs: layers.map(layer => layer.server), appDirs: layers.map(layer => layer.app), sharedDirs: layers.map(layer => layer.shared) }
+  return {
+    rootDir: nuxt.options.rootDir,
+    alias: nuxt.options.alias,
+    layers: layers.map(layer => layer.root),
+    serverDirs: layers.map(layer => layer.server),
+    appDirs: layers.map(layer => layer.app),
+    sharedDirs: layers.map(layer => layer.shared),
+  }
 }

@@ -54,7 +54,13 @@ export async function readConfig(project: Project, loader: Loader, configPath: s
   const files = found.flatMap(({ files }) => files)
   // drizzle-kit has no use for relations, so a config often leaves out the file that `pull` and Drizzle's docs put them in.
   const relationFiles = files.map(file => resolve(dirname(file), `relations${extname(file)}`)).filter(file => existsSync(file))
-  return { dialect, name, sparesOwnTables: leavesOut(config.tablesFilter, '_rstore_meta') && leavesOut(config.tablesFilter, '_rstore_changes'), schemaFiles: [...new Set([...files, ...relationFiles])], schemaFolders: found.flatMap(({ folder }) => folder ?? []) }
+  return {
+    dialect,
+    name,
+    sparesOwnTables: ['_rstore_meta', '_rstore_changes'].every(table => leavesOut(config.tablesFilter, table)),
+    schemaFiles: [...new Set([...files, ...relationFiles])],
+    schemaFolders: found.flatMap(({ folder }) => folder ?? []),
+  }
 }
 
 /** A filter is a list of patterns, of which those with `!` leave tables out. */

@@ -32,16 +32,32 @@ function functionText(value: object): string {
 
 /** The optional parts of the client that this app uses, and no others. */
 export function featuresTemplate({ manifest, mutators, queries, collectionsFile }: Generated, { offline, apiPath }: Settings, runtimeDir: string): string {
-  const from = (file: string): string => `from ${literal(`${runtimeDir}/client/${file}`)}\n`
-  const names = Object.keys(manifest.collections).filter(name => offline?.filterCollection?.({ name }) ?? true)
-  const options = offline && `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}, filterCollection: ({ name }) => ${literal(names)}.includes(name), serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`
-  const features = [
-    Object.keys(mutators).length && [`import { mutators } ${from('mutations/mutators')}${namedImports('shared', mutators)}`, `mutators({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`],
-    collectionsFile && [`import { collectionSettings } ${from('mutations/conflicts')}import settings from ${literal(collectionsFile)}\n`, 'collectionSettings(settings)'],
-    Object.keys(queries).length && [`import { namedQueries } ${from('queries/named')}`, 'namedQueries()'],
-    offline && [`import { offline } ${from('offline/sync-api')}import { indexedDbStorage } ${from('storage/indexeddb')}`, `engine => import.meta.client && offline({ ${options}, storage: indexedDbStorage() }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`],
-  ].filter(feature => Array.isArray(feature))
-  return `${features.map(([imports]) => imports).join('')}export const features = [${features.map(([, feature]) => feature).join(', ')}]\n`
+  const imports: string[] = []
+  const features: string[] = []
+  const use = (name: string, file: string): string => {
+    imports.push(`import { ${name} } from ${literal(`${runtimeDir}/client/${file}`)}\n`)
+    return name
+  }
+  if (Object.keys(mutators).length) {
+    features.push(`${use('mutators', 'mutations/mutators')}({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`)
+    imports.push(namedImports('shared', mutators))
+  }
+  if (collectionsFile) {
+    features.push(`${use('collectionSettings', 'mutations/conflicts')}(settings)`)
+    imports.push(`import settings from ${literal(collectionsFile)}\n`)
+  }
+  if (Object.keys(queries).length) features.push(`${use('namedQueries', 'queries/named')}()`)
+  if (offline) {
+    const stored = Object.keys(manifest.collections).filter(name => offline.filterCollection?.({ name }) ?? true)
+    const options = [
+      `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}`,
+      `filterCollection: ({ name }) => ${literal(stored)}.includes(name)`,
+      `serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`,
+      `storage: ${use('indexedDbStorage', 'storage/indexeddb')}()`,
+    ]
+    features.push(`engine => import.meta.client && ${use('offline', 'offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`)
+  }
+  return `${imports.join('')}export const features = [${features.join(', ')}]\n`
 }
 
 /** The same on both sides. Browsers get it only if the app uses a validator. */

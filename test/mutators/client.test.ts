@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { History } from '../../src/runtime/client/mutations/history'
 import { field, record } from '../support/client'
+import { muted } from '../support/console'
 import { openTeams } from '../support/databases'
 import { createDevice, until } from '../support/device'
 import { startWithMutators } from './fixtures'
@@ -95,6 +96,15 @@ describe('when two clients change one field', () => {
   it('a function gets the first base and the last value of several edits', async () => {
     const { stored } = await collide(({ base, local, remote }) => ({ score: remote.score + local.score - base.score }), [{ score: 1 }, { score: 3 }])
     expect((await stored()).score).toBe(8)
+  })
+
+  it('a function that throws leaves the conflict open, with both values, and says so', async () => {
+    const logged = muted('error')
+    const { tab, stored } = await collide(() => JSON.parse('{'))
+    expect(logged.mock.calls[0]).toEqual([expect.stringContaining('"conflicts" function of "notes"'), expect.any(SyntaxError)])
+    expect(tab.store.$conflicts.list).toMatchObject([{ local: { body: 'mine' }, remote: { body: 'theirs' } }])
+    await tab.store.$conflicts.list[0].resolve('local')
+    expect((await stored()).body).toBe('mine')
   })
 
   it('a manual conflict waits through a reload, and comes back if the row has changed again', async () => {

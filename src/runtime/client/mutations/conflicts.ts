@@ -50,6 +50,8 @@ export class Conflicts {
   shelf!: Shelf<ConflictRecord>
   /** Those whose answer is being stored. They stay on the shelf until it is, so that a crash loses neither. */
   readonly #resolving = new Set<ConflictRecord>()
+  /** Those on which the app's function has thrown. */
+  readonly #failed = new WeakSet<ConflictRecord>()
 
   constructor(private readonly engine: Engine, private readonly strategies: Map<Collection, ConflictStrategy>) {
     this.forget()
@@ -66,7 +68,7 @@ export class Conflicts {
 
   /** Call this when the shelf has changed. */
   readonly refresh = (): void => {
-    const open = [...this.shelf.values].filter(([, record]) => !this.#resolving.has(record) && this.strategies.get(this.engine.catalog.get(record.collection)!) === 'manual')
+    const open = [...this.shelf.values].filter(([, record]) => !this.#resolving.has(record) && this.#isManual(record))
     this.list = open.map(([id, record]) => ({ id, ...this.#describe(record), resolve: choice => this.#resolve(id, record, choice === 'local' ? this.#describe(record).local : choice === 'remote' ? {} : choice) }))
     this.engine.notify(this)
   }
@@ -76,10 +78,22 @@ export class Conflicts {
     for (const [id, record] of this.shelf.values) {
       const collection = this.engine.catalog.get(record.collection)
       const strategy = collection && this.strategies.get(collection)
-      if (typeof strategy !== 'function' || this.#resolving.has(record) || this.engine.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))?.pending) continue
-      // It stays on the shelf if the function throws. A refusal of what it gives is like that of any write.
-      void (async () => this.#resolve(id, record, strategy(this.#describe(record))).catch(() => {}))().catch(error => console.error(`[nuxt-drizzle-store] The "conflicts" function of "${record.collection}" failed.`, error))
+      if (typeof strategy !== 'function' || this.#resolving.has(record) || this.#failed.has(record)) continue
+      if (this.engine.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))?.pending) continue
+      try {
+        // A refusal of what it gives is like that of any write.
+        this.#resolve(id, record, strategy(this.#describe(record))).catch(() => {})
+      }
+      catch (error) {
+        console.error(`[nuxt-drizzle-store] The "conflicts" function of "${record.collection}" failed, so the conflict is left to $conflicts.`, error)
+        this.#failed.add(record)
+        this.refresh()
+      }
     }
+  }
+
+  #isManual(record: ConflictRecord): boolean {
+    return this.#failed.has(record) || this.strategies.get(this.engine.catalog.get(record.collection)!) === 'manual'
   }
 
   #addBase(write: RowWrite, { seen }: Write): void {

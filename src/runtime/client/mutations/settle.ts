@@ -33,9 +33,10 @@ export function settle(mutations: Mutations, catalog: Catalog, mutation: Mutatio
     const rows = changed.map(({ collection, type, row, version, hidden }) => {
       const table = cache.table(collection)
       const entry = table.entryOf(row)
+      const fields = type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined
       // The answer is from before the cache was cleared, perhaps for another user. Or a hook has failed before it gave the row.
       if (isNewer(cache.clearedAt, sentAt) || (error && !version)) table.doubt(row, stampNow())
-      else applyChange(cache, { collection, type: hidden ? 'deleted' : type, row, stamp: stampAnswer(sentAt, version, 'write'), sentAt, changed: type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined })
+      else applyChange(cache, { collection, type: hidden ? 'deleted' : type, row, stamp: stampAnswer(sentAt, version, 'write'), sentAt, changed: fields })
       if (unanswered.delete(entry)) table.replay(entry, true)
       return presenter.dress(collection, { ...table.decorate?.(entry, row) ?? row }, row, { identity: entry.identity })
     })

@@ -33,7 +33,7 @@ export interface AccessRules<TCondition = Condition, TField = string, TContext =
   direct?: boolean
 }
 
-export const WRITE_ACTIONS = ['create', 'update', 'delete'] as const
+const WRITE_ACTIONS = ['create', 'update', 'delete'] as const
 
 export type WriteAction = typeof WRITE_ACTIONS[number]
 

@@ -120,11 +120,12 @@ export class Accounts {
   async #toStore(fields: Row, password: unknown): Promise<Row> {
     const { login } = this.options
     const name = typeof fields[login] === 'string' ? normalize(fields[login]) : undefined
+    // HTTP Basic ends the name at the first colon.
+    const [pattern, message] = login === 'email' ? [/^[^\s:@]+@[^\s:@]+$/, 'must be an e-mail address'] : [/^[^:]+$/, 'must not be empty or have a colon']
     const isWeak = password !== undefined && (typeof password !== 'string' || password.length < PASSWORD_LENGTH.min || password.length > PASSWORD_LENGTH.max)
     const issues = [
       ...SECRETS.filter(field => field in fields).map(field => ({ field, message: 'cannot be set' })),
-      // HTTP Basic ends the name at the first colon.
-      ...name !== undefined && !(login === 'email' ? /^[^\s:@]+@[^\s:@]+$/ : /^[^:]+$/).test(name) ? [{ field: login, message: login === 'email' ? 'must be an e-mail address' : 'must not be empty or have a colon' }] : [],
+      ...name !== undefined && !pattern.test(name) ? [{ field: login, message }] : [],
       ...isWeak ? [{ field: 'password', message: `must have ${PASSWORD_LENGTH.min} to ${PASSWORD_LENGTH.max} characters` }] : [],
     ]
     if (issues.length) throw fieldError('invalid_body', this.options.table, issues)

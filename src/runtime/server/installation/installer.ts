@@ -3,6 +3,8 @@ import type { DialectName } from '../../model/manifest'
 import { causesOf, type Database } from '../dialects/database'
 import { listInstalled } from './catalogue'
 
+export const MIGRATION_ADVICE = 'If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.'
+
 /** A table, function or trigger. A name stands for one definition, so what has the name needs no closer look. */
 export interface Part {
   name: string

@@ -5,7 +5,7 @@ import { ANONYMOUS, userTag } from '../../model/messages'
 import { randomId } from '../../model/version'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
-import { type Installation, Installer } from '../installation/installer'
+import { type Installation, Installer, MIGRATION_ADVICE } from '../installation/installer'
 import { literal, OUTCOMES, Queue, queueExpired, QUEUES } from './queue'
 
 export interface LedgerOptions {
@@ -91,6 +91,6 @@ export class Ledger {
   async #install(): Promise<void> {
     const { database, manifest: { dialect } } = this.backend
     const { missing, reason } = await new Installer(database, dialect, ledgerInstallation(dialect)).ensure()
-    if (missing.length) throw new Error(`The tables for offline writes could not be made: ${reason}. If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.`)
+    if (missing.length) throw new Error(`The tables for offline writes could not be made: ${reason}. ${MIGRATION_ADVICE}`)
   }
 }

@@ -6,6 +6,7 @@ import { type MutationMessage, type MutationsRequest, PROTOCOL } from '../../mod
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0
 const isId = (value: unknown): boolean => typeof value === 'string' && /^[\da-f]{32}$/.test(value)
 const isScalar = (value: unknown): boolean => Object(value) !== value
+const isWrite = (value: unknown): boolean => isRecord(value) && typeof value.collection === 'string' && ['create', 'update', 'delete'].includes(value.type as string)
 const isListOf = (value: unknown, fits: (member: unknown) => boolean): boolean => value === undefined || (Array.isArray(value) && value.every(fits))
 
 function need(holds: unknown, what: string): asserts holds {
@@ -17,7 +18,10 @@ export function parseRequest(body: unknown, limits: Limits): MutationsRequest & 
   need(isRecord(body) && typeof body.protocol === 'number', 'The body is an object with a "protocol", and a list in "mutations".')
   if (body.protocol !== PROTOCOL) throw new StoreError('protocol_mismatch', `The client speaks protocol ${body.protocol} and the server ${PROTOCOL}. Reload the app. Its queued writes are kept.`)
   const { mutations = [], known = {}, queue, ack = 0 } = body
-  need(Array.isArray(mutations) && isRecord(known) && Object.values(known).every(isScalar) && isCount(ack) && (queue === undefined || queue === true || isId(queue)), '"mutations" is a list, "known" an object of plain values, "ack" a count, and "queue" true or the id of one.')
+  need(Array.isArray(mutations), '"mutations" is a list.')
+  need(isRecord(known) && Object.values(known).every(isScalar), '"known" is an object of plain values.')
+  need(isCount(ack), '"ack" is a whole number, 0 or more.')
+  need(queue === undefined || queue === true || isId(queue), '"queue" is true, or the id of a queue.')
   checkLimit(limits, 'maxMutations', mutations.length)
   for (const mutation of mutations) {
     need(isRecord(mutation) && isId(mutation.id) && (queue === undefined || isCount(mutation.seq)), 'A mutation needs an "id" of 32 hexadecimal digits, and in a queue a "seq".')
@@ -28,6 +32,6 @@ export function parseRequest(body: unknown, limits: Limits): MutationsRequest & 
 
 export function checkMutation({ writes, mutator, time }: MutationMessage, limits: Limits): void {
   need(writes ? !mutator : isRecord(mutator) && typeof mutator.name === 'string' && isCount(time) && time <= 8.64e15, 'A mutation has either "writes", or a "mutator" with a "name", and a "time".')
-  need(isListOf(writes, write => isRecord(write) && typeof write.collection === 'string' && ['create', 'update', 'delete'].includes(write.type as string)), 'A write has a "collection", and its "type" is create, update or delete.')
+  need(isListOf(writes, isWrite), 'A write has a "collection", and its "type" is create, update or delete.')
   checkLimit(limits, 'maxMutations', writes?.length ?? 0)
 }

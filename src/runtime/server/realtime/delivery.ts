@@ -79,7 +79,8 @@ export class Delivery {
     if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) return false
     const [update, [{ view, grant }]] = first as [Update, [Glimpse]]
     if (view instanceof Promise || !view.after || !view.wantsAfter || grant.present || this.hooks.has('realtime.filter', update.collection.name)) return false
-    const frame = !(update.author && this.recipient.isAuthor(update.author)) && update.sharedFrame({ before: view.before === false ? undefined : update.before, after: update.after }, grant.hidden, this.recipient.isExtended)
+    if (update.author && this.recipient.isAuthor(update.author)) return true
+    const frame = update.sharedFrame({ before: view.before === false ? undefined : update.before, after: update.after }, grant.hidden, this.recipient.isExtended)
     if (frame) this.#send({ frames: [frame], rechecks: NO_RECHECKS }, parcel)
     return true
   }

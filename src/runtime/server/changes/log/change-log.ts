@@ -2,7 +2,7 @@ import type { Collection } from '../../../model/catalog'
 import type { RstoreDrizzleRealtimePayload } from '../../../model/messages'
 import type { Backend } from '../../backend'
 import { causesOf } from '../../dialects/database'
-import { Installer, type Part } from '../../installation/installer'
+import { Installer, MIGRATION_ADVICE, type Part } from '../../installation/installer'
 import { log } from '../../log'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import { Hints } from './hints'
@@ -142,8 +142,12 @@ export class ChangeLog {
     // A table that a migration has yet to make is soon there. Rights that the user lacks are not.
     if (mayCreate && /denied|permission|owner|privilege/i.test(reason ?? '')) this.#nextRepair = Date.now() + 60_000
     this.#missing = missing
-    if (reason && missing.length) this.#report(`The change log lacks ${missing.some(part => !part.collection) ? 'its tables' : `the triggers of ${[...new Set(missing.map(part => part.collection))].join(', ')}`}, so writes made elsewhere are not seen. The database said: ${reason}. If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.`)
-    if (missing.some(part => !part.collection)) return void (this.#last = undefined)
+    const lacksTables = missing.some(part => !part.collection)
+    if (reason && missing.length) {
+      const lacking = lacksTables ? 'its tables' : `the triggers of ${[...new Set(missing.map(part => part.collection))].join(', ')}`
+      this.#report(`The change log lacks ${lacking}, so writes made elsewhere are not seen. The database said: ${reason}. ${MIGRATION_ADVICE}`)
+    }
+    if (lacksTables) return void (this.#last = undefined)
 
     if (!this.#last) await this.#restart(isFirst)
     const emptied = await this.#witnesses?.inspect(this.#follow) ?? []
