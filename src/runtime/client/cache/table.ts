@@ -75,7 +75,8 @@ export class Table {
     const mayBeOlder = confirmed || !suspected ? isDisputed(stamp, entry.seen) : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
     if (!mayBeOlder || (row && confirmed ? merge(confirmed, row) === confirmed : row === confirmed)) return false
     const followers = new Set<Follower>(entry.holders)
-    if (row) this.followers.find(row, followers)
+    // The state that is kept now counts as changed, so it could enter a view whose answer had rightly left it out.
+    for (const state of new Set([row, confirmed, entry.row])) if (state) this.followers.find(state, followers)
     const askers = [...followers].filter(follower => follower.asksServer)
     for (const asker of askers) asker.invalidate!(stampNow())
     if (askers.length) this.onDoubt?.(entry)
