@@ -24,7 +24,7 @@ it('keeps laws 1 to 4 under random faults', async () => {
 }, 0)
 
 // Each of these has once shown a fault.
-it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 6279])('keeps them with seed %i', async (seed) => {
+it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 6007, 6279])('keeps them with seed %i', async (seed) => {
   await expect(simulate(seed)).resolves.toContain('peace')
 })
 

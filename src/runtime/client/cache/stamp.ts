@@ -39,6 +39,11 @@ export function isDisputed(news: Stamp, held: Stamp | undefined): boolean {
   return news.version.tick < held.version.tick && !isNewer(held, news) && (news.span?.[0] ?? 0) < (held.span?.[1] ?? held.at)
 }
 
+/** Two nodes have made these answers while both were awaited, so nothing tells which came first. */
+export function areConcurrent(a: Stamp | undefined, b: Stamp | undefined): boolean {
+  return !!a?.span && !!b?.span && a.version?.node !== b.version?.node && a.span[0] < b.span[1] && b.span[0] < a.span[1]
+}
+
 export function newest(a: Stamp | undefined, b: Stamp): Stamp {
   return isNewer(a, b) ? a! : b
 }

@@ -5,7 +5,7 @@ import { hasKey } from '../../model/keys'
 import type { Rank } from '../../model/ordering'
 import type { Entry, Holder } from '../cache/entry'
 import { firstWhere } from '../cache/sorted-list'
-import { Floor, isNewer, type Stamp } from '../cache/stamp'
+import { areConcurrent, Floor, isNewer, type Stamp } from '../cache/stamp'
 import { doubtMissing, hasNews, judge, mayReturn, type Touch } from './admission'
 import type { Level } from './level'
 import { agreeOn, Member } from './member'
@@ -226,6 +226,8 @@ export class Window implements Holder {
       let member = this.#byEntry.get(entry)
       const verdict = judge(this, entry, member, touch)
       if (verdict === 'ask') this.invalidate(entry.seen!)
+      // This client's write counts as the newer. But the answer may have seen a later one, whose frame was missed.
+      if (areConcurrent(entry.changed, this.stamp)) this.invalidate({ at: entry.changed!.at })
       if (verdict === true) {
         member ??= this.#memberOf(entry, entry.row!)
         member.isPlaced &&= agreeOn(plan.orderFields, member.row, entry.row!)
