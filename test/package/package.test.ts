@@ -85,10 +85,11 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
   it('compiles what fits the schema, and nothing else', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'types'))
     expect(await run(app, process.execPath, NUXT, 'prepare')).toMatchObject({ succeeded: true })
-    const { succeeded, output } = await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit', '--listFiles')
-    expect(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
-    const unchecked = ['app/results.test-d.ts', 'server/hooks.test-d.ts', '.nuxt/nuxt.shared.d.ts', 'nuxt.config.ts'].filter(file => !output.includes(`/types/${file}`))
-    expect({ succeeded, unchecked }).toEqual({ succeeded: true, unchecked: [] })
+    for (const [part, file] of [['app', 'app/results.test-d.ts'], ['server', 'server/hooks.test-d.ts'], ['shared', 'shared/mutators/'], ['node', 'nuxt.config.ts']]) {
+      const { succeeded, output } = await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-p', `.nuxt/tsconfig.${part}.json`, '--noEmit', '--listFiles')
+      expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
+      expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
+    }
   })
 
   it('compiles the examples of the docs', async ({ expect }) => {
