@@ -11,7 +11,7 @@ const WORK_COUNTS = 'test/**/work.test.ts'
 export default defineConfig({
   test: {
     globalSetup: 'test/support/migrations.ts',
-    // Much of their time is spent waiting, so no core is kept free. More than four would use up the databases' connections.
+    // The main process has little to do, so no core is kept for it. More than four workers would use up the databases' connections.
     maxWorkers: Math.min(4, availableParallelism()),
     projects: [
       { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },

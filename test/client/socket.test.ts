@@ -3,6 +3,7 @@ import { WebSocket } from 'ws'
 import { eq } from '../../src/runtime/model/conditions/operators'
 import { posts } from '../fixtures/blog'
 import { openClient, titles } from '../support/client'
+import { muted } from '../support/console'
 import { startServer } from '../support/server'
 import { listenForSockets } from '../support/sockets'
 
@@ -39,7 +40,7 @@ describe('against a server that speaks only the base protocol', () => {
   })
 
   it('applies its updates, logs those it cannot read, and stays open', async () => {
-    const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
+    const logged = muted('error')
     const { peers: [peer], query } = await start()
     const [a] = query.data.value
     for (const frame of ['{', { update: { collection: 'nope' } }, { update: { collection: 'posts', type: 'updated', record: {} } }]) peer.send(frame)

@@ -50,7 +50,8 @@ async function startApp(name: string, apiPath: string, prepare: (databaseUrl: st
 }
 
 async function runSql(url: string, statements: string): Promise<void> {
-  const db = createClient({ url })
+  // Several workers may open the playground's migrated database at once.
+  const db = createClient({ url, timeout: 5000 })
   await db.executeMultiple(statements).finally(() => db.close())
 }
 
