@@ -176,6 +176,10 @@ describeDatabases((database) => {
       client.network.isDown = false
     }
 
+    async function editThrice(server) {
+      for (const name of ['x', 'y', 'z']) await shell(`update @boards set name = '${name}' where id = 2`).then(() => server.log.wake())
+    }
+
     it('gets only what it missed, from any node', async () => {
       await seed()
       const client = await watch(await start())
@@ -191,9 +195,14 @@ describeDatabases((database) => {
     })
 
     it.each([
-      ['pruned', async (server) => {
-        for (const name of ['x', 'y', 'z']) await shell(`update @boards set name = '${name}' where id = 2`).then(() => server.log.wake())
+      ['pruned by size', async (server) => {
+        await editThrice(server)
         await start({ maxSize: 1 })
+      }],
+      ['pruned by age', async (server) => {
+        await editThrice(server)
+        await shell('update _rstore_batches set made_at = made_at - 3600000')
+        await start({ maxAge: 3_000_000 })
       }],
       ['wiped', async (server) => {
         await server.stop()
