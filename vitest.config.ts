@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
+import { SHORT_RUN } from './test/e2e/support/processes.ts'
 
 // The tests start Nuxt, TypeScript and drizzle-kit many times, and each process inherits this.
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
@@ -13,6 +14,7 @@ export default defineConfig({
     globalSetup: 'test/support/migrations.ts',
     // The main process has little to do, so no core is kept for it. More than four workers would use up the databases' connections.
     maxWorkers: Math.min(4, availableParallelism()),
+    execArgv: [SHORT_RUN],
     projects: [
       { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.

@@ -1,24 +1,24 @@
 import { execSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { libsql, nodePostgres } from '../conformance/connections'
-import { JITI, runNode, startServer } from '../e2e/support/processes'
+import { buildApp, startServer } from '../e2e/support/processes'
 import { launchChromium } from '../support/chromium'
 import { BENCH, CACHE } from './rounds'
 
 const built = new Set()
 
 /** Builds the app once for a run. With BENCH_REUSE, the builds that it lists are taken from the last run. */
-export async function buildApp(side, dialect = 'sqlite') {
+async function entryOf(side, dialect = 'sqlite') {
   const folder = `${CACHE}/${side}-${dialect}`
   const isKept = built.has(folder) || (process.env.BENCH_REUSE?.includes(side) && existsSync(folder))
-  if (!isKept) await runNode([JITI, 'test/e2e/support/build-app.ts', `${BENCH}app`, folder], { BENCH_SIDE: side, BENCH_DIALECT: dialect })
+  if (!isKept) await buildApp(`${BENCH}app`, folder, { BENCH_SIDE: side, BENCH_DIALECT: dialect })
   built.add(folder)
   return `${folder}/.output/server/index.mjs`
 }
 
 /** Runs work against a new process, on a new database with ten posts for each author. BENCH_NODE has flags for it, such as --cpu-prof. */
 export async function withApp(side, dialect, work, { authors = 1000 } = {}) {
-  const entry = await buildApp(side, dialect)
+  const entry = await entryOf(side, dialect)
   const isSqlite = dialect === 'sqlite'
   const database = await (isSqlite ? libsql() : nodePostgres(process.env.TEST_POSTGRES_URL))
   const [key, time, at] = isSqlite ? ['integer', 'integer', '1790000000 + i * 600'] : ['serial', 'timestamp', 'to_timestamp(1790000000 + i * 600)']

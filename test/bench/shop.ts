@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { rmSync } from 'node:fs'
-import { CHECKOUT, JITI, runNode, startServer } from '../e2e/support/processes'
+import { buildApp, CHECKOUT, JITI, runNode, startServer } from '../e2e/support/processes'
 import { withBrowser } from './apps'
 import { CACHE, inRounds, printTable } from './rounds'
 
@@ -38,7 +38,7 @@ export async function benchShop() {
   const folder = `${CACHE}/playground`
   const env = { DATABASE_URL: `file:${folder}/shop.db`, NUXT_APP_SECRET: 'a secret that is only for the benchmark' }
   rmSync(folder, { recursive: true, force: true })
-  await runNode([JITI, 'test/e2e/support/build-app.ts', CHECKOUT, folder])
+  await buildApp(CHECKOUT, folder)
   for (const script of ['migrate', 'seed']) await runNode([JITI, `playground/scripts/${script}.ts`], env)
   return withBrowser(async browser => printTable('The record shop', await inRounds({ ours: () => measure(browser, `${folder}/.output/server/index.mjs`, env) }), ROWS))
 }

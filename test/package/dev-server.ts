@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { type AddressInfo, createServer } from 'node:net'
+import { SHORT_RUN } from '../e2e/support/processes'
 import { APP_ENV, NUXT } from './installation'
 
 export interface DevServer {
@@ -17,7 +18,7 @@ export async function startDevServer(cwd: string): Promise<DevServer> {
   const { port } = probe.address() as AddressInfo
   await once(probe.close(), 'close')
 
-  const child = spawn(process.execPath, [NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)], { cwd, env: APP_ENV })
+  const child = spawn(process.execPath, [SHORT_RUN, NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)], { cwd, env: APP_ENV })
   const exited = once(child, 'exit')
   let log = ''
   for (const stream of [child.stdout, child.stderr]) stream.on('data', chunk => log += chunk)

@@ -1,8 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-
-const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url))
+import { CHECKOUT } from '../e2e/support/processes'
 
 /** What a snippet may take for granted. */
 const PRELUDES = {

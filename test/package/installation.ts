@@ -2,8 +2,7 @@ import { execFile } from 'node:child_process'
 import { cpSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-
-const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url))
+import { CHECKOUT, SHORT_RUN } from '../e2e/support/processes'
 
 /** Vitest's variables would put Nuxt in its test mode, which logs less and watches nothing. */
 export const APP_ENV = { ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(?:VITEST|TEST$|NODE_ENV$)/.test(name))), NO_COLOR: '1' }
@@ -13,9 +12,11 @@ export interface Outcome {
   output: string
 }
 
-export function run(cwd: string, command: string, ...args: string[]): Promise<Outcome> {
+function run(cwd: string, command: string, ...args: string[]): Promise<Outcome> {
   return new Promise(resolve => execFile(command, args, { cwd, env: APP_ENV }, (error, stdout, stderr) => resolve({ succeeded: !error, output: stdout + stderr })))
 }
+
+export const node = (cwd: string, ...args: string[]): Promise<Outcome> => run(cwd, process.execPath, SHORT_RUN, ...args)
 
 export const NUXT = 'node_modules/nuxt/bin/nuxt.mjs'
 

@@ -9,7 +9,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { startServer } from '../e2e/support/processes'
 import { startDevServer } from './dev-server'
 import { addExamples } from './doc-examples'
-import { createApp, NUXT, pack, run, unpack, upgradeDrizzle } from './installation'
+import { createApp, node, NUXT, pack, unpack, upgradeDrizzle } from './installation'
 
 const TIMEOUT = 240_000
 const PATIENCE = { timeout: 60_000, interval: 200 }
@@ -70,13 +70,13 @@ describe('the tarball', () => {
 
   it('has a /realtime entry that works with no other package installed', async () => {
     expect(importedPackages(Object.values(readPackage().exports['./realtime']!))).toEqual([])
-    const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
+    const { output } = await node(bare, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
     expect(output.trim()).toBe('createMemoryPubSub,filterWhere,getPubSub,getSubscriptionId,normalizeSubscriptionKey,setPubSub,usePeerPubSub')
   })
 
   it('has a /client entry that works with no other package installed', async () => {
     expect(importedPackages(Object.values(readPackage().exports['./client']!))).toEqual([])
-    const { output } = await run(bare, process.execPath, '-e', `import('nuxt-drizzle-store/client').then(entry => console.log(typeof entry.createStore, typeof entry.exists))`)
+    const { output } = await node(bare, '-e', `import('nuxt-drizzle-store/client').then(entry => console.log(typeof entry.createStore, typeof entry.exists))`)
     expect(output.trim()).toBe('function function')
   })
 })
@@ -84,9 +84,9 @@ describe('the tarball', () => {
 describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT }, () => {
   it('compiles what fits the schema, and nothing else', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'types'))
-    expect(await run(app, process.execPath, NUXT, 'prepare')).toMatchObject({ succeeded: true })
+    expect(await node(app, NUXT, 'prepare')).toMatchObject({ succeeded: true })
     for (const [part, file] of [['app', 'app/results.test-d.ts'], ['server', 'server/hooks.test-d.ts'], ['shared', 'shared/mutators/'], ['node', 'nuxt.config.ts']]) {
-      const { succeeded, output } = await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-p', `.nuxt/tsconfig.${part}.json`, '--noEmit', '--listFiles')
+      const { succeeded, output } = await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-p', `.nuxt/tsconfig.${part}.json`, '--noEmit', '--listFiles')
       expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
       expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
     }
@@ -95,8 +95,8 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
   it('compiles the examples of the docs', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'docs'), 'docs-app')
     expect(addExamples(app)).toBeGreaterThan(25)
-    expect(await run(app, process.execPath, NUXT, 'prepare')).toMatchObject({ succeeded: true })
-    expect(await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
+    expect(await node(app, NUXT, 'prepare')).toMatchObject({ succeeded: true })
+    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
   })
 
   it('builds, compiles and runs on Drizzle 1.0, minified, with its schema in a layer and its own validators', async ({ expect, onTestFinished }) => {
@@ -111,8 +111,8 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
       insert into tags values ('news'), ('old');
       insert into post_tags values (1, 'news')`)
     database.close()
-    expect(await run(app, process.execPath, NUXT, 'build')).toEqual({ succeeded: true, output: expect.not.stringContaining('nuxt-drizzle-store]') })
-    expect(await run(app, process.execPath, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
+    expect(await node(app, NUXT, 'build')).toEqual({ succeeded: true, output: expect.not.stringContaining('nuxt-drizzle-store]') })
+    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
 
     const server = await startServer([join(app, '.output/server/index.mjs')], { DATABASE_URL: url })
     onTestFinished(async () => void await server.stop())
@@ -127,7 +127,7 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
   it('stops its build, with the fix, when there is no Drizzle config', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'no-config'))
     rmSync(join(app, 'drizzle.config.ts'))
-    expect(await run(app, process.execPath, NUXT, 'build')).toEqual({ succeeded: false, output: expect.stringMatching(/no Drizzle config at drizzle\.config\.ts.*export default defineConfig/s) })
+    expect(await node(app, NUXT, 'build')).toEqual({ succeeded: false, output: expect.stringMatching(/no Drizzle config at drizzle\.config\.ts.*export default defineConfig/s) })
   })
 
   it('follows schema edits in development, and recovers from a broken one', async ({ expect, onTestFinished, onTestFailed }) => {

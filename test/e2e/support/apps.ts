@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url'
 import { type Client, createClient } from '@libsql/client'
 import { inject } from 'vitest'
 import type { journal } from '../../fixtures/app/server/utils/journal'
-import { CHECKOUT, type ServerProcess, startServer } from './processes'
+import { CHECKOUT, type ServerProcess, SHORT_RUN, startServer } from './processes'
 
 type Env = Record<string, string>
 
@@ -33,7 +33,7 @@ async function startApp(name: string, apiPath: string, prepare: (databaseUrl: st
   const db = createClient({ url: databaseUrl, timeout: 5000 })
   // So that a test can read while the server writes.
   await db.execute('pragma journal_mode = wal')
-  const server = await startServer(['--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, NUXT_APP_SECRET: 'a secret that is only for the tests to use', ...env })
+  const server = await startServer([SHORT_RUN, '--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, NUXT_APP_SECRET: 'a secret that is only for the tests to use', ...env })
   const apiUrl = server.url + apiPath
   return {
     ...server,

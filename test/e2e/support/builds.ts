@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { TestProject } from 'vitest/node'
-import { CHECKOUT, JITI, migratePlayground, runNode } from './processes'
+import { buildApp, CHECKOUT, migratePlayground } from './processes'
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -21,7 +21,7 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const folder = mkdtempSync(join(cache, 'e2e-'))
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
 
-  const builds = Object.entries(APPS).map(([name, app]) => runNode([JITI, 'test/e2e/support/build-app.ts', join(CHECKOUT, app), join(folder, name)]))
+  const builds = Object.entries(APPS).map(([name, app]) => buildApp(join(CHECKOUT, app), join(folder, name)))
   const failure = (await Promise.allSettled([...builds, migratePlayground(pathToFileURL(join(folder, 'playground.db')).href)])).find(build => build.status === 'rejected')
   if (failure) {
     remove()

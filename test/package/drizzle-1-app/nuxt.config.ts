@@ -1,5 +1,6 @@
 export default defineNuxtConfig({
   modules: ['nuxt-drizzle-store'],
+  sourcemap: false,
   compatibilityDate: '2026-01-01',
   nitro: { minify: true },
   telemetry: false,
