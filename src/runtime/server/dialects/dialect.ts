@@ -39,9 +39,9 @@ export interface Target {
 
 /**
  * A quicker way to the results of a projection than Drizzle's builder. `rest` is all that follows `from`, and with `isOne`
- * it gives one row at most. Where that gives `undefined`, the builder has to run after all.
+ * it gives one row at most. Where either step gives `undefined`, the builder has to run after all.
  */
-export type Packer = (db: unknown, projection: Projection) => (db: unknown, rest: SQL, isOne: boolean) => Promise<Row[] | undefined>
+export type Packer = (db: unknown, projection: Projection) => ((db: unknown, rest: SQL, isOne: boolean) => Promise<Row[] | undefined>) | undefined
 
 /** What differs between databases. */
 export interface Dialect {

@@ -1,22 +1,22 @@
-import { sql } from 'drizzle-orm'
+import { Column, is, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { Row } from '../../model/catalog'
 import type { Packer } from './dialect'
 import { decodingOf, render } from './expressions'
 
-/** A function of SQLite's takes at most 127 arguments in some builds. */
-const MAX_CELLS = 120
+/** D1 promises a function no more arguments than this. */
+const MAX_CELLS = 32
 
 /**
  * A driver takes ten times as long to hand over a row as SQLite takes to write it as JSON. So the rows come as one text,
  * and each value then goes through Drizzle's decoder as it would have. Where JSON would not be exact, the plain way is taken.
  */
 export const pack: Packer = (db, { outputs, selection }) => {
-  // JSON has no bytes.
-  let isFit = outputs.length <= MAX_CELLS && outputs.every(({ field }) => !field || (field.type !== 'bytes' && field.type !== 'custom' && field.storedAs !== 'digits'))
+  const holdsBytes = ({ alias, field }: typeof outputs[number]): boolean => field?.type === 'custom' || (is(selection[alias], Column) && selection[alias].getSQLType() === 'blob')
+  if (outputs.length > MAX_CELLS || outputs.some(holdsBytes)) return undefined
+
   const cells = outputs.map(({ alias, field }) => ({ alias, text: render(db, sql`${selection[alias]}`), isFraction: field?.type === 'real' || field?.type === 'decimal', decode: decodingOf(db, selection[alias]!) }))
-  // By itself, SQLite writes only 15 digits of a fraction.
-  const list = (of: 'text' | 'alias'): string => `json_array(${cells.map(cell => cell.isFraction ? `iif(typeof(${cell[of]}) = 'real', json(printf('%!.18e', ${cell[of]})), ${cell[of]})` : cell[of])})`
+  const list = (of: 'text' | 'alias'): string => `json_array(${cells.map(cell => cellSql(cell[of], cell.isFraction))})`
   const one = sql.raw(`select '[' || ${list('text')} || ']' from `)
   const many = sql.raw(`select json_group_array(${list('alias')}) from (select ${cells.map(({ text, alias }) => `${text} as ${alias}`)} from `)
 
@@ -33,15 +33,19 @@ export const pack: Packer = (db, { outputs, selection }) => {
   }
 
   return async (db, rest, isOne) => {
-    if (!isFit) return undefined
     try {
       const [row] = await (db as LibSQLDatabase).values<[string]>(isOne ? sql`${one}${rest}` : sql`${many}${rest})`)
       const results = (JSON.parse(row?.[0] ?? '[]') as unknown[][]).map(unpack)
       return results.includes(undefined) ? undefined : results as Row[]
     }
     catch (error) {
-      if (!`${(error as Error).cause ?? error}`.includes('JSON cannot hold BLOB')) throw error
-      isFit = false
+      // On D1, one text holds far less than a result may.
+      if (!/SQLITE_(?:TOOBIG|NOMEM)/.test(String((error as Error).cause ?? error))) throw error
     }
   }
+}
+
+/** SQLite would take some bytes for its binary JSON, so any become a list, which `unpack` refuses. And it would write only 15 digits of a fraction. */
+function cellSql(value: string, isFraction: boolean): string {
+  return `case when ${value} >= x'' then json_array() ${isFraction ? `when typeof(${value}) = 'real' then json(printf('%!.18e', ${value})) ` : ''}else ${value} end`
 }
