@@ -25,7 +25,9 @@ export const libsql = inFolder(async (file) => {
 
 async function openBetterSqlite(file) {
   const client = new (await import('better-sqlite3')).default(file)
-  const proxy = (await import('drizzle-orm/sqlite-proxy')).drizzle(async (text, params, method) => {
+  const { drizzle } = await import('drizzle-orm/sqlite-proxy')
+  const proxy = (maxParams = Infinity) => drizzle(async (text, params, method) => {
+    if (params.length > maxParams) throw new Error('D1_ERROR: too many SQL variables at offset 213: SQLITE_ERROR')
     const statement = client.prepare(text)
     return { rows: method === 'run' ? [statement.run(params)] : statement.raw()[method === 'get' ? 'get' : 'all'](params) }
   }, undefined, config())
@@ -35,13 +37,13 @@ async function openBetterSqlite(file) {
 // The tests' own transactions are asynchronous, so they go through the proxy.
 export const betterSqlite3 = inFolder(async (file) => {
   const { client, proxy, ...rest } = await openBetterSqlite(file)
-  return { ...rest, db: proxy, appDb: (await import('drizzle-orm/better-sqlite3')).drizzle(config(client)) }
+  return { ...rest, db: proxy(), appDb: (await import('drizzle-orm/better-sqlite3')).drizzle(config(client)) }
 })
 
-/** Like D1, it refuses to begin a transaction. Unlike D1, it has no batches either. */
+/** Like D1, it refuses to begin a transaction, and takes 100 parameters. Unlike D1, it has no batches either. */
 export const sqliteProxy = inFolder(async (file) => {
   const { proxy, run, close } = await openBetterSqlite(file)
-  return { run, close, db: proxy, appDb: Object.assign(Object.create(proxy), { transaction: () => Promise.reject(new Error('No transactions here.')) }) }
+  return { run, close, db: proxy(), appDb: Object.assign(proxy(100), { transaction: () => Promise.reject(new Error('No transactions here.')) }) }
 })
 
 /** The files of an empty PGlite database. Loading them takes a third of the time that making them does. */

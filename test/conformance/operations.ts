@@ -1,7 +1,8 @@
 import { eq as sqlEq, sql } from 'drizzle-orm'
 import { expect, it } from 'vitest'
-import { containsText, eq, gt, ilike, inArray, like } from '../../src/runtime/model/conditions/operators'
+import { containsText, eq, gt, ilike, inArray, like, not, notInArray } from '../../src/runtime/model/conditions/operators'
 import { field, ids, openClient, titles } from '../support/client'
+import { insertAll } from '../support/database'
 import { startServer } from '../support/server'
 
 const range = count => Array.from({ length: count }, (_, n) => n + 1)
@@ -133,6 +134,24 @@ export function describeOperations(blog) {
     ])
   })
 
+  it('takes long lists of parents, keys and values', async () => {
+    const { server, db, posts, comments, labels } = await start()
+    const all = range(150)
+    const odd = all.filter(n => n % 2)
+    await insertAll(db, posts, all.map(id => ({ id, title: `"é'${id}`, authorId: id > 2 ? 1 : null })))
+    await insertAll(db, comments, all.map(id => ({ id, postId: id, body: 'x' })))
+    await insertAll(db, labels, all.map(n => ({ scope: `s${n % 3}`, name: String(n), colour: 'red' })))
+    const found = async (name, options) => (await server.get(name, options)).body
+
+    expect((await found('posts', { include: { comments: { limit: 2 } } })).map(post => ids(post.comments))).toEqual(all.map(id => [id]))
+    expect(ids(await found('posts', { where: inArray('title', odd.flatMap(id => [`"é'${id}`, 'none'])) }))).toEqual(odd)
+    expect(ids(await found('posts', { where: notInArray('id', all.slice(2)) }))).toEqual([1, 2])
+    // NULL is neither in a list nor outside it.
+    expect(ids(await found('posts', { where: not(inArray('authorId', all.slice(1))), limit: 1 }))).toEqual([3])
+    const keys = all.map(n => ({ scope: `s${n % 2 ? n % 3 : (n + 1) % 3}`, name: String(n) }))
+    expect(field('name')(await found('labels', { keys })).map(Number).sort((a, b) => a - b)).toEqual(odd)
+  })
+
   it('lists a view and a table without a key, and refuses to write to them', async () => {
     const { server } = await start()
     await server.post('posts', { title: 'a', views: 11 })
@@ -156,7 +175,7 @@ export function describeOperations(blog) {
   it.each(['asc', 'desc'])('pages through fifty rows inside one millisecond, each once and in order (%s)', async (direction) => {
     const { server, db, posts, dialect } = await start({ maxLimit: 8 })
     const time = n => dialect === 'sqlite' ? new Date(5) : sql.raw(`'2030-01-01 10:00:00.123${String(n * 37 % 50 * 19).padStart(3, '0')}'`)
-    await db.insert(posts).values(range(54).map(n => ({ title: 'x', publishedAt: n > 50 ? null : time(n) })))
+    await insertAll(db, posts, range(54).map(n => ({ title: 'x', publishedAt: n > 50 ? null : time(n) })))
     const expected = ids(await db.select().from(posts).orderBy(sql`${posts.publishedAt} ${sql.raw(direction)}`, posts.id))
     const { store, quiet } = openClient(server)
     const options = { orderBy: `publishedAt.${direction}` }

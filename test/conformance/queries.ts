@@ -68,7 +68,8 @@ export function describeQueries(blog, { runs, seed }) {
             world.writeHere(write)
             await network.quiet()
             for (let read; (read = network.held.find(({ label }) => label.startsWith('GET')));) await network.deliver(read)
-            if (!mayCascade(write) && (write.key ?? write.item.id)) await world.checkWith(write, query => isForeseeable(query, blog().dialect))
+            // It takes a transaction to ask the database what a write would do.
+            if (!blog().lacksTransactions && !mayCascade(write) && (write.key ?? write.item.id)) await world.checkWith(write, query => isForeseeable(query, blog().dialect))
           }
           await take(world, step)
           await network.release()

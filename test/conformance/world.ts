@@ -1,6 +1,7 @@
 import { eq } from 'drizzle-orm'
 import { expect } from 'vitest'
 import { openClient } from '../support/client'
+import { insertAll } from '../support/database'
 import { startServer } from '../support/server'
 import { ask, askAggregate } from './oracle'
 
@@ -19,9 +20,7 @@ export async function openWorld(database, tables, clientOptions) {
     comments: tables.comments.filter(row => has('posts', row.postId)),
     contacts: tables.contacts,
   }
-  for (const [name, values] of Object.entries(rows)) {
-    if (values.length) await db.insert(blog[name]).values(values.map(row => ({ ...row, managerId: null })))
-  }
+  for (const [name, values] of Object.entries(rows)) await insertAll(db, blog[name], values.map(row => ({ ...row, managerId: null })))
   // MySQL checks a foreign key row by row.
   for (const { id, managerId } of rows.users) await db.update(blog.users).set({ managerId }).where(eq(blog.users.id, id))
   await database.skipSerials?.()

@@ -4,6 +4,7 @@ import { type Exists, type FieldTest, OPERAND_SHAPES, type ParsedCondition } fro
 import { microsecondsOf, withMicroseconds } from '../../model/dates'
 import { invalidQuery } from '../../model/errors'
 import type { Dialect } from './dialect'
+import { longListOf } from './long-lists'
 import type { Tables } from './tables'
 
 /** Some rows of a collection: those that match all of this. */
@@ -38,6 +39,11 @@ export function junction(operator: 'and' | 'or', parts: (SQLWrapper | undefined)
 
 export function conditionSql(context: SqlContext, collection: Collection, condition: ParsedCondition | undefined): SQL | undefined {
   if (!condition) return undefined
+  const list = context.dialect.among && longListOf(condition)
+  if (list) {
+    const isListed = context.dialect.among!(list.fields.map(field => context.tables.column(collection, field)), list.rows)
+    return condition.operator === 'notInArray' ? sql`not (${isListed})` : isListed
+  }
   if ('conditions' in condition) return junction(condition.operator, condition.conditions.map(part => conditionSql(context, collection, part)))
   if (condition.operator === 'not') return sql`not (${conditionSql(context, collection, condition.condition)})`
   if (condition.operator === 'exists') return existsSql(context, condition)

@@ -6,8 +6,8 @@ import type { Projection } from './projection'
 
 /** A failure of the database that is not the server's fault. */
 export interface Failure {
-  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'busy' | 'no_transactions'
-  /** What the database tells of the culprit: the SQL names of its columns, the name of its constraint, or a text that quotes its value. */
+  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'limit' | 'busy' | 'no_transactions'
+  /** What the database tells of the culprit: the SQL names of its columns, the name of its constraint, or a text that quotes its value or names the limit. */
   columns?: string[]
   constraint?: string
   quote?: string
@@ -49,6 +49,8 @@ export interface Dialect {
   like: (column: Column, field: Field, pattern: string, ignoreCase: boolean, escape?: boolean) => SQL
   /** A condition on the members of an array. */
   array: (operator: ArrayOperator, column: Column, field: Field, members: unknown[]) => SQL
+  /** A condition that some columns equal one of many rows of text and whole numbers, where a parameter for each would be too many. */
+  among?: (columns: Column[], rows: unknown[][]) => SQL
   /** A value to compare a column with, where Drizzle's own parameter for it would fail or be misread. */
   operand?: (field: Field, value: unknown) => SQL | undefined
   /** An expression of a field's type, in a form that the driver does not round. */

@@ -21,6 +21,7 @@ export function failureError(failure: Failure, collection: Collection, named: Fi
 
   switch (kind) {
     case 'no_transactions': return noTransactions()
+    case 'limit': return new StoreError('limit_exceeded', `This is past a limit of the database: ${failure.quote}.`)
     case 'busy': return databaseBusy()
     case 'unique': return refuse('conflict', fields, 'must be unique, and another row has the same value')
     case 'not_null': return refuse('invalid_body', fields, 'cannot be null')

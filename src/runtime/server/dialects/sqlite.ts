@@ -10,12 +10,23 @@ import { transact } from './sqlite-transaction'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
 
+/** D1 sets these far lower than SQLite does. */
+const LIMITS: [said: string, meaning: string][] = [
+  ['too many SQL variables', 'too many values in one statement'],
+  ['too many columns', 'too many fields in one statement'],
+  ['pattern too complex', 'the pattern is too long'],
+  ['Expression tree is too large', 'the condition is nested too deeply'],
+  ['statement too long', 'the condition is too long'],
+  ['string or blob too big', 'a value is too large'],
+]
+
 const CONTENTION = 'database is locked: the row changed between its read and its update'
 
 /** A single write needs no transaction of its own, so it works on D1 too. */
 export const sqlite: Dialect = {
   like: (column, _field, pattern, _ignoreCase, escape) => sql`${column} like ${pattern}${escape && sql` escape '\\'`}`,
   array: arrayCondition,
+  among: (columns, rows) => sql`${columns} in (select ${sql.raw(columns.map((_, position) => `json_extract(value, '$[${position}]')`).join())} from json_each(${JSON.stringify(rows)}))`,
   // A driver rounds an integer past 2^53, or throws.
   exact: ({ type, storedAs }, expression) => type === 'bigint' && !storedAs ? sql`cast(${expression} as text)` : undefined,
   aggregate: (fn, { type }, column) => fn === 'sum' && type === 'integer' ? sql`cast(sum(${column}) as text)` : undefined,
@@ -65,7 +76,10 @@ export const sqlite: Dialect = {
 
   explain({ message }) {
     if (/SQLITE_BUSY|TRANSACTION_ACTIVE|database is locked/.test(message)) return { kind: 'busy' }
-    const [, constraint, detail = ''] = /(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) constraint failed(?:: (.*))?/.exec(message) ?? []
+    const limit = LIMITS.find(([said]) => message.includes(said))
+    if (limit) return { kind: 'limit', quote: limit[1] }
+    // D1 puts the code after the message.
+    const [, constraint, detail = ''] = /(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) constraint failed(?:: (.*))?/.exec(message.replace(/: SQLITE_CONSTRAINT.*/, '')) ?? []
     const name = constraint === 'CHECK' ? detail : /^index '(.*)'/.exec(detail)?.[1]
     return constraint ? { kind: CONSTRAINTS[constraint]!, constraint: name, columns: detail.split(', ').map(name => name.slice(name.indexOf('.') + 1)) } : undefined
   },
