@@ -1,3 +1,20 @@
+import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
 
-export default defineConfig({ test: { include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } })
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
+      {
+        resolve: { alias: [{ find: /^\.\.\/support\/databases$/, replacement: resolve('test/d1/databases.ts') }] },
+        test: {
+          name: 'd1',
+          include: ['test/d1/*.test.ts', 'test/access/{paths,writes,live-views}.test.ts', 'test/changes/log.test.ts'],
+          globalSetup: 'test/support/migrations.ts',
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
+        },
+      },
+    ],
+  },
+})

@@ -1,10 +1,11 @@
 import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
-import { brokersTemplate, hasManyProcesses } from './generator/brokers'
+import { brokersTemplate } from './generator/brokers'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
+import { isCloudflareWorker, realtimeWarning } from './generator/presets'
 import { projectOf } from './nuxt-project'
 import { appTypesTemplate, clientTemplate, featuresTemplate, serverTemplate, serverTypesTemplate, sharedTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
@@ -79,7 +80,15 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 }
 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
-  addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) + (settings.ws ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : '') })
+  addServerTemplate({
+    filename: '#rstore-drizzle/server',
+    getContents() {
+      const isWorker = isCloudflareWorker(useNitro().options.preset)
+      return `${serverTemplate(generated(), settings, runtimeDir)}
+export const runsInBackground = ${isWorker ? 'false' : '!import.meta.prerender'}
+${settings.ws && !isWorker ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : 'export const brokers = {}'}`
+    },
+  })
   addTypeTemplate({ filename: 'types/rstore-drizzle-server.d.ts', getContents: () => serverTypesTemplate(generated(), runtimeDir) }, { nitro: true })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
   addServerPlugin(`${runtimeDir}/server/nitro/start-plugin`)
@@ -114,11 +123,11 @@ function addValidators(nuxt: Nuxt, generated: () => Generated): void {
   })
 }
 
-function addRealtime(nuxt: Nuxt, { ws, changeLog, pubsubUrl }: Settings): void {
-  const { apiPath, clientEndpoint } = ws!
+function addRealtime(nuxt: Nuxt, settings: Settings): void {
+  const { apiPath, clientEndpoint } = settings.ws!
   nuxt.hook('nitro:init', ({ options: { preset } }) => {
-    if (changeLog || pubsubUrl !== undefined || !hasManyProcesses(preset)) return
-    logger.warn(`The preset "${preset}" runs several processes, and the in-memory pub/sub reaches only one, so live queries will miss writes. Set rstoreDrizzle.pubsubUrl or rstoreDrizzle.changeLog. If you set up pub/sub at run time, set pubsubUrl to '' to say so.`)
+    const warning = realtimeWarning(preset, settings)
+    if (warning) logger.warn(warning)
   })
   nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
   addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/socket-handler` })

@@ -15,8 +15,3 @@ export function brokersTemplate(rootDir: string, runtimeDir: string): string {
   })
   return `export const brokers = {\n${entries.join('')}}\n`
 }
-
-/** Nitro presets that run more than one process. */
-export function hasManyProcesses(preset: string): boolean {
-  return /cluster|vercel|netlify|cloudflare|lambda|amplify|azure|firebase|deno-deploy|edgio|stormkit|genezio/.test(preset.replaceAll('_', '-'))
-}

@@ -88,7 +88,7 @@ describeDatabases((database) => {
       const server = await start({ pollInterval: 60_000, checkInterval: 60_000 })
       const { rows, network } = await watch(server, 'boards', { orderBy: 'id.desc', limit: 1 })
       network.receivedFrames.length = 0
-      await database().db.insert(database().tables.boards).values(Array.from({ length: 3000 }, (_, id) => ({ id: id + 1, name: 'n' })))
+      await shell(`insert into @boards (id, name) values ${Array.from({ length: 3000 }, (_, id) => `(${id + 1}, 'n')`)}`)
       await server.log.wake()
       await expect.poll(rows).toEqual(['3000n'])
       expect(network.receivedFrames.join().length).toBeLessThan(200)

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { hasManyProcesses } from '../../src/generator/brokers'
+import { realtimeWarning } from '../../src/generator/presets'
 import { log } from '../../src/runtime/server/log'
 import { createNatsPubSub } from '../../src/runtime/server/pubsub/nats'
 import { createPostgresPubSub } from '../../src/runtime/server/pubsub/postgres'
@@ -102,6 +102,8 @@ for (const [server, create] of [[redisServer, createRedisPubSub], [natsServer, c
   })
 }
 
-it('knows the presets that run several processes', () => {
-  expect(['node-cluster', 'node_cluster', 'vercel', 'aws-lambda', 'cloudflare-module', 'node-server', 'bun', 'nitro-dev'].filter(hasManyProcesses)).toHaveLength(5)
+it('warns of the presets on which live queries would miss writes', () => {
+  const many = ['node-cluster', 'node_cluster', 'vercel', 'aws-lambda', 'cloudflare-module']
+  const warned = settings => [...many, 'node-server', 'bun', 'nitro-dev'].filter(preset => realtimeWarning(preset, settings))
+  expect([warned({}), warned({ pubsubUrl: '' }), warned({ changeLog: {} })]).toEqual([many, ['cloudflare-module'], []])
 })

@@ -3,20 +3,21 @@ import { betterSqlite3, libsql, mysqlPool, nodePostgres, pglite } from '../confo
 import { installTeams } from '../fixtures/teams'
 import { describeWith, mysqlServer, postgresServer } from './prerequisites'
 
-/** Runs a suite on each database, with the tables of teams. It gets the function that gives the database, which is empty at the start of each test. */
+/** Runs a suite on one database, with the tables of teams. It gets the function that gives the database, which is empty at the start of each test. */
+export function useTeams(open, suite) {
+  let connection, database
+  beforeAll(async () => database = await installTeams(connection = await open()), 60_000)
+  beforeEach(() => database.empty())
+  afterAll(() => connection?.close())
+  suite(() => database)
+}
+
 export function describeDatabases(suite) {
-  const on = (open) => {
-    let connection, database
-    beforeAll(async () => database = await installTeams(connection = await open()), 60_000)
-    beforeEach(() => database.empty())
-    afterAll(() => connection?.close())
-    suite(() => database)
-  }
-  describe('on libsql', () => on(libsql))
-  describe('on better-sqlite3', () => on(betterSqlite3))
-  describe('on PGlite', () => on(pglite))
-  describeWith(postgresServer, 'on PostgreSQL', url => on(() => nodePostgres(url)))
-  describeWith(mysqlServer, 'on MySQL', url => on(() => mysqlPool(url)))
+  describe('on libsql', () => useTeams(libsql, suite))
+  describe('on better-sqlite3', () => useTeams(betterSqlite3, suite))
+  describe('on PGlite', () => useTeams(pglite, suite))
+  describeWith(postgresServer, 'on PostgreSQL', url => useTeams(() => nodePostgres(url), suite))
+  describeWith(mysqlServer, 'on MySQL', url => useTeams(() => mysqlPool(url), suite))
 }
 
 export async function openTeams() {

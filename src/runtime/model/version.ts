@@ -22,9 +22,10 @@ export function latest(a: Version, b: Version): Version {
 
 /** Gives the next version of a new node at each call. */
 export function createClock(): () => Version {
-  const node = randomId().slice(0, 8)
+  // Cloudflare Workers give no random bits before the first request.
+  let node: string | undefined
   let tick = 0
-  return () => `${node}:${tick = Math.max(tick + 1, Date.now() * 1000)}`
+  return () => `${node ??= randomId().slice(0, 8)}:${tick = Math.max(tick + 1, Date.now() * 1000)}`
 }
 
 /** Asking for random bits costs about the same however many they are. */

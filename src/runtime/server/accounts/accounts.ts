@@ -43,7 +43,7 @@ export class Accounts {
   readonly #attempts = new Attempts()
   /** Digests of the passwords that scripts have lately got right, since they send theirs with every request. */
   readonly #verified = new Set<string>()
-  readonly #pepper = randomBytes(32)
+  #pepper: Uint8Array | undefined
 
   constructor(backend: Backend, readonly options: AccountsOptions) {
     const collection = resolveCollection(backend, options.table)
@@ -109,7 +109,7 @@ export class Accounts {
     // MySQL finds one account under many spellings.
     const subject = row ? `id ${row.id}` : `name ${login}`
     const forgive = this.#attempts.take([[`${address} ${subject}`, MAX_FAILURES.accountAtAddress], [subject, MAX_FAILURES.account], [address, MAX_FAILURES.address]])
-    const digest = createHmac('sha256', this.#pepper).update(JSON.stringify([row?.passwordHash, password])).digest('base64')
+    const digest = createHmac('sha256', this.#pepper ??= randomBytes(32)).update(JSON.stringify([row?.passwordHash, password])).digest('base64')
     if (!this.#verified.has(digest) && !await verifyPassword(row?.passwordHash, password)) throw wrongPassword(this.options)
     if (this.#verified.size >= 1000) this.#verified.clear()
     this.#verified.add(digest)

@@ -1,10 +1,10 @@
 import type { NitroAppPlugin } from 'nitropack/types'
-import { config } from '#rstore-drizzle/server'
+import { config, runsInBackground } from '#rstore-drizzle/server'
 import { ChangeLog } from '../changes/log/change-log'
 import { useBackend } from './backend'
 
 const plugin: NitroAppPlugin = (nitroApp) => {
-  if (import.meta.prerender) return
+  if (!runsInBackground) return
   const changeLog = new ChangeLog(useBackend(), config.changeLog)
   nitroApp.hooks.hook('close', () => changeLog.stop())
 }

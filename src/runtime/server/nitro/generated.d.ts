@@ -8,6 +8,8 @@ declare module '#rstore-drizzle/server' {
     ledger?: import('../mutations/ledger').LedgerOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
+  /** The process goes on between requests, so it can follow the log, hold sockets and report. The prerenderer and a Cloudflare Worker do not. */
+  export const runsInBackground: boolean
   /** By the scheme of its URL, each broker's adapter, or the name of the package that it lacks. */
   export const brokers: Record<string, string | (() => Promise<(url: string) => import('../pubsub/pubsub').RstoreDrizzlePubSub>)>
 }

@@ -10,7 +10,7 @@ let base: RegExp | undefined
 
 const handler: EventHandler = defineEventHandler(async (event) => {
   let stream: ReadableStream<Uint8Array> | undefined
-  const { status, headers, body } = await handleRequest(useBackend(), {
+  const answer = handleRequest(useBackend(), {
     method: event.method,
     base: apiBase(),
     // `event.path` is partly decoded, which would lose the difference between `::` and `%3A%3A` in a key.
@@ -19,6 +19,9 @@ const handler: EventHandler = defineEventHandler(async (event) => {
     body: () => isSmall(event) ? wholeBody(event) : (stream = getRequestWebStream(event))?.getReader(),
     event,
   })
+  // A Cloudflare Worker drops the work of a visitor who has left, and later writes to the row would fail with it.
+  if (event.method !== 'GET') event.waitUntil?.(answer)
+  const { status, headers, body } = await answer
   setResponseStatus(event, status)
   setResponseHeaders(event, headers)
   return stream && status >= 400 && !event.node.req.complete ? answerOverUnreadBody(event, body) : body

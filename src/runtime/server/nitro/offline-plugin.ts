@@ -1,5 +1,5 @@
 import type { NitroAppPlugin } from 'nitropack/types'
-import { config } from '#rstore-drizzle/server'
+import { config, runsInBackground } from '#rstore-drizzle/server'
 import { log } from '../log'
 import { serveOffline } from '../offline'
 import { useBackend } from './backend'
@@ -7,7 +7,7 @@ import { useBackend } from './backend'
 const plugin: NitroAppPlugin = () => {
   const ledger = serveOffline(useBackend(), config.ledger)
   // The first queued write tries again.
-  if (!import.meta.prerender) ledger.install().catch(error => log.error(error))
+  if (runsInBackground) ledger.install().catch(error => log.error(error))
 }
 
 export default plugin

@@ -1,6 +1,6 @@
 import { useRuntimeConfig } from 'nitropack/runtime'
 import type { NitroAppPlugin } from 'nitropack/types'
-import { brokers } from '#rstore-drizzle/server'
+import { brokers, runsInBackground } from '#rstore-drizzle/server'
 import { log } from '../log'
 import { getPubSub, setPubSub } from '../pubsub/current'
 import { useHub } from './backend'
@@ -15,10 +15,11 @@ async function connectBroker(url: string): Promise<void> {
 }
 
 const plugin: NitroAppPlugin = (nitroApp) => {
+  if (!runsInBackground) return
   // The hub listens from the start, so that it can tell the first socket whether its page has missed a change.
   const hub = useHub()
   const { pubsubUrl } = useRuntimeConfig().rstoreDrizzle as { pubsubUrl: string }
-  if (pubsubUrl && !import.meta.prerender) connectBroker(pubsubUrl).catch(error => log.error('Pub/sub could not be started.', error))
+  if (pubsubUrl) connectBroker(pubsubUrl).catch(error => log.error('Pub/sub could not be started.', error))
   nitroApp.hooks.hook('close', async () => {
     hub.stop()
     await getPubSub().close?.()

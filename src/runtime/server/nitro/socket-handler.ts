@@ -1,6 +1,7 @@
 import type { Peer } from 'crossws'
 import { defineWebSocketHandler, type EventHandler } from 'h3'
 import { useNitroApp } from 'nitropack/runtime'
+import { runsInBackground } from '#rstore-drizzle/server'
 import { checkOrigin } from '../access/origins'
 import { publicError } from '../operations/errors'
 import type { Connection } from '../realtime/connection'
@@ -29,6 +30,7 @@ function connectionOf(peer: Peer): Connection {
 
 const handler: EventHandler = defineWebSocketHandler({
   upgrade({ headers }) {
+    if (!runsInBackground) return new Response('This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.', { status: 501 })
     try {
       checkOrigin(name => headers.get(name) ?? undefined, useBackend().allowedOrigins)
     }

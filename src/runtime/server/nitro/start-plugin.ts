@@ -1,4 +1,5 @@
 import type { NitroAppPlugin } from 'nitropack/types'
+import { runsInBackground } from '#rstore-drizzle/server'
 import { warnOfOpenTables } from '../access/advice'
 import { log } from '../log'
 import { useBackend } from './backend'
@@ -12,7 +13,7 @@ const plugin: NitroAppPlugin = (nitroApp) => {
   void Promise.resolve().then(() => {
     const { hooks, metrics } = useBackend()
     if (!import.meta.dev) warnOfOpenTables(useBackend())
-    if (!hooks.has('metrics', '')) return
+    if (!runsInBackground || !hooks.has('metrics', '')) return
     const timer = setInterval(() => hooks.call('metrics', metrics.report()).catch(error => log.error('A metrics hook failed.', error)), REPORT_INTERVAL)
     timer.unref?.()
     nitroApp.hooks.hook('close', () => clearInterval(timer))
