@@ -2,7 +2,7 @@ import { type SQL, sql } from 'drizzle-orm'
 import type { Aggregate, Tally } from '../../model/queries/aggregate'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
-import type { Selector } from './expressions'
+import { selectFrom } from './expressions'
 import { type Output, Projection } from './projection'
 
 export interface Aggregation {
@@ -27,7 +27,7 @@ export async function selectTallies(db: unknown, context: SqlContext, { query, a
   ])
   const where = junction('and', [conditionSql(context, collection, conditionOf(query)), filterSql(context, collection, scope)])
   const terms = groups.map(column => sql`${column}`)
-  const results = await (db as Selector).select(projection.selection).from(context.tables.of(collection)).where(where).groupBy(...terms).orderBy(...terms).limit(take)
+  const results = await selectFrom(db, projection.selection, context.tables.of(collection)).where(where).groupBy(...terms).orderBy(...terms).limit(take)
   return results.map(result => projection.toRow(result)).map(({ value, rows, values, ...group }) =>
     ({ group: Object.fromEntries(groupBy.map(({ name }, position) => [name, group[`g${position}`]])), value, rows, values }) as Tally)
 }

@@ -6,7 +6,7 @@ import { Turns } from '../../model/waiting'
 import { type Aggregation, selectTallies } from './aggregate'
 import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
-import { render, type Selector } from './expressions'
+import { render, selectFrom } from './expressions'
 import { type Action, databaseBusy, failureError, noTransactions, whileBusy } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
@@ -93,17 +93,23 @@ export class Database {
 
   /** Selects from the module's own tables, or from the database's catalogue. `from` is all that follows that word. */
   query<TRow = Row>(selection: Record<keyof TRow, SQL>, from: SQL): Promise<TRow[]> {
-    return this.#retry(async db => await (db as Selector).select(selection).from(from) as TRow[])
+    return this.#retry(async db => await selectFrom(db, selection, from) as TRow[])
   }
 
   /** A table's name, or a column's, as Drizzle writes it. Only the app's instance knows its `casing`. */
   async spell(name: Table | Column): Promise<string> {
-    return render(await this.options.useDrizzle(), sql`${name}`)
+    return render(await this.#instance(), sql`${name}`)
   }
 
   /** What the database said of a failure, if it is one that the dialect knows. */
   explain(error: unknown): Failure | undefined {
     return causesOf(error).map(this.options.dialect.explain).find(Boolean)
+  }
+
+  /** Under `withReplicas`, the primary. A replica that lags would take a screen back to before a write. */
+  async #instance(): Promise<unknown> {
+    const db = await this.options.useDrizzle() as { $primary?: unknown } | undefined
+    return db?.$primary ?? db
   }
 
   #target(db: unknown, collection: Collection, guards: Guards = {}): Target {
@@ -153,7 +159,7 @@ export class Database {
   }
 
   async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
-    const db = await this.options.useDrizzle()
+    const db = await this.#instance()
     while (this.#recoveries.ahead()) await this.#recoveries.ahead()
     try {
       return await statement(db)

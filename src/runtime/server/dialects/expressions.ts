@@ -10,12 +10,21 @@ interface Builder extends PromiseLike<Row[]> {
   orderBy: (...terms: SQL[]) => Builder
   limit: (count: number) => Builder
   offset: (count: number) => Builder
+  for: (strength: 'update') => Builder
+  /** Drizzle 1.0 has no cache. */
+  $withCache?: (isCached: false) => Builder
   toSQL: () => { sql: string }
   as: (alias: string) => Subquery & Record<string, SQL.Aliased>
 }
 
-export interface Selector {
-  select: (fields: Record<string, Expression>) => { from: (source: Table | Subquery | SQL) => Builder }
+interface Selector {
+  select: (fields: object) => { from: (source: unknown) => Builder }
+}
+
+/** Begins every select of the module's. It goes past Drizzle's cache, which hears nothing of raw SQL or of writes made elsewhere. */
+export function selectFrom(db: unknown, fields: Record<string, Expression>, source: Table | Subquery | SQL): Builder {
+  const builder = (db as Selector).select(fields).from(source)
+  return builder.$withCache?.(false) ?? builder
 }
 
 /**
@@ -50,5 +59,5 @@ export function decodingOf(db: unknown, expression: Expression): Decode {
 
 /** SQL that has no parameters, as the app's instance writes it. Only that knows its `casing`. */
 export function render(db: unknown, part: SQL): string {
-  return (db as Selector).select({ one: sql`1` }).from(part).toSQL().sql.replace(/^select 1 from /, '')
+  return selectFrom(db, { one: sql`1` }, part).toSQL().sql.replace(/^select 1 from /, '')
 }

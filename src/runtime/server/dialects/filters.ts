@@ -8,7 +8,7 @@ import { readValue } from '../../model/values'
 import { equalitiesOf, signatureOf, storedName, type Token, tokensOf, withoutSchema, wordsOf } from './app-sql'
 import { conditionSql, type Filter, filterSql, junction, paramSql, type SqlContext } from './conditions'
 import type { Guards } from './dialect'
-import type { Selector } from './expressions'
+import { selectFrom } from './expressions'
 import { looseName } from './tables'
 
 /** Something that a written row has to satisfy. */
@@ -61,7 +61,7 @@ export class Filters {
     const table = this.context.tables.of(collection)
     const selection = Object.fromEntries(tests.flatMap((test, position) => test ? [[`t${position}`, sql`${sql`case when ${withoutSchema(test.tokens, table)} then 1 else 0 end`}`.mapWith(Number)]] : []))
     const fields = [...new Set(tests.flatMap(test => test?.fields ?? []))]
-    const [result] = fields.length ? await (db as Selector).select(selection).from(this.#standIn(collection, fields, row)) : []
+    const [result] = fields.length ? await selectFrom(db, selection, this.#standIn(collection, fields, row)) : []
     return tests.map((test, position) => test && result![`t${position}`] === 1)
   }
 

@@ -3,7 +3,7 @@ import type { MySqlTable } from 'drizzle-orm/mysql-core'
 import type { Row } from '../../model/catalog'
 import { sameValue } from '../../model/values'
 import type { Target } from './dialect'
-import { readAs } from './expressions'
+import { readAs, selectFrom } from './expressions'
 import { enforce, inTransaction, Refusal, Rollback, selectRows, type Transaction } from './mysql-transaction'
 
 const isSerial = (column: Column): boolean => !!(column as { autoIncrement?: boolean }).autoIncrement
@@ -32,13 +32,13 @@ async function insertByKey(tx: Transaction, target: Target, values: Row): Promis
     if (column.generated) throw new Rollback()
     if (isSerial(column)) continue
     key[name] = values[name] ?? column.defaultFn?.() ?? column.default
-    if (values[name] === undefined && is(key[name], SQL)) key[name] = (await tx.select({ value: readAs(column, key[name]) }).from(sql`dual`))[0]!.value
+    if (values[name] === undefined && is(key[name], SQL)) key[name] = (await selectFrom(tx, { value: readAs(column, key[name]) }, sql`dual`))[0]!.value
     if (key[name] === undefined) throw new Rollback()
   }
   await tx.insert(target.table as MySqlTable).values({ ...values, ...key })
   for (const [name, column] of Object.entries(target.key)) {
     // A serial column takes 0 to mean the next number. The driver's own insertId may be rounded.
-    if (isSerial(column)) key[name] = values[name] || (await tx.select({ value: sql`cast(last_insert_id() as char)`.mapWith(BigInt) }).from(sql`dual`))[0]!.value
+    if (isSerial(column)) key[name] = values[name] || (await selectFrom(tx, { value: sql`cast(last_insert_id() as char)`.mapWith(BigInt) }, sql`dual`))[0]!.value
   }
   const [row] = await selectRows(tx, target, target.matching(key), false)
   if (!row) throw new Rollback()

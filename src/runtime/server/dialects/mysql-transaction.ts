@@ -1,11 +1,11 @@
 import { type SQL, sql } from 'drizzle-orm'
-import type { MySqlTable, SelectedFields } from 'drizzle-orm/mysql-core'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
 import type { Row } from '../../model/catalog'
 import { Turns } from '../../model/waiting'
 import type { Target } from './dialect'
+import { selectFrom } from './expressions'
 
-export type Transaction = Pick<MySql2Database, 'select' | 'insert' | 'update' | 'delete' | 'execute'>
+export type Transaction = Pick<MySql2Database, 'insert' | 'update' | 'delete' | 'execute'>
 
 /** Thrown inside a transaction to undo what it has written. */
 export class Rollback extends Error {}
@@ -53,7 +53,7 @@ export function loneConnectionOf(db: unknown): object | undefined {
 
 /** A locking read sees the newest rows, and a plain one the transaction's snapshot. */
 export async function selectRows(tx: Transaction, { table, projection }: Target, where: SQL, isLocking: boolean): Promise<Row[]> {
-  const query = tx.select(projection.selection as SelectedFields).from(table as MySqlTable).where(where)
+  const query = selectFrom(tx, projection.selection, table).where(where)
   return (await (isLocking ? query.for('update') : query)).map(result => projection.toRow(result))
 }
 
@@ -61,8 +61,7 @@ export async function selectRows(tx: Transaction, { table, projection }: Target,
 export async function enforce(tx: Transaction, target: Target, row?: Row): Promise<void> {
   const guard = row ? target.guards.after : target.guards.before
   if (!guard) return
-  const query = tx.select({ refusal: guard })
-  const [result] = await (row ? query.from(target.table as MySqlTable).where(keySql(target, row)) : query.from(sql`dual`))
+  const [result] = await (row ? selectFrom(tx, { refusal: guard }, target.table).where(keySql(target, row)) : selectFrom(tx, { refusal: guard }, sql`dual`))
   if (result!.refusal !== null) throw new Refusal(String(result!.refusal))
 }
 

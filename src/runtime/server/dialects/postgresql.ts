@@ -4,7 +4,7 @@ import type { Field, Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import { junction } from './conditions'
 import type { Dialect, Failure, Guards } from './dialect'
-import { readAs } from './expressions'
+import { readAs, selectFrom } from './expressions'
 
 type Db = PgDatabase<PgQueryResultHKT>
 
@@ -45,7 +45,7 @@ export const postgresql: Dialect = {
     const db = instance as Db
     const columns = Object.values(key)
     const keys = Object.fromEntries(columns.map((column, position) => [`k${position}`, sql`${column}`.as(`k${position}`)]))
-    const locked = db.select({ ...projection.aliased(), ...keys }).from(table as PgTable).where(where).for('update').as('_rstore_previous')
+    const locked = selectFrom(db, { ...projection.aliased(), ...keys }, table).where(where).for('update').as('_rstore_previous')
     const old = (alias: string): SQL => sql`${sql.identifier('_rstore_previous')}.${sql.identifier(alias)}`
     const previous = Object.fromEntries(Object.entries(projection.selection).map(([alias, expression]) => [alias, readAs(expression, old(alias))]))
     const [result] = await db.update(table as PgTable).set(patch).from(locked as never as PgTable)

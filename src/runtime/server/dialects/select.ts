@@ -5,7 +5,7 @@ import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
 import type { Packer } from './dialect'
-import { render, type Selector } from './expressions'
+import { render, selectFrom } from './expressions'
 import { type Output, Projection } from './projection'
 
 /** One statement's worth of a query: its own rows, without includes. */
@@ -41,8 +41,7 @@ function outline(db: unknown, context: SqlContext, { query, scope, fields, withC
   return extras.length ? make() : tables.remember(JSON.stringify([collection.name, withCursor, fields.map(field => field.name), query.order.map(({ field, descending }) => [field.name, descending])]), make)
 }
 
-export async function select(instance: unknown, context: SqlContext, selection: Selection): Promise<Selected> {
-  const db = instance as Selector
+export async function select(db: unknown, context: SqlContext, selection: Selection): Promise<Selected> {
   const { query, scope, take, parents, withCursor } = selection
   const { collection, offset } = query
   const table = context.tables.of(collection)
@@ -56,13 +55,13 @@ export async function select(instance: unknown, context: SqlContext, selection: 
   let results: Row[]
   if (parents && query.limit !== undefined && parents.values.length > 1) {
     const place = sql`row_number() over (partition by ${sql.join(parents.fields.map((field): Column => context.tables.column(collection, field)), sql`, `)} order by ${order})`
-    const ranked = db.select({ ...projection.aliased(), place: place.as('place') }).from(table).where(where).as('ranked')
-    results = await db.select(projection.from(ranked)).from(ranked).where(sql`${ranked.place} <= ${query.limit}`).orderBy(sql`${ranked.place}`).limit(take)
+    const ranked = selectFrom(db, { ...projection.aliased(), place: place.as('place') }, table).where(where).as('ranked')
+    results = await selectFrom(db, projection.from(ranked), ranked).where(sql`${ranked.place} <= ${query.limit}`).orderBy(sql`${ranked.place}`).limit(take)
   }
   else {
     const limit = parents ? Math.min(take, query.limit ?? take) : take
     results = await packed?.(db, sql`${from} where ${where} order by ${order} ${sql.raw(`limit ${limit} offset ${offset}`)}`, limit === 1)
-      ?? await db.select(projection.selection).from(table).where(where).orderBy(order).limit(limit).offset(offset)
+      ?? await selectFrom(db, projection.selection, table).where(where).orderBy(order).limit(limit).offset(offset)
   }
   return { rows: results.map(result => projection.toRow(result)), cursor: withCursor && results.length === take ? encodeCursor(cursor, projection.toRow(results[take - 2]!, true)) : undefined }
 }

@@ -4,6 +4,7 @@ import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
 import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure, Guards } from './dialect'
+import { selectFrom } from './expressions'
 import { recoverLibsql } from './libsql-recovery'
 import { pack } from './sqlite-packed'
 import { transact } from './sqlite-transaction'
@@ -56,7 +57,7 @@ export const sqlite: Dialect = {
     }
     // The update goes through only if the row is still as it was read.
     const state = sql.join(Object.values(getTableColumns(table)).map(column => sql`quote(${column})`), sql` || ',' || `)
-    const [previous] = await db.select({ ...projection.selection as SelectedFieldsFlat, state: sql`${state}` }).from(table).where(where)
+    const [previous] = await selectFrom(db, { ...projection.selection, state: sql`${state}` }, table).where(where)
     if (!previous) return undefined
     const [row] = await db.update(table).set(patch).where(sql`${allowed} and (${state}) = ${previous.state}`).returning(guarded(projection.selection, guards))
     if (!row) throw new Error(CONTENTION)
