@@ -61,11 +61,14 @@ export class Installer {
   async ensure(mayCreate = true): Promise<Shortfall> {
     const { database, dialect, installation } = this
     let reason: string | undefined
-    for (let round = 0; ; round++) {
+    let fewest = Infinity
+    for (let round = 0, attempts = 0; ; round++) {
       const installed = await listInstalled(database, dialect)
       const missing = [metaPart(), ...installation.parts].filter(part => !installed.some(({ name }) => name === part.name))
       if (!missing.some(({ name }) => name === META) && (!this.#isChecked || round)) await this.#checkFormat()
-      if (missing.length && mayCreate && round < 3) {
+      // A node may lose the race for one part after another.
+      if (missing.length < fewest) [fewest, attempts] = [missing.length, 0]
+      if (missing.length && mayCreate && attempts++ < 3) {
         reason = await this.#create(missing) ?? reason
         continue
       }
