@@ -7,6 +7,8 @@ import { SHORT_RUN } from './test/e2e/support/processes.ts'
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 
 const WORK_COUNTS = 'test/**/work.test.ts'
+/** The suites that reach into Drizzle's SQL, or write their own. */
+const NEAR_DRIZZLE = ['test/access/{paths,writes}.test.ts', 'test/changes/log.test.ts', 'test/offline/ledger.test.ts', 'test/mutators/server.test.ts']
 
 // Projects start in the order of their names, so the many short files of `unit` fill the time beside the long ones.
 export default defineConfig({
@@ -21,7 +23,7 @@ export default defineConfig({
       { test: { name: 'counts', include: [WORK_COUNTS], testTimeout: 60_000 } },
       {
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-next' }] },
-        test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts'], testTimeout: 30_000, isolate: false },
+        test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts', ...NEAR_DRIZZLE], testTimeout: 30_000, isolate: false },
       },
       {
         test: {

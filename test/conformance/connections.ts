@@ -2,12 +2,15 @@ import { randomUUID } from 'node:crypto'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 
 /**
  * A new, empty database on each driver. `db` is for the test, `appDb` for the module if it is another instance, and
  * `run` takes one statement. Each driver is imported only when it is used, and no instance gets a `schema`.
  */
 const config = client => ({ client, casing: 'snake_case' })
+
+const importFromDrizzle1 = driver => import(`drizzle-orm-next/${driver}`)
 
 function inFolder(open) {
   return async () => {
@@ -26,11 +29,17 @@ export const libsql = inFolder(async (file) => {
 async function openBetterSqlite(file) {
   const client = new (await import('better-sqlite3')).default(file)
   const { drizzle } = await import('drizzle-orm/sqlite-proxy')
-  const proxy = (maxParams = Infinity) => drizzle(async (text, params, method) => {
-    if (params.length > maxParams) throw new Error('D1_ERROR: too many SQL variables at offset 213: SQLITE_ERROR')
-    const statement = client.prepare(text)
-    return { rows: method === 'run' ? [statement.run(params)] : statement.raw()[method === 'get' ? 'get' : 'all'](params) }
-  }, undefined, config())
+  const codecs = IS_DRIZZLE_1 && (await importFromDrizzle1('better-sqlite3/codecs')).betterSQLite3Codecs
+  function proxy(maxParams = Infinity) {
+    async function execute(method, text, params) {
+      if (params.length > maxParams) throw new Error('D1_ERROR: too many SQL variables at offset 213: SQLITE_ERROR')
+      const statement = client.prepare(text)
+      return method === 'run' ? statement.run(params) : statement.raw()[method === 'get' ? 'get' : 'all'](params)
+    }
+    return IS_DRIZZLE_1
+      ? drizzle(Object.fromEntries(['all', 'get', 'run'].map(method => [method, (text, params) => execute(method, text, params)])), { codecs })
+      : drizzle(async (text, params, method) => ({ rows: await execute(method, text, params) }), undefined, config())
+  }
   return { client, proxy, run: statement => client.exec(statement), close: () => client.close() }
 }
 
@@ -38,6 +47,14 @@ async function openBetterSqlite(file) {
 export const betterSqlite3 = inFolder(async (file) => {
   const { client, proxy, ...rest } = await openBetterSqlite(file)
   return { ...rest, db: proxy(), appDb: (await import('drizzle-orm/better-sqlite3')).drizzle(config(client)) }
+})
+
+/** Only Drizzle 1.0 has this driver. */
+export const nodeSqlite = inFolder(async (file) => {
+  const { proxy, run, close } = await openBetterSqlite(file)
+  const client = new (await import('node:sqlite')).DatabaseSync(file)
+  client.exec('pragma synchronous = off')
+  return { run, db: proxy(), appDb: (await importFromDrizzle1('node-sqlite')).drizzle({ client }), close: () => [client.close(), close()] }
 })
 
 /** Like D1, it refuses to begin a transaction, and takes 100 parameters. Unlike D1, it has no batches either. */
@@ -84,6 +101,13 @@ export const nodePostgres = onServer('postgresql', administerPostgres, openNodeP
 export const postgresJs = onServer('postgresql', administerPostgres, async (url) => {
   const client = (await import('postgres')).default(url, { onnotice: () => {}, connection: { synchronous_commit: 'off' } })
   return { db: (await import('drizzle-orm/postgres-js')).drizzle(config(client)), run: statement => client.unsafe(statement), close: () => client.end() }
+})
+
+/** Drizzle 1.0's own client. */
+export const drizzlePostgres = onServer('postgresql', administerPostgres, async (url) => {
+  const connection = await openNodePostgres(url)
+  const appDb = (await importFromDrizzle1('postgres')).drizzle(url)
+  return { ...connection, appDb, close: () => Promise.all([connection.close(), appDb.$client.end()]) }
 })
 
 /** One statement at a time and no transactions, as over Neon's HTTP. Dates stay text, as Drizzle's own drivers leave them. */

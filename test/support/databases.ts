@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from 'vitest'
-import { betterSqlite3, libsql, mysqlPool, nodePostgres, pglite } from '../conformance/connections'
+import { betterSqlite3, drizzlePostgres, libsql, mysqlPool, nodePostgres, nodeSqlite, pglite } from '../conformance/connections'
+import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installTeams } from '../fixtures/teams'
 import { describeWith, mysqlServer, postgresServer } from './prerequisites'
 
@@ -13,6 +14,10 @@ export function useTeams(open, suite) {
 }
 
 export function describeDatabases(suite) {
+  if (IS_DRIZZLE_1) {
+    describe('on node:sqlite', () => useTeams(nodeSqlite, suite))
+    return describeWith(postgresServer, 'on Drizzle\'s own client for PostgreSQL', url => useTeams(() => drizzlePostgres(url), suite))
+  }
   describe('on libsql', () => useTeams(libsql, suite))
   describe('on better-sqlite3', () => useTeams(betterSqlite3, suite))
   describe('on PGlite', () => useTeams(pglite, suite))

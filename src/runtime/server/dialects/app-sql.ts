@@ -6,6 +6,9 @@ export type Token = SQL['queryChunks'][number]
 
 const text = (value: string): Token => new StringChunk(value)
 
+/** It is a list in Drizzle 0.45, and one string in 1.0. */
+const textOf = (chunk: StringChunk): string => [chunk.value].flat().join('')
+
 /** A piece of SQL as a flat list, with its subqueries opened. Drizzle makes the same statement of the list. */
 export function tokensOf(chunk: unknown): Token[] {
   if (is(chunk, SQL)) return chunk.queryChunks.flatMap(tokensOf)
@@ -23,7 +26,7 @@ export function storedName(table: Table): string {
 }
 
 function spell(token: Token): string {
-  if (is(token, StringChunk)) return token.value.join('')
+  if (is(token, StringChunk)) return textOf(token)
   if (isTable(token)) return ` ${storedName(token)} `
   return isSQLWrapper(token) && !is(token, Param) && 'value' in token ? ` ${String(token.value)} ` : ' '
 }
@@ -53,7 +56,7 @@ export function withoutSchema(tokens: Token[], table: Table): SQL {
 
 /** The columns and values of SQL that is only `eq(column, value)`, or several such joined by `and`. */
 export function equalitiesOf(tokens: Token[]): [Column, unknown][] | undefined {
-  const shape = tokens.map(token => is(token, StringChunk) ? token.value.join('') : is(token, Column) ? '\0C' : is(token, Param) ? '\0P' : '\0').join('')
+  const shape = tokens.map(token => is(token, StringChunk) ? textOf(token) : is(token, Column) ? '\0C' : is(token, Param) ? '\0P' : '\0').join('')
   if (!/^\(*\0C = \0P(?:\)* and \(*\0C = \0P)*\)*$/.test(shape)) return undefined
   const params = tokens.filter(token => is(token, Param))
   return tokens.filter(token => is(token, Column)).map((column, position) => [column, params[position]!.value])

@@ -1,7 +1,6 @@
 import { type Column, getTableColumns, is, SQL, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
-import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
 import type { Dialect, Failure, Guards } from './dialect'
 import { selectFrom } from './expressions'
@@ -97,8 +96,8 @@ function guarded(selection: object, { after }: Guards): SelectedFieldsFlat {
 
 /** libsql and D1 run a batch as one transaction. The proxy driver has the method whether or not the app gave it the means. */
 function canBatch(db: LibSQLDatabase): boolean {
-  const { session } = db as unknown as { session: Row }
-  return 'batch' in db && ('batchCLient' in session ? !!session.batchCLient : true)
+  const { session } = db as unknown as { session: { batchCLient?: unknown, client?: { batch?: unknown } } }
+  return 'batch' in db && !!(session.batchCLient ?? session.client?.batch)
 }
 
 /** SQLite has no arrays, so these test a JSON array. Any other JSON gives NULL. */
