@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
 import { SHORT_RUN } from './test/e2e/support/processes.ts'
 
-// The tests start Nuxt, TypeScript and drizzle-kit many times, and each process inherits this.
+// The tests start Nuxt and drizzle-kit many times, and each process inherits this.
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 
 const WORK_COUNTS = 'test/**/work.test.ts'
@@ -37,7 +37,6 @@ export default defineConfig({
           sequence: { groupOrder: 1 },
         },
       },
-      { test: { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 300_000, hookTimeout: 300_000, maxConcurrency: 2 } },
     ],
   },
 })

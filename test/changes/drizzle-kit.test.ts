@@ -7,6 +7,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { listInstalled } from '../../src/runtime/server/installation/catalogue'
 import { log } from '../../src/runtime/server/log'
 import { libsql, mysqlPool, nodePostgres } from '../conformance/connections'
+import { SHORT_RUN } from '../e2e/support/processes'
 import { openClient, titles } from '../support/client'
 import { describeWith, mysqlServer, postgresServer } from '../support/prerequisites'
 import { backendOptions } from '../support/schema'
@@ -26,7 +27,7 @@ async function openProject(open, ...setup) {
   const folder = mkdtempSync(resolve('node_modules/.cache/kit-'))
   onTestFinished(() => Promise.all([close(), rmSync(folder, { recursive: true })]))
   const define = fields => writeFileSync(join(folder, 'schema.ts'), `${HEADS[dialect]}\nexport const posts = table('posts', { id, ${fields} })`)
-  const kit = async (...args) => Object.values(await promisify(execFile)(process.execPath, [resolve('node_modules/drizzle-kit/bin.cjs'), ...args], { cwd: folder })).join()
+  const kit = async (...args) => Object.values(await promisify(execFile)(process.execPath, [SHORT_RUN, resolve('node_modules/drizzle-kit/bin.cjs'), ...args], { cwd: folder })).join()
   writeFileSync(join(folder, 'drizzle.config.json'), JSON.stringify({ dialect, schema: './schema.ts', out: './out', dbCredentials: { url }, tablesFilter: ['!_rstore_*'] }))
   define('title: text()')
   const tables = { ...await createJiti(import.meta.url).import(join(folder, 'schema.ts')) }

@@ -1,4 +1,5 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
+import { stampNow } from '../../src/runtime/client/cache/stamp'
 import { comments, posts } from '../fixtures/blog'
 import { ids, openClient, record } from '../support/client'
 import { httpError, startServer } from '../support/server'
@@ -47,6 +48,17 @@ describe('clearing the cache', () => {
     await network.release()
     expect([errors, complete.value]).toEqual([[null], true])
   })
+})
+
+it('a list asks again for a row that a recheck takes out of the cache beneath it', async () => {
+  const { store, engine, quiet } = await start()
+  const { data } = await store.posts.liveQuery(q => q.many())
+  await quiet()
+  const [table] = engine.cache.tables.values()
+  const stamp = table.entryOf({ id: 1 }).suspected = stampNow()
+  engine.cache.batch(() => table.evictSuspects(stamp))
+  await quiet()
+  expect(ids(data.value)).toEqual([1, 2])
 })
 
 describe('a read that fails', () => {

@@ -1,9 +1,13 @@
 import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
 
+process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
+
+// The suites that `npm test` leaves to commands of their own.
 export default defineConfig({
   test: {
     projects: [
+      { test: { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 300_000, hookTimeout: 300_000, maxConcurrency: 2 } },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
         resolve: { alias: [{ find: /^\.\.\/support\/databases$/, replacement: resolve('test/d1/databases.ts') }] },
