@@ -8,7 +8,7 @@ import { BENCH, CACHE } from './rounds'
 const built = new Set()
 
 /** Builds the app once for a run. With BENCH_REUSE, the builds that it lists are taken from the last run. */
-async function entryOf(side, dialect = 'sqlite') {
+export async function entryOf(side, dialect = 'sqlite') {
   const folder = `${CACHE}/${side}-${dialect}`
   const isKept = built.has(folder) || (process.env.BENCH_REUSE?.includes(side) && existsSync(folder))
   if (!isKept) await buildApp(`${BENCH}app`, folder, { BENCH_SIDE: side, BENCH_DIALECT: dialect })

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, it } from 'vitest'
-import { buildApp, openPage, withApp, withBrowser } from '../bench/apps'
+import { entryOf, openPage, withApp, withBrowser } from '../bench/apps'
 import { startServer } from '../e2e/support/processes'
 import { describeWith, postgresServer } from '../support/prerequisites'
 
@@ -20,7 +20,7 @@ describeWith(postgresServer, 'while the server is killed and its database connec
       for (let round = 0; round < 6; round++) {
         for (let cut = 0; cut < 10; cut++) await sleep(300).then(() => first.run(`select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()`))
         await server.stop('SIGKILL')
-        server = await startServer([await buildApp('offline', 'postgresql')], { ...first.env, PORT: new URL(first.url).port })
+        server = await startServer([await entryOf('offline', 'postgresql')], { ...first.env, PORT: new URL(first.url).port })
         await page.evaluate('void store.$sync.syncNow()')
       }
       await writing
