@@ -155,7 +155,9 @@ export function describeOperations(blog) {
   it('lists a view and a table without a key, and refuses to write to them', async () => {
     const { server } = await start()
     await server.post('posts', { title: 'a', views: 11 })
-    expect((await server.get('popularPosts', { where: eq('title', 'a') })).body).toEqual([{ title: 'a', doubled: 22 }])
+    // An expression has no type of its own, and Drizzle's driver for node:sqlite reads every integer as a bigint.
+    const [{ doubled }] = await blog().options.useDrizzle().select().from(blog().tables.popularPosts)
+    expect((await server.get('popularPosts', { where: eq('title', 'a') })).body).toEqual([{ title: 'a', doubled: typeof doubled === 'bigint' ? { $bigint: '22' } : 22 }])
     expect([await server.post('popularPosts', {}), await server.post('auditTrail', { message: 'x' })].map(answer => answer.status)).toEqual([405, 405])
   })
 

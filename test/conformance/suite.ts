@@ -8,6 +8,7 @@ import { installBlog } from '../support/database'
 import { describeManyToMany } from './many-to-many'
 import { describeOperations } from './operations'
 import { describeQueries } from './queries'
+import { describeRepetition } from './repetition'
 import { describeValues } from './values'
 
 const SERIAL_TABLES = ['comments', 'posts', 'users', 'contacts']
@@ -49,5 +50,6 @@ export function describeDriver(open, { runs = 12, seed }) {
   describe('operations', () => describeOperations(blog))
   describe('values', () => describeValues(connection))
   describe('queries', () => describeQueries(blog, { runs, seed }))
+  describe('a statement that is repeated', () => describeRepetition(connection, { runs, seed }))
   if (IS_DRIZZLE_1) describe('many-to-many', () => describeManyToMany(blog, { runs, seed }))
 }

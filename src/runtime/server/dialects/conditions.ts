@@ -50,6 +50,11 @@ export function conditionSql(context: SqlContext, collection: Collection, condit
   return testSql(context, collection, condition)
 }
 
+/** The filter, unless it lets every row through. */
+export function narrowing(filter: Filter | undefined): Filter | undefined {
+  return filter?.condition || filter?.where.length ? filter : undefined
+}
+
 export function filterSql(context: SqlContext, collection: Collection, filter: Filter): SQL
 export function filterSql(context: SqlContext, collection: Collection, filter: Filter | undefined): SQL | undefined
 export function filterSql(context: SqlContext, collection: Collection, filter: Filter | undefined): SQL | undefined {

@@ -1,13 +1,13 @@
-import { type Column, is, SQL, sql, type Table, type View } from 'drizzle-orm'
+import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import type { Collection, Field, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
 import { Turns } from '../../model/waiting'
 import { type Aggregation, selectTallies } from './aggregate'
-import { conditionSql, exactDate, type Filter, filterSql, junction, paramSql, type Scope, type SqlContext } from './conditions'
+import { conditionSql, exactDate, type Filter, filterSql, junction, narrowing, paramSql, type Scope, type SqlContext } from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
 import { render, selectFrom } from './expressions'
-import { type Action, databaseBusy, failureError, noTransactions, whileBusy } from './failures'
+import { type Action, causesOf, databaseBusy, failureError, noTransactions, whileBusy } from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
@@ -118,9 +118,12 @@ export class Database {
       db,
       guards,
       isInTransaction: !!this.parent,
-      table: this.tables.of(collection),
-      key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
-      projection: this.tables.remember(`write ${collection.name}`, () => new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) })))),
+      ...this.tables.remember(`write ${collection.name}`, () => ({
+        table: this.tables.of(collection),
+        columns: getTableColumns(this.tables.of(collection)),
+        key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
+        projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
+      })),
       matching: values => junction('and', Object.entries(values).map(([name, value]) => {
         const field = collection.fields.get(name)!
         return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
@@ -136,7 +139,7 @@ export class Database {
   }
 
   #one(collection: Collection, key: Row, filter: Filter): SQL {
-    return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), filterSql(this.#context, collection, filter)])
+    return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), filterSql(this.#context, collection, narrowing(filter))])
   }
 
   async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read', checks: Check[] = []): Promise<T> {
@@ -170,9 +173,4 @@ export class Database {
       throw error
     }
   }
-}
-
-/** Looks past Drizzle's wrapper, whose message holds the statement, the parameters, and so whatever a client chose to write. */
-export function causesOf(error: unknown): Error[] {
-  return error instanceof Error ? [...error.message.startsWith('Failed query:') ? [] : [error], ...causesOf(error.cause)] : []
 }

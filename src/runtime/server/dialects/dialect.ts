@@ -26,7 +26,8 @@ export interface Target {
   /** The app's Drizzle instance. */
   db: unknown
   table: Table
-  /** The columns of the primary key, by field. */
+  /** All its columns, and those of its primary key, by field. */
+  columns: Record<string, Column>
   key: Record<string, Column>
   /** Selects the whole row. */
   projection: Projection
@@ -38,10 +39,10 @@ export interface Target {
 }
 
 /**
- * A quicker way to the results of a projection than Drizzle's builder. `rest` is all that follows `from`, and with `isOne`
- * it gives one row at most. Where either step gives `undefined`, the builder has to run after all.
+ * A quicker way to the results of a projection than a column for each value. `rest` is the text that follows the condition,
+ * and with `isOne` there is one row at most. Where either step gives `undefined`, the plain way has to be taken after all.
  */
-export type Packer = (db: unknown, projection: Projection) => ((db: unknown, rest: SQL, isOne: boolean) => Promise<Row[] | undefined>) | undefined
+export type Packer = (db: unknown, table: Table, projection: Projection) => ((db: unknown, rows: { where: SQL, rest: string, isOne: boolean }) => Promise<Row[] | undefined>) | undefined
 
 /** What differs between databases. */
 export interface Dialect {

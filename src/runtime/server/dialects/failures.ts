@@ -71,3 +71,8 @@ export function isDatabaseError(error: unknown): boolean {
   if (!(error instanceof Error)) return false
   return ['params', 'sqlState', 'sqlMessage', 'severity', 'rawCode'].some(name => name in error) || /Failed query:|SQLITE_/.test(`${(error as { code?: unknown }).code} ${error.message}`)
 }
+
+/** Looks past Drizzle's wrapper, whose message holds the statement, the parameters, and so whatever a client chose to write. */
+export function causesOf(error: unknown): Error[] {
+  return error instanceof Error ? [...error.message.startsWith('Failed query:') ? [] : [error], ...causesOf(error.cause)] : []
+}

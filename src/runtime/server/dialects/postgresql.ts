@@ -2,9 +2,12 @@ import { type Column, type SQL, sql } from 'drizzle-orm'
 import type { PgDatabase, PgQueryResultHKT, PgTable, SelectedFields, SelectedFieldsFlat } from 'drizzle-orm/pg-core'
 import type { Field, Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
+import { valuesToInsert, valuesToSet } from './computed-values'
 import { junction } from './conditions'
-import type { Dialect, Failure, Guards } from './dialect'
+import type { Dialect, Failure, Guards, Target } from './dialect'
 import { readAs, selectFrom } from './expressions'
+import { reuse } from './reuse'
+import { idOf } from './shape'
 
 type Db = PgDatabase<PgQueryResultHKT>
 
@@ -36,26 +39,20 @@ export const postgresql: Dialect = {
   },
   microseconds: expression => sql`cast(extract(microseconds from ${expression}) as integer) % 1000`,
 
-  async insert({ db, table, projection, guards }, values) {
-    const [result] = await (db as Db).insert(table as PgTable).values(values).returning({ ...projection.selection, ...enforce(guards) } as SelectedFieldsFlat)
+  async insert({ db, table, columns, projection, guards }, values) {
+    const [result] = await reuse(db, `insert ${idOf(projection)}`, { columns, values: valuesToInsert(columns, values), ...guards },
+      parts => (db as Db).insert(table as PgTable).values(parts.values).returning({ ...projection.selection, ...enforce(parts) } as SelectedFieldsFlat))
     return projection.toRow(result!)
   },
 
-  async update({ db: instance, table, key, projection, guards }, where, patch) {
-    const db = instance as Db
-    const columns = Object.values(key)
-    const keys = Object.fromEntries(columns.map((column, position) => [`k${position}`, sql`${column}`.as(`k${position}`)]))
-    const locked = selectFrom(db, { ...projection.aliased(), ...keys }, table).where(where).for('update').as('_rstore_previous')
-    const old = (alias: string): SQL => sql`${sql.identifier('_rstore_previous')}.${sql.identifier(alias)}`
-    const previous = Object.fromEntries(Object.entries(projection.selection).map(([alias, expression]) => [alias, readAs(expression, old(alias))]))
-    const [result] = await db.update(table as PgTable).set(patch).from(locked as never as PgTable)
-      .where(junction('and', columns.map((column, position) => sql`${column} = ${old(`k${position}`)}`)))
-      .returning({ previous, row: projection.selection, ...enforce(guards) } as SelectedFields) as { previous: Row, row: Row }[]
-    return result && { previous: projection.toRow(result.previous), row: projection.toRow(result.row) }
+  async update(target, where, patch) {
+    const { db, columns, projection, guards } = target
+    const [result] = await reuse(db, `update ${idOf(projection)}`, { columns, values: valuesToSet(columns, patch), where, ...guards }, parts => updateWithPrevious(target, parts))
+    return result && { previous: projection.toRow(result.previous as Row), row: projection.toRow(result.row as Row) }
   },
 
   async delete({ db, table, projection }, where) {
-    const [result] = await (db as Db).delete(table as PgTable).where(where).returning(projection.selection as SelectedFieldsFlat)
+    const [result] = await reuse(db, `delete ${idOf(projection)}`, { where }, ({ where }) => (db as Db).delete(table as PgTable).where(where).returning(projection.selection as SelectedFieldsFlat))
     return result && projection.toRow(result)
   },
 
@@ -74,9 +71,21 @@ export const postgresql: Dialect = {
   },
 }
 
+/** Joins the row to itself as it was, under a lock. */
+function updateWithPrevious({ db, table, key, projection }: Target, parts: Guards & { values: Row, where: SQL }): PromiseLike<unknown> {
+  const columns = Object.values(key)
+  const keys = Object.fromEntries(columns.map((column, position) => [`k${position}`, sql`${column}`.as(`k${position}`)]))
+  const locked = selectFrom(db, { ...projection.aliased(), ...keys }, table).where(parts.where).for('update').as('_rstore_previous')
+  const old = (alias: string): SQL => sql`${sql.identifier('_rstore_previous')}.${sql.identifier(alias)}`
+  const previous = Object.fromEntries(Object.entries(projection.selection).map(([alias, expression]) => [alias, readAs(expression, old(alias))]))
+  return (db as Db).update(table as PgTable).set(parts.values).from(locked as never as PgTable)
+    .where(junction('and', columns.map((column, position) => sql`${column} = ${old(`k${position}`)}`)))
+    .returning({ previous, row: projection.selection, ...enforce(parts) } as SelectedFields)
+}
+
 /** A refusal is no integer, so it fails the statement. Subqueries in RETURNING see the tables as they were before it. */
-function enforce(guards: Guards): Record<string, SQL> {
-  return Object.fromEntries(Object.entries(guards).map(([time, guard]) => [time, sql`cast(${guard} as integer)`]))
+function enforce({ before, after }: Guards): Record<string, SQL> {
+  return { ...before && { before: sql`cast(${before} as integer)` }, ...after && { after: sql`cast(${after} as integer)` } }
 }
 
 function isPlainText({ type, format, storedAs }: Field): boolean {

@@ -2,11 +2,13 @@ import { type Column, type SQL, sql } from 'drizzle-orm'
 import type { Field, Row } from '../../model/catalog'
 import { allOf, oneOf } from '../../model/conditions/compose'
 import { conditionOf, type Query } from '../../model/queries/query'
-import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
+import { conditionSql, filterSql, junction, narrowing, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
 import type { Packer } from './dialect'
 import { render, selectFrom } from './expressions'
 import { type Output, Projection } from './projection'
+import { reuse } from './reuse'
+import { idOf } from './shape'
 
 /** One statement's worth of a query: its own rows, without includes. */
 export interface Selection {
@@ -27,7 +29,7 @@ export interface Selected {
 }
 
 /** The parts of a statement that are the same whatever its condition. */
-function outline(db: unknown, context: SqlContext, { query, scope, fields, withCursor }: Selection): { projection: Projection, cursor: Output[], order: SQL, packed?: ReturnType<Packer>, from: SQL } {
+function outline(db: unknown, context: SqlContext, { query, scope, fields, withCursor }: Selection): { projection: Projection, cursor: Output[], order: SQL, orderText?: string, packed?: ReturnType<Packer> } {
   const { collection } = query
   const { tables, dialect } = context
   const extras = Object.entries(scope?.extras ?? {}).map(([name, expression]) => ({ name, expression }))
@@ -35,21 +37,26 @@ function outline(db: unknown, context: SqlContext, { query, scope, fields, withC
     const cursor = withCursor ? cursorOutputs(context, query) : []
     const projection = new Projection(dialect, [...fields.map(field => ({ name: field.name, field, expression: tables.column(collection, field) })), ...extras, ...cursor])
     const order = sql.join(query.order.map(({ field, descending }) => sql`${tables.column(collection, field)} ${sql.raw(descending ? 'desc' : 'asc')}`), sql`, `)
-    const isPlain = !extras.length && tables.isTable(collection)
-    return { projection, cursor, order: isPlain ? sql.raw(render(db, order)) : order, from: sql.raw(isPlain ? render(db, sql`${tables.of(collection)}`) : ''), packed: isPlain ? dialect.pack?.(db, projection) : undefined }
+    if (extras.length || !tables.isTable(collection)) return { projection, cursor, order }
+    const orderText = render(db, order)
+    return { projection, cursor, order: sql.raw(orderText), orderText, packed: dialect.pack?.(db, tables.of(collection), projection) }
   }
-  return extras.length ? make() : tables.remember(JSON.stringify([collection.name, withCursor, fields.map(field => field.name), query.order.map(({ field, descending }) => [field.name, descending])]), make)
+  if (extras.length) return make()
+  let id = `select ${idOf(collection)} ${withCursor}`
+  for (const field of fields) id += ` ${idOf(field)}`
+  for (const { field, descending } of query.order) id += `${descending ? '-' : '+'}${idOf(field)}`
+  return tables.remember(id, make)
 }
 
 export async function select(db: unknown, context: SqlContext, selection: Selection): Promise<Selected> {
   const { query, scope, take, parents, withCursor } = selection
   const { collection, offset } = query
   const table = context.tables.of(collection)
-  const { projection, cursor, order, from, packed } = outline(db, context, selection)
+  const { projection, cursor, order, orderText, packed } = outline(db, context, selection)
   const where = junction('and', [
     conditionSql(context, collection, allOf(conditionOf(query), parents && oneOf(parents.fields, parents.values))),
     query.after === undefined ? undefined : afterSql(context, query, query.after),
-    scope?.condition || scope?.where.length ? filterSql(context, collection, scope) : undefined,
+    filterSql(context, collection, narrowing(scope)),
   ])
 
   let results: Row[]
@@ -60,8 +67,11 @@ export async function select(db: unknown, context: SqlContext, selection: Select
   }
   else {
     const limit = parents ? Math.min(take, query.limit ?? take) : take
-    results = await packed?.(db, sql`${from} where ${where} order by ${order} ${sql.raw(`limit ${limit} offset ${offset}`)}`, limit === 1)
-      ?? await selectFrom(db, projection.selection, table).where(where).orderBy(order).limit(limit).offset(offset)
+    const page = `limit ${limit} offset ${offset}`
+    // One key gives one row at most, which needs no order.
+    const isByKey = query.keys?.length === 1 && limit === 1 && !offset
+    results = await packed?.(db, { where, rest: isByKey ? 'limit 1' : `order by ${orderText} ${page}`, isOne: limit === 1 })
+      ?? await reuse(db, `select ${idOf(projection)} ${page}`, { where }, ({ where }) => selectFrom(db, projection.selection, table).where(where).orderBy(order).limit(limit).offset(offset))
   }
   return { rows: results.map(result => projection.toRow(result)), cursor: withCursor && results.length === take ? encodeCursor(cursor, projection.toRow(results[take - 2]!, true)) : undefined }
 }

@@ -1,8 +1,11 @@
-import { Column, is, sql } from 'drizzle-orm'
-import type { LibSQLDatabase } from 'drizzle-orm/libsql'
+import { sql } from 'drizzle-orm'
 import type { Row } from '../../model/catalog'
 import type { Packer } from './dialect'
-import { decodingOf, render } from './expressions'
+import { render, selectFrom } from './expressions'
+import { causesOf } from './failures'
+import { reuse } from './reuse'
+import { idOf } from './shape'
+import { cellsOf } from './sqlite-cells'
 
 /** D1 promises a function no more arguments than this. */
 const MAX_CELLS = 32
@@ -11,16 +14,17 @@ const MAX_CELLS = 32
  * A driver takes ten times as long to hand over a row as SQLite takes to write it as JSON. So the rows come as one text,
  * and each value then goes through Drizzle's decoder as it would have. Where JSON would not be exact, the plain way is taken.
  */
-export const pack: Packer = (db, { outputs, selection }) => {
-  const holdsBytes = ({ alias, field }: typeof outputs[number]): boolean => field?.type === 'custom' || (is(selection[alias], Column) && selection[alias].getSQLType() === 'blob')
-  if (outputs.length > MAX_CELLS || outputs.some(holdsBytes)) return undefined
+export const pack: Packer = (db, table, projection) => {
+  const cells = cellsOf(db, projection)
+  if (cells.length > MAX_CELLS || cells.some(cell => cell.mayHoldBytes)) return undefined
 
-  const cells = outputs.map(({ alias, field }) => ({ alias, text: render(db, sql`${selection[alias]}`), isFraction: field?.type === 'real' || field?.type === 'decimal', decode: decodingOf(db, selection[alias]!) }))
-  const list = (of: 'text' | 'alias'): string => `json_array(${cells.map(cell => cellSql(cell[of], cell.isFraction))})`
-  const one = sql.raw(`select '[' || ${list('text')} || ']' from `)
-  const many = sql.raw(`select json_group_array(${list('alias')}) from (select ${cells.map(({ text, alias }) => `${text} as ${alias}`)} from `)
+  const from = render(db, sql`${table}`)
+  const one = { json: sql.raw(rowSql(cells.map(({ text, isFraction }) => [text, isFraction]))).as('json') }
+  const many = { json: sql.raw(`json_group_array(${rowSql(cells.map(({ alias, isFraction }) => [alias, isFraction]))})`).as('json') }
+  const inner = `select ${cells.map(({ text, alias }) => `${text} as ${alias}`)} from ${from}`
 
-  function unpack(values: unknown[]): Row | undefined {
+  function unpack(values: unknown[] | null): Row | undefined {
+    if (!values) return undefined
     const result: Row = {}
     for (let position = 0; position < cells.length; position++) {
       const { alias, decode, isFraction } = cells[position]!
@@ -32,20 +36,24 @@ export const pack: Packer = (db, { outputs, selection }) => {
     return result
   }
 
-  return async (db, rest, isOne) => {
+  return async (db, { where, rest, isOne }) => {
     try {
-      const [row] = await (db as LibSQLDatabase).values<[string]>(isOne ? sql`${one}${rest}` : sql`${many}${rest})`)
-      const results = (JSON.parse(row?.[0] ?? '[]') as unknown[][]).map(unpack)
+      const [result] = await reuse(db, `packed ${idOf(projection)} ${rest}`, { where }, ({ where }) => isOne
+        ? selectFrom(db, one, sql`${sql.raw(from)} where ${where} ${sql.raw(rest)}`)
+        : selectFrom(db, many, sql`(${sql.raw(inner)} where ${where} ${sql.raw(rest)})`))
+      const parsed = JSON.parse(String(result?.json ?? null)) as never
+      const results = (!result ? [] : isOne ? [parsed] : parsed).map(unpack)
       return results.includes(undefined) ? undefined : results as Row[]
     }
     catch (error) {
       // On D1, one text holds far less than a result may.
-      if (!/SQLITE_(?:TOOBIG|NOMEM)/.test(String((error as Error).cause ?? error))) throw error
+      if (!causesOf(error).some(({ message }) => /SQLITE_(?:TOOBIG|NOMEM)/.test(message))) throw error
     }
   }
 }
 
-/** SQLite would take some bytes for its binary JSON, so any become a list, which `unpack` refuses. And it would write only 15 digits of a fraction. */
-function cellSql(value: string, isFraction: boolean): string {
-  return `case when ${value} >= x'' then json_array() ${isFraction ? `when typeof(${value}) = 'real' then json(printf('%!.18e', ${value})) ` : ''}else ${value} end`
+/** SQLite would take some bytes for its binary JSON, so a row that has any is NULL. And it would write only 15 digits of a fraction. */
+function rowSql(cells: [value: string, isFraction: boolean][]): string {
+  const values = cells.map(([value, isFraction]) => isFraction ? `case when typeof(${value}) = 'real' then json(printf('%!.18e', ${value})) else ${value} end` : value)
+  return `case when ${cells.map(([value]) => `${value} >= x''`).join(' or ')} then null else json_array(${values}) end`
 }

@@ -1,11 +1,16 @@
-import { type Column, getTableColumns, is, SQL, sql } from 'drizzle-orm'
+import { type Column, is, SQL, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { SelectedFieldsFlat, SQLiteTable } from 'drizzle-orm/sqlite-core'
+import type { Row } from '../../model/catalog'
 import type { ArrayOperator } from '../../model/conditions/types'
-import type { Dialect, Failure, Guards } from './dialect'
+import { valuesToInsert, valuesToSet } from './computed-values'
+import type { Dialect, Failure } from './dialect'
 import { selectFrom } from './expressions'
 import { recoverLibsql } from './libsql-recovery'
+import { reuse } from './reuse'
+import { idOf } from './shape'
 import { pack } from './sqlite-packed'
+import { writtenRowOf } from './sqlite-quoted'
 import { transact } from './sqlite-transaction'
 
 const CONSTRAINTS: Record<string, Failure['kind']> = { 'UNIQUE': 'unique', 'FOREIGN KEY': 'foreign_key', 'NOT NULL': 'not_null', 'CHECK': 'check' }
@@ -32,40 +37,45 @@ export const sqlite: Dialect = {
   aggregate: (fn, { type }, column) => fn === 'sum' && type === 'integer' ? sql`cast(sum(${column}) as text)` : undefined,
   stored: ({ type }, column) => type === 'date' || type === 'boolean' || type === 'custom' ? sql`${column}` : undefined,
 
-  async insert({ db: instance, table, projection, guards }, values) {
+  async insert({ db: instance, table, columns, projection, guards: { before, after } }, values) {
     const db = instance as LibSQLDatabase
-    if (guards.before) {
+    if (before) {
       // An insert has no WHERE, so one of its values carries the guard.
       const [name, value] = Object.entries(values)[0] ?? []
-      if (name) values = { ...values, [name]: sql`case when ${enforce(guards.before)} is null then ${is(value, SQL) ? value : sql.param(value, getTableColumns(table)[name])} end` }
-      else await db.run(sql`select ${enforce(guards.before)}`)
+      if (name) values = { ...values, [name]: sql`case when ${enforce(before)} is null then ${is(value, SQL) ? value : sql.param(value, columns[name])} end` }
+      else await db.run(sql`select ${enforce(before)}`)
     }
-    const [result] = await db.insert(table as SQLiteTable).values(values).returning(guarded(projection.selection, guards))
-    return projection.toRow(result!)
+    const { selection, toRow } = writtenRowOf(db, projection)
+    const [result] = await reuse(db, `insert ${idOf(selection)}`, { columns, values: valuesToInsert(columns, values), after },
+      ({ values, after }) => db.insert(table as SQLiteTable).values(values).returning(guarded(selection, after)))
+    return toRow(result!)
   },
 
-  async update({ db: instance, table: source, projection, guards, isInTransaction }, where, patch) {
+  async update({ db: instance, table: source, columns, projection, guards: { before, after }, isInTransaction }, where, patch) {
     const db = instance as LibSQLDatabase
     const table = source as SQLiteTable
-    const allowed = guards.before ? sql`${where} and ${enforce(guards.before)} is null` : where
-    if (!isInTransaction && canBatch(db)) {
+    const allowed = before ? sql`${where} and ${enforce(before)} is null` : where
+    const { state, isQuoted, selection, toRow } = writtenRowOf(db, projection)
+    // A batch saves a round trip. On a file, it would only add two statements.
+    if (!isQuoted && !isInTransaction && canBatch(db)) {
       // D1 reads a batch's results by their names.
       const named = projection.aliased()
-      const [[previous], [row]] = await db.batch([db.select(named).from(table).where(where), db.update(table).set(patch).where(allowed).returning(guarded(named, guards))])
-      return previous && row && { previous: projection.toRow(previous), row: projection.toRow(row) }
+      const [[previous], [row]] = await db.batch([selectFrom(db, named, table).where(where) as never, db.update(table).set(patch).where(allowed).returning(guarded(named, after))]) as [Row[], Row[]]
+      return previous && row && { previous: toRow(previous), row: toRow(row) }
     }
     // The update goes through only if the row is still as it was read.
-    const state = sql.join(Object.values(getTableColumns(table)).map(column => sql`quote(${column})`), sql` || ',' || `)
-    const [previous] = await selectFrom(db, { ...projection.selection, state: sql`${state}` }, table).where(where)
+    const [previous] = await reuse(db, `previous ${idOf(selection)}`, { where }, ({ where }) => selectFrom(db, { ...selection, state }, table).where(where))
     if (!previous) return undefined
-    const [row] = await db.update(table).set(patch).where(sql`${allowed} and (${state}) = ${previous.state}`).returning(guarded(projection.selection, guards))
+    const [row] = await reuse(db, `update ${idOf(selection)}`, { columns, values: valuesToSet(columns, patch), allowed, was: previous.state, after },
+      ({ values, allowed, was, after }) => db.update(table).set(values).where(sql`${allowed} and ${state.sql} = ${was}`).returning(guarded(selection, after)))
     if (!row) throw new Error(CONTENTION)
-    return { previous: projection.toRow(previous), row: projection.toRow(row) }
+    return { previous: toRow(previous), row: toRow(row) }
   },
 
   async delete({ db, table, projection }, where) {
-    const [result] = await (db as LibSQLDatabase).delete(table as SQLiteTable).where(where).returning(projection.selection as SelectedFieldsFlat)
-    return result && projection.toRow(result)
+    const { selection, toRow } = writtenRowOf(db, projection)
+    const [result] = await reuse(db, `delete ${idOf(selection)}`, { where }, ({ where }) => (db as LibSQLDatabase).delete(table as SQLiteTable).where(where).returning(selection as SelectedFieldsFlat))
+    return result && toRow(result)
   },
 
   pack,
@@ -90,7 +100,7 @@ function enforce(guard: SQL): SQL {
   return sql`json_extract('{}', ${guard})`
 }
 
-function guarded(selection: object, { after }: Guards): SelectedFieldsFlat {
+function guarded(selection: object, after: SQL | undefined): SelectedFieldsFlat {
   return { ...selection, ...after && { guard: enforce(after).as('guard') } }
 }
 

@@ -1,6 +1,7 @@
 import { sql } from 'drizzle-orm'
 import type { DialectName } from '../../model/manifest'
-import { causesOf, type Database } from '../dialects/database'
+import type { Database } from '../dialects/database'
+import { causesOf } from '../dialects/failures'
 import { listInstalled } from './catalogue'
 
 export const MIGRATION_ADVICE = 'If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.'

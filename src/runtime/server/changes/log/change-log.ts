@@ -1,7 +1,7 @@
 import type { Collection } from '../../../model/catalog'
 import type { RstoreDrizzleRealtimePayload } from '../../../model/messages'
 import type { Backend } from '../../backend'
-import { causesOf } from '../../dialects/database'
+import { causesOf } from '../../dialects/failures'
 import { Installer, MIGRATION_ADVICE, type Part } from '../../installation/installer'
 import { log } from '../../log'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
