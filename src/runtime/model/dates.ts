@@ -23,7 +23,7 @@ export function withMicroseconds(text: string, date: unknown): string {
 const DAY = 86_400_000
 /** Rows that are sent together are often of one day. */
 let lastDay = { start: Number.NaN, text: '' }
-const padded = (count: number, length: number): string => String(Math.floor(count)).padStart(length, '0')
+const TWO_DIGITS = /* @__PURE__ */ Array.from({ length: 100 }, (_, count) => String(count).padStart(2, '0'))
 
 /** What `toJSON` gives, in a fraction of its time. */
 export function dateText(date: Date): string | null {
@@ -32,7 +32,7 @@ export function dateText(date: Date): string | null {
   if (Number.isNaN(time)) return null
   if (start !== lastDay.start) lastDay = { start, text: date.toISOString().slice(0, -13) }
   const rest = time - start
-  return `${lastDay.text}${padded(rest / 3_600_000, 2)}:${padded(rest / 60_000 % 60, 2)}:${padded(rest / 1000 % 60, 2)}.${padded(rest % 1000, 3)}Z`
+  return `${lastDay.text}${TWO_DIGITS[rest / 3_600_000 | 0]}:${TWO_DIGITS[rest / 60_000 % 60 | 0]}:${TWO_DIGITS[rest / 1000 % 60 | 0]}.${TWO_DIGITS[rest / 10 % 100 | 0]}${rest % 10}Z`
 }
 
 /** Reads ISO 8601. A day alone is midnight UTC, and a time without an offset is not read, since it could mean any. */

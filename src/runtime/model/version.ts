@@ -17,7 +17,7 @@ export function parseVersion(version: unknown): ParsedVersion | undefined {
 
 /** The later of two versions from one node. */
 export function latest(a: Version, b: Version): Version {
-  return parseVersion(a)!.tick > parseVersion(b)!.tick ? a : b
+  return (a.length === b.length ? a > b : a.length > b.length) ? a : b
 }
 
 /** Gives the next version of a new node at each call. */

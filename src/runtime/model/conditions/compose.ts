@@ -3,7 +3,8 @@ import { isDecidable } from './doubt'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
 export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedCondition | undefined {
-  const conditions = parts.flatMap(conjunctsOf)
+  const conditions: ParsedCondition[] = []
+  for (const part of parts) for (const conjunct of conjunctsOf(part)) conditions.push(conjunct)
   return conditions.length > 1 ? { operator: 'and', conditions } : conditions[0]
 }
 

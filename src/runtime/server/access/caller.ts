@@ -44,13 +44,15 @@ export async function identifyCaller(identity: Identity | undefined, event: unkn
     throw hookError(error)
   }
   if (user && typeof user.id !== 'string' && typeof user.id !== 'number') throw new TypeError('The user that defineStoreUser gives needs an "id" that is text or a number.')
+  const isPrecise = header(PRECISION_HEADER) === 'microseconds'
   const clientId = header(CLIENT_ID_HEADER)
+  if (!clientId) return { event, user, isPrecise }
   let author: Author | undefined
   return {
     event,
     user,
-    isPrecise: header(PRECISION_HEADER) === 'microseconds',
-    get author() { return author ??= clientId ? { clientId, proof: proofOf(header, user) } : undefined },
+    isPrecise,
+    get author() { return author ??= { clientId, proof: proofOf(header, user) } },
   }
 }
 

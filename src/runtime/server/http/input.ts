@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer'
 import { isRecord, type Row } from '../../model/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import { checkLimit, type Limits } from '../../model/limits'
@@ -29,29 +30,32 @@ export interface Body {
 
 /** Reads a JSON body, and stops as soon as it is past the limit. A byte-order mark is skipped. */
 export async function readJsonBody(header: (name: string) => string | undefined, body: Body | undefined, limits: Limits): Promise<unknown> {
-  const [, charset = 'utf-8'] = /charset="?([\w-]+)/i.exec(header('content-type') ?? '') ?? []
-  if (!/^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(header('content-type') ?? '') || !/^utf-?8$/i.test(charset)) {
-    throw new StoreError('not_json', 'Send the body as JSON in UTF-8, with the header "Content-Type: application/json".')
-  }
+  if (!isJsonInUtf8(header('content-type') ?? '')) throw new StoreError('not_json', 'Send the body as JSON in UTF-8, with the header "Content-Type: application/json".')
   checkLimit(limits, 'maxBodyBytes', Number(header('content-length')))
 
-  const decoder = new TextDecoder('utf-8', { fatal: true })
-  const decode = (bytes?: Uint8Array): string => {
-    try {
-      return decoder.decode(bytes, { stream: !!bytes })
-    }
-    catch {
-      throw new StoreError('invalid_json', 'The body is not valid UTF-8. Save it in that encoding.')
-    }
-  }
-  let text = ''
+  const parts: Uint8Array[] = []
   let size = 0
   for (let part = await body?.read(); part && !part.done; part = await body?.read()) {
-    const bytes = typeof part.value === 'string' ? new TextEncoder().encode(part.value) : part.value!
+    const bytes = typeof part.value === 'string' ? Buffer.from(part.value) : part.value!
     checkLimit(limits, 'maxBodyBytes', size += bytes.length)
-    text += decode(bytes)
+    parts.push(bytes)
   }
-  return parseJson(text + decode(), 'The body')
+  return parseJson(textOf(parts.length === 1 ? parts[0]! : Buffer.concat(parts)), 'The body')
+}
+
+function isJsonInUtf8(type: string): boolean {
+  return type === 'application/json' || (/^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(type) && /^utf-?8$/i.test(/charset="?([\w-]+)/i.exec(type)?.[1] ?? 'utf-8'))
+}
+
+const UTF8 = new TextDecoder('utf-8', { fatal: true })
+
+function textOf(bytes: Uint8Array): string {
+  try {
+    return UTF8.decode(bytes)
+  }
+  catch {
+    throw new StoreError('invalid_json', 'The body is not valid UTF-8. Save it in that encoding.')
+  }
 }
 
 const ALWAYS_JSON = ['where', 'include', 'with', 'columns', 'startAt', 'aggregate', 'superjson']
@@ -59,6 +63,7 @@ const LISTS = ['orderBy', 'keys']
 
 /** The options in a query string. Parameters that are not options stay text, for hooks to read. */
 export function parseSearch(search: string): Row {
+  if (!search) return {}
   const params = new URLSearchParams(search)
   const { superjson, ...options } = Object.fromEntries([...new Set(params.keys())].map((name): [string, unknown] => {
     const texts = params.getAll(name)

@@ -104,5 +104,5 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
 function collectionAt({ catalog }: Backend, segment: string): Collection {
   if (!segment) throw new StoreError('unknown_route', 'Add the name of a collection to this path.')
   // Unlike decodeURIComponent, this reads a stray % as itself.
-  return collectionOf(catalog, new URLSearchParams(`name=${segment.replaceAll('&', '%26')}`).get('name'))
+  return collectionOf(catalog, /[%+]/.test(segment) ? new URLSearchParams(`name=${segment.replaceAll('&', '%26')}`).get('name') : segment)
 }

@@ -1,4 +1,4 @@
-import { defineEventHandler, type EventHandler, getRequestHeader, getRequestWebStream, type H3Event, readRawBody, setResponseHeaders, setResponseStatus } from 'h3'
+import { defineEventHandler, type EventHandler, getRequestWebStream, type H3Event, readRawBody, setResponseHeaders, setResponseStatus } from 'h3'
 import { config } from '#rstore-drizzle/server'
 import type { Body } from '../http/input'
 import { handleRequest } from '../http/routes'
@@ -15,7 +15,7 @@ const handler: EventHandler = defineEventHandler(async (event) => {
     base: apiBase(),
     // `event.path` is partly decoded, which would lose the difference between `::` and `%3A%3A` in a key.
     path: (event.node.req.url ?? event.path).replace(base ??= new RegExp(`^(?:[^/?]*/?){${config.apiPath.split('/').length}}`), ''),
-    header: name => getRequestHeader(event, name),
+    header: name => headerOf(event, name),
     body: () => isSmall(event) ? wholeBody(event) : (stream = getRequestWebStream(event))?.getReader(),
     event,
   })
@@ -27,9 +27,15 @@ const handler: EventHandler = defineEventHandler(async (event) => {
   return stream && status >= 400 && !event.node.req.complete ? answerOverUnreadBody(event, body) : body
 })
 
+/** h3's own function copies all the headers for each that is asked for. */
+function headerOf({ node }: H3Event, name: string): string | undefined {
+  const value = node.req.headers[name.toLowerCase()]
+  return Array.isArray(value) ? value.join(', ') : value
+}
+
 /** A stream costs more than a small write does. One that may be past the limit needs it, to be stopped in time. */
 function isSmall(event: H3Event): boolean {
-  return Number(getRequestHeader(event, 'content-length') ?? Infinity) <= Math.min(65_536, useBackend().limits.maxBodyBytes)
+  return Number(headerOf(event, 'content-length') ?? Infinity) <= Math.min(65_536, useBackend().limits.maxBodyBytes)
 }
 
 function wholeBody(event: H3Event): Body {

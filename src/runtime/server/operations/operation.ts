@@ -43,6 +43,7 @@ export class Operation {
 
   /** Runs the `before` hooks, which may narrow `scope` and change the payload's `query` and `body`. */
   async before(step: Step): Promise<void> {
+    if (!this.#has(`${step}.before`)) return this.#advise(step)
     const transformer: QueryTransformer = {
       where: (condition) => {
         if (condition) this.scope.where.push(condition)
@@ -67,11 +68,12 @@ export class Operation {
     catch (error) {
       throw hookError(error)
     }
-    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) warnOfOpenItems(this.backend, this.collection)
+    this.#advise(step)
   }
 
   /** Runs the `after` hooks, and gives the result that they leave. */
   async after(step: Step, result: unknown, details?: { previousRecord: Row }): Promise<unknown> {
+    if (!this.#has(`${step}.after`)) return result
     const payload = Object.assign(this.payload, details, { result, setResult: (value: unknown) => void (payload.result = value) })
     await this.#call(`${step}.after`)
     return payload.result
@@ -79,7 +81,7 @@ export class Operation {
 
   /** Runs the `after` hooks of a read, if it has any, on copies of rows that go out some other way. */
   async present(step: 'index.get' | 'item.get', rows: Row[]): Promise<Row[]> {
-    if (!rows.length || !this.backend.hooks.has(`${step}.after`, this.collection.name)) return rows
+    if (!rows.length || !this.#has(`${step}.after`)) return rows
     const copies = rows.map(row => copyValue(row) as Row)
     const result = await this.after(step, step === 'index.get' ? copies : copies[0])
     if (step === 'item.get') return isRecord(result) ? [result] : []
@@ -92,7 +94,15 @@ export class Operation {
     return new StoreError('row_not_found', `Collection "${this.collection.name}" has no row with the key "${this.payload.key}".`, { data: version && { version } })
   }
 
-  async #call(name: HookName, details?: object): Promise<void> {
-    if (this.backend.hooks.has(name, this.collection.name)) await this.backend.hooks.call(name, Object.assign(this.payload, details) as HookPayload<HookName>)
+  #advise(step: Step): void {
+    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) warnOfOpenItems(this.backend, this.collection)
+  }
+
+  #has(name: HookName): boolean {
+    return this.backend.hooks.has(name, this.collection.name)
+  }
+
+  #call(name: HookName, details?: object): Promise<void> {
+    return this.backend.hooks.call(name, Object.assign(this.payload, details) as HookPayload<HookName>)
   }
 }

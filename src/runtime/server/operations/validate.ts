@@ -18,15 +18,16 @@ export function validateUpdate(validatorsOf: ValidatorSet, collection: Collectio
 }
 
 function validate(collection: Collection, validator: ZodObject, body: Row, issues: FieldIssue[]): Row {
-  const given = Object.entries(body).filter(([, value]) => value !== undefined)
-  const isField = ([name]: [string, unknown]): boolean => collection.fields.has(name)
   // With no prototype, a field named like one of Object's members is absent when it is not given.
-  const { data, error } = validator.safeParse(Object.assign(Object.create(null), Object.fromEntries(given.filter(isField))))
-  issues = [
-    ...issues,
-    ...error?.issues.map(({ path, message }) => ({ field: String(path[0]), message })) ?? [],
-    ...given.filter(entry => !isField(entry)).map(([name]) => ({ field: name, message: 'is not a field' })),
-  ]
+  const given: Row = Object.create(null)
+  const strays: FieldIssue[] = []
+  for (const name of Object.keys(body)) {
+    if (body[name] === undefined) continue
+    if (collection.fields.has(name)) given[name] = body[name]
+    else strays.push({ field: name, message: 'is not a field' })
+  }
+  const { data, error } = validator.safeParse(given)
+  issues = [...issues, ...error?.issues.map(({ path, message }) => ({ field: String(path[0]), message })) ?? [], ...strays]
   if (issues.length) throw fieldError('invalid_body', collection.name, issues)
   return data!
 }

@@ -24,6 +24,7 @@ export class Hub {
   readonly recheckInterval: number
   readonly #lastChanges = new Map<Collection, Version>()
   readonly #started: Version
+  readonly #node: string
   readonly #users: Collection | undefined
   readonly #stops: (() => void)[]
   #sweeper: ReturnType<typeof setInterval> | undefined
@@ -33,6 +34,7 @@ export class Hub {
     this.recheckInterval = recheckInterval
     this.audience = new Audience(backend.database)
     this.#started = backend.clock()
+    this.#node = parseVersion(this.#started)!.node
     this.#users = identity?.table ? resolveCollection(backend, identity.table) : undefined
     this.#stops = [
       listen(pubsub, payload => this.#hear(payload)),
@@ -83,7 +85,7 @@ export class Hub {
     const collection = catalog.get(payload?.collection)
     if (!collection || !changeLog?.covers(collection)) return this.#spread({ changes: [payload], resets: [] })
     // This node's own writes have been hinted already, at their commit.
-    if (parseVersion(payload.version)?.node !== parseVersion(this.#started)!.node) changeLog.hint(payload)
+    if (!this.#isOwn(payload.version)) changeLog.hint(payload)
     if (changeLog.hasAudience()) void changeLog.wake()
   }
 
@@ -101,14 +103,20 @@ export class Hub {
   }
 
   #spread(news: News): void {
-    const updates = this.#read(news)
-    const changed = new Set([...news.resets, ...updates.map(update => update.collection)])
+    const changed = new Set(news.resets)
+    const cascading = new Set(news.resets)
+    for (const payload of news.changes) {
+      const collection = this.backend.catalog.get(payload?.collection)
+      if (collection) changed.add(collection)
+      if (collection && payload.type === 'deleted') cascading.add(collection)
+    }
     if (!changed.size) return
-    const cascading = new Set([...news.resets, ...updates.filter(update => update.type === 'deleted').map(update => update.collection)])
     for (const { cascades } of cascading) cascades.forEach(({ source }) => cascading.add(source))
     const version = this.#versionOf(news)
     for (const collection of [...changed, ...cascading]) this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
+    if (!this.connections.size) return
 
+    const updates = this.#read(news)
     for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
 
     const users = updates.filter(({ collection, key }) => collection === this.#users && key !== undefined).map(({ key }) => userTag({ id: key! }))
@@ -120,6 +128,10 @@ export class Hub {
 
   /** A place on this node's clock that is after the commits. */
   #versionOf({ changes: [first], resets }: News): Version {
-    return !resets.length && parseVersion(first?.version)?.node === parseVersion(this.#started)!.node ? first!.version! : this.backend.clock()
+    return !resets.length && this.#isOwn(first?.version) ? first!.version! : this.backend.clock()
+  }
+
+  #isOwn(version: unknown): boolean {
+    return parseVersion(version)?.node === this.#node
   }
 }

@@ -20,10 +20,10 @@ export class Update implements States {
   readonly after: Row | undefined
   /** The app announced an update without the row before it. A client of the base protocol hears of it only if the row matches now. */
   readonly isBeforeOmitted: boolean
-  /** The fields that an update changed, where that is known. */
-  readonly changed: string[] | undefined
   readonly version: Version | undefined
   readonly author: Author | undefined
+  readonly #previous: Row | undefined
+  #changed: string[] | undefined
   readonly #frames = new Map<string, string | undefined>()
 
   constructor(readonly collection: Collection, payload: RstoreDrizzleRealtimePayload) {
@@ -35,9 +35,14 @@ export class Update implements States {
     this.isBeforeOmitted = this.type === 'updated' && !previous
     this.before = this.type === 'deleted' ? this.record : this.type === 'updated' ? previous ?? pick(this.record, collection.key) : undefined
     this.after = this.type === 'deleted' ? undefined : this.record
-    this.changed = previous && this.isWhole(previous) ? changedFields(previous, this.record) : undefined
+    this.#previous = previous
     this.version = payload.version
     this.author = payload.originClientId ? { clientId: payload.originClientId, proof: payload.originProof } : undefined
+  }
+
+  /** The fields that an update changed, where that is known. */
+  get changed(): string[] | undefined {
+    return this.#changed ??= this.#previous && this.isWhole(this.#previous) ? changedFields(this.#previous, this.record) : undefined
   }
 
   get states(): Row[] {
