@@ -35,31 +35,36 @@ export class Entry {
   confirmed: Row | undefined
   /** `confirmed` with the pending writes on top: what the app sees. */
   row: Row | undefined
-  pending: PendingWrite[] | undefined
   /** `confirmed` has every field that the server gives for this row. */
   isWhole = false
   /** The age of the row as a whole, or of its deletion. */
   stamp: Stamp | undefined
-  /** The age of those fields that a partial read has brought since. */
-  fieldStamps: Map<string, Stamp> | undefined
   /** The last change that this client was told of or made, as opposed to merely read. */
   changed: Stamp | undefined
-  /** Since this stamp, the row may be gone, or the user may have lost the right to it or to some of its fields. */
-  suspected: Stamp | undefined
-  holders: Holder[] | undefined
   /** The app wrote it into the cache by hand, so it is not collected. */
   isPinned = false
-  /** The state of `confirmed` that is on disk. While there is one, it is not collected. */
-  stored: Row | undefined
-  /** Sweeps since it was last needed. */
-  idleSweeps = 0
-  /** The object that the app has got, once somebody has asked, and the state that it was made of. */
-  shown: { row: Row, from: Row, isOptimistic: boolean } | undefined
-  /** The key that it had first. */
-  readonly identity: Key
 
-  constructor(public key: Key) {
-    this.identity = key
+  // Most entries never have these. Being only declared, they take no memory until they are set.
+  declare pending?: PendingWrite[]
+  /** The age of those fields that a partial read has brought since. */
+  declare fieldStamps?: Map<string, Stamp>
+  /** Since this stamp, the row may be gone, or the user may have lost the right to it or to some of its fields. */
+  declare suspected?: Stamp
+  declare holders?: Holder[]
+  /** The state of `confirmed` that is on disk. While there is one, it is not collected. */
+  declare stored?: Row
+  /** It has not been needed since the last sweep. */
+  declare isIdle?: boolean
+  /** The object that the app has got, once somebody has asked, and the state that it was made of. */
+  declare shown?: { row: Row, from: Row, isOptimistic: boolean }
+  /** Its first key, if it has got another. */
+  declare formerKey?: Key
+
+  constructor(public key: Key) {}
+
+  /** The key that it had first. */
+  get identity(): Key {
+    return this.formerKey ?? this.key
   }
 
   /** The age of the newest thing known about it. */

@@ -119,6 +119,7 @@ export class Table {
       for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
       this.evict(twin)
     }
+    entry.formerKey ??= entry.key
     this.entries.delete(entry.key)
     this.entries.set(entry.key = key, entry)
   }
@@ -134,7 +135,7 @@ export class Table {
     const before = entry.row
     if (after && this.decorate) after = this.decorate(entry, after)
     if (before && after && before !== after && merge(before, after) === before && Object.keys(before).length === Object.keys(after).length) after = before
-    entry.idleSweeps = 0
+    entry.isIdle &&= false
     if (after === before && !isNews) return
 
     const moved = this.indexes.size ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after)) : NO_INDEXES
@@ -207,14 +208,14 @@ export class Table {
     let hasIdle = false
     for (const entry of this.entries.values()) {
       if (entry.holders || entry.pending || entry.isPinned || entry.stored) {
-        entry.idleSweeps = 0
+        entry.isIdle &&= false
       }
-      else if (entry.idleSweeps++) {
+      else if (entry.isIdle) {
         this.evict(entry)
         this.entries.delete(entry.key)
       }
       else {
-        hasIdle = true
+        hasIdle = entry.isIdle = true
       }
     }
     for (const [id, index] of this.indexes) {

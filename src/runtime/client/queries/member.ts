@@ -22,7 +22,7 @@ export class Member {
   /** `row` is the state for which its place was decided. */
   constructor(readonly window: Window, readonly entry: Entry, public row: Row) {
     (entry.holders ??= []).push(window)
-    entry.idleSweeps = 0
+    entry.isIdle &&= false
   }
 
   /** Takes a new state of the row, and the windows that go with it. */
