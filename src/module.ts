@@ -1,13 +1,12 @@
 import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
-import { brokersTemplate } from './generator/brokers'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
-import { isCloudflareWorker, realtimeWarning } from './generator/presets'
+import { realtimeWarning } from './generator/presets'
 import { projectOf } from './nuxt-project'
-import { appTypesTemplate, clientTemplate, featuresTemplate, serverTemplate, serverTypesTemplate, sharedTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
+import { appTypesTemplate, clientTemplate, featuresTemplate, hostTemplate, serverTemplate, serverTypesTemplate, sharedTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
 
@@ -80,15 +79,7 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 }
 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
-  addServerTemplate({
-    filename: '#rstore-drizzle/server',
-    getContents() {
-      const isWorker = isCloudflareWorker(useNitro().options.preset)
-      return `${serverTemplate(generated(), settings, runtimeDir)}
-export const runsInBackground = ${isWorker ? 'false' : '!import.meta.prerender'}
-${settings.ws && !isWorker ? brokersTemplate(nuxt.options.rootDir, runtimeDir) : 'export const brokers = {}'}`
-    },
-  })
+  addServerTemplate({ filename: '#rstore-drizzle/server', getContents: () => serverTemplate(generated(), settings, runtimeDir) + hostTemplate(useNitro().options.preset, settings, nuxt.options.rootDir, runtimeDir) })
   addTypeTemplate({ filename: 'types/rstore-drizzle-server.d.ts', getContents: () => serverTypesTemplate(generated(), runtimeDir) }, { nitro: true })
   addServerHandler({ route: `${settings.apiPath}/**`, handler: `${runtimeDir}/server/nitro/http-handler` })
   addServerPlugin(`${runtimeDir}/server/nitro/start-plugin`)

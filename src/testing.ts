@@ -7,6 +7,7 @@ import { Engine } from './runtime/client/engine'
 import { collectionSettings } from './runtime/client/mutations/conflicts'
 import { mutators } from './runtime/client/mutations/mutators'
 import { namedQueries } from './runtime/client/queries/named'
+import { realtime } from './runtime/client/sync/realtime'
 import type { CollectionSettings } from './runtime/client/types/settings'
 import type { DefaultSchema } from './runtime/client/types/standalone'
 import type { User } from './runtime/model/app-schema'
@@ -73,8 +74,8 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
   return {
     open(user = null) {
       const event = { context: { user } }
-      const features = [mutators(shared), collectionSettings(options.collections ?? {}), namedQueries()]
-      const engine = new Engine({ manifest, features, url: '', fetch: fetchFrom(backend, event), socket: { connect: () => socketTo(hub, event) }, freeze: true })
+      const features = [realtime({ connect: () => socketTo(hub, event) }), mutators(shared), collectionSettings(options.collections ?? {}), namedQueries()]
+      const engine = new Engine({ manifest, features, url: '', fetch: fetchFrom(backend, event), freeze: true })
       engine.session.adopt(user)
       engines.push(engine)
       return current.store = createVueStore<DefaultSchema>(engine, async name => backend.validators(collectionOf(backend.catalog, name)))

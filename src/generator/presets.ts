@@ -2,7 +2,7 @@ import type { Settings } from './options'
 
 /** Nitro presets that run more than one process. */
 function hasManyProcesses(preset: string): boolean {
-  return /cluster|vercel|netlify|cloudflare|lambda|amplify|azure|firebase|deno-deploy|edgio|stormkit|genezio/.test(preset.replaceAll('_', '-'))
+  return /cluster|vercel|netlify|lambda|amplify|azure|firebase|deno-deploy|edgio|stormkit|genezio/.test(preset.replaceAll('_', '-'))
 }
 
 /** A Worker may start no timer and touch no database outside a request, and ends both with the request. */

@@ -1,6 +1,8 @@
+import { brokersTemplate } from './brokers'
 import type { Generated } from './generate'
 import type { NamedFiles } from './named'
 import type { Settings } from './options'
+import { isCloudflareWorker } from './presets'
 import { JUNCTION_PREFIX } from './relations/declared'
 
 const literal = (value: unknown): string => JSON.stringify(value)
@@ -14,10 +16,9 @@ function schemaImports({ sources }: Generated, keyword: string, specifier: (file
 }
 
 /** What browsers get: the manifest and the options, and nothing of Drizzle. */
-export function clientTemplate({ manifest }: Generated, { apiPath, ws, queryLimits, batching, gcTime }: Settings): string {
-  const socket = ws && { apiPath: ws.apiPath, heartbeatInterval: ws.heartbeatInterval, autoReconnect: ws.autoReconnect }
+export function clientTemplate({ manifest }: Generated, { apiPath, queryLimits, batching, gcTime }: Settings): string {
   const collections = Object.fromEntries(Object.entries(manifest.collections).map(([name, spec]) => [name, { ...spec, constraints: undefined }]))
-  return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, ws: socket, limits: queryLimits, batching, gcTime })}\n`
+  return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, limits: queryLimits, batching, gcTime })}\n`
 }
 
 function namedImports(prefix: string, files: NamedFiles): string {
@@ -31,31 +32,35 @@ function functionText(value: object): string {
 }
 
 /** The optional parts of the client that this app uses, and no others. */
-export function featuresTemplate({ manifest, mutators, queries, collectionsFile }: Generated, { offline, apiPath }: Settings, runtimeDir: string): string {
+export function featuresTemplate({ manifest, mutators, queries, collectionsFile }: Generated, { ws, offline, apiPath }: Settings, runtimeDir: string): string {
   const imports: string[] = []
   const features: string[] = []
   const use = (name: string, file: string): string => {
-    imports.push(`import { ${name} } from ${literal(`${runtimeDir}/client/${file}`)}\n`)
+    imports.push(`import { ${name} } from ${literal(`${runtimeDir}/${file}`)}\n`)
     return name
   }
+  if (ws) {
+    const options = expression({ apiPath: ws.apiPath, heartbeatInterval: ws.heartbeatInterval, autoReconnect: ws.autoReconnect })
+    features.push(`engine => import.meta.client && ${use('realtimeInPage', 'vue/realtime')}(${options})(engine)`)
+  }
   if (Object.keys(mutators).length) {
-    features.push(`${use('mutators', 'mutations/mutators')}({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`)
+    features.push(`${use('mutators', 'client/mutations/mutators')}({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`)
     imports.push(namedImports('shared', mutators))
   }
   if (collectionsFile) {
-    features.push(`${use('collectionSettings', 'mutations/conflicts')}(settings)`)
+    features.push(`${use('collectionSettings', 'client/mutations/conflicts')}(settings)`)
     imports.push(`import settings from ${literal(collectionsFile)}\n`)
   }
-  if (Object.keys(queries).length) features.push(`${use('namedQueries', 'queries/named')}()`)
+  if (Object.keys(queries).length) features.push(`${use('namedQueries', 'client/queries/named')}()`)
   if (offline) {
     const stored = Object.keys(manifest.collections).filter(name => offline.filterCollection?.({ name }) ?? true)
     const options = [
       `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}`,
       `filterCollection: ({ name }) => ${literal(stored)}.includes(name)`,
       `serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`,
-      `storage: ${use('indexedDbStorage', 'storage/indexeddb')}()`,
+      `storage: ${use('indexedDbStorage', 'client/storage/indexeddb')}()`,
     ]
-    features.push(`engine => import.meta.client && ${use('offline', 'offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`)
+    features.push(`engine => import.meta.client && ${use('offline', 'client/offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`)
   }
   return `${imports.join('')}export const features = [${features.join(', ')}]\n`
 }
@@ -87,6 +92,13 @@ export const config = {
   useDrizzle: () => useAppDrizzle(),
 }
 `
+}
+
+/** What the server can do on the host that it is built for. */
+export function hostTemplate(preset: string, { ws }: Settings, rootDir: string, runtimeDir: string): string {
+  const isWorker = isCloudflareWorker(preset)
+  return `export const runsInBackground = ${isWorker ? 'false' : '!import.meta.prerender'}
+${ws && !isWorker ? brokersTemplate(rootDir, runtimeDir) : 'export const brokers = {}'}`
 }
 
 /** Each collection's types refer to its table alone, and to others by name, so that a large schema stays cheap to check. */

@@ -35,7 +35,7 @@ it.each([
   ['the store', '', 40_000],
   ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 56_000],
 ])('%s keeps to its budget', async (_, more, budget) => {
-  const stdin = { contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; ${more}`, resolveDir: join(CHECKOUT, 'src/runtime') }
+  const stdin = { contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/sync/realtime"; ${more}`, resolveDir: join(CHECKOUT, 'src/runtime') }
   const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false, external: ['vue', '*/transaction-chunk'] })
   expect(gzipSync(outputFiles[0]!.contents).length).toBeLessThan(budget)
 })

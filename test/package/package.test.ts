@@ -7,6 +7,7 @@ import { publint } from 'publint'
 import ts from 'typescript'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { startServer } from '../e2e/support/processes'
+import { scriptsOf } from '../support/scripts'
 import { startDevServer } from './dev-server'
 import { addExamples } from './doc-examples'
 import { createApp, node, NUXT, pack, unpack, upgradeDrizzle } from './installation'
@@ -122,6 +123,9 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
     expect((await create({ title: 'Hello', publishedAt: '2030-01-01', viewCount: '9007199254740993' })).status).toBe(200)
     expect(await read('/')).toContain('<p>fine|is too short|2030|9007199254740994|news</p>')
     expect(await read('/api/check')).toBe('is too short')
+    // This app has no realtime.
+    const { text } = await scriptsOf(server.url)
+    expect([text.includes('peekMany'), text.includes('WebSocket')]).toEqual([true, false])
   })
 
   it('stops its build, with the fix, when there is no Drizzle config', async ({ expect }) => {

@@ -2,6 +2,7 @@ import { Engine } from '../../src/runtime/client/engine'
 import { mutators } from '../../src/runtime/client/mutations/mutators'
 import { gte } from '../../src/runtime/client'
 import { offline } from '../../src/runtime/offline'
+import { realtime } from '../../src/runtime/client/sync/realtime'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { manifest, MUTATORS } from './world'
 
@@ -61,8 +62,8 @@ export function openTab(run, user, device) {
     return socket
   }
 
-  const features = [mutators(MUTATORS), ...device ? [offline({ storage: storageOf(tab, device) }).feature({})] : []]
-  const engine = new Engine({ manifest, url: '', fetch, features, socket: { connect } })
+  const features = [realtime({ connect }), mutators(MUTATORS), ...device ? [offline({ storage: storageOf(tab, device) }).feature({})] : []]
+  const engine = new Engine({ manifest, url: '', fetch, features })
   engine.session.adopt({ id: user })
   void engine.parts.offline?.start()
   const store = createVueStore(engine)

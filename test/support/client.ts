@@ -1,12 +1,13 @@
 import { onTestFinished } from 'vitest'
 import { effectScope, watch } from 'vue'
 import { Engine } from '../../src/runtime/client/engine'
+import { realtime } from '../../src/runtime/client/sync/realtime'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { Network } from './network'
 import { API } from './server'
 
 /** A store, as one browser tab has it, connected to a server through a network that the test controls. */
-export function openClient(server, { headers, socket = {}, ...options } = {}) {
+export function openClient(server, { headers, socket = {}, features = [], ...options } = {}) {
   const network = new Network(server, headers)
   const engine = new Engine({
     manifest: server.database.options.manifest,
@@ -14,7 +15,7 @@ export function openClient(server, { headers, socket = {}, ...options } = {}) {
     fetch: network.fetch,
     limits: server.limits,
     freeze: true,
-    socket: socket ? { connect: network.connect, autoReconnect: { delay: 1 }, ...socket } : undefined,
+    features: socket ? [realtime({ connect: network.connect, autoReconnect: { delay: 1 }, ...socket }), ...features] : features,
     ...options,
   })
   onTestFinished(() => engine.close())

@@ -6,8 +6,7 @@ import type { Manifest } from '../model/manifest'
 import type { Shape } from '../model/messages'
 import { decodeRow, encodeRow } from '../model/values'
 import { Cache } from './cache/cache'
-import { applyChange, type Change } from './cache/changes'
-import { isNewer, type Stamp, stampNow } from './cache/stamp'
+import { stampNow } from './cache/stamp'
 import type { Conflicts } from './mutations/conflicts'
 import { DirectOutbox } from './mutations/direct-outbox'
 import { Mutations } from './mutations/mutations'
@@ -24,8 +23,7 @@ import type { Transport } from './sync/http'
 import { Reader } from './sync/reader'
 import { Remote } from './sync/remote'
 import { Session } from './sync/session'
-import type { SocketOptions } from './sync/socket'
-import { Subscriptions } from './sync/subscriptions'
+import type { Subscriptions } from './sync/subscriptions'
 import type { WriteOptions } from './types/collection'
 
 /** An optional part of the store. An app that does not name it has none of its code. */
@@ -36,8 +34,6 @@ export interface EngineOptions extends Transport {
   manifest: Manifest
   /** The server's limits, which the client keeps within. */
   limits?: Partial<Limits>
-  /** Without it, live queries are plain queries. */
-  socket?: SocketOptions
   batching?: boolean | BatchingOptions
   /** Milliseconds within which a row that nothing needs is dropped. With `Infinity`, nothing is, and no timer runs. */
   gcTime?: number
@@ -70,7 +66,6 @@ export class Engine {
   readonly cache: Cache
   readonly views: Views
   readonly mutations: Mutations
-  readonly subscriptions: Subscriptions | undefined
   /** For checking the app's queries. The reader splits long lists of keys, so those have no limit here. */
   readonly queryLimits: Limits
   /** Told when a collection's cached rows have changed, and after each sweep, so that they can peek again at what they still need. Features tell of their own state too. */
@@ -85,7 +80,7 @@ export class Engine {
   #isClosed = false
 
   constructor(private readonly options: EngineOptions) {
-    const { manifest, url, fetch, socket, batching, freeze = false, isServer = false, isHydrating } = options
+    const { manifest, url, fetch, batching, freeze = false, isServer = false, isHydrating } = options
     const limits = { ...DEFAULT_LIMITS, ...options.limits }
     const presenter = new Presenter({
       update: async (collection, key, item, options) => this.write(collection, { type: 'update', key, item }, options),
@@ -102,15 +97,15 @@ export class Engine {
     this.remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
     this.mutations = new Mutations(this.cache, presenter)
     this.mutations.outbox = new DirectOutbox(this.mutations, this.catalog, this.remote)
-    this.subscriptions = socket && new Subscriptions(socket, this.catalog, limits, this.session, {
-      onChanges: changes => this.#takeChanges(changes),
-      onRecheck: (collections, stamp) => void this.#recheck(collections, stamp),
-    })
-    const { cache, mutations, subscriptions } = this
+    const { cache, mutations } = this
     const reader = new Reader(this.remote, limits, mutations)
-    this.views = new Views({ cache, reader, mutations, presenter, subscriptions }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
+    this.views = new Views({ cache, reader, mutations, presenter }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
     this.session.listeners.add(() => this.notify(this.session))
     for (const feature of options.features ?? []) feature(this)
+  }
+
+  get subscriptions(): Subscriptions | undefined {
+    return this.views.context.subscriptions
   }
 
   /** The caller is to `set` its request, and to `close` it. */
@@ -220,23 +215,5 @@ export class Engine {
 
   #reconnect(isSameUser: boolean): void {
     if (!this.#isClosed) this.subscriptions?.restart(isSameUser)
-  }
-
-  /** Rows stay on screen while their queries read again. Those that no answer brings back then leave the cache. */
-  async #recheck(collections: Collection[], stamp: Stamp): Promise<void> {
-    const tables = collections.flatMap(collection => this.cache.tables.get(collection) ?? [])
-    this.cache.batch(() => tables.forEach(table => table.suspect(stamp)))
-    const unchecked = tables.filter(table => !this.parts.offline?.recheck(table.collection))
-    await this.views.catchUp()
-    this.cache.batch(() => unchecked.forEach(table => table.evictSuspects(stamp)))
-  }
-
-  #takeChanges(changes: Change[]): void {
-    const arrived = stampNow()
-    const apply = (): void => this.cache.batch(() => changes.forEach(change => applyChange(this.cache, change)))
-    // Stamps keep the order of changes, so some may wait while later ones go ahead. The log tells a row that was created and then changed as updated.
-    const twins = this.mutations.size ? changes.flatMap(({ type, collection, row }) => (type !== 'deleted' && this.mutations.awaitTwins(collection, [row])) || []) : []
-    if (twins.length) void Promise.all(twins).then(() => isNewer(this.cache.clearedAt, arrived) || apply())
-    else apply()
   }
 }

@@ -10,6 +10,7 @@ import { namedQueries } from './queries/named'
 import type { Watch } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { request } from './sync/http'
+import { realtime } from './sync/realtime'
 import type { LoginOptions } from './sync/session'
 import type { SocketOptions, WebSocketLike } from './sync/socket'
 import type { CollectionSettings } from './types/settings'
@@ -40,8 +41,8 @@ export async function createStore<TSchema = DefaultSchema>(options: StoreOptions
   const describe = async (): Promise<ApiDescription> => (await request(http, bearer ? { authorization: `Bearer ${bearer}` } : {}, 'GET', MANIFEST_PATH)).body as ApiDescription
   const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
   const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
-  const features = [mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
-  const engine = new Engine({ ...options, ...http, manifest, limits, features, socket: connect && { connect, heartbeatInterval, autoReconnect } })
+  const features = [...connect ? [realtime({ connect, heartbeatInterval, autoReconnect })] : [], mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
+  const engine = new Engine({ ...options, ...http, manifest, limits, features })
   engine.session.options = { token, renew }
   if (user !== undefined) engine.session.adopt(user)
   await engine.parts.offline?.start()

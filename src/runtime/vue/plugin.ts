@@ -20,17 +20,11 @@ function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): 
   return engine
 }
 
-function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>, socketUrl: string | undefined): Engine {
-  const engine = new Engine({
-    ...options,
-    fetch: (url, init) => fetch(url, init),
-    socket: socketUrl ? { ...config.ws, connect: () => new WebSocket(new URL(socketUrl, location.href).href.replace(/^http/, 'ws')) } : undefined,
-    isHydrating: () => !!nuxtApp.isHydrating,
-  })
+function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): Engine {
+  const engine = new Engine({ ...options, fetch: (url, init) => fetch(url, init), isHydrating: () => !!nuxtApp.isHydrating })
   const payload = nuxtApp.payload[PAYLOAD_KEY]
   if (typeof payload === 'string') engine.hydrate(JSON.parse(payload))
   nuxtApp.payload[PAYLOAD_KEY] = undefined
-  addEventListener('online', () => engine.subscriptions?.socket.hurry())
   return engine
 }
 
@@ -38,11 +32,9 @@ const plugin: Plugin = defineNuxtPlugin({
   name: 'nuxt-drizzle-store',
   setup(app) {
     const nuxtApp = app as NuxtApp
-    const runtimeConfig = useRuntimeConfig()
-    const base = runtimeConfig.app.baseURL.replace(/\/$/, '')
-    const { clientEndpoint } = (runtimeConfig.public.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws ?? {}
+    const base = useRuntimeConfig().app.baseURL.replace(/\/$/, '')
     const options = { ...config, features, url: base + config.apiPath, freeze: import.meta.dev }
-    const engine = import.meta.server ? serverEngine(nuxtApp, options) : browserEngine(nuxtApp, options, config.ws && (clientEndpoint || base + config.ws.apiPath))
+    const engine = import.meta.server ? serverEngine(nuxtApp, options) : browserEngine(nuxtApp, options)
     nuxtApp.provide('rstore', createVueStore(engine, async name => (await import('../validators/use-validators')).useValidators(name as never)))
     nuxtApp.provide('rstoreEngine', engine)
   },
