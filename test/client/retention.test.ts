@@ -23,7 +23,7 @@ function census({ engine, server }) {
     views: engine.views.size,
     indexes: sum(table => table.indexes.size),
     followers: sum(table => table.followers.size + table.watchers.size),
-    rows: sum(table => table.entries.size),
+    rows: sum(table => [...table.entries.values()].length),
     subscriptions: engine.subscriptions.size + server.hub.audience.subscriptions.size,
   }
 }

@@ -29,14 +29,15 @@ export interface Holder extends Follower {
   shows: (entry: Entry) => boolean
 }
 
+/** A key as it is kept. One that is a small whole number is that number, which takes no memory and no hashing. */
+export type Slot = Key | number
+
 /** All that the client knows about one row. It lasts through a change of key. */
 export class Entry {
   /** What the server last said. `undefined` if the row is deleted, or not known. */
   confirmed: Row | undefined
   /** `confirmed` with the pending writes on top: what the app sees. */
   row: Row | undefined
-  /** `confirmed` has every field that the server gives for this row. */
-  isWhole = false
   /** The age of the row as a whole, or of its deletion. */
   stamp: Stamp | undefined
   /** The last change that this client was told of or made, as opposed to merely read. */
@@ -46,6 +47,8 @@ export class Entry {
 
   // Most entries never have these. Being only declared, they take no memory until they are set.
   declare pending?: PendingWrite[]
+  /** Only reads of some of its fields have made `confirmed`. */
+  declare isPartial?: boolean
   /** The age of those fields that a partial read has brought since. */
   declare fieldStamps?: Map<string, Stamp>
   /** Since this stamp, the row may be gone, or the user may have lost the right to it or to some of its fields. */
@@ -56,11 +59,20 @@ export class Entry {
   /** It has not been needed since the last sweep. */
   declare isIdle?: boolean
   /** The object that the app has got, once somebody has asked, and the state that it was made of. */
-  declare shown?: { row: Row, from: Row, isOptimistic: boolean }
+  declare shown?: { row: Row, from: Row }
   /** Its first key, if it has got another. */
   declare formerKey?: Key
 
-  constructor(public key: Key) {}
+  constructor(public slot: Slot) {}
+
+  get key(): Key {
+    return String(this.slot)
+  }
+
+  /** `confirmed` has every field that the server gives for this row. */
+  get isWhole(): boolean {
+    return !!this.confirmed && !this.isPartial
+  }
 
   /** The key that it had first. */
   get identity(): Key {
@@ -89,7 +101,10 @@ export class Entry {
     }
     if (isWhole) {
       this.stamp = stamp
-      this.isWhole = true
+      this.isPartial &&= false
+    }
+    else if (!this.confirmed) {
+      this.isPartial = true
     }
     const isCleared = !!this.suspected && !isNewer(this.suspected, stamp)
     if (isCleared) this.suspected = undefined
@@ -99,7 +114,7 @@ export class Entry {
   /** With a stamp, older news of the row cannot bring it back. */
   forget(stamp?: Stamp): void {
     this.confirmed = this.fieldStamps = this.suspected = undefined
-    this.isWhole = this.isPinned = false
+    this.isPinned = false
     this.stamp = stamp
   }
 }

@@ -88,17 +88,23 @@ function partition<T>(items: T[], count: number, compare: (a: T, b: T) => number
       const other = low + Math.floor(Math.random() * (high - low))
       if (compare(items[other]!, items[place]!) < 0) place = other
     }
-    const pivot = items[place]!
-    items[place] = items[low]!
-    let last = low
-    for (let at = low + 1; at < high; at++) {
-      const item = items[at]!
-      if (compare(item, pivot) >= 0) continue
-      items[last++] = item
-      items[at] = items[last]!
-    }
-    items[last] = pivot
+    const last = splitAt(items, low, high, place, compare)
     if (last < count) low = last + 1
     else high = last
   }
+}
+
+/** Within a range, puts the item at `place` after the smaller ones and before the rest. Gives its new place. */
+function splitAt<T>(items: T[], low: number, high: number, place: number, compare: (a: T, b: T) => number): number {
+  const pivot = items[place]!
+  items[place] = items[low]!
+  let last = low
+  for (let at = low + 1; at < high; at++) {
+    const item = items[at]!
+    if (compare(item, pivot) >= 0) continue
+    items[last++] = item
+    items[at] = items[last]!
+  }
+  items[last] = pivot
+  return last
 }

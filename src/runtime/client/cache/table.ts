@@ -1,8 +1,9 @@
 import type { Collection, Field, Row } from '../../model/catalog'
 import { ConditionIndex } from '../../model/conditions/condition-index'
-import { type Key, keyOf } from '../../model/keys'
+import type { Key } from '../../model/keys'
 import type { OrderTerm } from '../../model/ordering'
-import { Entry, type Follower, merge, type PendingWrite } from './entry'
+import { Entries } from './entries'
+import { type Entry, type Follower, merge, type PendingWrite } from './entry'
 import { RowIndex } from './row-index'
 import { isDisputed, isNewer, newest, type Stamp, stampNow } from './stamp'
 
@@ -22,7 +23,7 @@ export type Watcher = (news: News) => void
 
 /** The cached rows of one collection: confirmed rows, pending writes on top, and who to tell when they change. */
 export class Table {
-  readonly entries = new Map<Key, Entry>()
+  readonly entries: Entries
   readonly indexes = new Map<string, RowIndex>()
   /** Told when a visible row that may match their condition changes. */
   readonly followers = new ConditionIndex<Follower>()
@@ -40,13 +41,12 @@ export class Table {
   /** Adds to each visible row. */
   decorate: ((entry: Entry, row: Row) => Row) | undefined
 
-  constructor(readonly collection: Collection, private readonly onChange: (table: Table) => void) {}
+  constructor(readonly collection: Collection, private readonly onChange: (table: Table) => void) {
+    this.entries = new Entries(collection)
+  }
 
   entryOf(row: Row): Entry {
-    const key = keyOf(this.collection, row)
-    let entry = this.entries.get(key)
-    if (!entry) this.entries.set(key, entry = new Entry(key))
-    return entry
+    return this.entries.getOrAdd(row)
   }
 
   /** Takes in a row that a read has found. */
@@ -114,14 +114,12 @@ export class Table {
     const twin = this.entries.get(key)
     if (twin === entry) return
     if (twin) {
-      const { confirmed, stamp, isWhole, fieldStamps, changed, stored } = twin
-      Object.assign(entry, { confirmed, stamp, isWhole, fieldStamps, changed, stored })
+      const { confirmed, stamp, isPartial, fieldStamps, changed, stored } = twin
+      Object.assign(entry, { confirmed, stamp, isPartial, fieldStamps, changed, stored })
       for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
       this.evict(twin)
     }
-    entry.formerKey ??= entry.key
-    this.entries.delete(entry.key)
-    this.entries.set(entry.key = key, entry)
+    this.entries.move(entry, key)
   }
 
   /** Works out the visible row again. Followers hear of it if it has changed, or if `isNews` says that something else has. */
@@ -199,7 +197,7 @@ export class Table {
     if (fields.length !== key.length || !key.every(field => fields.includes(field))) {
       return [...this.index(fields, key.map(field => ({ field, descending: false }))).scan(values)]
     }
-    const entry = this.entries.get(keyOf(this.collection, values))
+    const entry = this.entries.get(values)
     return entry?.row ? [entry] : []
   }
 
@@ -212,7 +210,7 @@ export class Table {
       }
       else if (entry.isIdle) {
         this.evict(entry)
-        this.entries.delete(entry.key)
+        this.entries.delete(entry)
       }
       else {
         hasIdle = entry.isIdle = true

@@ -103,7 +103,7 @@ export class History {
   /** In the opposite order, so that a parent is made before its children and deleted after them. */
   #inverseOf(step: Step): RowWrite[] {
     const { cache, mutations: { placeholders } } = this.engine
-    const rowAt = (collection: Collection, key: Row): Row | undefined => cache.table(collection).entries.get(keyOf(collection, key))?.row
+    const rowAt = (collection: Collection, key: Row): Row | undefined => cache.table(collection).entries.get(key)?.row
     const drafting = { placeholders, rowAt, time: Date.now() }
     return this.#effectsOf(step).reverse().flatMap(({ collection, key, before, after, names }) => {
       const writable = [...collection.fields.values()].filter(field => !field.generated)

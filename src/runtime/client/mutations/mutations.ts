@@ -44,7 +44,7 @@ export class Mutations {
   /** Accepts all of the writes, each as a mutation of its own, or throws and accepts none. */
   enqueue(collection: Collection, stated: Write[], { optimistic, isBatched }: { optimistic: boolean, isBatched: boolean }): Promise<Row>[] {
     const table = this.cache.table(collection)
-    const drafting = { placeholders: this.placeholders, time: Date.now(), rowAt: (_: Collection, key: Row) => table.entries.get(keyOf(collection, key))?.row }
+    const drafting = { placeholders: this.placeholders, time: Date.now(), rowAt: (_: Collection, key: Row) => table.entries.get(key)?.row }
     const writes = stated.map(write => this.filter(draftWrite(collection, write, drafting), write))
     return this.cache.batch(() => writes.map(async (write) => {
       const draft = (): Row => write.entry?.row ? this.presenter.whole(collection, write.entry) : this.presenter.dress(collection, { ...write.before, ...write.shown, ...write.key }, write.key)
@@ -152,7 +152,7 @@ export class Mutations {
   awaitTwins(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
     const { entries } = this.cache.table(collection)
     const creates = [...this.#flying].flatMap(({ writes, flight }) => writes.filter(write => write.collection === collection && write.entry && Object.keys(write.placeholders).length).map(write => ({ write, flight })))
-    const unknown = creates.length ? rows.filter(row => !entries.get(keyOf(collection, row))?.confirmed) : []
+    const unknown = creates.length ? rows.filter(row => !entries.get(row)?.confirmed) : []
     if (!unknown.length) return undefined
     // Field by field, not row by row: it may wait once too often, but does not compare every pair. A missing field could have any value.
     const found = [...collection.fields.values()]
@@ -169,7 +169,7 @@ export class Mutations {
   }
 
   #creatorOf(collection: Collection, key: Row): string | undefined {
-    const pending = hasKey(collection, key) ? this.cache.tables.get(collection)?.entries.get(keyOf(collection, key))?.pending : undefined
+    const pending = hasKey(collection, key) ? this.cache.tables.get(collection)?.entries.get(key)?.pending : undefined
     // Only a create that is first can be what makes the row, short of a delete before it.
     return (pending?.slice(0, 2) as RowWrite[] | undefined)?.find(({ type }) => type === 'create')?.owner
   }

@@ -1,6 +1,5 @@
 import { collectionOf, type Row } from '../../model/catalog'
 import type { ErrorBody } from '../../model/errors'
-import { keyOf } from '../../model/keys'
 import { assignKeys, type MutationMessage, type MutationOutcome } from '../../model/mutations'
 import { decodeRow } from '../../model/values'
 import { type Stamp, stampNow } from '../cache/stamp'
@@ -126,7 +125,7 @@ export class Backlog {
     try {
       mutations.show(mutation, writes.map(({ type, collection: name, key, item, base }) => {
         const collection = collectionOf(catalog, name)
-        const rowAt = (_: unknown, key: Row): Row | undefined => cache.table(collection).entries.get(keyOf(collection, key))?.row
+        const rowAt = (_: unknown, key: Row): Row | undefined => cache.table(collection).entries.get(key)?.row
         return draftWrite(collection, { type, key, item: item && decodeRow(collection, item), base }, { placeholders: mutations.placeholders, rowAt, time, earlier: type === 'create' ? placeholders.shift() : undefined })
       }))
     }

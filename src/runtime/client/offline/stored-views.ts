@@ -1,5 +1,4 @@
 import { pick, type Row } from '../../model/catalog'
-import { keyOf } from '../../model/keys'
 import { decodeRow, encodeRow } from '../../model/values'
 import { STORED } from '../cache/stamp'
 import { CachedView } from '../queries/cached-view'
@@ -43,6 +42,6 @@ export class StoredViews {
 
 function withRows({ source: { query: { collection } }, context }: View, snapshot: ViewSnapshot): ViewSnapshot {
   const { entries } = context.cache.table(collection)
-  const rows = (snapshot.answer as Row[]).map(key => entries.get(keyOf(collection, decodeRow(collection, key)))?.confirmed).filter(row => row !== undefined)
+  const rows = (snapshot.answer as Row[]).map(key => entries.get(decodeRow(collection, key))?.confirmed).filter(row => row !== undefined)
   return { ...snapshot, answer: rows.map(row => encodeRow(collection, row)) }
 }

@@ -16,20 +16,24 @@ export class Member {
   isPlaced = false
   /** A pending write has taken the row out. It keeps its place and its includes, in case that write is refused. */
   isHidden = false
-  #children: (Window | undefined)[] = []
+  #children: readonly (Window | undefined)[] = NO_WINDOWS
   #shown: Row | undefined
 
   /** `row` is the state for which its place was decided. */
   constructor(readonly window: Window, readonly entry: Entry, public row: Row) {
-    (entry.holders ??= []).push(window)
+    // A list that is pushed to takes room for seventeen, and most have one.
+    if (entry.holders) entry.holders.push(window)
+    else entry.holders = [window]
     entry.isIdle &&= false
   }
 
   /** Takes a new state of the row, and the windows that go with it. */
   update(row: Row): void {
     this.row = row
+    const { children } = this.window.level
+    if (!children.length) return
     const old = this.#children
-    this.#children = this.window.level.children.map(level => level.windowFor(row))
+    this.#children = children.map(level => level.windowFor(row))
     this.#children.forEach((child, position) => {
       if (child === old[position]) return
       child?.parents.add(this)
@@ -88,3 +92,4 @@ export class Member {
 }
 
 const NO_ROWS: Row[] = []
+const NO_WINDOWS: Window[] = []

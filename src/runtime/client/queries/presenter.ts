@@ -15,9 +15,8 @@ export class Presenter {
   /** An entry's whole row. It is the same object until the row, or its being optimistic, changes. */
   whole(collection: Collection, entry: Entry): Row {
     const { shown, row: from } = entry
-    const isOptimistic = !!entry.pending
-    if (shown && shown.from === from && shown.isOptimistic === isOptimistic) return shown.row
-    return (entry.shown = { row: this.dress(collection, { ...from }, from!, entry), from: from!, isOptimistic }).row
+    if (shown && shown.from === from && shown.row.$isOptimistic === !!entry.pending) return shown.row
+    return (entry.shown = { row: this.dress(collection, { ...from }, from!, entry), from: from! }).row
   }
 
   /** A row that is not in the cache, with its included rows. */
