@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
+import { dehydrate } from '../../src/runtime/client/dehydrate'
 import { eq, exists, like } from '../../src/runtime/model/conditions/operators'
 import { openClient } from '../support/client'
 import { describeDatabases } from '../support/databases'
@@ -30,7 +31,7 @@ const READS = {
   'SSR': [async (server, headers) => {
     const { store, engine } = openClient(server, { headers, socket: false, isServer: true })
     await Promise.all([store.notes.findMany(), store.boards.findMany({ include: { notes: true } })])
-    return JSON.stringify(engine.dehydrate())
+    return JSON.stringify(dehydrate(engine))
   }, 'PRIVATE'],
 }
 
@@ -133,6 +134,6 @@ describeDatabases(database => describe.each(Object.keys(GUARDS))('a table guarde
     await server.post('members', { teamId: 1, person: 'outsider' })
     await expect.poll(state).toEqual([0, 1, 0, 1, 0])
     expect(await leaver.store.notes.findFirst(NOTE)).toBeNull()
-    expect(JSON.stringify(leaver.engine.dehydrate())).not.toContain('PRIVATE')
+    expect(JSON.stringify(dehydrate(leaver.engine))).not.toContain('PRIVATE')
   })
 }))

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest'
+import { dehydrate } from '../../src/runtime/client/dehydrate'
 import { eq } from '../../src/runtime/model/conditions/operators'
 import { comments, posts, samples } from '../fixtures/blog'
 import { openClient, titles } from '../support/client'
@@ -8,7 +9,7 @@ import { httpError, startServer } from '../support/server'
 async function render(server, setup, between = () => {}) {
   const ssr = openClient(server, { socket: false, isServer: true })
   const rendered = await setup(ssr.store)
-  const payload = JSON.stringify(ssr.engine.dehydrate())
+  const payload = JSON.stringify(dehydrate(ssr.engine))
   await between()
   let isHydrating = true
   const browser = openClient(server, { isHydrating: () => isHydrating })

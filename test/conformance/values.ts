@@ -1,5 +1,6 @@
 import { asc, desc, eq as sqlEq, getTableColumns, sql } from 'drizzle-orm'
 import { beforeAll, beforeEach, expect, it } from 'vitest'
+import { dehydrate } from '../../src/runtime/client/dehydrate'
 import { arrayContained, arrayContains, arrayOverlaps, eq, exists, gt, not } from '../../src/runtime/model/conditions/operators'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { ids, openClient } from '../support/client'
@@ -73,7 +74,7 @@ export function describeValues(connection) {
     const ssr = openClient(server, { isServer: true, socket: false })
     await ssr.store.things.findMany()
     const browser = openClient(server)
-    browser.engine.hydrate(JSON.parse(JSON.stringify(ssr.engine.dehydrate())))
+    browser.engine.hydrate(JSON.parse(JSON.stringify(dehydrate(ssr.engine))))
     expect(browser.store.things.peekMany()).toStrictEqual(rows)
   })
 

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { ref } from 'vue'
 import * as z from 'zod'
+import { dehydrate } from '../../src/runtime/client/dehydrate'
 import { eq, gte } from '../../src/runtime/client'
 import { field, openClient } from '../support/client'
 import { muted } from '../support/console'
@@ -68,7 +69,7 @@ describe.each([['open tables', true], ['tables that are open to named queries on
     const rendering = open('ada', { isServer: true, socket: false })
     await rendering.store.$query.best({ from: 0 })
     const { store, engine, network, quiet } = open('ada', { isHydrating: () => true })
-    engine.hydrate(JSON.parse(JSON.stringify(rendering.engine.dehydrate())))
+    engine.hydrate(JSON.parse(JSON.stringify(dehydrate(rendering.engine))))
     expect(bodies(store.$query.best({ from: 0 }).data.value)).toEqual(['high', 'middle'])
     await quiet()
     expect(network.requests).toEqual([])

@@ -2,6 +2,7 @@ import { DatabaseSync } from 'node:sqlite'
 import { eq as sqlEq, sql } from 'drizzle-orm'
 import { integer, sqliteTable, text } from 'drizzle-orm/sqlite-core'
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { dehydrate } from '../../src/runtime/client/dehydrate'
 import { MIGRATIONS } from '../../src/runtime/client/offline/disk'
 import { createStore, eq, exists, gt } from '../../src/runtime/client'
 import { memoryStorage, offline, sqliteStorage } from '../../src/runtime/offline'
@@ -70,7 +71,7 @@ describe('after a reload without a network', () => {
     await rendering.store.posts.query(q => q.many())
     const { store, engine, network } = openClient(server, { features: [offline({ storage: device.storage }).feature({})] })
     network.isDown = true
-    engine.hydrate(rendering.engine.dehydrate())
+    engine.hydrate(dehydrate(rendering.engine))
     const { data } = store.posts.query(q => q.many())
     await engine.parts.offline.start()
     expect(titles(data.value)).toEqual(['newer', 'p3'])

@@ -4,7 +4,7 @@ import { type Catalog, type Collection, collectionOf, createCatalog, type Row } 
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
 import type { Shape } from '../model/messages'
-import { decodeRow, encodeRow } from '../model/values'
+import { decodeRow } from '../model/values'
 import { Cache } from './cache/cache'
 import { stampNow } from './cache/stamp'
 import type { Conflicts } from './mutations/conflicts'
@@ -141,16 +141,6 @@ export class Engine {
       this.parts.offline?.forgetRows()
       this.views.reset()
     })
-  }
-
-  dehydrate(): Payload {
-    const rows: Payload['rows'] = []
-    for (const { collection, entries } of this.cache.tables.values()) {
-      for (const { confirmed, isWhole, isPinned, holders } of entries.values()) {
-        if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.isAnswered))) rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
-      }
-    }
-    return { user: this.session.user, shapes: this.parts.queries && [...this.parts.queries.shapes.values], views: this.views.dehydrate(), rows }
   }
 
   hydrate({ user, shapes = [], views, rows }: Payload): void {

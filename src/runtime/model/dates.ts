@@ -20,20 +20,10 @@ export function withMicroseconds(text: string, date: unknown): string {
   return microsecondsOf(date) ? text.replace(/\.\d{3}/, fraction => fraction + String(microsecondsOf(date)).padStart(3, '0')) : text
 }
 
-const DAY = 86_400_000
-/** Rows that are sent together are often of one day. */
-let lastDay = { start: Number.NaN, text: '' }
-const TWO_DIGITS = /* @__PURE__ */ Array.from({ length: 100 }, (_, count) => String(count).padStart(2, '0'))
+/** Gives a date's text in JSON, which is `null` for an invalid one. */
+export type DateWriter = (date: Date) => string | null
 
-/** What `toJSON` gives, in a fraction of its time. */
-export function dateText(date: Date): string | null {
-  const time = date.getTime()
-  const start = Math.floor(time / DAY) * DAY
-  if (Number.isNaN(time)) return null
-  if (start !== lastDay.start) lastDay = { start, text: date.toISOString().slice(0, -13) }
-  const rest = time - start
-  return `${lastDay.text}${TWO_DIGITS[rest / 3_600_000 | 0]}:${TWO_DIGITS[rest / 60_000 % 60 | 0]}:${TWO_DIGITS[rest / 1000 % 60 | 0]}.${TWO_DIGITS[rest / 10 % 100 | 0]}${rest % 10}Z`
-}
+export const exactDateText: DateWriter = date => withMicroseconds(date.toJSON(), date)
 
 /** Reads ISO 8601. A day alone is midnight UTC, and a time without an offset is not read, since it could mean any. */
 export function parseDate(text: string): Date | undefined {

@@ -1,5 +1,5 @@
 import { type Collection, type Field, isRecord, itemOf, type Row } from './catalog'
-import { dateText, microsecondsOf, parseDate, withMicroseconds } from './dates'
+import { type DateWriter, exactDateText, microsecondsOf, parseDate } from './dates'
 import { textFlaw } from './formats'
 import type { FieldSpec, FieldType } from './manifest'
 
@@ -110,11 +110,10 @@ export function encodeUntyped(value: unknown): unknown {
   return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value) ? value : mapMembers(encodeScalar(value), encodeUntyped)
 }
 
-/** Unless `isPlain`, a date keeps its microseconds. Only the store's own client asks for them. */
-export function encodeValue(field: FieldSpec | undefined, value: unknown, isPlain = false): unknown {
-  if (field?.item && Array.isArray(value)) return value.map(member => encodeValue(field.item, member, isPlain))
+export function encodeValue(field: FieldSpec | undefined, value: unknown, writeDate: DateWriter = exactDateText): unknown {
+  if (field?.item && Array.isArray(value)) return value.map(member => encodeValue(field.item, member, writeDate))
   if (field?.type === 'custom') return tag(value)
-  if (value instanceof Date) return isPlain ? dateText(value) : withMicroseconds(dateText(value)!, value)
+  if (value instanceof Date) return writeDate(value)
   return encodeUntyped(value)
 }
 
@@ -157,13 +156,13 @@ function eachIncluded(value: unknown, convert: (row: Row) => Row): unknown {
 }
 
 /** A row, with its included rows, as JSON. */
-export function encodeRow(collection: Collection, row: Row, isPlain = false): Row {
+export function encodeRow(collection: Collection, row: Row, writeDate?: DateWriter): Row {
   const encoded: Row = { ...collection.codec?.encode(row) ?? row }
   for (const name in encoded) {
     const value = encoded[name]
     if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) continue
     const target = collection.relations.get(name)?.target
-    encoded[name] = target ? eachIncluded(value, child => encodeRow(target, child, isPlain)) : encodeValue(collection.fields.get(name), value, isPlain)
+    encoded[name] = target ? eachIncluded(value, child => encodeRow(target, child, writeDate)) : encodeValue(collection.fields.get(name), value, writeDate)
   }
   return encoded
 }

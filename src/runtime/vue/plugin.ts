@@ -1,6 +1,7 @@
 import { defineNuxtPlugin, type NuxtApp, type Plugin, useRuntimeConfig } from 'nuxt/app'
 import { config } from '#build/rstore-drizzle/client.mjs'
 import { features } from '#build/rstore-drizzle/features.mjs'
+import { dehydrate } from '../client/dehydrate'
 import { Engine, type EngineOptions } from '../client/engine'
 import { createVueStore } from './store'
 
@@ -12,7 +13,7 @@ function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): 
   const engine = new Engine({ ...options, fetch: (url, init) => event.fetch(url, init), isServer: true })
   nuxtApp.hook('app:rendered', () => {
     // As text, since the payload's own serialiser refuses some JSON that a column may hold.
-    nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(engine.dehydrate())
+    nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(dehydrate(engine))
     engine.close()
     // The page holds this user's rows.
     if (engine.session.user && !event.node.res.headersSent && !event.node.res.hasHeader('cache-control')) event.node.res.setHeader('cache-control', 'private')

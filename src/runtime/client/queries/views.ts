@@ -94,13 +94,6 @@ export class Views {
     for (const view of this.#views.values()) view.reset()
   }
 
-  dehydrate(): [id: string, snapshot: ViewSnapshot][] {
-    return [...this.#views].flatMap(([id, view]) => {
-      const snapshot = view.snapshot()
-      return snapshot ? [[id, snapshot] as [string, ViewSnapshot]] : []
-    })
-  }
-
   hydrate(snapshots: [string, ViewSnapshot][], catalog: Catalog, limits: Limits): void {
     for (const [id, snapshot] of snapshots) {
       const [kind, name, options, rest] = JSON.parse(id) as Description

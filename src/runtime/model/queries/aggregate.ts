@@ -1,4 +1,5 @@
 import { type Collection, type Field, fieldOf, isRecord, type Row } from '../catalog'
+import type { DateWriter } from '../dates'
 import { invalidQuery } from '../errors'
 import type { FieldSpec } from '../manifest'
 import { decodeRow, decodeValue, encodeRow, encodeValue } from '../values'
@@ -55,8 +56,8 @@ function typeOfValue({ fn, field }: Aggregate): FieldSpec {
   return field && fn !== 'avg' ? field : { type: 'real' }
 }
 
-export function encodeTally(collection: Collection, aggregate: Aggregate, tally: Row, isPlain = false): Row {
-  return { ...tally, group: encodeRow(collection, tally.group as Row, isPlain), value: encodeValue(typeOfValue(aggregate), tally.value, isPlain) }
+export function encodeTally(collection: Collection, aggregate: Aggregate, tally: Row, writeDate?: DateWriter): Row {
+  return { ...tally, group: encodeRow(collection, tally.group as Row, writeDate), value: encodeValue(typeOfValue(aggregate), tally.value, writeDate) }
 }
 
 export function decodeTally(collection: Collection, aggregate: Aggregate, tally: Row): Tally {

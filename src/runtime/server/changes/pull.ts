@@ -8,6 +8,7 @@ import type { PullAnswer, Pulled, PullRequest } from '../../model/pull'
 import { encodeRow } from '../../model/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
+import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import { Operation } from '../operations/operation'
 import { listRows } from '../operations/read'
@@ -60,7 +61,7 @@ async function pullOne(backend: Backend, caller: Caller, collection: Collection,
   const missing = keys.map(key => keyOf(collection, key)).filter(key => !found.has(key))
   const sources = [...existsPathsOf(filter.condition).map(path => path.at(-1)!.relation.target), ...filters.sourcesOf(filter, catalog.values())]
   const hasOthers = (!!scope && missing.length > 0) || sources.some(source => summary.collections.has(source.name) || mayHaveCascaded(backend, source, summary))
-  return { scope, changes: { rows: rows.map(row => encodeRow(collection, row, !caller.isPrecise)), deleted: scope ? [] : missing, hasOthers: hasOthers || undefined } }
+  return { scope, changes: { rows: rows.map(row => encodeRow(collection, row, dateWriter(caller.isPrecise))), deleted: scope ? [] : missing, hasOthers: hasOthers || undefined } }
 }
 
 /** MySQL fires no trigger for what a foreign key does, so there it has to be inferred from the parents. */

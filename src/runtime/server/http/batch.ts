@@ -5,6 +5,7 @@ import type { BatchResult } from '../../model/messages'
 import { encodeRow, encodeUntyped } from '../../model/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
+import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
 import { getRow, listRows } from '../operations/read'
@@ -58,6 +59,6 @@ function parseSearchQuery(input: unknown): Row {
 
 /** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
 export function encodeResult({ isPrecise }: Caller, collection: Collection, { result, isEncoded }: Outcome): unknown {
-  const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item, !isPrecise) : encodeUntyped(item ?? null)
+  const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item, dateWriter(isPrecise)) : encodeUntyped(item ?? null)
   return isEncoded ? result : Array.isArray(result) ? result.map(encode) : encode(result)
 }

@@ -6,6 +6,7 @@ import { constantsOf, mutatorError, openTransaction } from '../../model/mutator'
 import { encodeRow, tag, untag } from '../../model/values'
 import type { Caller } from '../access/caller'
 import { type Backend, resolveCollection } from '../backend'
+import { dateWriter } from '../date-writers'
 import { isDatabaseError } from '../dialects/failures'
 import { log } from '../log'
 import { hookError } from '../operations/errors'
@@ -38,7 +39,7 @@ export async function applyMutation(backend: Backend, given: Caller, message: Mu
   for (const [position, [applied, announcement]] of writes.entries()) {
     const change = outcome.changes![position]!
     await finishWrite(backend, applied, announcement).then(({ result, version, isHidden }) => {
-      Object.assign(change, { version, hidden: isHidden, record: { ...isRecord(result) && encodeRow(applied.collection, result, !caller.isPrecise), ...change.record } })
+      Object.assign(change, { version, hidden: isHidden, record: { ...isRecord(result) && encodeRow(applied.collection, result, dateWriter(caller.isPrecise)), ...change.record } })
     }, (error: StoreError) => outcome.error ??= { ...error.toJSON(), isCommitted: true })
   }
   for (const write of raw) backend.announcer.announce({ ...write, collection: resolveCollection(backend, write.collection) })

@@ -3,6 +3,7 @@ import { isTransient, type ChangeMessage } from '../../model/mutations'
 import { encodeRow } from '../../model/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
+import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import { getRow } from '../operations/read'
 
@@ -15,7 +16,7 @@ export async function readAgain(backend: Backend, caller: Caller, changes: Chang
       const collection = collectionOf(backend.catalog, change.collection)
       const { result } = await getRow(backend, caller, collection, change.record, {})
       // A row that was deleted may have been made again since.
-      filled.push({ ...change, version, type: change.type === 'deleted' ? 'updated' : change.type, record: { ...isRecord(result) && encodeRow(collection, result, !caller.isPrecise), ...change.record } })
+      filled.push({ ...change, version, type: change.type === 'deleted' ? 'updated' : change.type, record: { ...isRecord(result) && encodeRow(collection, result, dateWriter(caller.isPrecise)), ...change.record } })
     }
     catch (thrown) {
       const error = publicError(thrown)

@@ -7,6 +7,7 @@ import { encodeSearch, type Query } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'
 import type { Backend } from '../backend'
+import { dateWriter } from '../date-writers'
 import { fieldsToSelect, loadIncludes } from './includes'
 import { Operation, type Outcome } from './operation'
 import { reachOf } from './reach'
@@ -46,7 +47,7 @@ async function aggregateRows(operation: Operation, query: Query): Promise<Outcom
   const version = clock()
   const tallies = await database.aggregate({ query, aggregate, scope, take: limits.maxRows + 1 }, scopes)
   checkLimit(limits, 'maxRows', tallies.length)
-  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally, !operation.caller.isPrecise)), isEncoded: true, version }
+  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally, dateWriter(operation.caller.isPrecise))), isEncoded: true, version }
 }
 
 /** Reads at most a page. If the query has more, `cursor` is that of its last row. */

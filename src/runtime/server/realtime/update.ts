@@ -3,6 +3,7 @@ import type { ChangeType, RstoreDrizzleRealtimePayload, ServerFrame } from '../.
 import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import type { Version } from '../../model/version'
 import type { Author } from '../access/caller'
+import { dateWriter } from '../date-writers'
 
 /** A row before and after a change, as far as somebody may see it. A state that is absent did not exist for them. */
 export interface States {
@@ -67,7 +68,7 @@ export class Update implements States {
     const type = !after ? 'deleted' : before ? 'updated' : 'created'
     const changed = before && after && this.changed && changedFields(before, after)
     if (changed && !changed.length && this.changed!.length) return undefined
-    const update = { collection: collection.name, type, record: encodeRow(collection, row, !isExtended), key, originClientId: author?.clientId } as const
+    const update = { collection: collection.name, type, record: encodeRow(collection, row, dateWriter(isExtended)), key, originClientId: author?.clientId } as const
     const isWhole = (!this.isWhole(row) && this.isWhole(this.record)) || undefined
     return JSON.stringify({ update: isExtended ? { ...update, version, changed, isWhole } : update } satisfies ServerFrame)
   }
