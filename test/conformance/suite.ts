@@ -9,6 +9,7 @@ import { describeManyToMany } from './many-to-many'
 import { describeOperations } from './operations'
 import { describeQueries } from './queries'
 import { describeRepetition } from './repetition'
+import { describeSpellings } from './spellings'
 import { describeValues } from './values'
 
 const SERIAL_TABLES = ['comments', 'posts', 'users', 'contacts']
@@ -50,6 +51,7 @@ export function describeDriver(open, { runs = 12, seed }) {
   describe('operations', () => describeOperations(blog))
   describe('values', () => describeValues(connection))
   describe('queries', () => describeQueries(blog, { runs, seed }))
+  describe('a text that is spelled otherwise', () => describeSpellings(blog))
   describe('a statement that is repeated', () => describeRepetition(connection, { runs, seed }))
   if (IS_DRIZZLE_1) describe('many-to-many', () => describeManyToMany(blog, { runs, seed }))
 }

@@ -67,6 +67,8 @@ export const ddl = () => [
   'create table owners (id bigint, region varchar(9), primary key (id, region))',
   `create table things (id int primary key auto_increment, owner bigint, region varchar(9), revision int not null, twice int generated always as (revision * 2),
     ${Object.keys(COLUMNS).map(name => `${things[name].name} ${things[name].getSQLType()} null`)}, foreign key (owner, region) references owners (id, region))`,
+  // A peek guesses that spaces at the end do not count. In MySQL 8's default collation they do.
+  'alter table things modify text_value text collate utf8mb4_general_ci',
   ...keyMakers.map(name => `create table ${name} (id ${KEY_MAKERS[name][1]}, label text) auto_increment = 9007199254740993`),
   'create trigger make_key before insert on byTrigger for each row set new.id = uuid()',
 ]

@@ -1,6 +1,7 @@
 import type { Field } from '../catalog'
 import { type Rank, rankOf } from '../ordering'
-import { compileLike, foldText } from './like'
+import { blurText, foldText } from './collation'
+import { compileLike } from './like'
 import { type Exists, type FieldTest, OPERAND_SHAPES } from './types'
 
 const RANGE_OPERATOR = /^(?:[gl]te?|between|notBetween)$/
@@ -31,6 +32,11 @@ const ignoresCase = (field: Field): boolean => field.dialect === 'mysql' && isCo
 
 /** Like a rank, but the same for all the values that the database may take to be equal. */
 export function looseRankOf(field: Field, value: unknown): Rank {
+  return typeof value === 'string' && ignoresCase(field) ? blurText(value) : rankOf(field, value)
+}
+
+/** The rank that the database most likely gives a value. */
+export function likelyRankOf(field: Field, value: unknown): Rank {
   return typeof value === 'string' && ignoresCase(field) ? foldText(value).trimEnd() : rankOf(field, value)
 }
 

@@ -1,6 +1,6 @@
 import { itemOf, type Relation, type Row } from '../catalog'
 import { compareRanks, type Rank, rankOf } from '../ordering'
-import { compileDoubt, isDecidable, looseRankOf } from './doubt'
+import { compileDoubt, isDecidable, likelyRankOf } from './doubt'
 import { compileLike } from './like'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
@@ -64,8 +64,8 @@ function compileTest({ operator, field, values, escape }: FieldTest): (value: un
     }
   }
   const compared = (operand: unknown, holds: (comparison: number) => boolean): (value: unknown) => Truth => {
-    const rank = looseRankOf(field, operand)
-    return value => value === null || rank === null ? null : holds(compareRanks(looseRankOf(field, value), rank))
+    const rank = likelyRankOf(field, operand)
+    return value => value === null || rank === null ? null : holds(compareRanks(likelyRankOf(field, value), rank))
   }
   const onArray = (holds: (members: unknown[], given: unknown[]) => boolean): (value: unknown) => Truth => {
     const ranks = (list: unknown[]): unknown[] => field.item ? list.map(member => rankOf(itemOf(field), member)) : list
@@ -88,9 +88,9 @@ function compileTest({ operator, field, values, escape }: FieldTest): (value: un
       }
     }
     case 'inArray': {
-      const ranks = new Set<Rank>(values.map(value => looseRankOf(field, value)))
+      const ranks = new Set<Rank>(values.map(value => likelyRankOf(field, value)))
       if (!ranks.size) return () => false
-      return value => value === null ? null : ranks.has(looseRankOf(field, value)) || (ranks.has(null) ? null : false)
+      return value => value === null ? null : ranks.has(likelyRankOf(field, value)) || (ranks.has(null) ? null : false)
     }
     case 'like':
     case 'ilike': {

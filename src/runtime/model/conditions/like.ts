@@ -1,12 +1,8 @@
 import type { DialectName } from '../manifest'
+import { foldText } from './collation'
 
 const ANY_TEXT = -1
 const ANY_CHARACTER = -2
-
-/** MySQL's usual collations ignore case, accents and spaces at the end. Texts that differ even so differ in every one. */
-export function foldText(text: string): string {
-  return text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase().replace(/ß/g, 's').replace(/[\u{10000}-\u{10FFFF}]/gu, '\uFFFD')
-}
 
 /**
  * Compiles a `like` pattern. It goes back to the last `%` only, so no pattern takes more than
