@@ -1,6 +1,7 @@
 import { build } from 'esbuild'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
 import { STORAGE_CHECKS } from '../offline/storage-suite'
+import { insecure } from '../support/chromium'
 import { chromium, describeWith } from '../support/prerequisites'
 import { type App, startPlayground } from './support/apps'
 import { useBrowser, type Window } from './support/browser'
@@ -142,8 +143,44 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     await expect.poll(teams).toMatchObject([{ name: 'Queued', owner: 'ada' }])
   })
 
-  it('has an IndexedDB storage that passes the checks of any storage', async () => {
-    const { page } = await openWindow(app.url)
+  it('applies once each, in order, what two tabs wrote in turns on a page without Web Locks', async () => {
+    const first = await openWindow(insecure(app.url))
+    const tabs = [first, await openWindow(insecure(app.url), first)]
+    expect(await first.page.evaluate('[isSecureContext, "locks" in navigator]')).toEqual([false, false])
+    for (const tab of tabs) await synced(tab)
+    await first.page.context().setOffline(true)
+    const written = Array.from({ length: 10 }, (_, count) => `Row ${count}`)
+    for (const [count, title] of written.entries()) {
+      await tabs[count % 2].page.evaluate(`useNuxtApp().$rstore.todos.create({ title: '${title}' }).then(() => {})`)
+    }
+    await first.page.context().setOffline(false)
+    for (const tab of tabs) await synced(tab)
+    const expected = [...written.toReversed(), 'Wash']
+    expect(await titles()).toEqual(expected)
+    for (const tab of tabs) await expect.poll(tab.list).toEqual(expected)
+  })
+
+  it('goes on in another tab when the one that is sending closes, on a page without Web Locks', async () => {
+    const sender = await openWindow(insecure(app.url))
+    const other = await openWindow(insecure(app.url), sender)
+    for (const tab of [sender, other]) await synced(tab)
+    await toggle(other)
+    // The server applies the write, and the tab waits for the response for ever.
+    await sender.page.route('**/_mutations', route => route.request().postDataJSON().mutations ? void route.fetch() : route.continue())
+    await add(sender, 'Once')
+    await expect.poll(titles).toEqual(['Once', 'Wash'])
+    await add(other, 'Next')
+    await toggle(other)
+    await sender.page.close()
+    await synced(other)
+    expect(await titles()).toEqual(['Next', 'Once', 'Wash'])
+  })
+
+  it.each([
+    ['with Web Locks', (url: string) => url],
+    ['without Web Locks', insecure],
+  ])('has an IndexedDB storage that passes the checks of any storage, %s', async (_, address) => {
+    const { page } = await openWindow(address(app.url))
     for (const [name, entry] of [['suite', 'test/offline/storage-suite.ts'], ['driver', 'src/runtime/client/storage/indexeddb.ts']] as const) {
       const { outputFiles } = await build({ absWorkingDir: CHECKOUT, entryPoints: [entry], globalName: name, bundle: true, write: false })
       await page.addScriptTag({ content: outputFiles[0]!.text })

@@ -1,8 +1,9 @@
+import { IDBFactory } from 'fake-indexeddb'
 import { vi } from 'vitest'
 import { randomId } from '../../src/runtime/model/version'
 import { memoryStorage } from '../../src/runtime/offline'
 import { Laws } from './laws'
-import { openTab } from './tab'
+import { LOCKS, openTab } from './tab'
 import { nextRevision, World } from './world'
 
 const { setImmediate } = globalThis
@@ -36,21 +37,23 @@ function enterSeed(seed) {
 }
 
 /** One run: random work under random faults, then a time of peace, with the laws checked throughout. Gives what happened. */
-export async function simulate(seed) {
+export async function simulate(seed, locks = LOCKS.webLocks) {
   const leave = enterSeed(seed)
   const pick = list => list[Math.floor(Math.random() * list.length)]
   const world = new World(seed % 2 === 0, seed % 4 < 2 ? 1 : 2, seed % 5 === 0 && seed % 4 >= 2 ? 5000 : 0)
   const laws = new Laws(world)
   const run = { world, pick, packets: [], tabCount: 0 }
-  const [laptop, phone] = [0, 1].map(() => ({ driver: memoryStorage(), state: { isBroken: false } }))
+  const [laptop, phone] = [0, 1].map(() => ({ driver: memoryStorage(), indexedDB: new IDBFactory(), locks, state: { isBroken: false, lockRequests: 0 } }))
   const tabs = [['ada', laptop], ['ada', laptop], ['bob', phone], ['bob', undefined]].map(([user, device]) => openTab(run, user, device))
   const trace = []
   let tokens = 100
 
   /** Lets all code run that waits for neither a message nor the clock. Each transaction takes a turn of the event loop. */
   async function rest() {
-    const state = () => `${run.packets.length} ${world.all('select total_changes() as n')[0].n}`
-    for (let calm = 0, before; calm < 2; calm = before === state() ? calm + 1 : 0) {
+    const state = () => `${run.packets.length} ${world.all('select total_changes() as n')[0].n} ${laptop.state.lockRequests + phone.state.lockRequests}`
+    // Opening an IndexedDB database takes several turns.
+    const calmTurns = locks === LOCKS.indexedDb ? 8 : 2
+    for (let calm = 0, before; calm < calmTurns; calm = before === state() ? calm + 1 : 0) {
       before = state()
       await new Promise(resolve => setImmediate(resolve))
     }

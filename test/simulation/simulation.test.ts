@@ -5,6 +5,7 @@ import { Window } from '../../src/runtime/client/queries/window'
 import { Filters } from '../../src/runtime/server/dialects/filters'
 import { Queue } from '../../src/runtime/server/mutations/queue'
 import { simulate } from './simulate'
+import { LOCKS } from './tab'
 
 /** SIMULATION_SEEDS=1-10000 is the long mode. SIMULATION_TRACE names a file for the steps of the last run that fails. */
 const [first, last = first] = (process.env.SIMULATION_SEEDS ?? '1-24').split('-').map(Number)
@@ -12,10 +13,13 @@ const range = (from, to) => Array.from({ length: to - from + 1 }, (_, n) => from
 
 afterEach(() => vi.restoreAllMocks())
 
-it('keeps laws 1 to 4 under random faults', async () => {
+it.each([
+  ['with Web Locks', LOCKS.webLocks],
+  ['without Web Locks', LOCKS.indexedDb],
+])('keeps laws 1 to 4 under random faults, in tabs %s', async (_, locks) => {
   const breaches = []
   for (const seed of range(first, last)) {
-    await simulate(seed).catch((error) => {
+    await simulate(seed, locks).catch((error) => {
       breaches.push(error.message.slice(0, 400))
       if (process.env.SIMULATION_TRACE) writeFileSync(process.env.SIMULATION_TRACE, `${error.trace.join('\n')}\n${error.stack}`)
     })
@@ -30,6 +34,14 @@ it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726,
 
 it('is the same run each time for one seed', async () => {
   expect(await simulate(6)).toEqual(await simulate(6))
+})
+
+it('catches the writes that are applied twice when tabs share no lock', async () => {
+  let caught
+  for (let seed = 1; seed <= 100 && !/applied 2 times/.test(caught); seed++) {
+    caught = await simulate(seed, LOCKS.none).then(() => undefined, error => error.message)
+  }
+  expect(caught).toMatch(/Law 3: .* was applied 2 times/)
 })
 
 it.each([

@@ -1,7 +1,8 @@
 import { Engine } from '../../src/runtime/client/engine'
+import { indexedDbLocks } from '../../src/runtime/client/storage/indexeddb-lock'
 import { mutators } from '../../src/runtime/client/mutations/mutators'
 import { gte } from '../../src/runtime/client'
-import { offline } from '../../src/runtime/offline'
+import { localTabs, offline } from '../../src/runtime/offline'
 import { realtime } from '../../src/runtime/client/sync/realtime'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { manifest, MUTATORS } from './world'
@@ -15,8 +16,32 @@ export const QUERIES = [
 
 const never = () => new Promise(() => {})
 
+/** How the tabs of a device keep out of each other's way. Each entry gives one tab's `exclusive`. */
+export const LOCKS = {
+  webLocks: (tab, { driver }) => driver.tabs.exclusive,
+  indexedDb: (tab, device) => indexedDbLocks(indexedDbOf(tab, device)),
+  none: () => localTabs().exclusive,
+}
+
+/** As in a browser, a tab's connections close when it dies, and its code hears no more of them. */
+function indexedDbOf(tab, { indexedDB, state }) {
+  return {
+    open(name, version) {
+      const request = indexedDB.open(name, version)
+      state.lockRequests++
+      request.addEventListener('success', () => {
+        if (tab.isDead) request.onsuccess = null
+        void tab.death.promise.then(() => request.result.close())
+      })
+      return request
+    },
+  }
+}
+
 /** The device's storage as one tab has it. A dead tab gets no further, and its locks are given up. */
-function storageOf(tab, { driver, state }) {
+function storageOf(tab, device) {
+  const { driver, state, locks } = device
+  const exclusive = locks(tab, device)
   const guard = call => (...args) => tab.isDead ? never() : state.isBroken && call.name === 'write' ? Promise.reject(new Error('The disk is full.')) : call(...args).then(result => tab.isDead ? never() : result)
   return {
     open(name) {
@@ -24,7 +49,7 @@ function storageOf(tab, { driver, state }) {
       return { list: guard(storage.list), write: guard(storage.write), close() {} }
     },
     tabs: {
-      exclusive: (name, work) => driver.tabs.exclusive(name, () => tab.isDead ? undefined : Promise.race([work(), tab.death.promise])).then(result => tab.isDead ? never() : result),
+      exclusive: (name, work) => exclusive(name, () => tab.isDead ? undefined : Promise.race([work(), tab.death.promise])).then(result => tab.isDead ? never() : result),
       join(name, onMessage) {
         const { post, leave } = driver.tabs.join(name, message => tab.isDead || onMessage(message))
         return { post: message => tab.isDead || post(message), leave }

@@ -8,6 +8,12 @@ const DISABLED_FEATURES = [
   'AimEnabled', 'LensOverlay', 'MediaRouter', 'NetworkTimeServiceQuerying', 'OptimizationHints', 'PreconnectToSearch',
 ]
 
+/** The browser takes this name for the loopback address. Unlike localhost, it is no secure context. */
+const INSECURE_HOST = 'intranet.test'
+
+/** The same page as a phone on the LAN would open it. */
+export const insecure = (url: string): string => url.replace('127.0.0.1', INSECURE_HOST)
+
 export function launchChromium(executablePath: string | undefined): Promise<Browser> {
-  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', `--disable-features=${DISABLED_FEATURES}`] })
+  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', '--no-proxy-server', `--host-resolver-rules=MAP ${INSECURE_HOST} 127.0.0.1`, `--disable-features=${DISABLED_FEATURES}`] })
 }

@@ -1,5 +1,5 @@
 import { type IDBPDatabase, openDB, unwrap } from 'idb'
-import { localTabs } from './local-tabs'
+import { indexedDbLocks } from './indexeddb-lock'
 import { endOf, type Storage, type StorageChange, type StorageDriver, type Tabs } from './storage'
 
 const STORE = 'entries'
@@ -52,10 +52,10 @@ function open(name: string): Storage {
   }
 }
 
-/** A page that is served over plain HTTP has no Web Locks. */
+/** Web Locks are quicker where a page has them, and tabs of earlier builds use them there too. */
 function browserTabs(): Tabs {
   return {
-    exclusive: navigator.locks ? (name, work) => navigator.locks.request(name, work) as never : localTabs().exclusive,
+    exclusive: navigator.locks ? (name, work) => navigator.locks.request(name, work) as never : indexedDbLocks(indexedDB),
     join(name, onMessage) {
       let channel: BroadcastChannel | undefined = Object.assign(new BroadcastChannel(name), { onmessage: ({ data }: MessageEvent) => onMessage(data as never) })
       return { post: message => channel?.postMessage(message), leave: () => channel = void channel?.close() }
