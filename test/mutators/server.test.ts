@@ -51,6 +51,41 @@ describeDatabases((database) => {
     expect((await all('notes')).find(note => note.teamId)).toMatchObject({ teamId: (await all('teams'))[0].id, secret: 'from a hook' })
   })
 
+  it('equal writes in one queued transaction each get a run of the hooks', async () => {
+    const { server, all } = await startWithMutators(database())
+    let runs = 0
+    server.hook('index.post.before', ({ body }) => void (body.score = ++runs), 'notes')
+    const { store, sync } = await createDevice(server).open()
+    sync.setOffline(true)
+    await store.$transaction(async (tx) => {
+      for (let count = 0; count < 4; count++) await tx.notes.create({ owner: 'ada', body: 'same' })
+    })
+    sync.setOffline(false)
+    await sync.syncNow()
+    const created = (await all('notes')).filter(note => note.body === 'same').sort((a, b) => a.id - b.id)
+    expect([field('score')(created), runs]).toEqual([[1, 2, 3, 4], 4])
+  })
+
+  it.each([
+    ['only it has a hook', ['notes']],
+    ['its parent has a hook too', ['teams', 'notes']],
+  ])('a hook that copies the key of a new parent writes the final key, where %s', async (_, hooked) => {
+    const { server, open, all } = await startWithMutators(database())
+    if (hooked.includes('teams')) server.hook('index.post.before', () => {}, 'teams')
+    server.hook('index.post.before', ({ body }) => void Object.assign(body, { score: body.teamId, secret: `teams/${body.teamId}/notes` }), 'notes')
+    const team = await (await open()).store.$mutate.found({ name: 'a' })
+    expect((await all('notes')).find(note => note.teamId)).toMatchObject({ teamId: team.id, score: team.id, secret: `teams/${team.id}/notes` })
+  })
+
+  it('a hook whose numbers keep step with the keys of new parents still writes its own', async () => {
+    const { server, open, all } = await startWithMutators(database())
+    const { store } = await open()
+    let last = (await store.teams.create({ name: 'first' })).id
+    server.hook('index.post.before', ({ body }) => void (body.score = ++last), 'notes')
+    await store.$mutate.found({ name: 'a' })
+    expect((await all('notes')).find(note => note.teamId).score).toBe(last)
+  })
+
   it('rules and scoping hooks hold for its reads and writes', async () => {
     const { server, open, all } = await startWithMutators(database())
     const { db, tables } = database()
