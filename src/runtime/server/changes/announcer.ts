@@ -16,6 +16,19 @@ export interface Change {
   previousRecord?: Row
 }
 
+/** A write as the app states it. With `key`, the record need not have its own. */
+type StatedChange = Change & { key?: unknown }
+
+/** Checks what the app says of a write that it made by itself. Throws what is wrong with it. */
+export function parseChange(change: StatedChange): Change {
+  const { collection, type, key, previousRecord } = change
+  if (!['created', 'updated', 'deleted'].includes(type)) throw new TypeError(`The type of a realtime update is "created", "updated" or "deleted", not "${type}".`)
+  if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
+  const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
+  if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
+  return { collection, type, record, previousRecord }
+}
+
 export interface Announcement {
   version: Version
   /** Publishes the change, after the earlier ones of its row. It must be called. */
@@ -30,11 +43,22 @@ export class Announcer {
 
   constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version, private readonly policy: Policy) {}
 
-  /** Call this right after the commit. It copies the rows, so hooks may go on to change them. */
-  prepare({ collection, type, record, previousRecord }: Change, author?: Author): Announcement {
+  /**
+   * Call this right after the commit. It copies the rows, so hooks may go on to change them.
+   * It never throws, since the write stands whether or not it can be announced.
+   */
+  prepare(change: Change, author?: Author): Announcement {
     const version = this.clock()
-    if (!this.pubsub) return { version, send: () => {} }
+    try {
+      if (this.pubsub) return this.#takePlace(change, version, author)
+    }
+    catch (error) {
+      log.error(`A change to "${change.collection.name}" was committed, but cannot be announced.`, error)
+    }
+    return { version, send: () => {} }
+  }
 
+  #takePlace({ collection, type, record, previousRecord }: Change, version: Version, author?: Author): Announcement {
     const key = keyOf(collection, record)
     const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, this.policy.withoutSecrets(collection, record)) }
     if (previousRecord) payload.previousRecord = encodeRow(collection, this.policy.withoutSecrets(collection, previousRecord))
@@ -56,13 +80,9 @@ export class Announcer {
   }
 
   /** Announces a write that the app made by itself. */
-  announce(change: Change & { key?: unknown, originClientId?: string }): void {
-    const { collection, type, key } = change
-    if (!['created', 'updated', 'deleted'].includes(type)) throw new TypeError(`The type of a realtime update is "created", "updated" or "deleted", not "${type}".`)
-    if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
-    const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
-    if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
-    this.prepare({ ...change, record }, change.originClientId ? { clientId: change.originClientId } : undefined).send()
+  announce(change: StatedChange & { originClientId?: string }): void {
+    const author = change.originClientId ? { clientId: change.originClientId } : undefined
+    this.prepare(parseChange(change), author).send()
   }
 
   async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {

@@ -5,48 +5,77 @@ import { assignKeys, type ChangeMessage, type MutationMessage, type MutationOutc
 import { constantsOf, mutatorError, openTransaction } from '../../model/mutator'
 import { encodeRow, tag, untag } from '../../model/values'
 import type { Caller } from '../access/caller'
-import { type Backend, resolveCollection } from '../backend'
+import type { Backend } from '../backend'
+import type { Change } from '../changes/announcer'
 import { dateWriter } from '../date-writers'
 import { isDatabaseError } from '../dialects/failures'
 import { log } from '../log'
-import { hookError } from '../operations/errors'
+import { hookError, publicError } from '../operations/errors'
+import type { Outcome } from '../operations/operation'
+import { isUpstreamError } from '../operations/upstream-errors'
 import { type Applied, finishWrite } from '../operations/write'
 import type { Queue } from './queue'
+import { RawWrites } from './raw-writes'
 import { readAgain } from './read-again'
 import type { RawWrite } from './server-mutator'
 import { type Attempt, type Committed, type Plan, runTransaction } from './transaction'
 
 type Run = <TResult>(plan: Pick<Plan<TResult>, 'kind' | 'isSerializable' | 'body'>) => Promise<Committed<TResult>>
 
-/** Carries out one mutation, or throws. In a queue, the ledger is written in the same transaction. */
+/**
+ * Carries out one mutation. In a queue, the ledger is written in the same transaction.
+ * It throws only before the commit. What fails after it is logged, or marked as `isCommitted`.
+ */
 export async function applyMutation(backend: Backend, given: Caller, message: MutationMessage, queue: Queue | undefined): Promise<MutationOutcome> {
   const caller = { ...given, isNamed: !!message.mutator }
-  const raw: RawWrite[] = []
-  const summarise = (applied: Applied[], result: unknown): MutationOutcome => {
-    const changes = [...applied, ...raw.map(write => ({ ...write, collection: resolveCollection(backend, write.collection), conflicts: undefined }))]
-      .map(({ collection, type, record, conflicts }) => ({ collection: collection.name, type, record: encodeRow(collection, pick(record, collection.key)), conflicts }))
-    return { changes, result: tag(result), assigned: assignKeys(message, changes) }
-  }
+  const raw = new RawWrites(backend)
+  let outcome: MutationOutcome = {}
   const run: Run = plan => runTransaction(backend, caller, {
     ...plan,
     enter: queue && (database => queue.claim(database, message)),
-    leave: queue && ((database, applied, result) => queue.record(database, message, summarise(applied, result))),
+    async leave(database, applied, result) {
+      const changes = [...applied, ...raw.changes].map(keyOnly)
+      outcome = { changes, result: tag(result), assigned: assignKeys(message, changes) }
+      await queue?.record(database, message, outcome)
+    },
   })
-  const { result, writes, after } = message.writes ? { ...await run(planWrites(message, message.writes)), after: undefined } : await runMutator(backend, caller, message, run, raw)
+  const { writes, after } = message.writes ? { ...await run(planWrites(message, message.writes)), after: undefined } : await runMutator(backend, caller, message, run, raw)
   queue?.skip()
 
-  const outcome = summarise(writes.map(([applied]) => applied), result)
-  for (const [position, [applied, announcement]] of writes.entries()) {
-    const change = outcome.changes![position]!
-    await finishWrite(backend, applied, announcement).then(({ result, version, isHidden }) => {
-      Object.assign(change, { version, hidden: isHidden, record: { ...isRecord(result) && encodeRow(applied.collection, result, dateWriter(caller.isPrecise)), ...change.record } })
-    }, (error: StoreError) => outcome.error ??= { ...error.toJSON(), isCommitted: true })
+  const changes = outcome.changes ?? []
+  const fail = (error: unknown): void => {
+    outcome.error ??= { ...publicError(error).toJSON(), isCommitted: true }
   }
-  for (const write of raw) backend.announcer.announce({ ...write, collection: resolveCollection(backend, write.collection) })
-  // No rule has been applied to these rows, so the caller gets them as a read would.
-  outcome.changes!.push(...await readAgain(backend, caller, outcome.changes!.splice(writes.length)))
+  for (const [position, [applied, announcement]] of writes.entries()) {
+    try {
+      changes[position] = withRow(caller, applied, await finishWrite(backend, applied, announcement))
+    }
+    catch (error) {
+      fail(error)
+    }
+  }
+  raw.announce()
+  try {
+    // No rule has been applied to these rows, so the caller gets them as a read would.
+    const readable = await readAgain(backend, caller, changes.slice(writes.length))
+    changes.splice(writes.length, Infinity, ...readable)
+  }
+  catch (error) {
+    fail(error)
+  }
   await after?.()
   return outcome
+}
+
+function keyOnly({ collection, type, record, conflicts }: Change & Pick<Applied, 'conflicts'>): ChangeMessage {
+  return { collection: collection.name, type, record: encodeRow(collection, pick(record, collection.key)), conflicts }
+}
+
+/** The change with the row that the `after` hooks have left. They cannot take its key away. */
+function withRow(caller: Caller, applied: Applied, { result, version, isHidden }: Outcome): ChangeMessage {
+  const change = keyOnly(applied)
+  const row = isRecord(result) ? encodeRow(applied.collection, result, dateWriter(caller.isPrecise)) : {}
+  return { ...change, version, hidden: isHidden, record: { ...row, ...change.record } }
 }
 
 /** A later write may mention the placeholder of a row that an earlier one creates. */
@@ -68,7 +97,7 @@ function planWrites(message: MutationMessage, writes: WriteMessage[]): Parameter
   }
 }
 
-async function runMutator(backend: Backend, caller: Caller, message: MutationMessage, run: Run, raw: RawWrite[]): Promise<Committed<unknown> & { after: () => Promise<unknown> }> {
+async function runMutator(backend: Backend, caller: Caller, message: MutationMessage, run: Run, raw: RawWrites): Promise<Committed<unknown> & { after: () => Promise<unknown> }> {
   const { name, args: input } = message.mutator!
   const { shared, server } = backend.mutators.get(name) ?? {}
   if (!shared) throw new StoreError('unknown_route', `There is no mutator "${name.slice(0, 100)}".`)
@@ -79,9 +108,9 @@ async function runMutator(backend: Backend, caller: Caller, message: MutationMes
       read: (collection, options) => attempt.read(collection, options),
       write: (type, collection, key, item) => attempt.write({ type, collection, key, item }),
     })
-    raw.length = 0
+    raw.clear()
     try {
-      return await (server?.run ?? shared.run)({ ...call, ...constantsOf(message), tx, ...server?.run && { db: attempt.db, announce: (write: RawWrite) => raw.push(write) } } as never)
+      return await (server?.run ?? shared.run)({ ...call, ...constantsOf(message), tx, ...server?.run && { db: attempt.db, announce: (write: RawWrite) => raw.add(write) } } as never)
     }
     finally {
       await settled()
@@ -100,7 +129,7 @@ async function guard<T>({ database }: Backend, name: string, step: () => Promise
   catch (error) {
     const failure = database.explain(error)
     if (error instanceof StoreError || failure?.kind === 'busy' || (!failure && isDatabaseError(error))) throw error
-    if (Object(error).statusCode) throw hookError(error)
+    if (Object(error).statusCode || isUpstreamError(error)) throw hookError(error)
     if (!failure && (error as Error)?.name === 'Error') throw mutatorError(error)
     log.error(`The mutator "${name}" failed.`, error)
     throw new StoreError('mutator_failed', `The mutator "${name}" failed. The server's log has the reason.`)
