@@ -6,6 +6,7 @@ import { sqliteProxy } from '../conformance/connections'
 import { userOf } from '../access/guards'
 import { installTeams } from '../fixtures/teams'
 import { record, titles } from '../support/client'
+import { muted } from '../support/console'
 import { createDevice, until } from '../support/device'
 import { httpError, startServer } from '../support/server'
 
@@ -181,6 +182,20 @@ describe('a queued write', () => {
     await store.posts.createMany([{ title: 'poison' }, { title: 'a' }])
     for (let tries = 0; tries < 11; tries++) await sync.syncNow()
     expect([await stored(), sync.failed.map(({ error }) => error.code)]).toEqual([['a'], ['internal']])
+  })
+
+  it('is kept while middleware turns its request away, and the console says why, once', async () => {
+    const warn = muted('warn')
+    let isGuarded = true
+    const middleware = ({ url }) => isGuarded && url.endsWith('_mutations') && Response.json({ message: 'No token.' }, { status: 403 })
+    const { device, stored } = await start({ middleware })
+    const { store, sync } = await device.open()
+    await store.posts.create({ title: 'a' })
+    await sync.syncNow()
+    expect([sync.pending, warn.mock.calls]).toEqual([1, [[expect.stringContaining('cannot be sent: 403 No token.')]]])
+    isGuarded = false
+    await sync.syncNow()
+    expect(await stored()).toEqual(['a'])
   })
 
   it('is refused before it starts on a driver without transactions', async ({ onTestFinished }) => {

@@ -37,11 +37,13 @@ export class Queue {
   #isClosed = false
   #patience: ReturnType<typeof setTimeout> | undefined
   #land: (() => void) | undefined
+  #reportedHoldUp: string | undefined
 
   constructor(private readonly parts: QueueParts) {
     const { disk, backlog, engine, onChange } = parts
     this.draining = new Chore(() => this.#drain(), () => {
       if (this.draining.error && !this.draining.isRunning) this.#release()
+      this.#reportHoldUp()
       onChange()
     })
     // The tab that has stored them may close before it has sent them.
@@ -86,6 +88,16 @@ export class Queue {
     await loaded
     if (!isOffline()) await sender.drain()
     else if (backlog.entries.size) throw new StoreError('unreachable', 'There is no network.')
+  }
+
+  /** The callers' promises have resolved, so a request that is turned away would go unnoticed. */
+  #reportHoldUp(): void {
+    const { error } = this.draining
+    const reason = error && isTurnedAway(error) ? `${error.statusCode} ${error.message}` : undefined
+    if (reason && reason !== this.#reportedHoldUp) {
+      console.warn(`[nuxt-drizzle-store] Queued writes are kept, but cannot be sent: ${reason} Check that your middleware and your proxy let POST _mutations through.`)
+    }
+    this.#reportedHoldUp = reason
   }
 
   /** Tells the callers that their writes are stored, and will be sent later. */
@@ -152,4 +164,9 @@ export class Queue {
     direct.add(mutation)
     await mutation.promise.catch(() => {})
   }
+}
+
+/** Whether a guard has refused the whole request. An ended login and an outage pass by themselves. */
+function isTurnedAway({ code, statusCode }: StoreError): boolean {
+  return code === 'foreign_origin' || (code === 'refused' && statusCode !== 401 && statusCode < 500)
 }
