@@ -1,3 +1,4 @@
+import { consola } from 'consola'
 import * as z from 'zod'
 import type { BatchingOptions } from '../runtime/model/batching'
 import { DEFAULT_LIMITS, type Limits } from '../runtime/model/limits'
@@ -77,6 +78,8 @@ export interface ModuleOptions {
   accounts?: boolean | AccountsOptions
   /** Serves OpenAPI at `{apiPath}/_openapi`. Default: in development only. */
   openapi?: boolean
+  /** Hooks get a query's own `params` as they were given, where by default they get text. */
+  typedParams?: boolean
   /** Bounds on what one request or socket may ask. */
   queryLimits?: Partial<Limits>
 }
@@ -115,6 +118,7 @@ const settingsSchema = z.object({
     pubsubUrl: z.string().regex(/^(?:$|(?:rediss?|nats|tls|postgres(?:ql)?):\/\/)/, 'must start with redis://, nats:// or postgres://').optional(),
     openapi: z.boolean().optional(),
     requireAccessRules: z.boolean().default(false),
+    typedParams: z.boolean().optional(),
     allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
     accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),
     offline: switchable(z.strictObject({
@@ -143,8 +147,25 @@ const settingsSchema = z.object({
 /** The options, checked and with their defaults. */
 export type Settings = z.output<typeof settingsSchema>
 
+/** Apps that come from rstore have options of its own here, so these do not stop the build. */
+function warnOfUnknownOptions(rstore: StoreConfig | undefined): void {
+  const known = settingsSchema.in.shape.rstore.unwrap().shape
+  const unknownIn = (path: string, given: object | undefined, shape: object): string[] =>
+    Object.keys(given ?? {}).filter(name => !(name in shape)).map(name => `${path}.${name}`)
+  const names = [
+    ...unknownIn('rstore', rstore, known),
+    ...unknownIn('rstore.store', rstore?.store, known.store.unwrap().shape),
+  ]
+  if (!names.length) return
+  consola.withTag('nuxt-drizzle-store')
+    .warn(`These options in nuxt.config have no effect, so remove them: ${names.join(', ')}.`)
+}
+
 export function parseSettings(rstoreDrizzle: ModuleOptions, rstore: StoreConfig | undefined): Settings {
   const { data, error } = settingsSchema.safeParse({ rstoreDrizzle, rstore })
-  if (data) return data
+  if (data) {
+    warnOfUnknownOptions(rstore)
+    return data
+  }
   throw new SetupError(`Fix these options in nuxt.config:\n${error.issues.map(({ path, message }) => `- ${path.join('.')}: ${message}`).join('\n')}`)
 }

@@ -72,7 +72,7 @@ ${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}`
 `
 }
 
-export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, accounts, changeLog, offline }: Settings, runtimeDir: string): string {
+export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, typedParams, accounts, changeLog, offline }: Settings, runtimeDir: string): string {
   const { manifest, sources, drizzleImport, userFile, mutators, serverMutators, queries } = generated
   const identity = userFile
     ? `import identity from ${literal(userFile)}\nconst useIdentity = () => identity`
@@ -83,7 +83,7 @@ import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/d
 ${identity}
 ${namedImports('shared', mutators)}${namedImports('server', serverMutators)}${namedImports('query', queries)}
 export const config = {
-  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, accounts, changeLog, ledger: offline && { maxAge: offline.maxAge } })},
+  ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, typedParams, accounts, changeLog, ledger: offline && { maxAge: offline.maxAge } })},
   get mutators() { return { ${Object.keys(mutators).map(name => `${name}: { shared: shared_${name}${Object.hasOwn(serverMutators, name) ? `, server: server_${name}` : ''} }`).join(', ')} } },
   get queries() { return { ${Object.keys(queries).map(name => `${name}: query_${name}`).join(', ')} } },
   dialect,

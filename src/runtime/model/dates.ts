@@ -34,3 +34,22 @@ export function parseDate(text: string): Date | undefined {
   if (finer) setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
   return date
 }
+
+const MONTHS = 'janfebmaraprmayjunjulaugsepoctnovdec'
+/** "Wed, 04 Mar 2026" of RFC 2822, and "Wed Mar 04 2026" of `Date#toString`. */
+const WORDED_DAY = /^(?:[a-z]{3},? )?(?:(\d\d?) ([a-z]{3})|([a-z]{3}) (\d\d?)) (\d{4})/i
+/** A zone in any usual spelling, and the name that `Date#toString` puts after it. */
+const ZONE = / ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\d\d)?)(?: \(.{0,99}\))?$/i
+
+/** Respells an instant as ISO 8601, for `parseDate` to check. It never makes up a zone. */
+export function toIsoText(text: string): string {
+  const numbered = text.trim().replace(WORDED_DAY, (_, day, month, monthFirst, daySecond, year) => {
+    const monthNumber = MONTHS.indexOf((month ?? monthFirst).toLowerCase()) / 3 + 1
+    return `${year}-${String(monthNumber).padStart(2, '0')}-${(day ?? daySecond).padStart(2, '0')}`
+  })
+  // A day alone ends in what looks like an offset.
+  if (!numbered.includes(':')) return numbered
+  return numbered
+    .replace(ZONE, (_, hours, minutes = '00') => hours ? `${hours}:${minutes}` : 'Z')
+    .replace(/[ t]/, 'T')
+}

@@ -1,5 +1,5 @@
 import { type Collection, type Field, isRecord, itemOf, type Row } from './catalog'
-import { type DateWriter, exactDateText, microsecondsOf, parseDate } from './dates'
+import { type DateWriter, exactDateText, microsecondsOf, parseDate, toIsoText } from './dates'
 import { textFlaw } from './formats'
 import type { FieldSpec, FieldType } from './manifest'
 
@@ -127,22 +127,80 @@ export function expectedOf(field: FieldSpec): string {
   return (field.type === 'text' && textFlaw(field, '\0')) || VALUE_TYPES[field.type].expected
 }
 
-/** Reads a value that may have been typed into a URL, where numbers and booleans are text. `undefined` if it does not fit. */
-export function readValue(field: Field, input: unknown): unknown {
-  let value = decodeValue(field, input)
-  if (isText(value)) {
-    if ((field.type === 'integer' || field.type === 'real') && NUMBER_TEXT.test(value)) value = Number(value)
-    else if (field.type === 'boolean' && /^(?:true|false)$/.test(value)) value = value === 'true'
+function readBoolean(input: unknown): unknown {
+  const text = typeof input === 'object' ? '' : String(input).trim()
+  return /^(?:true|false|1|0)$/i.test(text) ? /t|1/i.test(text) : input
+}
+
+function significantDigits(text: string): string | undefined {
+  return /[1-9](?:\d*[1-9])?/.exec(text.replace(/e.*|\./gi, ''))?.[0]
+}
+
+/** Text that a number could hold only by rounding stays text. */
+function readNumber(text: string): number | string {
+  const number = Number(text)
+  return significantDigits(text) === significantDigits(String(number)) ? number : text
+}
+
+/** Turns any spelling that has one meaning for the field into its type. Others stay as they are. */
+function castValue(field: FieldSpec, input: unknown): unknown {
+  const { type, item } = field
+  const value = decodeValue(field, input)
+  if (item && Array.isArray(value)) return value.map(member => castValue(item, member))
+  if (type === 'boolean') return readBoolean(value)
+  if (!isText(value)) return value
+  if (type === 'date') return parseDate(toIsoText(value)) ?? value
+  if (field.format === 'timestamptz' && textFlaw(field, value)) return toIsoText(value)
+
+  const text = value.trim()
+  if (!NUMBER_TEXT.test(text)) return value
+  if (type === 'integer' || type === 'real') return readNumber(text)
+  if (type === 'bigint') return decodeValue(field, text.replace(/^\+|\.0*$/g, ''))
+  return type === 'decimal' ? text : value
+}
+
+/** Whether the field is part of the primary key, or of a foreign key. */
+function identifiesRow({ key, foreignKeys }: Collection, field: Field): boolean {
+  return key.includes(field) || foreignKeys.some(({ from }) => from.includes(field))
+}
+
+/** SQLite and MySQL keep booleans in integers. In a key, `true` is a mistake and not row 1. */
+export function castFlag(collection: Collection, field: Field, input: unknown): unknown {
+  const isTinyint = field.dialect === 'mysql' && Number(field.max) < 256
+  const holdsFlags = field.type === 'integer' && (field.dialect === 'sqlite' || isTinyint)
+  const flag = holdsFlags && !identifiesRow(collection, field) ? readBoolean(input) : undefined
+  return typeof flag === 'boolean' ? Number(flag) : input
+}
+
+/** Whether `''` is a value of the field. Where it is not, it is what a cleared input gives. */
+function holdsEmptyText({ type, format, members, dialect }: Field): boolean {
+  if (type !== 'text') return ['json', 'bytes', 'custom'].includes(type)
+  // MySQL's binary strings have the format `other`.
+  return members?.includes('') ?? (!format || (format === 'other' && dialect === 'mysql'))
+}
+
+/** Reads the body of a write. What does not fit stays as it is, for validation to refuse. */
+export function readBody(collection: Collection, body: Row): Row {
+  const values = { ...body }
+  for (const [name, input] of Object.entries(body)) {
+    const field = collection.fields.get(name)
+    if (!field) continue
+    const isCleared = input === '' && !holdsEmptyText(field)
+    values[name] = isCleared ? null : castValue(field, castFlag(collection, field, input))
   }
-  else if (field.type === 'text' && Number.isFinite(value)) value = String(value)
-  else if (field.type === 'boolean' && (value === 0 || value === 1)) value = value === 1
+  return decodeRow(collection, values)
+}
+
+/** Reads a value in a condition, a cursor or a key. `undefined` if it does not fit. */
+export function readValue(field: Field, input: unknown): unknown {
+  const value = field.type === 'text' && Number.isFinite(input) ? String(input) : castValue(field, input)
   if (!VALUE_TYPES[field.type].fits(value)) return undefined
   if (field.item) {
     const members = (value as unknown[]).map(member => member === null ? null : readValue(itemOf(field), member))
     return members.includes(undefined) ? undefined : members
   }
   // SQLite keeps dates in its decimal columns, and an enum that is only text may be compared with any.
-  if (field.type === 'decimal') return field.dialect === 'sqlite' || NUMBER_TEXT.test(value as string) ? value : undefined
+  if (field.type === 'decimal') return (field.dialect === 'sqlite' && value) || NUMBER_TEXT.test(value as string) ? value : undefined
   return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string) ? undefined : value
 }
 
@@ -162,7 +220,12 @@ export function encodeRow(collection: Collection, row: Row, writeDate?: DateWrit
     const value = encoded[name]
     if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) continue
     const target = collection.relations.get(name)?.target
-    encoded[name] = target ? eachIncluded(value, child => encodeRow(target, child, writeDate)) : encodeValue(collection.fields.get(name), value, writeDate)
+    const field = collection.fields.get(name)
+    // Without its microseconds, a key would not find its row.
+    const isExact = field?.storedAs === 'microseconds' && identifiesRow(collection, field)
+    encoded[name] = target
+      ? eachIncluded(value, child => encodeRow(target, child, writeDate))
+      : encodeValue(field, value, isExact ? exactDateText : writeDate)
   }
   return encoded
 }

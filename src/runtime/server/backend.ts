@@ -19,6 +19,7 @@ import type { Ledger } from './mutations/ledger'
 import type { MutatorParts } from './mutations/server-mutator'
 import type { AnyNamedQuery } from './operations/named-queries'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
+import { Warnings } from './warnings'
 
 /** The parts of one server node, which every operation and socket shares. */
 export interface Backend {
@@ -33,6 +34,9 @@ export interface Backend {
   allowedOrigins: readonly string[]
   /** Warns of what is probably a mistake. */
   isDev: boolean
+  warnings: Warnings
+  /** Hooks get the app's own parameters in the types that it gave them, and not as text. */
+  typedParams: boolean
   visits: Visits
   /** The routes that optional features add under the API's path, by their first segment. */
   routes: Map<string, Route>
@@ -63,6 +67,7 @@ export interface BackendOptions extends DatabaseOptions {
   requireAccessRules?: boolean
   allowedOrigins?: readonly string[]
   isDev?: boolean
+  typedParams?: boolean
   /** Where changes are announced. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
 }
@@ -82,6 +87,8 @@ export function createBackend(options: BackendOptions): RootBackend {
     identity: options.identity,
     allowedOrigins: options.allowedOrigins ?? [],
     isDev: !!options.isDev,
+    warnings: new Warnings(),
+    typedParams: !!options.typedParams,
     visits: new Visits(),
     routes: new Map(),
     announcer: new Announcer(options.pubsub, clock, policy),

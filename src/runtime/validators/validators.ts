@@ -1,4 +1,5 @@
 import * as z from 'zod'
+import { ambiguityOf } from '../model/ambiguity'
 import { type Collection, type Field, itemOf } from '../model/catalog'
 import { textFlaw } from '../model/formats'
 import { expectedOf, NUMBER_TEXT } from '../model/values'
@@ -31,9 +32,17 @@ function valueValidator(field: Field, rule?: z.ZodType): z.ZodType {
 // SQLite gives DATE and DATETIME columns numeric affinity, so drizzle-kit pulls them as `numeric`.
 const DATE_OR_TIME_TEXT = /^(?:\d{4}-\d\d-\d\d|\d\d:\d\d)[\d :.+TZ-]*$/
 
+function mustBe(expected: string, field: Field, input: unknown): string {
+  const ambiguity = ambiguityOf(field, input)
+  return ambiguity ? `must be ${expected} (${ambiguity})` : `must be ${expected}`
+}
+
 function typeValidator(field: Field): z.ZodType {
   const expected = field.members ? `one of ${field.members.join(', ')}` : expectedOf(field)
-  const error = ({ input }: { input?: unknown }): string => input === undefined ? 'is required' : input === null ? 'cannot be null' : `must be ${expected}`
+  const error = ({ input }: { input?: unknown }): string => {
+    if (input === undefined) return 'is required'
+    return input === null ? 'cannot be null' : mustBe(expected, field, input)
+  }
   switch (field.type) {
     case 'text': return field.members ? z.enum(field.members, { error }) : textValidator(z.string({ error }), field)
     case 'integer': return inRange(z.int({ error }), field)
@@ -62,7 +71,8 @@ function textValidator(text: z.ZodString, field: Field): z.ZodType {
   const { maxLength } = field
   // Drivers cut text at a NUL, and replace half of a surrogate pair.
   const storable = text.refine(value => !value.includes('\0') && value.isWellFormed(), UNSTORABLE)
-  if (field.format) return storable.refine(value => !textFlaw(field, value), `must be ${expectedOf(field)}`)
+  const error = ({ input }: { input?: unknown }): string => mustBe(expectedOf(field), field, input)
+  if (field.format) return storable.refine(value => !textFlaw(field, value), { error })
   // Databases count characters, where `length` counts UTF-16 units.
   return maxLength ? storable.refine(value => value.length <= maxLength || [...value].length <= maxLength, `must be at most ${maxLength} characters long`) : storable
 }

@@ -1,7 +1,7 @@
 import { type Collection, type Field, isRecord, type Row } from '../../model/catalog'
 import { fieldError, StoreError } from '../../model/errors'
 import { DATE_UNITS } from '../../model/ordering'
-import { decodeRow, decodeValue, encodeRow, sameValue, VALUE_TYPES } from '../../model/values'
+import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../model/values'
 
 /**
  * A copy of what the app wants written. An item is often a spread row, so what a read adds to a row is left out:
@@ -18,7 +18,7 @@ export function valuesToWrite(collection: Collection, item: unknown, current?: R
   // JSON would turn these into null, which the server might accept.
   const lost = entries.filter(([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value))
   if (lost.length) throw fieldError('invalid_body', collection.name, lost.map(([field, value]) => ({ field, message: `is ${String(value)}` })))
-  return decodeRow(collection, encodeRow(collection, Object.fromEntries(entries)))
+  return readBody(collection, encodeRow(collection, Object.fromEntries(entries)))
 }
 
 /** The values that can be shown before the server has checked them: those of the right type, as they will be stored. */

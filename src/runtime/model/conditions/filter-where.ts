@@ -2,7 +2,7 @@ import { type Field, isRecord, type Row } from '../catalog'
 import { invalidQuery } from '../errors'
 import { checkLimit, DEFAULT_LIMITS } from '../limits'
 import type { DialectName, FieldType } from '../manifest'
-import { decodeValue, readValue } from '../values'
+import { readValue } from '../values'
 import { probably } from './evaluate'
 import { isFieldOperator, operandsOf } from './parse'
 import { type Condition, OPERAND_SHAPES, type ParsedCondition } from './types'
@@ -54,7 +54,8 @@ function unknown(name: string, dialect: DialectName): ParsedCondition {
 
 function typeOf(candidates: unknown[]): FieldType {
   const values = candidates.filter(value => value !== null && value !== undefined)
-  if (values.every(value => decodeValue({ type: 'date' }, value) instanceof Date)) return 'date'
+  const date: Field = { name: '', type: 'date', dialect: 'sqlite' }
+  if (values.every(value => readValue(date, value))) return 'date'
   if (values.some(value => typeof value === 'boolean')) return 'boolean'
   if (values.some(value => typeof value === 'number' || typeof value === 'bigint')) return 'decimal'
   return values.every(value => typeof value === 'string') ? 'text' : 'json'

@@ -1,7 +1,7 @@
 import { type Collection, type Field, fieldOf, isRecord, itemOf, relationOf, type Row } from '../catalog'
-import { invalidQuery } from '../errors'
+import { invalidQuery, StoreError } from '../errors'
 import { checkLimit, type Limits } from '../limits'
-import { encodeValue, expectedOf, readValue } from '../values'
+import { castFlag, encodeValue, expectedOf, readValue } from '../values'
 import { type Condition, type FieldOperator, OPERAND_SHAPES, type ParsedCondition } from './types'
 
 /** Checks a condition from outside against its collection, and decodes its values. */
@@ -38,7 +38,7 @@ export function parseCondition(collection: Collection, input: unknown, limits: L
     const operands = operandsOf(operator, node)
     checkLimit(limits, 'maxConditionValues', values += operands.length)
     const escape = node.escape === true && OPERAND_SHAPES[operator] === 'pattern'
-    return { operator, field, values: operands.map(operand => readOperand(operator, field, operand, escape, limits)), ...escape && { escape } }
+    return { operator, field, values: operands.map(operand => readOperand(collection, operator, field, operand, escape, limits)), ...escape && { escape } }
   }
   return parse(collection, input, 1)
 }
@@ -56,9 +56,16 @@ export function operandsOf(operator: FieldOperator, node: Row): unknown[] {
   return node.value
 }
 
-function readOperand(operator: FieldOperator, field: Field, operand: unknown, escape: boolean, limits: Limits): unknown {
+/** The `cause` of the error for a refused operand, from which the server explains the refusal. */
+export interface RefusedOperand {
+  field: Field
+  operand: unknown
+}
+
+function readOperand(collection: Collection, operator: FieldOperator, field: Field, operand: unknown, escape: boolean, limits: Limits): unknown {
   const refuse = (need: string): never => {
-    throw invalidQuery(`"${operator}" on "${field.name}" needs ${need}.`)
+    const cause: RefusedOperand = { field, operand }
+    throw new StoreError('invalid_query', `"${operator}" on "${field.name}" needs ${need}.`, { cause })
   }
   switch (OPERAND_SHAPES[operator]) {
     case 'pattern':
@@ -74,7 +81,7 @@ function readOperand(operator: FieldOperator, field: Field, operand: unknown, es
     default:
       if (operand === undefined) refuse('a value, and got undefined')
       if (typeof operand === 'string' && operand.includes('\0')) refuse('text without a NUL character')
-      return operand === null ? null : readValue(field, operand) ?? refuse(field.type === 'integer' ? 'a number' : expectedOf(field))
+      return operand === null ? null : readValue(field, castFlag(collection, field, operand)) ?? refuse(field.type === 'integer' ? 'a number' : expectedOf(field))
   }
 }
 

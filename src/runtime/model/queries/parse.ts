@@ -47,9 +47,20 @@ export function parseCount(name: string, input: unknown): number | undefined {
   return count as number
 }
 
-function parseOrder(collection: Collection, input: unknown): OrderTerm[] {
+/** Respells `-id`, `id DESC`, `id:desc` and lists with commas as terms such as `id.desc`. */
+export function spellOrder(collection: Collection, input: unknown): unknown[] {
+  if (typeof input !== 'string' || collection.fields.has(input.replace(/\.(?:asc|desc)$/, ''))) {
+    return [input]
+  }
+  const parts = input.split(',').map(part => part.trim())
+  if (parts[0] !== input) return parts.flatMap(part => spellOrder(collection, part))
+  if (input.startsWith('-')) return [`${input.slice(1)}.desc`]
+  return [input.replace(/[.: ] ?(asc|desc)$/i, (_, direction) => `.${direction.toLowerCase()}`)]
+}
+
+export function parseOrder(collection: Collection, input: unknown): OrderTerm[] {
   const terms = new Map<Field, OrderTerm>()
-  for (const term of isGiven(input) ? [input].flat() : []) {
+  for (const term of [input ?? []].flat().flatMap(term => spellOrder(collection, term))) {
     if (typeof term !== 'string') throw invalidQuery('"orderBy" must be a list such as ["createdAt.desc"].')
     const [, name = term, direction] = /^(.*)\.(asc|desc)$/.exec(term) ?? []
     if (!collection.fields.has(name) && collection.fields.has(term.split('.')[0]!)) throw invalidQuery(`"${term}" in "orderBy" must end in .asc or .desc.`)

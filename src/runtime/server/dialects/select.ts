@@ -5,7 +5,7 @@ import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, filterSql, junction, narrowing, type Scope, type SqlContext } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
 import type { Packer } from './dialect'
-import { render, selectFrom } from './expressions'
+import { type Expression, render, selectFrom, unaliased } from './expressions'
 import { type Output, Projection } from './projection'
 import { reuse } from './reuse'
 import { idOf } from './shape'
@@ -33,10 +33,14 @@ function outline(db: unknown, context: SqlContext, { query, scope, fields, withC
   const { collection } = query
   const { tables, dialect } = context
   const extras = Object.entries(scope?.extras ?? {}).map(([name, expression]) => ({ name, expression }))
+  const sortedBy = (field: Field): Expression => {
+    const extra = collection.fields.has(field.name) ? undefined : scope?.extras[field.name]
+    return extra ? unaliased(extra) : tables.column(collection, field)
+  }
   const make = (): ReturnType<typeof outline> => {
     const cursor = withCursor ? cursorOutputs(context, query) : []
     const projection = new Projection(dialect, [...fields.map(field => ({ name: field.name, field, expression: tables.column(collection, field) })), ...extras, ...cursor])
-    const order = sql.join(query.order.map(({ field, descending }) => sql`${tables.column(collection, field)} ${sql.raw(descending ? 'desc' : 'asc')}`), sql`, `)
+    const order = sql.join(query.order.map(({ field, descending }) => sql`${sortedBy(field)} ${sql.raw(descending ? 'desc' : 'asc')}`), sql`, `)
     if (extras.length || !tables.isTable(collection)) return { projection, cursor, order }
     const orderText = render(db, order)
     return { projection, cursor, order: sql.raw(orderText), orderText, packed: dialect.pack?.(db, tables.of(collection), projection) }

@@ -8,13 +8,12 @@ import type { Backend } from '../backend'
 import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
-import { getRow, listRows } from '../operations/read'
-import { writeRow } from '../operations/write'
+import type { CollectionRequests } from './collection-requests'
 import { parseJson, parseOptions, parseSearch } from './input'
 import { unwrap } from './superjson'
 
 /** Runs the operations one after another, each on its own: a failure stops and undoes no other. */
-export async function runBatch(backend: Backend, caller: Caller, body: unknown): Promise<{ results: BatchResult[] }> {
+export async function runBatch(backend: Backend, caller: Caller, requests: CollectionRequests, body: unknown): Promise<{ results: BatchResult[] }> {
   const batch = unwrap(body)
   if (!isRecord(batch) || !Array.isArray(batch.operations)) throw new StoreError('invalid_request', 'A batch is an object with a list in "operations".')
   checkLimit(backend.limits, 'maxBatchSize', batch.operations.length)
@@ -24,7 +23,7 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
     try {
       if (!isRecord(operation)) throw new StoreError('invalid_request', 'An operation is an object with a "type" and a "collection".')
       const collection = collectionOf(backend.catalog, operation.collection)
-      const outcome = await run(backend, caller, collection, operation)
+      const outcome = await run(requests, collection, operation)
       results.push({ ok: true, result: encodeResult(caller, collection, outcome), version: outcome.version, next: outcome.next, hidden: outcome.isHidden })
     }
     catch (error) {
@@ -35,16 +34,16 @@ export async function runBatch(backend: Backend, caller: Caller, body: unknown):
   return { results }
 }
 
-async function run(backend: Backend, caller: Caller, collection: Collection, { type, key, item, searchQuery }: Row): Promise<Outcome> {
+async function run(requests: CollectionRequests, collection: Collection, { type, key, item, searchQuery }: Row): Promise<Outcome> {
   const options = parseSearchQuery(searchQuery)
   switch (type) {
-    case 'fetchMany': return listRows(backend, caller, collection, options)
+    case 'fetchMany': return requests.list(collection, options)
     case 'create':
     case 'update':
-    case 'delete': return writeRow(backend, caller, { type, collection, key, item, options })
+    case 'delete': return requests.write({ type, collection, key, item, options })
     case 'fetchFirst': {
-      if (key !== undefined && key !== null) return getRow(backend, caller, collection, key, options)
-      const { result, version } = await listRows(backend, caller, collection, { ...options, limit: 1 })
+      if (key !== undefined && key !== null) return requests.get(collection, key, options)
+      const { result, version } = await requests.list(collection, { ...options, limit: 1 })
       return { result: Array.isArray(result) ? result[0] : result, version }
     }
     default: throw new StoreError('invalid_request', 'The "type" of an operation is fetchFirst, fetchMany, create, update or delete.')

@@ -58,8 +58,15 @@ function textOf(bytes: Uint8Array): string {
   }
 }
 
-const ALWAYS_JSON = ['where', 'include', 'with', 'columns', 'startAt', 'aggregate', 'superjson']
+const ALWAYS_JSON = ['where', 'startAt', 'aggregate', 'superjson']
+const JSON_OR_NAMES = ['include', 'with', 'columns']
+const JSON_OR_CURSOR = ['after', 'before']
 const LISTS = ['orderBy', 'keys']
+
+function holdsJson(name: string, text: string): boolean {
+  if (JSON_OR_NAMES.includes(name)) return /^\s*(?:[{["]|null$)/.test(text)
+  return ALWAYS_JSON.includes(name) || (JSON_OR_CURSOR.includes(name) && text.startsWith('{'))
+}
 
 /** The options in a query string. Parameters that are not options stay text, for hooks to read. */
 export function parseSearch(search: string): Row {
@@ -69,7 +76,7 @@ export function parseSearch(search: string): Row {
     const texts = params.getAll(name)
     const read = (text: string, isJson: boolean): unknown => isJson ? parseJson(text, `The parameter "${name}"`) : text
     if (LISTS.includes(name)) return [name, texts.flatMap(text => read(text, text.startsWith('[')))]
-    const isJson = ALWAYS_JSON.includes(name) || ((name === 'after' || name === 'before') && texts[0]!.startsWith('{'))
+    const isJson = texts.some(text => holdsJson(name, text))
     if (isJson && texts.length > 1) throw invalidQuery(`The parameter "${name}" is given more than once.`)
     return [name, texts.length > 1 ? texts : read(texts[0]!, isJson)]
   }))

@@ -9,9 +9,8 @@ import type { Backend } from '../backend'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
-import { getRow, listRows } from '../operations/read'
-import { writeRow } from '../operations/write'
 import { encodeResult, runBatch } from './batch'
+import { CollectionRequests } from './collection-requests'
 import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { answerNamed } from './named'
@@ -73,7 +72,12 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
     headers.allow = Object.keys(handlers).join(', ')
     throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
   }
-  if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, await readBody()) })
+  const requests = new CollectionRequests(backend, caller, headers)
+  if (search && [BATCH_PATH, MUTATIONS_PATH, QUERIES_PATH].includes(name)) {
+    const names = [...new URLSearchParams(search).keys()]
+    requests.ignore(name, name === QUERIES_PATH ? names.filter(each => each !== 'args') : names)
+  }
+  if (name === BATCH_PATH && !keyPath) return byMethod({ POST: async () => runBatch(backend, caller, requests, await readBody()) })
   if (name === MUTATIONS_PATH && !keyPath) return byMethod({ POST: async () => runMutations(backend, caller, await readBody()) })
   if (name === MANIFEST_PATH && !keyPath) return byMethod({ GET: async () => describeApi(backend, caller) })
   if (name === USER_PATH && !keyPath) return byMethod({ GET: async () => ({ user: shareUser(backend.identity, caller.user) }) })
@@ -87,13 +91,13 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
   const key = keyPath ? keyFromPath(collection, keyPath) : undefined
   const outcome = await byMethod<Outcome>(key === undefined
     ? {
-        GET: () => listRows(backend, caller, collection, options),
-        POST: async () => writeRow(backend, caller, { type: 'create', collection, item: await readRow(), options }),
+        GET: () => requests.list(collection, options),
+        POST: async () => requests.write({ type: 'create', collection, item: await readRow(), options }),
       }
     : {
-        GET: () => getRow(backend, caller, collection, key, options),
-        PATCH: async () => writeRow(backend, caller, { type: 'update', collection, key, item: await readRow(), options }),
-        DELETE: () => writeRow(backend, caller, { type: 'delete', collection, key, options }),
+        GET: () => requests.get(collection, key, options),
+        PATCH: async () => requests.write({ type: 'update', collection, key, item: await readRow(), options }),
+        DELETE: () => requests.write({ type: 'delete', collection, key, options }),
       })
   headers[VERSION_HEADER] = outcome.version
   if (outcome.isHidden) headers[HIDDEN_HEADER] = 'true'

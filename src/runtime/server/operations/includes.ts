@@ -24,7 +24,8 @@ const PARENTS_PER_STATEMENT = 1000
 export function fieldsToSelect({ collection, columns, includes, order }: Query, { hidden }: Scope, joinedBy: Field[] = []): Field[] {
   const fields = columns ? new Set([...columns, ...joinedBy, ...includes.flatMap(({ relation }) => relation.from)]) : collection.fields.values()
   const readable = [...fields].filter(field => !hidden.includes(field))
-  return readable.length ? readable : [order[0]!.field]
+  if (readable.length) return readable
+  return order.map(term => term.field).filter(field => collection.fields.has(field.name)).slice(0, 1)
 }
 
 /**

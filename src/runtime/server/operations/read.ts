@@ -2,8 +2,7 @@ import type { Collection, Row } from '../../model/catalog'
 import { parseKey } from '../../model/keys'
 import { checkLimit } from '../../model/limits'
 import { encodeTally, parseAggregate } from '../../model/queries/aggregate'
-import { parseQuery } from '../../model/queries/parse'
-import { encodeSearch, type Query } from '../../model/queries/query'
+import { encodeSearch, type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'
 import type { Backend } from '../backend'
@@ -11,28 +10,57 @@ import { dateWriter } from '../date-writers'
 import { fieldsToSelect, loadIncludes } from './includes'
 import { Operation, type Outcome } from './operation'
 import { reachOf } from './reach'
+import { extraInOrder, parseReadQuery } from './read-query'
 
 /** One page of a list, or with the option `aggregate`, its tallies. */
 export async function listRows(backend: Backend, caller: Caller, collection: Collection, options: Row): Promise<Outcome> {
   const operation = new Operation(backend, caller, collection, { ...options })
   await operation.before('index.get')
-  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  return readList(operation, options)
+}
+
+/** The part of a list that follows its `before` hooks. The next page repeats `options`. */
+export async function readList(operation: Operation, options: Row): Promise<Outcome> {
+  const { backend } = operation
+  const query = parseReadQuery(operation)
   if (options.aggregate !== undefined) return backend.metrics.time('reads', () => aggregateRows(operation, query))
   const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () => read(operation, query))
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
   if (!hasMore) return { result, version }
 
   const { maxLimit } = backend.limits
-  // Rows without a key can tie, so no cursor tells them apart.
-  const place = collection.key.length ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
-  return { result, version, next: encodeSearch({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
+  const place = hasCursor(query) ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
+  return { result, version, next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
+}
+
+/** Rows without a key can tie, so no cursor tells them apart. An extra has no known type. */
+function hasCursor(query: Query): boolean {
+  return query.collection.key.length > 0 && extraInOrder(query) === undefined
+}
+
+/** A parameter that came several times is repeated, so that hooks get a list on each page. */
+function searchOf(options: Row): string {
+  const search = new URLSearchParams(encodeSearch(options))
+  for (const [name, value] of Object.entries(options)) {
+    if (QUERY_OPTIONS.includes(name) || !Array.isArray(value) || value.length < 2) continue
+    if (value.some(member => typeof member !== 'string')) continue
+    search.delete(name)
+    for (const member of value) search.append(name, member)
+  }
+  return `?${search}`
 }
 
 export async function getRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, options: Row): Promise<Outcome> {
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, { ...options }, key)
   await operation.before('item.get')
-  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  return readItem(operation, key)
+}
+
+/** The part of a read by key that follows its `before` hooks. */
+export async function readItem(operation: Operation, key: Row): Promise<Outcome> {
+  const { backend } = operation
+  const query = parseReadQuery(operation)
   const { rows: [row], version } = await backend.metrics.time('reads', () => read(operation, { ...query, keys: [key], limit: 1, offset: 0 }))
   if (!row) throw operation.notFound(version)
   return { result: await operation.after('item.get', row), version }
@@ -59,7 +87,7 @@ async function read(operation: Operation, query: Query): Promise<{ rows: Row[], 
   const version = clock()
   const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit
   const take = mayOverflow ? limits.maxLimit + 1 : query.limit!
-  const { rows, cursor } = await database.select({ query, scope, fields: fieldsToSelect(query, scope), take, withCursor: mayOverflow && query.collection.key.length > 0 }, reach.scopes)
+  const { rows, cursor } = await database.select({ query, scope, fields: fieldsToSelect(query, scope), take, withCursor: mayOverflow && hasCursor(query) }, reach.scopes)
   const hasMore = rows.length > limits.maxLimit
   rows.splice(limits.maxLimit)
   checkLimit(limits, 'maxRows', rows.length)

@@ -3,7 +3,7 @@ import { StoreError } from '../../model/errors'
 import { hasKey, keyOf, parseKey } from '../../model/keys'
 import type { WriteType } from '../../model/mutations'
 import { rankOf } from '../../model/ordering'
-import { decodeRow } from '../../model/values'
+import { readBody } from '../../model/values'
 import type { Caller } from '../access/caller'
 import { intersect, isRestricted } from '../access/permit'
 import { letsThrough } from '../access/sight'
@@ -23,6 +23,8 @@ export interface Write {
   /** What its author took some fields to be. Comparing them is atomic with the write only in a serializable transaction. */
   base?: unknown
   options?: Row
+  /** Runs the `before` hooks, for a caller that has something to check around them. */
+  runBefore?: (operation: Operation) => Promise<void>
 }
 
 /** A write that has been through its `before` hooks. */
@@ -44,7 +46,7 @@ export interface Applied extends Change {
   conflicts?: string[]
 }
 
-const STEPS: Record<WriteType, Step> = { create: 'index.post', update: 'item.patch', delete: 'item.delete' }
+export const STEPS: Record<WriteType, Step> = { create: 'index.post', update: 'item.patch', delete: 'item.delete' }
 
 /** One write by itself, from its hooks to its announcement. */
 export function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
@@ -61,20 +63,20 @@ export function rowId(collection: Collection, row: Row): string {
   return `${collection.name}/${keyOf(collection, row)}`
 }
 
-export async function prepareWrite(backend: Backend, caller: Caller, { type, collection, key: keyInput, item, base, options = {} }: Write): Promise<Prepared> {
+export async function prepareWrite(backend: Backend, caller: Caller, { type, collection, key: keyInput, item, base, options = {}, runBefore }: Write): Promise<Prepared> {
   const key = type === 'create' ? undefined : parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
   if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
   const given = type === 'delete' ? {} : decodeBody(collection, item)
   if (type !== 'delete') operation.payload.body = { ...given }
-  await operation.before(STEPS[type])
+  await (runBefore ? runBefore(operation) : operation.before(STEPS[type]))
   return { type, operation, key, given, body: type === 'delete' ? {} : decodeBody(collection, operation.payload.body), base: base === undefined ? undefined : decodeBody(collection, base) }
 }
 
 /** Decoding leaves decoded values as they are, so a hook may put either form in the body. */
 function decodeBody(collection: Collection, body: unknown): Row {
   if (!isRecord(body)) throw new StoreError('invalid_body', `The body must be a JSON object with fields of "${collection.name}".`)
-  return decodeRow(collection, body)
+  return readBody(collection, body)
 }
 
 /** Validates, checks the rules, and runs the SQL. */
@@ -86,7 +88,7 @@ export async function applyWrite({ type, operation, key, given, body, base }: Pr
   }
   const { values, allowed, checks } = await authorize(operation, type, type === 'update' ? validateUpdate(validators, collection, key, body) : {}, given, key)
   const current = async (): Promise<Row> => await findInScope(operation, key) ?? Promise.reject(operation.notFound())
-  const conflicts = base && conflictsOf(operation, base, values, await current())
+  const conflicts = base && conflictsOf(operation, base, values, readBody(collection, await current()))
   const patch = conflicts ? Object.fromEntries(Object.entries(values).filter(([name]) => !conflicts.includes(name))) : values
   if (type === 'update' ? !Object.keys(patch).length : conflicts) {
     const record = await current()

@@ -1,0 +1,58 @@
+import { isRecord, type Row } from '../../model/catalog'
+
+/** Records which members of `query` the hooks of a request read, change or remove. */
+export class ParameterReads {
+  readonly #used = new Set<PropertyKey>()
+  /** Names that were read only by a walk over all members, as a spread makes one. */
+  readonly #copied = new Set<PropertyKey>()
+
+  has(name: string): boolean {
+    return this.#used.has(name) || this.#copied.has(name)
+  }
+
+  /** Watches a payload's `query`, and any that a hook puts in its place. */
+  watch(payload: { query: Row }): void {
+    let query = payload.query
+    let watched = this.#proxy(query)
+    const replace = (replacement: Row): void => {
+      if (replacement === watched) return
+      // `query = { ...query, limit: 5 }` passes the other members on, and makes no use of them.
+      for (const [name, value] of Object.entries(query)) {
+        if (isRecord(replacement) && replacement[name] === value) this.#copied.delete(name)
+        else this.#used.add(name)
+      }
+      query = replacement
+      watched = this.#proxy(query)
+    }
+    Object.defineProperty(payload, 'query', { enumerable: true, get: () => watched, set: replace })
+  }
+
+  #proxy(query: Row): Row {
+    // A walk asks for each member's descriptor just before its value.
+    let described: PropertyKey | undefined
+    return new Proxy(query, {
+      getOwnPropertyDescriptor: (target, name) => {
+        described = name
+        return Reflect.getOwnPropertyDescriptor(target, name)
+      },
+      get: (target, name) => {
+        const names = name === described ? this.#copied : this.#used
+        names.add(name)
+        described = undefined
+        return Reflect.get(target, name)
+      },
+      has: (target, name) => {
+        this.#used.add(name)
+        return Reflect.has(target, name)
+      },
+      set: (target, name, value) => {
+        this.#used.add(name)
+        return Reflect.set(target, name, value)
+      },
+      deleteProperty: (target, name) => {
+        this.#used.add(name)
+        return Reflect.deleteProperty(target, name)
+      },
+    })
+  }
+}
