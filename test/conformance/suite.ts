@@ -5,6 +5,7 @@ import * as mysql from '../fixtures/blog-mysql'
 import * as postgresql from '../fixtures/blog-postgresql'
 import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installBlog } from '../support/database'
+import { describeKeys } from './keys'
 import { describeManyToMany } from './many-to-many'
 import { describeOperations } from './operations'
 import { describeQueries } from './queries'
@@ -50,6 +51,7 @@ export function describeDriver(open, { runs = 12, seed }) {
   const { connection, blog } = useBlog(open)
   describe('operations', () => describeOperations(blog))
   describe('values', () => describeValues(connection))
+  describe('keys', () => describeKeys(connection))
   describe('queries', () => describeQueries(blog, { runs, seed }))
   describe('a text that is spelled otherwise', () => describeSpellings(blog))
   describe('a statement that is repeated', () => describeRepetition(connection, { runs, seed }))

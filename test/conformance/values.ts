@@ -118,6 +118,20 @@ export function describeValues(connection) {
     expect((await server.get('things', { orderBy: 'json.asc' })).status).toBe(400)
   })
 
+  it('are sorted by what a hook computes, in pages', async () => {
+    const { server, store, things } = await start({ maxLimit: 2 })
+    await store.things.createMany([3, 1, 4, 1, 5].map(integer => ({ integer })))
+    server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.extras({ score: sql`${things.integer} * ${-1}`.as('score') })))
+    let path = '/api/rstore/things?orderBy=-score&columns=integer'
+    const found = []
+    for (let page = 0; page < 3; page++) {
+      const response = await server.fetch(path)
+      found.push(...(await response.json()).map(row => row.integer))
+      path = response.headers.get('link')?.match(/<(.*)>/)[1]
+    }
+    expect([found, path]).toEqual([[1, 1, 3, 4, 5], undefined])
+  })
+
   it('are tested by the array operators alike on both sides', async () => {
     const { store } = await start()
     const rows = await store.things.createMany(items())
@@ -139,6 +153,28 @@ export function describeValues(connection) {
     expect((await server.delete('owners/9007199254740993::north')).body).toEqual({ id: '9007199254740993', region: 'north' })
     expect(await selectAll(owners, 'id')).toEqual([OWNERS[1]])
     expect(await Promise.all([store.things.sum('owner'), store.things.max('owner')])).toEqual([OWNERS[1].id, OWNERS[1].id])
+  })
+
+  it('are read from the text that people type, in a body and as a filter', async () => {
+    const { server, store } = await start()
+    const { dialect } = connection()
+    const typed = {
+      integer: [' +42 ', 42],
+      real: ['-2.5', -2.5],
+      decimal: [' 19.25', '19.25'],
+      boolean: ['TRUE', true],
+      [dialect === 'sqlite' ? 'milliseconds' : 'timestamp']: ['Wed, 04 Mar 2026 10:00:00 GMT', new Date('2026-03-04T10:00:00Z')],
+      ...dialect === 'mysql' && { tinyint: [true, 1] },
+      ...dialect === 'postgresql' && { bigint: ['+9007199254740993 ', 2n ** 53n + 1n], grid: [[['1', 2]], [[1, 2]]] },
+    }
+    const column = position => Object.fromEntries(Object.entries(typed).map(([name, pair]) => [name, pair[position]]))
+    const { body: { id } } = await server.post('things', column(0))
+    expect(await stored()).toMatchObject([column(1)])
+    const { grid: _, ...filters } = column(0)
+    expect(ids((await server.get('things', filters)).body)).toEqual([id])
+
+    await store.things.update(Object.fromEntries(Object.keys(typed).map(name => [name, ''])), { key: id })
+    expect(await stored()).toMatchObject([Object.fromEntries(Object.keys(typed).map(name => [name, null]))])
   })
 
   it('that a column cannot take are refused with a 422 that names it', async () => {

@@ -1,5 +1,5 @@
 import * as fc from 'fast-check'
-import { afterEach, describe, expect, it, vi } from 'vitest'
+import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest'
 import * as z from 'zod'
 import { memoryStorage } from '../../src/runtime/offline'
 import { log } from '../../src/runtime/server/log'
@@ -10,6 +10,9 @@ import { createDevice } from '../support/device'
 import { propertyOptions } from '../support/property'
 import { API, startServer } from '../support/server'
 import { damaged } from './damage'
+
+// Most random parameters are reported as ignored.
+beforeEach(() => void muted('warn'))
 
 const where = { operator: 'and', conditions: [{ operator: 'between', field: 'score', value1: 1, value2: 9 }, { operator: 'not', condition: { operator: 'like', field: 'body', value: 'a%' } }, { operator: 'exists', relation: 'team', condition: { operator: 'inArray', field: 'id', value: [1] } }] }
 const id = 'a'.repeat(32)

@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest'
+import { consola } from 'consola'
+import { expect, it, onTestFinished } from 'vitest'
 import { type ModuleOptions, parseSettings, type StoreConfig } from '../../src/generator/options'
 
 it('has the documented defaults, with realtime and batching off', () => {
@@ -16,6 +17,16 @@ it('takes true for all defaults, and false for off', () => {
   expect(parseSettings({ ws: true }, { store: { batching: true } })).toMatchObject({ ws: { apiPath: '/api/rstore-realtime/ws' }, batching: {} })
   const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
   expect([ws, batching]).toEqual([undefined, undefined])
+})
+
+it('warns of options under rstore that have no effect', () => {
+  const messages = []
+  const { reporters } = consola.options
+  consola.setReporters([{ log: ({ args }) => void messages.push(args[0]) }])
+  onTestFinished(() => void consola.setReporters(reporters))
+  parseSettings({}, { store: { gcTime: 1 } })
+  parseSettings({}, { collectionsDirs: [], store: { gcTime: 1, gctime: 2 } } as StoreConfig)
+  expect(messages).toEqual([expect.stringContaining('rstore.collectionsDirs, rstore.store.gctime.')])
 })
 
 it('drops the slash at the end of a path', () => {

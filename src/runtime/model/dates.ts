@@ -35,21 +35,19 @@ export function parseDate(text: string): Date | undefined {
   return date
 }
 
-const MONTHS = 'janfebmaraprmayjunjulaugsepoctnovdec'
 /** "Wed, 04 Mar 2026" of RFC 2822, and "Wed Mar 04 2026" of `Date#toString`. */
-const WORDED_DAY = /^(?:[a-z]{3},? )?(?:(\d\d?) ([a-z]{3})|([a-z]{3}) (\d\d?)) (\d{4})/i
-/** A zone in any usual spelling, and the name that `Date#toString` puts after it. */
-const ZONE = / ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\d\d)?)(?: \(.{0,99}\))?$/i
+const WORDED_DAY = /^(?:\w{3},? )?(?:(\d\d?) (\w{3})|(\w{3}) (\d\d?)) \d{4}/
+/** A time, its zone in any usual spelling, and the name that `Date#toString` puts after that. */
+const ZONED_TIME = /[ t](\d\d:[\d:.]+) ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\d\d)?)(?: \(.*)?$/is
 
 /** Respells an instant as ISO 8601, for `parseDate` to check. It never makes up a zone. */
 export function toIsoText(text: string): string {
-  const numbered = text.trim().replace(WORDED_DAY, (_, day, month, monthFirst, daySecond, year) => {
-    const monthNumber = MONTHS.indexOf((month ?? monthFirst).toLowerCase()) / 3 + 1
-    return `${year}-${String(monthNumber).padStart(2, '0')}-${(day ?? daySecond).padStart(2, '0')}`
-  })
-  // A day alone ends in what looks like an offset.
-  if (!numbered.includes(':')) return numbered
-  return numbered
-    .replace(ZONE, (_, hours, minutes = '00') => hours ? `${hours}:${minutes}` : 'Z')
-    .replace(/[ t]/, 'T')
+  return text.trim()
+    .replace(WORDED_DAY, (worded, day, month, monthFirst, daySecond) => {
+      const date = new Date(`${worded} UTC`)
+      // Date reads 30 Feb as 2 Mar, and skips a word that is no month.
+      const dayAndMonth = new RegExp(`${day ?? daySecond} ${month ?? monthFirst}`, 'i')
+      return dayAndMonth.test(date.toUTCString()) ? date.toJSON().slice(0, 10) : worded
+    })
+    .replace(ZONED_TIME, (_, time, hours = '+00', minutes = '00') => `T${time}${hours}:${minutes}`)
 }

@@ -32,7 +32,7 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
   bigint: {
     expected: 'a whole number, as text if it is large',
     fits: value => typeof value === 'bigint',
-    decode: value => Number.isSafeInteger(value) || (isText(value) && /^-?\d{1,1000}$/.test(value)) ? BigInt(value as string) : value,
+    decode: value => Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value)) ? BigInt(value as string) : value,
   },
   decimal: {
     expected: 'a decimal number',
@@ -155,8 +155,7 @@ function castValue(field: FieldSpec, input: unknown): unknown {
   const text = value.trim()
   if (!NUMBER_TEXT.test(text)) return value
   if (type === 'integer' || type === 'real') return readNumber(text)
-  if (type === 'bigint') return decodeValue(field, text.replace(/^\+|\.0*$/g, ''))
-  return type === 'decimal' ? text : value
+  return type === 'bigint' || type === 'decimal' ? decodeValue(field, text) : value
 }
 
 /** Whether the field is part of the primary key, or of a foreign key. */

@@ -55,4 +55,4 @@ export const samples = {
   custom: [{ at: new Date(7) }],
 }
 
-export const refused = { integer: [2 ** 53, '5'], choice: ['middle'], bytes: ['not base64!'], owner: ['99999999999999999999', 1.5] }
+export const refused = { integer: [2 ** 53, '5x', '9007199254740993'], choice: ['middle'], bytes: ['not base64!'], owner: ['99999999999999999999', 1.5] }

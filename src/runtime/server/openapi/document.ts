@@ -59,7 +59,7 @@ export function describeOpenApi(backend: Backend, caller: Caller, base: string):
     const [isKeyed, mayRead] = [collection.key.length > 0, may(permit, 'read')]
     const path = `/${encodeURIComponent(collection.name)}`
     paths[path] = {
-      ...mayRead && { get: operation(`${name}.list`, name, 'Lists rows. A long list goes on at the URL in its Link header', { type: 'array', items: row }, { parameters: LIST_OPTIONS }) },
+      ...mayRead && { get: operation(`${name}.list`, name, 'Lists rows. A parameter with a field\'s name is an equality filter. A long list goes on at the URL in its Link header', { type: 'array', items: row }, { parameters: LIST_OPTIONS }) },
       ...isKeyed && may(permit, 'create') && { post: operation(`${name}.create`, name, 'Creates a row', row, { body: body(writable, writable.filter(field => !field.nullable && !field.hasDefault)) }) },
     }
     if (!isKeyed || !mayRead) continue
