@@ -4,7 +4,7 @@ import { NUMBER_TEXT } from './values'
 type Causes = [pattern: RegExp, cause: string][]
 
 const DAY_CAUSES: Causes = [
-  [/^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/, 'the order of day and month is ambiguous, so put the year first'],
+  [/^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/, 'the order of day and month is ambiguous; put the year first'],
   [/^-?\d{9,}(?:\.\d+)?$/, 'an epoch number could be in seconds or in milliseconds'],
 ]
 

@@ -43,6 +43,7 @@ const ZONED_TIME = /[ t](\d\d:[\d:.]+) ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\
 /** Respells an instant as ISO 8601, for `parseDate` to check. It never makes up a zone. */
 export function toIsoText(text: string): string {
   return text.trim()
+    .replaceAll('/', '-')
     .replace(WORDED_DAY, (worded, day, month, monthFirst, daySecond) => {
       const date = new Date(`${worded} UTC`)
       // Date reads 30 Feb as 2 Mar, and skips a word that is no month.

@@ -192,7 +192,8 @@ export function readBody(collection: Collection, body: Row): Row {
 
 /** Reads a value in a condition, a cursor or a key. `undefined` if it does not fit. */
 export function readValue(field: Field, input: unknown): unknown {
-  const value = field.type === 'text' && Number.isFinite(input) ? String(input) : castValue(field, input)
+  const isNumberForText = field.type === 'text' && Number.isFinite(input)
+  const value = isNumberForText ? String(input) : castValue(field, input)
   if (!VALUE_TYPES[field.type].fits(value)) return undefined
   if (field.item) {
     const members = (value as unknown[]).map(member => member === null ? null : readValue(itemOf(field), member))

@@ -65,7 +65,8 @@ export interface RefusedOperand {
 function readOperand(collection: Collection, operator: FieldOperator, field: Field, operand: unknown, escape: boolean, limits: Limits): unknown {
   const refuse = (need: string): never => {
     const cause: RefusedOperand = { field, operand }
-    throw new StoreError('invalid_query', `"${operator}" on "${field.name}" needs ${need}.`, { cause })
+    const message = `"${operator}" on "${field.name}" needs ${need}.`
+    throw new StoreError('invalid_query', message, { cause })
   }
   switch (OPERAND_SHAPES[operator]) {
     case 'pattern':

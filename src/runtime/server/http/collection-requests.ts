@@ -66,7 +66,8 @@ export class CollectionRequests {
   async #read(collection: Collection, options: Row, key: Row | undefined): Promise<Outcome> {
     const { backend, caller } = this
     const step = key ? 'item.get' : 'index.get'
-    const parameters = new Parameters(backend, collection, options, key ? QUERY_OPTIONS : LIST_OPTIONS)
+    const optionNames = key ? QUERY_OPTIONS : LIST_OPTIONS
+    const parameters = new Parameters(backend, collection, options, optionNames)
     const prepare: Prepare = async (filters) => {
       const operation = new Operation(backend, caller, collection, parameters.query(filters), key)
       if (parameters.others.length) parameters.reads.watch(operation.payload)

@@ -37,7 +37,8 @@ export function adviceFor(collection: Collection, name: string): string | undefi
 
   const option = LIST_OPTIONS.find(matchesStem)
   if (option === name) return 'That option does not apply to this operation, so leave it out'
-  if (option) return stem === name ? `Use "${option}"` : `Give "${option}" as one parameter, in JSON`
+  if (option && stem === name) return `Use "${option}"`
+  if (option) return `Give "${option}" as one parameter, in JSON`
   return SYNONYMS.find(([names]) => names.some(matchesStem))?.[1]
 }
 

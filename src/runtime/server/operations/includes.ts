@@ -25,7 +25,9 @@ export function fieldsToSelect({ collection, columns, includes, order }: Query, 
   const fields = columns ? new Set([...columns, ...joinedBy, ...includes.flatMap(({ relation }) => relation.from)]) : collection.fields.values()
   const readable = [...fields].filter(field => !hidden.includes(field))
   if (readable.length) return readable
-  return order.map(term => term.field).filter(field => collection.fields.has(field.name)).slice(0, 1)
+  // A term of the order may be an extra, which is no column.
+  const sorted = order.map(term => term.field).filter(field => collection.fields.has(field.name))
+  return sorted.slice(0, 1)
 }
 
 /**

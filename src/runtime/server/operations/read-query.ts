@@ -26,15 +26,17 @@ function parseWithExtras({ backend, collection, payload, scope }: Operation): Qu
   if (!extraNames.length) return parseQuery(collection, payload.query, backend.limits)
 
   const { dialect } = backend.manifest
-  const extras = extraNames.map((name): [string, Field] => [name, { name, type: 'custom', dialect }])
-  const fields = new Map([...extras, ...collection.fields])
+  const asField = (name: string): [string, Field] => [name, { name, type: 'custom', dialect }]
+  const fields = new Map([...extraNames.map(asField), ...collection.fields])
   const asked = parseOrder({ ...collection, fields }, payload.query.orderBy)
   const extra = asked.find(({ field }) => !collection.fields.has(field.name))?.field.name
   if (extra === undefined) return parseQuery(collection, payload.query, backend.limits)
 
   const cursor = ['after', 'before', 'startAt'].find(name => payload.query[name])
   if (cursor) {
-    throw invalidQuery(`"${cursor}" cannot page an order by "${extra}", which a hook computes. Use "offset".`)
+    throw invalidQuery(
+      `"${cursor}" cannot page an order by "${extra}", which a hook computes. Use "offset".`,
+    )
   }
   // Hooks may be watching which parameters are read, and a copy would read them all.
   const unordered = Object.create(payload.query, { orderBy: { value: undefined } })
