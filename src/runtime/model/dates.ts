@@ -34,3 +34,21 @@ export function parseDate(text: string): Date | undefined {
   if (finer) setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
   return date
 }
+
+/** "Wed, 04 Mar 2026" of RFC 2822, and "Wed Mar 04 2026" of `Date#toString`. */
+const WORDED_DAY = /^(?:\w{3},? )?(?:(\d\d?) (\w{3})|(\w{3}) (\d\d?)) \d{4}/
+/** A time, its zone in any usual spelling, and the name that `Date#toString` puts after that. */
+const ZONED_TIME = /[ t](\d\d:[\d:.]+) ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\d\d)?)(?: \(.*)?$/is
+
+/** Respells an instant as ISO 8601, for `parseDate` to check. It never makes up a zone. */
+export function toIsoText(text: string): string {
+  return text.trim()
+    .replaceAll('/', '-')
+    .replace(WORDED_DAY, (worded, day, month, monthFirst, daySecond) => {
+      const date = new Date(`${worded} UTC`)
+      // Date reads 30 Feb as 2 Mar, and skips a word that is no month.
+      const dayAndMonth = new RegExp(`${day ?? daySecond} ${month ?? monthFirst}`, 'i')
+      return dayAndMonth.test(date.toUTCString()) ? date.toJSON().slice(0, 10) : worded
+    })
+    .replace(ZONED_TIME, (_, time, hours = '+00', minutes = '00') => `T${time}${hours}:${minutes}`)
+}

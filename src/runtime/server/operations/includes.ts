@@ -24,7 +24,10 @@ const PARENTS_PER_STATEMENT = 1000
 export function fieldsToSelect({ collection, columns, includes, order }: Query, { hidden }: Scope, joinedBy: Field[] = []): Field[] {
   const fields = columns ? new Set([...columns, ...joinedBy, ...includes.flatMap(({ relation }) => relation.from)]) : collection.fields.values()
   const readable = [...fields].filter(field => !hidden.includes(field))
-  return readable.length ? readable : [order[0]!.field]
+  if (readable.length) return readable
+  // A term of the order may be an extra, which is no column.
+  const sorted = order.map(term => term.field).filter(field => collection.fields.has(field.name))
+  return sorted.slice(0, 1)
 }
 
 /**
