@@ -82,10 +82,7 @@ export class Engine {
   constructor(private readonly options: EngineOptions) {
     const { manifest, url, fetch, batching, freeze = false, isServer = false, isHydrating } = options
     const limits = { ...DEFAULT_LIMITS, ...options.limits }
-    const presenter = new Presenter({
-      update: async (collection, key, item, options) => this.write(collection, { type: 'update', key, item }, options),
-      delete: async (collection, key, options) => this.write(collection, { type: 'delete', key }, options),
-    }, freeze)
+    const presenter = new Presenter(freeze)
     this.isServer = isServer
     this.catalog = createCatalog(manifest)
     this.queryLimits = { ...limits, maxKeys: Infinity }

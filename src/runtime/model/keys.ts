@@ -43,7 +43,11 @@ export function parseKey(collection: Collection, input: unknown): Row {
   else if (isRecord(input)) parts = key.map(field => input[field.name])
   else if (key.length > 1 && typeof input === 'string') parts = input.split(SEPARATOR).map(unescapePart)
 
-  const values = key.map((field, position) => readValue(field, parts[position]))
+  const values = key.map((field, position) => {
+    // A column may take `true` for 1, but as a key that is a mistake which would name row 1.
+    const isMistake = typeof parts[position] === 'boolean' && field.type !== 'boolean'
+    return isMistake ? undefined : readValue(field, parts[position])
+  })
   if (parts.length !== key.length || values.some(value => value === undefined || value === null)) {
     throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
   }

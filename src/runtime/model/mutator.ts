@@ -1,8 +1,10 @@
 import type { AppSchema, SharedUser } from './app-schema'
 import type { Validator } from './arguments'
+import { checkWriteOptions, optionsOfFirst } from './call-options'
 import { type Catalog, type Collection, isRecord, type Row } from './catalog'
-import { StoreError } from './errors'
+import { invalidQuery, StoreError } from './errors'
 import type { MutationMessage, WriteType } from './mutations'
+import { toQueryOptions } from './queries/key-option'
 import type { Transaction } from './transaction-types'
 
 /** What a mutator gets. All of it is the same on each run, on the client and on the server. */
@@ -51,18 +53,34 @@ export function openTransaction(catalog: Catalog, backend: TransactionBackend): 
     return turn as Promise<T>
   }
   const methodsOf = (collection: Collection): object => ({
-    findMany: (options: Row = {}) => inTurn(() => backend.read(collection, options)),
-    findFirst: (...args: [unknown?]) => inTurn(async () => {
-      const options = isRecord(args[0]) ? args[0] : args.length ? { key: args[0] } : {}
-      const { key, ...rest } = options
-      if ('key' in options && (key ?? null) === null) return null
-      return (await backend.read(collection, { ...rest, ...'key' in options && { keys: [key] }, limit: 1 }))[0] ?? null
+    findMany: (options: Row = {}) => inTurn(() => {
+      return backend.read(collection, toQueryOptions('many', options))
     }),
-    create: (item: Row) => inTurn(() => backend.write('create', collection, undefined, item)),
-    update: (item: Row, options?: { key?: unknown }) => inTurn(() => backend.write('update', collection, options?.key ?? item, item)),
-    delete: (key: unknown) => inTurn(() => backend.write('delete', collection, key)),
+    findFirst: (...args: [unknown?]) => inTurn(async () => {
+      const given = optionsOfFirst(args)
+      const options = toQueryOptions('first', given)
+      if ('key' in given && (given.key ?? null) === null) return null
+      return (await backend.read(collection, options))[0] ?? null
+    }),
+    create: (item: Row, options?: unknown) => inTurn(() => {
+      refuseOptions('create', options)
+      return backend.write('create', collection, undefined, item)
+    }),
+    update: (item: Row, options?: { key?: unknown }) => inTurn(() => {
+      checkWriteOptions(options, ['key'])
+      return backend.write('update', collection, options?.key ?? item, item)
+    }),
+    delete: (key: unknown, options?: unknown) => inTurn(() => {
+      refuseOptions('delete', options)
+      return backend.write('delete', collection, key)
+    }),
   })
   return { tx: new Proxy({}, { get: (_, name: string) => catalog.has(name) ? methodsOf(catalog.get(name)!) : undefined }), settled: () => last }
+}
+
+function refuseOptions(method: string, options: unknown): void {
+  const [name] = isRecord(options) ? Object.keys(options) : []
+  if (name) throw invalidQuery(`"${name}" is not an option. In a transaction, ${method} takes none.`)
 }
 
 /** The time and the ids of one run of a mutator. */

@@ -4,7 +4,9 @@ type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type OrderTerm<TField extends string> = TField | `${TField}.${'asc' | 'desc'}`
 
 /** Fields to sort by, such as `'createdAt.desc'`. The key breaks ties. */
-export type OrderBy<TSchema, TName> = OrderTerm<FieldName<TSchema, TName>> | readonly OrderTerm<FieldName<TSchema, TName>>[]
+export type OrderBy<TSchema, TName, TExtra extends string = never>
+  = | OrderTerm<FieldName<TSchema, TName> | TExtra>
+    | readonly OrderTerm<FieldName<TSchema, TName> | TExtra>[]
 
 /** The fields marked `true`, or else all but those marked `false`. */
 export type Columns<TSchema, TName> = { [TField in FieldName<TSchema, TName>]?: boolean }
@@ -41,9 +43,9 @@ type KnownIncludeOptions<TSchema, TName, TOptions> = TOptions extends object
   : unknown
 
 /** The options that the server reads, but for includes. */
-export interface ServerOptions<TSchema, TName, TColumns> {
+export interface ServerOptions<TSchema, TName, TColumns, TExtra extends string = never> {
   where?: Where<TSchema, TName>
-  orderBy?: OrderBy<TSchema, TName>
+  orderBy?: OrderBy<TSchema, TName, TExtra>
   limit?: number
   offset?: number
   /** Only rows after this one in the order. It needs the fields of the order and the key. */

@@ -1,20 +1,28 @@
-import { computed, type EffectScope, effectScope, getCurrentInstance, getCurrentScope, onScopeDispose, onServerPrefetch, type Ref, shallowRef, toValue, triggerRef, watch } from 'vue'
+import { computed, type EffectScope, effectScope, getCurrentInstance, getCurrentScope, isRef, type MaybeRefOrGetter, onScopeDispose, onServerPrefetch, type Ref, shallowRef, toValue, triggerRef, watch } from 'vue'
 import { subscribe } from '../client/api'
 import type { Engine } from '../client/engine'
-import type { Watch } from '../client/queries/observer'
-import { type Build, buildRequest } from '../client/queries/request'
+import { emptyPage, type Watch } from '../client/queries/observer'
+import { type Build, buildRequest, type Request } from '../client/queries/request'
+import type { Page } from '../client/types/query'
+import { addUnsupported } from '../client/unsupported'
 import type { Collection, Row } from '../model/catalog'
 import { copyValue } from '../model/values'
-import type { QueryState } from './types'
+import type { QueryState, Subscription } from './types'
 
 /** Runs the app's callback, and again whenever a ref that it reads changes. */
 function useInput<TInput>(build: () => TInput): Ref<TInput> {
   return computed(() => {
     const input = build()
     // It is parsed later, so reactive objects within it have to be read here.
-    JSON.stringify(input, (_, value) => typeof value === 'bigint' ? 0 : value)
+    JSON.stringify(input, (_, value) => typeof value === 'bigint' || isRef(value) ? 0 : value)
     return input
   })
+}
+
+/** The request names the collection too, so that a query follows a change of either. */
+function useRequest(collection: MaybeRefOrGetter<Collection>, build: Build): Ref<Required<Pick<Request, 'collection'>> & Request> {
+  const request = useInput(() => buildRequest(build))
+  return computed(() => ({ ...request.value, collection: toValue(collection) }))
 }
 
 /** A setup goes on after an `await` even if its component has been unmounted meanwhile, and nothing would end what it opens then. */
@@ -26,8 +34,12 @@ function openScope(): EffectScope {
 
 type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
 
-export function useQuery(engine: Engine, collection: Collection, build: Build, isLive: boolean): Opened {
-  return useWatch(onChange => engine.observe(collection, isLive, onChange), useInput(() => buildRequest(build)), request => ({ ...request, options: { ...request.options, enabled: false } }))
+export function useQuery(engine: Engine, collection: MaybeRefOrGetter<Collection>, build: Build, isLive: boolean): Opened {
+  return useWatch<Request>(
+    onChange => engine.observe(toValue(collection), isLive, onChange),
+    useRequest(collection, build),
+    request => ({ ...request, options: { ...request.options, enabled: false } }),
+  )
 }
 
 /** `args` may be a ref or a getter. */
@@ -57,6 +69,16 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
   else if (disable) source.set(disable(input.value))
   else source.close()
 
+  /** A page that follows the query. It exists before its rows do, and after its read has failed. */
+  const follow = (find: () => Page | undefined, index: number): Page => {
+    const absent = (): Page => emptyPage(index, state.error.value)
+    const page = addUnsupported('page', {} as Page)
+    for (const name of Object.keys(emptyPage(index, null)) as (keyof Page)[]) {
+      Object.defineProperty(page, name, { enumerable: true, get: () => (find() ?? absent())[name] })
+    }
+    return page
+  }
+
   const state: QueryState<unknown, Row> = {
     data: computed(() => observer.value.data),
     loading: computed(() => observer.value.loading),
@@ -64,26 +86,33 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
     error: computed(() => observer.value.error),
     pages: computed(() => observer.value.pages),
     hasMore: computed(() => observer.value.hasMore),
-    refresh: () => current().refresh().then(() => state),
-    fetchMore: options => current().fetchMore(options),
+    mainPage: follow(() => state.pages.value.find(page => page?.main), 0),
+    meta: shallowRef({}),
+    refresh: () => Object.assign(current().refresh().then(() => state), state),
+    fetchMore(options) {
+      const index = (options?.pageIndex ?? current().pages.length) as number
+      const result = { page: follow(() => state.pages.value[index], index) }
+      return Object.assign(current().fetchMore(options).then(() => result), result)
+    },
     stop: () => scope.stop(),
   }
   if (getCurrentInstance()) onServerPrefetch(() => current().ready())
   return Object.assign(source.ready().then(() => state), state)
 }
 
-export function useSubscription(engine: Engine, collection: Collection, build: Build): { unsubscribe: () => void } {
+export function useSubscription(engine: Engine, collection: MaybeRefOrGetter<Collection>, build: Build): Subscription {
   const scope = openScope()
-  if (!scope.active) return { unsubscribe: () => {} }
+  const subscription = { unsubscribe: async () => scope.stop(), meta: shallowRef({}) }
+  if (!scope.active) return subscription
   scope.run(() => {
-    const request = useInput(() => buildRequest(build))
-    let stop = subscribe(engine, collection, request.value)
+    const request = useRequest(collection, build)
+    let stop = subscribe(engine, request.value.collection, request.value)
     watch(request, () => {
       const stopOld = stop
-      stop = subscribe(engine, collection, request.value)
+      stop = subscribe(engine, request.value.collection, request.value)
       stopOld()
     })
     onScopeDispose(() => stop())
   })
-  return { unsubscribe: () => scope.stop() }
+  return subscription
 }

@@ -1,10 +1,13 @@
-import { markRaw, type ShallowRef, shallowRef, triggerRef } from 'vue'
+import { isRef, markRaw, type MaybeRefOrGetter, type ShallowRef, shallowRef, toValue, triggerRef } from 'vue'
 import { createStoreApi } from '../client/api'
 import type { Engine } from '../client/engine'
 import type { Build } from '../client/queries/request'
+import { type Collection, collectionOf } from '../model/catalog'
 import { createForm, type FormOptions, type LoadValidators, updateForm } from './form'
 import { useNamedQuery, useQuery, useSubscription } from './query'
 import type { VueStore } from './types'
+
+type Methods = Record<string, (...args: unknown[]) => unknown>
 
 /** The store over an engine, with Vue's reactivity. */
 export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadValidators): VueStore<TSchema> {
@@ -14,11 +17,26 @@ export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadVali
     return peeked.get(source)!.value
   }
   engine.listeners.add(source => peeked.has(source) && triggerRef(peeked.get(source)!))
-  return markRaw(createStoreApi(engine, collection => ({
+  const queryMethods = (collection: MaybeRefOrGetter<Collection>): object => ({
     query: (build: Build) => useQuery(engine, collection, build, false),
     liveQuery: (build: Build) => useQuery(engine, collection, build, true),
     subscribe: (build: Build) => useSubscription(engine, collection, build),
+  })
+  const store = createStoreApi(engine, collection => ({
+    ...queryMethods(collection),
     createForm: (options: FormOptions = {}) => createForm({ engine, collection, loadValidators }, options),
     updateForm: (key: unknown, options: FormOptions = {}) => updateForm({ engine, collection, loadValidators }, key, options),
-  }), useNamedQuery)) as VueStore<TSchema>
+  }), useNamedQuery) as { $collection: (name: unknown) => object }
+
+  const byName = store.$collection as (name: unknown) => Methods
+  store.$collection = (name) => {
+    if (!isRef(name) && typeof name !== 'function') return byName(name)
+    // Queries follow the name. Any other method acts on the collection that it names at the call.
+    const current = (): Collection => collectionOf(engine.catalog, toValue(name))
+    const forwarded = Object.keys(byName(current())).map((method) => {
+      return [method, (...args: unknown[]) => byName(current())[method]?.(...args)]
+    })
+    return { ...Object.fromEntries(forwarded), ...queryMethods(current) }
+  }
+  return markRaw(store) as VueStore<TSchema>
 }

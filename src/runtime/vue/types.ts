@@ -1,8 +1,8 @@
 import type { MaybeRefOrGetter, Ref } from 'vue'
-import type { CollectionApi, QueryBuilder, QueryRequest } from '../client/types/collection'
+import type { CollectionApi, QueryBuilder, QueryRequest, SubscriptionBuilder } from '../client/types/collection'
 import type { DataOf, InputOf, StoreMembers } from '../client/types/members'
 import type { FindOptions, ResultRow } from '../client/types/options'
-import type { QueryActions, QueryStatus } from '../client/types/query'
+import type { Page, QueryActions, QueryStatus } from '../client/types/query'
 import type { AppQueries } from '../model/app-schema'
 import type { AnyKey, FieldsOf, InsertOf } from '../model/schema-types'
 import type { Form, FormOptions } from './form-types'
@@ -10,7 +10,29 @@ import type { Form, FormOptions } from './form-types'
 type Refs<TValues> = { [TName in keyof TValues]: Readonly<Ref<TValues[TName]>> }
 
 /** A reactive query. */
-export interface QueryState<TData, TOptions = object> extends Refs<QueryStatus<TData>>, QueryActions<TData, TOptions, QueryState<TData, TOptions>> {}
+export interface QueryState<TData, TOptions = object> extends Refs<QueryStatus<TData>>, QueryActions<TData, TOptions, QueryState<TData, TOptions>> {
+  /** The page that the query's own options name. */
+  mainPage: Page<TData>
+  /** From rstore, where plugins fill it. It starts empty. */
+  meta: Ref<Record<string, unknown>>
+  refresh: () => Awaitable<QueryState<TData, TOptions>>
+  /** Adds the next page to `data`, or the one that the options name. `page` is there at once. */
+  fetchMore: (options?: TOptions) => Awaitable<{ page: Page<TData> }>
+}
+
+export interface Subscription extends Pick<QueryState<unknown>, 'meta'> {
+  /** Ends it at once. */
+  unsubscribe: () => Promise<void>
+}
+
+declare module '../client/types/collection' {
+  interface RowMembers<TSchema, TName> {
+    /** In a Vue store, the collection's `updateForm` for this row. */
+    readonly $updateForm: (
+      options?: Parameters<VueCollection<TSchema, TName>['updateForm']>[1],
+    ) => ReturnType<VueCollection<TSchema, TName>['updateForm']>
+  }
+}
 
 type Query<TSchema, TName> = <TData>(build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<TData>) =>
   QueryState<TData, FindOptions<TSchema, TName>> & Promise<QueryState<TData, FindOptions<TSchema, TName>>>
@@ -22,7 +44,7 @@ export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TN
   /** A `query` that also follows what others write. */
   liveQuery: Query<TSchema, TName>
   /** Keeps the cache current for a query, without reading it. It ends with the component. */
-  subscribe: (build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<unknown>) => { unsubscribe: () => void }
+  subscribe: (build: (q: SubscriptionBuilder<TSchema, TName>) => QueryRequest<unknown>) => Subscription
   /** A form that creates a row. */
   createForm: (options?: FormOptions<InsertOf<TSchema, TName>>) => Form<Partial<InsertOf<TSchema, TName>>, ResultRow<TSchema, TName>>
   /** A form that edits a row, and takes in other people's changes to the fields that have not been touched. */
@@ -35,6 +57,6 @@ type Awaitable<TState> = TState & Promise<TState>
 export type VueStore<TSchema> = { readonly [TName in keyof TSchema]: VueCollection<TSchema, TName> } & StoreMembers<TSchema> & {
   /** A live query for each file in `server/queries`. Its arguments may be a ref or a getter. */
   $query: { readonly [TName in keyof AppQueries]: (args: MaybeRefOrGetter<InputOf<AppQueries[TName]>>) => Awaitable<QueryState<DataOf<TSchema, AppQueries[TName]>>> }
-  /** A collection by its name. */
-  $collection: <TName extends keyof TSchema>(name: TName) => VueCollection<TSchema, TName>
+  /** A collection by its name. Given a ref or a getter, it follows the name. */
+  $collection: <TName extends keyof TSchema>(name: MaybeRefOrGetter<TName>) => VueCollection<TSchema, TName>
 }

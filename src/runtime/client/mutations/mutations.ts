@@ -1,4 +1,4 @@
-import { type Collection, joinValues, pick, type Row } from '../../model/catalog'
+import { type Collection, joinValues, omit, pick, type Row } from '../../model/catalog'
 import type { StoreError } from '../../model/errors'
 import { hasKey, keyOf } from '../../model/keys'
 import type { MutationMessage, MutationOutcome } from '../../model/mutations'
@@ -42,14 +42,17 @@ export class Mutations {
   }
 
   /** Accepts all of the writes, each as a mutation of its own, or throws and accepts none. */
-  enqueue(collection: Collection, stated: Write[], { optimistic, isBatched }: { optimistic: boolean, isBatched: boolean }): Promise<Row>[] {
+  enqueue(collection: Collection, stated: Write[], { optimistic, isBatched }: { optimistic: boolean | object, isBatched: boolean }): Promise<Row>[] {
     const table = this.cache.table(collection)
     const drafting = { placeholders: this.placeholders, time: Date.now(), rowAt: (_: Collection, key: Row) => table.entries.get(key)?.row }
     const writes = stated.map(write => this.filter(draftWrite(collection, write, drafting), write))
     return this.cache.batch(() => writes.map(async (write) => {
+      if (typeof optimistic === 'object') {
+        write.shown = { ...write.shown, ...omit({ ...optimistic }, collection.key) }
+      }
       const draft = (): Row => write.entry?.row ? this.presenter.whole(collection, write.entry) : this.presenter.dress(collection, { ...write.before, ...write.shown, ...write.key }, write.key)
       if (write.isVoid) return this.presenter.whole(collection, table.entryOf(write.key))
-      const mutation = Object.assign(this.open(), { isOptimistic: optimistic, route: write.base ? undefined : isBatched ? 'batched' : 'alone' })
+      const mutation = Object.assign(this.open(), { isOptimistic: !!optimistic, route: write.base ? undefined : isBatched ? 'batched' : 'alone' })
       this.complete(mutation, [write])
       this.send(mutation)
       return (await mutation.promise)?.rows[0] ?? draft()
@@ -158,7 +161,7 @@ export class Mutations {
     const found = [...collection.fields.values()]
       .filter(({ name }) => unknown.every(row => row[name] !== undefined))
       .map(field => ({ field, ranks: new Set(unknown.map(row => rankOf(field, row[field.name]))) }))
-    const twins = creates.filter(({ write: { values, shown } }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, shown[field.name]))))
+    const twins = creates.filter(({ write: { values } }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, values[field.name]))))
     return twins.length ? Promise.all(twins.map(({ flight }) => flight)) : undefined
   }
 

@@ -2,6 +2,7 @@ import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
+import { addUnsupported } from '../unsupported'
 import { reuse } from './presenter'
 import { arrange, dataOf, parseRequest, type Reading, type Request } from './request'
 import type { View } from './view'
@@ -63,7 +64,12 @@ export class Observer implements Watch<Request> {
         const rows = arrange(reading, size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size))
         const index = reading.pageIndex + page
         const isLast = page === pageCount - 1
-        pages[index] = { index, data: dataOf(this.#request!, rows), loading: isLast && view.isLoading, error: (isLast && view.readError) || null }
+        pages[index] = addUnsupported('page', {
+          ...emptyPage(index, (isLast && view.readError) || null),
+          main: run === this.#runs[0] && page === 0,
+          data: dataOf(this.#request!, rows),
+          loading: isLast && view.isLoading,
+        })
       }
     }
     return pages
@@ -160,7 +166,7 @@ export class Observer implements Watch<Request> {
       await this.#load(run)
     }
     this.onChange()
-    return { page: this.pages[pageIndex] ?? { index: pageIndex, data: [], loading: false, error: null } }
+    return { page: this.pages[pageIndex] ?? emptyPage(pageIndex, null) }
   }
 
   close(): void {
@@ -173,7 +179,7 @@ export class Observer implements Watch<Request> {
   #giveUp(run: Run, index: number): { page: Page } {
     run.pageCount--
     this.onChange()
-    return { page: { index, data: [], loading: false, error: run.view.readError! } }
+    return { page: emptyPage(index, run.view.readError!) }
   }
 
   #lastRun(): Run | undefined {
@@ -181,7 +187,8 @@ export class Observer implements Watch<Request> {
   }
 
   #open(request: Request): Run | undefined {
-    const reading = parseRequest(this.collection, request, this.limits, this.views.context.mutations.placeholders)
+    const collection = this.#request?.collection ?? this.collection
+    const reading = parseRequest(collection, request, this.limits, this.views.context.mutations.placeholders)
     if (!reading) return undefined
     const kind = reading.policy === 'cache-only' ? 'local' : reading.policy === 'no-cache' ? 'uncached' : 'cached'
     const view = this.views.acquire(kind, reading.source, this.isLive)
@@ -204,6 +211,10 @@ export class Observer implements Watch<Request> {
       this.views.release(run.view, this.isLive)
     }
   }
+}
+
+export function emptyPage(index: number, error: StoreError | null): Page {
+  return { index, id: String(index), main: false, data: [], loading: false, error }
 }
 
 /** Another user of the view may have grown it further. */

@@ -16,7 +16,7 @@ export function preload(engine: Engine, collection: Collection, options: Row = {
     clearTimeout(timer)
     observer.close()
   }
-  observer.set('key' in options ? requestBuilder.first(options) : requestBuilder.many(options))
+  observer.set(requestBuilder(options))
   const loaded = observer.ready().then(() => observer.readError && Promise.reject(observer.readError))
   // A preload is often not awaited, and the query that follows it will report the failure.
   loaded.catch(() => {})

@@ -1,16 +1,51 @@
 import { type Collection, isRecord, pick, type Row } from '../../model/catalog'
 import { hasKey, keyOf } from '../../model/keys'
 import type { Entry } from '../cache/entry'
+import { addUnsupported } from '../unsupported'
 
-/** How a row's own methods reach the store. */
+/** The methods of a collection that its rows' own methods call. */
 export interface RowActions {
-  update: (collection: Collection, key: Row, patch: Row, options?: object) => Promise<Row>
-  delete: (collection: Collection, key: Row, options?: object) => Promise<Row>
+  getKey: (item: Row) => unknown
+  update: (patch: Row, options: object) => unknown
+  delete: (key: Row, options?: object) => unknown
+  /** Only a Vue store has forms. */
+  updateForm: (key: Row, options?: object) => unknown
 }
+
+/** What a row's members need to know. The row may show fewer fields than its key has. */
+interface Origin {
+  collection: Collection
+  key: Row
+  actions: RowActions
+}
+
+const MEMBERS: Record<string, (origin: Origin, row: Row) => unknown> = {
+  $collection: ({ collection }) => collection.name,
+  $getKey: ({ actions, key }) => () => actions.getKey(key),
+  $raw: (_, row) => () => ({ ...row }),
+  $update: ({ actions, key }) => (patch: Row, options?: object) => {
+    return actions.update(patch, { ...options, key })
+  },
+  $delete: ({ actions, key }) => (options?: object) => actions.delete(key, options),
+  $updateForm: ({ actions, key }) => (options?: object) => actions.updateForm({ key }, options),
+}
+
+/** All rows of all stores share these getters, so they take no memory in a row. */
+const GETTERS = Object.entries(MEMBERS).map(([name, read]) => ({
+  name,
+  descriptor: {
+    get(this: Row & { $origin: () => Origin }) {
+      return read(this.$origin(), this)
+    },
+  },
+}))
 
 /** Makes the rows that the app sees: plain objects with a few members that are not enumerable. */
 export class Presenter {
-  constructor(private readonly actions: RowActions, private readonly freeze: boolean) {}
+  /** Set by the store that the app calls. */
+  actionsOf!: (collection: Collection) => RowActions
+
+  constructor(private readonly freeze: boolean) {}
 
   /** An entry's whole row. It is the same object until the row, or its being optimistic, changes. */
   whole(collection: Collection, entry: Entry): Row {
@@ -35,9 +70,15 @@ export class Presenter {
     // One by one, which is twice as fast as all at once.
     Object.defineProperty(shown, '$key', { value: entry?.identity ?? (hasKey(collection, row) ? keyOf(collection, row) : undefined) })
     Object.defineProperty(shown, '$isOptimistic', { value: !!entry?.pending })
-    Object.defineProperty(shown, '$update', { value: (patch: Row, options?: object) => this.actions.update(collection, pick(row, collection.key), patch, options) })
-    Object.defineProperty(shown, '$delete', { value: (options?: object) => this.actions.delete(collection, pick(row, collection.key), options) })
-    return this.freeze ? Object.freeze(shown) : shown
+    // A function, since a reactive proxy of the row may not wrap a read-only object.
+    Object.defineProperty(shown, '$origin', { value: this.#originOf.bind(this, collection, row) })
+    for (const { name, descriptor } of GETTERS) Object.defineProperty(shown, name, descriptor)
+    // Each member takes time to add, so those that only throw are for development, like freezing.
+    return this.freeze ? Object.freeze(addUnsupported('row', shown)) : shown
+  }
+
+  #originOf(collection: Collection, row: Row): Origin {
+    return { collection, key: pick(row, collection.key), actions: this.actionsOf(collection) }
   }
 }
 

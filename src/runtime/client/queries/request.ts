@@ -1,3 +1,4 @@
+import { checkOptions, checkValue, optionsOfFirst } from '../../model/call-options'
 import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { invalidQuery } from '../../model/errors'
 import { parseKey } from '../../model/keys'
@@ -5,12 +6,17 @@ import type { Limits } from '../../model/limits'
 import { type AggregateFunction, parseAggregate } from '../../model/queries/aggregate'
 import { parseCount, parseQuery } from '../../model/queries/parse'
 import { QUERY_OPTIONS } from '../../model/queries/query'
-import { encodeUntyped } from '../../model/values'
+import { encodeUntyped, tag } from '../../model/values'
 import type { Placeholders } from '../mutations/placeholders'
 import type { Source } from './view'
 
 const FETCH_POLICIES = ['cache-first', 'cache-and-fetch', 'fetch-only', 'cache-only', 'no-cache'] as const
-const CLIENT_OPTIONS = ['key', 'enabled', 'fetchPolicy', 'filter', 'sort', 'batch', 'params', 'pageIndex', 'pageSize', 'aggregate', 'groupBy', 'meta']
+const OPTIONS = [
+  'key', ...QUERY_OPTIONS, 'enabled', 'fetchPolicy', 'filter', 'sort', 'batch', 'params',
+  'pageIndex', 'pageSize',
+  // These are rstore's. They change nothing here, where reads are shared and rows collected anyway.
+  'dedupe', 'experimentalGarbageCollection', 'meta',
+]
 
 /** When a query asks the server, and whether its rows enter the cache. */
 export type FetchPolicy = typeof FETCH_POLICIES[number]
@@ -19,23 +25,31 @@ export type FetchPolicy = typeof FETCH_POLICIES[number]
 export interface Request {
   kind: 'first' | 'many' | 'aggregate'
   options: Row
+  aggregate?: { fn: AggregateFunction, field?: string }
   sealed?: Source['sealed']
+  /** For a query whose collection may change. */
+  collection?: Collection
 }
 
 function aggregateOf(fn: AggregateFunction): (field?: string, options?: Row) => Request {
-  return (field, options = {}) => ({ kind: 'aggregate', options: { ...options, aggregate: { fn, field, groupBy: options.groupBy } } })
+  return (field, options = {}) => ({ kind: 'aggregate', options, aggregate: { fn, field } })
 }
 
-export const requestBuilder = {
+/** rstore's `q(keyOrOptions)`: one row if there is a key, and otherwise a list. */
+function oneOrMany(given: unknown = {}): Request {
+  const options = optionsOfFirst([given])
+  return { kind: 'key' in options ? 'first' : 'many', options }
+}
+
+export const requestBuilder = Object.assign(oneOrMany, {
   many: (options: Row = {}): Request => ({ kind: 'many', options }),
-  /** `first()` is the first row, but `first(undefined)` is a key that is not known yet. */
-  first: (...args: [keyOrOptions?: unknown]): Request => ({ kind: 'first', options: isRecord(args[0]) ? args[0] : args.length ? { key: args[0] } : {} }),
+  first: (...args: [unknown?]): Request => ({ kind: 'first', options: optionsOfFirst(args) }),
   count: (options?: Row): Request => aggregateOf('count')(undefined, options),
   sum: aggregateOf('sum'),
   avg: aggregateOf('avg'),
   min: aggregateOf('min'),
   max: aggregateOf('max'),
-}
+})
 
 /** The app's callback for a query. */
 export type Build = (q: typeof requestBuilder) => Request
@@ -56,21 +70,29 @@ export interface Reading {
 }
 
 /** `undefined` for a request that asks for nothing: one that is not enabled, or whose key is not known yet. */
-export function parseRequest(collection: Collection, { kind, options, sealed }: Request, limits: Limits, placeholders: Placeholders): Reading | undefined {
+export function parseRequest(collection: Collection, request: Request, limits: Limits, placeholders: Placeholders): Reading | undefined {
+  const { kind, options, sealed } = request
+  checkRequest(collection, request)
   const { key, enabled, fetchPolicy = 'cache-first', filter, sort, batch } = options
   const byKey = kind === 'first' && 'key' in options
   if (enabled === false || (byKey && (key === undefined || key === null))) return undefined
   if (!FETCH_POLICIES.includes(fetchPolicy as FetchPolicy)) throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
   if ([filter, sort].some(local => local !== undefined && typeof local !== 'function')) throw invalidQuery('"filter" and "sort" are functions. For the server, use "where" and "orderBy".')
 
-  // Other names are let through, since apps that come from rstore pass some that mean nothing here.
-  const stray = Object.keys(options).find(name => collection.fields.has(name) && !CLIENT_OPTIONS.includes(name) && !QUERY_OPTIONS.includes(name))
-  if (stray) throw invalidQuery(`"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`)
-
   const params = Object.entries(isRecord(options.params) ? options.params : {}).filter(([, value]) => value !== undefined)
   const merged: Row = { ...Object.fromEntries(params) }
   for (const name of QUERY_OPTIONS) merged[name] = options[name] ?? merged[name]
   if (key !== undefined && key !== null) merged.keys = [parseKey(collection, key)]
+
+  const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
+  const typed = own.filter(([, value]) => typeof value !== 'string')
+
+  const asksServerForRows = kind !== 'aggregate' && fetchPolicy !== 'cache-only'
+  const hasCursor = merged.after || merged.before || merged.startAt
+  if (asksServerForRows && !hasCursor && !canOrder(collection, merged.orderBy, limits)) {
+    own.push(['orderBy', merged.orderBy])
+    merged.orderBy = undefined
+  }
 
   const query = placeholders.resolveQuery(parseQuery(collection, merged, limits))
   const pageIndex = parseCount('pageIndex', options.pageIndex) ?? 0
@@ -80,16 +102,44 @@ export function parseRequest(collection: Collection, { kind, options, sealed }: 
   // A local function may pick any of the rows.
   if (kind === 'first' && (byKey || (!filter && !sort))) query.limit = 1
 
-  const aggregate = kind === 'aggregate' ? parseAggregate(collection, options.aggregate, query) : undefined
+  const aggregate = request.aggregate
+    && parseAggregate(collection, { ...request.aggregate, groupBy: options.groupBy }, query)
   if (aggregate && fetchPolicy === 'cache-only') throw invalidQuery(`Only the server can answer "${aggregate.fn}". To work on the cached rows, use peekMany.`)
 
-  const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
   return {
-    source: { query, aggregate, sealed, byKey: byKey || undefined, params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined, batch: batch as boolean | undefined },
+    source: {
+      query,
+      aggregate,
+      sealed,
+      byKey: byKey || undefined,
+      params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined,
+      typedParams: typed.length ? tag(Object.fromEntries(typed)) : undefined,
+      batch: batch as boolean | undefined,
+    },
     policy: fetchPolicy as FetchPolicy,
     pageIndex,
     filter: filter as Reading['filter'],
     sort: sort as Reading['sort'],
+  }
+}
+
+function checkRequest({ fields }: Collection, { options, aggregate }: Request): void {
+  const known = aggregate ? [...OPTIONS, 'groupBy'] : OPTIONS
+  const stray = Object.keys(Object(options)).find(name => fields.has(name) && !known.includes(name))
+  if (stray) throw invalidQuery(`"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`)
+  checkOptions(options, known)
+  for (const name in options) {
+    if (!['filter', 'sort', 'meta'].includes(name)) checkValue(name, options[name])
+  }
+}
+
+/** An order that the client cannot read may name an extra of a hook, so the server judges it. */
+function canOrder(collection: Collection, orderBy: unknown, limits: Limits): boolean {
+  try {
+    return !orderBy || !!parseQuery(collection, { orderBy }, limits)
+  }
+  catch {
+    return false
   }
 }
 

@@ -15,8 +15,10 @@ export interface Source {
   byKey?: boolean
   /** It is for these tallies of the rows, not the rows. */
   aggregate?: Aggregate
-  /** The app's own parameters, for its hooks. */
+  /** The app's own parameters, for its hooks, and an `orderBy` that only the server can read. */
   params?: Row
+  /** The own parameters that are not text, tagged. Views are stored by an id that lacks them. */
+  typedParams?: unknown
   /** `false` keeps its reads out of batches. */
   batch?: boolean
   /** Its rows come only through this named query, and all at once. */

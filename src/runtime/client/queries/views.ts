@@ -44,9 +44,11 @@ export class Views {
   /** The caller is to `release` it. */
   acquire(kind: ViewKind, source: Source, isLive: boolean): View {
     const { query, byKey, params, aggregate, sealed } = source
-    if (aggregate || !hasKeys(query)) kind = 'uncached'
+    if (aggregate || params?.orderBy || !hasKeys(query)) kind = 'uncached'
     const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params, aggregate: aggregate && encodeAggregate(aggregate), named: sealed?.call }] satisfies Description)
     const view = this.#views.get(id) ?? this.#create(id, kind, source)
+    // A view that came with the page was made from its id alone.
+    view.source.typedParams = source.typedParams
     this.#idle.delete(view)
     view.retain(isLive)
     return view

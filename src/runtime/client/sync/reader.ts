@@ -16,6 +16,16 @@ interface Rows {
   version?: string
 }
 
+function searchOf({ query, params, typedParams }: Source, overrides?: Row): string {
+  return encodeSearch({ ...encodeQuery(query), ...params, _typed: typedParams, ...overrides })
+}
+
+/** Where a query goes on after these rows. An order that only the server knows has no cursor. */
+function placeAfter({ query, params }: Source, rows: Row[]): Partial<Query> {
+  if (params?.orderBy) return { offset: query.offset + rows.length }
+  return { after: rows.at(-1), isInclusive: false, offset: 0 }
+}
+
 /** Reads the whole answer to a query, in as many requests as the server's limits call for. */
 export class Reader {
   constructor(private readonly remote: Remote, private readonly limits: Limits, private readonly mutations: Mutations) {}
@@ -27,17 +37,19 @@ export class Reader {
     return { rows, stamp: stampAnswer(started, version) }
   }
 
-  async readTallies({ query, params, aggregate }: Source): Promise<{ rows: Row[], stamp: Stamp }> {
+  async readTallies(source: Source): Promise<{ rows: Row[], stamp: Stamp }> {
+    const { query, aggregate } = source
     const started = stampNow()
     const { collection } = query
-    const { result, version } = await this.remote.send({ type: 'fetchMany', collection, search: encodeSearch({ ...params, ...encodeQuery(query), aggregate: encodeAggregate(aggregate!) }) })
+    const { result, version } = await this.remote.send({ type: 'fetchMany', collection, search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }) })
     return { rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)), stamp: stampAnswer(started, version) }
   }
 
-  async #readRow({ query, params, batch }: Source): Promise<Rows> {
+  async #readRow(source: Source): Promise<Rows> {
+    const { query, batch } = source
     const { collection, keys } = query
     const { batching } = this.remote
-    const search = encodeSearch({ ...params, ...encodeQuery({ ...query, keys: undefined, limit: undefined }) })
+    const search = searchOf(source, { keys: undefined, limit: undefined })
     try {
       const { result, version } = await this.remote.send({ type: 'fetchFirst', collection, key: keys![0], search }, !!batching && batching.fetch !== false && batch !== false)
       return { rows: isRecord(result) ? [decodeRow(collection, result)] : [], version }
@@ -52,6 +64,8 @@ export class Reader {
   async #readByKeys(source: Source): Promise<Rows> {
     const { query } = source
     const { keys, offset, limit, order } = query
+    // Parts cannot be merged in an order that only the server knows.
+    if (source.params?.orderBy) return this.#readInParts(source)
     if (!keys || keys.length <= this.limits.maxKeys) return this.#readInParts(source)
     const end = limit === undefined ? undefined : offset + limit
     const parts: Rows[] = []
@@ -65,7 +79,7 @@ export class Reader {
     const all: Rows = { rows: [] }
     for (let size = Infinity; ;) {
       const count = Math.min(size, limit - all.rows.length)
-      const place = all.rows.length ? { after: all.rows.at(-1), isInclusive: false, offset: 0 } : {}
+      const place = all.rows.length ? placeAfter(source, all.rows) : {}
       try {
         const { rows, version } = await this.#readPages({ ...source, query: { ...source.query, ...place, limit: count === Infinity ? undefined : count } })
         all.rows = all.rows.concat(rows)
@@ -79,10 +93,10 @@ export class Reader {
     }
   }
 
-  async #readPages({ query, params }: Source): Promise<Rows> {
-    const { collection } = query
+  async #readPages(source: Source): Promise<Rows> {
+    const { collection } = source.query
     const all: Rows = { rows: [] }
-    for (let search: string | undefined = encodeSearch({ ...params, ...encodeQuery(query) }); search !== undefined;) {
+    for (let search: string | undefined = searchOf(source); search !== undefined;) {
       const { result, version, next } = await this.remote.send({ type: 'fetchMany', collection, search })
       if (!Array.isArray(result)) throw new StoreError('internal', `The server answered a query of "${collection.name}" with something other than a list.`)
       for (const row of result) all.rows.push(decodeRow(collection, row, true))

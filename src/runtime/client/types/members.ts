@@ -3,7 +3,7 @@ import type { Validator } from '../../model/arguments'
 import type { Chosen } from '../../model/named-query-types'
 import type { Transaction } from '../../model/transaction-types'
 import type { SyncApi } from '../offline/types'
-import type { CacheApi, SessionApi } from './collection'
+import type { CacheApi, CollectionApi, SessionApi } from './collection'
 import type { ResultRow } from './options'
 import type { Conflict } from './settings'
 
@@ -20,6 +20,12 @@ export type DataOf<TSchema, TQuery> = TQuery extends { query: (context: never) =
 /** What a store has beside its collections, with or without a framework. */
 export interface StoreMembers<TSchema> {
   $cache: CacheApi<TSchema>
+  /** One for each collection. The methods of `$cache` take these as `collection`. */
+  $collections: readonly {
+    [TName in keyof TSchema]: { name: TName } & Pick<CollectionApi<TSchema, TName>, 'getKey'>
+  }[keyof TSchema][]
+  /** The store renders a page on the server. */
+  $isServer: boolean
   $session: SessionApi
   /** A function for each file in `shared/mutators`. It runs at once on the cache, and resolves with what it returns on the server. */
   $mutate: { readonly [TName in keyof AppMutators]: (args: InputOf<AppMutators[TName]>) => Promise<AppMutators[TName] extends { run: (context: never) => infer TResult } ? Awaited<TResult> : never> }

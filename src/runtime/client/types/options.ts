@@ -4,8 +4,23 @@ import type { AnyKey, FieldsOf, RelationsOf, TargetOf } from '../../model/schema
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
 
+declare global {
+  /**
+   * The fields that the app's hooks add with `extras`, by collection. The app declares them.
+   * @example declare global { interface RstoreDrizzleExtras { posts: { score: number } } }
+   */
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface RstoreDrizzleExtras {}
+}
+
+/** They are optional, since the answer to a write has none. */
+export type ExtrasOf<TName>
+  = TName extends keyof RstoreDrizzleExtras ? Partial<RstoreDrizzleExtras[TName]> : unknown
+
+type ExtraName<TName> = keyof ExtrasOf<TName> & string
+
 /** The options of a read. */
-export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>, TColumns = Columns<TSchema, TName>, TWith = Include<TSchema, TName>> extends ServerOptions<TSchema, TName, TColumns> {
+export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>, TColumns = Columns<TSchema, TName>, TWith = Include<TSchema, TName>> extends ServerOptions<TSchema, TName, TColumns, ExtraName<TName>> {
   /** One row, by its key. While it is `null` or `undefined`, so is the result of `first`. */
   key?: AnyKey<TSchema, TName> | null
   include?: TInclude & NoInfer<KnownIncludes<TSchema, TName, TInclude>>
@@ -21,8 +36,14 @@ export interface FindOptions<TSchema, TName, TInclude = Include<TSchema, TName>,
   fetchPolicy?: FetchPolicy
   /** With `false`, the read is never part of a batch. */
   batch?: boolean
+  /** From rstore. Equal reads are always shared. */
+  dedupe?: boolean
+  /** From rstore. Rows that nothing needs are always collected. */
+  experimentalGarbageCollection?: boolean
+  /** From rstore, where it is for plugins. */
+  meta?: object
   /** Another place for the server's options. Names that the store does not know reach your hooks in `query`. */
-  params?: ServerOptions<TSchema, TName, TColumns> & { with?: TWith & NoInfer<KnownIncludes<TSchema, TName, TWith>>, [name: string]: unknown }
+  params?: ServerOptions<TSchema, TName, TColumns, ExtraName<TName>> & { with?: TWith & NoInfer<KnownIncludes<TSchema, TName, TWith>>, [name: string]: unknown }
 }
 
 type Marked<TColumns, TMark> = { [TField in keyof TColumns]-?: TColumns[TField] extends TMark ? TField : never }[keyof TColumns]
@@ -58,7 +79,7 @@ export type LocalFieldsOf<TName> = AppLocalFields extends { settings: infer TSet
 
 /** A row as a read gives it. */
 export type ResultRow<TSchema, TName, TInclude = unknown, TColumns = unknown>
-  = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude> & LocalFieldsOf<TName>> & RowMembers<TSchema, TName>
+  = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude> & LocalFieldsOf<TName> & ExtrasOf<TName>> & RowMembers<TSchema, TName>
 
 /** The row that some `FindOptions` give. */
 export type FoundRow<TSchema, TName, TInclude, TColumns, TWith> = ResultRow<TSchema, TName, Preferred<TWith, TInclude>, TColumns>

@@ -3,6 +3,10 @@ import type { StoreError } from '../../model/errors'
 /** One page of a query. */
 export interface Page<TData = unknown> {
   index: number
+  /** The index as text, for `:key`. */
+  id: string
+  /** It is the page that the query's own options name. */
+  main: boolean
   data: TData
   loading: boolean
   error: StoreError | null

@@ -1,5 +1,5 @@
 import type { AppQueries, AppSchema } from '../../model/app-schema'
-import type { CollectionApi, QueryBuilder, QueryRequest } from './collection'
+import type { CollectionApi, QueryBuilder, QueryRequest, SubscriptionBuilder } from './collection'
 import type { DataOf, InputOf, StoreMembers } from './members'
 import type { FindOptions } from './options'
 import type { QueryActions, QueryStatus } from './query'
@@ -20,7 +20,7 @@ interface StoreCollection<TSchema, TName> extends CollectionApi<TSchema, TName> 
   /** A `query` that also follows what others write. */
   liveQuery: OpenQuery<TSchema, TName>
   /** Keeps the cache current for a query, without reading it. */
-  subscribe: (build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<unknown>) => { unsubscribe: () => void }
+  subscribe: (build: (q: SubscriptionBuilder<TSchema, TName>) => QueryRequest<unknown>) => { unsubscribe: () => void }
 }
 
 /** A store without a framework: a property for each collection. */

@@ -1,8 +1,10 @@
 import { parseArguments, type Validator } from '../../model/arguments'
-import { type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
+import { optionsOfFirst } from '../../model/call-options'
+import { type Collection, collectionOf, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
 import type { NamedCall, Shape } from '../../model/messages'
+import { toQueryOptions } from '../../model/queries/key-option'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
 import { untag } from '../../model/values'
@@ -35,9 +37,10 @@ export async function resolveNamed(backend: Backend, caller: Caller, call: Named
   if (!named) throw unknownQuery(call)
   const args = await parseArguments(call.name, named.args, untag(call.args))
   const choices = new Set<unknown>()
-  const builder = (name: string, kind: Shape['kind']) => (given: unknown = {}): Choice => {
-    const { key, ...options } = isRecord(given) ? given : { key: given }
-    const choice = { collection: collectionOf(backend.catalog, name), kind, options: { ...options, ...key !== undefined && { keys: [key] }, ...kind === 'first' && { limit: 1 } } }
+  const builder = (name: string, kind: Shape['kind']) => (...args: [unknown?]): Choice => {
+    const given = kind === 'first' ? optionsOfFirst(args) : (args[0] ?? {}) as Row
+    const options = toQueryOptions(kind, given)
+    const choice = { collection: collectionOf(backend.catalog, name), kind, options }
     choices.add(choice)
     return choice
   }

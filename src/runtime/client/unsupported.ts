@@ -1,0 +1,40 @@
+/**
+ * The members of rstore's objects that the store lacks, by their owner and by what to use instead.
+ * A test compares docs/from-rstore.md with this table.
+ */
+export const UNSUPPORTED = {
+  store: {
+    'server hooks': '$hooks $plugins $processItemParsing $processItemSerialization',
+    'query options': '$collectionDefaults $findDefaults $resolveFindOptions $dedupePromises',
+    'a composable': '$registeredModules $modulesCache $wrapMutation $onCacheReset',
+    'row.$collection': '$getCollection',
+    'useUndo()': '$mutationHistory',
+    'useSyncStatus()': '$syncState',
+  },
+  $cache: {
+    'readItems and writeItems': 'getState setState wrapItem writeItemForRelation pause resume',
+    'optimistic writes': 'addLayer getLayer removeLayer',
+    'gcTime': 'garbageCollect garbageCollectItem',
+    'a composable': 'getModuleState',
+  },
+  page: { 'index and data': 'options rawData requestId' },
+  row: { $isOptimistic: '$layer $meta' },
+}
+
+export function unsupportedError(name: string, instead: string): TypeError {
+  return new TypeError(`rstore's ${name} is not supported. Use ${instead}.`)
+}
+
+/** Adds getters that throw. They are not enumerable, so spreading and logging pass them by. */
+export function addUnsupported<T extends object>(owner: keyof typeof UNSUPPORTED, target: T): T {
+  for (const [instead, names] of Object.entries(UNSUPPORTED[owner])) {
+    for (const name of names.split(' ')) {
+      Object.defineProperty(target, name, {
+        get() {
+          throw unsupportedError(`${owner}.${name}`, instead)
+        },
+      })
+    }
+  }
+  return target
+}

@@ -1,0 +1,39 @@
+import { isRecord, type Row } from './catalog'
+import { invalidQuery } from './errors'
+
+/** An object literal, as opposed to a ref or another instance of a class. */
+function isPlain(value: unknown): value is Row {
+  // The literals of another realm have another `Object.prototype`, so the chain is measured.
+  return isRecord(value) && !Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value)
+}
+
+/** Refuses options that a call would otherwise ignore, since it might then act on another row. */
+export function checkOptions(options: unknown, known: string[]): void {
+  if (!isPlain(options)) throw invalidQuery('Options are a plain object. For a ref, pass its .value.')
+  const unknown = Object.keys(options).find(name => !known.includes(name))
+  if (unknown) throw invalidQuery(`"${unknown}" is not an option. Use one of ${known.join(', ')}.`)
+}
+
+/** Refuses a ref, a getter or a promise anywhere in an option. It would pass for a truthy value. */
+export function checkValue(name: string, value: unknown): void {
+  if (typeof value === 'function' || value instanceof Promise || (value as Row)?.__v_isRef) {
+    throw invalidQuery(`"${name}" is a ref, a function or a promise. Pass its value.`)
+  }
+  if (Array.isArray(value) || (isPlain(value) && !value.toJSON)) {
+    for (const member of Object.values(value)) checkValue(name, member)
+  }
+}
+
+/** Checks a write's options. A write that is used as a callback gets an event or an index instead. */
+export function checkWriteOptions(options: unknown, known: string[]): void {
+  if (!isRecord(options)) return
+  checkOptions(options, known)
+  for (const name in options) checkValue(name, options[name])
+}
+
+/** `first()` is the first row, but `first(undefined)` is a key that is not known yet. */
+export function optionsOfFirst(args: [keyOrOptions?: unknown]): Row {
+  if (!args.length) return {}
+  // A row is never options, even if each of its fields has the name of one.
+  return isRecord(args[0]) && !('$key' in args[0]) ? args[0] : { key: args[0] }
+}
