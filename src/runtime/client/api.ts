@@ -1,6 +1,5 @@
 import { checkOptions, checkWriteOptions } from '../model/call-options'
 import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
-import { invalidQuery } from '../model/errors'
 import { hasKey, keyOf, parseKey } from '../model/keys'
 import type { WriteType } from '../model/mutations'
 import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
@@ -31,11 +30,12 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
     if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection), ...writeMethods(engine, collection), ...extend(collection) })
     return apis.get(collection)!
   }
-  engine.mutations.presenter.actionsOf = collection => $collection(collection) as Methods & RowActions
+  const { presenter } = engine.mutations
+  presenter.actionsOf = collection => $collection(collection) as Methods & RowActions
   const store = {
     ...engine.members,
     $collection,
-    $collections: [...engine.catalog.values()].map(collection => ({
+    $collections: [...engine.catalog.values()].map(collection => addUnsupported('collection', {
       name: collection.name,
       getKey: (item: Row) => getKey(collection, item),
     })),
@@ -108,10 +108,9 @@ function getKey(collection: Collection, item: Row): string | number | undefined 
 }
 
 function peek(engine: Engine, collection: Collection, request: Request): Row[] {
-  const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
+  const { queryLimits, mutations: { placeholders } } = engine
+  const reading = parseRequest(collection, { ...request, isPeek: true }, queryLimits, placeholders)
   if (!reading) return []
-  const orderBy = reading.source.params?.orderBy
-  if (orderBy) throw invalidQuery(`The cache cannot order by "${orderBy}". Use findMany.`)
   for (const topic of allTopicsOf(reading.source)) engine.track(topic.collection)
   engine.scheduleSweep()
   return arrange(reading, engine.views.peek(reading.source))
@@ -142,7 +141,8 @@ function readMethods(engine: Engine, collection: Collection): Methods {
 }
 
 function writeMethods(engine: Engine, collection: Collection): Methods {
-  const one = (type: WriteType) => async (input: Row, options?: WriteOptions & { key?: unknown }) => {
+  type Options = WriteOptions & { key?: unknown }
+  const one = (type: WriteType) => async (input: Row, options?: Options) => {
     checkWriteOptions(options, type === 'update' ? ['key', ...WRITE_OPTIONS] : WRITE_OPTIONS)
     return engine.write(collection, { type, key: options?.key ?? input, item: input }, options)
   }

@@ -1,12 +1,12 @@
 /**
- * The members of rstore's objects that the store lacks, by their owner and by what to use instead.
+ * The public members of rstore that the store lacks, by their owner and by what to use instead.
  * A test compares docs/from-rstore.md with this table.
  */
 export const UNSUPPORTED = {
   store: {
-    'server hooks': '$hooks $plugins $processItemParsing $processItemSerialization',
-    'query options': '$collectionDefaults $findDefaults $resolveFindOptions $dedupePromises',
-    'a composable': '$registeredModules $modulesCache $wrapMutation $onCacheReset',
+    'server hooks': '$hooks $plugins',
+    'query options': '$collectionDefaults $findDefaults',
+    'a composable': '$modulesCache $onCacheReset',
     'row.$collection': '$getCollection',
     'useUndo()': '$mutationHistory',
     'useSyncStatus()': '$syncState',
@@ -16,6 +16,10 @@ export const UNSUPPORTED = {
     'optimistic writes': 'addLayer getLayer removeLayer',
     'gcTime': 'garbageCollect garbageCollectItem',
     'a composable': 'getModuleState',
+  },
+  collection: {
+    'the Drizzle schema': 'fields relations normalizedRelations oppositeRelations indexes computed '
+      + 'meta hooks scopeId isInstanceOf formSchema',
   },
   page: { 'index and data': 'options rawData requestId' },
   row: { $isOptimistic: '$layer $meta' },

@@ -9,7 +9,10 @@ function isPlain(value: unknown): value is Row {
 
 /** Refuses options that a call would otherwise ignore, since it might then act on another row. */
 export function checkOptions(options: unknown, known: string[]): void {
-  if (!isPlain(options)) throw invalidQuery('Options are a plain object. For a ref, pass its .value.')
+  // A row is never options, even if each of its fields has the name of one.
+  if (!isPlain(options) || '$key' in options) {
+    throw invalidQuery('Options are a plain object. Of a ref pass the value, and of a row the key.')
+  }
   const unknown = Object.keys(options).find(name => !known.includes(name))
   if (unknown) throw invalidQuery(`"${unknown}" is not an option. Use one of ${known.join(', ')}.`)
 }
@@ -34,6 +37,5 @@ export function checkWriteOptions(options: unknown, known: string[]): void {
 /** `first()` is the first row, but `first(undefined)` is a key that is not known yet. */
 export function optionsOfFirst(args: [keyOrOptions?: unknown]): Row {
   if (!args.length) return {}
-  // A row is never options, even if each of its fields has the name of one.
-  return isRecord(args[0]) && !('$key' in args[0]) ? args[0] : { key: args[0] }
+  return isRecord(args[0]) ? args[0] : { key: args[0] }
 }

@@ -45,10 +45,14 @@ export function parseKey(collection: Collection, input: unknown): Row {
 
   const values = key.map((field, position) => {
     // A column may take `true` for 1, but as a key that is a mistake which would name row 1.
-    const isMistake = typeof parts[position] === 'boolean' && field.type !== 'boolean'
-    return isMistake ? undefined : readValue(field, parts[position])
+    const takesBoolean = field.type === 'boolean' || field.type === 'custom'
+    const part = parts[position]
+    return typeof part === 'boolean' && !takesBoolean ? undefined : readValue(field, part)
   })
-  if (parts.length !== key.length || values.some(value => value === undefined || value === null)) {
+  // A row of another collection may hold a key of this one, but its own key is not one.
+  const isForeignRow = isRecord(input) && !!input.$key && input.$collection !== name
+    && input.$key === values.join(SEPARATOR)
+  if (isForeignRow || parts.length !== key.length || values.some(value => value === undefined || value === null)) {
     throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
   }
   return Object.fromEntries(key.map((field, position) => [field.name, values[position]]))

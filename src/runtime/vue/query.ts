@@ -19,8 +19,11 @@ function useInput<TInput>(build: () => TInput): Ref<TInput> {
   })
 }
 
+type CollectionSource = MaybeRefOrGetter<Collection>
+type CollectionRequest = Request & { collection: Collection }
+
 /** The request names the collection too, so that a query follows a change of either. */
-function useRequest(collection: MaybeRefOrGetter<Collection>, build: Build): Ref<Required<Pick<Request, 'collection'>> & Request> {
+function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
   const request = useInput(() => buildRequest(build))
   return computed(() => ({ ...request.value, collection: toValue(collection) }))
 }
@@ -34,7 +37,7 @@ function openScope(): EffectScope {
 
 type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
 
-export function useQuery(engine: Engine, collection: MaybeRefOrGetter<Collection>, build: Build, isLive: boolean): Opened {
+export function useQuery(engine: Engine, collection: CollectionSource, build: Build, isLive: boolean): Opened {
   return useWatch<Request>(
     onChange => engine.observe(toValue(collection), isLive, onChange),
     useRequest(collection, build),
@@ -100,7 +103,7 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
   return Object.assign(source.ready().then(() => state), state)
 }
 
-export function useSubscription(engine: Engine, collection: MaybeRefOrGetter<Collection>, build: Build): Subscription {
+export function useSubscription(engine: Engine, collection: CollectionSource, build: Build): Subscription {
   const scope = openScope()
   const subscription = { unsubscribe: async () => scope.stop(), meta: shallowRef({}) }
   if (!scope.active) return subscription

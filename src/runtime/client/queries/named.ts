@@ -126,9 +126,9 @@ class NamedObserver implements Watch<unknown> {
     await this.#observer?.refresh()
   }
 
-  async fetchMore(): Promise<{ page: Page }> {
+  async fetchMore(options?: unknown): Promise<{ page: Page }> {
     if (!this.#observer || this.#shape!.isSealed) throw invalidQuery(`The server decides how many rows "${this.name}" gives. Take the number as an argument.`)
-    return this.#observer.fetchMore()
+    return this.#observer.fetchMore(options)
   }
 
   close(): void {

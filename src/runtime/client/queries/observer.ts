@@ -4,12 +4,12 @@ import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
 import { addUnsupported } from '../unsupported'
 import { reuse } from './presenter'
-import { arrange, dataOf, parseRequest, type Reading, type Request } from './request'
+import { arrange, dataOf, HARMLESS_OPTIONS, parseRequest, type Reading, type Request } from './request'
 import type { View } from './view'
 import type { Views } from './views'
 
 /** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
-const NEUTRAL_OPTIONS = ['pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns']
+const NEUTRAL_OPTIONS = ['pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns', ...HARMLESS_OPTIONS]
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
 interface Run {

@@ -11,11 +11,12 @@ import type { Placeholders } from '../mutations/placeholders'
 import type { Source } from './view'
 
 const FETCH_POLICIES = ['cache-first', 'cache-and-fetch', 'fetch-only', 'cache-only', 'no-cache'] as const
+
+/** rstore's, which change nothing here: equal reads are shared and rows are collected anyway. */
+export const HARMLESS_OPTIONS = ['dedupe', 'experimentalGarbageCollection', 'meta']
 const OPTIONS = [
   'key', ...QUERY_OPTIONS, 'enabled', 'fetchPolicy', 'filter', 'sort', 'batch', 'params',
-  'pageIndex', 'pageSize',
-  // These are rstore's. They change nothing here, where reads are shared and rows collected anyway.
-  'dedupe', 'experimentalGarbageCollection', 'meta',
+  'pageIndex', 'pageSize', ...HARMLESS_OPTIONS,
 ]
 
 /** When a query asks the server, and whether its rows enter the cache. */
@@ -27,6 +28,8 @@ export interface Request {
   options: Row
   aggregate?: { fn: AggregateFunction, field?: string }
   sealed?: Source['sealed']
+  /** The cache alone is to answer it. */
+  isPeek?: boolean
   /** For a query whose collection may change. */
   collection?: Collection
 }
@@ -87,7 +90,7 @@ export function parseRequest(collection: Collection, request: Request, limits: L
   const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
   const typed = own.filter(([, value]) => typeof value !== 'string')
 
-  const asksServerForRows = kind !== 'aggregate' && fetchPolicy !== 'cache-only'
+  const asksServerForRows = !request.isPeek && !request.aggregate && fetchPolicy !== 'cache-only'
   const hasCursor = merged.after || merged.before || merged.startAt
   if (asksServerForRows && !hasCursor && !canOrder(collection, merged.orderBy, limits)) {
     own.push(['orderBy', merged.orderBy])
@@ -128,6 +131,7 @@ function checkRequest({ fields }: Collection, { options, aggregate }: Request): 
   const stray = Object.keys(Object(options)).find(name => fields.has(name) && !known.includes(name))
   if (stray) throw invalidQuery(`"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`)
   checkOptions(options, known)
+  if (!isRecord(options.params ?? {})) throw invalidQuery('"params" must be an object.')
   for (const name in options) {
     if (!['filter', 'sort', 'meta'].includes(name)) checkValue(name, options[name])
   }

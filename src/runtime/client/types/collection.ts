@@ -53,16 +53,13 @@ interface ReadMany<TSchema, TName, TWrapper> {
   ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith>[]>
 }
 
-/** A row that the store gave, which stands for its key. */
-type StoredRow<TSchema, TName> = KeyFieldsOf<TSchema, TName> & { readonly $collection: TName }
-
 interface ReadFirst<TSchema, TName, TWrapper> {
   <
     const TInclude extends Include<TSchema, TName> | undefined = undefined,
     const TColumns extends Columns<TSchema, TName> | undefined = undefined,
     const TWith extends Include<TSchema, TName> | undefined = undefined,
   >(
-    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns, TWith> | StoredRow<TSchema, TName> | null,
+    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns, TWith> | null,
   ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith> | null>
 }
 
