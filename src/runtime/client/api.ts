@@ -135,7 +135,9 @@ function readMethods(engine: Engine, collection: Collection): Methods {
     ...Object.fromEntries(AGGREGATE_FUNCTIONS.map(fn => [fn, (...args: []) => find(requestBuilder[fn](...args))])),
     preload: (options?: Row, settings?: { ttl?: number }) => preload(engine, collection, options, settings),
     peekMany: (options?: Row) => peek(engine, collection, requestBuilder.many(options)),
-    peekFirst: (...args: [unknown?]) => peek(engine, collection, requestBuilder.first(...args))[0] ?? null,
+    peekFirst: (...args: [unknown?]) => {
+      return peek(engine, collection, requestBuilder.first(...args))[0] ?? null
+    },
     getKey: (item: Row) => getKey(collection, item),
   }
 }

@@ -27,7 +27,7 @@ export function checkValue(name: string, value: unknown): void {
   }
 }
 
-/** Checks a write's options. A write that is used as a callback gets an event or an index instead. */
+/** Checks a write's options. As a callback, a write gets an event or an index instead. */
 export function checkWriteOptions(options: unknown, known: string[]): void {
   if (!isRecord(options)) return
   checkOptions(options, known)

@@ -52,7 +52,8 @@ export function parseKey(collection: Collection, input: unknown): Row {
   // A row of another collection may hold a key of this one, but its own key is not one.
   const isForeignRow = isRecord(input) && !!input.$key && input.$collection !== name
     && input.$key === values.join(SEPARATOR)
-  if (isForeignRow || parts.length !== key.length || values.some(value => value === undefined || value === null)) {
+  const lacksPart = values.some(value => value === undefined || value === null)
+  if (isForeignRow || lacksPart || parts.length !== key.length) {
     throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
   }
   return Object.fromEntries(key.map((field, position) => [field.name, values[position]]))

@@ -80,7 +80,7 @@ export function openTransaction(catalog: Catalog, backend: TransactionBackend): 
 
 function refuseOptions(method: string, options: unknown): void {
   const [name] = isRecord(options) ? Object.keys(options) : []
-  if (name) throw invalidQuery(`"${name}" is not an option. In a transaction, ${method} takes none.`)
+  if (name) throw invalidQuery(`"${name}" is not an option. In tx, ${method} takes none.`)
 }
 
 /** The time and the ids of one run of a mutator. */

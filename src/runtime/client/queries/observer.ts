@@ -9,7 +9,9 @@ import type { View } from './view'
 import type { Views } from './views'
 
 /** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
-const NEUTRAL_OPTIONS = ['pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns', ...HARMLESS_OPTIONS]
+const NEUTRAL_OPTIONS = [
+  'pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns', ...HARMLESS_OPTIONS,
+]
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
 interface Run {
