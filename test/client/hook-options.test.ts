@@ -10,6 +10,10 @@ async function start(limits = {}) {
   await server.db.insert(posts).values([3, 1, 5, 2, 4].map(views => ({ title: 'a', views })))
   const extras = { score: sql`${posts.views} * 10`.as('score') }
   server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.extras(extras)))
+  // A hook reads the own params, as in an app.
+  for (const step of ['index', 'item']) {
+    server.hook(`${step}.get.before`, ({ query }) => void [query.off, query.list, query.since, query.text])
+  }
   return { server, ...openClient(server) }
 }
 
