@@ -1,11 +1,10 @@
 import type { MaybeRefOrGetter, Ref } from 'vue'
 import type { CollectionApi, QueryBuilder, QueryRequest, SubscriptionBuilder } from '../client/types/collection'
 import type { DataOf, InputOf, StoreMembers } from '../client/types/members'
-import type { FindOptions, ResultRow } from '../client/types/options'
+import type { FindOptions } from '../client/types/options'
 import type { Page, QueryActions, QueryStatus } from '../client/types/query'
 import type { AppQueries } from '../model/app-schema'
-import type { AnyKey, FieldsOf, InsertOf } from '../model/schema-types'
-import type { Form, FormOptions } from './form-types'
+import type { CreateForm, UpdateForm } from './form-types'
 
 type Refs<TValues> = { [TName in keyof TValues]: Readonly<Ref<TValues[TName]>> }
 
@@ -29,8 +28,8 @@ declare module '../client/types/collection' {
   interface RowMembers<TSchema, TName> {
     /** In a Vue store, the collection's `updateForm` for this row. */
     readonly $updateForm: (
-      options?: Parameters<VueCollection<TSchema, TName>['updateForm']>[1],
-    ) => ReturnType<VueCollection<TSchema, TName>['updateForm']>
+      options?: Parameters<UpdateForm<TSchema, TName>>[1],
+    ) => ReturnType<UpdateForm<TSchema, TName>>
   }
 }
 
@@ -46,9 +45,9 @@ export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TN
   /** Keeps the cache current for a query, without reading it. It ends with the component. */
   subscribe: (build: (q: SubscriptionBuilder<TSchema, TName>) => QueryRequest<unknown>) => Subscription
   /** A form that creates a row. */
-  createForm: (options?: FormOptions<InsertOf<TSchema, TName>>) => Form<Partial<InsertOf<TSchema, TName>>, ResultRow<TSchema, TName>>
+  createForm: CreateForm<TSchema, TName>
   /** A form that edits a row, and takes in other people's changes to the fields that have not been touched. */
-  updateForm: (key: AnyKey<TSchema, TName>, options?: FormOptions<FieldsOf<TSchema, TName>>) => Promise<Form<FieldsOf<TSchema, TName>, ResultRow<TSchema, TName>>>
+  updateForm: UpdateForm<TSchema, TName>
 }
 
 type Awaitable<TState> = TState & Promise<TState>
