@@ -43,8 +43,17 @@ export function parseKey(collection: Collection, input: unknown): Row {
   else if (isRecord(input)) parts = key.map(field => input[field.name])
   else if (key.length > 1 && typeof input === 'string') parts = input.split(SEPARATOR).map(unescapePart)
 
-  const values = key.map((field, position) => readValue(field, parts[position]))
-  if (parts.length !== key.length || values.some(value => value === undefined || value === null)) {
+  const values = key.map((field, position) => {
+    // A column may take `true` for 1, but as a key that is a mistake which would name row 1.
+    const takesBoolean = field.type === 'boolean' || field.type === 'custom'
+    const part = parts[position]
+    return typeof part === 'boolean' && !takesBoolean ? undefined : readValue(field, part)
+  })
+  // A row of another collection may hold a key of this one, but its own key is not one.
+  const isForeignRow = isRecord(input) && !!input.$key && input.$collection !== name
+    && input.$key === values.join(SEPARATOR)
+  const lacksPart = values.some(value => value === undefined || value === null)
+  if (isForeignRow || lacksPart || parts.length !== key.length) {
     throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
   }
   return Object.fromEntries(key.map((field, position) => [field.name, values[position]]))
