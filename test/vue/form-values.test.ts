@@ -27,6 +27,7 @@ it.each([
   [{ type: 'decimal' }, 100, '10', '100'],
   [{ type: 'decimal' }, '12345678901234567890.01', '12345678901234567890.02', '12345678901234567890.01'],
   [{ type: 'integer' }, 0, null, 0],
+  [{ type: 'integer' }, true, 0, 1],
   [{ type: 'integer' }, '4x', 4, '4x'],
   [{ type: 'text', members: ['', 'a'] }, '', 'a', ''],
   [{ type: 'json' }, '5', 5, '5'],

@@ -36,6 +36,7 @@ export function toInput(field: Field | undefined, value: unknown): unknown {
 
 /** Reads an input by the column's type. What does not fit is left for the validators to refuse. */
 export function readInput(field: Field, input: unknown): unknown {
+  if (typeof input === 'boolean' && field.type === 'integer') return Number(input)
   if (typeof input !== 'string') return readValue(field, input) ?? input
   if (!input.trim() && !takesEmptyText(field)) return null
 
