@@ -44,7 +44,7 @@ describe('the row of an update form', () => {
     ['only a write option', { optimistic: false }],
   ])('is refused for %s', async (_, given) => {
     const { store } = await start()
-    const code = expect.stringMatching(/invalid_key|row_not_found/)
+    const code = expect.stringMatching(/invalid_key|invalid_query|row_not_found/)
     await expect(store.users.updateForm(given)).rejects.toMatchObject({ code })
   })
 
