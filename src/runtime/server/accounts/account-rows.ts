@@ -4,7 +4,7 @@ import { parseCondition } from '../../model/conditions/parse'
 import type { Condition } from '../../model/conditions/types'
 import { parseKey } from '../../model/keys'
 import { parseQuery } from '../../model/queries/parse'
-import { decodeRow } from '../../model/values'
+import { readBody } from '../../model/values'
 import type { Backend } from '../backend'
 import type { Change } from '../changes/announcer'
 import { validateInsert, validateUpdate } from '../operations/validate'
@@ -25,7 +25,7 @@ export class AccountRows {
 
   async insert(values: Row): Promise<Row> {
     const { collection, backend: { database, validators } } = this
-    return this.#announce({ type: 'created', record: await database.insert(collection, validateInsert(validators, collection, decodeRow(collection, values))) })
+    return this.#announce({ type: 'created', record: await database.insert(collection, validateInsert(validators, collection, readBody(collection, values))) })
   }
 
   /** Changes a row, unless its logins or its password have changed since it was read. */
@@ -34,7 +34,7 @@ export class AccountRows {
     const key = parseKey(collection, row)
     const unchanged = ['logins', 'passwordHash'].map(name => row[name] === null ? { operator: 'isNull', field: name } : eq(name, row[name]))
     const condition = parseCondition(collection, { operator: 'and', conditions: unchanged }, limits)
-    const updated = await database.update(collection, key, { condition, where: [] }, validateUpdate(validators, collection, key, decodeRow(collection, patch)))
+    const updated = await database.update(collection, key, { condition, where: [] }, validateUpdate(validators, collection, key, readBody(collection, patch)))
     return updated && this.#announce({ type: 'updated', record: updated.row, previousRecord: updated.previous })
   }
 

@@ -5,7 +5,6 @@ import { encodeCondition, parseCondition } from '../../model/conditions/parse'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { keyOf, keyToPath, parseKey } from '../../model/keys'
 import { type NamedCall, QUERIES_PATH, type SubscriptionTarget } from '../../model/messages'
-import { parseQuery } from '../../model/queries/parse'
 import { conditionOf, encodeSearch } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { intersect, NO_ROWS } from '../access/permit'
@@ -14,6 +13,7 @@ import type { Filter } from '../dialects/conditions'
 import { resolveNamed, unknownQuery } from '../operations/named-queries'
 import { Operation } from '../operations/operation'
 import { reachOf } from '../operations/reach'
+import { parseReadQuery } from '../operations/read-query'
 import type { Topic } from './subscriptions'
 
 /** Rows whose changes can change who may read the rows of another collection, or of their own. */
@@ -67,7 +67,7 @@ export async function grantTo(backend: Backend, caller: Caller, { collection, ke
   const operation = new Operation(backend, caller, collection, where ? { where: encodeCondition(where) } : {}, key)
   await operation.before(step)
   // A hook may scope a read by changing its options.
-  const query = parseQuery(collection, operation.payload.query, backend.limits)
+  const query = parseReadQuery(operation)
   const { scopes } = await reachOf(operation, query)
   const isChanged = JSON.stringify(query.where && encodeCondition(query.where)) !== JSON.stringify(where && encodeCondition(where))
   const imposed = allOf(isChanged ? query.where : undefined, query.keys && !key ? oneOf(collection.key, query.keys) : undefined)
