@@ -105,7 +105,7 @@ ${ws && !isWorker ? brokersTemplate(rootDir, runtimeDir) : 'export const brokers
 export function typesTemplate(generated: Generated, settings: Settings, runtimeDir: string): string {
   const collections = generated.sources.map(({ name }, position) => {
     const { key, relations = {} } = generated.manifest.collections[name]!
-    const related = Object.entries(relations).filter(([name]) => !name.startsWith(JUNCTION_PREFIX)).map(([name, { target, many }]) => `${literal(name)}: { target: ${literal(target)}, many: ${!!many} }`)
+    const related = Object.entries(relations).filter(([name, { shownAs }]) => shownAs || !name.startsWith(JUNCTION_PREFIX)).map(([name, { target, many, shownAs }]) => `${literal(shownAs ?? name)}: { target: ${literal(target)}, many: ${!!many} }`)
     return `    ${literal(name)}: {
       row: typeof table${position}.$inferSelect
       insert: ${key.length ? `typeof table${position}.$inferInsert` : 'never'}

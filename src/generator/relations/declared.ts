@@ -1,7 +1,9 @@
 import { type Column, entityKind, getTableName, type Table } from 'drizzle-orm'
+import { isRecord } from '../../runtime/model/catalog'
 import type { CollectionSpec, RelationSpec } from '../../runtime/model/manifest'
 import { messageOf, SetupError } from '../errors'
 import { fieldNames } from '../tables'
+import { translateFilter, UnsupportedFilter } from './filter'
 
 /** Starts the names of the relations that a many-to-many one is made of. They are not for apps. */
 export const JUNCTION_PREFIX = '$'
@@ -19,6 +21,8 @@ interface Declared {
   target: Table
   many: boolean
   join: Join | string
+  /** Drizzle 1.0's filter of the target's rows. */
+  where?: object
   /** The junction's columns that equal `from` and `to`. */
   through?: Join & { table: Table }
 }
@@ -32,26 +36,44 @@ export function addDeclaredRelations(collections: Record<string, CollectionSpec>
   const direct = (table: Table, from: unknown[], target: Table, to: unknown[], many: boolean): RelationSpec =>
     ({ target: names.get(target)!, ...many && { many }, from: fieldNames(table, from), to: fieldNames(target, to) })
 
-  for (const { table, name, target, many, join, through } of [...readRelations(exports, names), ...exports.flatMap(readDefinedRelations)]) {
+  for (const relation of [...readRelations(exports, names), ...exports.flatMap(readDefinedRelations)]) {
+    const { table, name, target, many, join, through } = relation
     const source = names.get(table)
     if (!source) continue
-    const flaw = Object.hasOwn(collections[source]!.fields, name)
-      ? 'a field has the same name. Rename one of them'
-      : !names.has(target) || (through && !names.has(through.table)) ? 'the schema does not export its table. Export that table' : join
-    if (typeof flaw === 'string') {
-      warn(`The relation "${name}" of "${source}" is left out, because ${flaw}.`)
+    const leaveOut = (reason: string): void => warn(`The relation "${name}" of "${source}" is left out, because ${reason}.`)
+    if (!names.has(target) || (through && !names.has(through.table))) {
+      leaveOut('the schema does not export its table. Export that table')
+      continue
     }
-    else if (through) {
+    if (typeof join === 'string') {
+      leaveOut(join)
+      continue
+    }
+
+    let where: unknown
+    try {
+      where = relation.where && translateFilter(relation.where, collections[names.get(target)!]!.fields)
+    }
+    catch (error) {
+      if (!(error instanceof UnsupportedFilter)) throw error
+      leaveOut(`its "where" uses ${error.message}, and only tests of the target's fields work in a browser. Give the condition in the include`)
+      continue
+    }
+    const isRenamed = !!where || Object.hasOwn(collections[source]!.fields, name)
+    const listedName = isRenamed ? `$${name}` : name
+    const renaming = isRenamed && { shownAs: name, where }
+
+    if (through) {
       const part = `${JUNCTION_PREFIX}${source}.${name}`
-      const toJunction = direct(table, flaw.from, through.table, through.from, true)
-      add(table, name, { ...toJunction, target: names.get(target)!, many: many || undefined, through: [
+      const toJunction = direct(table, join.from, through.table, through.from, true)
+      add(table, listedName, { ...toJunction, ...renaming, target: names.get(target)!, many: many || undefined, through: [
         add(table, part, toJunction),
-        add(through.table, `${part}.target`, direct(through.table, through.to, target, flaw.to, false)),
-        add(target, `${part}.back`, direct(target, flaw.to, through.table, through.to, true)),
+        add(through.table, `${part}.target`, direct(through.table, through.to, target, join.to, false)),
+        add(target, `${part}.back`, direct(target, join.to, through.table, through.to, true)),
       ] })
     }
     else {
-      add(table, name, direct(table, flaw.from, target, flaw.to, many))
+      add(table, listedName, { ...direct(table, join.from, target, join.to, many), ...renaming })
     }
   }
 }
@@ -94,6 +116,8 @@ interface DefinedRelation {
   sourceColumns: unknown[]
   targetColumns: unknown[]
   where?: unknown
+  /** The filter is that of the other side, and so tests the source's rows. */
+  isFilterReversed?: boolean
   throughTable?: Table
   through?: { source: unknown[], target: unknown[] }
 }
@@ -107,7 +131,8 @@ function readDefinedRelations(value: unknown): Declared[] {
       name,
       target: relation.targetTable,
       many: relation.relationType === 'many',
-      join: typeof relation.where === 'object' ? 'it has a "where" of its own. Declare it without one, and give the condition in the include' : { from: columns(relation.sourceColumns), to: columns(relation.targetColumns) },
+      where: isRecord(relation.where) ? relation.where : undefined,
+      join: isRecord(relation.where) && relation.isFilterReversed ? 'it takes the "where" of its other side. Give it a "from" and a "to" of its own' : { from: columns(relation.sourceColumns), to: columns(relation.targetColumns) },
       through: relation.through && { table: relation.throughTable!, from: columns(relation.through.source), to: columns(relation.through.target) },
     })))
 }

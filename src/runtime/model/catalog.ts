@@ -9,7 +9,7 @@ export interface Field extends FieldSpec {
   dialect: DialectName
 }
 
-export interface Relation {
+export interface Relation extends Pick<RelationSpec, 'shownAs' | 'where'> {
   name: string
   source: Collection
   target: Collection
@@ -54,9 +54,9 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
   }
   for (const [name, spec] of Object.entries(collections)) {
     const source = collectionOf(catalog, name)
-    const resolve = (name: string, { target: targetName, many, from, to }: RelationSpec): Relation => {
+    const resolve = (name: string, { target: targetName, many, from, to, shownAs, where }: RelationSpec): Relation => {
       const target = collectionOf(catalog, targetName)
-      return { name, source, target, many: !!many, from: from.map(name => fieldOf(source, name)), to: to.map(name => fieldOf(target, name)) }
+      return { name, shownAs, where, source, target, many: !!many, from: from.map(name => fieldOf(source, name)), to: to.map(name => fieldOf(target, name)) }
     }
     for (const [name, relation] of Object.entries(spec.relations ?? {})) {
       if (!relation.through) source.relations.set(name, resolve(name, relation))
@@ -68,12 +68,12 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
     }
   }
   for (const source of catalog.values()) {
-    for (const [name, { many, through }] of Object.entries(collections[source.name]!.relations ?? {})) {
+    for (const [name, { many, through, shownAs, where }] of Object.entries(collections[source.name]!.relations ?? {})) {
       if (!through) continue
       const toJunction = relationOf(source, through[0])
       const toTarget = relationOf(toJunction.target, through[1])
       const backToJunction = relationOf(toTarget.target, through[2])
-      source.relations.set(name, { ...toJunction, name, target: toTarget.target, many: !!many, through: { toJunction, toTarget, backToJunction } })
+      source.relations.set(name, { ...toJunction, name, shownAs, where, target: toTarget.target, many: !!many, through: { toJunction, toTarget, backToJunction } })
     }
   }
   return catalog
@@ -92,8 +92,15 @@ export function fieldOf(collection: Collection, name: unknown): Field {
   return named(collection.fields, name, label => new StoreError('invalid_query', `Collection "${collection.name}" has no field ${label}.`))
 }
 
+/** Finds a relation by its own name, or by the one that it is shown as. */
+export function findRelation({ relations }: Collection, name: string): Relation | undefined {
+  const renamed = relations.get(`$${name}`)
+  return renamed?.shownAs ? renamed : relations.get(name)
+}
+
 export function relationOf(collection: Collection, name: unknown): Relation {
-  return named(collection.relations, name, label => new StoreError('invalid_query', `Collection "${collection.name}" has no relation ${label}.`))
+  const found = typeof name === 'string' && findRelation(collection, name)
+  return found || named(collection.relations, name, label => new StoreError('invalid_query', `Collection "${collection.name}" has no relation ${label}.`))
 }
 
 function named<T>(items: Map<string, T>, name: unknown, refuse: (label: string) => StoreError): T {

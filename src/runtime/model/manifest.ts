@@ -44,10 +44,17 @@ export interface RelationSpec {
   to: string[]
   /** For many-to-many, the relations that lead from here to the junction, from it to the target, and from the target back to it. `from` and `to` are then those of the first. */
   through?: [toJunction: string, toTarget: string, backToJunction: string]
+  /**
+   * The name that the app uses, where the relation itself is listed under that name with a `$` in
+   * front. That is so for one that has the name of a field, and for one that has a `where`.
+   */
+  shownAs?: string
+  /** A condition that the related rows have to match, when the relation is asked for as `shownAs`. */
+  where?: unknown
 }
 
 /** A foreign key from this collection to `target`. */
-export interface ForeignKeySpec extends Omit<RelationSpec, 'many' | 'through'> {
+export interface ForeignKeySpec extends Omit<RelationSpec, 'many' | 'through' | 'shownAs' | 'where'> {
   /** What deleting the target row does to the rows that point at it. With `on update`, only a change of its key reaches them. */
   cascades?: 'cascade' | 'set null' | 'set default' | 'on update'
 }

@@ -24,6 +24,11 @@ export type InsertOf<TSchema, TName> = OnClient<Part<TSchema, TName, 'insert'>>
 export type RelationsOf<TSchema, TName> = Part<TSchema, TName, 'relations'>
 export type TargetOf<TRelation> = TRelation extends { target: infer TName } ? TName : never
 
+/** An included relation takes the place of a field that has its name. */
+export type WithIncluded<TFields, TIncluded> = [keyof TFields & keyof TIncluded] extends [never]
+  ? TFields & TIncluded
+  : Omit<TFields, keyof TIncluded> & TIncluded
+
 type KeyNames<TSchema, TName> = Part<TSchema, TName, 'key'>
 type KeyParts<TRow, TNames> = { readonly [TPosition in keyof TNames]: NonNullable<TRow[TNames[TPosition] & keyof TRow]> }
 

@@ -1,5 +1,5 @@
 import type { OrderBy } from './query-types'
-import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf, RelationsOf, TargetOf, Where } from './schema-types'
+import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf, RelationsOf, TargetOf, Where, WithIncluded } from './schema-types'
 
 type Include<TSchema, TName> = { [TRelation in keyof RelationsOf<TSchema, TName>]?: true }
 
@@ -14,9 +14,9 @@ interface ReadOptions<TSchema, TName, TInclude> {
 
 type Related<TSchema, TRelation> = TRelation extends { many: true } ? FieldsOf<TSchema, TargetOf<TRelation>>[] : FieldsOf<TSchema, TargetOf<TRelation>> | null
 
-type Found<TSchema, TName, TInclude> = FieldsOf<TSchema, TName> & {
+type Found<TSchema, TName, TInclude> = WithIncluded<FieldsOf<TSchema, TName>, {
   [TRelation in keyof TInclude & keyof RelationsOf<TSchema, TName>]: Related<TSchema, RelationsOf<TSchema, TName>[TRelation]>
-}
+}>
 
 /** One collection within a transaction. Its reads see the transaction's own writes. */
 export interface TransactionCollection<TSchema, TName> {

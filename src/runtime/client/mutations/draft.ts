@@ -1,4 +1,4 @@
-import { type Collection, type Field, isRecord, type Row } from '../../model/catalog'
+import { type Collection, type Field, findRelation, isRecord, type Row } from '../../model/catalog'
 import { fieldError, StoreError } from '../../model/errors'
 import { DATE_UNITS } from '../../model/ordering'
 import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../model/values'
@@ -13,7 +13,10 @@ export function valuesToWrite(collection: Collection, item: unknown, current?: R
     const field = collection.fields.get(name)
     if (value === undefined) return false
     if (!current) return true
-    return field ? !field.generated : !collection.relations.has(name) && !sameValue(value, current[name])
+    const isRelated = !!findRelation(collection, name)
+    // A relation may have the name of a field. Its rows are told from the field's value by `$key`.
+    if (field) return !field.generated && !(isRelated && '$key' in Object([value].flat()[0]))
+    return !isRelated && !sameValue(value, current[name])
   })
   // JSON would turn these into null, which the server might accept.
   const lost = entries.filter(([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value))

@@ -54,7 +54,7 @@ export class LocalTransaction implements TransactionBackend {
     if (!rows.length) this.hasMissed = true
     return (query.backward ? rows.reverse() : rows).map(row => Object.assign(columns ? pick(row, columns) : { ...row }, ...includes.map(({ relation, query }) => {
       const children = groupOf(relation.from, row) === null ? [] : this.#run(query, childOf(relation, [joinValues(row, relation.from, relation.to)]))
-      return { [relation.name]: relation.many ? children : children[0] ?? null }
+      return { [relation.shownAs ?? relation.name]: relation.many ? children : children[0] ?? null }
     })))
   }
 

@@ -67,7 +67,7 @@ export class Member {
     }
     children.forEach(({ relation }, position) => {
       const rows = this.#children[position]?.settle() ?? NO_ROWS
-      shown[relation!.name] = relation!.many ? rows : rows[0] ?? null
+      shown[relation!.shownAs ?? relation!.name] = relation!.many ? rows : rows[0] ?? null
     })
     const old = this.#shown
     const isSame = old?.$isOptimistic === !!this.entry.pending && Object.keys(shown).every(name => old[name] === shown[name])

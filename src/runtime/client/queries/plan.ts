@@ -65,7 +65,7 @@ function withNeededColumns(query: Query, relation?: Relation): Query {
   return {
     ...query,
     columns: needed && needed.size < collection.fields.size ? [...needed] : undefined,
-    includes: includes.map(({ relation, query }) => ({ relation, query: withNeededColumns(query, relation) })),
+    includes: includes.map(include => ({ ...include, query: withNeededColumns(include.query, include.relation) })),
   }
 }
 

@@ -57,10 +57,12 @@ export class Presenter {
   /** A row that is not in the cache, with its included rows. */
   detached(collection: Collection, row: Row): Row {
     const shown = { ...row }
-    for (const { name, target } of collection.relations.values()) {
+    for (const { name, shownAs = name, target } of collection.relations.values()) {
       const included = row[name]
-      if (Array.isArray(included)) shown[name] = included.map(child => this.detached(target, child))
-      else if (isRecord(included)) shown[name] = this.detached(target, included)
+      if (included === undefined) continue
+      Reflect.deleteProperty(shown, name)
+      if (Array.isArray(included)) shown[shownAs] = included.map(child => this.detached(target, child))
+      else shown[shownAs] = isRecord(included) ? this.detached(target, included) : included
     }
     return this.dress(collection, shown, row)
   }

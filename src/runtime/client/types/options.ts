@@ -1,6 +1,6 @@
 import type { AppLocalFields } from '../../model/app-schema'
 import type { Columns, Include, KnownIncludes, ServerOptions } from '../../model/query-types'
-import type { AnyKey, FieldsOf, RelationsOf, TargetOf } from '../../model/schema-types'
+import type { AnyKey, FieldsOf, RelationsOf, TargetOf, WithIncluded } from '../../model/schema-types'
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
 
@@ -79,7 +79,7 @@ export type LocalFieldsOf<TName> = AppLocalFields extends { settings: infer TSet
 
 /** A row as a read gives it. */
 export type ResultRow<TSchema, TName, TInclude = unknown, TColumns = unknown>
-  = Readonly<Selected<FieldsOf<TSchema, TName>, TColumns> & Included<TSchema, RelationsOf<TSchema, TName>, TInclude> & LocalFieldsOf<TName> & ExtrasOf<TName>> & RowMembers<TSchema, TName>
+  = Readonly<WithIncluded<Selected<FieldsOf<TSchema, TName>, TColumns>, Included<TSchema, RelationsOf<TSchema, TName>, TInclude>> & LocalFieldsOf<TName> & ExtrasOf<TName>> & RowMembers<TSchema, TName>
 
 /** The row that some `FindOptions` give. */
 export type FoundRow<TSchema, TName, TInclude, TColumns, TWith> = ResultRow<TSchema, TName, Preferred<TWith, TInclude>, TColumns>

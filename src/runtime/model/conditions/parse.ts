@@ -1,4 +1,4 @@
-import { type Collection, type Field, fieldOf, isRecord, itemOf, relationOf, type Row } from '../catalog'
+import { type Collection, type Field, fieldOf, isRecord, itemOf, type Relation, relationOf, type Row } from '../catalog'
 import { invalidQuery, StoreError } from '../errors'
 import { checkLimit, type Limits } from '../limits'
 import { castFlag, encodeValue, expectedOf, readValue } from '../values'
@@ -28,7 +28,7 @@ export function parseCondition(collection: Collection, input: unknown, limits: L
     }
     if (operator === 'exists') {
       const relation = relationOf(collection, node.relation)
-      const condition = parse(relation.target, node.condition, depth + 1)
+      const condition = parse(relation.target, relatedCondition(relation, node.relation, node.condition), depth + 1)
       const { through } = relation
       return through ? { operator, relation: through.toJunction, condition: { operator, relation: through.toTarget, condition } } : { operator, relation, condition }
     }
@@ -41,6 +41,15 @@ export function parseCondition(collection: Collection, input: unknown, limits: L
     return { operator, field, values: operands.map(operand => readOperand(collection, operator, field, operand, escape, limits)), ...escape && { escape } }
   }
   return parse(collection, input, 1)
+}
+
+/**
+ * The condition for the rows of a relation. Under the name that it is shown as, the relation's own
+ * `where` is added. Encoding spells that out under the other name, so it is never added twice.
+ */
+export function relatedCondition(relation: Relation, askedAs: unknown, given: unknown): unknown {
+  const isAdded = relation.where && askedAs === relation.shownAs
+  return isAdded ? { operator: 'and', conditions: [relation.where, given] } : given
 }
 
 export function isFieldOperator(operator: unknown): operator is FieldOperator {

@@ -1,5 +1,5 @@
 import { type Collection, type Field, fieldOf, isRecord, relationOf, type Row } from '../catalog'
-import { parseCondition } from '../conditions/parse'
+import { parseCondition, relatedCondition } from '../conditions/parse'
 import { invalidQuery } from '../errors'
 import { keyOf, parseKey } from '../keys'
 import { checkLimit, type Limits } from '../limits'
@@ -121,7 +121,8 @@ function parseIncludes(collection: Collection, input: unknown, limits: Limits, d
     const options = Object.fromEntries(entries.filter(([name]) => INCLUDE_OPTIONS.includes(name)))
     const short = Object.fromEntries(entries.filter(([name]) => !INCLUDE_OPTIONS.includes(name)))
     const nested = options.with ?? options.include ?? {}
-    const query = parseQuery(relation.target, { ...options, with: isRecord(nested) ? { ...short, ...nested } : nested }, limits, depth)
-    return { relation, query: relation.many ? query : { ...query, limit: 1 } }
+    const where = relatedCondition(relation, name, options.where)
+    const query = parseQuery(relation.target, { ...options, where, with: isRecord(nested) ? { ...short, ...nested } : nested }, limits, depth)
+    return { relation, askedAs: name, query: relation.many ? query : { ...query, limit: 1 } }
   })
 }

@@ -29,6 +29,8 @@ export interface Query {
 
 export interface Include {
   relation: Relation
+  /** The name in the options: the relation's own, or the one that it is shown as. */
+  askedAs: string
   /** Applies to each parent's rows apart. */
   query: Query
 }

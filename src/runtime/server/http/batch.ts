@@ -8,6 +8,7 @@ import type { Backend } from '../backend'
 import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import type { Outcome } from '../operations/operation'
+import { withShownNames } from '../operations/shown-names'
 import type { CollectionRequests } from './collection-requests'
 import { parseJson, parseOptions, parseSearch } from './input'
 import { unwrap } from './superjson'
@@ -43,8 +44,8 @@ async function run(requests: CollectionRequests, collection: Collection, { type,
     case 'delete': return requests.write({ type, collection, key, item, options })
     case 'fetchFirst': {
       if (key !== undefined && key !== null) return requests.get(collection, key, options)
-      const { result, version } = await requests.list(collection, { ...options, limit: 1 })
-      return { result: Array.isArray(result) ? result[0] : result, version }
+      const { result, version, includes } = await requests.list(collection, { ...options, limit: 1 })
+      return { result: Array.isArray(result) ? result[0] : result, version, includes }
     }
     default: throw new StoreError('invalid_request', 'The "type" of an operation is fetchFirst, fetchMany, create, update or delete.')
   }
@@ -57,7 +58,8 @@ function parseSearchQuery(input: unknown): Row {
 }
 
 /** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
-export function encodeResult({ isPrecise }: Caller, collection: Collection, { result, isEncoded }: Outcome): unknown {
+export function encodeResult({ isPrecise }: Caller, collection: Collection, { result, isEncoded, includes }: Outcome): unknown {
   const encode = (item: unknown): unknown => isRecord(item) ? encodeRow(collection, item, dateWriter(isPrecise)) : encodeUntyped(item ?? null)
-  return isEncoded ? result : Array.isArray(result) ? result.map(encode) : encode(result)
+  if (isEncoded) return result
+  return withShownNames(Array.isArray(result) ? result.map(encode) : encode(result), includes)
 }

@@ -10,5 +10,6 @@ export async function answerNamed(backend: Backend, caller: Caller, path: string
   const call = { name: path.replace(/\/shape$/, ''), args: args === null ? undefined : parseJson(args, 'The parameter "args"') }
   if (call.name !== path) return shapeOf(backend, caller, call)
   const [collection, outcome] = await readNamed(backend, caller, call)
-  return { rows: encodeResult(caller, collection, outcome), version: outcome.version }
+  // The client expects the relations under the names that the shape gives.
+  return { rows: encodeResult(caller, collection, { ...outcome, includes: undefined }), version: outcome.version }
 }

@@ -1,4 +1,4 @@
-import { type Collection, isRecord, relationOf, type Row } from '../../model/catalog'
+import { type Collection, findRelation, isRecord, relationOf, type Row } from '../../model/catalog'
 import { parseKey } from '../../model/keys'
 import { checkLimit, type Limits } from '../../model/limits'
 import { spellOrder } from '../../model/queries/parse'
@@ -62,7 +62,7 @@ function normalizeIncludes(collection: Collection, input: unknown, limits: Limit
   if (isNameList(input)) return includesOf(collection, input, limits)
   if (!isRecord(input)) return input
   return Object.fromEntries(Object.entries(input).map(([name, given]) => {
-    const target = collection.relations.get(name)?.target
+    const target = findRelation(collection, name)?.target
     if (!target || !isRecord(given)) return [name, given]
     // In the short form, nested relations stand beside the options.
     const withNested = normalizeIncludes(target, given, limits) as Row

@@ -8,6 +8,7 @@ import type { Announcement } from '../changes/announcer'
 import type { Database } from '../dialects/database'
 import { findInScope } from '../operations/authorize'
 import { listRows } from '../operations/read'
+import { withShownNames } from '../operations/shown-names'
 import { announcementOf, type Applied, applyWrite, type Prepared, prepareWrite, rowId, type Write } from '../operations/write'
 import { RecordedHooks } from './recorded-hooks'
 
@@ -23,10 +24,10 @@ export class Attempt {
   constructor(readonly backend: Backend, private readonly caller: Caller, private readonly hooks: RecordedHooks, readonly db: unknown) {}
 
   async read(collection: Collection, options: Row): Promise<Row[]> {
-    const { result, next } = await listRows(this.backend, this.caller, collection, options)
+    const { result, next, includes } = await listRows(this.backend, this.caller, collection, options)
     if (next) checkLimit(this.backend.limits, 'maxRows', Infinity)
     if (options.aggregate !== undefined) throw invalidQuery('A transaction reads rows, not aggregates.')
-    return result as Row[]
+    return withShownNames(result, includes) as Row[]
   }
 
   async write(write: Write): Promise<Row> {

@@ -52,9 +52,12 @@ export function describeOpenApi(backend: Backend, caller: Caller, base: string):
       properties: Object.fromEntries(fields.map(field => [field.name, fieldSchema(field, validators(collection).update.shape[field.name] as ZodType)])),
       required: required?.map(field => field.name),
     })
-    const relations = [...collection.relations.values()].filter(({ name, target }) => open.has(target) && /^\w/.test(name))
-      .map(({ name, target, many }) => [name, many ? { type: 'array', items: ref(`${nameOf(target)}.Row`) } : { anyOf: [ref(`${nameOf(target)}.Row`), { type: 'null' }] }])
-    schemas[`${name}.Row`] = { type: 'object', properties: Object.fromEntries([...readable.map(field => [field.name, fieldSchema(field)]), ...relations]) }
+    const relations = [...collection.relations.values()].filter(({ name, shownAs = name, target }) => open.has(target) && /^\w/.test(shownAs))
+      .map(({ name, shownAs = name, target, many }) => [shownAs, many ? { type: 'array', items: ref(`${nameOf(target)}.Row`) } : { anyOf: [ref(`${nameOf(target)}.Row`), { type: 'null' }] }])
+    const properties: Row = Object.fromEntries(readable.map(field => [field.name, fieldSchema(field)]))
+    // An included relation takes the place of a field that has its name.
+    for (const [name, schema] of relations as [string, Row][]) properties[name] = Object.hasOwn(properties, name) ? { anyOf: [properties[name], schema] } : schema
+    schemas[`${name}.Row`] = { type: 'object', properties }
     const row = ref(`${name}.Row`)
     const [isKeyed, mayRead] = [collection.key.length > 0, may(permit, 'read')]
     const path = `/${encodeURIComponent(collection.name)}`

@@ -1,6 +1,7 @@
 import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { keyOf } from '../../model/keys'
+import type { Include } from '../../model/queries/query'
 import { copyValue } from '../../model/values'
 import type { Version } from '../../model/version'
 import { warnOfOpenItems } from '../access/advice'
@@ -17,6 +18,8 @@ export interface Outcome {
   /** The result is JSON already. */
   isEncoded?: boolean
   version: Version
+  /** What a read has nested in its rows. */
+  includes?: Include[]
   /** The query string that asks for the rest of a list. */
   next?: string
   /** The caller may not read the row that it wrote, so the result is only its key. */

@@ -26,11 +26,11 @@ export async function readList(operation: Operation, options: Row): Promise<Outc
   if (options.aggregate !== undefined) return backend.metrics.time('reads', () => aggregateRows(operation, query))
   const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () => read(operation, query))
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
-  if (!hasMore) return { result, version }
+  if (!hasMore) return { result, version, includes: query.includes }
 
   const { maxLimit } = backend.limits
   const place = hasCursor(query) ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
-  return { result, version, next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
+  return { result, version, includes: query.includes, next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
 }
 
 /** Rows without a key can tie, so no cursor tells them apart. An extra has no known type. */
@@ -63,7 +63,7 @@ export async function readItem(operation: Operation, key: Row): Promise<Outcome>
   const query = parseReadQuery(operation)
   const { rows: [row], version } = await backend.metrics.time('reads', () => read(operation, { ...query, keys: [key], limit: 1, offset: 0 }))
   if (!row) throw operation.notFound(version)
-  return { result: await operation.after('item.get', row), version }
+  return { result: await operation.after('item.get', row), version, includes: query.includes }
 }
 
 /** The result is not rows, so the `after` hooks of a list are not for it. */

@@ -1,0 +1,26 @@
+/**
+ * A relation that has the name of a field, or a `where` of its own, is loaded under its name with
+ * a `$` in front. The store's client asks for it so, since its cache needs the field as well.
+ * Whoever asks by the plain name gets Drizzle's shape: the related rows under that name.
+ */
+import { isRecord } from '../../model/catalog'
+import type { Include } from '../../model/queries/query'
+
+/** Takes a row or a list of rows. Anything else that a hook has left is returned as it is. */
+export function withShownNames(result: unknown, includes: Include[] = []): unknown {
+  if (!includes.some(isRenamed)) return result
+  if (Array.isArray(result)) return result.map(row => withShownNames(row, includes))
+  if (!isRecord(result)) return result
+
+  const row = { ...result }
+  for (const { relation, query, askedAs } of includes) {
+    if (!(relation.name in result)) continue
+    Reflect.deleteProperty(row, relation.name)
+    row[askedAs] = withShownNames(result[relation.name], query.includes)
+  }
+  return row
+}
+
+function isRenamed({ relation, query, askedAs }: Include): boolean {
+  return askedAs !== relation.name || query.includes.some(isRenamed)
+}
