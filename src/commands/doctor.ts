@@ -3,6 +3,8 @@ import { defineCommand } from 'citty'
 import { sql } from 'drizzle-orm'
 import { messageOf } from '../generator/errors'
 import { parseQuery } from '../runtime/model/queries/parse'
+import { postgresTriggers } from '../runtime/server/changes/log/parts'
+import { readTriggerStates } from '../runtime/server/changes/log/postgres-catalogue'
 import { causesOf } from '../runtime/server/dialects/failures'
 import { listInstalled } from '../runtime/server/installation/catalogue'
 import type { BrokerPubSub } from '../runtime/server/pubsub/broker'
@@ -38,6 +40,7 @@ const CHECKS: Record<string, (app: App) => Promise<string>> = {
     const missing = new Set(parts.filter(({ name }) => !installed.has(name)).map(({ name, collection }) => collection ? `the triggers of ${collection}` : name))
     if (!app.settings.changeLog && [...installed].some(name => name.startsWith('_rstore_on_'))) throw new Error('The change log is off, and its triggers go on filling a table that nothing empties. Remove them with the "uninstall" command.')
     if (missing.size) throw new Error(`Missing: ${[...missing].join(', ')}. The server makes them when it runs. If its user may not, put the output of the "sql" command in a migration.`)
+    if (app.settings.changeLog && app.backend.manifest.dialect === 'postgresql') await checkTriggersFire(app)
     return parts.length ? 'the module\'s own tables and triggers are in place' : 'none are needed'
   },
 
@@ -49,6 +52,14 @@ const CHECKS: Record<string, (app: App) => Promise<string>> = {
     if (!isHeard) throw new Error(`A message sent to ${new URL(url).host} did not come back. Is it running, and not behind a pooler?`)
     return `${new URL(url).host} delivers`
   },
+}
+
+async function checkTriggersFire({ backend: { database, catalog } }: App): Promise<void> {
+  const states = await readTriggerStates(database, await postgresTriggers(database, catalog))
+  const faulty = new Set(states.filter(({ status }) => status !== 'always').map(({ relation }) => relation))
+  if (!faulty.size) return
+  throw new Error(`The triggers do not fire for every write to: ${[...faulty].join(', ')}. `
+    + 'Enable any that you have disabled. The server repairs the rest, or logs how to.')
 }
 
 /** Under a subject of its own, so that running servers hear nothing of it. */

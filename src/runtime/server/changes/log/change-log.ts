@@ -6,7 +6,8 @@ import { Installer, MIGRATION_ADVICE, type Part } from '../../installation/insta
 import { log } from '../../log'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import { Hints } from './hints'
-import { logInstallation } from './parts'
+import { logInstallation, type PostgresTrigger, postgresTriggers } from './parts'
+import { PostgresWatcher } from './postgres-watcher'
 import { type Findings, payloadOf, readBack } from './read-back'
 import { Summary } from './summary'
 import { Witnesses } from './witnesses'
@@ -46,6 +47,8 @@ export class ChangeLog {
   readonly #batches: Batches
   readonly #hints = new Hints()
   readonly #witnesses: Witnesses | undefined
+  readonly #watcher: PostgresWatcher | undefined
+  #triggers: PostgresTrigger[] | undefined
   readonly #timers: ReturnType<typeof setInterval>[]
   #installer: Installer | undefined
   /** The newest batch that has been told. `undefined` while the log is not running. */
@@ -63,6 +66,7 @@ export class ChangeLog {
     const { database, manifest: { dialect } } = backend
     this.#batches = new Batches(database, dialect)
     this.#witnesses = dialect === 'mysql' ? new Witnesses(backend) : undefined
+    this.#watcher = dialect === 'postgresql' ? new PostgresWatcher(database, this.#batches) : undefined
     backend.changeLog = this
     backend.metrics.gauges.logLag = () => Date.now() - this.#caughtUpAt
     backend.announcer.onCommit = payload => this.hint(payload)
@@ -80,7 +84,7 @@ export class ChangeLog {
 
   /** Whether the changes of a collection come out of the log. Those of any other have to be told some other way. */
   covers({ name }: Collection): boolean {
-    return !!this.#last && !this.#missing.some(part => part.collection === name)
+    return !!this.#last && !this.#lacksTriggers(name) && !this.#watcher?.disabled.has(name)
   }
 
   /** Hears of a write that the module has made. */
@@ -99,6 +103,7 @@ export class ChangeLog {
     if (!found || found.length > MAX_REPLAY) return undefined
     const summary = summarise(found.slice(1))
     for (const { collection } of this.#missing) summary.reset(collection!)
+    for (const name of this.#watcher?.disabled ?? []) summary.reset(name)
     return { summary, cursor: cursorOf(found.at(-1)!) }
   }
 
@@ -128,6 +133,10 @@ export class ChangeLog {
     }).catch(error => this.#report(`The change log cannot be followed, and will be tried again: ${causesOf(error).at(-1)?.message ?? error}`))
   }
 
+  #lacksTriggers(collection: string): boolean {
+    return this.#missing.some(part => part.collection === collection)
+  }
+
   #report(trouble: string | undefined): void {
     if (trouble && trouble !== this.#trouble && !this.#isStopped) log.error(trouble)
     this.#trouble = trouble
@@ -149,6 +158,10 @@ export class ChangeLog {
     }
     if (lacksTables) return void (this.#last = undefined)
 
+    if (this.#watcher) {
+      this.#triggers ??= await postgresTriggers(database, catalog)
+      await this.#watcher.inspect(this.#triggers.filter(({ collection }) => !this.#lacksTriggers(collection)))
+    }
     if (!this.#last) await this.#restart(isFirst)
     const emptied = await this.#witnesses?.inspect(this.#follow) ?? []
     await this.#batches.reset(emptied.map(({ name }) => name))

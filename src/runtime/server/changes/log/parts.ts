@@ -14,6 +14,7 @@ export type Op = 'i' | 'u' | 'd' | 'r'
 
 /** One of the app's tables, in the words of SQL. */
 interface Subject {
+  collection: string
   table: string
   /** The collection's name, as a literal. */
   label: string
@@ -27,7 +28,7 @@ interface Flavour {
   id: string
   longText: string
   functions?: Part[]
-  triggers: (subject: Subject) => [name: string, statement: string][]
+  triggers: (subject: Subject) => [name: string, creation: string, ...afterwards: string[]][]
 }
 
 const INSERT = `insert into ${INBOX} (collection, op, row_key)`
@@ -71,6 +72,37 @@ begin
 end $$`] },
 ]
 
+/** One of the log's triggers on PostgreSQL. */
+export interface PostgresTrigger {
+  name: string
+  collection: string
+  table: string
+  level: 'row' | 'statement'
+  /** The statement that puts it on its table, or on a child of that. */
+  createOn: (relation: string) => string
+}
+
+/** Without this, a trigger does not fire under `session_replication_role = replica`. */
+export function enableAlways(trigger: string, relation: string): string {
+  return `alter table ${relation} enable always trigger ${trigger}`
+}
+
+function postgresTriggersOf({ collection, table, label, key, nameFor }: Subject): PostgresTrigger[] {
+  function trigger(suffix: string, events: string, level: PostgresTrigger['level'], args: string[]): PostgresTrigger {
+    const name = nameFor(suffix)
+    const createOn = (relation: string): string =>
+      `create or replace trigger ${name} after ${events} on ${relation} for each ${level} `
+      + `execute function _rstore_record_1(${args.join(', ')})`
+    return { name, collection, table, level, createOn }
+  }
+  const columns = key.map(column => quoteText(column.slice(1, -1).replaceAll('""', '"')))
+  return [
+    // For each row even with no key: replication and a write to a partition fire no other kind.
+    trigger('write', 'insert or update or delete', 'row', [label, ...columns]),
+    trigger('truncate', 'truncate', 'statement', [label]),
+  ]
+}
+
 const FLAVOURS: Record<DialectName, Flavour> = {
   sqlite: {
     id: 'integer primary key autoincrement',
@@ -91,12 +123,8 @@ const FLAVOURS: Record<DialectName, Flavour> = {
     id: 'bigint primary key default _rstore_next_id_1()',
     longText: 'text',
     functions: POSTGRES_FUNCTIONS,
-    triggers({ table, label, key, nameFor }) {
-      const trigger = (suffix: string, events: string, each: string, args: string[]): [string, string] =>
-        [nameFor(suffix), `create or replace trigger ${nameFor(suffix)} after ${events} on ${table} for each ${each} execute function _rstore_record_1(${args.join(', ')})`]
-      const columns = key.map(column => quoteText(column.slice(1, -1).replaceAll('""', '"')))
-      return [trigger('write', 'insert or update or delete', key.length ? 'row' : 'statement', [label, ...columns]), trigger('truncate', 'truncate', 'statement', [label])]
-    },
+    triggers: subject => postgresTriggersOf(subject).map(({ name, table, createOn }) =>
+      [name, createOn(table), enableAlways(name, table)]),
   },
   mysql: {
     id: 'bigint primary key auto_increment',
@@ -114,22 +142,36 @@ function isPlain({ type, format, storedAs }: Field): boolean {
   return type === 'integer' || (type === 'bigint' && !storedAs) || (type === 'text' && (!format || format === 'uuid' || format === 'day'))
 }
 
-async function triggersOf(database: Database, flavour: Flavour, collection: Collection): Promise<Part[]> {
+async function subjectOf(database: Database, collection: Collection): Promise<Subject> {
   const table = await database.spell(database.tables.of(collection))
   const columns = await Promise.all((collection.key.every(isPlain) ? collection.key : []).map(field => database.spell(database.tables.column(collection, field))))
   const key = columns.map(column => column.slice(table.length + 1))
   const label = quoteText(collection.name)
   const digest = createHash('sha256').update(JSON.stringify([FORMAT, table, label, key])).digest('hex').slice(0, 12)
+  return { collection: collection.name, table, label, key, nameFor: suffix => `_rstore_on_${suffix}_${digest}` }
+}
+
+function subjectsOf(database: Database, catalog: Catalog): Promise<Subject[]> {
+  const tables = [...catalog.values()].filter(collection => database.tables.isTable(collection))
+  return Promise.all(tables.map(collection => subjectOf(database, collection)))
+}
+
+function triggersOf(flavour: Flavour, subject: Subject): Part[] {
   // Whatever was written while the trigger was not there has gone unrecorded.
-  return flavour.triggers({ table, label, key, nameFor: suffix => `_rstore_on_${suffix}_${digest}` })
-    .map(([name, statement]) => ({ name, collection: collection.name, statements: [statement, `${INSERT} values (${label}, 'r', '')`] }))
+  const reset = `${INSERT} values (${subject.label}, 'r', '')`
+  return flavour.triggers(subject).map(([name, creation, ...afterwards]) =>
+    ({ name, collection: subject.collection, statements: [creation, reset, ...afterwards] }))
+}
+
+export async function postgresTriggers(database: Database, catalog: Catalog): Promise<PostgresTrigger[]> {
+  return (await subjectsOf(database, catalog)).flatMap(postgresTriggersOf)
 }
 
 /** The log's tables, and the triggers that fill it. They name no column but those of the key, since that would keep it from being dropped. */
 export async function logInstallation(database: Database, dialect: DialectName, catalog: Catalog): Promise<Installation> {
   const flavour = FLAVOURS[dialect]
   const { id, longText } = flavour
-  const tables = [...catalog.values()].filter(collection => database.tables.isTable(collection))
+  const subjects = await subjectsOf(database, catalog)
   return {
     feature: 'changeLog',
     format: FORMAT,
@@ -138,7 +180,7 @@ export async function logInstallation(database: Database, dialect: DialectName, 
       ...flavour.functions ?? [],
       { name: BATCHES, statements: [`create table if not exists ${BATCHES} (seq bigint primary key, token varchar(32) not null, made_at bigint not null, total bigint not null, ids ${longText} not null, changes ${longText} not null)`] },
       { name: INBOX, statements: [`create table if not exists ${INBOX} (id ${id}, collection ${longText} not null, op char(1) not null, row_key ${longText} not null)`] },
-      ...(await Promise.all(tables.map(collection => triggersOf(database, flavour, collection)))).flat(),
+      ...subjects.flatMap(subject => triggersOf(flavour, subject)),
     ],
   }
 }
