@@ -2,7 +2,7 @@ import type { Collection, Row } from '../model/catalog'
 import { type ApiDescription, MANIFEST_PATH } from '../model/messages'
 import type { AnyMutator } from '../model/mutator'
 import { createStoreApi, subscribe } from './api'
-import { Engine, type EngineOptions } from './engine'
+import { Engine, type EngineOptions, type Feature } from './engine'
 import { collectionSettings } from './mutations/conflicts'
 import { mutators } from './mutations/mutators'
 import type { OfflineFeature } from './offline/types'
@@ -10,8 +10,9 @@ import { namedQueries } from './queries/named'
 import type { Watch } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { request } from './sync/http'
+import { socketOpener } from './sync/open-socket'
 import { realtime } from './sync/realtime'
-import type { LoginOptions } from './sync/session'
+import { appHeaders, type LoginOptions } from './sync/session'
 import type { SocketOptions, WebSocketLike } from './sync/socket'
 import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
@@ -26,7 +27,7 @@ export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' 
   offline?: OfflineFeature
   /** The base of the API, such as `https://example.com/api/rstore`. */
   url: string
-  /** Makes each request. Give your own to add headers, or to use another transport. Default: the global `fetch`. */
+  /** Makes each request. Give your own to use another transport. Default: the global `fetch`. */
   fetch?: EngineOptions['fetch']
   /** The socket's URL, or a function that opens it. Without it, live queries are plain queries. */
   socket?: string | (() => WebSocketLike)
@@ -34,16 +35,19 @@ export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' 
 
 /** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
 export async function createStore<TSchema = DefaultSchema>(options: StoreOptions): Promise<Store<TSchema>> {
-  const { socket, heartbeatInterval, autoReconnect, token, renew, offline, collections = {} } = options
+  const { socket, heartbeatInterval, autoReconnect, token, renew, headers, offline, collections = {} } = options
   if (typeof socket === 'string' && !globalThis.WebSocket) throw new TypeError('There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".')
   const http = { url: options.url.replace(/\/$/, ''), fetch: options.fetch ?? ((url, init) => fetch(url, init)) }
-  const bearer = await token?.()
-  const describe = async (): Promise<ApiDescription> => (await request(http, bearer ? { authorization: `Bearer ${bearer}` } : {}, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const firstHeaders = await appHeaders(options)
+  const describe = async (): Promise<ApiDescription> => (await request(http, firstHeaders, 'GET', MANIFEST_PATH)).body as ApiDescription
   const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
-  const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
-  const features = [...connect ? [realtime({ connect, heartbeatInterval, autoReconnect })] : [], mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
+  const live: Feature = (engine) => {
+    const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
+    if (connect) realtime({ connect, heartbeatInterval, autoReconnect })(engine)
+  }
+  const features = [live, mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
   const engine = new Engine({ ...options, ...http, manifest, limits, features })
-  engine.session.options = { token, renew }
+  engine.session.options = { token, renew, headers }
   if (user !== undefined) engine.session.adopt(user)
   await engine.parts.offline?.start()
   const open = (collection: Collection, build: Build, isLive: boolean): unknown => openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))

@@ -1,5 +1,6 @@
 import { useRuntimeConfig } from 'nuxt/app'
 import type { Feature } from '../client/engine'
+import { socketOpener } from '../client/sync/open-socket'
 import { realtime } from '../client/sync/realtime'
 import type { SocketOptions } from '../client/sync/socket'
 
@@ -8,7 +9,8 @@ export function realtimeInPage({ apiPath, ...options }: Omit<SocketOptions, 'con
   return (engine) => {
     const { app, public: published } = useRuntimeConfig()
     const url = (published.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws?.clientEndpoint || app.baseURL.replace(/\/$/, '') + apiPath
-    realtime({ ...options, connect: () => new WebSocket(new URL(url, location.href).href.replace(/^http/, 'ws')) })(engine)
+    const socketUrl = new URL(url, location.href).href.replace(/^http/, 'ws')
+    realtime({ ...options, connect: socketOpener(socketUrl, engine.session) })(engine)
     addEventListener('online', () => engine.subscriptions!.socket.hurry())
   }
 }

@@ -4,12 +4,19 @@ import { CLIENT_ID_HEADER, CLIENT_SECRET_HEADER, PRECISION_HEADER, USER_HEADER, 
 import { randomId } from '../../model/version'
 import { type Reply, request, type Transport } from './http'
 
+type HeaderValues = Record<string, string | null | undefined>
+
 /** How the store gets at the app's login. Cookies need none of this. */
 export interface LoginOptions {
   /** The bearer token for each request and for the socket, if there is one. */
   token?: () => string | null | undefined | Promise<string | null | undefined>
   /** Called after a 401, once for all the requests that got one. They are sent again, unless it gives `false` or throws. */
   renew?: () => unknown
+  /**
+   * Headers for each request. A function is called just before each is sent, queued writes too.
+   * @example store.$session.configure({ headers: () => ({ 'x-locale': locale.value }) })
+   */
+  headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>)
 }
 
 /** Makes a request as the user who was signed in when the line was opened. It refuses once that is no longer so. */
@@ -42,8 +49,7 @@ export class Session {
   /** The headers that say who is asking. The socket sends them in its first frame. */
   async credentials(): Promise<Record<string, string>> {
     const claim = this.user === undefined ? undefined : userTag(this.user)
-    const token = this.options.token && await this.options.token()
-    return { [CLIENT_SECRET_HEADER]: this.#secret, ...claim && { [USER_HEADER]: claim }, ...token && { authorization: `Bearer ${token}` } }
+    return { ...await appHeaders(this.options), [CLIENT_SECRET_HEADER]: this.#secret, ...claim && { [USER_HEADER]: claim } }
   }
 
   openLine(): Line {
@@ -136,6 +142,18 @@ export class Session {
   #request(credentials: Record<string, string>, method: string, path: string, body?: string): Promise<Reply> {
     return request(this.transport, { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' }, method, path, body)
   }
+}
+
+/** The app's own headers and its token. Names are in lower case, so that none is sent twice. */
+export async function appHeaders(options: LoginOptions): Promise<Record<string, string>> {
+  const given = typeof options.headers === 'function' ? await options.headers() : options.headers
+  const token = options.token && await options.token()
+  const headers: Record<string, string> = {}
+  for (const [name, value] of Object.entries(given ?? {})) {
+    if (value != null) headers[name.toLowerCase()] = value
+  }
+  if (token) headers.authorization = `Bearer ${token}`
+  return headers
 }
 
 export function userChanged(): StoreError {
