@@ -48,3 +48,5 @@ export const mysqlServer = server('A MySQL or MariaDB server', 'TEST_MYSQL_URL',
 export const redisServer: Prerequisite = { name: 'A Redis server', location: process.env.TEST_REDIS_URL, fix: 'Set TEST_REDIS_URL, such as redis://127.0.0.1:6379.' }
 export const natsServer: Prerequisite = { name: 'A NATS server', location: process.env.TEST_NATS_URL, fix: 'Set TEST_NATS_URL, such as nats://127.0.0.1:4222.' }
 export const redisCommand: Prerequisite = { name: 'The command redis-server', location: onPath('redis-server').find(isFile), fix: 'Install Redis.' }
+export const nginxCommand: Prerequisite = { name: 'The command nginx', location: [...onPath('nginx'), '/usr/sbin/nginx'].find(isFile), fix: 'Install nginx.' }
+export const caddyCommand: Prerequisite = { name: 'The command caddy', location: onPath('caddy').find(isFile), fix: 'Install Caddy.' }

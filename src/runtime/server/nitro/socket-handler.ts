@@ -1,12 +1,17 @@
 import type { Peer } from 'crossws'
-import { defineWebSocketHandler, type EventHandler } from 'h3'
+import { createError, defineEventHandler, defineWebSocket, type EventHandler } from 'h3'
 import { useNitroApp } from 'nitropack/runtime'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { checkOrigin } from '../access/origins'
 import { publicError } from '../operations/errors'
 import type { Connection } from '../realtime/connection'
+import { createWarnOnce } from '../warn-once'
 import { apiBase, useBackend, useHub } from './backend'
 
+const NO_UPGRADE = 'A request for the realtime socket came without its Upgrade header, so nothing '
+  + 'is live for that client. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
+
+const warnOnce = createWarnOnce()
 const connections = new WeakMap<Peer, Connection>()
 
 function connectionOf(peer: Peer): Connection {
@@ -28,7 +33,7 @@ function connectionOf(peer: Peer): Connection {
   return connection
 }
 
-const handler: EventHandler = defineWebSocketHandler({
+const websocket = defineWebSocket({
   upgrade({ headers }) {
     if (!runsInBackground) return new Response('This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.', { status: 501 })
     try {
@@ -42,6 +47,14 @@ const handler: EventHandler = defineWebSocketHandler({
   message: (peer, message) => connectionOf(peer).receive(message.text()),
   close: peer => connections.get(peer)?.end(),
   error: peer => connections.get(peer)?.end(),
+})
+
+const handler: EventHandler = defineEventHandler({
+  websocket,
+  handler() {
+    warnOnce(NO_UPGRADE)
+    throw createError({ statusCode: 426, statusMessage: 'Upgrade Required', message: NO_UPGRADE })
+  },
 })
 
 export default handler
