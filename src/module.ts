@@ -1,4 +1,4 @@
-import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, hasNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { messageOf } from './generator/errors'
@@ -21,6 +21,8 @@ declare module '@nuxt/schema' {
 const NAME = 'nuxt-drizzle-store'
 const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists', 'containsText']
 const SERVER_API = ['allowTables', 'defineAccess', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
+const REALTIME_TYPES = ['RstoreDrizzleCondition', 'SubscriptionMessage', 'SubscriptionUpdateMessage']
+const PUBSUB_TYPES = ['RstoreDrizzlePubSub', 'RstoreDrizzlePubSubChannels']
 
 const logger = useLogger(NAME)
 const runtimeDir = createResolver(import.meta.url).resolve('./runtime')
@@ -48,6 +50,8 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     // After the user is known.
     if (settings.offline) addOffline()
     if (settings.openapi ?? nuxt.options.dev) addServerPlugin(`${runtimeDir}/server/nitro/openapi-plugin`)
+    // They may be listed after this module.
+    nuxt.hook('modules:done', () => addSecurityModules(nuxt))
     if (!nuxt.options.dev) return
     addDevtools(nuxt)
 
@@ -72,6 +76,10 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     { name: 'useUndo', from: `${runtimeDir}/vue/use-undo` },
     { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
     { name: 'defineCollections', from: `${runtimeDir}/client/types/settings` },
+    { name: 'formInput', from: `${runtimeDir}/vue/form-input` },
+    { name: 'filterWhere', from: `${runtimeDir}/model/conditions/filter-where` },
+    { name: 'getSubscriptionId', from: `${runtimeDir}/model/messages` },
+    ...REALTIME_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true })),
     { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
   ])
@@ -88,6 +96,7 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
     ...['defineServerMutator', 'defineQuery'].map(name => ({ name, from: `${runtimeDir}/server/nitro/define-named` })),
     { name: 'defineStoreUser', from: `${runtimeDir}/server/nitro/define-user` },
+    ...PUBSUB_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true })),
     // Many apps have Drizzle's own operators auto-imported under these names, and those are to win.
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators`, priority: -1 })),
   ])
@@ -132,6 +141,18 @@ function addOffline(): void {
   addPlugin({ src: `${runtimeDir}/vue/offline/plugin`, mode: 'client' }, { append: true })
   addImports({ name: 'useSyncStatus', from: `${runtimeDir}/vue/offline/use-sync-status` })
   for (const name of ['SyncStatusBadge', 'OfflineBanner']) addComponent({ name, export: name, filePath: `${runtimeDir}/vue/offline/components` })
+}
+
+function addSecurityModules(nuxt: Nuxt): void {
+  const csurf = nuxt.options.runtimeConfig.csurf as { enabled?: boolean } | undefined
+  const hasCsrf = !!csurf && csurf.enabled !== false
+  if (!hasCsrf && !hasNuxtModule('nuxt-security', nuxt)) return
+  addPlugin(`${runtimeDir}/vue/security-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/security-plugin`)
+  if (!hasCsrf) return
+  addServerPlugin(`${runtimeDir}/server/nitro/csrf-plugin`)
+  const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: object }
+  published.rstoreDrizzle = { ...published.rstoreDrizzle, csrf: true }
 }
 
 function addDevtools(nuxt: Nuxt): void {

@@ -67,3 +67,9 @@ export async function startFixture(env?: Env): Promise<FixtureApp> {
   const app = await startApp('fixture', '/data/v1', url => runSql(url, readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8')), env)
   return { ...app, errors: () => app.errors().replace(/^.*Anyone who gets past.*$/m, '').trim(), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
 }
+
+/** The app that has nuxt-security. */
+export function startSecured(env?: Env): Promise<App> {
+  const setup = ['items', 'memos'].map(table => `create table ${table} (id integer primary key, title text not null);`).join('')
+  return startApp('secured', '/api/rstore', url => runSql(url, setup), env)
+}

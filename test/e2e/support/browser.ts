@@ -41,7 +41,8 @@ export function useBrowser(executablePath: string): (url: string, beside?: Windo
       socket.on('framereceived', ({ payload }) => window.received.push(String(payload)))
     })
     await page.goto(url)
-    await page.waitForFunction('window.useNuxtApp?.().isHydrating === false')
+    // Text would be evaluated again at each poll, which a Content Security Policy forbids.
+    await page.waitForFunction(() => globalThis.useNuxtApp?.().isHydrating === false)
     return window
   }
 }

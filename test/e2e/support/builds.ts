@@ -11,7 +11,7 @@ declare module 'vitest' {
   }
 }
 
-const APPS = { playground: '.', fixture: 'test/fixtures/app' }
+const APPS = { playground: '.', fixture: 'test/fixtures/app', secured: 'test/fixtures/secured' }
 
 /** Builds each app once, apart from the folders that `npm start` and `npm run dev` use. */
 export default async function setup(project: TestProject): Promise<() => void> {

@@ -13,7 +13,10 @@ export async function rename({ page }: Window, from: string, to: string): Promis
 
 /** Waits until the window has sent and stored all that there is. */
 export async function synced({ page }: Window): Promise<void> {
-  await page.waitForFunction('(sync => sync?.lastSyncAt && !sync.syncing && !sync.pending)(window.useNuxtApp?.().$rstore?.$sync)')
+  await page.waitForFunction(() => {
+    const sync = globalThis.useNuxtApp?.().$rstore?.$sync
+    return sync?.lastSyncAt && !sync.syncing && !sync.pending
+  })
 }
 
 export const badge = ({ page }: Window) => page.locator('.sync-status-badge').textContent()
@@ -28,7 +31,7 @@ export async function unplug(window: Window): Promise<() => Promise<void>> {
 
 /** Waits until so many writes are on disk. */
 export async function stored({ page }: Window, count: number): Promise<void> {
-  await page.waitForFunction(`useNuxtApp().$rstoreEngine.parts.offline.workspace.backlog.entries.size === ${count}`)
+  await page.waitForFunction(count => useNuxtApp().$rstoreEngine.parts.offline.workspace.backlog.entries.size === count, count)
 }
 
 export async function signUp({ page }: Window, name: string): Promise<void> {
