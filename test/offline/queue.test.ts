@@ -184,6 +184,15 @@ describe('a queued write', () => {
     expect([await stored(), sync.failed.map(({ error }) => error.code)]).toEqual([['a'], ['internal']])
   })
 
+  it('is refused alone when middleware objects to what it holds', async () => {
+    const middleware = async request => (await request.clone().text()).includes('<') && Response.json({ message: 'No markup.' }, { status: 400 })
+    const { device, stored } = await start({ middleware })
+    const tab = await device.open({ isDown: true })
+    await tab.store.posts.createMany([{ title: 'a' }, { title: 'a < b' }, { title: 'b' }])
+    await tab.reconnect()
+    expect([await stored(), tab.sync.failed.map(({ error }) => error.message)]).toEqual([['a', 'b'], ['No markup.']])
+  })
+
   it('is kept while middleware turns its request away, and the console says why, once', async () => {
     const warn = muted('warn')
     let isGuarded = true

@@ -117,7 +117,7 @@ export class Sender {
     disk.post('sending', batch.map(([key]) => key))
     try {
       const { outcomes } = await post(messages).catch(async (error: StoreError) => {
-        if (error.statusCode !== 413 || this.isClosed) throw error
+        if (!refusesContent(error) || this.isClosed) throw error
         this.#maxBytes = Math.min(this.#maxBytes, byteLength(JSON.stringify(messages))) / 2
         if (messages.length > 1) return { outcomes: undefined }
         // Without its content it is refused, which uses up its number.
@@ -165,6 +165,11 @@ export class Sender {
   async #save(): Promise<void> {
     await Promise.all([this.rows.flush(), this.journal.flush()])
   }
+}
+
+/** A proxy or a middleware has refused the request for what it holds, or for its size. */
+function refusesContent({ statusCode, code }: StoreError): boolean {
+  return statusCode === 413 || (statusCode === 400 && code === 'refused')
 }
 
 function expired(): StoreError {
