@@ -172,7 +172,7 @@ describe('the server', () => {
   it.each([
     [{ origin: 'https://evil.test', host: 'app.test' }, 403],
     [{ origin: 'null', host: 'app.test' }, 403],
-    [{ origin: 'https://app.test:444', host: 'app.test:443' }, 403],
+    [{ origin: 'https://app.test:444', host: 'app.test' }, 403],
     [{ origin: 'https://app.test', host: 'app.test' }, 200],
     [{ 'origin': 'https://app.test', 'host': 'inner:3000', 'x-forwarded-host': 'app.test' }, 200],
     [{ origin: 'https://admin.test', host: 'app.test' }, 200],

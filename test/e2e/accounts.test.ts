@@ -175,6 +175,6 @@ describeWith(chromium, 'teams in a browser', (executable) => {
     await enter(owner, 'kit', 'Sign in')
     for (const { page } of [owner, tab]) await page.getByText('You are in no team yet.').waitFor()
     expect([...owner.problems, ...guest.problems, ...tab.problems]).toEqual([])
-    expect(app.errors()).toBe('')
+    expect(app.errors().trim().split('\n')).toEqual([expect.stringContaining('The origin https://elsewhere.test may not')])
   })
 })

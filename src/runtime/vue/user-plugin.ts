@@ -22,7 +22,7 @@ const plugin: Plugin = defineNuxtPlugin({
     if (session.user === undefined && await parts.offline?.recallUser()) void refresh()
     else if (session.user === undefined) await refresh()
     // The page may be from a cache or a prerender, or rendered without the token.
-    else if (app.payload.prerenderedAt || app.payload.isCached || session.options.token) onNuxtReady(refresh)
+    else if (app.payload.prerenderedAt || app.payload.isCached || session.options.token || session.options.headers) onNuxtReady(refresh)
   },
 })
 

@@ -39,7 +39,9 @@ function isHostOf(origin: URL, host: string, header: Header): boolean {
 
   // nginx's $host drops the port, so any port may be the app's, unless another header says more.
   const forwardedPort = firstOf(header('x-forwarded-port'))
-  const isCrossOrigin = header('sec-fetch-site') !== undefined
+  // Over HTTPS, the app's own page would have said `same-origin`, except on a socket's upgrade.
+  const wouldHaveSaid = origin.protocol === 'https:' && header('upgrade') === undefined
+  const isCrossOrigin = wouldHaveSaid || header('sec-fetch-site') !== undefined
   return !isCrossOrigin && (!forwardedPort || forwardedPort === origin.port)
 }
 
@@ -52,7 +54,7 @@ export function crossOriginHeaders(header: Header, allowed: readonly string[]): 
     'access-control-allow-credentials': 'true',
     'access-control-allow-methods': 'GET, POST, PATCH, DELETE',
     'access-control-allow-headers': header('access-control-request-headers') ?? '',
-    'access-control-expose-headers': 'link, retry-after, x-rstore-version, x-rstore-user, x-rstore-hidden',
+    'access-control-expose-headers': 'link, retry-after, x-rstore-version, x-rstore-user, x-rstore-hidden, x-rstore-ignored',
     'access-control-max-age': '600',
     'vary': 'origin',
   }
