@@ -15,6 +15,15 @@ afterAll(() => app?.stop())
 const KEYS = ['a::b', 'a/b', '/a//b/', '100%', '%2F', '%25', 'two words', 'a+b', '日本語', 'a?b#c', 'a\\b']
 const storedTags = async () => (await app.db.execute('select name, label from tags')).rows.map(({ name, label }) => [name, label])
 
+it('a parameter that a hook takes from the URL is neither refused nor made a filter', async () => {
+  await app.db.executeMultiple(`insert into tags values ('a', 'first label'), ('b', 'other'); insert into pairs values ('a', 'b', 'x'), ('c', 'd', 'y')`)
+  const rowsOf = async (path: string) => (await app.api('GET', path)).json()
+  const first = { name: 'a', label: 'first label' }
+  expect([await rowsOf('tags?search=first'), await rowsOf('tags?label=first')]).toEqual([[first], [first]])
+  expect(await rowsOf('pairs?label=y')).toEqual([{ first: 'c', second: 'd', label: 'y' }])
+  expect(await rowsOf('pairs?search=y')).toMatchObject({ code: 'invalid_query' })
+})
+
 describe('Nitro\'s router', () => {
   it.each(KEYS)('reaches the row with the key %j', async (name) => {
     const path = `tags/${encodeURIComponent(name)}`

@@ -19,7 +19,7 @@ import type { Ledger } from './mutations/ledger'
 import type { MutatorParts } from './mutations/server-mutator'
 import type { AnyNamedQuery } from './operations/named-queries'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
-import { Warnings } from './warnings'
+import { createWarnOnce } from './warn-once'
 
 /** The parts of one server node, which every operation and socket shares. */
 export interface Backend {
@@ -34,7 +34,7 @@ export interface Backend {
   allowedOrigins: readonly string[]
   /** Warns of what is probably a mistake. */
   isDev: boolean
-  warnings: Warnings
+  warnOnce: (message: string) => void
   /** Hooks get the app's own parameters in the types that it gave them, and not as text. */
   typedParams: boolean
   visits: Visits
@@ -87,7 +87,7 @@ export function createBackend(options: BackendOptions): RootBackend {
     identity: options.identity,
     allowedOrigins: options.allowedOrigins ?? [],
     isDev: !!options.isDev,
-    warnings: new Warnings(),
+    warnOnce: createWarnOnce(),
     typedParams: !!options.typedParams,
     visits: new Visits(),
     routes: new Map(),

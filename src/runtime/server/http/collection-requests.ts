@@ -15,6 +15,7 @@ const MAX_IGNORED_NAMES = 10
 /** The reads and writes of one HTTP request. Each parameter is used, refused or reported. */
 export class CollectionRequests {
   readonly #ignored = new Set<string>()
+  #isUrlRead = false
 
   /** `headers` are those of the response. */
   constructor(
@@ -22,6 +23,11 @@ export class CollectionRequests {
     private readonly caller: Caller,
     private readonly headers: Record<string, string>,
   ) {}
+
+  /** Call this when the app's code reads the URL itself, where it may find any parameter. */
+  readonly noteUrlRead = (): void => {
+    this.#isUrlRead = true
+  }
 
   list(collection: Collection, options: Row): Promise<Outcome> {
     return this.#read(collection, options, undefined)
@@ -34,7 +40,7 @@ export class CollectionRequests {
   async write(write: Write): Promise<Outcome> {
     const { backend, caller } = this
     const { type, collection } = write
-    const parameters = new Parameters(backend, collection, write.options ?? {}, [])
+    const parameters = new Parameters(backend, collection, write.options ?? {}, [], () => this.#isUrlRead)
     const options = parameters.query()
     if (!parameters.others.length) return writeRow(backend, caller, { ...write, options })
 
@@ -56,7 +62,7 @@ export class CollectionRequests {
     for (const name of names.slice(0, MAX_IGNORED_NAMES).map(shortName)) {
       if (this.#ignored.size < MAX_IGNORED_NAMES) this.#ignored.add(encodeURIComponent(name))
       this.headers[IGNORED_HEADER] = [...this.#ignored].join(', ')
-      this.backend.warnings.once(
+      this.backend.warnOnce(
         `The parameter ${JSON.stringify(name)} of a request for "${route}" was ignored: `
         + 'it is no option there, and no hook read it from "query".',
       )
@@ -67,7 +73,7 @@ export class CollectionRequests {
     const { backend, caller } = this
     const step = key ? 'item.get' : 'index.get'
     const optionNames = key ? QUERY_OPTIONS : LIST_OPTIONS
-    const parameters = new Parameters(backend, collection, options, optionNames)
+    const parameters = new Parameters(backend, collection, options, optionNames, () => this.#isUrlRead)
     const prepare: Prepare = async (filters) => {
       const operation = new Operation(backend, caller, collection, parameters.query(filters), key)
       if (parameters.others.length) parameters.reads.watch(operation.payload)

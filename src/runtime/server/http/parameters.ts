@@ -32,6 +32,7 @@ export class Parameters {
     private readonly collection: Collection,
     given: Row,
     optionNames: string[],
+    private readonly isUrlRead: () => boolean,
   ) {
     const { [TYPED_PARAMETER]: typedText, ...options } = given
     this.others = Object.keys(options).filter(name => !optionNames.includes(name))
@@ -57,7 +58,9 @@ export class Parameters {
     return { ...Object.fromEntries(kept), [TYPED_PARAMETER]: this.#typedText }
   }
 
+  /** Nothing tells which of them a hook takes from `getQuery(event)`, so then all count as read. */
   unread(): string[] {
+    if (this.isUrlRead()) return []
     return this.others.filter(name => !this.reads.has(name))
   }
 
@@ -89,10 +92,10 @@ export class Parameters {
 
   /** Tells a developer when a hook has got `"false"` for `false`. */
   warnOfText(): void {
-    const { isDev, typedParams, warnings } = this.backend
+    const { isDev, typedParams, warnOnce } = this.backend
     if (!isDev || typedParams) return
     for (const name of Object.keys(this.#typed).filter(name => this.reads.has(name))) {
-      warnings.once(
+      warnOnce(
         `A hook of "${this.collection.name}" read the parameter ${JSON.stringify(shortName(name))} `
         + 'as text. To get it as the app gave it, set rstoreDrizzle.typedParams to true.',
       )

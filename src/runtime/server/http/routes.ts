@@ -3,6 +3,7 @@ import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/keys'
 import { ACCOUNTS_PATH, BATCH_PATH, HIDDEN_HEADER, MANIFEST_PATH, QUERIES_PATH, USER_HEADER, USER_PATH, userTag, VERSION_HEADER } from '../../model/messages'
 import { MUTATIONS_PATH } from '../../model/mutations'
+import { QUERY_OPTIONS } from '../../model/queries/query'
 import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
@@ -25,6 +26,8 @@ export interface HttpRequest {
   path: string
   header: (name: string) => string | undefined
   body: () => Body | undefined
+  /** Has the listener called whenever the app's code reads the URL from the event. */
+  onUrlRead?: (listener: () => void) => void
   /** Passed on to hooks. */
   event: unknown
 }
@@ -87,6 +90,8 @@ async function route(backend: Backend, request: HttpRequest, headers: Record<str
   const collection = collectionAt(backend, name)
   backend.policy.check(collection)
   const options = parseSearch(search)
+  const hasOthers = Object.keys(options).some(name => !QUERY_OPTIONS.includes(name))
+  if (hasOthers) request.onUrlRead?.(requests.noteUrlRead)
   const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
   const key = keyPath ? keyFromPath(collection, keyPath) : undefined
   const outcome = await byMethod<Outcome>(key === undefined

@@ -17,6 +17,7 @@ const handler: EventHandler = defineEventHandler(async (event) => {
     path: (event.node.req.url ?? event.path).replace(base ??= new RegExp(`^(?:[^/?]*/?){${config.apiPath.split('/').length}}`), ''),
     header: name => headerOf(event, name),
     body: () => isSmall(event) ? wholeBody(event) : (stream = getRequestWebStream(event))?.getReader(),
+    onUrlRead: listener => watchPath(event, listener),
     event,
   })
   // A Cloudflare Worker drops the work of a visitor who has left, and later writes to the row would fail with it.
@@ -26,6 +27,17 @@ const handler: EventHandler = defineEventHandler(async (event) => {
   setResponseHeaders(event, headers)
   return stream && status >= 400 && !event.node.req.complete ? answerOverUnreadBody(event, body) : body
 })
+
+/** `getQuery(event)` parses `event.path`, which is a getter of the event's class. */
+function watchPath(event: H3Event, onRead: () => void): void {
+  Object.defineProperty(event, 'path', {
+    configurable: true,
+    get() {
+      onRead()
+      return Reflect.get(Object.getPrototypeOf(event), 'path', event)
+    },
+  })
+}
 
 /** h3's own function copies all the headers for each that is asked for. */
 function headerOf({ node }: H3Event, name: string): string | undefined {
