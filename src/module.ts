@@ -1,8 +1,9 @@
-import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, createResolver, defineNuxtModule, hasNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
+import { addComponent, addImports, addPlugin, addServerHandler, addServerImports, addServerPlugin, addServerTemplate, addTemplate, addTypeTemplate, addVitePlugin, createResolver, defineNuxtModule, hasNuxtModule, updateTemplates, useLogger, useNitro } from '@nuxt/kit'
 import type { Nuxt, NuxtModule } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { messageOf } from './generator/errors'
 import { generate, type Generated } from './generator/generate'
+import { withLazyParts } from './generator/lazy-parts'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
 import { realtimeWarning } from './generator/presets'
 import { projectOf } from './nuxt-project'
@@ -22,6 +23,8 @@ const NAME = 'nuxt-drizzle-store'
 const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists', 'containsText']
 const SERVER_API = ['allowTables', 'defineAccess', 'hooksForTable', 'rstoreDrizzleHooks', 'publishRstoreDrizzleRealtimeUpdate', 'setRstoreDrizzlePubSub']
 const REALTIME_TYPES = ['RstoreDrizzleCondition', 'SubscriptionMessage', 'SubscriptionUpdateMessage']
+const RSTORE_NAMES = ['withItemType', 'defineCollection', 'defineRstorePlugin', 'defineRstoreModule', 'createRstoreModule', 'RStoreSchema']
+const RSTORE_TYPES = ['Store', 'StoreResolvedCollectionItem', 'StoreWrappedItem', 'StoreCreateFormObject', 'StoreUpdateFormObject']
 const PUBSUB_TYPES = ['RstoreDrizzlePubSub', 'RstoreDrizzlePubSubChannels']
 
 const logger = useLogger(NAME)
@@ -40,6 +43,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     let generated = await run()
     Object.assign(nuxt.options.alias, generated.aliases)
     addClient(nuxt, settings, () => generated)
+    addLazyParts(nuxt)
     addServer(nuxt, settings, () => generated)
     addValidators(nuxt, () => generated)
     // The hub looks for the log when it starts.
@@ -76,14 +80,35 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     { name: 'useUndo', from: `${runtimeDir}/vue/use-undo` },
     { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
     { name: 'defineCollections', from: `${runtimeDir}/client/types/settings` },
+    { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
+    ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
+  ])
+  // An app may have things of its own under these names, and those are to win.
+  addImports([
     { name: 'formInput', from: `${runtimeDir}/vue/form-input` },
     { name: 'filterWhere', from: `${runtimeDir}/model/conditions/filter-where` },
     { name: 'getSubscriptionId', from: `${runtimeDir}/model/messages` },
     ...REALTIME_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true })),
-    { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
-    ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
-  ])
+    ...RSTORE_NAMES.map(name => ({ name, from: `${runtimeDir}/vue/rstore-imports` })),
+    ...RSTORE_TYPES.map(name => ({ name, from: `${runtimeDir}/vue/rstore-imports`, type: true })),
+  ].map(entry => ({ ...entry, priority: -1 })))
   nuxt.options.build.transpile.push(runtimeDir)
+}
+
+/** Only the production build for browsers has bytes to save, and only Vite's is taught how. */
+function addLazyParts(nuxt: Nuxt): void {
+  const isLazy = !nuxt.options.dev && String(nuxt.options.builder).includes('vite')
+  addPlugin({ src: `${runtimeDir}/vue/all-parts-plugin`, mode: isLazy ? 'server' : 'all' })
+  if (!isLazy) return
+  addPlugin({ src: `${runtimeDir}/vue/lazy-parts-plugin`, mode: 'client' })
+  addVitePlugin({
+    name: `${NAME}:lazy-parts`,
+    enforce: 'post',
+    transform(code, id) {
+      const transformed = withLazyParts(code, id, runtimeDir)
+      return transformed && { code: transformed, map: null }
+    },
+  }, { server: false })
 }
 
 function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): void {
@@ -96,7 +121,7 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
     ...['defineServerMutator', 'defineQuery'].map(name => ({ name, from: `${runtimeDir}/server/nitro/define-named` })),
     { name: 'defineStoreUser', from: `${runtimeDir}/server/nitro/define-user` },
-    ...PUBSUB_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true })),
+    ...PUBSUB_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true, priority: -1 })),
     // Many apps have Drizzle's own operators auto-imported under these names, and those are to win.
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators`, priority: -1 })),
   ])

@@ -20,6 +20,7 @@ import { sqlite } from './runtime/server/dialects/sqlite'
 import type { MutatorParts } from './runtime/server/mutations/server-mutator'
 import { createMemoryPubSub } from './runtime/server/pubsub/pubsub'
 import { Hub } from './runtime/server/realtime/hub'
+import { provideAllParts } from './runtime/vue/all-parts'
 import { createVueStore } from './runtime/vue/store'
 import type { VueStore } from './runtime/vue/types'
 import { current } from './testing/auto-imports'
@@ -71,6 +72,7 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
   for (const plugin of plugins) await plugin(undefined as never)
   const hub = new Hub(backend, pubsub)
   const engines: Engine[] = []
+  provideAllParts()
   return {
     open(user = null) {
       const event = { context: { user } }

@@ -1,7 +1,9 @@
+import { filterWhere } from '../runtime/model/conditions/filter-where'
 import * as operators from '../runtime/model/conditions/operators'
 import type { AccessRules } from '../runtime/server/access/rules'
 import { resolveCollection, type RootBackend } from '../runtime/server/backend'
 import type { HookName } from '../runtime/server/hooks'
+import { formInput } from '../runtime/vue/form-input'
 
 /** What the auto-imports act on: the test app that was made last, and the store that was opened last. */
 export const current: { backend?: RootBackend, store?: object, db?: unknown } = {}
@@ -16,6 +18,8 @@ export function stubAutoImports(): void {
   const backend = (): RootBackend => need(current.backend, 'Rules and hooks belong in a plugin that is given to createTestApp.')
   const same = <T>(value: T): T => value
   Object.assign(globalThis, operators, {
+    filterWhere,
+    formInput,
     defineMutator: same,
     defineQuery: same,
     defineCollections: same,

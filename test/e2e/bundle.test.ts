@@ -3,8 +3,10 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 import { expect, inject, it, onTestFinished } from 'vitest'
+import { chromium, describeWith } from '../support/prerequisites'
 import { scriptsOf } from '../support/scripts'
 import { startFixture } from './support/apps'
+import { useBrowser } from './support/browser'
 import { CHECKOUT } from './support/processes'
 
 function allScripts(app: string, side: 'public' | 'server'): string {
@@ -29,6 +31,31 @@ it('a page without a form loads no validators, and is not told to', async () => 
   const { html, text } = await scriptsOf(`${app.url}/items`)
   const hinted = await Promise.all([...html.matchAll(/rel="prefetch"[^>]* href="([^"]+)"/g)].map(async ([, path]) => (await fetch(new URL(path!, app.url))).text()))
   expect([allScripts('fixture', 'public'), text + hinted].map(scripts => scripts.includes('is computed by the database'))).toEqual([true, false])
+})
+
+it('a page waits for the code of forms and of rare members only if it names them', async () => {
+  const app = await startFixture()
+  onTestFinished(async () => void await app.stop())
+  const marks = ['$onSuccess', 'clearCollection']
+  const marksOn = async (page: string) => {
+    const { text } = await scriptsOf(`${app.url}/${page}`)
+    return marks.filter(mark => text.includes(mark))
+  }
+  expect([await marksOn('items'), await marksOn('form')]).toEqual([[], marks])
+})
+
+describeWith(chromium, 'a lazy part', (executable) => {
+  const openWindow = useBrowser(executable)
+
+  it('is there during hydration where the page names it, and afterwards everywhere', async () => {
+    const app = await startFixture()
+    onTestFinished(async () => void await app.stop())
+    const named = await openWindow(`${app.url}/form`)
+    expect([await named.page.getByLabel('Title').inputValue(), named.problems]).toEqual(['From the cache', []])
+    const unnamed = await openWindow(`${app.url}/items`)
+    await expect.poll(() => unnamed.page.evaluate('useNuxtApp().$rstore.items.createForm().done').catch(String)).toBe(false)
+    await expect(unnamed.page.evaluate('useNuxtApp().$rstore.$hooks')).rejects.toThrow('Use server hooks')
+  })
 })
 
 it.each([

@@ -31,17 +31,17 @@ it('the package has its entries, and the module its auto-imports', async () => {
   const names = [own(imports), own(nuxt._nitro.options.imports.imports)]
   await nuxt.close()
   expect(names).toEqual([
-    words(`useStore useVirtualQuery useUndo useSyncStatus useAccount useValidators defineValidators defineMutator defineCollections ${OPERATORS}`),
-    words(`allowTables defineAccess defineStoreUser hooksForTable rstoreDrizzleHooks publishRstoreDrizzleRealtimeUpdate setRstoreDrizzlePubSub getAccount useValidators defineValidators defineMutator defineServerMutator defineQuery ${OPERATORS}`),
+    words(`useStore useVirtualQuery useUndo useSyncStatus useAccount useValidators defineValidators defineMutator defineCollections ${OPERATORS} formInput filterWhere getSubscriptionId RstoreDrizzleCondition SubscriptionMessage SubscriptionUpdateMessage withItemType defineCollection defineRstorePlugin defineRstoreModule createRstoreModule RStoreSchema Store StoreResolvedCollectionItem StoreWrappedItem StoreCreateFormObject StoreUpdateFormObject`),
+    words(`allowTables defineAccess defineStoreUser hooksForTable rstoreDrizzleHooks publishRstoreDrizzleRealtimeUpdate setRstoreDrizzlePubSub getAccount useValidators defineValidators defineMutator defineServerMutator defineQuery ${OPERATORS} RstoreDrizzlePubSub RstoreDrizzlePubSubChannels`),
   ])
 })
 
 it('the store has its members', async () => {
   const { store } = await createDevice(await startServer()).open()
   const keys = object => Object.keys(object).sort()
-  expect(keys(store).filter(name => name.startsWith('$'))).toEqual(words('$cache $collection $conflicts $mutate $query $session $sync $transaction'))
-  expect(keys(store.posts)).toEqual(words('query liveQuery subscribe preload findFirst findMany peekFirst peekMany count sum avg min max create update delete createMany updateMany deleteMany createForm updateForm writeItem clearItem'))
-  expect(keys(store.$cache)).toEqual(words('clear writeItem writeItems deleteItem'))
+  expect(keys(store).filter(name => name.startsWith('$'))).toEqual(words('$cache $collection $collections $isServer $conflicts $mutate $query $session $sync $transaction'))
+  expect(keys(store.posts)).toEqual(words('query liveQuery subscribe preload findFirst findMany peekFirst peekMany count sum avg min max create update delete createMany updateMany deleteMany createForm updateForm writeItem clearItem getKey'))
+  expect(keys(store.$cache)).toEqual(words('clear writeItem writeItems deleteItem readItem readItems clearCollection'))
   expect(keys(store.$sync)).toEqual(words('online connection syncing pending failed lastSyncAt progress error needsReload subscribe syncNow setOffline dismiss onBeforeSync onAfterSync export import reset'))
 })
 

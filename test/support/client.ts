@@ -2,9 +2,12 @@ import { onTestFinished } from 'vitest'
 import { effectScope, watch } from 'vue'
 import { Engine } from '../../src/runtime/client/engine'
 import { realtime } from '../../src/runtime/client/sync/realtime'
+import { provideAllParts } from '../../src/runtime/vue/all-parts'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { Network } from './network'
 import { API } from './server'
+
+provideAllParts()
 
 /** A store, as one browser tab has it, connected to a server through a network that the test controls. */
 export function openClient(server, { headers, socket = {}, features = [], ...options } = {}) {

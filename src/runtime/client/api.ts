@@ -1,11 +1,10 @@
-import { checkOptions, checkWriteOptions } from '../model/call-options'
+import { checkWriteOptions } from '../model/call-options'
 import { type Collection, collectionOf, isRecord, type Row } from '../model/catalog'
-import { hasKey, keyOf, parseKey } from '../model/keys'
+import { hasKey, keyOf } from '../model/keys'
 import type { WriteType } from '../model/mutations'
 import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
-import { decodeRow } from '../model/values'
-import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'
+import { LazyPart, unsupportedMembers } from './lazy-part'
 import type { Watch } from './queries/observer'
 import { preload } from './queries/preload'
 import type { RowActions } from './queries/presenter'
@@ -13,10 +12,23 @@ import { arrange, parseRequest, type Request, requestBuilder } from './queries/r
 import type { LoginOptions } from './sync/session'
 import { allTopicsOf } from './sync/topics'
 import type { WriteOptions } from './types/collection'
-import { addUnsupported } from './unsupported'
 
 /** A collection's methods. The types that the app sees are in `types/`. */
-type Methods = Record<string, (...args: never[]) => unknown>
+export type Methods = Record<string, (...args: never[]) => unknown>
+
+/** What few apps use: writing to the cache by hand, and rstore's descriptions of collections. */
+interface RareMembers {
+  cacheApi: (engine: Engine) => object
+  describeCollections: (engine: Engine) => object[]
+  writeItem: (engine: Engine, collection: Collection, key: unknown, item: Row | undefined) => Row | undefined
+}
+
+export const rareMembers = new LazyPart<RareMembers>()
+
+/** The collection that the app means by a name, or by an item of `$collections`. */
+export function findCollection({ catalog }: Engine, name: unknown): Collection {
+  return collectionOf(catalog, isRecord(name) ? name.name : name)
+}
 
 const WRITE_OPTIONS = ['optimistic', 'batch']
 
@@ -24,21 +36,18 @@ const WRITE_OPTIONS = ['optimistic', 'batch']
 export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, openNamed: (observe: (onChange: () => void) => Watch<unknown>, args: unknown) => unknown): object {
   const { session } = engine
   const apis = new Map<Collection, Methods>()
-  const find = (name: unknown): Collection => collectionOf(engine.catalog, isRecord(name) ? name.name : name)
   const $collection = (name: unknown): Methods => {
-    const collection = find(name)
+    const collection = findCollection(engine, name)
     if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection), ...writeMethods(engine, collection), ...extend(collection) })
     return apis.get(collection)!
   }
   const { presenter } = engine.mutations
   presenter.actionsOf = collection => $collection(collection) as Methods & RowActions
+  let cacheApi: object | undefined
+  let descriptions: object[] | undefined
   const store = {
     ...engine.members,
     $collection,
-    $collections: [...engine.catalog.values()].map(collection => addUnsupported('collection', {
-      name: collection.name,
-      getKey: (item: Row) => getKey(collection, item),
-    })),
     $isServer: engine.isServer,
     $transaction: (callback: (tx: object) => unknown) => engine.transact(callback),
     $query: engine.parts.queries && new Proxy({}, { get: (_, name: string) => (args: unknown) => openNamed(onChange => engine.parts.queries!.observe(name, onChange), args) }),
@@ -50,64 +59,28 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
       configure: (options: LoginOptions) => void Object.assign(session.options, options),
       refresh: () => session.refresh(),
     },
-    $cache: addUnsupported('$cache', cacheMethods(engine, find)),
+    get $cache() {
+      cacheApi ??= rareMembers.get('$cache').cacheApi(engine)
+      return cacheApi
+    },
+    get $collections() {
+      descriptions ??= rareMembers.get('$collections').describeCollections(engine)
+      return descriptions
+    },
   }
   for (const name of engine.catalog.keys()) Object.defineProperty(store, name, { enumerable: true, get: () => $collection(name) })
-  return addUnsupported('store', store)
-}
-
-/** All that the methods of `$cache` take. */
-interface CacheCall {
-  collection: unknown
-  key: unknown
-  item: Row
-  items: Row[]
-  keys?: unknown[]
-  filter?: (row: Row) => unknown
-  limit?: number
-}
-
-function cacheMethods(engine: Engine, find: (name: unknown) => Collection): Methods {
-  const method = (known: string[], run: (collection: Collection, call: CacheCall) => unknown) => {
-    return (call: CacheCall) => {
-      checkOptions(call, ['collection', ...known])
-      return run(find(call.collection), call)
-    }
-  }
-  const read = (collection: Collection, key: unknown): Row[] => {
-    return peek(engine, collection, requestBuilder.first({ key }))
-  }
-  return {
-    clear: () => engine.clear(),
-    readItem: method(['key'], (collection, { key }) => read(collection, key)[0]),
-    readItems: method(['keys', 'filter', 'limit'], (collection, { keys, filter, limit }) => {
-      const rows = keys?.flatMap(key => read(collection, key))
-        ?? peek(engine, collection, requestBuilder.many())
-      return rows.filter(filter ?? Boolean).slice(0, limit)
-    }),
-    writeItem: method(['key', 'item'], (collection, { key, item }) => {
-      writeItem(engine, collection, key ?? item, item)
-    }),
-    writeItems: method(['items'], (collection, { items }) => writeItems(engine, collection, items)),
-    deleteItem: method(['key'], (collection, { key }) => {
-      writeItem(engine, collection, key, undefined)
-    }),
-    clearCollection: method([], collection => engine.cache.batch(() => {
-      for (const { confirmed } of engine.cache.table(collection).entries.values()) {
-        if (confirmed) writeItem(engine, collection, confirmed, undefined)
-      }
-    })),
-  }
+  unsupportedMembers.whenProvided(addUnsupported => addUnsupported('store', store))
+  return store
 }
 
 /** A key that is one number stays a number, so that it equals its field. Any other is text. */
-function getKey(collection: Collection, item: Row): string | number | undefined {
+export function getKey(collection: Collection, item: Row): string | number | undefined {
   if (!hasKey(collection, item)) return undefined
   const [only, second] = collection.key.map(({ name }) => item[name])
   return typeof only === 'number' && second === undefined ? only : keyOf(collection, item)
 }
 
-function peek(engine: Engine, collection: Collection, request: Request): Row[] {
+export function peek(engine: Engine, collection: Collection, request: Request): Row[] {
   const { queryLimits, mutations: { placeholders } } = engine
   const reading = parseRequest(collection, { ...request, isPeek: true }, queryLimits, placeholders)
   if (!reading) return []
@@ -160,55 +133,9 @@ function writeMethods(engine: Engine, collection: Collection): Methods {
     createMany: many('create'),
     updateMany: many('update'),
     deleteMany: many('delete'),
-    writeItem: (item: Row) => writeItem(engine, collection, item, item),
-    clearItem: (key: unknown) => void writeItem(engine, collection, key, undefined),
+    writeItem: (item: Row) => rareMembers.get('writeItem').writeItem(engine, collection, item, item),
+    clearItem: (key: unknown) => void rareMembers.get('clearItem').writeItem(engine, collection, key, undefined),
   }
-}
-
-/** Changes the cache by hand. Without an item, the row is taken out. */
-function writeItem({ cache, views, mutations }: Engine, collection: Collection, keyInput: unknown, item: Row | undefined): Row | undefined {
-  const table = cache.table(collection)
-  const key = mutations.placeholders.resolve(parseKey(collection, keyInput))
-  const entry = table.entryOf(key)
-  const row = item && { ...toRow(collection, item, false), ...key }
-  cache.batch(() => {
-    table.change(entry, row, stampNow())
-    // An answer that is only kept for its next use must not go on saying that the row is not there.
-    if (!row) for (const holder of entry.holders ?? []) if (!holder.asksServer) holder.invalidate(stampNow())
-    entry.isPinned = !!row
-  })
-  return entry.row && views.context.presenter.whole(collection, entry)
-}
-
-/** Tells rstore's `{ key, value }` from a row, which may have fields of those names too. */
-function isKeyedItem(collection: Collection, item: Row): item is { key: unknown, value: Row } {
-  const { key, value } = item
-  if (!value || !isRecord(value)) return false
-  const couldBeRow = collection.fields.has('value') && hasKey(collection, item)
-  return !couldBeRow || ('value' in value && 'key' in item && value.key === key)
-}
-
-function writeItems(engine: Engine, collection: Collection, items: Row[]): void {
-  const { cache } = engine
-  const table = cache.table(collection)
-  const stamp = stampNow()
-  cache.batch(() => {
-    for (const item of items) {
-      if (isKeyedItem(collection, item)) {
-        writeItem(engine, collection, item.key, item.value)
-        continue
-      }
-      const row = toRow(collection, item, !Object.isFrozen(item))
-      const entry = table.entryOf(hasKey(collection, row) ? row : parseKey(collection, row))
-      table.change(entry, row, stamp)
-      entry.isPinned = true
-    }
-  })
-}
-
-/** The app may give either form of a value, and does not go through its own codec. */
-function toRow(collection: Collection, item: Row, isOwned: boolean): Row {
-  return decodeRow(collection, collection.codec?.encode(item) ?? item, isOwned)
 }
 
 /** Keeps the cache current for a query, without reading it. Returns the function that stops it. */

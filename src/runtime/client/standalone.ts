@@ -9,6 +9,7 @@ import type { OfflineFeature } from './offline/types'
 import { namedQueries } from './queries/named'
 import type { Watch } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
+import { provideRareMembers } from './rare-members'
 import { request } from './sync/http'
 import { socketOpener } from './sync/open-socket'
 import { realtime } from './sync/realtime'
@@ -51,6 +52,7 @@ export async function createStore<TSchema = DefaultSchema>(options: StoreOptions
   if (user !== undefined) engine.session.adopt(user)
   await engine.parts.offline?.start()
   const open = (collection: Collection, build: Build, isLive: boolean): unknown => openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))
+  provideRareMembers()
   const store = createStoreApi(engine, collection => ({
     query: (build: Build) => open(collection, build, false),
     liveQuery: (build: Build) => open(collection, build, true),

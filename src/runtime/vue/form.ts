@@ -5,6 +5,7 @@ import { useForm } from './form-state'
 import type { FormOptions as TypedOptions, FormSubject } from './form-types'
 import { isList, toInput } from './form-values'
 import { useQuery } from './query'
+import { forms } from './store'
 
 export type { LoadValidators } from './form-types'
 export type FormOptions = TypedOptions<Row>
@@ -98,4 +99,9 @@ function checkOptions(options: FormOptions): FormOptions {
   const unknown = Object.keys(options).find(name => !OPTIONS.includes(name))
   if (unknown) throw new TypeError(`A form has no option "${unknown}". Use ${OPTIONS.join(', ')}.`)
   return { ...options }
+}
+
+/** Forms are a lazy part of the store. */
+export function provideForms(): void {
+  forms.provide({ createForm, updateForm })
 }

@@ -4,7 +4,7 @@ import type { Engine } from '../client/engine'
 import { emptyPage, type Watch } from '../client/queries/observer'
 import { type Build, buildRequest, type Request } from '../client/queries/request'
 import type { Page } from '../client/types/query'
-import { addUnsupported } from '../client/unsupported'
+import { unsupportedMembers } from '../client/lazy-part'
 import type { Collection, Row } from '../model/catalog'
 import { copyValue } from '../model/values'
 import type { QueryState, Subscription } from './types'
@@ -75,7 +75,8 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
   /** A page that follows the query. It exists before its rows do, and after its read has failed. */
   const follow = (find: () => Page | undefined, index: number): Page => {
     const absent = (): Page => emptyPage(index, state.error.value)
-    const page = addUnsupported('page', {} as Page)
+    const page = {} as Page
+    unsupportedMembers.value?.('page', page)
     for (const name of Object.keys(emptyPage(index, null)) as (keyof Page)[]) {
       Object.defineProperty(page, name, { enumerable: true, get: () => (find() ?? absent())[name] })
     }

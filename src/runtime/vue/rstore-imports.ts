@@ -1,6 +1,6 @@
 // What rstore's Nuxt module auto-imports. An app that names none of it gets none of this code.
 import type { ResultRow } from '../client/types/options'
-import { unsupportedError } from '../client/unsupported'
+import { unsupportedError } from '../model/unsupported-members'
 import type { AppSchema } from '../model/app-schema'
 import type { FieldsOf } from '../model/schema-types'
 import type { VueCollection, VueStore } from './types'

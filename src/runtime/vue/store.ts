@@ -1,13 +1,21 @@
 import { isRef, markRaw, type MaybeRefOrGetter, type ShallowRef, shallowRef, toValue, triggerRef } from 'vue'
 import { createStoreApi } from '../client/api'
 import type { Engine } from '../client/engine'
+import { LazyPart } from '../client/lazy-part'
 import type { Build } from '../client/queries/request'
 import { type Collection, collectionOf } from '../model/catalog'
-import { createForm, type FormOptions, type LoadValidators, updateForm } from './form'
+import type { FormSubject, LoadValidators } from './form-types'
 import { useNamedQuery, useQuery, useSubscription } from './query'
 import type { VueStore } from './types'
 
 type Methods = Record<string, (...args: unknown[]) => unknown>
+
+interface Forms {
+  createForm: (subject: FormSubject, options: object) => object
+  updateForm: (subject: FormSubject, keyOrOptions: unknown, options: object) => Promise<object>
+}
+
+export const forms = new LazyPart<Forms>()
 
 /** The store over an engine, with Vue's reactivity. */
 export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadValidators): VueStore<TSchema> {
@@ -24,8 +32,8 @@ export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadVali
   })
   const store = createStoreApi(engine, collection => ({
     ...queryMethods(collection),
-    createForm: (options: FormOptions = {}) => createForm({ engine, collection, loadValidators }, options),
-    updateForm: (key: unknown, options: FormOptions = {}) => updateForm({ engine, collection, loadValidators }, key, options),
+    createForm: (options: object = {}) => forms.get('createForm').createForm({ engine, collection, loadValidators }, options),
+    updateForm: (key: unknown, options: object = {}) => forms.get('updateForm').updateForm({ engine, collection, loadValidators }, key, options),
   }), useNamedQuery) as { $collection: (name: unknown) => object }
 
   const byName = store.$collection as (name: unknown) => Methods

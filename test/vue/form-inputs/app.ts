@@ -1,10 +1,12 @@
 import { createSSRApp, h, Suspense } from 'vue'
 import { createValidators } from '../../../src/runtime/validators/validators'
 import { formInput } from '../../../src/runtime/vue/form-input'
+import { provideAllParts } from '../../../src/runtime/vue/all-parts'
 import { createVueStore } from '../../../src/runtime/vue/store'
 
 /** A page with a form for each of `sections`, on both sides. One without a `key` creates a row. */
 export function createPage(engine, sections) {
+  provideAllParts()
   const store = createVueStore(engine, async name => createValidators(engine.catalog.get(name)))
   const components = sections.map(({ key, collection = 'things', html }, index) => ({
     async setup() {

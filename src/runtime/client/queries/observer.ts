@@ -2,7 +2,7 @@ import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
-import { addUnsupported } from '../unsupported'
+import { unsupportedMembers } from '../lazy-part'
 import { reuse } from './presenter'
 import { arrange, dataOf, HARMLESS_OPTIONS, parseRequest, type Reading, type Request } from './request'
 import type { View } from './view'
@@ -66,12 +66,13 @@ export class Observer implements Watch<Request> {
         const rows = arrange(reading, size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size))
         const index = reading.pageIndex + page
         const isLast = page === pageCount - 1
-        pages[index] = addUnsupported('page', {
+        pages[index] = {
           ...emptyPage(index, (isLast && view.readError) || null),
           main: run === this.#runs[0] && page === 0,
           data: dataOf(this.#request!, rows),
           loading: isLast && view.isLoading,
-        })
+        }
+        unsupportedMembers.value?.('page', pages[index])
       }
     }
     return pages

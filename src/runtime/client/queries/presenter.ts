@@ -1,7 +1,7 @@
 import { type Collection, isRecord, pick, type Row } from '../../model/catalog'
 import { hasKey, keyOf } from '../../model/keys'
 import type { Entry } from '../cache/entry'
-import { addUnsupported } from '../unsupported'
+import { unsupportedMembers } from '../lazy-part'
 
 /** The methods of a collection that its rows' own methods call. */
 export interface RowActions {
@@ -76,7 +76,9 @@ export class Presenter {
     Object.defineProperty(shown, '$origin', { value: this.#originOf.bind(this, collection, row) })
     for (const { name, descriptor } of GETTERS) Object.defineProperty(shown, name, descriptor)
     // Each member takes time to add, so those that only throw are for development, like freezing.
-    return this.freeze ? Object.freeze(addUnsupported('row', shown)) : shown
+    if (!this.freeze) return shown
+    unsupportedMembers.value?.('row', shown)
+    return Object.freeze(shown)
   }
 
   #originOf(collection: Collection, row: Row): Origin {

@@ -1,0 +1,8 @@
+import { provideRareMembers } from '../client/rare-members'
+import { provideForms } from './form'
+
+/** Provides each lazy part of a Vue store. */
+export function provideAllParts(): void {
+  provideForms()
+  provideRareMembers()
+}
