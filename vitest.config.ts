@@ -18,12 +18,21 @@ export default defineConfig({
     maxWorkers: Math.min(4, availableParallelism()),
     execArgv: [SHORT_RUN],
     projects: [
-      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,long,d1}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
+      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,drizzle-oldest,long,d1}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.
       { test: { name: 'counts', include: [WORK_COUNTS], testTimeout: 60_000 } },
       {
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-next' }] },
         test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts', ...NEAR_DRIZZLE], testTimeout: 30_000, isolate: false },
+      },
+      {
+        resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-oldest' }] },
+        test: {
+          name: 'drizzle-oldest',
+          include: ['test/drizzle-oldest/*.test.ts'],
+          testTimeout: 30_000,
+          isolate: false,
+        },
       },
       {
         test: {
