@@ -5,7 +5,7 @@ import { readConfig } from './config'
 import { type Conventions, findConventions } from './conventions'
 import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
 import { SetupError } from './errors'
-import { Loader, type Project } from './loader'
+import { type LoadedModule, Loader, type Project } from './loader'
 import { buildManifest } from './manifest'
 import type { Settings } from './options'
 import { loadSchema, type Source } from './schema'
@@ -17,6 +17,8 @@ export interface Generated extends Conventions {
   drizzleImport: DrizzleImport
   preludes: Record<string, string>
   aliases: Record<string, string>
+  /** The schema's files and those that they import, by path. */
+  modules: Map<string, LoadedModule>
   warnings: string[]
   /** What to watch in development. */
   inputs: { files: string[], folders: string[] }
@@ -24,7 +26,7 @@ export interface Generated extends Conventions {
 
 export async function generate(project: Project, settings: Pick<Settings, 'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog' | 'offline'>): Promise<Generated> {
   const loader = new Loader(project)
-  const config = await readConfig(project, loader, settings.drizzleConfigPath).finally(() => loader.close())
+  const config = await readConfig(project, loader, settings.drizzleConfigPath)
   const filterAdvice = `Add this line to ${config.name}:\n\n  tablesFilter: ['!_rstore_*'],\n`
   if (settings.changeLog && !config.sparesOwnTables) {
     throw new SetupError(`With changeLog, "drizzle-kit push" would drop the log's tables and leave its triggers, after which every write fails. ${filterAdvice}`)
@@ -32,6 +34,7 @@ export async function generate(project: Project, settings: Pick<Settings, 'drizz
   const schema = await loadSchema(project, config)
   const warnings = Object.entries(schema.preludes).map(([file, prelude]) =>
     `${relative(project.rootDir, file)} lacks an import, which the module has supplied. For its types and for drizzle-kit, add: ${prelude}`)
+  warnings.push(...config.warnings, ...schema.warnings)
   const manifest = buildManifest(config.dialect, schema, warning => warnings.push(warning))
   if (settings.accounts) checkAccountsTable(manifest, settings.accounts)
   if (settings.offline && !config.sparesOwnTables) warnings.push(`"drizzle-kit push" would drop the tables that keep offline writes from being applied twice. ${filterAdvice}`)
@@ -43,6 +46,7 @@ export async function generate(project: Project, settings: Pick<Settings, 'drizz
     drizzleImport: findDrizzleImport(project, settings.drizzleImport),
     preludes: schema.preludes,
     aliases: schema.aliases,
+    modules: schema.modules,
     warnings,
     inputs: {
       files: [...loader.files, ...schema.files, ...config.schemaFiles, ...inputs.files],

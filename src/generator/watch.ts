@@ -2,6 +2,7 @@ import { existsSync, type FSWatcher, watch } from 'node:fs'
 import { dirname, join } from 'pathe'
 import { messageOf } from './errors'
 import type { Generated } from './generate'
+import { SOURCE_FILE } from './sources'
 
 /** Editors save in several steps. */
 const QUIET_TIME = 100
@@ -24,7 +25,7 @@ export function watchInputs(initial: Generated['inputs'], regenerate: () => Prom
     for (const watcher of watchers) watcher.close()
     watchers = [...new Set([...files.map(file => dirname(file)), ...folders])].filter(folder => !isStopped && existsSync(folder)).map(folder =>
       watch(folder, { persistent: false }, (_, name) => {
-        const mayBeInput = folders.includes(folder) && /\.[cm]?[jt]s$/.test(name ?? '')
+        const mayBeInput = folders.includes(folder) && SOURCE_FILE.test(name ?? '')
         if (mayBeInput || files.includes(join(folder, name ?? ''))) schedule(QUIET_TIME)
       }).on('error', () => {}))
   }

@@ -43,7 +43,7 @@ describe('a config that cannot be used', () => {
     ['has an empty list of schemas', configFor([]), /must give "dialect" and "schema"/],
     ['has no dialect', `export default { schema: 'schema.ts' }`, /must give "dialect" and "schema"/],
     ['has an unknown dialect', `export default { dialect: 'gel', schema: 'schema.ts' }`, /"gel" in drizzle\.config\.ts is not supported\. Use one of: .*sqlite/],
-    ['names a missing file', configFor(['schema.ts', 'gone.ts']), /"gone\.ts" in drizzle\.config\.ts matches no file\. Create it/],
+    ['names a missing file', configFor('gone.ts'), /"gone\.ts" in drizzle\.config\.ts matches no file\. Create it/],
     ['names a glob without a match', configFor('db/*.ts'), /"db\/\*\.ts" in drizzle\.config\.ts matches no file/],
   ])('says what to do when it %s', async (_, config, message) => {
     await expect(createProject({ 'drizzle.config.ts': config }).generate()).rejects.toThrow(message)

@@ -91,7 +91,7 @@ describe('a schema as drizzle-kit pull writes it', () => {
 
 describe('a schema that cannot be used', () => {
   it.each([
-    ['a syntax error', 'export const = 1', /schema\.ts failed to load: .*Unexpected token/s],
+    ['a syntax error', 'export const = 1', /schema\.ts failed to load: .*schema\.ts:1:\d+: ERROR: Expected identifier/s],
     ['a missing import', `export * from './gone'`, /schema\.ts failed to load: .*\.\/gone/],
     ['an unknown name', IMPORTS + table('todos', 'title: txet()'), /schema\.ts failed to load: txet is not defined/],
     ['a relation to an unknown name', `${IMPORTS}${table('todos')}export const r = relations(todos, ({ many }) => ({ tags: many(tags) }))`, /nuxt-drizzle-store.*tags is not defined/],
@@ -101,7 +101,7 @@ describe('a schema that cannot be used', () => {
     await expect(createProject({ 'schema.ts': schema }).generate()).rejects.toThrow(message)
   })
 
-  it('names both files when two tables share an export name', async () => {
+  it('names both files when two tables share their export name and their name in the database', async () => {
     const project = createProject({ 'drizzle.config.ts': configFor(['schema.ts', 'other.ts']), 'other.ts': IMPORTS + table('todos') })
     await expect(project.generate()).rejects.toThrow('schema.ts and other.ts export different tables as "todos". Rename one')
   })
