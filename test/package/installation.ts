@@ -54,10 +54,12 @@ export function upgradeDrizzle(folder: string): void {
 
 /** Copies an app beside this file into the folder, and installs the package in it. */
 export async function createApp(tarball: string, folder: string, name = 'app'): Promise<string> {
-  cpSync(fileURLToPath(new URL(name, import.meta.url)), folder, { recursive: true })
+  mkdirSync(folder, { recursive: true })
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
   const references = ['app', 'server', 'shared', 'node'].map(part => ({ path: `./.nuxt/tsconfig.${part}.json` }))
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ files: [], references }))
+  // An app's own package.json and tsconfig.json take the place of those.
+  cpSync(fileURLToPath(new URL(name, import.meta.url)), folder, { recursive: true })
   linkDependencies(folder)
   await unpack(tarball, folder)
   return folder

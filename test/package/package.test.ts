@@ -11,6 +11,7 @@ import { scriptsOf } from '../support/scripts'
 import { startDevServer } from './dev-server'
 import { addExamples } from './doc-examples'
 import { createApp, node, NUXT, pack, unpack, upgradeDrizzle } from './installation'
+import { describeSaasApp } from './saas-suite'
 
 const TIMEOUT = 240_000
 const PATIENCE = { timeout: 60_000, interval: 200 }
@@ -170,4 +171,8 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
     await eventually(manifest).toContain('"label"')
     expect(types()).toContain('"tags"')
   })
+})
+
+describe('an app on a SaaS schema of 30 tables', () => {
+  describeSaasApp(() => createApp(packed.tarball, join(root, 'saas'), 'saas-app'))
 })

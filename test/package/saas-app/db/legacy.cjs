@@ -1,0 +1,3 @@
+const { pgTable, serial, text } = require('drizzle-orm/pg-core')
+
+exports.contacts = pgTable('contacts', { id: serial().primaryKey(), phone: text() })

@@ -1,0 +1,6 @@
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- this file is CommonJS
+import core = require('drizzle-orm/pg-core')
+
+const tables = { regions: core.pgTable('regions', { code: core.text().primaryKey() }) }
+
+export = tables
