@@ -33,12 +33,6 @@ const moment = (digits: number): FieldSpec => ({ type: 'date', ...digits > 3 && 
 const custom: Describe = ({ customTypeParams }, column) =>
   ({ type: /^(?:bytea|\w*blob)$/i.test(column.getSQLType()) && !customTypeParams?.fromDriver && !customTypeParams?.toDriver ? 'bytes' : 'custom' })
 
-/** Before 0.41, Drizzle does not decode these columns, and gives the driver's Buffer. */
-const binary: Describe = (_, column) => {
-  const isDecoded = 'codec' in column || Object.hasOwn(Object.getPrototypeOf(column), 'mapFromDriverValue')
-  return isDecoded ? { type: 'text', format: 'other' } : { type: 'custom' }
-}
-
 /** Each entry lists the `columnType`s that it is for, which unlike the names of classes survive minification. */
 const TYPES: [string, Describe][] = [
   ['SQLiteText PgText PgVarchar PgChar MySqlText MySqlVarChar MySqlChar', text],
@@ -46,8 +40,7 @@ const TYPES: [string, Describe][] = [
   ['PgUUID', formatted('uuid')],
   ['PgDateString MySqlDateString', formatted('day')],
   ['PgTimestampString MySqlTimestampString MySqlDateTimeString', ({ withTimezone }) => ({ type: 'text', format: withTimezone ? 'timestamptz' : 'timestamp' })],
-  ['PgTime PgInterval PgInet PgCidr PgMacaddr PgMacaddr8 PgBinaryVector PgSparseVector MySqlTime', formatted('other')],
-  ['MySqlBinary MySqlVarBinary', binary],
+  ['PgTime PgInterval PgInet PgCidr PgMacaddr PgMacaddr8 PgBinaryVector PgSparseVector MySqlTime MySqlBinary MySqlVarBinary', formatted('other')],
 
   ['MySqlTinyInt', integer(8)],
   ['PgSmallInt PgSmallSerial MySqlSmallInt', integer(16)],

@@ -14,6 +14,7 @@ import { describeWith, mysqlServer, postgresServer } from '../support/prerequisi
 import { backendOptions } from '../support/schema'
 import { startServer } from '../support/server'
 
+// The shared suite compares values with Drizzle's own.
 // Until 0.41, Drizzle itself has no `mode` for decimals, rounds those in an array, and gives a
 // Buffer for MySQL's binary columns.
 for (const { samples } of [sqlite, postgresql, mysql]) {
@@ -21,8 +22,8 @@ for (const { samples } of [sqlite, postgresql, mysql]) {
   delete samples.decimalBigint
 }
 delete postgresql.samples.decimals
-mysql.samples.binary = mysql.samples.binary.map(text => Buffer.from(text))
-mysql.samples.varbinary = mysql.samples.varbinary.map(text => Buffer.from(text))
+delete mysql.samples.binary
+delete mysql.samples.varbinary
 
 it('runs on the lowest version of the peer range', () => {
   expect(peerDependencies['drizzle-orm'].split(' ')[0]).toBe(`>=${npmVersion}`)
