@@ -7,6 +7,7 @@ import { withLazyParts } from './generator/lazy-parts'
 import { type ModuleOptions, parseSettings, type Settings, type StoreConfig } from './generator/options'
 import { realtimeWarning } from './generator/presets'
 import { projectOf } from './nuxt-project'
+import { addSchemaImports } from './nuxt-schema'
 import { appTypesTemplate, clientTemplate, featuresTemplate, hostTemplate, serverTemplate, serverTypesTemplate, sharedTypesTemplate, typesTemplate, validatorsTemplate } from './generator/templates'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
@@ -41,7 +42,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
       return result
     }
     let generated = await run()
-    Object.assign(nuxt.options.alias, generated.aliases)
+    addSchemaImports(nuxt, () => generated)
     addClient(nuxt, settings, () => generated)
     addLazyParts(nuxt)
     addServer(nuxt, settings, () => generated)
@@ -130,8 +131,6 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   nuxt.hook('nitro:config', (config) => {
     // Nitro's own default turns each private field into a WeakMap, which is slow.
     config.esbuild = { ...config.esbuild, options: { target: 'es2022', ...config.esbuild?.options } }
-    const preludes = { name: `${NAME}:preludes`, transform: (code: string, id: string) => generated().preludes[id] && { code: generated().preludes[id] + code, map: null } }
-    config.rollupConfig = { ...config.rollupConfig, plugins: [config.rollupConfig?.plugins, preludes].flat() as never }
   })
 }
 

@@ -28,10 +28,10 @@ async function openApp(cwd: string): Promise<App> {
   const settings = parseSettings((nuxt.options as { rstoreDrizzle?: ModuleOptions }).rstoreDrizzle ?? {}, nuxt.options.rstore)
   const project = projectOf(nuxt)
   const generated = await generate(project, settings)
-  const { manifest, sources, drizzleImport, aliases, preludes } = generated
+  const { manifest, sources, drizzleImport, preludes } = generated
   const runtimeConfig = withEnvironment(nuxt.options.runtimeConfig, 'NUXT') as App['runtimeConfig']
 
-  const loader = new Loader({ ...project, alias: { ...project.alias, ...aliases } }, preludes)
+  const loader = new Loader(project, preludes)
   const useDrizzle = async (): Promise<unknown> => {
     // The one auto-import that such a function commonly needs.
     Object.assign(globalThis, { useRuntimeConfig: () => runtimeConfig })

@@ -12,7 +12,7 @@ const expression = (value: object): string =>
   JSON.stringify(value, (_, member) => member === Infinity ? '\0Infinity' : member).replaceAll('"\\u0000Infinity"', 'Infinity')
 
 function schemaImports({ sources }: Generated, keyword: string, specifier: (file: string) => string): string {
-  return sources.map(({ name, file }, position) => `${keyword} { ${name} as table${position} } from ${literal(specifier(file))}`).join('\n')
+  return sources.map(({ exportName, file }, position) => `${keyword} { ${exportName} as table${position} } from ${literal(specifier(file))}`).join('\n')
 }
 
 /** What browsers get: the manifest and the options, and nothing of Drizzle. */

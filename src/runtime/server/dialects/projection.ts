@@ -15,6 +15,13 @@ export interface Output {
   isHidden?: boolean
 }
 
+/** Before 0.41, Drizzle types SQLite's decimals and MySQL's binaries as text, but gives no text. */
+function asDeclared({ type, dialect }: Field, value: unknown): unknown {
+  if (type === 'decimal' && typeof value === 'number') return String(value)
+  const isUndecoded = type === 'text' && dialect === 'mysql' && value instanceof Uint8Array
+  return isUndecoded ? new TextDecoder().decode(value) : value
+}
+
 /** What to select for some values, and how to make a row of the result. The selected names are ours, so they never clash. */
 export class Projection {
   readonly selection: Record<string, Expression> = {}
@@ -44,9 +51,9 @@ export class Projection {
 
   toRow(result: Row, withHidden = false): Row {
     const row: Row = {}
-    for (const { name, alias, isHidden, finer } of this.outputs) {
+    for (const { name, alias, field, isHidden, finer } of this.outputs) {
       if (isHidden && !withHidden) continue
-      row[name] = result[alias]
+      row[name] = field ? asDeclared(field, result[alias]) : result[alias]
       if (finer) setMicroseconds(result[alias], result[finer] as number)
     }
     return row
