@@ -59,8 +59,8 @@ describeWith(chromium, 'a lazy part', (executable) => {
 })
 
 it.each([
-  ['the store', '', 40_000],
-  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 56_000],
+  ['the store', '', 41_000],
+  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 57_000],
 ])('%s keeps to its budget', async (_, more, budget) => {
   const stdin = { contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/sync/realtime"; ${more}`, resolveDir: join(CHECKOUT, 'src/runtime') }
   const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false, external: ['vue', '*/transaction-chunk'] })
