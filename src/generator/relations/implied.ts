@@ -22,7 +22,7 @@ export function addImpliedRelations(collections: Record<string, CollectionSpec>)
     const declared = Object.entries(collection.relations ?? {})
     for (const [name, relation] of offered) {
       const isTaken = Object.hasOwn(collection.fields, name) || offered.some(other => other[0] === name && other[1] !== relation)
-      const isCovered = declared.some(([other, spec]) => other === name || (!other.startsWith(JUNCTION_PREFIX) && joinOf(spec) === joinOf(relation)))
+      const isCovered = declared.some(([other, spec]) => (spec.shownAs ?? other) === name || (!other.startsWith(JUNCTION_PREFIX) && joinOf(spec) === joinOf(relation)))
       if (!isTaken && !isCovered) (collection.relations ??= {})[name] = relation
     }
   }
