@@ -166,7 +166,10 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     for (const tab of [sender, other]) await synced(tab)
     await toggle(other)
     // The server applies the write, and the tab waits for the response for ever.
-    await sender.page.route('**/_mutations', route => route.request().postDataJSON().mutations ? void route.fetch() : route.continue())
+    await sender.page.evaluate(() => {
+      const send = window.fetch
+      window.fetch = (url, init) => String(init?.body).includes('Once') ? send(url, init).then(() => new Promise(() => {})) : send(url, init)
+    })
     await add(sender, 'Once')
     await expect.poll(titles).toEqual(['Once', 'Wash'])
     await add(other, 'Next')

@@ -116,11 +116,15 @@ describe('relations', () => {
     ['has no other side', 'posts: many(posts)', '', /"posts" of "users" is left out.*Add one\(users, \{ fields, references \}\)/],
     ['has two other sides', 'posts: many(posts)', `author: ${author}, editor: ${author}`, /Give each pair a relationName/],
     ['leads to a table that is not exported', 'secrets: many(hidden)', '', /"secrets" of "users".*Export that table/],
-    ['is named like a field', 'name: many(posts)', `author: ${author}`, /"name" of "users".*Rename one/],
   ])('leaves out one that %s, and gives the fix', async (_, ofUsers, ofPosts, message) => {
     const { collections, warnings } = await relate(ofUsers, ofPosts)
     expect(collections.users!.relations).toBeUndefined()
     expect(warnings).toEqual([expect.stringMatching(message)])
+  })
+
+  it('lists one that is named like a field under a name of its own', async () => {
+    const { collections, warnings } = await relate('name: many(posts)', `author: ${author}`)
+    expect([collections.users!.relations, warnings]).toEqual([{ $name: { target: 'posts', many: true, from: ['id'], to: ['authorId'], shownAs: 'name' } }, []])
   })
 })
 

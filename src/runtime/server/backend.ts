@@ -21,6 +21,8 @@ import type { AnyNamedQuery } from './operations/named-queries'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 import { createWarnOnce } from './warn-once'
 
+const MAX_WARNINGS = 200
+
 /** The parts of one server node, which every operation and socket shares. */
 export interface Backend {
   manifest: Manifest
@@ -87,7 +89,7 @@ export function createBackend(options: BackendOptions): RootBackend {
     identity: options.identity,
     allowedOrigins: options.allowedOrigins ?? [],
     isDev: !!options.isDev,
-    warnOnce: createWarnOnce(),
+    warnOnce: createWarnOnce(MAX_WARNINGS),
     typedParams: !!options.typedParams,
     visits: new Visits(),
     routes: new Map(),
