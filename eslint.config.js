@@ -3,7 +3,8 @@ import stylistic from '@stylistic/eslint-plugin'
 import { noImportCycle } from './lint/no-import-cycle.js'
 
 const FRAMEWORK = '^(h3|crossws|nitropack|nuxt|@nuxt|#)'
-const ONE_WAY = 'Imports point one way: model <- client <- vue, model <- server, model <- generator.'
+const ONE_WAY =
+  'Imports point one way: model <- client <- vue, model <- server, model <- generator.'
 
 const folders = (...names) => [`(^|/)(${names.join('|')})/`, ONE_WAY]
 const packages = ['^[^.]', 'This layer imports no package.']
@@ -23,7 +24,7 @@ const serverLayer = [
 
 /** Prettier lays the code out. These rules keep it to one thought a line. */
 const plainStatements = {
-  'curly': ['error', 'multi-line'],
+  curly: ['error', 'multi-line'],
   'no-nested-ternary': 'error',
   'no-sequences': ['error', { allowInParentheses: false }],
 }

@@ -20,7 +20,13 @@ export default defineNuxtConfig({
       globPatterns: ['**/*.{js,css,html,json}'],
       manifestTransforms: [],
       navigateFallback: undefined,
-      runtimeCaching: [{ urlPattern: ({ request }) => request.mode === 'navigate', handler: 'NetworkOnly', options: { precacheFallback: { fallbackURL: '/200.html' } } }],
+      runtimeCaching: [
+        {
+          urlPattern: ({ request }) => request.mode === 'navigate',
+          handler: 'NetworkOnly',
+          options: { precacheFallback: { fallbackURL: '/200.html' } },
+        },
+      ],
     },
   },
   rstoreDrizzle: {

@@ -8,7 +8,13 @@ process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 
 const WORK_COUNTS = 'test/**/work.test.ts'
 /** The suites that reach into Drizzle's SQL, or write their own. */
-const NEAR_DRIZZLE = ['test/access/{paths,writes}.test.ts', 'test/changes/log.test.ts', 'test/offline/ledger.test.ts', 'test/mutators/server.test.ts', 'test/server/renamed-relations.test.ts']
+const NEAR_DRIZZLE = [
+  'test/access/{paths,writes}.test.ts',
+  'test/changes/log.test.ts',
+  'test/offline/ledger.test.ts',
+  'test/mutators/server.test.ts',
+  'test/server/renamed-relations.test.ts',
+]
 
 // Projects start in the order of their names, so the many short files of `unit` fill the time beside the long ones.
 export default defineConfig({
@@ -18,12 +24,29 @@ export default defineConfig({
     maxWorkers: Math.min(4, availableParallelism()),
     execArgv: [SHORT_RUN],
     projects: [
-      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: [WORK_COUNTS, 'test/{e2e,package,drizzle-1,drizzle-oldest,long,d1}/**', '**/node_modules/**'], testTimeout: 30_000, isolate: false } },
+      {
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: [
+            WORK_COUNTS,
+            'test/{e2e,package,drizzle-1,drizzle-oldest,long,d1}/**',
+            '**/node_modules/**',
+          ],
+          testTimeout: 30_000,
+          isolate: false,
+        },
+      },
       // These need a process of their own, since V8 does not count the blocks of a function that it has optimised before.
       { test: { name: 'counts', include: [WORK_COUNTS], testTimeout: 60_000 } },
       {
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-next' }] },
-        test: { name: 'drizzle-1', include: ['test/drizzle-1/*.test.ts', ...NEAR_DRIZZLE], testTimeout: 30_000, isolate: false },
+        test: {
+          name: 'drizzle-1',
+          include: ['test/drizzle-1/*.test.ts', ...NEAR_DRIZZLE],
+          testTimeout: 30_000,
+          isolate: false,
+        },
       },
       {
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-oldest' }] },

@@ -7,13 +7,29 @@ process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: 'package', include: ['test/package/**/*.test.ts'], testTimeout: 300_000, hookTimeout: 300_000, maxConcurrency: 2 } },
+      {
+        test: {
+          name: 'package',
+          include: ['test/package/**/*.test.ts'],
+          testTimeout: 300_000,
+          hookTimeout: 300_000,
+          maxConcurrency: 2,
+        },
+      },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
-        resolve: { alias: [{ find: /^\.\.\/support\/databases$/, replacement: resolve('test/d1/databases.ts') }] },
+        resolve: {
+          alias: [
+            { find: /^\.\.\/support\/databases$/, replacement: resolve('test/d1/databases.ts') },
+          ],
+        },
         test: {
           name: 'd1',
-          include: ['test/d1/*.test.ts', 'test/access/{paths,writes,live-views}.test.ts', 'test/changes/log.test.ts'],
+          include: [
+            'test/d1/*.test.ts',
+            'test/access/{paths,writes,live-views}.test.ts',
+            'test/changes/log.test.ts',
+          ],
           globalSetup: 'test/support/migrations.ts',
           testTimeout: 120_000,
           hookTimeout: 120_000,

@@ -13,7 +13,7 @@ export function addSchemaImports(nuxt: Nuxt, generated: () => Generated): void {
   Object.assign(nuxt.options.alias, generated().aliases)
 
   function addPaths(tsconfig: TsconfigWithPaths): void {
-    const paths = (tsconfig.compilerOptions ??= {}).paths ??= {}
+    const paths = ((tsconfig.compilerOptions ??= {}).paths ??= {})
     for (const [specifier, file] of mappedImports(generated())) paths[specifier] = [file]
   }
 
@@ -22,23 +22,24 @@ export function addSchemaImports(nuxt: Nuxt, generated: () => Generated): void {
     addPaths(sharedTsConfig)
   })
 
-  nuxt.hook('nitro:config', (config) => {
-    addPaths((config.typescript ??= {}).tsConfig ??= {})
+  nuxt.hook('nitro:config', config => {
+    addPaths(((config.typescript ??= {}).tsConfig ??= {}))
 
     const plugins = [config.rollupConfig?.plugins, schemaPlugin(generated)].flat()
     config.rollupConfig = { ...config.rollupConfig, plugins: plugins as never }
 
     // A type that is re-exported without the word `type` is an export with no value.
     // drizzle-kit lets that pass, and Rollup does only if it is told to.
-    const reexportsTypes = [...generated().modules.values()]
-      .some(({ exports }) => Object.values(Object(exports)).includes(undefined))
+    const reexportsTypes = [...generated().modules.values()].some(({ exports }) =>
+      Object.values(Object(exports)).includes(undefined),
+    )
     if (reexportsTypes) config.rollupConfig.shimMissingExports ??= true
 
     // Rollup looks for CommonJS only in the kinds of file that it is told of.
     const commonJsExtensions = [...generated().modules]
       .filter(([file, { exports }]) => !Object(exports).__esModule && !file.endsWith('.json'))
       .map(([file]) => extname(file))
-    const extensions = [...config.commonJS?.extensions ?? ['.js'], ...commonJsExtensions]
+    const extensions = [...(config.commonJS?.extensions ?? ['.js']), ...commonJsExtensions]
     config.commonJS = { ...config.commonJS, extensions }
   })
 }

@@ -54,7 +54,11 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
   const { db, plugins = [], mutators: shared = {}, serverMutators = {} } = options
   const schema = collect({ rootDir: '/' }, new Map([['/schema', options.schema]]))
   const tables = Object.fromEntries(schema.sources.map(({ name, value }) => [name, value]))
-  const name = Object.values(tables).some(table => is(table, SQLiteTable)) ? 'sqlite' : Object.values(tables).some(table => is(table, PgTable)) ? 'postgresql' : 'mysql'
+  const name = Object.values(tables).some(table => is(table, SQLiteTable))
+    ? 'sqlite'
+    : Object.values(tables).some(table => is(table, PgTable))
+      ? 'postgresql'
+      : 'mysql'
   const manifest = buildManifest(name, schema, () => {})
   const pubsub = createMemoryPubSub()
   const backend = createBackend({
@@ -66,7 +70,12 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
     useDrizzle: () => db,
     fieldRules: options.validators,
     identity: { identify: ({ context }: { context: { user: User | null } }) => context.user },
-    mutators: Object.fromEntries(Object.entries(shared).map(([name, mutator]) => [name, { shared: mutator, server: serverMutators[name] }])),
+    mutators: Object.fromEntries(
+      Object.entries(shared).map(([name, mutator]) => [
+        name,
+        { shared: mutator, server: serverMutators[name] },
+      ]),
+    ),
   })
   Object.assign(current, { backend, db })
   for (const plugin of plugins) await plugin(undefined as never)
@@ -76,11 +85,24 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
   return {
     open(user = null) {
       const event = { context: { user } }
-      const features = [realtime({ connect: () => socketTo(hub, event) }), mutators(shared), collectionSettings(options.collections ?? {}), namedQueries()]
-      const engine = new Engine({ manifest, features, url: '', fetch: fetchFrom(backend, event), freeze: true })
+      const features = [
+        realtime({ connect: () => socketTo(hub, event) }),
+        mutators(shared),
+        collectionSettings(options.collections ?? {}),
+        namedQueries(),
+      ]
+      const engine = new Engine({
+        manifest,
+        features,
+        url: '',
+        fetch: fetchFrom(backend, event),
+        freeze: true,
+      })
       engine.session.adopt(user)
       engines.push(engine)
-      return current.store = createVueStore<DefaultSchema>(engine, async name => backend.validators(collectionOf(backend.catalog, name)))
+      return (current.store = createVueStore<DefaultSchema>(engine, async name =>
+        backend.validators(collectionOf(backend.catalog, name)),
+      ))
     },
     close() {
       for (const engine of engines) engine.close()

@@ -13,48 +13,74 @@
 import { randomUUID } from 'node:crypto'
 import { createServer } from 'node:http'
 import { json } from 'node:stream/consumers'
-import { filterWhere, getPubSub, getSubscriptionId, normalizeSubscriptionKey, usePeerPubSub } from 'nuxt-drizzle-store/realtime'
-import type { ClientInitMessage, RstoreDrizzleRealtimePayload, SubscriptionMessage } from 'nuxt-drizzle-store/realtime'
+import {
+  filterWhere,
+  getPubSub,
+  getSubscriptionId,
+  normalizeSubscriptionKey,
+  usePeerPubSub,
+} from 'nuxt-drizzle-store/realtime'
+import type {
+  ClientInitMessage,
+  RstoreDrizzleRealtimePayload,
+  SubscriptionMessage,
+} from 'nuxt-drizzle-store/realtime'
 import { WebSocketServer } from 'ws'
 
 const { RELAY_SECRET, HOST = 'localhost', PORT = '3001' } = process.env
-if (!RELAY_SECRET) throw new Error('Set RELAY_SECRET to the secret that the app sends with its changes.')
+if (!RELAY_SECRET) {
+  throw new Error('Set RELAY_SECRET to the secret that the app sends with its changes.')
+}
 
 const server = createServer(async (request, response) => {
-  if (request.headers.authorization !== `Bearer ${RELAY_SECRET}`) return response.writeHead(401).end()
-  const change = await json(request).catch(() => undefined) as RstoreDrizzleRealtimePayload | undefined
+  if (request.headers.authorization !== `Bearer ${RELAY_SECRET}`) {
+    return response.writeHead(401).end()
+  }
+  const change = (await json(request).catch(() => undefined)) as
+    RstoreDrizzleRealtimePayload | undefined
   if (change) await getPubSub().publish('update', change)
   response.writeHead(change ? 204 : 400).end()
 })
 
 /** The row before the change counts too, so that a list hears of a row that has left it. */
-function matches({ collection, key, where }: SubscriptionMessage, change: RstoreDrizzleRealtimePayload): boolean {
-  return collection === change.collection
-    && (normalizeSubscriptionKey(key) ?? change.key) === change.key
-    && [change.record, change.previousRecord].some(row => row && filterWhere(row, where, 'sqlite'))
+function matches(
+  { collection, key, where }: SubscriptionMessage,
+  change: RstoreDrizzleRealtimePayload,
+): boolean {
+  return (
+    collection === change.collection &&
+    (normalizeSubscriptionKey(key) ?? change.key) === change.key &&
+    [change.record, change.previousRecord].some(row => row && filterWhere(row, where, 'sqlite'))
+  )
 }
 
-new WebSocketServer({ server, maxPayload: 256 * 1024 }).on('connection', (socket) => {
+new WebSocketServer({ server, maxPayload: 256 * 1024 }).on('connection', socket => {
   const pubsub = usePeerPubSub(randomUUID())
   const subscriptions = new Map<string, SubscriptionMessage>()
   let clientId: string | undefined
 
-  pubsub.subscribe('update', (change) => {
+  pubsub.subscribe('update', change => {
     const { collection, type, record, key, originClientId } = change
     if (originClientId && originClientId === clientId) return
     if (![...subscriptions.values()].some(subscription => matches(subscription, change))) return
     socket.send(JSON.stringify({ update: { collection, type, record, key, originClientId } }))
   })
 
-  socket.on('message', (frame) => {
+  socket.on('message', frame => {
     if (String(frame) === 'ping') return socket.send('pong')
     try {
-      const { init, subscription } = JSON.parse(String(frame)) as { init?: ClientInitMessage, subscription?: SubscriptionMessage }
+      const { init, subscription } = JSON.parse(String(frame)) as {
+        init?: ClientInitMessage
+        subscription?: SubscriptionMessage
+      }
       if (init) clientId = init.clientId
-      if (subscription?.action === 'subscribe') subscriptions.set(getSubscriptionId(subscription), subscription)
-      if (subscription?.action === 'unsubscribe') subscriptions.delete(getSubscriptionId(subscription))
-    }
-    catch (error) {
+      if (subscription?.action === 'subscribe') {
+        subscriptions.set(getSubscriptionId(subscription), subscription)
+      }
+      if (subscription?.action === 'unsubscribe') {
+        subscriptions.delete(getSubscriptionId(subscription))
+      }
+    } catch (error) {
       console.warn('A frame could not be read.', error)
     }
   })
@@ -62,4 +88,6 @@ new WebSocketServer({ server, maxPayload: 256 * 1024 }).on('connection', (socket
   socket.on('close', pubsub.unsubscribeAll)
 })
 
-server.listen(Number(PORT), HOST, () => console.log(`Listening on ws://${HOST}:${(server.address() as { port: number }).port}`))
+server.listen(Number(PORT), HOST, () =>
+  console.log(`Listening on ws://${HOST}:${(server.address() as { port: number }).port}`),
+)

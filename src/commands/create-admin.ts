@@ -8,15 +8,34 @@ import { APP_ARGS, inApp } from './app'
 export const createAdmin = defineCommand({
   meta: { name: 'create-admin', description: 'Creates an account that is an administrator' },
   args: {
-    'login': { type: 'positional', description: 'What it signs in with, such as an e-mail address', required: true },
-    'password-stdin': { type: 'boolean', description: 'Read the password from standard input. Otherwise one is made up and printed' },
-    'fields': { type: 'string', description: 'Other fields of the account, as JSON', default: '{}' },
+    login: {
+      type: 'positional',
+      description: 'What it signs in with, such as an e-mail address',
+      required: true,
+    },
+    'password-stdin': {
+      type: 'boolean',
+      description: 'Read the password from standard input. Otherwise one is made up and printed',
+    },
+    fields: { type: 'string', description: 'Other fields of the account, as JSON', default: '{}' },
     ...APP_ARGS,
   },
-  run: ({ args }) => inApp(args.cwd, async ({ settings, backend }) => {
-    if (!settings.accounts) throw new SetupError('This app has no accounts. Set rstoreDrizzle.accounts in nuxt.config.')
-    const password = args['password-stdin'] ? (await text(process.stdin)).replace(/\r?\n$/, '') : randomBytes(15).toString('base64url')
-    await new Accounts(backend, settings.accounts).create({ ...JSON.parse(args.fields), [settings.accounts.login]: args.login, role: ADMIN, password })
-    console.log(`Created the administrator ${args.login}${args['password-stdin'] ? '.' : `, with the password: ${password}`}`)
-  }),
+  run: ({ args }) =>
+    inApp(args.cwd, async ({ settings, backend }) => {
+      if (!settings.accounts) {
+        throw new SetupError('This app has no accounts. Set rstoreDrizzle.accounts in nuxt.config.')
+      }
+      const password = args['password-stdin']
+        ? (await text(process.stdin)).replace(/\r?\n$/, '')
+        : randomBytes(15).toString('base64url')
+      await new Accounts(backend, settings.accounts).create({
+        ...JSON.parse(args.fields),
+        [settings.accounts.login]: args.login,
+        role: ADMIN,
+        password,
+      })
+      console.log(
+        `Created the administrator ${args.login}${args['password-stdin'] ? '.' : `, with the password: ${password}`}`,
+      )
+    }),
 })

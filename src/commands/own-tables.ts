@@ -8,8 +8,14 @@ import { ledgerInstallation } from '../runtime/server/mutations/ledger'
 import { type App, APP_ARGS, inApp } from './app'
 
 /** What the app's options have the module keep in the database. */
-export async function installationsOf({ settings, backend: { database, manifest, catalog } }: App): Promise<Installation[]> {
-  return [...settings.changeLog ? [await logInstallation(database, manifest.dialect, catalog)] : [], ...settings.offline ? [ledgerInstallation(manifest.dialect)] : []]
+export async function installationsOf({
+  settings,
+  backend: { database, manifest, catalog },
+}: App): Promise<Installation[]> {
+  return [
+    ...(settings.changeLog ? [await logInstallation(database, manifest.dialect, catalog)] : []),
+    ...(settings.offline ? [ledgerInstallation(manifest.dialect)] : []),
+  ]
 }
 
 /** As drizzle-kit's migrations have them. */
@@ -18,22 +24,41 @@ function script(statements: string[]): string {
 }
 
 export const printSql = defineCommand({
-  meta: { name: 'sql', description: 'Prints the SQL for the module\'s own tables and triggers, for a migration' },
+  meta: {
+    name: 'sql',
+    description: "Prints the SQL for the module's own tables and triggers, for a migration",
+  },
   args: APP_ARGS,
-  run: ({ args }) => inApp(args.cwd, async (app) => {
-    const installations = await installationsOf(app)
-    if (!installations.length) throw new SetupError('With this app\'s options, the module keeps nothing in the database.')
-    console.log(script(installations.flatMap(installation => statementsOf(app.backend.manifest.dialect, installation))))
-  }),
+  run: ({ args }) =>
+    inApp(args.cwd, async app => {
+      const installations = await installationsOf(app)
+      if (!installations.length) {
+        throw new SetupError("With this app's options, the module keeps nothing in the database.")
+      }
+      console.log(
+        script(
+          installations.flatMap(installation =>
+            statementsOf(app.backend.manifest.dialect, installation),
+          ),
+        ),
+      )
+    }),
 })
 
 export const uninstall = defineCommand({
-  meta: { name: 'uninstall', description: 'Removes the module\'s own tables and triggers from the database. Stop the servers first, or they put them back' },
+  meta: {
+    name: 'uninstall',
+    description:
+      "Removes the module's own tables and triggers from the database. Stop the servers first, or they put them back",
+  },
   args: { print: { type: 'boolean', description: 'Only print the SQL' }, ...APP_ARGS },
-  run: ({ args }) => inApp(args.cwd, async ({ backend: { database, manifest } }) => {
-    const removals = (await listInstalled(database, manifest.dialect)).map(({ removal }) => removal)
-    if (args.print) return console.log(script(removals))
-    for (const removal of removals) await database.execute(sql.raw(removal))
-    console.log(`Removed ${removals.length} tables, functions and triggers.`)
-  }),
+  run: ({ args }) =>
+    inApp(args.cwd, async ({ backend: { database, manifest } }) => {
+      const removals = (await listInstalled(database, manifest.dialect)).map(
+        ({ removal }) => removal,
+      )
+      if (args.print) return console.log(script(removals))
+      for (const removal of removals) await database.execute(sql.raw(removal))
+      console.log(`Removed ${removals.length} tables, functions and triggers.`)
+    }),
 })

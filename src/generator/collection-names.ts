@@ -34,10 +34,14 @@ export function nameCollections(
     const other = named.get(name)
     if (other) {
       const files = `${relative(rootDir, other.file)} and ${file}`
-      throw new SetupError(`${files} export different tables as "${name}". Rename one, since the export names the collection.`)
+      throw new SetupError(
+        `${files} export different tables as "${name}". Rename one, since the export names the collection.`,
+      )
     }
     if (name !== exportName) {
-      warn(`The export "${exportName}" of ${file} is served as "${name}", after its name in the database. Export it under a name of its own to choose another.`)
+      warn(
+        `The export "${exportName}" of ${file} is served as "${name}", after its name in the database. Export it under a name of its own to choose another.`,
+      )
     }
     named.set(name, { ...table, name })
   }
@@ -45,7 +49,7 @@ export function nameCollections(
 }
 
 function databaseNameOf(value: Table | View): string {
-  const { schema, name }: { schema?: string, name: string } = isTable(value)
+  const { schema, name }: { schema?: string; name: string } = isTable(value)
     ? { schema: Reflect.get(value, TABLE_SCHEMA), name: getTableName(value) }
     : Reflect.get(value, ViewBaseConfig)
   return schema ? `${schema}.${name}` : name

@@ -19,8 +19,12 @@ export interface Conventions {
 }
 
 /** `inputs` has the places where such a file may yet appear. */
-export function findConventions({ rootDir, layers, appDirs, serverDirs, sharedDirs }: Project): { found: Conventions, inputs: { files: string[], folders: string[] } } {
-  const under = (folders: string[], name: string): string[] => folders.map(folder => resolve(folder, name))
+export function findConventions({ rootDir, layers, appDirs, serverDirs, sharedDirs }: Project): {
+  found: Conventions
+  inputs: { files: string[]; folders: string[] }
+} {
+  const under = (folders: string[], name: string): string[] =>
+    folders.map(folder => resolve(folder, name))
   const server = serverDirs ?? under(layers, 'server')
   const files = {
     validators: under(layers, 'shared/store-validators'),
@@ -36,13 +40,35 @@ export function findConventions({ rootDir, layers, appDirs, serverDirs, sharedDi
   const mutators = findNamed(rootDir, folders.mutators)
   const serverMutators = findNamed(rootDir, folders.serverMutators)
   const orphan = Object.keys(serverMutators).find(name => !Object.hasOwn(mutators, name))
-  if (orphan) throw new SetupError(`${relative(rootDir, serverMutators[orphan]!)} is the server's part of a mutator that does not exist. Add one of that name in shared/mutators.`)
+  if (orphan) {
+    throw new SetupError(
+      `${relative(rootDir, serverMutators[orphan]!)} is the server's part of a mutator that does not exist. Add one of that name in shared/mutators.`,
+    )
+  }
   // Many apps have a folder of that name for other things.
-  const queries = Object.fromEntries(Object.entries(findNamed(rootDir, folders.queries)).filter(([, file]) => readFileSync(file, 'utf8').includes('defineQuery')))
+  const queries = Object.fromEntries(
+    Object.entries(findNamed(rootDir, folders.queries)).filter(([, file]) =>
+      readFileSync(file, 'utf8').includes('defineQuery'),
+    ),
+  )
 
   const allFolders = Object.values(folders).flat()
   return {
-    found: { validatorsFile: findSource(files.validators), userFile: findSource(files.user), collectionsFile: findSource(files.collections), mutators, serverMutators, queries },
-    inputs: { files: [...Object.values(files).map(([own]) => `${own}.ts`), ...allFolders, ...allFolders.map(folder => dirname(folder))], folders: allFolders },
+    found: {
+      validatorsFile: findSource(files.validators),
+      userFile: findSource(files.user),
+      collectionsFile: findSource(files.collections),
+      mutators,
+      serverMutators,
+      queries,
+    },
+    inputs: {
+      files: [
+        ...Object.values(files).map(([own]) => `${own}.ts`),
+        ...allFolders,
+        ...allFolders.map(folder => dirname(folder)),
+      ],
+      folders: allFolders,
+    },
   }
 }

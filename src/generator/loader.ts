@@ -110,8 +110,7 @@ export class Loader {
         define: { 'import.meta': '__importMeta' },
         supported: { 'dynamic-import': false },
       }).code
-    }
-    catch (cause) {
+    } catch (cause) {
       // esbuild is not told the name, since an .mjs one would change how it reads default imports.
       throw new Error(messageOf(cause).replaceAll('<stdin>', this.#nameOf(file)), { cause })
     }

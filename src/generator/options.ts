@@ -13,7 +13,7 @@ export interface SocketOptions {
   /** Milliseconds between pings. A missed pong reconnects. Default: 10,000. */
   heartbeatInterval?: number
   /** By default the client tries for ever, at growing intervals. */
-  autoReconnect?: boolean | { retries?: number, delay?: number }
+  autoReconnect?: boolean | { retries?: number; delay?: number }
   /** Milliseconds within which a socket's login and rights are checked again. Default: 30,000. */
   recheckInterval?: number
 }
@@ -61,7 +61,7 @@ export interface ModuleOptions {
   /** The Drizzle Kit config, from the project root. Default: `drizzle.config.ts`. */
   drizzleConfigPath?: string
   /** The function that returns your Drizzle instance. Default: `useDrizzle` from `~~/server/utils/drizzle`. */
-  drizzleImport?: { name?: string, from?: string }
+  drizzleImport?: { name?: string; from?: string }
   /** Switches on realtime, which `liveQuery` and `subscribe` need. */
   ws?: boolean | SocketOptions
   /** Keeps rows and pending writes on the device, and sends each write exactly once. */
@@ -94,55 +94,121 @@ export interface StoreConfig {
   }
 }
 
-const routePath = z.string().regex(/^(?:\/[\w.~-]+)+\/?$/, 'must be a path such as "/api/rstore"').transform(path => path.replace(/\/$/, ''))
+const routePath = z
+  .string()
+  .regex(/^(?:\/[\w.~-]+)+\/?$/, 'must be a path such as "/api/rstore"')
+  .transform(path => path.replace(/\/$/, ''))
 const milliseconds = z.number().nonnegative()
 const count = z.int().positive()
-const callback = <TFunction>(): z.ZodOptional<z.ZodType<TFunction>> => z.custom<TFunction>(value => typeof value === 'function', 'must be a function').optional()
+const callback = <TFunction>(): z.ZodOptional<z.ZodType<TFunction>> =>
+  z.custom<TFunction>(value => typeof value === 'function', 'must be a function').optional()
 /** `true` stands for all the defaults. */
-const switchable = <TShape extends z.ZodObject>(options: TShape): z.ZodType<z.output<TShape> | undefined> =>
-  z.preprocess(value => value === true ? {} : value || undefined, options.optional())
+const switchable = <TShape extends z.ZodObject>(
+  options: TShape,
+): z.ZodType<z.output<TShape> | undefined> =>
+  z.preprocess(value => (value === true ? {} : value || undefined), options.optional())
 
-const settingsSchema = z.object({
-  rstoreDrizzle: z.strictObject({
-    apiPath: routePath.default('/api/rstore'),
-    drizzleConfigPath: z.string().default('drizzle.config.ts'),
-    drizzleImport: z.strictObject({ name: z.string().default('useDrizzle'), from: z.string().default('~~/server/utils/drizzle') }).prefault({}),
-    ws: switchable(z.strictObject({
-      apiPath: routePath.default('/api/rstore-realtime/ws'),
-      clientEndpoint: z.string().regex(/^(?:$|\/|(?:ws|http)s?:\/\/)/, 'must start with wss://, ws://, // or /').default(''),
-      heartbeatInterval: count.optional(),
-      recheckInterval: count.optional(),
-      autoReconnect: z.union([z.boolean(), z.strictObject({ retries: z.union([z.number(), z.literal(Infinity)]).optional(), delay: milliseconds.optional() })]).optional(),
-    })).optional(),
-    changeLog: switchable(z.strictObject({ pollInterval: count.optional(), checkInterval: count.optional(), maxAge: count.optional(), maxSize: count.optional() })).optional(),
-    pubsubUrl: z.string().regex(/^(?:$|(?:rediss?|nats|tls|postgres(?:ql)?):\/\/)/, 'must start with redis://, nats:// or postgres://').optional(),
-    openapi: z.boolean().optional(),
-    requireAccessRules: z.boolean().default(false),
-    typedParams: z.boolean().optional(),
-    allowedOrigins: z.array(z.string().regex(/^[a-z][\w+.-]*:\/\/[^/*]+$/, 'must be an origin such as "https://example.com", with no path')).default([]),
-    accounts: switchable(z.strictObject({ table: z.string().default('users'), login: z.string().default('email'), signUp: z.enum(['open', 'admin']).default('open') })).optional(),
-    offline: switchable(z.strictObject({
-      filterCollection: callback<OfflineOptions['filterCollection']>(),
-      serializeDateValue: callback<OfflineOptions['serializeDateValue']>(),
-      syncInterval: count.optional(),
-      timeout: count.optional(),
-      maxAge: count.optional(),
-    })).optional(),
-    queryLimits: z.strictObject(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, count.optional()]))).default({}),
-  }),
-  rstore: z.object({
-    store: z.object({
-      batching: switchable(z.strictObject({
-        fetch: z.boolean().optional(),
-        mutations: z.boolean().optional(),
-        delay: milliseconds.optional(),
-        maxWait: milliseconds.optional(),
-        maxSize: z.union([count, z.literal(Infinity)]).optional(),
-      })).optional(),
-      gcTime: z.union([count, z.literal(Infinity)]).optional(),
-    }).prefault({}),
-  }).prefault({}),
-}).transform(({ rstoreDrizzle, rstore }) => ({ ...rstoreDrizzle, ...rstore.store }))
+const settingsSchema = z
+  .object({
+    rstoreDrizzle: z.strictObject({
+      apiPath: routePath.default('/api/rstore'),
+      drizzleConfigPath: z.string().default('drizzle.config.ts'),
+      drizzleImport: z
+        .strictObject({
+          name: z.string().default('useDrizzle'),
+          from: z.string().default('~~/server/utils/drizzle'),
+        })
+        .prefault({}),
+      ws: switchable(
+        z.strictObject({
+          apiPath: routePath.default('/api/rstore-realtime/ws'),
+          clientEndpoint: z
+            .string()
+            .regex(/^(?:$|\/|(?:ws|http)s?:\/\/)/, 'must start with wss://, ws://, // or /')
+            .default(''),
+          heartbeatInterval: count.optional(),
+          recheckInterval: count.optional(),
+          autoReconnect: z
+            .union([
+              z.boolean(),
+              z.strictObject({
+                retries: z.union([z.number(), z.literal(Infinity)]).optional(),
+                delay: milliseconds.optional(),
+              }),
+            ])
+            .optional(),
+        }),
+      ).optional(),
+      changeLog: switchable(
+        z.strictObject({
+          pollInterval: count.optional(),
+          checkInterval: count.optional(),
+          maxAge: count.optional(),
+          maxSize: count.optional(),
+        }),
+      ).optional(),
+      pubsubUrl: z
+        .string()
+        .regex(
+          /^(?:$|(?:rediss?|nats|tls|postgres(?:ql)?):\/\/)/,
+          'must start with redis://, nats:// or postgres://',
+        )
+        .optional(),
+      openapi: z.boolean().optional(),
+      requireAccessRules: z.boolean().default(false),
+      typedParams: z.boolean().optional(),
+      allowedOrigins: z
+        .array(
+          z
+            .string()
+            .regex(
+              /^[a-z][\w+.-]*:\/\/[^/*]+$/,
+              'must be an origin such as "https://example.com", with no path',
+            ),
+        )
+        .default([]),
+      accounts: switchable(
+        z.strictObject({
+          table: z.string().default('users'),
+          login: z.string().default('email'),
+          signUp: z.enum(['open', 'admin']).default('open'),
+        }),
+      ).optional(),
+      offline: switchable(
+        z.strictObject({
+          filterCollection: callback<OfflineOptions['filterCollection']>(),
+          serializeDateValue: callback<OfflineOptions['serializeDateValue']>(),
+          syncInterval: count.optional(),
+          timeout: count.optional(),
+          maxAge: count.optional(),
+        }),
+      ).optional(),
+      queryLimits: z
+        .strictObject(
+          Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, count.optional()])),
+        )
+        .default({}),
+    }),
+    rstore: z
+      .object({
+        store: z
+          .object({
+            batching: switchable(
+              z.strictObject({
+                fetch: z.boolean().optional(),
+                mutations: z.boolean().optional(),
+                delay: milliseconds.optional(),
+                maxWait: milliseconds.optional(),
+                maxSize: z.union([count, z.literal(Infinity)]).optional(),
+              }),
+            ).optional(),
+            gcTime: z.union([count, z.literal(Infinity)]).optional(),
+          })
+          .prefault({}),
+      })
+      .prefault({}),
+  })
+  .transform(({ rstoreDrizzle, rstore }) => ({ ...rstoreDrizzle, ...rstore.store }))
 
 /** The options, checked and with their defaults. */
 export type Settings = z.output<typeof settingsSchema>
@@ -151,21 +217,29 @@ export type Settings = z.output<typeof settingsSchema>
 function warnOfUnknownOptions(rstore: StoreConfig | undefined): void {
   const known = settingsSchema.in.shape.rstore.unwrap().shape
   const unknownIn = (path: string, given: object | undefined, shape: object): string[] =>
-    Object.keys(given ?? {}).filter(name => !(name in shape)).map(name => `${path}.${name}`)
+    Object.keys(given ?? {})
+      .filter(name => !(name in shape))
+      .map(name => `${path}.${name}`)
   const names = [
     ...unknownIn('rstore', rstore, known),
     ...unknownIn('rstore.store', rstore?.store, known.store.unwrap().shape),
   ]
   if (!names.length) return
-  consola.withTag('nuxt-drizzle-store')
+  consola
+    .withTag('nuxt-drizzle-store')
     .warn(`These options in nuxt.config have no effect, so remove them: ${names.join(', ')}.`)
 }
 
-export function parseSettings(rstoreDrizzle: ModuleOptions, rstore: StoreConfig | undefined): Settings {
+export function parseSettings(
+  rstoreDrizzle: ModuleOptions,
+  rstore: StoreConfig | undefined,
+): Settings {
   const { data, error } = settingsSchema.safeParse({ rstoreDrizzle, rstore })
   if (data) {
     warnOfUnknownOptions(rstore)
     return data
   }
-  throw new SetupError(`Fix these options in nuxt.config:\n${error.issues.map(({ path, message }) => `- ${path.join('.')}: ${message}`).join('\n')}`)
+  throw new SetupError(
+    `Fix these options in nuxt.config:\n${error.issues.map(({ path, message }) => `- ${path.join('.')}: ${message}`).join('\n')}`,
+  )
 }

@@ -29,9 +29,10 @@ export class Resolver {
   }
 
   resolve(specifier: string, importer: string): Resolution | undefined {
-    const found = this.#byPath(specifier, importer)
-      ?? this.#byTsconfig(specifier, importer)
-      ?? this.#byNode(specifier, importer)
+    const found =
+      this.#byPath(specifier, importer) ??
+      this.#byTsconfig(specifier, importer) ??
+      this.#byNode(specifier, importer)
     return found && { ...found, file: normalize(realpathSync(found.file)) }
   }
 
@@ -54,7 +55,9 @@ export class Resolver {
     if (isInstalled(importer) && this.#byNode(specifier, importer)) return undefined
     for (const folder of [...this.#layers, dirname(importer)]) {
       const tsconfig = this.tsconfigFor(folder)
-      const file = mappedPaths(tsconfig, specifier).map(path => findSource([path])).find(canRun)
+      const file = mappedPaths(tsconfig, specifier)
+        .map(path => findSource([path]))
+        .find(canRun)
       // Nuxt maps packages to their folders for the sake of types. Their `exports` must still apply.
       const isPackage = file && isInstalled(file) && this.#byNode(specifier, importer)
       if (file && !isPackage) return { file, tsconfig }
@@ -87,8 +90,7 @@ function canRun(file = ''): boolean {
 export function findInPackage(specifier: string, importer: string): string | undefined {
   try {
     return createRequire(importer).resolve(specifier)
-  }
-  catch (error) {
+  } catch (error) {
     // A package.json may name a TypeScript file by .js, or by no extension. Node tells the path.
     const [, path = ''] = /^Cannot find module '(.+?)'/.exec(messageOf(error)) ?? []
     const source = isAbsolute(path) ? findSource([path]) : undefined

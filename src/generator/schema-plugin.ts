@@ -9,7 +9,7 @@ type Loaded = Pick<Generated, 'modules' | 'preludes'>
 interface Plugin {
   name: string
   resolveId: (specifier: string, importer?: string) => string | undefined
-  transform: (source: string, file: string) => { code: string, map: string | null } | undefined
+  transform: (source: string, file: string) => { code: string; map: string | null } | undefined
 }
 
 /** The file of each specifier that only tsconfig.json could find. */

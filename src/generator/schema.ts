@@ -31,13 +31,20 @@ export interface LoadedSchema extends Schema {
   aliases: Record<string, string>
 }
 
-const CORE_PACKAGES = { sqlite: 'drizzle-orm/sqlite-core', postgresql: 'drizzle-orm/pg-core', mysql: 'drizzle-orm/mysql-core' }
+const CORE_PACKAGES = {
+  sqlite: 'drizzle-orm/sqlite-core',
+  postgresql: 'drizzle-orm/pg-core',
+  mysql: 'drizzle-orm/mysql-core',
+}
 
 /**
  * Loads the schema's files. `drizzle-kit pull` forgets to import some column types, such as `text` for an NVARCHAR
  * column. Those are supplied, so that a pulled schema works as it is.
  */
-export async function loadSchema(project: Project, { dialect, schemaFiles }: DrizzleConfig): Promise<LoadedSchema> {
+export async function loadSchema(
+  project: Project,
+  { dialect, schemaFiles }: DrizzleConfig,
+): Promise<LoadedSchema> {
   const preludes: Record<string, string> = {}
   for (;;) {
     const loader = new Loader(project, preludes)
@@ -51,14 +58,23 @@ export async function loadSchema(project: Project, { dialect, schemaFiles }: Dri
         preludes,
         aliases: usedAliases(project, loader.modules),
       }
-    }
-    catch (cause) {
+    } catch (cause) {
       if (cause instanceof SetupError) throw cause
       const [, name = ''] = /^(\w+) is not defined$/.exec(messageOf(cause)) ?? []
-      const culprit = loader.files.find(file => (cause as Error).stack?.split('\n')[1]?.replaceAll('\\', '/').includes(file))
+      const culprit = loader.files.find(file =>
+        (cause as Error).stack?.split('\n')[1]?.replaceAll('\\', '/').includes(file),
+      )
       const prelude = `import { ${name} } from '${CORE_PACKAGES[dialect]}';`
-      if (!name || !culprit || preludes[culprit]?.includes(prelude) || !(name in await loader.import(CORE_PACKAGES[dialect]))) {
-        throw new SetupError(`The schema file ${relative(project.rootDir, schemaFiles[modules.size]!)} failed to load: ${messageOf(cause)}`, { cause })
+      if (
+        !name ||
+        !culprit ||
+        preludes[culprit]?.includes(prelude) ||
+        !(name in (await loader.import(CORE_PACKAGES[dialect])))
+      ) {
+        throw new SetupError(
+          `The schema file ${relative(project.rootDir, schemaFiles[modules.size]!)} failed to load: ${messageOf(cause)}`,
+          { cause },
+        )
       }
       preludes[culprit] = (preludes[culprit] ?? '') + prelude
     }
@@ -79,7 +95,10 @@ function usedAliases(project: Project, modules: Map<string, LoadedModule>): Reco
 }
 
 /** Each table once, under the first name that it is exported by. */
-export function collect({ rootDir }: Pick<Project, 'rootDir'>, modules: Map<string, Record<string, unknown>>): Schema & { warnings: string[] } {
+export function collect(
+  { rootDir }: Pick<Project, 'rootDir'>,
+  modules: Map<string, Record<string, unknown>>,
+): Schema & { warnings: string[] } {
   const exported = [...modules].flatMap(([file, exports]) => {
     return Object.entries(exports).map(([exportName, value]) => ({ file, exportName, value }))
   })
@@ -88,20 +107,23 @@ export function collect({ rootDir }: Pick<Project, 'rootDir'>, modules: Map<stri
   for (const { file, exportName, value } of exported) {
     if (!isTable(value) && !isView(value)) {
       others.set(value, `"${exportName}" of ${relative(rootDir, file)}`)
-    }
-    else if (!tables.has(value) || tables.get(value)?.exportName === 'default') {
+    } else if (!tables.has(value) || tables.get(value)?.exportName === 'default') {
       tables.set(value, { file, exportName, value })
     }
   }
   if (!tables.size) {
-    throw new SetupError(`The schema in ${[...modules.keys()].map(file => relative(rootDir, file)).join(', ')} exports no table. Export each one by name: export const todos = sqliteTable('todos', { ... })`)
+    throw new SetupError(
+      `The schema in ${[...modules.keys()].map(file => relative(rootDir, file)).join(', ')} exports no table. Export each one by name: export const todos = sqliteTable('todos', { ... })`,
+    )
   }
 
   const warnings: string[] = []
   for (const [value, place] of others) {
     const leftOut = tablesWithin(value).filter(([, table]) => !tables.has(table))
     for (const [name] of leftOut) {
-      warnings.push(`"${name}" is left out, because it is only a member of the export ${place}. Export it by itself.`)
+      warnings.push(
+        `"${name}" is left out, because it is only a member of the export ${place}. Export it by itself.`,
+      )
     }
   }
   const sources = nameCollections(rootDir, [...tables.values()], message => warnings.push(message))

@@ -21,8 +21,7 @@ function candidatesFor(path: string): string[] {
 export function isFile(path: string): boolean {
   try {
     return statSync(path).isFile()
-  }
-  catch {
+  } catch {
     // `throwIfNoEntry` does not cover a path that goes on past a file.
     return false
   }

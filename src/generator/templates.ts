@@ -9,20 +9,42 @@ const literal = (value: unknown): string => JSON.stringify(value)
 
 /** JSON, but for `Infinity`, which some options may be. */
 const expression = (value: object): string =>
-  JSON.stringify(value, (_, member) => member === Infinity ? '\0Infinity' : member).replaceAll('"\\u0000Infinity"', 'Infinity')
+  JSON.stringify(value, (_, member) => (member === Infinity ? '\0Infinity' : member)).replaceAll(
+    '"\\u0000Infinity"',
+    'Infinity',
+  )
 
-function schemaImports({ sources }: Generated, keyword: string, specifier: (file: string) => string): string {
-  return sources.map(({ exportName, file }, position) => `${keyword} { ${exportName} as table${position} } from ${literal(specifier(file))}`).join('\n')
+function schemaImports(
+  { sources }: Generated,
+  keyword: string,
+  specifier: (file: string) => string,
+): string {
+  return sources
+    .map(
+      ({ exportName, file }, position) =>
+        `${keyword} { ${exportName} as table${position} } from ${literal(specifier(file))}`,
+    )
+    .join('\n')
 }
 
 /** What browsers get: the manifest and the options, and nothing of Drizzle. */
-export function clientTemplate({ manifest }: Generated, { apiPath, queryLimits, batching, gcTime }: Settings): string {
-  const collections = Object.fromEntries(Object.entries(manifest.collections).map(([name, spec]) => [name, { ...spec, constraints: undefined }]))
+export function clientTemplate(
+  { manifest }: Generated,
+  { apiPath, queryLimits, batching, gcTime }: Settings,
+): string {
+  const collections = Object.fromEntries(
+    Object.entries(manifest.collections).map(([name, spec]) => [
+      name,
+      { ...spec, constraints: undefined },
+    ]),
+  )
   return `export const config = ${expression({ manifest: { ...manifest, collections }, apiPath, limits: queryLimits, batching, gcTime })}\n`
 }
 
 function namedImports(prefix: string, files: NamedFiles): string {
-  return Object.entries(files).map(([name, file]) => `import ${prefix}_${name} from ${literal(file)}\n`).join('')
+  return Object.entries(files)
+    .map(([name, file]) => `import ${prefix}_${name} from ${literal(file)}\n`)
+    .join('')
 }
 
 /** A method's text is no expression by itself. */
@@ -32,7 +54,11 @@ function functionText(value: object): string {
 }
 
 /** The optional parts of the client that this app uses, and no others. */
-export function featuresTemplate({ manifest, mutators, queries, collectionsFile }: Generated, { ws, offline, apiPath }: Settings, runtimeDir: string): string {
+export function featuresTemplate(
+  { manifest, mutators, queries, collectionsFile }: Generated,
+  { ws, offline, apiPath }: Settings,
+  runtimeDir: string,
+): string {
   const imports: string[] = []
   const features: string[] = []
   const use = (name: string, file: string): string => {
@@ -40,11 +66,21 @@ export function featuresTemplate({ manifest, mutators, queries, collectionsFile 
     return name
   }
   if (ws) {
-    const options = expression({ apiPath: ws.apiPath, heartbeatInterval: ws.heartbeatInterval, autoReconnect: ws.autoReconnect })
-    features.push(`engine => import.meta.client && ${use('realtimeInPage', 'vue/realtime')}(${options})(engine)`)
+    const options = expression({
+      apiPath: ws.apiPath,
+      heartbeatInterval: ws.heartbeatInterval,
+      autoReconnect: ws.autoReconnect,
+    })
+    features.push(
+      `engine => import.meta.client && ${use('realtimeInPage', 'vue/realtime')}(${options})(engine)`,
+    )
   }
   if (Object.keys(mutators).length) {
-    features.push(`${use('mutators', 'client/mutations/mutators')}({ ${Object.keys(mutators).map(name => `${name}: shared_${name}`).join(', ')} })`)
+    features.push(
+      `${use('mutators', 'client/mutations/mutators')}({ ${Object.keys(mutators)
+        .map(name => `${name}: shared_${name}`)
+        .join(', ')} })`,
+    )
     imports.push(namedImports('shared', mutators))
   }
   if (collectionsFile) {
@@ -53,14 +89,18 @@ export function featuresTemplate({ manifest, mutators, queries, collectionsFile 
   }
   if (Object.keys(queries).length) features.push(`${use('namedQueries', 'client/queries/named')}()`)
   if (offline) {
-    const stored = Object.keys(manifest.collections).filter(name => offline.filterCollection?.({ name }) ?? true)
+    const stored = Object.keys(manifest.collections).filter(
+      name => offline.filterCollection?.({ name }) ?? true,
+    )
     const options = [
       `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}`,
       `filterCollection: ({ name }) => ${literal(stored)}.includes(name)`,
       `serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`,
       `storage: ${use('indexedDbStorage', 'client/storage/indexeddb')}()`,
     ]
-    features.push(`engine => import.meta.client && ${use('offline', 'client/offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`)
+    features.push(
+      `engine => import.meta.client && ${use('offline', 'client/offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`,
+    )
   }
   return `${imports.join('')}export const features = [${features.join(', ')}]\n`
 }
@@ -72,11 +112,27 @@ ${validatorsFile ? `export { default as rules } from ${literal(validatorsFile)}`
 `
 }
 
-export function serverTemplate(generated: Generated, { apiPath, ws, queryLimits, requireAccessRules, typedParams, accounts, changeLog, offline }: Settings, runtimeDir: string): string {
-  const { manifest, sources, drizzleImport, userFile, mutators, serverMutators, queries } = generated
+export function serverTemplate(
+  generated: Generated,
+  {
+    apiPath,
+    ws,
+    queryLimits,
+    requireAccessRules,
+    typedParams,
+    accounts,
+    changeLog,
+    offline,
+  }: Settings,
+  runtimeDir: string,
+): string {
+  const { manifest, sources, drizzleImport, userFile, mutators, serverMutators, queries } =
+    generated
   const identity = userFile
     ? `import identity from ${literal(userFile)}\nconst useIdentity = () => identity`
-    : accounts ? `import { useIdentity } from ${literal(`${runtimeDir}/server/nitro/accounts`)}` : 'const useIdentity = () => undefined'
+    : accounts
+      ? `import { useIdentity } from ${literal(`${runtimeDir}/server/nitro/accounts`)}`
+      : 'const useIdentity = () => undefined'
   return `${schemaImports(generated, 'import', file => file)}
 import { ${drizzleImport.name} as useAppDrizzle } from ${literal(drizzleImport.from)}
 import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/dialects/${manifest.dialect}`)}
@@ -84,8 +140,15 @@ ${identity}
 ${namedImports('shared', mutators)}${namedImports('server', serverMutators)}${namedImports('query', queries)}
 export const config = {
   ...${expression({ manifest, apiPath, ws: ws && { recheckInterval: ws.recheckInterval }, limits: queryLimits, requireAccessRules, typedParams, accounts, changeLog, ledger: offline && { maxAge: offline.maxAge } })},
-  get mutators() { return { ${Object.keys(mutators).map(name => `${name}: { shared: shared_${name}${Object.hasOwn(serverMutators, name) ? `, server: server_${name}` : ''} }`).join(', ')} } },
-  get queries() { return { ${Object.keys(queries).map(name => `${name}: query_${name}`).join(', ')} } },
+  get mutators() { return { ${Object.keys(mutators)
+    .map(
+      name =>
+        `${name}: { shared: shared_${name}${Object.hasOwn(serverMutators, name) ? `, server: server_${name}` : ''} }`,
+    )
+    .join(', ')} } },
+  get queries() { return { ${Object.keys(queries)
+    .map(name => `${name}: query_${name}`)
+    .join(', ')} } },
   dialect,
   useIdentity,
   tables: { ${sources.map(({ name }, position) => `${literal(name)}: table${position}`).join(', ')} },
@@ -95,17 +158,31 @@ export const config = {
 }
 
 /** What the server can do on the host that it is built for. */
-export function hostTemplate(preset: string, { ws }: Settings, rootDir: string, runtimeDir: string): string {
+export function hostTemplate(
+  preset: string,
+  { ws }: Settings,
+  rootDir: string,
+  runtimeDir: string,
+): string {
   const isWorker = isCloudflareWorker(preset)
   return `export const runsInBackground = ${isWorker ? 'false' : '!import.meta.prerender'}
 ${ws && !isWorker ? brokersTemplate(rootDir, runtimeDir) : 'export const brokers = {}'}`
 }
 
 /** Each collection's types refer to its table alone, and to others by name, so that a large schema stays cheap to check. */
-export function typesTemplate(generated: Generated, settings: Settings, runtimeDir: string): string {
+export function typesTemplate(
+  generated: Generated,
+  settings: Settings,
+  runtimeDir: string,
+): string {
   const collections = generated.sources.map(({ name }, position) => {
     const { key, relations = {} } = generated.manifest.collections[name]!
-    const related = Object.entries(relations).filter(([name, { shownAs }]) => shownAs || !name.startsWith(JUNCTION_PREFIX)).map(([name, { target, many, shownAs }]) => `${literal(shownAs ?? name)}: { target: ${literal(target)}, many: ${!!many} }`)
+    const related = Object.entries(relations)
+      .filter(([name, { shownAs }]) => shownAs || !name.startsWith(JUNCTION_PREFIX))
+      .map(
+        ([name, { target, many, shownAs }]) =>
+          `${literal(shownAs ?? name)}: { target: ${literal(target)}, many: ${!!many} }`,
+      )
     return `    ${literal(name)}: {
       row: typeof table${position}.$inferSelect
       insert: ${key.length ? `typeof table${position}.$inferInsert` : 'never'}
@@ -129,17 +206,29 @@ ${accountTypes(generated, settings)}
 /** What only the app's pages need. */
 export function appTypesTemplate(generated: Generated, runtimeDir: string): string {
   const { queries, collectionsFile } = generated
-  return declare(runtimeDir, [`AppQueries { ${defaultExports(queries)} }`, `AppLocalFields { ${defaultExports(collectionsFile ? { settings: collectionsFile } : {})} }`, ...userTypes(generated)])
+  return declare(runtimeDir, [
+    `AppQueries { ${defaultExports(queries)} }`,
+    `AppLocalFields { ${defaultExports(collectionsFile ? { settings: collectionsFile } : {})} }`,
+    ...userTypes(generated),
+  ])
 }
 
 export function serverTypesTemplate(generated: Generated, runtimeDir: string): string {
   const { from, name } = generated.drizzleImport
-  return declare(runtimeDir, [`AppDatabase { db: Awaited<ReturnType<typeof import(${literal(typeSpecifier(from))}).${name}>> }`, ...userTypes(generated)])
+  return declare(runtimeDir, [
+    `AppDatabase { db: Awaited<ReturnType<typeof import(${literal(typeSpecifier(from))}).${name}>> }`,
+    ...userTypes(generated),
+  ])
 }
 
 /** The `shared` folder is checked without the server's auto-imports, which the user's file needs. Its mutators are checked again with the app. */
 export function sharedTypesTemplate({ userFile }: Generated, runtimeDir: string): string {
-  return declare(runtimeDir, userFile ? ['AppUser extends Record<\'server\' | \'shared\', { id: any, [field: string]: any }> {}'] : [])
+  return declare(
+    runtimeDir,
+    userFile
+      ? ["AppUser extends Record<'server' | 'shared', { id: any, [field: string]: any }> {}"]
+      : [],
+  )
 }
 
 function declare(runtimeDir: string, interfaces: string[]): string {
@@ -147,7 +236,9 @@ function declare(runtimeDir: string, interfaces: string[]): string {
 }
 
 function defaultExports(files: NamedFiles): string {
-  return Object.entries(files).map(([name, file]) => `${name}: typeof import(${literal(typeSpecifier(file))}).default`).join(', ')
+  return Object.entries(files)
+    .map(([name, file]) => `${name}: typeof import(${literal(typeSpecifier(file))}).default`)
+    .join(', ')
 }
 
 function typeSpecifier(file: string): string {
@@ -158,7 +249,9 @@ function accountTypes({ userFile }: Generated, { accounts }: Settings): string {
   if (!accounts) return ''
   const table = `AppSchema[${literal(accounts.table)}]`
   const account = `  interface AppAccount { row: Omit<${table}['row'], 'passwordHash' | 'logins'>, insert: ${table}['insert'], login: ${literal(accounts.login)} }`
-  return userFile ? account : `${account}\n  interface AppUser { server: AppAccount['row'], shared: Pick<AppAccount['row'], 'id' | 'role' | AppAccount['login']> }`
+  return userFile
+    ? account
+    : `${account}\n  interface AppUser { server: AppAccount['row'], shared: Pick<AppAccount['row'], 'id' | 'role' | AppAccount['login']> }`
 }
 
 function userTypes({ userFile }: Generated): string[] {

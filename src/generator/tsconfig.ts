@@ -38,7 +38,8 @@ function readOptions(file: string, configDir: string, extenders: string[]): Tsco
   if (own.paths) own.pathsFolder = dirname(file)
 
   const chain = [...extenders, file]
-  const inherited = [parsed?.extends ?? []].flat()
+  const inherited = [parsed?.extends ?? []]
+    .flat()
     .flatMap(specifier => findBase(specifier, file) ?? [])
     .filter(base => !chain.includes(base))
     .map(base => readOptions(base, configDir, chain))
@@ -57,8 +58,7 @@ function findBase(specifier: string, from: string): string | undefined {
 function findInPackage(specifier: string, from: string): string | undefined {
   try {
     return createRequire(from).resolve(specifier)
-  }
-  catch {
+  } catch {
     return undefined
   }
 }

@@ -14,7 +14,11 @@ const RETRY_TIME = 1000
  * gives. It watches their folders, since an editor may replace a file. `report` hears of each new failure. Returns the
  * function that stops it.
  */
-export function watchInputs(initial: Generated['inputs'], regenerate: () => Promise<Generated['inputs']>, report: (error: unknown) => void): () => void {
+export function watchInputs(
+  initial: Generated['inputs'],
+  regenerate: () => Promise<Generated['inputs']>,
+  report: (error: unknown) => void,
+): () => void {
   let watchers: FSWatcher[] = []
   let timer: ReturnType<typeof setTimeout> | undefined
   let running: Promise<void> = Promise.resolve()
@@ -23,24 +27,26 @@ export function watchInputs(initial: Generated['inputs'], regenerate: () => Prom
 
   function start({ files, folders }: Generated['inputs']): void {
     for (const watcher of watchers) watcher.close()
-    watchers = [...new Set([...files.map(file => dirname(file)), ...folders])].filter(folder => !isStopped && existsSync(folder)).map(folder =>
-      watch(folder, { persistent: false }, (_, name) => {
-        const mayBeInput = folders.includes(folder) && SOURCE_FILE.test(name ?? '')
-        if (mayBeInput || files.includes(join(folder, name ?? ''))) schedule(QUIET_TIME)
-      }).on('error', () => {}))
+    watchers = [...new Set([...files.map(file => dirname(file)), ...folders])]
+      .filter(folder => !isStopped && existsSync(folder))
+      .map(folder =>
+        watch(folder, { persistent: false }, (_, name) => {
+          const mayBeInput = folders.includes(folder) && SOURCE_FILE.test(name ?? '')
+          if (mayBeInput || files.includes(join(folder, name ?? ''))) schedule(QUIET_TIME)
+        }).on('error', () => {}),
+      )
   }
 
   function schedule(delay: number): void {
     clearTimeout(timer)
-    if (!isStopped) timer = setTimeout(() => running = running.then(run), delay).unref()
+    if (!isStopped) timer = setTimeout(() => (running = running.then(run)), delay).unref()
   }
 
   async function run(): Promise<void> {
     try {
       start(await regenerate())
       failure = undefined
-    }
-    catch (error) {
+    } catch (error) {
       if (failure !== messageOf(error)) report(error)
       failure = messageOf(error)
       schedule(RETRY_TIME)

@@ -1,7 +1,16 @@
 export { filterWhere } from './model/conditions/filter-where'
 export type { Condition as RstoreDrizzleCondition } from './model/conditions/types'
 export { getSubscriptionId, normalizeSubscriptionKey } from './model/messages'
-export type { ClientInitMessage, RstoreDrizzleRealtimePayload, SubscriptionMessage, SubscriptionUpdateMessage } from './model/messages'
+export type {
+  ClientInitMessage,
+  RstoreDrizzleRealtimePayload,
+  SubscriptionMessage,
+  SubscriptionUpdateMessage,
+} from './model/messages'
 export { getPubSub, setPubSub, usePeerPubSub } from './server/pubsub/current'
 export { createMemoryPubSub } from './server/pubsub/pubsub'
-export type { PubSub, RstoreDrizzlePubSub, RstoreDrizzlePubSubChannels } from './server/pubsub/pubsub'
+export type {
+  PubSub,
+  RstoreDrizzlePubSub,
+  RstoreDrizzlePubSubChannels,
+} from './server/pubsub/pubsub'

@@ -4,17 +4,28 @@ import { handleRequest } from '../runtime/server/http/routes'
 import type { Hub } from '../runtime/server/realtime/hub'
 
 /** A `fetch` that calls a backend directly. Its URLs start at the API's base, and `event` is what rules and hooks get. */
-export function fetchFrom(backend: Backend, event: unknown): (url: string, init: RequestInit) => Promise<Response> {
+export function fetchFrom(
+  backend: Backend,
+  event: unknown,
+): (url: string, init: RequestInit) => Promise<Response> {
   return async (url, { method = 'GET', headers, body: given }) => {
     const request = new Request(`http://localhost${url}`, { method, headers, body: given })
-    const { body, ...response } = await handleRequest(backend, { method, base: '', path: url.slice(1), header: name => request.headers.get(name) ?? undefined, body: () => request.body?.getReader(), event })
+    const { body, ...response } = await handleRequest(backend, {
+      method,
+      base: '',
+      path: url.slice(1),
+      header: name => request.headers.get(name) ?? undefined,
+      body: () => request.body?.getReader(),
+      event,
+    })
     return new Response(body, response)
   }
 }
 
 /** The same for a socket. */
 export function socketTo(hub: Hub, event: unknown): WebSocketLike {
-  const later = (handler: 'onopen' | 'onmessage' | 'onclose', detail?: object): void => queueMicrotask(() => socket[handler]?.(detail as never))
+  const later = (handler: 'onopen' | 'onmessage' | 'onclose', detail?: object): void =>
+    queueMicrotask(() => socket[handler]?.(detail as never))
   const connection = hub.connect({
     peer: event,
     headers: {},
@@ -23,7 +34,14 @@ export function socketTo(hub: Hub, event: unknown): WebSocketLike {
     close: code => later('onclose', { code }),
     buffered: () => 0,
   })
-  const socket: WebSocketLike = { onopen: null, onclose: null, onerror: null, onmessage: null, send: frame => connection.receive(frame), close: () => connection.end() }
+  const socket: WebSocketLike = {
+    onopen: null,
+    onclose: null,
+    onerror: null,
+    onmessage: null,
+    send: frame => connection.receive(frame),
+    close: () => connection.end(),
+  }
   later('onopen')
   return socket
 }

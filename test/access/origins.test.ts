@@ -13,16 +13,19 @@ function warnings() {
 
 it.each([
   ['http://app.test:8080', { host: 'app.test' }],
-  ['http://app.test:8080', { 'host': 'app.test', 'x-forwarded-port': '8080, 80' }],
+  ['http://app.test:8080', { host: 'app.test', 'x-forwarded-port': '8080, 80' }],
   ['http://app.test:8080', { host: 'App.Test:8080' }],
   ['https://app.test', { host: 'app.test:443' }],
   ['http://app.test', { host: 'app.test:80' }],
-  ['https://app.test', { 'host': 'app.test', 'x-forwarded-port': '80' }],
+  ['https://app.test', { host: 'app.test', 'x-forwarded-port': '80' }],
   ['http://[::1]:8080', { host: '[::1]' }],
-  ['http://app.test:8080', { 'host': 'inner:3000', 'x-forwarded-host': 'app.test, inner' }],
-  ['https://app.test', { host: 'inner:3000', forwarded: 'for=10.0.0.1;Host=app.test;proto=https, host=inner' }],
+  ['http://app.test:8080', { host: 'inner:3000', 'x-forwarded-host': 'app.test, inner' }],
+  [
+    'https://app.test',
+    { host: 'inner:3000', forwarded: 'for=10.0.0.1;Host=app.test;proto=https, host=inner' },
+  ],
   ['http://app.test:8080', { host: 'inner:3000', forwarded: 'host="app.test:8080"' }],
-])('takes %s for the app\'s own with %j', (origin, headers) => {
+])("takes %s for the app's own with %j", (origin, headers) => {
   expect(check(origin, headers)).not.toThrow()
 })
 
@@ -31,8 +34,8 @@ it.each([
   ['http://sub.app.test', { host: 'app.test' }],
   ['http://app.test:8080', { host: 'app.test:3000' }],
   ['http://app.test', { host: 'app.test:443' }],
-  ['http://app.test:8080', { 'host': 'app.test', 'x-forwarded-port': '80' }],
-  ['https://app.test:444', { 'host': 'app.test', 'sec-fetch-site': 'same-site' }],
+  ['http://app.test:8080', { host: 'app.test', 'x-forwarded-port': '80' }],
+  ['https://app.test:444', { host: 'app.test', 'sec-fetch-site': 'same-site' }],
   ['https://other.test', { host: 'inner', forwarded: 'host=app.test, host=other.test' }],
   ['file://', {}],
 ])('refuses %s with %j', (origin, headers) => {

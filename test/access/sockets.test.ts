@@ -13,20 +13,35 @@ async function start(guard = () => {}, options = {}) {
   return { server, connect: await serveSockets(server) }
 }
 
-const rejection = reason => [{ subscription: { action: 'rejected', collection: expect.any(String), reason: expect.stringContaining(reason) } }]
+const rejection = reason => [
+  {
+    subscription: {
+      action: 'rejected',
+      collection: expect.any(String),
+      reason: expect.stringContaining(reason),
+    },
+  },
+]
 
 describe('a subscription', () => {
   it('passes the middleware as the matching read, with the headers of the upgrade', async () => {
     const seen = []
-    const middleware = (request) => {
+    const middleware = request => {
       seen.push(decodeURIComponent(request.url.replace(/^.*rstore\//, '')))
       if (!userOf(request)) return Response.json({ message: 'Sign in first.' }, { status: 401 })
     }
     const { connect } = await start(undefined, { middleware })
-    expect(await (await connect()).subscribe({ collection: 'boards' })).toEqual(rejection('Sign in first.'))
+    expect(await (await connect()).subscribe({ collection: 'boards' })).toEqual(
+      rejection('Sign in first.'),
+    )
     const member = await connect(as('owner'))
-    expect(await member.subscribe({ collection: 'notes', key: NOTE, where: eq('score', 1) })).toEqual([])
-    expect(seen).toEqual(['boards', `notes/${NOTE}?where={"operator":"eq","field":"score","value":1}`])
+    expect(
+      await member.subscribe({ collection: 'notes', key: NOTE, where: eq('score', 1) }),
+    ).toEqual([])
+    expect(seen).toEqual([
+      'boards',
+      `notes/${NOTE}?where={"operator":"eq","field":"score","value":1}`,
+    ])
   })
 
   it.each([
@@ -34,46 +49,74 @@ describe('a subscription', () => {
     ['a page', () => new Response('<h1>Sign in</h1>')],
   ])('is refused if the middleware answers with %s', async (_, middleware) => {
     const { connect } = await start(undefined, { middleware })
-    expect(await (await connect()).subscribe({ collection: 'boards' })).toEqual(rejection('turned it away'))
+    expect(await (await connect()).subscribe({ collection: 'boards' })).toEqual(
+      rejection('turned it away'),
+    )
   })
 
   it('is refused by the hook of a list or of an item, and by that of a collection that it tests', async () => {
     const { server, connect } = await start()
     server.hook('index.get.before', () => Promise.reject(httpError(403, 'No lists.')), 'notes')
-    server.hook('item.get.before', ({ key }) => key === '2' && Promise.reject(httpError(403, 'Not that one.')), 'notes')
+    server.hook(
+      'item.get.before',
+      ({ key }) => key === '2' && Promise.reject(httpError(403, 'Not that one.')),
+      'notes',
+    )
     const peer = await connect()
     expect(await peer.subscribe({ collection: 'notes' })).toEqual(rejection('No lists.'))
-    expect(await peer.subscribe({ collection: 'boards', where: exists('notes') })).toEqual(rejection('No lists.'))
-    expect(await peer.subscribe({ collection: 'notes', key: 2 })).toEqual(rejection('Not that one.'))
+    expect(await peer.subscribe({ collection: 'boards', where: exists('notes') })).toEqual(
+      rejection('No lists.'),
+    )
+    expect(await peer.subscribe({ collection: 'notes', key: 2 })).toEqual(
+      rejection('Not that one.'),
+    )
     expect(await peer.subscribe({ collection: 'notes', key: 3 })).toEqual([])
   })
 
   it('is refused a condition on a hidden field', async () => {
     const { connect } = await start(GUARDS['rules with conditions'])
-    expect(await (await connect(as('owner'))).subscribe({ collection: 'notes', where: eq('secret', 'x') })).toEqual(rejection('is hidden'))
+    expect(
+      await (
+        await connect(as('owner'))
+      ).subscribe({ collection: 'notes', where: eq('secret', 'x') }),
+    ).toEqual(rejection('is hidden'))
   })
 
   it.each([
-    ['changes the options', 'index.get.before', ({ query }) => query.where = eq('owner', 'me')],
-    ['filters the result', 'index.get.after', ({ result, setResult }) => setResult(result.filter(row => row.owner === 'me'))],
+    ['changes the options', 'index.get.before', ({ query }) => (query.where = eq('owner', 'me'))],
+    [
+      'filters the result',
+      'index.get.after',
+      ({ result, setResult }) => setResult(result.filter(row => row.owner === 'me')),
+    ],
   ])('is scoped by a hook that %s', async (_, name, hook) => {
     const { server, connect } = await start(server => server.hook(name, hook, 'notes'))
     const peer = await connect()
     await peer.subscribe({ collection: 'notes' })
     for (const owner of ['x', 'me', 'me', 'y', 'z']) await server.patch(`notes/${NOTE}`, { owner })
-    expect((await peer.take()).map(({ update }) => `${update.type} ${update.record.owner}`)).toEqual(['created me', 'updated me', 'deleted me'])
+    expect(
+      (await peer.take()).map(({ update }) => `${update.type} ${update.record.owner}`),
+    ).toEqual(['created me', 'updated me', 'deleted me'])
   })
 
   it('that a hook scopes by equality costs no statement for each change', async () => {
-    const { server, connect } = await start(server => server.hook('index.get.before', ({ event, transformQuery }) => transformQuery(q => q.where(sqlEq(server.database.tables.notes.owner, userOf(event).id)))))
+    const { server, connect } = await start(server =>
+      server.hook('index.get.before', ({ event, transformQuery }) =>
+        transformQuery(q => q.where(sqlEq(server.database.tables.notes.owner, userOf(event).id))),
+      ),
+    )
     const peers = [await connect(as('owner')), await connect(as('outsider'))]
     for (const peer of peers) await peer.subscribe({ collection: 'notes' })
     const test = vi.spyOn(server.backend.database, 'test')
     await server.patch(`notes/${NOTE}`, { body: 'x' })
-    expect([await peers[0].updates(), await peers[1].updates(), test.mock.calls]).toEqual([[`updated ${NOTE}`], [], []])
+    expect([await peers[0].updates(), await peers[1].updates(), test.mock.calls]).toEqual([
+      [`updated ${NOTE}`],
+      [],
+      [],
+    ])
   })
 
-  it('hears nothing of other people\'s memberships, and of its own only that it should read again', async () => {
+  it("hears nothing of other people's memberships, and of its own only that it should read again", async () => {
     const { server, connect } = await start(GUARDS['rules with conditions'])
     const peer = await connect(as('teammate'))
     peer.send({ init: { clientId: 'a', extensions: ['versions'] } })
@@ -83,7 +126,9 @@ describe('a subscription', () => {
     await server.post('teams', { name: 'Green' })
     expect(await peer.take()).toEqual([])
     await server.delete('teams/1')
-    expect(await peer.take()).toEqual([{ recheck: { collection: 'notes', version: expect.any(String) } }])
+    expect(await peer.take()).toEqual([
+      { recheck: { collection: 'notes', version: expect.any(String) } },
+    ])
   })
 
   it('gets neither the row nor its key where an announcement does not tell who could see it', async () => {
@@ -91,18 +136,36 @@ describe('a subscription', () => {
     const [plain, extended] = [await connect(as('outsider')), await connect(as('outsider'))]
     extended.send({ init: { clientId: 'a', extensions: ['versions'] } })
     for (const peer of [plain, extended]) await peer.subscribe({ collection: 'notes' })
-    server.backend.announcer.announce({ collection: server.backend.catalog.get('notes'), type: 'deleted', record: { id: NOTE } })
-    expect([await plain.take(), await extended.take()]).toEqual([[], [{ recheck: { collection: 'notes', version: expect.any(String) } }]])
+    server.backend.announcer.announce({
+      collection: server.backend.catalog.get('notes'),
+      type: 'deleted',
+      record: { id: NOTE },
+    })
+    expect([await plain.take(), await extended.take()]).toEqual([
+      [],
+      [{ recheck: { collection: 'notes', version: expect.any(String) } }],
+    ])
   })
 })
 
 describe('a socket', () => {
   it.each([
-    ['its user is gone', state => ({ identity: { identify: request => state.isValid ? userOf(request) : null } })],
-    ['the middleware refuses it', state => ({ middleware: () => state.isValid ? undefined : new Response(null, { status: 401 }) })],
+    [
+      'its user is gone',
+      state => ({ identity: { identify: request => (state.isValid ? userOf(request) : null) } }),
+    ],
+    [
+      'the middleware refuses it',
+      state => ({
+        middleware: () => (state.isValid ? undefined : new Response(null, { status: 401 })),
+      }),
+    ],
   ])('is closed within the interval once %s', async (_, optionsFor) => {
     const state = { isValid: true }
-    const { server, connect } = await start(undefined, { recheckInterval: 20, ...optionsFor(state) })
+    const { server, connect } = await start(undefined, {
+      recheckInterval: 20,
+      ...optionsFor(state),
+    })
     const peer = await connect(as('owner'))
     await peer.subscribe({ collection: 'notes' })
     await new Promise(resolve => setTimeout(resolve, 60))
@@ -125,13 +188,22 @@ describe('a socket', () => {
   it.each([
     ['another user', as('owner'), {}, as('outsider')],
     ['another cookie', { cookie: 'session=1' }, {}, { cookie: 'session=2' }],
-    ['another anonymous client', {}, { 'x-rstore-client-secret': 'mine' }, { 'x-rstore-client-secret': 'guess' }],
+    [
+      'another anonymous client',
+      {},
+      { 'x-rstore-client-secret': 'mine' },
+      { 'x-rstore-client-secret': 'guess' },
+    ],
   ])('cannot be silenced by %s that uses its client id', async (_, upgrade, secret, other) => {
     const { server, connect } = await start()
     const peer = await connect(upgrade)
     peer.send({ init: { clientId: 'tab', headers: secret } })
     await peer.subscribe({ collection: 'boards' })
-    await server.patch('boards/1', { name: 'own' }, { ...upgrade, ...secret, 'x-rstore-client-id': 'tab' })
+    await server.patch(
+      'boards/1',
+      { name: 'own' },
+      { ...upgrade, ...secret, 'x-rstore-client-id': 'tab' },
+    )
     await server.patch('boards/1', { name: 'forged' }, { ...other, 'x-rstore-client-id': 'tab' })
     expect((await peer.take()).map(({ update }) => update.record.name)).toEqual(['forged'])
   })
@@ -145,11 +217,22 @@ describe('the server', () => {
   }
 
   it('closes the tables without rules on every path, with requireAccessRules', async () => {
-    const { server, connect } = await start(server => server.access('boards', { read: true }), { requireAccessRules: true })
-    const answers = [await server.get('notes'), await server.post('teams', { name: 'x' }), await server.get('boards', { include: { notes: true } }), await server.get('boards')]
+    const { server, connect } = await start(server => server.access('boards', { read: true }), {
+      requireAccessRules: true,
+    })
+    const answers = [
+      await server.get('notes'),
+      await server.post('teams', { name: 'x' }),
+      await server.get('boards', { include: { notes: true } }),
+      await server.get('boards'),
+    ]
     expect(answers.map(({ status }) => status)).toEqual([403, 403, 403, 200])
-    expect(await (await connect()).subscribe({ collection: 'notes' })).toEqual(rejection('not allowed'))
-    expect(Object.keys((await server.get('_manifest')).body.manifest.collections)).toEqual(['boards'])
+    expect(await (await connect()).subscribe({ collection: 'notes' })).toEqual(
+      rejection('not allowed'),
+    )
+    expect(Object.keys((await server.get('_manifest')).body.manifest.collections)).toEqual([
+      'boards',
+    ])
   })
 
   it('names the tables that anyone may write', async () => {
@@ -164,7 +247,12 @@ describe('the server', () => {
   it('warns once, in development, of a scoped list whose item routes are open', async () => {
     const logged = warnings()
     const { server } = await start(GUARDS.hooks, { isDev: true })
-    server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.where(sqlEq(server.database.tables.teams.id, 1))), 'teams')
+    server.hook(
+      'index.get.before',
+      ({ transformQuery }) =>
+        transformQuery(q => q.where(sqlEq(server.database.tables.teams.id, 1))),
+      'teams',
+    )
     for (const path of ['teams', 'teams', 'notes', 'boards']) await server.get(path)
     expect(logged()).toEqual([expect.stringMatching(/"teams".*item\.get\.before/)])
   })
@@ -174,17 +262,22 @@ describe('the server', () => {
     [{ origin: 'null', host: 'app.test' }, 403],
     [{ origin: 'https://app.test:444', host: 'app.test' }, 403],
     [{ origin: 'https://app.test', host: 'app.test' }, 200],
-    [{ 'origin': 'https://app.test', 'host': 'inner:3000', 'x-forwarded-host': 'app.test' }, 200],
+    [{ origin: 'https://app.test', host: 'inner:3000', 'x-forwarded-host': 'app.test' }, 200],
     [{ origin: 'https://admin.test', host: 'app.test' }, 200],
   ])('answers a write with %j by %i', async (headers, status) => {
     const { server } = await start(undefined, { allowedOrigins: ['https://admin.test'] })
-    const answers = [await server.delete('teams/2', headers), await server.post('_batch', { operations: [] }, headers)]
+    const answers = [
+      await server.delete('teams/2', headers),
+      await server.post('_batch', { operations: [] }, headers),
+    ]
     expect(answers.map(answer => answer.status)).toEqual([status, status])
-    expect(answers[0].headers.get('access-control-allow-origin')).toBe(headers.origin === 'https://admin.test' ? headers.origin : null)
+    expect(answers[0].headers.get('access-control-allow-origin')).toBe(
+      headers.origin === 'https://admin.test' ? headers.origin : null,
+    )
     expect(answers[0].headers.get('cache-control')).toBe('no-store')
   })
 
-  it.each(['__proto__', 'constructor', 'toString'])('takes %s for an unknown name', async (name) => {
+  it.each(['__proto__', 'constructor', 'toString'])('takes %s for an unknown name', async name => {
     const { server } = await start(GUARDS['rules with conditions'])
     const answers = await Promise.all([
       server.get(name),

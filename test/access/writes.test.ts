@@ -8,44 +8,73 @@ import { as, GUARDS, NOTE, startGuarded } from './guards'
 
 const inTeam = ({ user }) => !!user && exists('team', exists('members', eq('person', user.id)))
 
-describeDatabases((database) => {
+describeDatabases(database => {
   const rowsOf = name => database().db.select().from(database().tables[name])
 
-  it.each(['rules with conditions', 'rules with SQL'])('refuses an update that would take the row out of the rule, with %s', async (name) => {
-    const server = await startGuarded(database(), GUARDS[name])
-    expect(await server.patch(`notes/${NOTE}`, { owner: 'teammate', body: 'given away' }, as('owner'))).toMatchObject({ status: 403, body: { code: 'access_denied' } })
-    expect(await rowsOf('notes')).toMatchObject([{ owner: 'owner', body: 'PRIVATE' }])
-  })
+  it.each(['rules with conditions', 'rules with SQL'])(
+    'refuses an update that would take the row out of the rule, with %s',
+    async name => {
+      const server = await startGuarded(database(), GUARDS[name])
+      expect(
+        await server.patch(`notes/${NOTE}`, { owner: 'teammate', body: 'given away' }, as('owner')),
+      ).toMatchObject({ status: 403, body: { code: 'access_denied' } })
+      expect(await rowsOf('notes')).toMatchObject([{ owner: 'owner', body: 'PRIVATE' }])
+    },
+  )
 
   it('checks a new row with the defaults that the database gives it', async () => {
-    const server = await startGuarded(database(), server => server.access('notes', { read: true, create: eq('pinned', false) }))
+    const server = await startGuarded(database(), server =>
+      server.access('notes', { read: true, create: eq('pinned', false) }),
+    )
     expect((await server.post('notes', { id: 1, owner: 'a', body: 'b' })).status).toBe(200)
-    expect((await server.post('notes', { id: 2, owner: 'a', body: 'b', pinned: true })).status).toBe(403)
+    expect(
+      (await server.post('notes', { id: 2, owner: 'a', body: 'b', pinned: true })).status,
+    ).toBe(403)
     expect(await rowsOf('notes')).toHaveLength(2)
   })
 
   it('lets through only one of two writes on two nodes that are each allowed, but not together', async () => {
-    const guard = server => server.access('notes', { read: true, update: or(eq('pinned', false), lt('score', 5000)) })
+    const guard = server =>
+      server.access('notes', { read: true, update: or(eq('pinned', false), lt('score', 5000)) })
     for (let round = 0; round < 10; round++) {
       await database().empty()
       const first = await startGuarded(database(), guard)
       const second = await startServer({ database: database() })
       guard(second)
-      const answers = await Promise.all([first.patch(`notes/${NOTE}`, { pinned: true }), second.patch(`notes/${NOTE}`, { score: 9000 })])
+      const answers = await Promise.all([
+        first.patch(`notes/${NOTE}`, { pinned: true }),
+        second.patch(`notes/${NOTE}`, { score: 9000 }),
+      ])
       expect(answers.map(({ status }) => status).sort()).toEqual([200, 403])
     }
   })
 
   it('does not let a membership vouch for itself', async () => {
-    const server = await startGuarded(database(), server => server.access('members', { read: true, write: inTeam }))
-    expect((await server.post('members', { teamId: 1, person: 'outsider' }, as('outsider'))).status).toBe(403)
-    expect((await server.post('members', { teamId: 1, person: 'friend' }, as('teammate'))).status).toBe(200)
+    const server = await startGuarded(database(), server =>
+      server.access('members', { read: true, write: inTeam }),
+    )
+    expect(
+      (await server.post('members', { teamId: 1, person: 'outsider' }, as('outsider'))).status,
+    ).toBe(403)
+    expect(
+      (await server.post('members', { teamId: 1, person: 'friend' }, as('teammate'))).status,
+    ).toBe(200)
     expect((await server.delete('members/1::teammate', as('teammate'))).status).toBe(200)
-    expect((await rowsOf('members')).filter(row => row.teamId === 1).map(row => row.person).sort()).toEqual(['friend', 'owner'])
+    expect(
+      (await rowsOf('members'))
+        .filter(row => row.teamId === 1)
+        .map(row => row.person)
+        .sort(),
+    ).toEqual(['friend', 'owner'])
   })
 
   it('does not let a row vouch for itself by being moved', async () => {
-    const server = await startGuarded(database(), server => server.access('notes', { read: true, update: ({ user }) => exists('team', exists('notes', eq('owner', user.id))) }))
+    const server = await startGuarded(database(), server =>
+      server.access('notes', {
+        read: true,
+        update: ({ user }) => exists('team', exists('notes', eq('owner', user.id))),
+      }),
+    )
     expect((await server.patch(`notes/${NOTE}`, { teamId: 2 }, as('owner'))).status).toBe(403)
     expect((await server.patch(`notes/${NOTE}`, { body: 'stays' }, as('owner'))).status).toBe(200)
     expect(await rowsOf('notes')).toMatchObject([{ teamId: 1, body: 'stays' }])
@@ -60,21 +89,32 @@ describeDatabases((database) => {
 
     const { body: made } = await remark(NOTE, 'teammate')
     await server.post('notes', { id: 2, owner: 'outsider', body: 'mine' }, as('outsider'))
-    expect((await server.patch(`remarks/${made.id}`, { noteId: 2 }, as('teammate'))).status).toBe(409)
+    expect((await server.patch(`remarks/${made.id}`, { noteId: 2 }, as('teammate'))).status).toBe(
+      409,
+    )
     // A spread row repeats its key without pointing it anywhere.
-    expect((await server.patch(`remarks/${made.id}`, { ...made, body: 'y' }, as('outsider'))).status).toBe(200)
+    expect(
+      (await server.patch(`remarks/${made.id}`, { ...made, body: 'y' }, as('outsider'))).status,
+    ).toBe(200)
     expect(await rowsOf('remarks')).toMatchObject([{ noteId: NOTE, body: 'y' }])
   })
 
   it('does not let a foreign key make its own target readable', async () => {
-    const server = await startGuarded(database(), server => server.access('teams', { read: ({ user }) => exists('members', eq('person', user.id)) }))
-    expect((await server.post('members', { teamId: 1, person: 'outsider' }, as('outsider'))).status).toBe(409)
-    expect((await server.post('members', { teamId: 1, person: 'outsider' }, as('owner'))).status).toBe(200)
+    const server = await startGuarded(database(), server =>
+      server.access('teams', { read: ({ user }) => exists('members', eq('person', user.id)) }),
+    )
+    expect(
+      (await server.post('members', { teamId: 1, person: 'outsider' }, as('outsider'))).status,
+    ).toBe(409)
+    expect(
+      (await server.post('members', { teamId: 1, person: 'outsider' }, as('owner'))).status,
+    ).toBe(200)
   })
 })
 
 describe('a rule', () => {
-  const start = async rules => startGuarded(await openTeams(), server => server.access('notes', rules))
+  const start = async rules =>
+    startGuarded(await openTeams(), server => server.access('notes', rules))
 
   it('that is left out refuses', async () => {
     const server = await start({ create: true })
@@ -87,14 +127,21 @@ describe('a rule', () => {
     expect((await server.post('notes', { id: 1, owner: 'a', body: 'b' })).body).toEqual({ id: 1 })
     const { store } = openClient(server)
     const { data } = await store.notes.query(q => q.many())
-    await Promise.all([store.notes.create({ owner: 'a', body: 'b' }), store.notes.createMany([{ owner: 'a', body: 'c' }])])
+    await Promise.all([
+      store.notes.create({ owner: 'a', body: 'b' }),
+      store.notes.createMany([{ owner: 'a', body: 'c' }]),
+    ])
     expect(data.value).toEqual([])
   })
 
   it.each([
     ['is async', async () => true, 'cannot be async'],
     ['has an empty or', () => or(undefined), 'part of its condition is missing'],
-    ['has a null in an and', ({ user }) => and(user && eq('owner', user.id), eq('pinned', false)), 'part of its condition is missing'],
+    [
+      'has a null in an and',
+      ({ user }) => and(user && eq('owner', user.id), eq('pinned', false)),
+      'part of its condition is missing',
+    ],
     ['names no field', eq('nope', 1), 'no field "nope"'],
   ])('that %s allows nothing, and says why in the log', async (_, read, reason) => {
     const logged = vi.spyOn(log, 'error').mockImplementation(() => {})
@@ -112,7 +159,10 @@ describe('a rule', () => {
 })
 
 describe('a field', () => {
-  const start = async rules => startGuarded(await openTeams(), server => server.access('notes', { read: true, write: true, ...rules }))
+  const start = async rules =>
+    startGuarded(await openTeams(), server =>
+      server.access('notes', { read: true, write: true, ...rules }),
+    )
 
   it.each([
     ['notes', { where: like() }],
@@ -126,7 +176,10 @@ describe('a field', () => {
     ['boards', { include: { notes: { orderBy: 'secret' } } }],
     ['boards', { include: { notes: { where: like() } } }],
   ])('that is hidden cannot steer a query: %s %j', async (path, options) => {
-    expect(await (await start({ hidden: ['secret', 'teamId'] })).get(path, options)).toMatchObject({ status: 400, body: { message: expect.stringContaining('is hidden') } })
+    expect(await (await start({ hidden: ['secret', 'teamId'] })).get(path, options)).toMatchObject({
+      status: 400,
+      body: { message: expect.stringContaining('is hidden') },
+    })
   })
 
   function like() {
@@ -135,18 +188,31 @@ describe('a field', () => {
 
   it('that is hidden is not given when asked for, and cannot be written, not even with its own value', async () => {
     const server = await start({ hidden: ['secret'] })
-    expect((await server.get('notes', { columns: { id: true, secret: true } })).body).toEqual([{ id: NOTE }])
+    expect((await server.get('notes', { columns: { id: true, secret: true } })).body).toEqual([
+      { id: NOTE },
+    ])
     expect((await server.patch(`notes/${NOTE}`, {})).body).not.toHaveProperty('secret')
-    for (const secret of ['CLASSIFIED', 'other']) expect((await server.patch(`notes/${NOTE}`, { secret })).status).toBe(403)
+    for (const secret of ['CLASSIFIED', 'other']) {
+      expect((await server.patch(`notes/${NOTE}`, { secret })).status).toBe(403)
+    }
   })
 
   it('that is read-only may be repeated, and set by a hook, but not changed', async () => {
-    const server = await start({ readOnly: ({ user }) => user?.isAdmin ? [] : ['pinned', 'owner'] })
-    server.hook('index.post.before', ({ body }) => body.owner = 'server')
-    expect(await server.patch(`notes/${NOTE}`, { pinned: true })).toMatchObject({ status: 403, body: { data: { issues: [{ field: 'pinned' }] } } })
-    expect((await server.patch(`notes/${NOTE}`, { pinned: false, body: 'new' })).body.body).toBe('new')
+    const server = await start({
+      readOnly: ({ user }) => (user?.isAdmin ? [] : ['pinned', 'owner']),
+    })
+    server.hook('index.post.before', ({ body }) => (body.owner = 'server'))
+    expect(await server.patch(`notes/${NOTE}`, { pinned: true })).toMatchObject({
+      status: 403,
+      body: { data: { issues: [{ field: 'pinned' }] } },
+    })
+    expect((await server.patch(`notes/${NOTE}`, { pinned: false, body: 'new' })).body.body).toBe(
+      'new',
+    )
     expect((await server.post('notes', { body: 'b', pinned: true })).status).toBe(403)
     expect((await server.post('notes', { body: 'b', pinned: false })).body.owner).toBe('server')
-    expect((await server.patch(`notes/${NOTE}`, { pinned: true }, as('admin'))).body.pinned).toBe(true)
+    expect((await server.patch(`notes/${NOTE}`, { pinned: true }, as('admin'))).body.pinned).toBe(
+      true,
+    )
   })
 })

@@ -10,7 +10,8 @@ const built = new Set()
 /** Builds the app once for a run. With BENCH_REUSE, the builds that it lists are taken from the last run. */
 export async function entryOf(side, dialect = 'sqlite') {
   const folder = `${CACHE}/${side}-${dialect}`
-  const isKept = built.has(folder) || (process.env.BENCH_REUSE?.includes(side) && existsSync(folder))
+  const isKept =
+    built.has(folder) || (process.env.BENCH_REUSE?.includes(side) && existsSync(folder))
   if (!isKept) await buildApp(`${BENCH}app`, folder, { BENCH_SIDE: side, BENCH_DIALECT: dialect })
   built.add(folder)
   return `${folder}/.output/server/index.mjs`
@@ -21,8 +22,11 @@ export async function withApp(side, dialect, work, { authors = 1000 } = {}) {
   const entry = await entryOf(side, dialect)
   const isSqlite = dialect === 'sqlite'
   const database = await (isSqlite ? libsql() : nodePostgres(process.env.TEST_POSTGRES_URL))
-  const [key, time, at] = isSqlite ? ['integer', 'integer', '1790000000 + i * 600'] : ['serial', 'timestamp', 'to_timestamp(1790000000 + i * 600)']
-  const numbers = count => `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${count})`
+  const [key, time, at] = isSqlite
+    ? ['integer', 'integer', '1790000000 + i * 600']
+    : ['serial', 'timestamp', 'to_timestamp(1790000000 + i * 600)']
+  const numbers = count =>
+    `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${count})`
   for (const statement of [
     `create table authors (id ${key} primary key, name text not null)`,
     `create table posts (id ${key} primary key, author_id integer not null, title text not null, views integer not null default 0, published boolean not null default false, created_at ${time} not null)`,
@@ -30,23 +34,33 @@ export async function withApp(side, dialect, work, { authors = 1000 } = {}) {
     `${numbers(authors)} insert into authors (name) select 'Author ' || i from n`,
     `${numbers(10 * authors)} insert into posts (author_id, title, views, published, created_at) select (i + 9) / 10, 'The title of post ' || i, i % 997, i % 2 = 0, ${at} from n`,
     'analyze',
-  ]) await database.run(statement)
-  const env = { DATABASE_URL: isSqlite ? database.url : `${database.url}?options=-c%20synchronous_commit%3Doff` }
-  const server = await startServer(['--expose-gc', ...process.env.BENCH_NODE?.split(' ') ?? [], entry], env)
+  ]) {
+    await database.run(statement)
+  }
+  const env = {
+    DATABASE_URL: isSqlite ? database.url : `${database.url}?options=-c%20synchronous_commit%3Doff`,
+  }
+  const server = await startServer(
+    ['--expose-gc', ...(process.env.BENCH_NODE?.split(' ') ?? []), entry],
+    env,
+  )
   try {
     return await work({ ...server, env, run: database.run })
-  }
-  catch (cause) {
-    throw new Error(`The side "${side}" failed. Its server said: ${server.errors().slice(0, 1000)}`, { cause })
-  }
-  finally {
+  } catch (cause) {
+    throw new Error(
+      `The side "${side}" failed. Its server said: ${server.errors().slice(0, 1000)}`,
+      { cause },
+    )
+  } finally {
     await server.stop(process.env.BENCH_NODE ? 'SIGTERM' : 'SIGKILL')
     await database.close()
   }
 }
 
 export async function withBrowser(work) {
-  const browser = await launchChromium(process.env.CHROMIUM_PATH ?? String(execSync('command -v chromium')).trim())
+  const browser = await launchChromium(
+    process.env.CHROMIUM_PATH ?? String(execSync('command -v chromium')).trim(),
+  )
   return work(browser).finally(() => browser.close())
 }
 

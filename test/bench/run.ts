@@ -15,15 +15,26 @@ const SUITES = {
   bundle: benchBundle,
   scale: benchScale,
   shop: benchShop,
-  postgresql: () => process.env.TEST_POSTGRES_URL ? benchServer('postgresql') : console.log('\nPostgreSQL is left out, since TEST_POSTGRES_URL is not set.'),
+  postgresql: () =>
+    process.env.TEST_POSTGRES_URL
+      ? benchServer('postgresql')
+      : console.log('\nPostgreSQL is left out, since TEST_POSTGRES_URL is not set.'),
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SUITES)
 const unknown = names.find(name => !Object.hasOwn(SUITES, name))
-if (unknown) throw new Error(`There is no benchmark "${unknown}". There are: ${Object.keys(SUITES).join(', ')}.`)
-console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`)
+if (unknown) {
+  throw new Error(
+    `There is no benchmark "${unknown}". There are: ${Object.keys(SUITES).join(', ')}.`,
+  )
+}
+console.log(
+  `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`,
+)
 const ratios = {}
 for (const name of names) ratios[name] = await SUITES[name]()
 const charted = [ratios.client, ratios.server, ratios.bundle]
-if (charted.every(Boolean)) writeFileSync(`${BENCH}../../docs/performance.svg`, chartOf(charted.flat()))
+if (charted.every(Boolean)) {
+  writeFileSync(`${BENCH}../../docs/performance.svg`, chartOf(charted.flat()))
+}
 process.exit()

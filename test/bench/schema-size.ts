@@ -20,7 +20,8 @@ export const r${n} = relations(t${n}, ({ one, many }) => ({
   twin: one(t${(n + 50) % TABLES}, { fields: [t${n}.id], references: [t${(n + 50) % TABLES}.id] }),
 }))`
 
-const querySource = n => `export const q${n} = async () => (await useStore().t${n}.findMany({ where: and(eq('kind', 'a'), exists('children', gt('price', 1))), include: { parent: { children: true } } }))[0]?.parent?.children[0]?.name.length`
+const querySource = n =>
+  `export const q${n} = async () => (await useStore().t${n}.findMany({ where: and(eq('kind', 'a'), exists('children', gt('price', 1))), include: { parent: { children: true } } }))[0]?.parent?.children[0]?.name.length`
 
 async function median(work) {
   const times = []
@@ -43,16 +44,31 @@ try {
   for (const path of ['app', 'server/hooks.test-d.ts']) rmSync(join(app, path), { recursive: true })
   mkdirSync(join(app, 'app'))
   const numbers = Array.from({ length: TABLES }, (_, n) => n)
-  writeFileSync(join(app, 'server/database/schema.ts'), `import { relations } from 'drizzle-orm'
-import { type AnySQLiteColumn, integer, real, sqliteTable, text } from 'drizzle-orm/sqlite-core'${numbers.map(tableSource).join('')}`)
+  writeFileSync(
+    join(app, 'server/database/schema.ts'),
+    `import { relations } from 'drizzle-orm'
+import { type AnySQLiteColumn, integer, real, sqliteTable, text } from 'drizzle-orm/sqlite-core'${numbers.map(tableSource).join('')}`,
+  )
   await succeed(app, process.execPath, NUXT, 'prepare')
 
-  const check = () => succeed(app, process.execPath, 'node_modules/typescript/bin/tsc', '-p', '.nuxt/tsconfig.app.json', '--noEmit')
-  console.log('Generate:', await median(() => generate({ rootDir: app, alias: { '~~': app }, layers: [app] }, parseSettings({}, undefined))))
+  const check = () =>
+    succeed(
+      app,
+      process.execPath,
+      'node_modules/typescript/bin/tsc',
+      '-p',
+      '.nuxt/tsconfig.app.json',
+      '--noEmit',
+    )
+  console.log(
+    'Generate:',
+    await median(() =>
+      generate({ rootDir: app, alias: { '~~': app }, layers: [app] }, parseSettings({}, undefined)),
+    ),
+  )
   console.log('Type-check the schema alone:', await median(check))
   writeFileSync(join(app, 'app/queries.ts'), numbers.slice(0, 50).map(querySource).join('\n'))
   console.log('Type-check it with 50 nested queries:', await median(check))
-}
-finally {
+} finally {
   rmSync(root, { recursive: true })
 }

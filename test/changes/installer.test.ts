@@ -3,12 +3,17 @@ import { createBackend } from '../../src/runtime/server/backend'
 import { Installer } from '../../src/runtime/server/installation/installer'
 import { openDatabase } from '../support/database'
 
-const parts = ['a', 'b', 'c', 'd', 'e'].map(name => ({ name: `_rstore_${name}`, statements: [`create table _rstore_${name} (id integer)`] }))
+const parts = ['a', 'b', 'c', 'd', 'e'].map(name => ({
+  name: `_rstore_${name}`,
+  statements: [`create table _rstore_${name} (id integer)`],
+}))
 
 async function install(execute) {
   const { options, run } = await openDatabase()
   const { database } = createBackend(options)
-  vi.spyOn(database, 'execute').mockImplementation(statement => execute(statement.queryChunks[0].value[0], run))
+  vi.spyOn(database, 'execute').mockImplementation(statement =>
+    execute(statement.queryChunks[0].value[0], run),
+  )
   return new Installer(database, 'sqlite', { feature: 'test', format: 1, parts }).ensure()
 }
 

@@ -31,7 +31,8 @@ const SCHEMA = `
   create table keyless_low partition of keyless for values from (0) to (10);
   insert into items values (1, 'a'); insert into parted values (1, 'a'); insert into keyless values (1, 'a')`
 
-const asReplica = statement => `begin; set local session_replication_role = replica; ${statement}; commit`
+const asReplica = statement =>
+  `begin; set local session_replication_role = replica; ${statement}; commit`
 const spare = `create table spare (id integer primary key, name text); insert into spare values (11, 'b')`
 
 function warnings() {
@@ -51,13 +52,19 @@ function usePostgres(open) {
   }
 
   function start(db = context.connection.db) {
-    return startServer({ database: { db, options: backendOptions('postgresql', tables, db) }, changeLog: {} })
+    return startServer({
+      database: { db, options: backendOptions('postgresql', tables, db) },
+      changeLog: {},
+    })
   }
 
   async function watch(server, collection) {
     const client = openClient(server)
     const { data } = await client.store[collection].liveQuery(q => q.many({ orderBy: 'id' }))
-    await vi.waitUntil(() => client.network.receivedFrames.some(frame => frame.includes('"cursor"')), 5000)
+    await vi.waitUntil(
+      () => client.network.receivedFrames.some(frame => frame.includes('"cursor"')),
+      5000,
+    )
     await client.quiet()
     const rows = () => data.value.map(row => row.id + row.name)
     return { ...client, shows: expected => expect.poll(rows, { timeout: 5000 }).toEqual(expected) }
@@ -67,7 +74,11 @@ function usePostgres(open) {
   async function makeAsReleased() {
     const server = await start()
     await server.stop()
-    const installation = await logInstallation(server.backend.database, 'postgresql', server.backend.catalog)
+    const installation = await logInstallation(
+      server.backend.database,
+      'postgresql',
+      server.backend.catalog,
+    )
     const statements = statementsOf('postgresql', installation)
     await run(SCHEMA)
     for (const statement of statements.filter(statement => !statement.includes('enable always'))) {
@@ -80,17 +91,37 @@ function usePostgres(open) {
 
 function suite({ start, watch, run, makeAsReleased }) {
   it.each([
-    ['a replica\'s insert', 'items', asReplica(`insert into items values (2, 'b')`), ['1a', '2b']],
-    ['a replica\'s write to a partition', 'parted', asReplica(`update parted_low set name = 'b'`), ['1b']],
-    ['a replica\'s write to a partition with no key', 'keyless', asReplica(`update keyless_low set name = 'b'`), ['1b']],
-    ['a replica\'s TRUNCATE', 'items', asReplica('truncate items'), []],
-    ['MERGE', 'items', `merge into items using (values (1), (2)) as given (id) on items.id = given.id
-      when matched then delete when not matched then insert values (given.id, 'b')`, ['2b']],
+    ["a replica's insert", 'items', asReplica(`insert into items values (2, 'b')`), ['1a', '2b']],
+    [
+      "a replica's write to a partition",
+      'parted',
+      asReplica(`update parted_low set name = 'b'`),
+      ['1b'],
+    ],
+    [
+      "a replica's write to a partition with no key",
+      'keyless',
+      asReplica(`update keyless_low set name = 'b'`),
+      ['1b'],
+    ],
+    ["a replica's TRUNCATE", 'items', asReplica('truncate items'), []],
+    [
+      'MERGE',
+      'items',
+      `merge into items using (values (1), (2)) as given (id) on items.id = given.id
+      when matched then delete when not matched then insert values (given.id, 'b')`,
+      ['2b'],
+    ],
     ['TRUNCATE of a partition', 'parted', 'truncate parted_low', []],
     ['DETACH PARTITION', 'parted', 'alter table parted detach partition parted_low', []],
     ['a dropped partition', 'parted', 'drop table parted_low', []],
     ['a rewrite', 'items', 'alter table items alter name type text using upper(name)', ['1A']],
-    ['a replaced column', 'items', `alter table items drop name, add name text default 'b'`, ['1b']],
+    [
+      'a replaced column',
+      'items',
+      `alter table items drop name, add name text default 'b'`,
+      ['1b'],
+    ],
   ])('shows %s', async (_, collection, statements, expected) => {
     const { shows } = await watch(await start(), collection)
     await run(statements)
@@ -98,15 +129,39 @@ function suite({ start, watch, run, makeAsReleased }) {
   })
 
   it.each([
-    ['ATTACH PARTITION', 'parted', 'spare', 'alter table parted attach partition spare for values from (10) to (20)', ['1a']],
+    [
+      'ATTACH PARTITION',
+      'parted',
+      'spare',
+      'alter table parted attach partition spare for values from (10) to (20)',
+      ['1a'],
+    ],
     ['INHERIT', 'items', 'spare', 'alter table spare inherit items', ['1a']],
-    ['a swap by RENAME', 'items', 'items', 'alter table items rename to old; alter table spare rename to items', []],
-    ['a move to partitions', 'items', 'spare', `alter table items rename to old;
+    [
+      'a swap by RENAME',
+      'items',
+      'items',
+      'alter table items rename to old; alter table spare rename to items',
+      [],
+    ],
+    [
+      'a move to partitions',
+      'items',
+      'spare',
+      `alter table items rename to old;
       create table items (id integer primary key, name text) partition by range (id);
       alter table items attach partition old for values from (0) to (10);
-      alter table items attach partition spare for values from (10) to (20)`, ['1a']],
-    ['a load with disabled triggers', 'items', 'items', `alter table items disable trigger all;
-      insert into items select * from spare; alter table items enable trigger all`, ['1a']],
+      alter table items attach partition spare for values from (10) to (20)`,
+      ['1a'],
+    ],
+    [
+      'a load with disabled triggers',
+      'items',
+      'items',
+      `alter table items disable trigger all;
+      insert into items select * from spare; alter table items enable trigger all`,
+      ['1a'],
+    ],
   ])('shows %s, and the writes after it', async (_, collection, target, statements, kept) => {
     const { shows } = await watch(await start(), collection)
     await run(`${spare}; ${statements}`)
@@ -115,12 +170,14 @@ function suite({ start, watch, run, makeAsReleased }) {
     await shows([...kept, '11c'])
   })
 
-  it('leaves a disabled trigger so, says so, and keeps the module\'s own writes live', async () => {
+  it("leaves a disabled trigger so, says so, and keeps the module's own writes live", async () => {
     const logged = warnings()
     const server = await start()
     const { shows } = await watch(server, 'items')
     await run('alter table items disable trigger all')
-    await expect.poll(() => logged).toEqual([[expect.stringContaining('alter table items enable trigger user')]])
+    await expect
+      .poll(() => logged)
+      .toEqual([[expect.stringContaining('alter table items enable trigger user')]])
     await server.log.wake()
     await server.post('items', { id: 2, name: 'b' })
     await shows(['1a', '2b'])
@@ -145,7 +202,10 @@ function suite({ start, watch, run, makeAsReleased }) {
     await run(asReplica(`update items set name = 'b'; update keyless_low set name = 'b'`))
     await items.shows(['1b'])
     await keyless.shows(['1b'])
-    const format = await server.backend.database.query({ value: sql`value` }, sql`_rstore_meta where name = 'changeLog'`)
+    const format = await server.backend.database.query(
+      { value: sql`value` },
+      sql`_rstore_meta where name = 'changeLog'`,
+    )
     expect(format).toEqual([{ value: '1' }])
   })
 }
@@ -156,12 +216,14 @@ describe('the change log on PGlite', () => {
 
   it('shows COPY', async () => {
     const { shows } = await context.watch(await context.start(), 'items')
-    await context.connection.db.$client.query(`copy items from '/dev/blob'`, [], { blob: new Blob(['2\tb\n']) })
+    await context.connection.db.$client.query(`copy items from '/dev/blob'`, [], {
+      blob: new Blob(['2\tb\n']),
+    })
     await shows(['1a', '2b'])
   })
 })
 
-describeWith(postgresServer, 'the change log on PostgreSQL', (url) => {
+describeWith(postgresServer, 'the change log on PostgreSQL', url => {
   const context = usePostgres(() => nodePostgres(url))
   const { start, watch, run, makeAsReleased } = context
   suite(context)
@@ -192,7 +254,10 @@ describeWith(postgresServer, 'the change log on PostgreSQL', (url) => {
     await run(`create role ${role}; grant usage on schema public to ${role};
       grant select, insert, update, delete on all tables in schema public to ${role};
       revoke insert, update on _rstore_meta from ${role}`)
-    const client = new pg.Pool({ connectionString: context.connection.url, options: `-c role=${role}` })
+    const client = new pg.Pool({
+      connectionString: context.connection.url,
+      options: `-c role=${role}`,
+    })
     onTestFinished(() => client.end().then(() => run(`drop owned by ${role}; drop role ${role}`)))
 
     const { shows } = await watch(await start(drizzle({ client })), 'items')
@@ -203,6 +268,8 @@ describeWith(postgresServer, 'the change log on PostgreSQL', (url) => {
     await shows(['1c'])
     await run(asReplica(`update items set name = 'd'`))
     await shows(['1d'])
-    expect(logged).toEqual([[expect.stringMatching(/misses some writes to items, .*nuxt-drizzle-store sql/)]])
+    expect(logged).toEqual([
+      [expect.stringMatching(/misses some writes to items, .*nuxt-drizzle-store sql/)],
+    ])
   })
 })

@@ -10,9 +10,11 @@ async function start() {
 }
 
 describe('a window over text whose collation only the database knows', () => {
-  it('has the database\'s order of names that are mixed in case, accented and NULL, as one more arrives and after a reload', async () => {
+  it("has the database's order of names that are mixed in case, accented and NULL, as one more arrives and after a reload", async () => {
     const { server, store, quiet } = await start()
-    await server.db.insert(contacts).values(['zoe', 'Émile', null, 'bob', 'carl', 'Zack'].map(name => ({ name })))
+    await server.db
+      .insert(contacts)
+      .values(['zoe', 'Émile', null, 'bob', 'carl', 'Zack'].map(name => ({ name })))
     const open = store => store.contacts.liveQuery(q => q.many({ orderBy: 'name.asc', limit: 4 }))
     const { data } = await open(store)
     expect(field('name')(data.value)).toEqual([null, 'bob', 'carl', 'Zack'])
@@ -28,7 +30,9 @@ describe('a window over text whose collation only the database knows', () => {
   it('keeps out a row that the collation puts before its cursor, through an edit that does not move it', async () => {
     const { server, store, quiet } = await start()
     await server.db.insert(contacts).values([{ name: 'adam' }, { name: 'Bob' }])
-    const { data } = await store.contacts.liveQuery(q => q.many({ orderBy: 'name.desc', after: { id: 9, name: 'ann' } }))
+    const { data } = await store.contacts.liveQuery(q =>
+      q.many({ orderBy: 'name.desc', after: { id: 9, name: 'ann' } }),
+    )
     await quiet()
     await server.patch('contacts/2', { name: 'Bob' })
     await quiet()

@@ -44,7 +44,10 @@ describe('subscribe', () => {
 })
 
 describe('$collection', () => {
-  it.each([['a ref', name => name], ['a getter', name => () => name.value]])('follows %s', async (_, wrap) => {
+  it.each([
+    ['a ref', name => name],
+    ['a getter', name => () => name.value],
+  ])('follows %s', async (_, wrap) => {
     const { server, store, quiet } = await start()
     const name = ref('posts')
     const collection = store.$collection(wrap(name))
@@ -57,7 +60,10 @@ describe('$collection', () => {
     await quiet()
     await server.post('users', { name: 'Cy' })
     await quiet()
-    expect([data.value.map(user => user.name), first.value]).toEqual([['Ada', 'Bob', 'Cy'], 'users'])
+    expect([data.value.map(user => user.name), first.value]).toEqual([
+      ['Ada', 'Bob', 'Cy'],
+      'users',
+    ])
   })
 })
 
@@ -98,9 +104,12 @@ describe('a write', () => {
     ])
     await Promise.all(writes)
     await network.quiet()
-    expect(data.value.map(({ id, views, full }) => [id, views, full])).toEqual(
-      [[1, 0, undefined], [2, 1, undefined], [3, 2, undefined], [4, 0, undefined]],
-    )
+    expect(data.value.map(({ id, views, full }) => [id, views, full])).toEqual([
+      [1, 0, undefined],
+      [2, 1, undefined],
+      [3, 2, undefined],
+      [4, 0, undefined],
+    ])
   })
 
   it('works as a listener or a callback', async () => {
@@ -113,7 +122,7 @@ describe('a write', () => {
 })
 
 describe('a row', () => {
-  it('has rstore\'s members, also without its key and behind a reactive proxy', async () => {
+  it("has rstore's members, also without its key and behind a reactive proxy", async () => {
     const { store } = await start({ freeze: false })
     const row = reactive(await store.posts.findFirst({ key: 2, columns: { title: true } }))
     expect([row.$collection, row.$getKey(), row.$raw()]).toEqual(['posts', 2, { title: 'b' }])
@@ -126,7 +135,7 @@ describe('a row', () => {
     const { store } = await start()
     const row = await store.posts.findFirst({ key: 2, columns: { title: true } })
     expect(Object.getPrototypeOf(row)).toBe(Object.prototype)
-    expect([structuredClone(row), inspect(row)]).toStrictEqual([{ title: 'b' }, '{ title: \'b\' }'])
+    expect([structuredClone(row), inspect(row)]).toStrictEqual([{ title: 'b' }, "{ title: 'b' }"])
   })
 
   it('has the key that getKey gives', async () => {
@@ -138,20 +147,25 @@ describe('a row', () => {
 })
 
 describe('$cache', () => {
-  it('writes, reads and clears by rstore\'s collections', async () => {
+  it("writes, reads and clears by rstore's collections", async () => {
     const { store, network } = await start()
     const { $cache } = store
     const collection = store.$collections.find(({ name }) => name === 'posts')
     const rows = (await store.posts.findMany()).map(post => ({ ...post, id: post.id + 10 }))
     await store.users.findMany()
     $cache.clearCollection({ collection })
-    $cache.writeItems({ collection, items: rows.map(value => ({ key: collection.getKey(value), value })) })
+    $cache.writeItems({
+      collection,
+      items: rows.map(value => ({ key: collection.getKey(value), value })),
+    })
 
     expect($cache.readItem({ collection, key: 12 })).toEqual(rows[1])
     expect($cache.readItem({ collection, key: 1 })).toBeUndefined()
     expect(ids($cache.readItems({ collection }))).toEqual([11, 12, 13])
     expect(ids($cache.readItems({ collection, keys: [13, 5, 11] }))).toEqual([13, 11])
-    expect(ids($cache.readItems({ collection, filter: post => post.views, limit: 1 }))).toEqual([12])
+    expect(ids($cache.readItems({ collection, filter: post => post.views, limit: 1 }))).toEqual([
+      12,
+    ])
     expect([store.users.peekMany().length, network.requests.length]).toEqual([1, 2])
     expect(() => $cache.readItems({ collection, marker: 'a' })).toThrow('"marker" is not an option')
   })
@@ -160,15 +174,24 @@ describe('$cache', () => {
     const fields = { key: { type: 'text' }, value: { type: 'json' } }
     const manifest = { dialect: 'sqlite', collections: { settings: { fields, key: ['key'] } } }
     const { store } = await start({ manifest })
-    const rows = [{ key: 'a', value: { key: 'a' } }, { key: 'b', value: 2 }]
-    store.$cache.writeItems({ collection: 'settings', items: [rows[0], { key: 'b', value: rows[1] }] })
+    const rows = [
+      { key: 'a', value: { key: 'a' } },
+      { key: 'b', value: 2 },
+    ]
+    store.$cache.writeItems({
+      collection: 'settings',
+      items: [rows[0], { key: 'b', value: rows[1] }],
+    })
     expect(store.settings.peekMany()).toEqual(rows)
   })
 })
 
 describe('what is not supported', () => {
   const manual = readFileSync(new URL('../../docs/from-rstore.md', import.meta.url), 'utf8')
-  const listed = manual.split('## What throws')[1].split('\n').filter(line => line.startsWith('| `'))
+  const listed = manual
+    .split('## What throws')[1]
+    .split('\n')
+    .filter(line => line.startsWith('| `'))
     .map(line => line.slice(2, -2).replaceAll(/[`,]/g, '').split(' | '))
   const members = listed.filter(cells => cells.length === 3)
 
@@ -186,7 +209,9 @@ describe('what is not supported', () => {
     const owners = { store, $cache: store.$cache, collection, page, row }
     for (const [owner, names, instead] of members) {
       for (const name of names.split(' ')) {
-        expect(() => owners[owner][name]).toThrow(`${owner}.${name} is not supported. Use ${instead}.`)
+        expect(() => owners[owner][name]).toThrow(
+          `${owner}.${name} is not supported. Use ${instead}.`,
+        )
       }
     }
     for (const owner of Object.values(owners)) {

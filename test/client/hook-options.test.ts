@@ -12,7 +12,10 @@ async function start(limits = {}) {
   server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.extras(extras)))
   // A hook reads the own params, as in an app.
   for (const step of ['index', 'item']) {
-    server.hook(`${step}.get.before`, ({ query }) => void [query.off, query.list, query.since, query.text])
+    server.hook(
+      `${step}.get.before`,
+      ({ query }) => void [query.off, query.list, query.since, query.text],
+    )
   }
   return { server, ...openClient(server) }
 }
@@ -56,16 +59,21 @@ describe('own params', () => {
 })
 
 describe('an order by an extra', () => {
-  it('is the server\'s, in pages and live', async () => {
+  it("is the server's, in pages and live", async () => {
     const { server, store, quiet } = await start({ maxLimit: 3 })
     const query = await store.posts.liveQuery(q => q.many({ orderBy: ['score.desc'], pageSize: 2 }))
-    expect([query.error.value, query.data.value]).toMatchObject([null, [{ score: 50 }, { score: 40 }]])
+    expect([query.error.value, query.data.value]).toMatchObject([
+      null,
+      [{ score: 50 }, { score: 40 }],
+    ])
     await query.fetchMore()
     expect(ids(query.data.value)).toEqual([3, 5, 1, 4])
     await server.patch('posts/2', { views: 9 })
     await quiet()
     expect(ids(query.data.value)).toEqual([2, 3, 5, 1])
-    expect(ids(await store.posts.findMany({ params: { orderBy: ['score.asc'] } }))).toEqual([4, 1, 5, 3, 2])
+    expect(ids(await store.posts.findMany({ params: { orderBy: ['score.asc'] } }))).toEqual([
+      4, 1, 5, 3, 2,
+    ])
   })
 
   it('is refused for a name that is no extra, and where the server does not answer', async () => {

@@ -9,7 +9,10 @@ import { httpError, startServer } from '../support/server'
 async function start(options) {
   const server = await startServer(options)
   await server.db.insert(users).values([{ name: 'Ada' }, { name: 'Bo' }])
-  await server.db.insert(posts).values([{ title: 'a', authorId: 1 }, { title: 'b', authorId: 2 }])
+  await server.db.insert(posts).values([
+    { title: 'a', authorId: 1 },
+    { title: 'b', authorId: 2 },
+  ])
   return { server, ...openClient(server) }
 }
 
@@ -31,11 +34,17 @@ describe('a live query', () => {
 
   it('subscribes to exactly what it asks for, includes too', async () => {
     const { server, store, network, quiet } = await start()
-    const { data } = await store.users.liveQuery(q => q.first({ key: 1, include: { posts: { where: eq('published', false) } } }))
+    const { data } = await store.users.liveQuery(q =>
+      q.first({ key: 1, include: { posts: { where: eq('published', false) } } }),
+    )
     await quiet()
     expect(subscriptionsOf(network)).toEqual([
       { action: 'subscribe', collection: 'users', key: '1' },
-      { action: 'subscribe', collection: 'posts', where: { operator: 'and', conditions: [eq('authorId', 1), eq('published', false)] } },
+      {
+        action: 'subscribe',
+        collection: 'posts',
+        where: { operator: 'and', conditions: [eq('authorId', 1), eq('published', false)] },
+      },
     ])
     await server.post('posts', { title: 'not hers', authorId: 2 })
     await server.post('posts', { title: 'hers', authorId: 1 })
@@ -47,18 +56,24 @@ describe('a live query', () => {
   it('loads and follows the includes of a row that arrives', async () => {
     const { server, store, quiet } = await start()
     await server.db.insert(comments).values({ postId: 2, body: 'old' })
-    const { data } = await store.posts.liveQuery(q => q.many({ where: eq('published', true), include: { author: true, comments: true } }))
+    const { data } = await store.posts.liveQuery(q =>
+      q.many({ where: eq('published', true), include: { author: true, comments: true } }),
+    )
     await server.patch('posts/2', { published: true })
     await quiet()
     await server.post('comments', { postId: 2, body: 'new' })
     await server.patch('users/2', { name: 'Bob' })
     await quiet()
-    expect(data.value).toMatchObject([{ author: { name: 'Bob' }, comments: [{ body: 'old' }, { body: 'new' }] }])
+    expect(data.value).toMatchObject([
+      { author: { name: 'Bob' }, comments: [{ body: 'old' }, { body: 'new' }] },
+    ])
   })
 
   it('reads the includes of many parents together, also when they arrive during a read', async () => {
     const { server, store, network } = await start()
-    const { data, complete, refresh } = await store.posts.liveQuery(q => q.many({ include: { comments: true } }))
+    const { data, complete, refresh } = await store.posts.liveQuery(q =>
+      q.many({ include: { comments: true } }),
+    )
     network.hold('response')
     void refresh()
     await network.quiet()
@@ -70,7 +85,10 @@ describe('a live query', () => {
   it('sends equal subscriptions once, and unsubscribes with the last user', async () => {
     const { server, store, network, quiet } = await start()
     const where = eq('authorId', 1)
-    const users = [store.posts.liveQuery(q => q.many({ where })), store.posts.liveQuery(q => q.many({ where, limit: 1 }))]
+    const users = [
+      store.posts.liveQuery(q => q.many({ where })),
+      store.posts.liveQuery(q => q.many({ where, limit: 1 })),
+    ]
     const alone = store.posts.subscribe(q => q.many({ where }))
     await quiet()
     for (const user of users) user.stop()
@@ -116,13 +134,19 @@ describe('a live query', () => {
     await vi.waitUntil(() => screens.length > 1)
     await server.post('posts', { title: 'd' })
     await network.quiet()
-    expect(screens).toEqual([[['a', 'b'], false], [['B', 'c'], false], [['B', 'c', 'd'], false]])
+    expect(screens).toEqual([
+      [['a', 'b'], false],
+      [['B', 'c'], false],
+      [['B', 'c', 'd'], false],
+    ])
   })
 
   it('tries a read that failed again, by itself', async () => {
     muted('warn')
     const { server, store } = await start()
-    const remove = server.hook('index.get.before', () => Promise.reject(httpError(503, 'Starting.')))
+    const remove = server.hook('index.get.before', () =>
+      Promise.reject(httpError(503, 'Starting.')),
+    )
     const { data, error } = await store.posts.liveQuery(q => q.many())
     expect(error.value.statusCode).toBe(503)
     await new Promise(resolve => setTimeout(resolve, 10))
@@ -134,27 +158,54 @@ describe('a live query', () => {
   it('says so when its subscription is refused, and still has its data', async () => {
     const { server, store, quiet } = await start()
     muted('warn')
-    server.hook('realtime.authorize', ({ subscription, reject }) => subscription.where || reject('Too wide.'))
-    const [wide, narrow] = [store.posts.liveQuery(q => q.many()), store.posts.liveQuery(q => q.many({ where: eq('id', 1) }))]
+    server.hook(
+      'realtime.authorize',
+      ({ subscription, reject }) => subscription.where || reject('Too wide.'),
+    )
+    const [wide, narrow] = [
+      store.posts.liveQuery(q => q.many()),
+      store.posts.liveQuery(q => q.many({ where: eq('id', 1) })),
+    ]
     await quiet()
-    expect([wide.error.value?.message, narrow.error.value]).toEqual([expect.stringContaining('Too wide.'), null])
+    expect([wide.error.value?.message, narrow.error.value]).toEqual([
+      expect.stringContaining('Too wide.'),
+      null,
+    ])
     expect(await store.posts.findMany()).toHaveLength(2)
   })
 
   it('stays live past the limits on subscriptions and frames', async () => {
-    const { server, store, network, quiet } = await start({ limits: { maxSubscriptions: 12, maxFrameBytes: 500 } })
-    const long = store.users.liveQuery(q => q.many({ where: inArray('id', Array.from({ length: 300 }, (_, n) => n)) }))
-    const many = Array.from({ length: 30 }, (_, views) => store.posts.liveQuery(q => q.many({ where: eq('views', views) })))
+    const { server, store, network, quiet } = await start({
+      limits: { maxSubscriptions: 12, maxFrameBytes: 500 },
+    })
+    const long = store.users.liveQuery(q =>
+      q.many({
+        where: inArray(
+          'id',
+          Array.from({ length: 300 }, (_, n) => n),
+        ),
+      }),
+    )
+    const many = Array.from({ length: 30 }, (_, views) =>
+      store.posts.liveQuery(q => q.many({ where: eq('views', views) })),
+    )
     await quiet()
     await server.patch('posts/1', { views: 29 })
     await server.post('users', { name: 'Cy' })
     await quiet()
-    expect([ids(many[29].data.value), ids(long.data.value), network.connections]).toEqual([[1], [1, 2, 3], 1])
+    expect([ids(many[29].data.value), ids(long.data.value), network.connections]).toEqual([
+      [1],
+      [1, 2, 3],
+      1,
+    ])
   })
 
   it('drops the children that a delete takes with it', async () => {
     const { server, store, quiet } = await start()
-    await server.db.insert(comments).values([{ postId: 1, body: 'goes' }, { postId: 2, body: 'stays' }])
+    await server.db.insert(comments).values([
+      { postId: 1, body: 'goes' },
+      { postId: 2, body: 'stays' },
+    ])
     const { data } = await store.comments.liveQuery(q => q.many())
     await store.posts.delete(1)
     await quiet()
@@ -163,7 +214,9 @@ describe('a live query', () => {
 
   it('with no-cache reads again after each change', async () => {
     const { server, store, quiet } = await start()
-    const { data } = await store.users.liveQuery(q => q.many({ fetchPolicy: 'no-cache', limit: 1, include: { posts: true } }))
+    const { data } = await store.users.liveQuery(q =>
+      q.many({ fetchPolicy: 'no-cache', limit: 1, include: { posts: true } }),
+    )
     await server.post('posts', { title: 'c', authorId: 1 })
     await quiet()
     expect(titles(data.value[0].posts)).toEqual(['a', 'c'])
@@ -225,21 +278,24 @@ describe('the screen never goes back', () => {
     expect(screens).toEqual(['ab', 'Ab', 'b'])
   })
 
-  it.each(['frame-in', 'response'])('for good, where writes to two nodes race and the %s is late', async (late) => {
-    const pubsub = createMemoryPubSub()
-    const { server, store, network, query } = await watchTitles({ pubsub })
-    const other = await startServer({ pubsub, database: server.database })
-    network.hold(late)
-    if (late === 'frame-in') await other.patch('posts/1', { title: 'theirs' })
-    void store.posts.update({ id: 1, title: 'mine' })
-    await network.quiet()
-    if (late === 'response') await other.patch('posts/1', { title: 'theirs' })
-    await network.quiet()
-    await network.release()
-    expect(query.data.value[0].title).toBe(late === 'frame-in' ? 'mine' : 'theirs')
-  })
+  it.each(['frame-in', 'response'])(
+    'for good, where writes to two nodes race and the %s is late',
+    async late => {
+      const pubsub = createMemoryPubSub()
+      const { server, store, network, query } = await watchTitles({ pubsub })
+      const other = await startServer({ pubsub, database: server.database })
+      network.hold(late)
+      if (late === 'frame-in') await other.patch('posts/1', { title: 'theirs' })
+      void store.posts.update({ id: 1, title: 'mine' })
+      await network.quiet()
+      if (late === 'response') await other.patch('posts/1', { title: 'theirs' })
+      await network.quiet()
+      await network.release()
+      expect(query.data.value[0].title).toBe(late === 'frame-in' ? 'mine' : 'theirs')
+    },
+  )
 
-  it('for good, where a new row is deleted unheard of, and another node answers a read before the create\'s answer comes', async () => {
+  it("for good, where a new row is deleted unheard of, and another node answers a read before the create's answer comes", async () => {
     const pubsub = createMemoryPubSub()
     const { server, store, network, query } = await watchTitles({ pubsub })
     network.hold('response')
@@ -251,7 +307,9 @@ describe('the screen never goes back', () => {
     await network.server.delete('posts/3')
     network.sever()
     await network.release()
-    await vi.waitUntil(() => network.receivedFrames.filter(frame => frame.includes('subscribed')).length === 2)
+    await vi.waitUntil(
+      () => network.receivedFrames.filter(frame => frame.includes('subscribed')).length === 2,
+    )
     await network.quiet()
     await network.deliver(answer)
     expect(titles(query.data.value)).toEqual(['a', 'b'])

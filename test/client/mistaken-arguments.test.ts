@@ -25,9 +25,9 @@ const NO_KEYS = {
   'a computed ref': computed(() => 3),
   'a getter': () => 3,
   'a promise': Promise.resolve(3),
-  'NaN': Number.NaN,
+  NaN: Number.NaN,
   'empty text': '',
-  'true': true,
+  true: true,
   'an instance of a class': new PostId(),
   'a ref as "key"': { key: ref(3) },
   'a getter as "key"': { key: () => 3 },
@@ -41,17 +41,22 @@ const NO_KEYS = {
 const REFUSAL = { code: expect.stringMatching(/^invalid_(?:key|query)$/) }
 
 describe('first', () => {
-  it.each(Object.entries({ ...NO_KEYS, 'a field': { id: 3 } }))('refuses %s everywhere', async (_, given) => {
-    const { store } = await start(({ q }) => q.posts.first(given))
-    await store.posts.findMany()
-    const { data, error } = await store.posts.query(q => q.first(given))
-    expect([data.value, error.value]).toMatchObject([null, REFUSAL])
-    await expect(store.posts.findFirst(given)).rejects.toMatchObject(REFUSAL)
-    expect(() => store.posts.peekFirst(given)).toThrow(expect.objectContaining(REFUSAL))
-    await expect(store.$transaction(tx => tx.posts.findFirst(given))).rejects.toMatchObject(REFUSAL)
-    const named = await store.$query.chosen()
-    expect([named.data.value, named.error.value]).toMatchObject([null, REFUSAL])
-  })
+  it.each(Object.entries({ ...NO_KEYS, 'a field': { id: 3 } }))(
+    'refuses %s everywhere',
+    async (_, given) => {
+      const { store } = await start(({ q }) => q.posts.first(given))
+      await store.posts.findMany()
+      const { data, error } = await store.posts.query(q => q.first(given))
+      expect([data.value, error.value]).toMatchObject([null, REFUSAL])
+      await expect(store.posts.findFirst(given)).rejects.toMatchObject(REFUSAL)
+      expect(() => store.posts.peekFirst(given)).toThrow(expect.objectContaining(REFUSAL))
+      await expect(store.$transaction(tx => tx.posts.findFirst(given))).rejects.toMatchObject(
+        REFUSAL,
+      )
+      const named = await store.$query.chosen()
+      expect([named.data.value, named.error.value]).toMatchObject([null, REFUSAL])
+    },
+  )
 
   it('refuses a row, even one without fields', async () => {
     const { store } = await start()
@@ -86,7 +91,9 @@ it('a list and a count refuse what is no options, and options of each other', as
     await expect(store.posts.findMany(given)).rejects.toMatchObject(REFUSAL)
     await expect(store.posts.count(given)).rejects.toMatchObject(REFUSAL)
   }
-  await expect(store.posts.findMany({ groupBy: 'title' })).rejects.toThrow('"groupBy" is not an option')
+  await expect(store.posts.findMany({ groupBy: 'title' })).rejects.toThrow(
+    '"groupBy" is not an option',
+  )
   expect(network.requests).toEqual([])
 })
 
@@ -97,7 +104,9 @@ describe('a write', () => {
     for (const given of [...Object.values(NO_KEYS), { id: ref(3) }, { id: true }, user]) {
       await expect(store.posts.delete(given)).rejects.toMatchObject(REFUSAL)
       await expect(store.posts.deleteMany([2, given])).rejects.toMatchObject(REFUSAL)
-      await expect(store.posts.update({ id: 1, title: 'z' }, { key: given })).rejects.toMatchObject(REFUSAL)
+      await expect(store.posts.update({ id: 1, title: 'z' }, { key: given })).rejects.toMatchObject(
+        REFUSAL,
+      )
       await expect(store.posts.update({ id: given, title: 'z' })).rejects.toMatchObject(REFUSAL)
     }
     expect(network.requests).toHaveLength(1)

@@ -12,13 +12,20 @@ async function start() {
 
 afterEach(() => vi.useRealTimers())
 
-const KINDS = [['rows', q => q.many()], ['a count', q => q.count()]]
+const KINDS = [
+  ['rows', q => q.many()],
+  ['a count', q => q.count()],
+]
 
 describe('clearing the cache', () => {
   it('does not make a read that is under way resolve with nothing', async () => {
     const { store, network } = await start()
     network.hold('response')
-    const reads = Promise.all([store.posts.findMany().then(ids), store.posts.findFirst(1), store.posts.count()])
+    const reads = Promise.all([
+      store.posts.findMany().then(ids),
+      store.posts.findFirst(1),
+      store.posts.count(),
+    ])
     await network.quiet()
     store.$cache.clear()
     await network.release()
@@ -29,25 +36,28 @@ describe('clearing the cache', () => {
     const { store, quiet } = await start()
     const { data, loading } = await store.posts.query(build)
     const full = data.value
-    const screens = record(() => loading.value ? 'loading' : data.value)
+    const screens = record(() => (loading.value ? 'loading' : data.value))
     store.$cache.clear()
     await quiet()
     expect(screens).toEqual([full, 'loading', full])
   })
 
-  it.each(KINDS)('after a login has a refused query of %s read again, however late the refusal comes', async (_, build) => {
-    const { server, store, network } = await start()
-    const logIn = server.hook('index.get.before', () => Promise.reject(httpError(401, 'Who?')))
-    const { error, complete, refresh } = await store.posts.query(build)
-    network.hold('response')
-    void refresh()
-    await network.quiet()
-    logIn()
-    store.$cache.clear()
-    const errors = record(() => error.value)
-    await network.release()
-    expect([errors, complete.value]).toEqual([[null], true])
-  })
+  it.each(KINDS)(
+    'after a login has a refused query of %s read again, however late the refusal comes',
+    async (_, build) => {
+      const { server, store, network } = await start()
+      const logIn = server.hook('index.get.before', () => Promise.reject(httpError(401, 'Who?')))
+      const { error, complete, refresh } = await store.posts.query(build)
+      network.hold('response')
+      void refresh()
+      await network.quiet()
+      logIn()
+      store.$cache.clear()
+      const errors = record(() => error.value)
+      await network.release()
+      expect([errors, complete.value]).toEqual([[null], true])
+    },
+  )
 })
 
 it('a list asks again for a row that a recheck takes out of the cache beneath it', async () => {
@@ -55,7 +65,7 @@ it('a list asks again for a row that a recheck takes out of the cache beneath it
   const { data } = await store.posts.liveQuery(q => q.many())
   await quiet()
   const [table] = engine.cache.tables.values()
-  const stamp = table.entryOf({ id: 1 }).suspected = stampNow()
+  const stamp = (table.entryOf({ id: 1 }).suspected = stampNow())
   engine.cache.batch(() => table.evictSuspects(stamp))
   await quiet()
   expect(ids(data.value)).toEqual([1, 2])
@@ -89,9 +99,11 @@ describe('a read that fails', () => {
     expect(error.value).toBe(null)
   })
 
-  it('for one parent\'s rows stays the error when another parent\'s arrive', async () => {
+  it("for one parent's rows stays the error when another parent's arrive", async () => {
     const { server, store, network } = await start()
-    const { error, complete, refresh } = await store.posts.query(q => q.many({ include: { comments: true } }))
+    const { error, complete, refresh } = await store.posts.query(q =>
+      q.many({ include: { comments: true } }),
+    )
     network.hold('response')
     void store.posts.createMany([{ title: 'c' }, { title: 'd' }])
     await network.quiet()

@@ -9,8 +9,12 @@ const GC_TIME = 300_000
 
 async function start(options) {
   const server = await startServer({ limits: { maxFramesPerSecond: 1_000_000 } })
-  await server.db.insert(posts).values(Array.from({ length: 50 }, (_, views) => ({ title: 'a', views })))
-  await server.db.insert(comments).values(Array.from({ length: 50 }, (_, n) => ({ postId: n + 1, body: 'x' })))
+  await server.db
+    .insert(posts)
+    .values(Array.from({ length: 50 }, (_, views) => ({ title: 'a', views })))
+  await server.db
+    .insert(comments)
+    .values(Array.from({ length: 50 }, (_, n) => ({ postId: n + 1, body: 'x' })))
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
   return { server, ...openClient(server, options) }
 }
@@ -18,7 +22,8 @@ async function start(options) {
 afterEach(() => vi.useRealTimers())
 
 function census({ engine, server }) {
-  const sum = size => [...engine.cache.tables.values()].reduce((total, table) => total + size(table), 0)
+  const sum = size =>
+    [...engine.cache.tables.values()].reduce((total, table) => total + size(table), 0)
   return {
     views: engine.views.size,
     indexes: sum(table => table.indexes.size),
@@ -30,28 +35,38 @@ function census({ engine, server }) {
 
 const NOTHING = { views: 0, indexes: 0, followers: 0, rows: 0, subscriptions: 0 }
 
-it('opening and closing 10,000 queries leaves no view, index, subscription, row or timer behind', { timeout: 120_000 }, async () => {
-  const client = await start()
-  const builds = [
-    n => q => q.many({ where: eq('views', n % 3000), include: { comments: { limit: 1 } } }),
-    n => q => q.many({ where: between('id', n % 50, n), orderBy: 'title.desc', limit: 2 }),
-    n => q => q.first(n),
-    n => q => q.many({ where: exists('comments', eq('id', n)), fetchPolicy: n % 2 ? 'cache-only' : 'no-cache' }),
-    n => q => q.count({ where: gt('views', n) }),
-  ]
-  for (let round = 0; round < 50; round++) {
-    const queries = Array.from({ length: 200 }, (_, n) => client.store.posts.liveQuery(builds[n % 5](round * 200 + n)))
-    // Half of the rounds close their queries before the answers arrive.
-    if (round % 2 === 0) await client.quiet()
-    if (round === 0) expect(Object.values(census(client))).not.toContain(0)
-    for (const query of queries) query.stop()
-    expect(census(client).views).toBeLessThanOrEqual(100)
-  }
-  await client.quiet()
-  await vi.advanceTimersByTimeAsync(GC_TIME)
-  expect(census(client)).toEqual(NOTHING)
-  expect(vi.getTimerCount()).toBe(0)
-})
+it(
+  'opening and closing 10,000 queries leaves no view, index, subscription, row or timer behind',
+  { timeout: 120_000 },
+  async () => {
+    const client = await start()
+    const builds = [
+      n => q => q.many({ where: eq('views', n % 3000), include: { comments: { limit: 1 } } }),
+      n => q => q.many({ where: between('id', n % 50, n), orderBy: 'title.desc', limit: 2 }),
+      n => q => q.first(n),
+      n => q =>
+        q.many({
+          where: exists('comments', eq('id', n)),
+          fetchPolicy: n % 2 ? 'cache-only' : 'no-cache',
+        }),
+      n => q => q.count({ where: gt('views', n) }),
+    ]
+    for (let round = 0; round < 50; round++) {
+      const queries = Array.from({ length: 200 }, (_, n) =>
+        client.store.posts.liveQuery(builds[n % 5](round * 200 + n)),
+      )
+      // Half of the rounds close their queries before the answers arrive.
+      if (round % 2 === 0) await client.quiet()
+      if (round === 0) expect(Object.values(census(client))).not.toContain(0)
+      for (const query of queries) query.stop()
+      expect(census(client).views).toBeLessThanOrEqual(100)
+    }
+    await client.quiet()
+    await vi.advanceTimersByTimeAsync(GC_TIME)
+    expect(census(client)).toEqual(NOTHING)
+    expect(vi.getTimerCount()).toBe(0)
+  },
+)
 
 describe('a row', () => {
   it('that nothing needs is kept for a third of gcTime, and gone within it', async () => {
@@ -59,7 +74,7 @@ describe('a row', () => {
     await client.store.posts.findMany()
     await vi.advanceTimersByTimeAsync(GC_TIME / 3)
     expect(census(client).rows).toBe(50)
-    await vi.advanceTimersByTimeAsync(GC_TIME * 2 / 3)
+    await vi.advanceTimersByTimeAsync((GC_TIME * 2) / 3)
     expect(census(client)).toEqual(NOTHING)
   })
 
@@ -84,7 +99,11 @@ describe('a row', () => {
     const screens = record(() => ids(peeked.value))
     store.posts.writeItem({ id: 3, title: 'by hand' })
     await vi.advanceTimersByTimeAsync(5 * GC_TIME)
-    expect([query.data.value.id, screens, ids(store.posts.peekMany())]).toEqual([1, [[2]], [1, 2, 3]])
+    expect([query.data.value.id, screens, ids(store.posts.peekMany())]).toEqual([
+      1,
+      [[2]],
+      [1, 2, 3],
+    ])
   })
 })
 
@@ -99,7 +118,11 @@ describe('preload', () => {
     await network.quiet()
 
     const query = store.posts.liveQuery(q => q.many(options))
-    expect([ids(query.data.value), query.complete.value, query.loading.value]).toEqual([[49], true, false])
+    expect([ids(query.data.value), query.complete.value, query.loading.value]).toEqual([
+      [49],
+      true,
+      false,
+    ])
     await network.quiet()
     expect(network.requests).toHaveLength(1)
     query.stop()
@@ -109,7 +132,10 @@ describe('preload', () => {
 
   it('can be stopped, and rejects if its read fails', async () => {
     const { server, store, network } = await start()
-    const preloaded = store.posts.preload({ key: 1, include: { comments: true } }, { ttl: Infinity })
+    const preloaded = store.posts.preload(
+      { key: 1, include: { comments: true } },
+      { ttl: Infinity },
+    )
     await preloaded
     await vi.advanceTimersByTimeAsync(5 * GC_TIME)
     expect(server.hub.audience.subscriptions.size).toBe(2)

@@ -17,10 +17,14 @@ describe('against a server that speaks only the base protocol', () => {
     const server = await startServer()
     await server.db.insert(posts).values([{ title: 'a' }, { title: 'b' }])
     const peers = []
-    const { url } = await listenForSockets((ws) => {
+    const { url } = await listenForSockets(ws => {
       const frames = []
-      peers.push({ ws, frames, send: frame => ws.send(typeof frame === 'string' ? frame : JSON.stringify(frame)) })
-      ws.on('message', (data) => {
+      peers.push({
+        ws,
+        frames,
+        send: frame => ws.send(typeof frame === 'string' ? frame : JSON.stringify(frame)),
+      })
+      ws.on('message', data => {
         frames.push(String(data))
         if (String(data) === 'ping' && answersPings) ws.send('pong')
       })
@@ -34,20 +38,43 @@ describe('against a server that speaks only the base protocol', () => {
   it('sends init first, and no frame beyond that protocol', async () => {
     const { peers, engine } = await start()
     expect(peers[0].frames.map(frame => JSON.parse(frame))).toEqual([
-      { init: { clientId: engine.session.clientId, extensions: ['versions'], headers: { 'x-rstore-client-secret': expect.any(String) } } },
+      {
+        init: {
+          clientId: engine.session.clientId,
+          extensions: ['versions'],
+          headers: { 'x-rstore-client-secret': expect.any(String) },
+        },
+      },
       { subscription: { action: 'subscribe', collection: 'posts' } },
     ])
   })
 
   it('applies its updates, logs those it cannot read, and stays open', async () => {
     const logged = muted('error')
-    const { peers: [peer], query } = await start()
+    const {
+      peers: [peer],
+      query,
+    } = await start()
     const [a] = query.data.value
-    for (const frame of ['{', { update: { collection: 'nope' } }, { update: { collection: 'posts', type: 'updated', record: {} } }]) peer.send(frame)
+    for (const frame of [
+      '{',
+      { update: { collection: 'nope' } },
+      { update: { collection: 'posts', type: 'updated', record: {} } },
+    ]) {
+      peer.send(frame)
+    }
     peer.send({ unheardOf: true })
     peer.send('ping')
-    peer.send({ update: { collection: 'posts', type: 'created', record: { ...a, id: 3, title: 'c', publishedAt: '2030-01-01T00:00:00.000Z' } } })
-    peer.send({ update: { collection: 'posts', type: 'updated', key: '1', record: { ...a, title: 'A' } } })
+    peer.send({
+      update: {
+        collection: 'posts',
+        type: 'created',
+        record: { ...a, id: 3, title: 'c', publishedAt: '2030-01-01T00:00:00.000Z' },
+      },
+    })
+    peer.send({
+      update: { collection: 'posts', type: 'updated', key: '1', record: { ...a, title: 'A' } },
+    })
     peer.send({ update: { collection: 'posts', type: 'deleted', key: 2, record: {} } })
     await vi.waitFor(() => expect(titles(query.data.value)).toEqual(['A', 'c']))
     expect(query.data.value[1].publishedAt).toEqual(new Date('2030-01-01'))
@@ -58,7 +85,10 @@ describe('against a server that speaks only the base protocol', () => {
   it('reconnects after a missed pong, subscribes again and catches up', async () => {
     const { server, peers, query } = await start({ heartbeatInterval: 200 }, false)
     await server.delete('posts/1')
-    await vi.waitFor(() => expect(peers[1]?.frames.slice(0, 2)).toEqual(peers[0].frames.slice(0, 2)), 5000)
+    await vi.waitFor(
+      () => expect(peers[1]?.frames.slice(0, 2)).toEqual(peers[0].frames.slice(0, 2)),
+      5000,
+    )
     await vi.waitFor(() => expect(titles(query.data.value)).toEqual(['b']))
     expect(peers[0].frames).toContain('ping')
   })
@@ -67,7 +97,9 @@ describe('against a server that speaks only the base protocol', () => {
 describe('on a clock', () => {
   async function start(socket, limits = {}) {
     const server = await startServer({ limits })
-    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'Date'] })
+    vi.useFakeTimers({
+      toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'Date'],
+    })
     const client = openClient(server, { socket })
     client.store.posts.subscribe(q => q.many())
     await client.quiet()
@@ -77,7 +109,10 @@ describe('on a clock', () => {
   it('pings at each interval, and keeps a socket that answers', async () => {
     const { network } = await start({ heartbeatInterval: 1000 })
     await vi.advanceTimersByTimeAsync(5500)
-    expect([network.sentFrames.filter(frame => frame === 'ping').length, network.connections]).toEqual([5, 1])
+    expect([
+      network.sentFrames.filter(frame => frame === 'ping').length,
+      network.connections,
+    ]).toEqual([5, 1])
   })
 
   it.each([

@@ -11,12 +11,19 @@ async function start() {
   const server = await startServer()
   const http = createServer(async (request, response) => {
     const body = Buffer.concat(await Array.fromAsync(request))
-    const answer = await server.fetch(request.url, { method: request.method, headers: request.headers, body: body.length ? body : undefined })
+    const answer = await server.fetch(request.url, {
+      method: request.method,
+      headers: request.headers,
+      body: body.length ? body : undefined,
+    })
     response.writeHead(answer.status, Object.fromEntries(answer.headers)).end(await answer.text())
   }).listen(0, '127.0.0.1')
   await once(http, 'listening')
   onTestFinished(() => void http.close().closeAllConnections())
-  const addresses = { url: `http://127.0.0.1:${http.address().port}${API}`, socket: await listenForHub(server) }
+  const addresses = {
+    url: `http://127.0.0.1:${http.address().port}${API}`,
+    socket: await listenForHub(server),
+  }
 
   async function open(options) {
     const store = await createStore({ ...addresses, ...options })
@@ -40,7 +47,10 @@ it('works from Node, and several stores live side by side', async () => {
   await created
   await vi.waitUntil(() => query.data.length)
   expect(query.data[0].publishedAt).toEqual(new Date(5))
-  expect([states[0], states.at(-1)]).toEqual([[[], false], [['a'], true]])
+  expect([states[0], states.at(-1)]).toEqual([
+    [[], false],
+    [['a'], true],
+  ])
 
   reader.$close()
   await vi.waitUntil(() => server.hub.audience.subscriptions.size === 0)
@@ -63,8 +73,15 @@ it('calls a subscriber only when the state has changed, and not after it unsubsc
 
 it('sends every request through the fetch that it is given', async () => {
   const { server, open } = await start()
-  server.hook('index.post.before', ({ event, body }) => body.title = event.headers.get('authorization'))
-  const store = await open({ url: API, fetch: (url, init) => server.fetch(url, { ...init, headers: { ...init.headers, authorization: 'token' } }) })
+  server.hook(
+    'index.post.before',
+    ({ event, body }) => (body.title = event.headers.get('authorization')),
+  )
+  const store = await open({
+    url: API,
+    fetch: (url, init) =>
+      server.fetch(url, { ...init, headers: { ...init.headers, authorization: 'token' } }),
+  })
   expect(await store.posts.create({})).toMatchObject({ title: 'token' })
   await expect(store.posts.delete(9)).rejects.toBeInstanceOf(StoreError)
 })

@@ -1,6 +1,19 @@
 import { eq as sqlEq } from 'drizzle-orm'
 import { describe, expect, it } from 'vitest'
-import { and, arrayContained, arrayContains, arrayOverlaps, eq, exists, gt, isNull, like, ne, not, notInArray } from '../../src/runtime/model/conditions/operators'
+import {
+  and,
+  arrayContained,
+  arrayContains,
+  arrayOverlaps,
+  eq,
+  exists,
+  gt,
+  isNull,
+  like,
+  ne,
+  not,
+  notInArray,
+} from '../../src/runtime/model/conditions/operators'
 import { comments, posts, samples, users } from '../fixtures/blog'
 import { field, ids, openClient, record, titles } from '../support/client'
 import { startServer } from '../support/server'
@@ -8,11 +21,19 @@ import { startServer } from '../support/server'
 async function start(count = 0) {
   const server = await startServer()
   await server.db.insert(users).values([{ name: 'Ada' }, { name: 'Bo' }])
-  if (count) await server.db.insert(posts).values(Array.from({ length: count }, (_, n) => ({ title: `t${n + 1}`, views: n + 1, authorId: 1 })))
+  if (count) {
+    await server.db.insert(posts).values(
+      Array.from({ length: count }, (_, n) => ({
+        title: `t${n + 1}`,
+        views: n + 1,
+        authorId: 1,
+      })),
+    )
+  }
   return { server, ...openClient(server) }
 }
 
-describe('a condition has the database\'s answer on the client too', () => {
+describe("a condition has the database's answer on the client too", () => {
   const day = new Date('2030-01-01')
 
   it.each([
@@ -27,7 +48,13 @@ describe('a condition has the database\'s answer on the client too', () => {
     [like('title', '5_'), [3]],
   ])('%j', async (where, expected) => {
     const { server, store } = await start()
-    await server.db.insert(posts).values([{ title: '50%', rating: 1, publishedAt: day }, { title: '500', rating: 2, publishedAt: new Date(+day + 1) }, { title: '5😀' }])
+    await server.db
+      .insert(posts)
+      .values([
+        { title: '50%', rating: 1, publishedAt: day },
+        { title: '500', rating: 2, publishedAt: new Date(+day + 1) },
+        { title: '5😀' },
+      ])
     await store.posts.findMany()
     expect(ids(store.posts.peekMany({ where }))).toEqual(expected)
     expect(ids(await store.posts.findMany({ where }))).toEqual(expected)
@@ -43,14 +70,16 @@ describe('a condition has the database\'s answer on the client too', () => {
     [gt('big', 9n), ['one']],
   ])('for arrays and numbers in text: %o', async (where, expected) => {
     const { server, store } = await start()
-    await server.db.insert(samples).values([
-      { id: 'both', data: ['a', 1], price: '10.5', big: 10n },
-      { id: 'one', data: ['a'], price: '8', big: 91n },
-      { id: 'empty', data: [] },
-      { id: 'odd', data: [true, null, [1], '1'], price: '2030-01-01' },
-      { id: 'object', data: { a: 'a' } },
-      { id: 'null' },
-    ])
+    await server.db
+      .insert(samples)
+      .values([
+        { id: 'both', data: ['a', 1], price: '10.5', big: 10n },
+        { id: 'one', data: ['a'], price: '8', big: 91n },
+        { id: 'empty', data: [] },
+        { id: 'odd', data: [true, null, [1], '1'], price: '2030-01-01' },
+        { id: 'object', data: { a: 'a' } },
+        { id: 'null' },
+      ])
     await store.samples.findMany()
     expect(ids(store.samples.peekMany({ where }))).toEqual(expected)
     expect(ids(await store.samples.findMany({ where }))).toEqual(expected)
@@ -78,10 +107,12 @@ describe('a window', () => {
       await quiet()
     }
     expect(ids(data.value)).toEqual([36, 35, 34])
-    expect(network.requests.map(({ line }) => line).filter(line => line.startsWith('GET'))).toEqual([
-      'GET posts?orderBy=["views.desc"]&limit=3',
-      'GET posts?orderBy=["views.desc"]&limit=11&after={"views":38,"id":38}',
-    ])
+    expect(network.requests.map(({ line }) => line).filter(line => line.startsWith('GET'))).toEqual(
+      [
+        'GET posts?orderBy=["views.desc"]&limit=3',
+        'GET posts?orderBy=["views.desc"]&limit=11&after={"views":38,"id":38}',
+      ],
+    )
   })
 
   it('keeps out rows that other queries loaded beyond its edge, also while it is short', async () => {
@@ -108,7 +139,9 @@ describe('a window', () => {
 
   it('keeps out a row that another query loaded and that a hook hides from this one', async () => {
     const { server, store, quiet } = await start(3)
-    server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.where(sqlEq(posts.id, 2))))
+    server.hook('index.get.before', ({ transformQuery }) =>
+      transformQuery(q => q.where(sqlEq(posts.id, 2))),
+    )
     const { data } = await store.posts.query(q => q.many())
     const screens = record(() => ids(data.value))
     const other = await store.posts.query(q => q.first(1))
@@ -130,7 +163,9 @@ describe('identity', () => {
   it('is kept by every row and list that a change does not reach', async () => {
     const { server, store, quiet } = await start(3)
     await server.db.insert(comments).values([1, 1, 2].map(postId => ({ postId, body: 'x' })))
-    const { data, refresh } = await store.posts.liveQuery(q => q.many({ include: { author: true, comments: true } }))
+    const { data, refresh } = await store.posts.liveQuery(q =>
+      q.many({ include: { author: true, comments: true } }),
+    )
     const before = data.value
     await refresh()
     expect(data.value).toBe(before)
@@ -138,7 +173,11 @@ describe('identity', () => {
     await server.patch('comments/2', { body: 'edited' })
     await quiet()
     const isKept = pick => pick(data.value) === pick(before)
-    expect([rows => rows[1], rows => rows[2], rows => rows[0].author, rows => rows[0].comments[0]].map(isKept)).toEqual([true, true, true, true])
+    expect(
+      [rows => rows[1], rows => rows[2], rows => rows[0].author, rows => rows[0].comments[0]].map(
+        isKept,
+      ),
+    ).toEqual([true, true, true, true])
     expect([rows => rows[0], rows => rows[0].comments[1]].map(isKept)).toEqual([false, false])
     expect(before[0].comments[1].body).toBe('x')
   })
@@ -156,8 +195,11 @@ describe('exists', () => {
   it('and its negation follow the related rows', async () => {
     const { server, store, quiet } = await start(1)
     const hasPublished = exists('posts', eq('published', true))
-    const [active, idle] = await Promise.all([hasPublished, not(hasPublished)].map(where => store.users.liveQuery(q => q.many({ where }))))
-    const names = async () => [await quiet(), field('name')(active.data.value), field('name')(idle.data.value)].slice(1)
+    const [active, idle] = await Promise.all(
+      [hasPublished, not(hasPublished)].map(where => store.users.liveQuery(q => q.many({ where }))),
+    )
+    const names = async () =>
+      [await quiet(), field('name')(active.data.value), field('name')(idle.data.value)].slice(1)
     expect(await names()).toEqual([[], ['Ada', 'Bo']])
     await server.patch('posts/1', { published: true })
     expect(await names()).toEqual([['Ada'], ['Bo']])
@@ -169,40 +211,81 @@ describe('exists', () => {
 
   it('is moved at once by a pending write, and moved back by its refusal', async () => {
     const { store, quiet } = await start()
-    const [active, idle] = await Promise.all([exists('posts'), not(exists('posts'))].map(where => store.users.liveQuery(q => q.many({ where }))))
+    const [active, idle] = await Promise.all(
+      [exists('posts'), not(exists('posts'))].map(where =>
+        store.users.liveQuery(q => q.many({ where })),
+      ),
+    )
     const screens = [active, idle].map(({ data }) => record(() => ids(data.value)))
     await store.posts.create({ title: 'x', authorId: 2, views: -1 }).catch(() => {})
     await quiet()
-    expect(screens).toEqual([[[], [2], []], [[1, 2], [1], [1, 2]]])
+    expect(screens).toEqual([
+      [[], [2], []],
+      [[1, 2], [1], [1, 2]],
+    ])
   })
 })
 
 describe('paging', () => {
-  it.each(['asc', 'desc'])('by cursor gives each of fifty rows in one millisecond once, both ways, with NULLs (%s)', async (direction) => {
-    const { server, store } = await start()
-    await server.db.insert(posts).values(Array.from({ length: 58 }, (_, n) => ({ title: 'x', publishedAt: n % 8 ? new Date(5) : null })))
-    const options = { orderBy: `publishedAt.${direction}`, limit: 7 }
-    const all = await store.posts.findMany({ ...options, limit: undefined, fetchPolicy: 'no-cache' })
+  it.each(['asc', 'desc'])(
+    'by cursor gives each of fifty rows in one millisecond once, both ways, with NULLs (%s)',
+    async direction => {
+      const { server, store } = await start()
+      await server.db.insert(posts).values(
+        Array.from({ length: 58 }, (_, n) => ({
+          title: 'x',
+          publishedAt: n % 8 ? new Date(5) : null,
+        })),
+      )
+      const options = { orderBy: `publishedAt.${direction}`, limit: 7 }
+      const all = await store.posts.findMany({
+        ...options,
+        limit: undefined,
+        fetchPolicy: 'no-cache',
+      })
 
-    const forward = []
-    for (let page; (page = await store.posts.findMany({ ...options, after: forward.at(-1) })).length;) forward.push(...page)
-    const backward = [all.at(-1)]
-    for (let page; (page = await store.posts.findMany({ ...options, before: backward[0] })).length;) backward.unshift(...page)
-    expect(all).toHaveLength(58)
-    expect([ids(forward), ids(backward)]).toEqual([ids(all), ids(all)])
-    expect(ids(await store.posts.findMany({ ...options, startAt: all[20] }))).toEqual(ids(all.slice(20, 27)))
-  })
+      const forward = []
+      for (
+        let page;
+        (page = await store.posts.findMany({ ...options, after: forward.at(-1) })).length;
+      ) {
+        forward.push(...page)
+      }
+      const backward = [all.at(-1)]
+      for (
+        let page;
+        (page = await store.posts.findMany({ ...options, before: backward[0] })).length;
+      ) {
+        backward.unshift(...page)
+      }
+      expect(all).toHaveLength(58)
+      expect([ids(forward), ids(backward)]).toEqual([ids(all), ids(all)])
+      expect(ids(await store.posts.findMany({ ...options, startAt: all[20] }))).toEqual(
+        ids(all.slice(20, 27)),
+      )
+    },
+  )
 
   it('by fetchMore repeats and skips nothing while rows arrive above', async () => {
     const { server, store, quiet } = await start(30)
-    const { data, pages, fetchMore } = await store.posts.liveQuery(q => q.many({ orderBy: 'id.desc', pageSize: 2 }))
+    const { data, pages, fetchMore } = await store.posts.liveQuery(q =>
+      q.many({ orderBy: 'id.desc', pageSize: 2 }),
+    )
     await fetchMore()
     const screens = record(() => ids(data.value))
     await server.post('posts', { title: 'new' })
     await quiet()
     await fetchMore()
-    expect(screens).toEqual([[30, 29, 28, 27], [31, 30, 29, 28], [31, 30, 29, 28, 27, 26]])
-    expect(pages.value.map(page => ids(page.data))).toEqual([[31, 30], [29, 28], [27, 26]])
+    expect(screens).toEqual([
+      [30, 29, 28, 27],
+      [31, 30, 29, 28],
+      [31, 30, 29, 28, 27, 26],
+    ])
+    expect(pages.value.map(page => ids(page.data))).toEqual([
+      [31, 30],
+      [29, 28],
+      [27, 26],
+    ])
   })
 
   it('may start at any page and jump to another, without growing an equal query', async () => {
@@ -211,8 +294,18 @@ describe('paging', () => {
     const [jumping, other] = await Promise.all([open(), open()])
     await jumping.fetchMore()
     await jumping.fetchMore({ pageIndex: 5 })
-    expect(Array.from(jumping.pages.value, page => page && ids(page.data))).toEqual([undefined, [3, 4], [5, 6], undefined, undefined, [11, 12]])
-    expect([ids(jumping.data.value), ids(other.data.value)]).toEqual([[3, 4, 5, 6, 11, 12], [3, 4]])
+    expect(Array.from(jumping.pages.value, page => page && ids(page.data))).toEqual([
+      undefined,
+      [3, 4],
+      [5, 6],
+      undefined,
+      undefined,
+      [11, 12],
+    ])
+    expect([ids(jumping.data.value), ids(other.data.value)]).toEqual([
+      [3, 4, 5, 6, 11, 12],
+      [3, 4],
+    ])
   })
 
   it('asks for the same page again after a failure', async () => {
@@ -233,7 +326,10 @@ describe('local results', () => {
     const query = store.posts.query(q => q.many({ where: gt('views', 1), limit: 2 }))
     const screens = record(() => [ids(query.data.value), query.complete.value])
     await query
-    expect(screens).toEqual([[[2, 4], false], [[2, 3], true]])
+    expect(screens).toEqual([
+      [[2, 4], false],
+      [[2, 3], true],
+    ])
   })
 })
 
@@ -241,8 +337,14 @@ describe('a partial row', () => {
   it('does not pass for a whole one', async () => {
     const { store, network } = await start(2)
     await store.posts.findMany({ columns: { title: true } })
-    expect([store.posts.peekFirst(1), store.posts.peekMany({ columns: { views: true } }), store.posts.peekMany({ columns: { title: true }, where: isNull('rating') })]).toEqual([null, [], []])
-    expect(await store.posts.findFirst({ key: 1, columns: { title: true } })).toEqual({ title: 't1' })
+    expect([
+      store.posts.peekFirst(1),
+      store.posts.peekMany({ columns: { views: true } }),
+      store.posts.peekMany({ columns: { title: true }, where: isNull('rating') }),
+    ]).toEqual([null, [], []])
+    expect(await store.posts.findFirst({ key: 1, columns: { title: true } })).toEqual({
+      title: 't1',
+    })
     expect(network.requests).toHaveLength(1)
     expect(await store.posts.findFirst(1)).toMatchObject({ views: 1 })
   })

@@ -14,21 +14,42 @@ async function start(rows = [], options = {}) {
 }
 
 describe('a write', () => {
-  it('shows at once with the schema\'s defaults, and resolves with the server\'s row', async () => {
+  it("shows at once with the schema's defaults, and resolves with the server's row", async () => {
     const { store, list, network } = await start()
     network.hold('request')
     const created = store.posts.create({ title: 'new' })
-    expect(list.value).toEqual([{ id: expect.any(Number), title: 'new', views: 0, published: false, rating: null, authorId: null, publishedAt: null }])
+    expect(list.value).toEqual([
+      {
+        id: expect.any(Number),
+        title: 'new',
+        views: 0,
+        published: false,
+        rating: null,
+        authorId: null,
+        publishedAt: null,
+      },
+    ])
     expect(list.value[0].$isOptimistic).toBe(true)
     await network.release()
-    expect(await created).toEqual({ id: 1, title: 'new', views: 0, published: false, rating: null, authorId: null, publishedAt: null })
+    expect(await created).toEqual({
+      id: 1,
+      title: 'new',
+      views: 0,
+      published: false,
+      rating: null,
+      authorId: null,
+      publishedAt: null,
+    })
     expect(list.value).toEqual([await created])
     expect(list.value[0].$isOptimistic).toBe(false)
   })
 
   it('waits for the server if it is not optimistic', async () => {
     const { store, list } = await start(['a'])
-    const written = Promise.all([store.posts.create({ title: 'b' }, { optimistic: false }), store.posts.delete(1, { optimistic: false })])
+    const written = Promise.all([
+      store.posts.create({ title: 'b' }, { optimistic: false }),
+      store.posts.delete(1, { optimistic: false }),
+    ])
     expect(titles(list.value)).toEqual(['a'])
     await written
     expect(titles(list.value)).toEqual(['b'])
@@ -49,7 +70,10 @@ describe('a write', () => {
   it('that is refused leaves the writes around it in place', async () => {
     const { store, list, network } = await start(['a'])
     network.hold('response')
-    const results = Promise.allSettled([store.posts.update({ id: 1, views: -1 }), store.posts.update({ id: 1, title: 'b' })])
+    const results = Promise.allSettled([
+      store.posts.update({ id: 1, views: -1 }),
+      store.posts.update({ id: 1, title: 'b' }),
+    ])
     await network.quiet()
     expect(list.value).toMatchObject([{ title: 'b', views: -1 }])
     await network.deliver(network.held[0])
@@ -81,7 +105,9 @@ describe('a write', () => {
   it('to a row that has gone takes the row off the screen', async () => {
     const { server, store, list, quiet } = await start(['a'])
     await server.db.delete(posts)
-    await expect(store.posts.update({ id: 1, title: 'b' })).rejects.toMatchObject({ statusCode: 404 })
+    await expect(store.posts.update({ id: 1, title: 'b' })).rejects.toMatchObject({
+      statusCode: 404,
+    })
     await quiet()
     expect(list.value).toEqual([])
   })
@@ -92,19 +118,33 @@ describe('a write', () => {
     await store.posts.update({ ...post, title: 'b' })
     expect(network.requests.at(-1)).toEqual({ line: 'PATCH posts/1', body: { title: 'b' } })
     const sample = await store.samples.create({ id: 'x' })
-    expect(await store.samples.update({ ...sample, price: '1.5' })).toMatchObject({ price: '1.5', shout: 'X' })
+    expect(await store.samples.update({ ...sample, price: '1.5' })).toMatchObject({
+      price: '1.5',
+      shout: 'X',
+    })
   })
 
   it.each([
     [store => store.posts.create({ title: 'a', rating: Number.NaN }), 422, '"rating" is NaN'],
-    [store => store.posts.create({ title: 'a', publishedAt: new Date('nope') }), 422, '"publishedAt" is Invalid Date'],
+    [
+      store => store.posts.create({ title: 'a', publishedAt: new Date('nope') }),
+      422,
+      '"publishedAt" is Invalid Date',
+    ],
     [store => store.posts.update({ title: 'a' }), 400, 'not a key of "posts"'],
-    [store => store.posts.updateMany([{ id: 1, title: 'b' }, { title: 'c' }]), 400, 'not a key of "posts"'],
+    [
+      store => store.posts.updateMany([{ id: 1, title: 'b' }, { title: 'c' }]),
+      400,
+      'not a key of "posts"',
+    ],
     [store => store.auditTrail.create({ message: 'a' }), 405, 'read-only'],
     [store => store.posts.create({ title: 'x'.repeat(5_000_000) }), 413, 'maxBodyBytes'],
   ])('that cannot be right is rejected without a request: %s', async (write, statusCode, words) => {
     const { store, list, network } = await start(['a'])
-    await expect(write(store)).rejects.toMatchObject({ statusCode, message: expect.stringContaining(words) })
+    await expect(write(store)).rejects.toMatchObject({
+      statusCode,
+      message: expect.stringContaining(words),
+    })
     expect(network.requests).toHaveLength(1)
     expect(titles(list.value)).toEqual(['a'])
   })
@@ -113,10 +153,19 @@ describe('a write', () => {
     const { server, store } = await start()
     const other = openClient(server)
     const live = await other.store.samples.liveQuery(q => q.many())
-    const created = await store.samples.create({ big: 2n ** 80n, wide: 9007199254740993n, price: '19.9', bytes: new Uint8Array([0, 255]), data: { a: [1] }, moment: { at: new Date(5) } })
+    const created = await store.samples.create({
+      big: 2n ** 80n,
+      wide: 9007199254740993n,
+      price: '19.9',
+      bytes: new Uint8Array([0, 255]),
+      data: { a: [1] },
+      moment: { at: new Date(5) },
+    })
     await other.quiet()
     const stored = await server.db.select().from(samples)
-    expect(stored).toMatchObject([{ big: 2n ** 80n, wide: 9007199254740993n, moment: { at: new Date(5) } }])
+    expect(stored).toMatchObject([
+      { big: 2n ** 80n, wide: 9007199254740993n, moment: { at: new Date(5) } },
+    ])
     expect([created]).toStrictEqual(stored)
     expect(live.data.value).toStrictEqual(stored)
   })
@@ -132,7 +181,11 @@ describe('a write', () => {
     for (const name of names) {
       expect(await store.settings.update({ name, value: 'v' })).toEqual({ name, value: 'v' })
       const label = await store.labels.findFirst([name, ':'])
-      expect(await store.labels.delete(label.$key)).toEqual({ scope: name, name: ':', colour: null })
+      expect(await store.labels.delete(label.$key)).toEqual({
+        scope: name,
+        name: ':',
+        colour: null,
+      })
     }
   })
 })
@@ -141,9 +194,17 @@ describe('a row', () => {
   it('is plain and frozen, with members that are not enumerable', async () => {
     const { list } = await start(['a', 'b'])
     const [row] = list.value
-    expect(Object.keys(row)).toEqual(['id', 'title', 'views', 'rating', 'published', 'authorId', 'publishedAt'])
+    expect(Object.keys(row)).toEqual([
+      'id',
+      'title',
+      'views',
+      'rating',
+      'published',
+      'authorId',
+      'publishedAt',
+    ])
     expect(Object.getPrototypeOf(row)).toBe(Object.prototype)
-    expect(() => row.title = 'x').toThrow(TypeError)
+    expect(() => (row.title = 'x')).toThrow(TypeError)
     await row.$update({ title: 'x' })
     await list.value[1].$delete()
     expect(titles(list.value)).toEqual(['x'])
@@ -154,49 +215,80 @@ describe('writes from one client', () => {
   it('reach the database in the order of the calls', async () => {
     const { server, store, network } = await start()
     network.hold('request')
-    const written = Promise.all([store.users.create({ id: 1, name: 'a', email: 'same' }), store.users.delete(1), store.users.create({ id: 2, name: 'b', email: 'same' }), store.posts.create({ title: 'p', authorId: 2 })])
+    const written = Promise.all([
+      store.users.create({ id: 1, name: 'a', email: 'same' }),
+      store.users.delete(1),
+      store.users.create({ id: 2, name: 'b', email: 'same' }),
+      store.posts.create({ title: 'p', authorId: 2 }),
+    ])
     await network.quiet()
     while (network.held.length) await network.deliver(network.held.at(-1))
     await written
     expect(ids((await server.get('users')).body)).toEqual([2])
   })
 
-  it.each([false, true])('never untick a box, however late each answer is (batching: %s)', async (batching) => {
-    const { store, list, network } = await start(['a', 'b', 'c', 'd', 'e'], { batching })
-    const counts = record(() => list.value.filter(post => post.published).length)
-    network.hold('response')
-    void store.posts.findMany({ fetchPolicy: 'fetch-only' })
-    for (const post of list.value) {
-      void post.$update({ published: true })
-      await network.quiet()
-    }
-    while (network.held.length) await network.deliver(network.held.at(-1))
-    expect(counts).toEqual([0, 1, 2, 3, 4, 5])
-    expect(list.value.some(post => post.$isOptimistic)).toBe(false)
-  })
+  it.each([false, true])(
+    'never untick a box, however late each answer is (batching: %s)',
+    async batching => {
+      const { store, list, network } = await start(['a', 'b', 'c', 'd', 'e'], { batching })
+      const counts = record(() => list.value.filter(post => post.published).length)
+      network.hold('response')
+      void store.posts.findMany({ fetchPolicy: 'fetch-only' })
+      for (const post of list.value) {
+        void post.$update({ published: true })
+        await network.quiet()
+      }
+      while (network.held.length) await network.deliver(network.held.at(-1))
+      expect(counts).toEqual([0, 1, 2, 3, 4, 5])
+      expect(list.value.some(post => post.$isOptimistic)).toBe(false)
+    },
+  )
 })
 
 describe('a row whose key the server assigns', () => {
-  it.each([false, true])('can be edited and given a child before the first answer (batching: %s)', async (batching) => {
-    const { server, store, network } = await start(['old'], { batching })
-    const { data } = await store.posts.liveQuery(q => q.many({ include: { comments: true } }))
-    network.hold('response')
-    const created = store.posts.create({ title: 'draft' })
-    const draft = data.value[1]
-    const written = Promise.all([created, draft.$update({ title: 'edited' }), store.comments.create({ postId: draft.id, body: 'first' })])
-    const detail = store.posts.query(q => q.first(draft.id))
-    const replies = store.comments.liveQuery(q => q.many({ where: eq('postId', draft.id) }))
-    const screens = record(() => [data.value.map(post => [post.$key, post.title, post.comments.map(comment => comment.$key)]), detail.data.value?.title, field('body')(replies.data.value)])
-    await network.quiet()
-    while (network.held.length) await network.deliver(network.held[0])
-    await written
+  it.each([false, true])(
+    'can be edited and given a child before the first answer (batching: %s)',
+    async batching => {
+      const { server, store, network } = await start(['old'], { batching })
+      const { data } = await store.posts.liveQuery(q => q.many({ include: { comments: true } }))
+      network.hold('response')
+      const created = store.posts.create({ title: 'draft' })
+      const draft = data.value[1]
+      const written = Promise.all([
+        created,
+        draft.$update({ title: 'edited' }),
+        store.comments.create({ postId: draft.id, body: 'first' }),
+      ])
+      const detail = store.posts.query(q => q.first(draft.id))
+      const replies = store.comments.liveQuery(q => q.many({ where: eq('postId', draft.id) }))
+      const screens = record(() => [
+        data.value.map(post => [post.$key, post.title, post.comments.map(comment => comment.$key)]),
+        detail.data.value?.title,
+        field('body')(replies.data.value),
+      ])
+      await network.quiet()
+      while (network.held.length) await network.deliver(network.held[0])
+      await written
 
-    expect(screens).toEqual([[[['1', 'old', []], [draft.$key, 'edited', [expect.any(String)]]], 'edited', ['first']]])
-    expect(data.value[1]).toMatchObject({ id: 2, comments: [{ id: 1, postId: 2 }] })
-    expect((await server.get('posts', { include: { comments: true } })).body).toMatchObject([{}, { title: 'edited', comments: [{ body: 'first' }] }])
-    await network.release()
-    expect(await draft.$delete()).toMatchObject({ id: 2 })
-  })
+      expect(screens).toEqual([
+        [
+          [
+            ['1', 'old', []],
+            [draft.$key, 'edited', [expect.any(String)]],
+          ],
+          'edited',
+          ['first'],
+        ],
+      ])
+      expect(data.value[1]).toMatchObject({ id: 2, comments: [{ id: 1, postId: 2 }] })
+      expect((await server.get('posts', { include: { comments: true } })).body).toMatchObject([
+        {},
+        { title: 'edited', comments: [{ body: 'first' }] },
+      ])
+      await network.release()
+      expect(await draft.$delete()).toMatchObject({ id: 2 })
+    },
+  )
 
   it('can be part of a composite key', async () => {
     const { store } = await start()
@@ -212,7 +304,12 @@ describe('a row whose key the server assigns', () => {
     const { store, list, network } = await start()
     const created = store.posts.create({ title: 'a', views: -1 })
     const [draft] = list.value
-    const results = await Promise.allSettled([created, draft.$update({ views: 1 }), store.comments.create({ postId: draft.id, body: 'x' }), store.posts.create({ title: 'b' })])
+    const results = await Promise.allSettled([
+      created,
+      draft.$update({ views: 1 }),
+      store.comments.create({ postId: draft.id, body: 'x' }),
+      store.posts.create({ title: 'b' }),
+    ])
     expect(results.map(result => result.reason?.statusCode)).toEqual([422, 424, 424, undefined])
     await expect(draft.$delete()).rejects.toMatchObject({ code: 'dependency_failed' })
     expect(network.requests.filter(({ line }) => !line.startsWith('GET'))).toHaveLength(2)
@@ -237,17 +334,29 @@ describe('a row whose key the server assigns', () => {
 it('does not apply the edits of a refused row to the row that has its key', async () => {
   const { server, store } = await start()
   await server.post('settings', { name: 'a', value: 'theirs' })
-  const results = await Promise.allSettled([store.settings.create({ name: 'a', value: 'mine' }), store.settings.update({ name: 'a', value: 'edited' })])
+  const results = await Promise.allSettled([
+    store.settings.create({ name: 'a', value: 'mine' }),
+    store.settings.update({ name: 'a', value: 'edited' }),
+  ])
   expect(results.map(result => result.reason.statusCode)).toEqual([409, 424])
   expect((await server.get('settings/a')).body.value).toBe('theirs')
 })
 
 it('writes many rows in batches, each standing or failing by itself', async () => {
   const { store, list, network } = await start()
-  const created = await store.posts.createMany(Array.from({ length: 250 }, (_, n) => ({ title: `t${n + 1}` })))
+  const created = await store.posts.createMany(
+    Array.from({ length: 250 }, (_, n) => ({ title: `t${n + 1}` })),
+  )
   expect(created.every(post => post.title === `t${post.id}`)).toBe(true)
-  expect(network.requests.slice(1).map(({ body }) => body.operations.length)).toEqual([100, 100, 50])
-  await expect(store.posts.updateMany([{ id: 1, views: -1 }, { id: 2, views: 2 }])).rejects.toMatchObject({ statusCode: 422 })
+  expect(network.requests.slice(1).map(({ body }) => body.operations.length)).toEqual([
+    100, 100, 50,
+  ])
+  await expect(
+    store.posts.updateMany([
+      { id: 1, views: -1 },
+      { id: 2, views: 2 },
+    ]),
+  ).rejects.toMatchObject({ statusCode: 422 })
   await store.posts.deleteMany([...list.value.slice(3), 3])
   expect(field('views')(list.value)).toEqual([0, 2])
 })

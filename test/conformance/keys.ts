@@ -10,7 +10,7 @@ import { startServer } from '../support/server'
 const INSTANT = '2026-03-04T10:00:00.123456Z'
 const BYTES = '+/8A'
 const UUID = 'F81D4FAE-7DEC-11D0-A765-00A0C91E6BF6'
-const STAMP = '\'2026-03-04 10:00:00.123456\''
+const STAMP = "'2026-03-04 10:00:00.123456'"
 const grade = pg.pgEnum('grade', ['low', 'a/b'])
 
 /** For each type of key: its column, and the value to post, or the SQL of its default. */
@@ -20,7 +20,10 @@ const KEYS = {
     stamp: [() => pg.timestamp(), { sql: STAMP }],
     zoned: [() => pg.timestamp({ withTimezone: true }), { sql: STAMP }],
     stampText: [() => pg.timestamp({ mode: 'string' }), { sql: STAMP }],
-    zonedText: [() => pg.timestamp({ mode: 'string', withTimezone: true }), 'Wed, 04 Mar 2026 10:00:00 GMT'],
+    zonedText: [
+      () => pg.timestamp({ mode: 'string', withTimezone: true }),
+      'Wed, 04 Mar 2026 10:00:00 GMT',
+    ],
     given: [() => pg.timestamp(), INSTANT],
     day: [() => pg.date({ mode: 'date' }), '2026-03-04'],
     dayText: [() => pg.date(), '2026-03-04'],
@@ -62,7 +65,11 @@ const KEYS = {
   },
 }
 
-const CORES = { postgresql: [pg, pg.pgTable], mysql: [my, my.mysqlTable], sqlite: [lite, lite.sqliteTable] }
+const CORES = {
+  postgresql: [pg, pg.pgTable],
+  mysql: [my, my.mysqlTable],
+  sqlite: [lite, lite.sqliteTable],
+}
 
 /** Each type of column as a key of its own, and as a part of a composite one. */
 export function describeKeys(connection) {
@@ -72,20 +79,30 @@ export function describeKeys(connection) {
     const { dialect, db, appDb = db, run } = connection()
     const [core, defineTable] = CORES[dialect]
     const tables = {}
-    if (dialect === 'postgresql') await run('create type grade as enum (\'low\', \'a/b\')')
+    if (dialect === 'postgresql') await run("create type grade as enum ('low', 'a/b')")
     for (const [type, [column, value]] of Object.entries(KEYS[dialect])) {
       for (const key of [['id'], ['id', 'part']]) {
         const name = `key_${type.toLowerCase()}_${key.length}`
         const id = value.sql ? column().notNull().default(sql.raw(value.sql)) : column().notNull()
         const columns = { id, part: (core.int ?? core.integer)().notNull(), label: core.text() }
-        tables[name] = defineTable(name, columns, table => [core.primaryKey({ columns: key.map(field => table[field]) })])
-        await run(`create table ${name} (id ${tables[name].id.getSQLType()} not null ${value.sql ? `default ${value.sql}` : ''}, part integer not null, label text, primary key (${key}))`)
+        tables[name] = defineTable(name, columns, table => [
+          core.primaryKey({ columns: key.map(field => table[field]) }),
+        ])
+        await run(
+          `create table ${name} (id ${tables[name].id.getSQLType()} not null ${value.sql ? `default ${value.sql}` : ''}, part integer not null, label text, primary key (${key}))`,
+        )
         cases.push({ name, key, item: { id: value.sql ? undefined : value, part: 7 } })
       }
     }
     const target = tables.key_given_1
-    tables.visits = defineTable('visits', { id: (core.int ?? core.integer)().primaryKey(), stamp: KEYS[dialect].given[0]().references(() => target.id), seen: KEYS[dialect].given[0]() })
-    await run(`create table visits (id integer primary key, stamp ${target.id.getSQLType()}, seen ${target.id.getSQLType()})`)
+    tables.visits = defineTable('visits', {
+      id: (core.int ?? core.integer)().primaryKey(),
+      stamp: KEYS[dialect].given[0]().references(() => target.id),
+      seen: KEYS[dialect].given[0](),
+    })
+    await run(
+      `create table visits (id integer primary key, stamp ${target.id.getSQLType()}, seen ${target.id.getSQLType()})`,
+    )
     database = { db, options: backendOptions(dialect, tables, appDb) }
   }, 60_000)
 
@@ -105,7 +122,9 @@ export function describeKeys(connection) {
 
   it('keep their precision in a foreign key, where other dates have that of a Date', async () => {
     const server = await startServer({ database })
-    const { body: { id } } = await server.post('key_given_1', { id: INSTANT, part: 1 })
+    const {
+      body: { id },
+    } = await server.post('key_given_1', { id: INSTANT, part: 1 })
     await server.post('visits', { id: 1, stamp: id, seen: id })
     const { body } = await server.get('visits/1?include=key_given_1')
     await server.delete(`key_given_1/${id}`)
@@ -118,7 +137,10 @@ export function describeKeys(connection) {
     for (const { name, key, item } of cases) {
       const lifeOfRow = async () => {
         const row = await store[name].create(item)
-        const found = await store[name].findFirst({ key: key.map(field => row[field]), fetchPolicy: 'no-cache' })
+        const found = await store[name].findFirst({
+          key: key.map(field => row[field]),
+          fetchPolicy: 'no-cache',
+        })
         const edited = await row.$update({ label: 'edited' })
         await edited.$delete()
         return [found?.part, edited.label, store[name].peekMany(), (await server.get(name)).body]

@@ -9,31 +9,66 @@ const step = fc.record({ isHere: fc.boolean(), isLink: fc.boolean(), a: id, b: i
 
 /** Relations with `through`, which only Drizzle 1.0 has. `blog` gives the database. */
 export function describeManyToMany(blog, { runs, seed }) {
-  it('stay equal to the junction in both directions, with a condition, an order and a limit', { timeout: 120_000 }, async () => {
-    const { db, tables: { users, follows } } = blog()
-    await fc.assert(fc.asyncProperty(fc.array(step, { minLength: 15, maxLength: 25 }), async (steps) => {
-      await blog().empty()
-      await db.insert(users).values([1, 2, 3, 4].map(id => ({ id, name: 'x' })))
-      const server = await startServer({ database: blog() })
-      const [here, elsewhere] = [openClient(server), openClient(server)]
-      const include = { idols: { where: eq('role', 'member'), orderBy: 'id.desc', limit: 2 }, fans: true }
-      const queries = await Promise.all([{ include }, { include, fetchPolicy: 'no-cache' }, { where: not(exists('idols', eq('role', 'admin'))) }].map(options => here.store.users.liveQuery(q => q.many(options))))
+  it(
+    'stay equal to the junction in both directions, with a condition, an order and a limit',
+    { timeout: 120_000 },
+    async () => {
+      const {
+        db,
+        tables: { users, follows },
+      } = blog()
+      await fc.assert(
+        fc.asyncProperty(fc.array(step, { minLength: 15, maxLength: 25 }), async steps => {
+          await blog().empty()
+          await db.insert(users).values([1, 2, 3, 4].map(id => ({ id, name: 'x' })))
+          const server = await startServer({ database: blog() })
+          const [here, elsewhere] = [openClient(server), openClient(server)]
+          const include = {
+            idols: { where: eq('role', 'member'), orderBy: 'id.desc', limit: 2 },
+            fans: true,
+          }
+          const queries = await Promise.all(
+            [
+              { include },
+              { include, fetchPolicy: 'no-cache' },
+              { where: not(exists('idols', eq('role', 'admin'))) },
+            ].map(options => here.store.users.liveQuery(q => q.many(options))),
+          )
 
-      let links = []
-      for (const { isHere, isLink, a, b } of steps) {
-        const { store } = isHere ? here : elsewhere
-        const link = { followerId: a, followeeId: b }
-        if (!isLink) await store.users.update({ id: a, role: b % 2 ? 'admin' : 'member' })
-        else await (links.some(other => other.followerId === a && other.followeeId === b) ? store.follows.delete(link) : store.follows.create(link))
-        await here.quiet()
+          let links = []
+          for (const { isHere, isLink, a, b } of steps) {
+            const { store } = isHere ? here : elsewhere
+            const link = { followerId: a, followeeId: b }
+            if (!isLink) await store.users.update({ id: a, role: b % 2 ? 'admin' : 'member' })
+            else {
+              await (links.some(other => other.followerId === a && other.followeeId === b)
+                ? store.follows.delete(link)
+                : store.follows.create(link))
+            }
+            await here.quiet()
 
-        links = await db.select().from(follows)
-        const all = await db.select().from(users).orderBy(users.id)
-        const idolsOf = user => all.filter(other => links.some(link => link.followerId === user.id && link.followeeId === other.id))
-        const expected = all.map(user => ({ ...user, idols: idolsOf(user).filter(({ role }) => role === 'member').reverse().slice(0, 2), fans: all.filter(other => idolsOf(other).includes(user)) }))
-        expect([queries[0].data.value, queries[1].data.value]).toEqual([expected, expected])
-        expect(ids(queries[2].data.value)).toEqual(ids(all.filter(user => !idolsOf(user).some(({ role }) => role === 'admin'))))
-      }
-    }), { numRuns: runs, seed, endOnFailure: true })
-  })
+            links = await db.select().from(follows)
+            const all = await db.select().from(users).orderBy(users.id)
+            const idolsOf = user =>
+              all.filter(other =>
+                links.some(link => link.followerId === user.id && link.followeeId === other.id),
+              )
+            const expected = all.map(user => ({
+              ...user,
+              idols: idolsOf(user)
+                .filter(({ role }) => role === 'member')
+                .reverse()
+                .slice(0, 2),
+              fans: all.filter(other => idolsOf(other).includes(user)),
+            }))
+            expect([queries[0].data.value, queries[1].data.value]).toEqual([expected, expected])
+            expect(ids(queries[2].data.value)).toEqual(
+              ids(all.filter(user => !idolsOf(user).some(({ role }) => role === 'admin'))),
+            )
+          }
+        }),
+        { numRuns: runs, seed, endOnFailure: true },
+      )
+    },
+  )
 }

@@ -22,20 +22,36 @@ const SPELLINGS = [
 
 /** The names of users have the database's default collation, and those of contacts another. */
 export function describeSpellings(blog) {
-  it.each(['users', 'contacts'])('is in a live query of %s if the database says so', { timeout: 60_000 }, async (name) => {
-    const server = await startServer({ database: blog() })
-    const { store, quiet } = openClient(server)
-    for (const [position, [asked, written]] of SPELLINGS.entries()) {
-      const conditions = [eq('name', asked), ne('name', asked), like('name', `${asked}%`)]
-      const queries = await Promise.all(conditions.map(where => store[name].liveQuery(q => q.many({ where, orderBy: 'id.asc' }))))
-      await quiet()
-      const created = await server.post(name, { name: written, ...name === 'users' && { email: `${position}@example.com` } })
-      expect(created.status).toBe(200)
-      await quiet()
-      const answers = await Promise.all(conditions.map(where => server.get(name, { where: JSON.stringify(where), orderBy: 'id.asc' })))
-      expect(queries.map(({ data }) => ids(data.value)), `${asked}, ${written}`).toEqual(answers.map(({ body }) => ids(body)))
-    }
-  })
+  it.each(['users', 'contacts'])(
+    'is in a live query of %s if the database says so',
+    { timeout: 60_000 },
+    async name => {
+      const server = await startServer({ database: blog() })
+      const { store, quiet } = openClient(server)
+      for (const [position, [asked, written]] of SPELLINGS.entries()) {
+        const conditions = [eq('name', asked), ne('name', asked), like('name', `${asked}%`)]
+        const queries = await Promise.all(
+          conditions.map(where => store[name].liveQuery(q => q.many({ where, orderBy: 'id.asc' }))),
+        )
+        await quiet()
+        const created = await server.post(name, {
+          name: written,
+          ...(name === 'users' && { email: `${position}@example.com` }),
+        })
+        expect(created.status).toBe(200)
+        await quiet()
+        const answers = await Promise.all(
+          conditions.map(where =>
+            server.get(name, { where: JSON.stringify(where), orderBy: 'id.asc' }),
+          ),
+        )
+        expect(
+          queries.map(({ data }) => ids(data.value)),
+          `${asked}, ${written}`,
+        ).toEqual(answers.map(({ body }) => ids(body)))
+      }
+    },
+  )
 
   it('is not guessed to match for a doubled letter alone', async () => {
     const { store } = openClient(await startServer({ database: blog() }))

@@ -21,20 +21,30 @@ export function useBlog(open) {
   let blog
   beforeAll(async () => {
     connection = await open()
-    const installed = await installBlog(connection, { sqlite, postgresql, mysql }[connection.dialect])
+    const installed = await installBlog(
+      connection,
+      { sqlite, postgresql, mysql }[connection.dialect],
+    )
     const { db, tables, dialect, run } = installed
-    const restartSerials = async (next) => {
+    const restartSerials = async next => {
       for (const table of SERIAL_TABLES.map(name => tables[name])) {
         if (dialect === 'sqlite') await run('delete from sqlite_sequence')
-        else if (dialect === 'mysql') await run(`alter table ${getTableName(table)} auto_increment = 1`)
-        else await db.execute(sql`select setval(pg_get_serial_sequence(${sql.raw(`'${table === tables.posts || table === tables.comments ? 'writing.' : ''}${getTableName(table)}'`)}, ${table.id.name}), ${next}, false)`)
+        else if (dialect === 'mysql') {
+          await run(`alter table ${getTableName(table)} auto_increment = 1`)
+        } else {
+          await db.execute(
+            sql`select setval(pg_get_serial_sequence(${sql.raw(`'${table === tables.posts || table === tables.comments ? 'writing.' : ''}${getTableName(table)}'`)}, ${table.id.name}), ${next}, false)`,
+          )
+        }
       }
     }
     blog = {
       ...installed,
       async empty() {
         await db.update(tables.users).set({ managerId: null })
-        for (const name of ['follows', 'labels', 'auditTrail', ...SERIAL_TABLES]) await db.delete(tables[name])
+        for (const name of ['follows', 'labels', 'auditTrail', ...SERIAL_TABLES]) {
+          await db.delete(tables[name])
+        }
         await restartSerials(1)
       },
       /** PostgreSQL's sequences do not move past keys that were given by hand. */

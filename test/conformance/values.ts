@@ -1,7 +1,15 @@
 import { asc, desc, eq as sqlEq, getTableColumns, sql } from 'drizzle-orm'
 import { beforeAll, beforeEach, expect, it } from 'vitest'
 import { dehydrate } from '../../src/runtime/client/dehydrate'
-import { arrayContained, arrayContains, arrayOverlaps, eq, exists, gt, not } from '../../src/runtime/model/conditions/operators'
+import {
+  arrayContained,
+  arrayContains,
+  arrayOverlaps,
+  eq,
+  exists,
+  gt,
+  not,
+} from '../../src/runtime/model/conditions/operators'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { ids, openClient } from '../support/client'
 import { backendOptions } from '../support/schema'
@@ -32,25 +40,40 @@ export function describeValues(connection) {
     return Array.from({ length: count }, (_, n) => ({
       owner: OWNERS[n % 2].id,
       region: 'north',
-      ...Object.fromEntries(Object.entries(fixture.samples).map(([name, values]) => [name, values[n] ?? null])),
+      ...Object.fromEntries(
+        Object.entries(fixture.samples).map(([name, values]) => [name, values[n] ?? null]),
+      ),
     }))
   }
 
   async function start(limits) {
     const memory = createMemoryPubSub()
-    const pubsub = { subscribe: (channel, callback) => memory.subscribe(channel, text => callback(JSON.parse(text))), publish: (channel, payload) => memory.publish(channel, JSON.stringify(payload)) }
+    const pubsub = {
+      subscribe: (channel, callback) =>
+        memory.subscribe(channel, text => callback(JSON.parse(text))),
+      publish: (channel, payload) => memory.publish(channel, JSON.stringify(payload)),
+    }
     const server = await startServer({ database, pubsub, limits })
     return { server, ...openClient(server), ...fixture.tables }
   }
 
   /** On libsql, Drizzle 1.0 throws on an integer past 2^53. */
   function selectAll(table, bigint) {
-    const asText = connection().dialect === 'sqlite' && { [bigint]: sql`cast(${table[bigint]} as text)`.mapWith(BigInt) }
-    return database.db.select({ ...getTableColumns(table), ...asText }).from(table).orderBy(table.id)
+    const asText = connection().dialect === 'sqlite' && {
+      [bigint]: sql`cast(${table[bigint]} as text)`.mapWith(BigInt),
+    }
+    return database.db
+      .select({ ...getTableColumns(table), ...asText })
+      .from(table)
+      .orderBy(table.id)
   }
 
   /** Some drivers give bytes as a Uint8Array and some as a Buffer. */
-  const stored = async () => (await selectAll(fixture.tables.things, 'owner')).map(row => ({ ...row, bytes: row.bytes && Buffer.from(row.bytes) }))
+  const stored = async () =>
+    (await selectAll(fixture.tables.things, 'owner')).map(row => ({
+      ...row,
+      bytes: row.bytes && Buffer.from(row.bytes),
+    }))
 
   it('arrive as Drizzle gives them: by REST, batch, include, SSR payload, pub/sub and socket', async () => {
     const { server, store } = await start()
@@ -58,7 +81,7 @@ export function describeValues(connection) {
     const live = await other.store.things.liveQuery(q => q.many())
     await other.quiet()
     const [first, ...rest] = items()
-    const created = [await store.things.create(first), ...await store.things.createMany(rest)]
+    const created = [await store.things.create(first), ...(await store.things.createMany(rest))]
     await other.quiet()
     const rows = await stored()
     expect(rows).toMatchObject(items())
@@ -69,7 +92,11 @@ export function describeValues(connection) {
     const fresh = () => openClient(server).store
     expect(await fresh().things.findMany()).toStrictEqual(rows)
     for (const options of [true, { limit: 50 }]) {
-      expect((await fresh().owners.findMany({ include: { things: options } })).map(owner => owner.things)).toStrictEqual(OWNERS.map(({ id }) => rows.filter(row => row.owner === id)))
+      expect(
+        (await fresh().owners.findMany({ include: { things: options } })).map(
+          owner => owner.things,
+        ),
+      ).toStrictEqual(OWNERS.map(({ id }) => rows.filter(row => row.owner === id)))
     }
     const ssr = openClient(server, { isServer: true, socket: false })
     await ssr.store.things.findMany()
@@ -81,10 +108,18 @@ export function describeValues(connection) {
   it('are written by an update, which also runs $onUpdate, and come back from a delete', async () => {
     const { server, store } = await start()
     const previous = []
-    server.hook('item.patch.after', ({ previousRecord }) => previous.push({ ...previousRecord, bytes: previousRecord.bytes && Buffer.from(previousRecord.bytes) }))
+    server.hook('item.patch.after', ({ previousRecord }) =>
+      previous.push({
+        ...previousRecord,
+        bytes: previousRecord.bytes && Buffer.from(previousRecord.bytes),
+      }),
+    )
     const before = await store.things.create(items()[0])
     const after = await before.$update(items()[1])
-    expect([before, after]).toMatchObject([{ revision: 1, double: 2 }, { ...items()[1], revision: 2, double: 4 }])
+    expect([before, after]).toMatchObject([
+      { revision: 1, double: 2 },
+      { ...items()[1], revision: 2, double: 4 },
+    ])
     expect([previous, await stored()]).toStrictEqual([[before], [after]])
     expect(await after.$delete()).toStrictEqual(after)
   })
@@ -92,27 +127,46 @@ export function describeValues(connection) {
   it('are sorted, filtered and paged as the database does it', { timeout: 120_000 }, async () => {
     const { server, store, things } = await start({ maxLimit: 4 })
     await store.things.createMany(items())
-    const ask = async (where, ...order) => ids(await database.db.select({ id: things.id }).from(things).where(where).orderBy(...order, things.id))
+    const ask = async (where, ...order) =>
+      ids(
+        await database.db
+          .select({ id: things.id })
+          .from(things)
+          .where(where)
+          .orderBy(...order, things.id),
+      )
     const { fields } = database.options.manifest.collections.things
 
-    for (const [name, values] of Object.entries(fixture.samples).filter(([name]) => !INCOMPARABLE.test(name))) {
+    for (const [name, values] of Object.entries(fixture.samples).filter(
+      ([name]) => !INCOMPARABLE.test(name),
+    )) {
       const { type, format, storedAs } = fields[name]
       // The client claims to know these by itself.
-      const isKnown = !['custom', 'array'].includes(type) && storedAs !== 'float' && (type !== 'text' || storedAs === 'enum' || format === 'uuid' || format === 'day')
+      const isKnown =
+        !['custom', 'array'].includes(type) &&
+        storedAs !== 'float' &&
+        (type !== 'text' || storedAs === 'enum' || format === 'uuid' || format === 'day')
       for (const [direction, term] of Object.entries({ asc, desc })) {
         const options = { orderBy: `${name}.${direction}`, columns: { id: true } }
         const expected = await ask(undefined, term(things[name]))
-        expect(ids(await store.things.findMany({ ...options, fetchPolicy: 'no-cache' })), options.orderBy).toEqual(expected)
+        expect(
+          ids(await store.things.findMany({ ...options, fetchPolicy: 'no-cache' })),
+          options.orderBy,
+        ).toEqual(expected)
         if (isKnown) expect(ids(store.things.peekMany(options)), options.orderBy).toEqual(expected)
       }
       const all = store.things.peekMany()
       for (const [position, value] of values.slice(0, 5).entries()) {
-        const found = ids(await store.things.findMany({ where: eq(name, value), fetchPolicy: 'no-cache' }))
+        const found = ids(
+          await store.things.findMany({ where: eq(name, value), fetchPolicy: 'no-cache' }),
+        )
         expect(found, name).toContain(all[position].id)
         expect(ids(store.things.peekMany({ where: eq(name, value) })), name).toEqual(found)
         if (type !== 'text') expect(found, name).toHaveLength(1)
         if (!isKnown || storedAs === 'enum') continue
-        expect(ids(store.things.peekMany({ where: gt(name, value) })), name).toEqual(ids(await store.things.findMany({ where: gt(name, value), fetchPolicy: 'no-cache' })))
+        expect(ids(store.things.peekMany({ where: gt(name, value) })), name).toEqual(
+          ids(await store.things.findMany({ where: gt(name, value), fetchPolicy: 'no-cache' })),
+        )
       }
     }
     expect((await server.get('things', { orderBy: 'json.asc' })).status).toBe(400)
@@ -121,7 +175,9 @@ export function describeValues(connection) {
   it('are sorted by what a hook computes, in pages', async () => {
     const { server, store, things } = await start({ maxLimit: 2 })
     await store.things.createMany([3, 1, 4, 1, 5].map(integer => ({ integer })))
-    server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.extras({ score: sql`${things.integer} * ${-1}`.as('score') })))
+    server.hook('index.get.before', ({ transformQuery }) =>
+      transformQuery(q => q.extras({ score: sql`${things.integer} * ${-1}`.as('score') })),
+    )
     let path = '/api/rstore/things?orderBy=-score&columns=integer'
     const found = []
     for (let page = 0; page < 3; page++) {
@@ -135,9 +191,19 @@ export function describeValues(connection) {
   it('are tested by the array operators alike on both sides', async () => {
     const { store } = await start()
     const rows = await store.things.createMany(items())
-    for (const name of Object.keys(fixture.samples).filter(name => /^(?:jsonb?|texts|choices|uuids|bigints|decimals|moments)$/.test(name))) {
-      const { id, [name]: members } = rows.find(row => row[name]?.length > 1 && Array.isArray(row[name]))
-      for (const where of [arrayContains(name, members.slice(1)), arrayContained(name, members), arrayOverlaps(name, [members[0]]), arrayContains(name, []), not(arrayOverlaps(name, []))]) {
+    for (const name of Object.keys(fixture.samples).filter(name =>
+      /^(?:jsonb?|texts|choices|uuids|bigints|decimals|moments)$/.test(name),
+    )) {
+      const { id, [name]: members } = rows.find(
+        row => row[name]?.length > 1 && Array.isArray(row[name]),
+      )
+      for (const where of [
+        arrayContains(name, members.slice(1)),
+        arrayContained(name, members),
+        arrayOverlaps(name, [members[0]]),
+        arrayContains(name, []),
+        not(arrayOverlaps(name, [])),
+      ]) {
         const found = ids(await store.things.findMany({ where, fetchPolicy: 'no-cache' }))
         expect(found, name).toContain(id)
         expect(ids(store.things.peekMany({ where })), name).toEqual(found)
@@ -149,10 +215,18 @@ export function describeValues(connection) {
     const { server, store, owners } = await start()
     await store.things.create({ owner: OWNERS[1].id, region: 'north' })
     expect(await store.owners.findMany({ where: exists('things') })).toEqual([OWNERS[1]])
-    expect(await store.things.findFirst({ include: { owners: true } })).toMatchObject({ owners: OWNERS[1] })
-    expect((await server.delete('owners/9007199254740993::north')).body).toEqual({ id: '9007199254740993', region: 'north' })
+    expect(await store.things.findFirst({ include: { owners: true } })).toMatchObject({
+      owners: OWNERS[1],
+    })
+    expect((await server.delete('owners/9007199254740993::north')).body).toEqual({
+      id: '9007199254740993',
+      region: 'north',
+    })
     expect(await selectAll(owners, 'id')).toEqual([OWNERS[1]])
-    expect(await Promise.all([store.things.sum('owner'), store.things.max('owner')])).toEqual([OWNERS[1].id, OWNERS[1].id])
+    expect(await Promise.all([store.things.sum('owner'), store.things.max('owner')])).toEqual([
+      OWNERS[1].id,
+      OWNERS[1].id,
+    ])
   })
 
   it('are read from the text that people type, in a body and as a filter', async () => {
@@ -163,18 +237,31 @@ export function describeValues(connection) {
       real: ['-2.5', -2.5],
       decimal: [' 19.25', '19.25'],
       boolean: ['TRUE', true],
-      [dialect === 'sqlite' ? 'milliseconds' : 'timestamp']: ['Wed, 04 Mar 2026 10:00:00 GMT', new Date('2026-03-04T10:00:00Z')],
-      ...dialect === 'mysql' && { tinyint: [true, 1] },
-      ...dialect === 'postgresql' && { bigint: ['+9007199254740993 ', 2n ** 53n + 1n], grid: [[['1', 2]], [[1, 2]]] },
+      [dialect === 'sqlite' ? 'milliseconds' : 'timestamp']: [
+        'Wed, 04 Mar 2026 10:00:00 GMT',
+        new Date('2026-03-04T10:00:00Z'),
+      ],
+      ...(dialect === 'mysql' && { tinyint: [true, 1] }),
+      ...(dialect === 'postgresql' && {
+        bigint: ['+9007199254740993 ', 2n ** 53n + 1n],
+        grid: [[['1', 2]], [[1, 2]]],
+      }),
     }
-    const column = position => Object.fromEntries(Object.entries(typed).map(([name, pair]) => [name, pair[position]]))
-    const { body: { id } } = await server.post('things', column(0))
+    const column = position =>
+      Object.fromEntries(Object.entries(typed).map(([name, pair]) => [name, pair[position]]))
+    const {
+      body: { id },
+    } = await server.post('things', column(0))
     expect(await stored()).toMatchObject([column(1)])
     const { grid: _, ...filters } = column(0)
     expect(ids((await server.get('things', filters)).body)).toEqual([id])
 
-    await store.things.update(Object.fromEntries(Object.keys(typed).map(name => [name, ''])), { key: id })
-    expect(await stored()).toMatchObject([Object.fromEntries(Object.keys(typed).map(name => [name, null]))])
+    await store.things.update(Object.fromEntries(Object.keys(typed).map(name => [name, ''])), {
+      key: id,
+    })
+    expect(await stored()).toMatchObject([
+      Object.fromEntries(Object.keys(typed).map(name => [name, null])),
+    ])
   })
 
   it('that a column cannot take are refused with a 422 that names it', async () => {
@@ -182,7 +269,10 @@ export function describeValues(connection) {
     for (const [name, values] of Object.entries({ ...fixture.refused, double: [2] })) {
       for (const value of values) {
         const { status, body } = await server.post('things', { [name]: value })
-        expect([status, [...new Set(body.data?.issues.map(issue => issue.field))]], `${name}: ${JSON.stringify(value)}`).toEqual([422, [name]])
+        expect(
+          [status, [...new Set(body.data?.issues.map(issue => issue.field))]],
+          `${name}: ${JSON.stringify(value)}`,
+        ).toEqual([422, [name]])
       }
     }
     expect(await stored()).toEqual([])
@@ -195,12 +285,23 @@ export function describeValues(connection) {
       const table = fixture.tables[name]
       const labels = Array.from({ length: 12 }, (_, n) => `label ${n % 4}`)
       const answers = await Promise.all(labels.map(label => server.post(name, { label })))
-      expect(answers.map(({ body }) => body.label), name).toEqual(labels)
-      expect(answers.map(({ body }) => `${body.id} ${body.label}`).sort(), name).toEqual((await database.db.select().from(table)).map(row => `${row.id} ${row.label}`).sort())
+      expect(
+        answers.map(({ body }) => body.label),
+        name,
+      ).toEqual(labels)
+      expect(answers.map(({ body }) => `${body.id} ${body.label}`).sort(), name).toEqual(
+        (await database.db.select().from(table)).map(row => `${row.id} ${row.label}`).sort(),
+      )
 
       const created = store[name].create({ label: 'draft' })
       const edited = await store[name].peekFirst().$update({ label: 'edited' })
-      expect(await database.db.select().from(table).where(sqlEq(table.id, (await created).id)), name).toEqual([edited])
+      expect(
+        await database.db
+          .select()
+          .from(table)
+          .where(sqlEq(table.id, (await created).id)),
+        name,
+      ).toEqual([edited])
     }
   })
 }

@@ -6,7 +6,11 @@ import { startServer } from '../support/server'
 import { ask, askAggregate } from './oracle'
 
 function roughly(data) {
-  return Array.isArray(data) ? data.map(({ group, value }) => ({ group, value: roughly(value) })) : data === null ? null : expect.closeTo(data, 9)
+  return Array.isArray(data)
+    ? data.map(({ group, value }) => ({ group, value: roughly(value) }))
+    : data === null
+      ? null
+      : expect.closeTo(data, 9)
 }
 
 /** A server, a client with live queries, and the means to change the rows and to check the queries. */
@@ -15,19 +19,36 @@ export async function openWorld(database, tables, clientOptions) {
   await database.empty()
   const has = (name, id) => tables[name].some(row => row.id === id)
   const rows = {
-    users: tables.users.map(row => ({ ...row, managerId: has('users', row.managerId) ? row.managerId : null })),
-    posts: tables.posts.map(row => ({ ...row, authorId: has('users', row.authorId) ? row.authorId : null })),
+    users: tables.users.map(row => ({
+      ...row,
+      managerId: has('users', row.managerId) ? row.managerId : null,
+    })),
+    posts: tables.posts.map(row => ({
+      ...row,
+      authorId: has('users', row.authorId) ? row.authorId : null,
+    })),
     comments: tables.comments.filter(row => has('posts', row.postId)),
     contacts: tables.contacts,
   }
-  for (const [name, values] of Object.entries(rows)) await insertAll(db, blog[name], values.map(row => ({ ...row, managerId: null })))
+  for (const [name, values] of Object.entries(rows)) {
+    await insertAll(
+      db,
+      blog[name],
+      values.map(row => ({ ...row, managerId: null })),
+    )
+  }
   // MySQL checks a foreign key row by row.
-  for (const { id, managerId } of rows.users) await db.update(blog.users).set({ managerId }).where(eq(blog.users.id, id))
+  for (const { id, managerId } of rows.users) {
+    await db.update(blog.users).set({ managerId }).where(eq(blog.users.id, id))
+  }
   await database.skipSerials?.()
 
   // Small pages, so that long answers come in several.
   const server = await startServer({ database, limits: { maxLimit: 12 } })
-  const client = openClient(server, { socket: { autoReconnect: { delay: 60_000 } }, ...clientOptions })
+  const client = openClient(server, {
+    socket: { autoReconnect: { delay: 60_000 } },
+    ...clientOptions,
+  })
   client.network.maxRequests = 3000
   const queries = []
 
@@ -35,9 +56,20 @@ export async function openWorld(database, tables, clientOptions) {
   async function aim({ name, type, item, pick, isSerial, isShown }) {
     if (type === 'create') return { name, type, item: isSerial ? { ...item, id: undefined } : item }
     const all = await db.select({ id: blog[name].id }).from(blog[name]).orderBy(blog[name].id)
-    const shown = all.filter(({ id }) => isShown && queries.some(open => open.name === name && !open.aggregate && open.query.data.value.some(row => row.id === id)))
+    const shown = all.filter(
+      ({ id }) =>
+        isShown &&
+        queries.some(
+          open =>
+            open.name === name &&
+            !open.aggregate &&
+            open.query.data.value.some(row => row.id === id),
+        ),
+    )
     const existing = shown.length ? shown : all
-    return existing.length ? { name, type, item, key: existing[pick % existing.length].id } : undefined
+    return existing.length
+      ? { name, type, item, key: existing[pick % existing.length].id }
+      : undefined
   }
 
   return {
@@ -47,8 +79,19 @@ export async function openWorld(database, tables, clientOptions) {
     aim,
 
     open({ name, aggregate, options }) {
-      const build = q => !aggregate ? q.many(options) : aggregate.field ? q[aggregate.fn](aggregate.field, options) : q.count(options)
-      queries.push({ name, aggregate, options, pages: 1, query: client.store[name].liveQuery(build) })
+      const build = q =>
+        !aggregate
+          ? q.many(options)
+          : aggregate.field
+            ? q[aggregate.fn](aggregate.field, options)
+            : q.count(options)
+      queries.push({
+        name,
+        aggregate,
+        options,
+        pages: 1,
+        query: client.store[name].liveQuery(build),
+      })
     },
 
     close(pick) {
@@ -64,31 +107,54 @@ export async function openWorld(database, tables, clientOptions) {
 
     /** A write by somebody else. */
     writeElsewhere({ name, type, key, item }) {
-      return type === 'create' ? server.post(name, item) : server.call(type === 'update' ? 'PATCH' : 'DELETE', `${name}/${key}`, { body: item })
+      return type === 'create'
+        ? server.post(name, item)
+        : server.call(type === 'update' ? 'PATCH' : 'DELETE', `${name}/${key}`, { body: item })
     },
 
     /** Does through the API what the foreign keys would do to the rows that point at this one. */
     async detach({ name, key }) {
       const [child, field] = name === 'users' ? ['users', 'managerId'] : ['comments', 'postId']
       for (const { id } of await db.select().from(blog[child]).where(eq(blog[child][field], key))) {
-        await (name === 'users' ? server.patch(`users/${id}`, { managerId: null }) : server.delete(`comments/${id}`))
+        await (name === 'users'
+          ? server.patch(`users/${id}`, { managerId: null })
+          : server.delete(`comments/${id}`))
       }
     },
 
     /** Refusals are part of the game: keys are taken, and parents are missing. */
     writeHere({ name, type, key, item }) {
       const collection = client.store[name]
-      const written = type === 'create' ? collection.create(item) : type === 'update' ? collection.update(item, { key }) : collection.delete(key)
+      const written =
+        type === 'create'
+          ? collection.create(item)
+          : type === 'update'
+            ? collection.update(item, { key })
+            : collection.delete(key)
       written.catch(error => expect([404, 409, 424]).toContain(error.statusCode))
     },
 
     async check(from = db, only = () => true) {
       for (const { name, aggregate, options, pages, query } of queries.filter(only)) {
-        const expected = aggregate ? await askAggregate({ ...database, db: from }, name, { ...aggregate, ...options }) : await ask({ ...database, db: from }, name, { ...options, limit: options.limit && options.limit * pages })
+        const expected = aggregate
+          ? await askAggregate({ ...database, db: from }, name, { ...aggregate, ...options })
+          : await ask({ ...database, db: from }, name, {
+              ...options,
+              limit: options.limit && options.limit * pages,
+            })
         // An average can be worked out in several orders, which round differently.
         const data = aggregate?.fn === 'avg' ? roughly(expected) : expected
-        const context = JSON.stringify({ name, aggregate, options, pages, lastRequests: client.network.requests.slice(-4) })
-        expect({ data: query.data.value, error: query.error.value }, context).toEqual({ data, error: null })
+        const context = JSON.stringify({
+          name,
+          aggregate,
+          options,
+          pages,
+          lastRequests: client.network.requests.slice(-4),
+        })
+        expect({ data: query.data.value, error: query.error.value }, context).toEqual({
+          data,
+          error: null,
+        })
         if (from === db) expect(query.complete.value, context).toBe(true)
       }
     },
@@ -97,12 +163,29 @@ export async function openWorld(database, tables, clientOptions) {
     async checkWith({ name, type, key, item }, only) {
       const table = blog[name]
       const undone = new Error('undone')
-      await db.transaction(async (tx) => {
-        const row = eq(table.id, key)
-        const statement = type === 'create' ? tx.insert(table).values(item) : type === 'delete' ? tx.delete(table).where(row) : tx.update(table).set({ id: key, ...item }).where(row)
-        if (await statement.then(() => true, () => false)) await this.check(tx, only)
-        throw undone
-      }).catch(error => error === undone || Promise.reject(error))
+      await db
+        .transaction(async tx => {
+          const row = eq(table.id, key)
+          const statement =
+            type === 'create'
+              ? tx.insert(table).values(item)
+              : type === 'delete'
+                ? tx.delete(table).where(row)
+                : tx
+                    .update(table)
+                    .set({ id: key, ...item })
+                    .where(row)
+          if (
+            await statement.then(
+              () => true,
+              () => false,
+            )
+          ) {
+            await this.check(tx, only)
+          }
+          throw undone
+        })
+        .catch(error => error === undone || Promise.reject(error))
     },
 
     stop() {

@@ -51,10 +51,10 @@ describe('libsql', () => {
   })
 })
 
-describeWith(postgresServer, 'node-postgres', (url) => {
+describeWith(postgresServer, 'node-postgres', url => {
   describeDriver(() => nodePostgres(url), { seed: 22, runs: 2 })
 })
 
-describeWith(mysqlServer, 'mysql2', (url) => {
+describeWith(mysqlServer, 'mysql2', url => {
   describeDriver(() => mysqlPool(url), { seed: 23, runs: 2 })
 })

@@ -11,7 +11,9 @@ let app: App
 let rootPassword: string
 beforeAll(async () => {
   app = await startPlayground()
-  rootPassword = /password: (\S+)/.exec(await runNode([JITI, 'src/cli.ts', 'create-admin', 'Root'], { DATABASE_URL: app.databaseUrl }))![1]!
+  rootPassword = /password: (\S+)/.exec(
+    await runNode([JITI, 'src/cli.ts', 'create-admin', 'Root'], { DATABASE_URL: app.databaseUrl }),
+  )![1]!
 })
 afterAll(() => app?.stop())
 
@@ -21,12 +23,21 @@ const basic = (name, password) => ({ authorization: `Basic ${btoa(`${name}:${pas
 /** A program that keeps its cookie. */
 function visitor(headers = {}) {
   const call = async (method, path, body?) => {
-    const response = await fetch(`${app.url}/api/rstore/${path}`, { method, headers: { 'content-type': 'application/json', ...headers }, body: JSON.stringify(body) })
+    const response = await fetch(`${app.url}/api/rstore/${path}`, {
+      method,
+      headers: { 'content-type': 'application/json', ...headers },
+      body: JSON.stringify(body),
+    })
     const cookie = response.headers.getSetCookie().at(-1)
     if (cookie) Object.assign(headers, { cookie: cookie.split(';')[0] })
     return { status: response.status, headers: response.headers, body: await response.json() }
   }
-  return { headers, call, act: (action, body = {}) => call('POST', `_accounts/${action}`, body), name: async () => (await call('GET', '_user')).body.user?.name }
+  return {
+    headers,
+    call,
+    act: (action, body = {}) => call('POST', `_accounts/${action}`, body),
+    name: async () => (await call('GET', '_user')).body.user?.name,
+  }
 }
 
 async function signedUp(name) {
@@ -51,31 +62,63 @@ describe('an account', () => {
     expect(await ada.name()).toBe('ada')
     await ada.act('sign-out')
     expect(await ada.name()).toBeUndefined()
-    const [wrong, unknown] = [await ada.act('sign-in', { name: 'ada', password: 'wrong' }), await ada.act('sign-in', { name: 'nobody', password })]
+    const [wrong, unknown] = [
+      await ada.act('sign-in', { name: 'ada', password: 'wrong' }),
+      await ada.act('sign-in', { name: 'nobody', password }),
+    ]
     expect([wrong.status, wrong.body]).toEqual([401, unknown.body])
-    expect((await ada.act('sign-in', { name: ' ADA ', password })).body).toEqual({ id: ada.id, name: 'ada', role: 'member' })
+    expect((await ada.act('sign-in', { name: ' ADA ', password })).body).toEqual({
+      id: ada.id,
+      name: 'ada',
+      role: 'member',
+    })
     expect((await visitor().act('sign-up', { name: 'ada', password })).status).toBe(409)
   })
 
-  it.each([[{ role: 'admin' }, 403], [{ id: 500 }, 403], [{ passwordHash: 'x' }, 403], [{ password: 'short' }, 422], [{ password: undefined }, 422], [{ name: '' }, 422], [{ name: undefined }, 422]])('cannot sign up with %j', async (fields, status) => {
-    expect((await visitor().act('sign-up', { name: 'eve', password, ...fields })).status).toBe(status)
+  it.each([
+    [{ role: 'admin' }, 403],
+    [{ id: 500 }, 403],
+    [{ passwordHash: 'x' }, 403],
+    [{ password: 'short' }, 422],
+    [{ password: undefined }, 422],
+    [{ name: '' }, 422],
+    [{ name: undefined }, 422],
+  ])('cannot sign up with %j', async (fields, status) => {
+    expect((await visitor().act('sign-up', { name: 'eve', password, ...fields })).status).toBe(
+      status,
+    )
   })
 
   it('that signs out ends that login alone, with its socket and any copy of its cookie', async () => {
     const [laptop, phone] = [await signedUp('bea'), visitor()]
     await phone.act('sign-in', { name: 'bea', password })
-    const [copy, socket] = [visitor({ ...laptop.headers }), await subscribe({ ...laptop.headers }, 'teams')]
+    const [copy, socket] = [
+      visitor({ ...laptop.headers }),
+      await subscribe({ ...laptop.headers }, 'teams'),
+    ]
     await laptop.act('sign-out')
-    expect([await socket.closed, await copy.name(), await phone.name()]).toEqual([4001, undefined, 'bea'])
+    expect([await socket.closed, await copy.name(), await phone.name()]).toEqual([
+      4001,
+      undefined,
+      'bea',
+    ])
   })
 
   it('that changes its password ends its other logins', async () => {
     const [laptop, phone] = [await signedUp('cy'), visitor()]
     await phone.act('sign-in', { name: 'cy', password })
     expect(await visitor(basic('cy', password)).name()).toBe('cy')
-    expect((await laptop.act('change-password', { password: 'wrong', newPassword: 'battery staple' })).status).toBe(401)
+    expect(
+      (await laptop.act('change-password', { password: 'wrong', newPassword: 'battery staple' }))
+        .status,
+    ).toBe(401)
     await laptop.act('change-password', { password, newPassword: 'battery staple' })
-    expect([await laptop.name(), await phone.name(), await visitor(basic('cy', password)).name(), await visitor(basic('cy', 'battery staple')).name()]).toEqual(['cy', undefined, undefined, 'cy'])
+    expect([
+      await laptop.name(),
+      await phone.name(),
+      await visitor(basic('cy', password)).name(),
+      await visitor(basic('cy', 'battery staple')).name(),
+    ]).toEqual(['cy', undefined, undefined, 'cy'])
   })
 
   it('can delete itself, with its password', async () => {
@@ -87,10 +130,15 @@ describe('an account', () => {
 
   it('is managed by administrators alone, of whom one always stays', async () => {
     const [root, fay] = [visitor(basic('root', rootPassword)), await signedUp('fay')]
-    for (const action of ['create', 'update', 'delete']) expect((await fay.act(action, { id: fay.id, role: 'admin' })).status).toBe(403)
+    for (const action of ['create', 'update', 'delete']) {
+      expect((await fay.act(action, { id: fay.id, role: 'admin' })).status).toBe(403)
+    }
     expect((await fay.call('PATCH', `users/${fay.id}`, { role: 'admin' })).status).toBe(403)
     const { id } = (await root.call('GET', '_user')).body.user
-    expect([(await root.act('update', { id, role: 'member' })).status, (await root.act('delete', { id })).status]).toEqual([409, 409])
+    expect([
+      (await root.act('update', { id, role: 'member' })).status,
+      (await root.act('delete', { id })).status,
+    ]).toEqual([409, 409])
 
     const { body: gus } = await root.act('create', { name: 'gus', password, role: 'admin' })
     await root.act('update', { id: fay.id, password: 'a new password' })
@@ -101,11 +149,18 @@ describe('an account', () => {
 
   it('is refused after ten failures from one address, even with the right password', async () => {
     await signedUp('hal')
-    const statuses = await Promise.all(Array.from({ length: 12 }, async () => (await visitor().act('sign-in', { name: 'hal', password: 'guess' })).status))
+    const statuses = await Promise.all(
+      Array.from(
+        { length: 12 },
+        async () => (await visitor().act('sign-in', { name: 'hal', password: 'guess' })).status,
+      ),
+    )
     expect(statuses.sort()).toEqual([...Array.from({ length: 10 }).fill(401), 429, 429])
     const refused = await visitor(basic('hal', password)).call('GET', 'teams')
     expect([refused.status, Number(refused.headers.get('retry-after')) > 800]).toEqual([429, true])
-    expect(await visitor({ ...basic('hal', password), 'x-forwarded-for': '192.0.2.1' }).name()).toBe('hal')
+    expect(
+      await visitor({ ...basic('hal', password), 'x-forwarded-for': '192.0.2.1' }).name(),
+    ).toBe('hal')
   })
 
   it('keeps its hash and its logins from everyone, on every path', async () => {
@@ -117,7 +172,9 @@ describe('an account', () => {
       root.call('GET', 'users?columns={"passwordHash":true,"logins":true}'),
       root.call('GET', `users/${ivy.id}`),
       root.call('GET', 'teams?include={"owner":true}'),
-      root.call('POST', '_batch', { operations: [{ type: 'fetchFirst', collection: 'users', key: ivy.id }] }),
+      root.call('POST', '_batch', {
+        operations: [{ type: 'fetchFirst', collection: 'users', key: ivy.id }],
+      }),
       root.act('update', { id: ivy.id, name: 'iva', password: 'another password' }),
     ])
     const page = await fetch(`${app.url}/account`, { headers })
@@ -125,8 +182,17 @@ describe('an account', () => {
     expect(answers.map(({ status }) => status)).toEqual([200, 200, 200, 200, 200])
     const html = await page.text()
     expect([html.includes('iva'), page.headers.get('cache-control')]).toEqual([true, 'private'])
-    expect(JSON.stringify([answers, socket.frames, html])).not.toMatch(/scrypt|passwordHash|\blogins\\*"/)
-    expect((await root.call('GET', 'users?where={"operator":"like","field":"passwordHash","value":"$%25"}')).status).toBe(400)
+    expect(JSON.stringify([answers, socket.frames, html])).not.toMatch(
+      /scrypt|passwordHash|\blogins\\*"/,
+    )
+    expect(
+      (
+        await root.call(
+          'GET',
+          'users?where={"operator":"like","field":"passwordHash","value":"$%25"}',
+        )
+      ).status,
+    ).toBe(400)
     socket.ws.close()
   })
 })
@@ -134,10 +200,12 @@ describe('an account', () => {
 it('refuses a socket and a sign-in from another origin', async () => {
   const origin = 'https://elsewhere.test'
   await expect(subscribe({ origin }, 'todos')).rejects.toThrow('403')
-  expect((await visitor({ origin }).act('sign-in', { name: 'root', password: rootPassword })).body.code).toBe('foreign_origin')
+  expect(
+    (await visitor({ origin }).act('sign-in', { name: 'root', password: rootPassword })).body.code,
+  ).toBe('foreign_origin')
 })
 
-describeWith(chromium, 'teams in a browser', (executable) => {
+describeWith(chromium, 'teams in a browser', executable => {
   const openWindow = useBrowser(executable)
 
   async function enter({ page }: Window, name: string, button: string) {
@@ -175,6 +243,8 @@ describeWith(chromium, 'teams in a browser', (executable) => {
     await enter(owner, 'kit', 'Sign in')
     for (const { page } of [owner, tab]) await page.getByText('You are in no team yet.').waitFor()
     expect([...owner.problems, ...guest.problems, ...tab.problems]).toEqual([])
-    expect(app.errors().trim().split('\n')).toEqual([expect.stringContaining('The origin https://elsewhere.test may not')])
+    expect(app.errors().trim().split('\n')).toEqual([
+      expect.stringContaining('The origin https://elsewhere.test may not'),
+    ])
   })
 })

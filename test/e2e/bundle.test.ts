@@ -11,31 +11,57 @@ import { CHECKOUT } from './support/processes'
 
 function allScripts(app: string, side: 'public' | 'server'): string {
   const folder = join(inject('builds'), app, '.output', side, side === 'server' ? 'chunks' : '')
-  return readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter(file => /\.m?js$/.test(file)).map(file => readFileSync(join(folder, file), 'utf8')).join('\n')
+  return readdirSync(folder, { recursive: true, encoding: 'utf8' })
+    .filter(file => /\.m?js$/.test(file))
+    .map(file => readFileSync(join(folder, file), 'utf8'))
+    .join('\n')
 }
 
 it('an app without offline has none of that code, on either side', () => {
-  for (const [side, marks] of [['public', ['indexedDB', 'QuotaExceeded|storage cannot be used', '_pull']], ['server', ['create table if not exists']]] as const) {
-    for (const mark of marks) expect([mark, new RegExp(mark).test(allScripts('playground', side)), new RegExp(mark).test(allScripts('fixture', side))]).toEqual([mark, true, false])
+  for (const [side, marks] of [
+    ['public', ['indexedDB', 'QuotaExceeded|storage cannot be used', '_pull']],
+    ['server', ['create table if not exists']],
+  ] as const) {
+    for (const mark of marks) {
+      expect([
+        mark,
+        new RegExp(mark).test(allScripts('playground', side)),
+        new RegExp(mark).test(allScripts('fixture', side)),
+      ]).toEqual([mark, true, false])
+    }
   }
 })
 
-it('the server\'s part of a mutator is not in the browser\'s scripts, and the shared part is', () => {
-  const has = (side: 'public' | 'server') => ['A mutator for both sides', 'A step for the server alone'].map(text => allScripts('fixture', side).includes(text))
-  expect([has('public'), has('server')]).toEqual([[true, false], [true, true]])
+it("the server's part of a mutator is not in the browser's scripts, and the shared part is", () => {
+  const has = (side: 'public' | 'server') =>
+    ['A mutator for both sides', 'A step for the server alone'].map(text =>
+      allScripts('fixture', side).includes(text),
+    )
+  expect([has('public'), has('server')]).toEqual([
+    [true, false],
+    [true, true],
+  ])
 })
 
 it('a page without a form loads no validators, and is not told to', async () => {
   const app = await startFixture()
-  onTestFinished(async () => void await app.stop())
+  onTestFinished(async () => void (await app.stop()))
   const { html, text } = await scriptsOf(`${app.url}/items`)
-  const hinted = await Promise.all([...html.matchAll(/rel="prefetch"[^>]* href="([^"]+)"/g)].map(async ([, path]) => (await fetch(new URL(path!, app.url))).text()))
-  expect([allScripts('fixture', 'public'), text + hinted].map(scripts => scripts.includes('is computed by the database'))).toEqual([true, false])
+  const hinted = await Promise.all(
+    [...html.matchAll(/rel="prefetch"[^>]* href="([^"]+)"/g)].map(async ([, path]) =>
+      (await fetch(new URL(path!, app.url))).text(),
+    ),
+  )
+  expect(
+    [allScripts('fixture', 'public'), text + hinted].map(scripts =>
+      scripts.includes('is computed by the database'),
+    ),
+  ).toEqual([true, false])
 })
 
 it('a page waits for the code of forms and of rare members only if it names them', async () => {
   const app = await startFixture()
-  onTestFinished(async () => void await app.stop())
+  onTestFinished(async () => void (await app.stop()))
   const marks = ['$onSuccess', 'clearCollection']
   const marksOn = async (page: string) => {
     const { text } = await scriptsOf(`${app.url}/${page}`)
@@ -44,17 +70,26 @@ it('a page waits for the code of forms and of rare members only if it names them
   expect([await marksOn('items'), await marksOn('form')]).toEqual([[], marks])
 })
 
-describeWith(chromium, 'a lazy part', (executable) => {
+describeWith(chromium, 'a lazy part', executable => {
   const openWindow = useBrowser(executable)
 
   it('is there during hydration where the page names it, and afterwards everywhere', async () => {
     const app = await startFixture()
-    onTestFinished(async () => void await app.stop())
+    onTestFinished(async () => void (await app.stop()))
     const named = await openWindow(`${app.url}/form`)
-    expect([await named.page.getByLabel('Title').inputValue(), named.problems]).toEqual(['From the cache', []])
+    expect([await named.page.getByLabel('Title').inputValue(), named.problems]).toEqual([
+      'From the cache',
+      [],
+    ])
     const unnamed = await openWindow(`${app.url}/items`)
-    await expect.poll(() => unnamed.page.evaluate('useNuxtApp().$rstore.items.createForm().done').catch(String)).toBe(false)
-    await expect(unnamed.page.evaluate('useNuxtApp().$rstore.$hooks')).rejects.toThrow('Use server hooks')
+    await expect
+      .poll(() =>
+        unnamed.page.evaluate('useNuxtApp().$rstore.items.createForm().done').catch(String),
+      )
+      .toBe(false)
+    await expect(unnamed.page.evaluate('useNuxtApp().$rstore.$hooks')).rejects.toThrow(
+      'Use server hooks',
+    )
   })
 })
 
@@ -62,7 +97,17 @@ it.each([
   ['the store', '', 41_000],
   ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 57_000],
 ])('%s keeps to its budget', async (_, more, budget) => {
-  const stdin = { contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/sync/realtime"; ${more}`, resolveDir: join(CHECKOUT, 'src/runtime') }
-  const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false, external: ['vue', '*/transaction-chunk'] })
+  const stdin = {
+    contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/sync/realtime"; ${more}`,
+    resolveDir: join(CHECKOUT, 'src/runtime'),
+  }
+  const { outputFiles } = await build({
+    stdin,
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    write: false,
+    external: ['vue', '*/transaction-chunk'],
+  })
   expect(gzipSync(outputFiles[0]!.contents).length).toBeLessThan(budget)
 })

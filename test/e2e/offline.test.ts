@@ -8,14 +8,17 @@ import { useBrowser, type Window } from './support/browser'
 import { add, badge, rename, signUp, stored, synced, unplug } from './support/playground'
 import { CHECKOUT } from './support/processes'
 
-describeWith(chromium, 'the playground without a network', (executable) => {
+describeWith(chromium, 'the playground without a network', executable => {
   const openWindow = useBrowser(executable)
   let app: App
   beforeAll(async () => void (app = await startPlayground()))
   afterAll(() => app?.stop())
-  beforeEach(() => app.db.executeMultiple(`delete from todos; insert into todos (id, title) values (1, 'Wash')`))
+  beforeEach(() =>
+    app.db.executeMultiple(`delete from todos; insert into todos (id, title) values (1, 'Wash')`),
+  )
 
-  const titles = async () => (await app.db.execute('select title from todos order by id desc')).rows.map(row => row.title)
+  const titles = async () =>
+    (await app.db.execute('select title from todos order by id desc')).rows.map(row => row.title)
   const toggle = ({ page }: Window) => page.getByRole('switch', { name: 'Go offline' }).click()
 
   it('opens, with its rows and its pending writes, logs nothing, and sends them when it is back', async () => {
@@ -36,12 +39,18 @@ describeWith(chromium, 'the playground without a network', (executable) => {
   it('hydrates over pending writes with no mismatch, and applies once a write whose answer was lost', async () => {
     const first = await openWindow(app.url)
     await synced(first)
-    await first.page.route('**/_mutations', async route => route.request().postDataJSON().mutations ? route.fetch().then(() => route.abort()) : route.continue())
+    await first.page.route('**/_mutations', async route =>
+      route.request().postDataJSON().mutations
+        ? route.fetch().then(() => route.abort())
+        : route.continue(),
+    )
     await add(first, 'Once')
     await expect.poll(titles).toEqual(['Once', 'Wash'])
     await first.page.close()
     const second = await openWindow(app.url, first)
-    await expect.poll(async () => (await app.db.execute('select count(*) from _rstore_outcomes')).rows[0]![0]).toBeGreaterThan(0)
+    await expect
+      .poll(async () => (await app.db.execute('select count(*) from _rstore_outcomes')).rows[0]![0])
+      .toBeGreaterThan(0)
     await stored(second, 0)
     await add(second, 'Next')
     await expect.poll(titles).toEqual(['Next', 'Once', 'Wash'])
@@ -49,7 +58,7 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     expect(second.problems).toEqual([])
   })
 
-  it('has two tabs see each other\'s writes, and sends each once after the one that was sending has closed', async () => {
+  it("has two tabs see each other's writes, and sends each once after the one that was sending has closed", async () => {
     const left = await openWindow(app.url)
     const right = await openWindow(app.url, left)
     const plugIn = await unplug(left)
@@ -59,36 +68,56 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     await expect.poll(left.list).toEqual(['Right', 'Left', 'Wash'])
     await toggle(right)
     const sending = Promise.withResolvers<unknown>()
-    await left.page.route('**/_mutations', route => route.request().postDataJSON().mutations ? route.fetch().then(sending.resolve) : route.continue())
+    await left.page.route('**/_mutations', route =>
+      route.request().postDataJSON().mutations
+        ? route.fetch().then(sending.resolve)
+        : route.continue(),
+    )
     await plugIn()
     await sending.promise
     await toggle(right)
     await left.page.close()
     await expect.poll(() => badge(right)).toBe('Synced')
-    expect([await titles(), await right.list()]).toEqual([['Right', 'Left', 'Wash'], ['Right', 'Left', 'Wash']])
+    expect([await titles(), await right.list()]).toEqual([
+      ['Right', 'Left', 'Wash'],
+      ['Right', 'Left', 'Wash'],
+    ])
   })
 
   it.each([
     ['closed', 'window.connections.forEach(db => db.close())', true],
-    ['deleted', 'indexedDB.databases().then(all => Promise.all(all.map(({ name }) => new Promise(done => indexedDB.deleteDatabase(name).onsuccess = done))))', true],
-    ['full', 'void (IDBObjectStore.prototype.put = () => { throw new DOMException("Full", "QuotaExceededError") })', false],
-  ])('goes on when IndexedDB is %s, and never shows as saved what is not', async (_, harm, recovers) => {
-    const window = await openWindow(app.url)
-    await window.page.addInitScript('window.connections = []; { const { open } = indexedDB; indexedDB.open = (...args) => { const request = open.apply(indexedDB, args); request.addEventListener("success", () => connections.push(request.result)); return request } }')
-    await window.page.reload()
-    await synced(window)
-    await window.page.evaluate(harm)
-    await add(window, 'Online')
-    await expect.poll(titles).toEqual(['Online', 'Wash'])
-    await toggle(window)
-    await add(window, 'Offline')
-    if (recovers) await stored(window, 1)
-    else await window.page.getByText('This device\'s storage cannot be used').waitFor()
-    const expected = recovers ? ['Offline', 'Online', 'Wash'] : ['Online', 'Wash']
-    expect([await window.list(), window.problems]).toEqual([expected, []])
-    await window.page.reload()
-    await expect.poll(titles).toEqual(expected)
-  })
+    [
+      'deleted',
+      'indexedDB.databases().then(all => Promise.all(all.map(({ name }) => new Promise(done => indexedDB.deleteDatabase(name).onsuccess = done))))',
+      true,
+    ],
+    [
+      'full',
+      'void (IDBObjectStore.prototype.put = () => { throw new DOMException("Full", "QuotaExceededError") })',
+      false,
+    ],
+  ])(
+    'goes on when IndexedDB is %s, and never shows as saved what is not',
+    async (_, harm, recovers) => {
+      const window = await openWindow(app.url)
+      await window.page.addInitScript(
+        'window.connections = []; { const { open } = indexedDB; indexedDB.open = (...args) => { const request = open.apply(indexedDB, args); request.addEventListener("success", () => connections.push(request.result)); return request } }',
+      )
+      await window.page.reload()
+      await synced(window)
+      await window.page.evaluate(harm)
+      await add(window, 'Online')
+      await expect.poll(titles).toEqual(['Online', 'Wash'])
+      await toggle(window)
+      await add(window, 'Offline')
+      if (recovers) await stored(window, 1)
+      else await window.page.getByText("This device's storage cannot be used").waitFor()
+      const expected = recovers ? ['Offline', 'Online', 'Wash'] : ['Online', 'Wash']
+      expect([await window.list(), window.problems]).toEqual([expected, []])
+      await window.page.reload()
+      await expect.poll(titles).toEqual(expected)
+    },
+  )
 
   it('lists a write that is refused later, with its data', async () => {
     const window = await openWindow(app.url)
@@ -115,20 +144,32 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     await windows[1].page.getByRole('button', { name: 'Keep theirs: Rinse' }).waitFor()
     await windows[1].page.getByRole('button', { name: 'Keep mine: Scrub' }).click()
     await expect.poll(windows[0].list).toEqual(['Scrub'])
-    expect([await windows[1].page.getByLabel('Conflict').count(), windows[1].problems]).toEqual([0, []])
+    expect([await windows[1].page.getByLabel('Conflict').count(), windows[1].problems]).toEqual([
+      0,
+      [],
+    ])
   })
 
-  it('keeps one user\'s queued write from the next, and sends it when they are back', async () => {
+  it("keeps one user's queued write from the next, and sends it when they are back", async () => {
     const window = await openWindow(app.url)
     const { page } = window
-    const teams = async () => (await app.db.execute('select teams.name, users.name as owner from teams join users on users.id = owner_id')).rows
+    const teams = async () =>
+      (
+        await app.db.execute(
+          'select teams.name, users.name as owner from teams join users on users.id = owner_id',
+        )
+      ).rows
     await signUp(window, 'ada')
     await page.route('**/_mutations', route => route.abort())
     await page.getByRole('link', { name: 'Teams' }).click()
     await page.getByLabel('New team').fill('Queued')
     await page.keyboard.press('Enter')
     await stored(window, 1)
-    const signOut = async (name: string) => [await page.getByRole('link', { name }).click(), await page.getByRole('button', { name: 'Sign out' }).click(), await page.getByRole('heading', { name: 'Sign in' }).waitFor()]
+    const signOut = async (name: string) => [
+      await page.getByRole('link', { name }).click(),
+      await page.getByRole('button', { name: 'Sign out' }).click(),
+      await page.getByRole('heading', { name: 'Sign in' }).waitFor(),
+    ]
     await signOut('ada')
     await page.unroute('**/_mutations')
     await signUp(window, 'bob')
@@ -146,12 +187,17 @@ describeWith(chromium, 'the playground without a network', (executable) => {
   it('applies once each, in order, what two tabs wrote in turns on a page without Web Locks', async () => {
     const first = await openWindow(insecure(app.url))
     const tabs = [first, await openWindow(insecure(app.url), first)]
-    expect(await first.page.evaluate('[isSecureContext, "locks" in navigator]')).toEqual([false, false])
+    expect(await first.page.evaluate('[isSecureContext, "locks" in navigator]')).toEqual([
+      false,
+      false,
+    ])
     for (const tab of tabs) await synced(tab)
     await first.page.context().setOffline(true)
     const written = Array.from({ length: 10 }, (_, count) => `Row ${count}`)
     for (const [count, title] of written.entries()) {
-      await tabs[count % 2].page.evaluate(`useNuxtApp().$rstore.todos.create({ title: '${title}' }).then(() => {})`)
+      await tabs[count % 2].page.evaluate(
+        `useNuxtApp().$rstore.todos.create({ title: '${title}' }).then(() => {})`,
+      )
     }
     await first.page.context().setOffline(false)
     for (const tab of tabs) await synced(tab)
@@ -168,7 +214,10 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     // The server applies the write, and the tab waits for the response for ever.
     await sender.page.evaluate(() => {
       const send = window.fetch
-      window.fetch = (url, init) => String(init?.body).includes('Once') ? send(url, init).then(() => new Promise(() => {})) : send(url, init)
+      window.fetch = (url, init) =>
+        String(init?.body).includes('Once')
+          ? send(url, init).then(() => new Promise(() => {}))
+          : send(url, init)
     })
     await add(sender, 'Once')
     await expect.poll(titles).toEqual(['Once', 'Wash'])
@@ -184,12 +233,23 @@ describeWith(chromium, 'the playground without a network', (executable) => {
     ['without Web Locks', insecure],
   ])('has an IndexedDB storage that passes the checks of any storage, %s', async (_, address) => {
     const { page } = await openWindow(address(app.url))
-    for (const [name, entry] of [['suite', 'test/offline/storage-suite.ts'], ['driver', 'src/runtime/client/storage/indexeddb.ts']] as const) {
-      const { outputFiles } = await build({ absWorkingDir: CHECKOUT, entryPoints: [entry], globalName: name, bundle: true, write: false })
+    for (const [name, entry] of [
+      ['suite', 'test/offline/storage-suite.ts'],
+      ['driver', 'src/runtime/client/storage/indexeddb.ts'],
+    ] as const) {
+      const { outputFiles } = await build({
+        absWorkingDir: CHECKOUT,
+        entryPoints: [entry],
+        globalName: name,
+        bundle: true,
+        write: false,
+      })
       await page.addScriptTag({ content: outputFiles[0]!.text })
     }
     for (const name of Object.keys(STORAGE_CHECKS)) {
-      const [seen, expected] = await page.evaluate<unknown[]>(`suite.STORAGE_CHECKS[${JSON.stringify(name)}](driver.indexedDbStorage())`)
+      const [seen, expected] = await page.evaluate<unknown[]>(
+        `suite.STORAGE_CHECKS[${JSON.stringify(name)}](driver.indexedDbStorage())`,
+      )
       expect(seen, name).toEqual(expected)
     }
   })

@@ -12,38 +12,58 @@ beforeAll(async () => {
 })
 afterAll(() => app?.stop())
 
-const storedTitles = async () => (await app.db.execute('select title from todos order by id desc')).rows.map(row => row.title)
+const storedTitles = async () =>
+  (await app.db.execute('select title from todos order by id desc')).rows.map(row => row.title)
 
-describe('the playground\'s server', () => {
+describe("the playground's server", () => {
   it('puts the sample rows in once, and renders them', async () => {
     await migratePlayground(app.databaseUrl)
     expect(await storedTitles()).toHaveLength(4)
-    expect(await (await fetch(app.url)).text()).toContain('aria-label="Edit Tick this in another window"')
+    expect(await (await fetch(app.url)).text()).toContain(
+      'aria-label="Edit Tick this in another window"',
+    )
   })
 
   it('describes what a visitor may do as OpenAPI, and has no DevTools', async () => {
-    expect(Object.keys((await (await app.api('GET', '_openapi')).json()).paths).filter(path => !path.includes('{'))).toEqual(['/_batch', '/albums', '/artists', '/todos'])
+    expect(
+      Object.keys((await (await app.api('GET', '_openapi')).json()).paths).filter(
+        path => !path.includes('{'),
+      ),
+    ).toEqual(['/_batch', '/albums', '/artists', '/todos'])
     expect((await app.api('GET', '_devtools')).status).toBe(404)
   })
 
   it('has the doctor name a missing table and its triggers', async () => {
     const own = await startPlayground()
-    const doctor = () => runNode([JITI, 'src/cli.ts', 'doctor'], own.env).catch(error => `${error.code} ${error.stdout}`)
+    const doctor = () =>
+      runNode([JITI, 'src/cli.ts', 'doctor'], own.env).catch(
+        error => `${error.code} ${error.stdout}`,
+      )
     await own.api('POST', '_pull', { collections: {} })
     await own.db.execute('drop table tasks')
     const report = await doctor().finally(() => own.stop())
-    expect(report).toMatch(/^1 ✓ Config.*\n✓ Driver: connected, with transactions\n✗ Tables: .* tasks \(.*\n✗ Triggers: Missing: the triggers of tasks\..*\n✓ Broker/)
+    expect(report).toMatch(
+      /^1 ✓ Config.*\n✓ Driver: connected, with transactions\n✗ Tables: .* tasks \(.*\n✗ Triggers: Missing: the triggers of tasks\..*\n✓ Broker/,
+    )
   })
 
   it('creates a to-do from a title alone', async () => {
     const response = await app.api('POST', 'todos', { title: 'Buy milk' })
-    expect(await response.json()).toEqual({ id: expect.any(Number), title: 'Buy milk', done: false, notes: null, position: 0, createdAt: expect.stringMatching(/^\d{4}-.*Z$/) })
+    expect(await response.json()).toEqual({
+      id: expect.any(Number),
+      title: 'Buy milk',
+      done: false,
+      notes: null,
+      position: 0,
+      createdAt: expect.stringMatching(/^\d{4}-.*Z$/),
+    })
   })
 })
 
-describeWith(chromium, 'the playground in a browser', (executable) => {
+describeWith(chromium, 'the playground in a browser', executable => {
   const openWindow = useBrowser(executable)
-  const confirmations = ({ received }: Window) => received.filter(frame => frame.includes('"subscribed"')).length
+  const confirmations = ({ received }: Window) =>
+    received.filter(frame => frame.includes('"subscribed"')).length
 
   async function open(url = app.url): Promise<Window> {
     const window = await openWindow(url)
@@ -58,7 +78,11 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     return () => resolve(undefined)
   }
 
-  beforeEach(() => app.db.executeMultiple(`delete from todos; insert into todos (id, title) values (1, 'Wash'), (2, 'Cook'), (3, 'Shop')`))
+  beforeEach(() =>
+    app.db.executeMultiple(
+      `delete from todos; insert into todos (id, title) values (1, 'Wash'), (2, 'Cook'), (3, 'Shop')`,
+    ),
+  )
 
   it('hydrates with no error and no warning, and once it has synced, with no second read', async () => {
     const window = await open()
@@ -80,7 +104,9 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await rename(right, 'Read', 'Write')
     await expect.poll(left.list).toEqual(['Write', 'Shop', 'Cook', 'Wash'])
     await left.page.getByRole('checkbox', { name: 'Cook' }).check()
-    await expect.poll(() => right.page.getByRole('checkbox', { name: 'Cook' }).isChecked()).toBe(true)
+    await expect
+      .poll(() => right.page.getByRole('checkbox', { name: 'Cook' }).isChecked())
+      .toBe(true)
     await right.page.getByRole('button', { name: 'Delete Shop' }).click()
     await expect.poll(left.list).toEqual(['Write', 'Cook', 'Wash'])
 
@@ -105,7 +131,9 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await rename(window, 'Cook', ' ')
     await expect.poll(window.list).toEqual(['Shop', '', 'Wash'])
     release()
-    await expect.poll(() => window.page.getByRole('alert').textContent()).toBe('A to-do needs a title.')
+    await expect
+      .poll(() => window.page.getByRole('alert').textContent())
+      .toBe('A to-do needs a title.')
     expect(await window.list()).toEqual(['Shop', 'Cook', 'Wash'])
     expect(await storedTitles()).toEqual(['Shop', 'Cook', 'Wash'])
   })
@@ -120,20 +148,27 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     expect(window.problems).toEqual([])
   })
 
-  it('keeps a new row\'s list item, and a tick made on it, when its serial key arrives', async () => {
+  it("keeps a new row's list item, and a tick made on it, when its serial key arrives", async () => {
     const window = await open()
     const release = await holdRequests(window)
     await add(window, 'Read')
     const item = await window.page.locator('li', { hasText: 'Read' }).elementHandle()
     await window.page.getByRole('checkbox', { name: 'Read' }).check()
     release()
-    const stored = async () => (await app.db.execute(`select id from todos where title = 'Read' and done`)).rows
+    const stored = async () =>
+      (await app.db.execute(`select id from todos where title = 'Read' and done`)).rows
     await expect.poll(stored).toHaveLength(1)
 
     // Only a row that has its real key can be reached by another client's change.
     await app.api('PATCH', `todos/${(await stored())[0]!.id}`, { title: 'Reread' })
     await expect.poll(window.list).toEqual(['Reread', 'Shop', 'Cook', 'Wash'])
-    expect(await item!.evaluate(element => [element.isConnected, element.textContent.trim(), element.querySelector('input')!.checked])).toEqual([true, 'Reread', true])
+    expect(
+      await item!.evaluate(element => [
+        element.isConnected,
+        element.textContent.trim(),
+        element.querySelector('input')!.checked,
+      ]),
+    ).toEqual([true, 'Reread', true])
   })
 
   it('catches up after a dropped socket, and keeps the rows that stay on the screen throughout', async () => {
@@ -143,7 +178,10 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await synced(window)
     const lengths = await window.page.evaluateHandle(() => {
       const lengths: number[] = []
-      new MutationObserver(() => lengths.push(document.querySelectorAll('li').length)).observe(document.body, { childList: true, subtree: true })
+      new MutationObserver(() => lengths.push(document.querySelectorAll('li').length)).observe(
+        document.body,
+        { childList: true, subtree: true },
+      )
       return lengths
     })
 
@@ -160,7 +198,7 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await expect.poll(() => confirmations(window)).toBe(2)
     await app.api('DELETE', 'todos/1')
     await expect.poll(window.list).toEqual(['Read', 'Bake'])
-    expect(Math.min(...await lengths.jsonValue())).toBe(2)
+    expect(Math.min(...(await lengths.jsonValue()))).toBe(2)
   })
 
   it('can be edited with the keyboard alone, where Escape drops an edit', async () => {
@@ -168,14 +206,20 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     const { keyboard } = window.page
     await window.page.getByRole('checkbox', { name: 'Shop' }).focus()
     await keyboard.press('Tab')
-    for (const [text, ending] of [['Dropped', 'Escape'], ['Kept', 'Enter']] as const) {
+    for (const [text, ending] of [
+      ['Dropped', 'Escape'],
+      ['Kept', 'Enter'],
+    ] as const) {
       await keyboard.press('Enter')
       await keyboard.type(text)
       await keyboard.press(ending)
     }
     await expect.poll(storedTitles).toEqual(['Kept', 'Cook', 'Wash'])
     expect(await window.page.locator(':focus').getAttribute('aria-label')).toBe('Edit Kept')
-    expect((await app.db.execute('select last_seq from _rstore_queues order by used_at desc')).rows[0]!.last_seq).toBe(1)
+    expect(
+      (await app.db.execute('select last_seq from _rstore_queues order by used_at desc')).rows[0]!
+        .last_seq,
+    ).toBe(1)
   })
 
   it('reorders and completes all by mutators, and undoes and redoes both', async () => {
@@ -204,7 +248,9 @@ describeWith(chromium, 'the playground in a browser', (executable) => {
     await form.getByLabel('Notes').fill('Bread')
     await form.getByRole('button', { name: 'Save' }).click()
     await form.waitFor({ state: 'detached' })
-    expect((await app.db.execute('select title, notes from todos where id = 2')).rows).toMatchObject([{ title: 'Bake', notes: 'Bread' }])
+    expect(
+      (await app.db.execute('select title, notes from todos where id = 2')).rows,
+    ).toMatchObject([{ title: 'Bake', notes: 'Bread' }])
     expect(window.problems).toEqual([])
   })
 

@@ -10,38 +10,56 @@ beforeAll(async () => {
   app = await startFixture()
 })
 afterAll(() => app?.stop())
-beforeEach(() => app.db.executeMultiple(`
+beforeEach(() =>
+  app.db.executeMultiple(`
   delete from items;
-  with recursive n(i) as (select 1 union all select i + 1 from n where i < 5000) insert into items (id, title) select i * 10, 'Row ' || i from n`))
+  with recursive n(i) as (select 1 union all select i + 1 from n where i < 5000) insert into items (id, title) select i * 10, 'Row ' || i from n`),
+)
 
 it('renders the first rows on the server, from the top or from a key', async () => {
-  const rows = async path => [...(await (await fetch(app.url + path)).text()).matchAll(/>Row (\d+)<\/li>/g)].map(([, number]) => Number(number))
+  const rows = async path =>
+    [...(await (await fetch(app.url + path)).text()).matchAll(/>Row (\d+)<\/li>/g)].map(
+      ([, number]) => Number(number),
+    )
   const [top, middle] = [await rows('/virtual'), await rows('/virtual?at=30000')]
   expect([top[0], middle[0], top.length < 40]).toEqual([1, 3000, true])
 })
 
 it('is in no chunk but that of the page which uses it', () => {
   const folder = join(inject('builds'), 'fixture/.output/public/_nuxt')
-  const chunks = readdirSync(folder).filter(name => name.endsWith('.js')).map(name => readFileSync(join(folder, name), 'utf8')).filter(code => code.includes('getVirtualItems'))
-  expect(chunks.map(code => code.includes('data-settled') && !code.includes('maxSubscriptions'))).toEqual([true])
+  const chunks = readdirSync(folder)
+    .filter(name => name.endsWith('.js'))
+    .map(name => readFileSync(join(folder, name), 'utf8'))
+    .filter(code => code.includes('getVirtualItems'))
+  expect(
+    chunks.map(code => code.includes('data-settled') && !code.includes('maxSubscriptions')),
+  ).toEqual([true])
 })
 
-describeWith(chromium, 'a virtual list in a browser', (executable) => {
+describeWith(chromium, 'a virtual list in a browser', executable => {
   const openWindow = useBrowser(executable)
   const settled = async ({ page }: Window) => {
-    await page.evaluate(() => new Promise(resolve => requestAnimationFrame(() => requestAnimationFrame(resolve))))
+    await page.evaluate(
+      () => new Promise(resolve => requestAnimationFrame(() => requestAnimationFrame(resolve))),
+    )
     await page.waitForSelector('[data-settled=true]')
   }
   const scroll = async (window: Window, pixels: number) => {
-    await window.page.evaluate(pixels => document.querySelector('#scroller')!.scrollBy(0, pixels), pixels)
+    await window.page.evaluate(
+      pixels => document.querySelector('#scroller')!.scrollBy(0, pixels),
+      pixels,
+    )
     await settled(window)
   }
   /** The row at the top edge, and how far it is above it. */
-  const top = ({ page }: Window) => page.evaluate(() => {
-    const edge = document.querySelector('#scroller')?.getBoundingClientRect().top ?? 0
-    const row = [...document.querySelectorAll('#scroller li')].find(row => row.getBoundingClientRect().bottom > edge + 0.5)
-    return `${row?.textContent?.trim()} +${Math.round(edge - (row?.getBoundingClientRect().top ?? 0))}`
-  })
+  const top = ({ page }: Window) =>
+    page.evaluate(() => {
+      const edge = document.querySelector('#scroller')?.getBoundingClientRect().top ?? 0
+      const row = [...document.querySelectorAll('#scroller li')].find(
+        row => row.getBoundingClientRect().bottom > edge + 0.5,
+      )
+      return `${row?.textContent?.trim()} +${Math.round(edge - (row?.getBoundingClientRect().top ?? 0))}`
+    })
   const open = async (path = '/virtual') => {
     const window = await openWindow(app.url + path)
     await settled(window)

@@ -12,11 +12,17 @@ describe('names and keys', () => {
       export const people = sqliteTable('sql_person', { personId: integer('sql_id').primaryKey(), fullName: text().notNull() })
       export const pets = sqliteTable('sql_pet', { tag: text('sql_tag').primaryKey(), ownerId: integer('sql_owner').references(() => people.personId, { onDelete: 'cascade' }) })`)
     expect(collections).toEqual({
-      people: { key: ['personId'], fields: { personId: { type: 'integer', hasDefault: true }, fullName: { type: 'text' } }, relations: { pets: { target: 'pets', many: true, from: ['personId'], to: ['ownerId'] } } },
+      people: {
+        key: ['personId'],
+        fields: { personId: { type: 'integer', hasDefault: true }, fullName: { type: 'text' } },
+        relations: { pets: { target: 'pets', many: true, from: ['personId'], to: ['ownerId'] } },
+      },
       pets: {
         key: ['tag'],
         fields: { tag: { type: 'text' }, ownerId: { type: 'integer', nullable: true } },
-        foreignKeys: [{ target: 'people', from: ['ownerId'], to: ['personId'], cascades: 'cascade' }],
+        foreignKeys: [
+          { target: 'people', from: ['ownerId'], to: ['personId'], cascades: 'cascade' },
+        ],
         relations: { owner: { target: 'people', from: ['ownerId'], to: ['personId'] } },
       },
     })
@@ -29,8 +35,14 @@ describe('names and keys', () => {
         key: primaryKey(t.b, t.a),
         seat: foreignKey({ columns: [t.b, t.a], foreignColumns: [seats.row, seats.place] }),
       }))`)
-    expect([collections.seats.key, collections.seats.fields]).toEqual([['row', 'place'], { place: { type: 'integer' }, row: { type: 'text' } }])
-    expect(collections.tickets).toMatchObject({ key: ['b', 'a'], foreignKeys: [{ target: 'seats', from: ['b', 'a'], to: ['row', 'place'] }] })
+    expect([collections.seats.key, collections.seats.fields]).toEqual([
+      ['row', 'place'],
+      { place: { type: 'integer' }, row: { type: 'text' } },
+    ])
+    expect(collections.tickets).toMatchObject({
+      key: ['b', 'a'],
+      foreignKeys: [{ target: 'seats', from: ['b', 'a'], to: ['row', 'place'] }],
+    })
   })
 
   it('makes views and keyless tables read-only, and warns of the tables', async () => {
@@ -40,17 +52,28 @@ describe('names and keys', () => {
       export const legacy = sqliteView('legacy', { total: real('sum') }).existing()`)
     expect(collections).toEqual({
       auditTrail: { key: [], fields: { line: { type: 'text' } } },
-      sizes: { key: [], fields: { text: { type: 'text', nullable: true }, size: { type: 'custom', nullable: true } } },
+      sizes: {
+        key: [],
+        fields: {
+          text: { type: 'text', nullable: true },
+          size: { type: 'custom', nullable: true },
+        },
+      },
       legacy: { key: [], fields: { total: { type: 'real', nullable: true } } },
     })
-    expect(warnings).toEqual(['Table "auditTrail" has no primary key, so it is read-only. Add one to write to it.'])
+    expect(warnings).toEqual([
+      'Table "auditTrail" has no primary key, so it is read-only. Add one to write to it.',
+    ])
   })
 
   it('leaves out reserved names and views with unnamed expressions, by name', async () => {
     const { collections, warnings } = await describeSchema(`${table('todos')}${table('_batch')}
       export const totals = sqliteView('totals').as(q => q.select({ total: sql\`count(*)\` }).from(todos))`)
     expect(Object.keys(collections)).toEqual(['todos'])
-    expect(warnings).toEqual([expect.stringMatching(/"_batch" is left out.*another name/), expect.stringMatching(/"totals" is left out.*\.as\(\)/)])
+    expect(warnings).toEqual([
+      expect.stringMatching(/"_batch" is left out.*another name/),
+      expect.stringMatching(/"totals" is left out.*\.as\(\)/),
+    ])
   })
 })
 
@@ -64,14 +87,35 @@ describe('fields', () => {
     [`customType({ dataType: () => 'point' })()`, { type: 'custom' }],
     ['integer().generatedAlwaysAs(sql`id * 2`)', { type: 'integer', generated: true }],
     [`text().default('')`, { type: 'text', hasDefault: true, default: '' }],
-    [`integer({ mode: 'boolean' }).default(false)`, { type: 'boolean', hasDefault: true, default: false }],
+    [
+      `integer({ mode: 'boolean' }).default(false)`,
+      { type: 'boolean', hasDefault: true, default: false },
+    ],
     [`numeric().default('19.90')`, { type: 'decimal', hasDefault: true, default: '19.90' }],
-    [`blob({ mode: 'bigint' }).default(9007199254740993n)`, { type: 'bigint', storedAs: 'digits', hasDefault: true, default: '9007199254740993' }],
-    [`blob({ mode: 'buffer' }).default(Buffer.from('hi'))`, { type: 'bytes', hasDefault: true, default: 'aGk=' }],
-    [`text({ mode: 'json' }).default({ tags: [] })`, { type: 'json', hasDefault: true, default: { tags: [] } }],
-    [`integer({ mode: 'timestamp_ms' }).default(new Date(5))`, { type: 'date', hasDefault: true, default: '1970-01-01T00:00:00.005Z' }],
-    [`integer({ mode: 'timestamp_ms' }).$defaultFn(() => new Date())`, { type: 'date', hasDefault: true, defaultsToNow: true }],
-    ['text().default(sql`(CURRENT_TIMESTAMP)`)', { type: 'text', hasDefault: true, defaultsToNow: true }],
+    [
+      `blob({ mode: 'bigint' }).default(9007199254740993n)`,
+      { type: 'bigint', storedAs: 'digits', hasDefault: true, default: '9007199254740993' },
+    ],
+    [
+      `blob({ mode: 'buffer' }).default(Buffer.from('hi'))`,
+      { type: 'bytes', hasDefault: true, default: 'aGk=' },
+    ],
+    [
+      `text({ mode: 'json' }).default({ tags: [] })`,
+      { type: 'json', hasDefault: true, default: { tags: [] } },
+    ],
+    [
+      `integer({ mode: 'timestamp_ms' }).default(new Date(5))`,
+      { type: 'date', hasDefault: true, default: '1970-01-01T00:00:00.005Z' },
+    ],
+    [
+      `integer({ mode: 'timestamp_ms' }).$defaultFn(() => new Date())`,
+      { type: 'date', hasDefault: true, defaultsToNow: true },
+    ],
+    [
+      'text().default(sql`(CURRENT_TIMESTAMP)`)',
+      { type: 'text', hasDefault: true, defaultsToNow: true },
+    ],
     ['real().default(sql`(random())`)', { type: 'real', hasDefault: true }],
     [`text().$defaultFn(() => 'secret')`, { type: 'text', hasDefault: true }],
   ])('describes %s', async (column, field) => {
@@ -82,7 +126,8 @@ describe('fields', () => {
 
 describe('relations', () => {
   it('gives each direction of self and named relations its own fields', async () => {
-    const { collections, warnings } = await describeSchema(`${table('people', `parentId: integer('parent')`)}${table('follows', 'fromId: integer(), toId: integer()')}
+    const { collections, warnings } =
+      await describeSchema(`${table('people', `parentId: integer('parent')`)}${table('follows', 'fromId: integer(), toId: integer()')}
       export const a = relations(people, ({ one, many }) => ({
         parent: one(people, { fields: [people.parentId], references: [people.id], relationName: 'family' }),
         children: many(people, { relationName: 'family' }),
@@ -104,18 +149,36 @@ describe('relations', () => {
 
   const tables = table('users', 'name: text()') + table('posts', 'authorId: integer()')
   const author = 'one(users, { fields: [posts.authorId], references: [users.id] })'
-  const relate = (ofUsers: string, ofPosts: string) => describeSchema(`${tables}const hidden = sqliteTable('hidden', { id: integer() })
+  const relate = (ofUsers: string, ofPosts: string) =>
+    describeSchema(`${tables}const hidden = sqliteTable('hidden', { id: integer() })
     export const a = relations(users, ({ one, many }) => ({ ${ofUsers} })), b = relations(posts, ({ one }) => ({ ${ofPosts} }))`)
 
   it('takes the fields of a one-to-one relation from its other side', async () => {
     const { collections } = await relate('post: one(posts)', `author: ${author}`)
-    expect(collections.users!.relations).toEqual({ post: { target: 'posts', from: ['id'], to: ['authorId'] } })
+    expect(collections.users!.relations).toEqual({
+      post: { target: 'posts', from: ['id'], to: ['authorId'] },
+    })
   })
 
   it.each([
-    ['has no other side', 'posts: many(posts)', '', /"posts" of "users" is left out.*Add one\(users, \{ fields, references \}\)/],
-    ['has two other sides', 'posts: many(posts)', `author: ${author}, editor: ${author}`, /Give each pair a relationName/],
-    ['leads to a table that is not exported', 'secrets: many(hidden)', '', /"secrets" of "users".*Export that table/],
+    [
+      'has no other side',
+      'posts: many(posts)',
+      '',
+      /"posts" of "users" is left out.*Add one\(users, \{ fields, references \}\)/,
+    ],
+    [
+      'has two other sides',
+      'posts: many(posts)',
+      `author: ${author}, editor: ${author}`,
+      /Give each pair a relationName/,
+    ],
+    [
+      'leads to a table that is not exported',
+      'secrets: many(hidden)',
+      '',
+      /"secrets" of "users".*Export that table/,
+    ],
   ])('leaves out one that %s, and gives the fix', async (_, ofUsers, ofPosts, message) => {
     const { collections, warnings } = await relate(ofUsers, ofPosts)
     expect(collections.users!.relations).toBeUndefined()
@@ -124,24 +187,42 @@ describe('relations', () => {
 
   it('lists one that is named like a field under a name of its own', async () => {
     const { collections, warnings } = await relate('name: many(posts)', `author: ${author}`)
-    expect([collections.users!.relations, warnings]).toEqual([{ $name: { target: 'posts', many: true, from: ['id'], to: ['authorId'], shownAs: 'name' } }, []])
+    expect([collections.users!.relations, warnings]).toEqual([
+      { $name: { target: 'posts', many: true, from: ['id'], to: ['authorId'], shownAs: 'name' } },
+      [],
+    ])
   })
 })
 
 describe('a foreign key without a relation', () => {
-  const relationsOf = async source => Object.fromEntries(Object.entries((await describeSchema(source)).collections).map(([name, { relations = {} }]) => [name, relations]))
+  const relationsOf = async source =>
+    Object.fromEntries(
+      Object.entries((await describeSchema(source)).collections).map(
+        ([name, { relations = {} }]) => [name, relations],
+      ),
+    )
   const to = (name: string) => `integer().references(() => ${name}.id)`
 
   it('is offered from both sides, and as one row where it is the whole key', async () => {
-    expect(await relationsOf(`${table('users')}${table('posts', `author_id: ${to('users')}`)}export const profiles = sqliteTable('profiles', { userId: ${to('users')}.primaryKey() })`)).toEqual({
-      users: { posts: { target: 'posts', many: true, from: ['id'], to: ['author_id'] }, profiles: { target: 'profiles', from: ['id'], to: ['userId'] } },
+    expect(
+      await relationsOf(
+        `${table('users')}${table('posts', `author_id: ${to('users')}`)}export const profiles = sqliteTable('profiles', { userId: ${to('users')}.primaryKey() })`,
+      ),
+    ).toEqual({
+      users: {
+        posts: { target: 'posts', many: true, from: ['id'], to: ['author_id'] },
+        profiles: { target: 'profiles', from: ['id'], to: ['userId'] },
+      },
       posts: { author: { target: 'users', from: ['author_id'], to: ['id'] } },
       profiles: { user: { target: 'users', from: ['userId'], to: ['id'] } },
     })
   })
 
   it('is not offered under a name that could mean another key or a field', async () => {
-    const { users, messages } = await relationsOf(table('users') + table('messages', `senderId: ${to('users')}, readerId: ${to('users')}, reader: text()`))
+    const { users, messages } = await relationsOf(
+      table('users') +
+        table('messages', `senderId: ${to('users')}, readerId: ${to('users')}, reader: text()`),
+    )
     expect([users, Object.keys(messages)]).toEqual([{}, ['sender']])
   })
 

@@ -14,7 +14,10 @@ it('has the documented defaults, with realtime and batching off', () => {
 })
 
 it('takes true for all defaults, and false for off', () => {
-  expect(parseSettings({ ws: true }, { store: { batching: true } })).toMatchObject({ ws: { apiPath: '/api/rstore-realtime/ws' }, batching: {} })
+  expect(parseSettings({ ws: true }, { store: { batching: true } })).toMatchObject({
+    ws: { apiPath: '/api/rstore-realtime/ws' },
+    batching: {},
+  })
   const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
   expect([ws, batching]).toEqual([undefined, undefined])
 })
@@ -26,7 +29,9 @@ it('warns of options under rstore that have no effect', () => {
   onTestFinished(() => void consola.setReporters(reporters))
   parseSettings({}, { store: { gcTime: 1 } })
   parseSettings({}, { collectionsDirs: [], store: { gcTime: 1, gctime: 2 } } as StoreConfig)
-  expect(messages).toEqual([expect.stringContaining('rstore.collectionsDirs, rstore.store.gctime.')])
+  expect(messages).toEqual([
+    expect.stringContaining('rstore.collectionsDirs, rstore.store.gctime.'),
+  ])
 })
 
 it('drops the slash at the end of a path', () => {

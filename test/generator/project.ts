@@ -20,15 +20,21 @@ import { blob, customType, foreignKey, integer, numeric, primaryKey, real, sqlit
 `
 
 /** The source of a table with a key and the given columns. */
-export const table = (name: string, columns = ''): string => `export const ${name} = sqliteTable('${name}', { id: integer().primaryKey(), ${columns} })\n`
+export const table = (name: string, columns = ''): string =>
+  `export const ${name} = sqliteTable('${name}', { id: integer().primaryKey(), ${columns} })\n`
 
-export const configFor = (schema: string | string[]): string => `export default { dialect: 'sqlite', schema: ${JSON.stringify(schema)} }`
+export const configFor = (schema: string | string[]): string =>
+  `export default { dialect: 'sqlite', schema: ${JSON.stringify(schema)} }`
 
 /** A working project in a temporary folder, with `files` on top. It is removed when the test ends. */
 export function createProject(files: Files = {}): TempProject {
   const rootDir = normalize(realpathSync(mkdtempSync(join(tmpdir(), 'generator-'))))
   onTestFinished(() => rmSync(rootDir, { recursive: true }))
-  symlinkSync(fileURLToPath(new URL('../../node_modules', import.meta.url)), join(rootDir, 'node_modules'), 'junction')
+  symlinkSync(
+    fileURLToPath(new URL('../../node_modules', import.meta.url)),
+    join(rootDir, 'node_modules'),
+    'junction',
+  )
 
   function write(files: Files): void {
     for (const [name, content] of Object.entries(files)) {
@@ -45,8 +51,22 @@ export function createProject(files: Files = {}): TempProject {
     'server/utils/drizzle.ts': 'export const useDrizzle = () => {}',
     ...files,
   })
-  const alias = { '~': `${rootDir}/app/`, '~~': `${rootDir}/`, '#shared': `${rootDir}/shared/`, '@db': `${rootDir}/db` }
-  return { rootDir, write, generate: (options = {}) => generate({ rootDir, alias, layers: [rootDir, `${rootDir}/layers/base`] }, parseSettings(options, undefined)) }
+  const alias = {
+    '~': `${rootDir}/app/`,
+    '~~': `${rootDir}/`,
+    '#shared': `${rootDir}/shared/`,
+    '@db': `${rootDir}/db`,
+  }
+  return {
+    rootDir,
+    write,
+    generate: (options = {}) =>
+      generate(
+        { rootDir, alias, layers: [rootDir, `${rootDir}/layers/base`] },
+        parseSettings(options, undefined),
+      ),
+  }
 }
 
-export const collectionNames = ({ manifest }: Generated): string[] => Object.keys(manifest.collections).sort()
+export const collectionNames = ({ manifest }: Generated): string[] =>
+  Object.keys(manifest.collections).sort()

@@ -36,25 +36,42 @@ describe.each([
   }
 
   it.each([
-    ['a row without its key', { collection: 'notes', type: 'updated', record: { score: 1 } }, 'primary key'],
+    [
+      'a row without its key',
+      { collection: 'notes', type: 'updated', record: { score: 1 } },
+      'primary key',
+    ],
     ['no row', { collection: 'notes', type: 'updated', record: undefined }, 'needs the row'],
     ['an unknown type', { collection: 'notes', type: 'update', record: { id: 1 } }, 'not "update"'],
-    ['an unknown collection', { collection: 'nothing', type: 'updated', record: { id: 1 } }, '"nothing" is not a table'],
-    ['a row that is not JSON', { collection: 'notes', type: 'updated', record: { id: 1, body: circular() } }, 'cannot be announced'],
-  ])('stands when it announces %s, which is logged, and its row stays live', async (_, mistake, reason) => {
-    const logged = loggedErrors()
-    const { call, storedScore, expectLive } = await start(async ({ tx, announce }) => {
-      announce(mistake)
-      return (await tx.notes.update({ id: 1, score: 7 })).score
-    })
-    expect([await call(), await storedScore()]).toEqual([7, 7])
-    expect(logged()).toContain(reason)
-    await expectLive(7)
-  })
+    [
+      'an unknown collection',
+      { collection: 'nothing', type: 'updated', record: { id: 1 } },
+      '"nothing" is not a table',
+    ],
+    [
+      'a row that is not JSON',
+      { collection: 'notes', type: 'updated', record: { id: 1, body: circular() } },
+      'cannot be announced',
+    ],
+  ])(
+    'stands when it announces %s, which is logged, and its row stays live',
+    async (_, mistake, reason) => {
+      const logged = loggedErrors()
+      const { call, storedScore, expectLive } = await start(async ({ tx, announce }) => {
+        announce(mistake)
+        return (await tx.notes.update({ id: 1, score: 7 })).score
+      })
+      expect([await call(), await storedScore()]).toEqual([7, 7])
+      expect(logged()).toContain(reason)
+      await expectLive(7)
+    },
+  )
 
   it('says that it stands when a hook leaves a row that cannot be sent', async () => {
     loggedErrors()
-    const { server, call, storedScore, expectLive } = await start(({ tx }) => tx.notes.update({ id: 1, score: 7 }))
+    const { server, call, storedScore, expectLive } = await start(({ tx }) =>
+      tx.notes.update({ id: 1, score: 7 }),
+    )
     const removeHook = server.hook('item.patch.after', ({ setResult }) => setResult(circular()))
     await expect(call()).rejects.toMatchObject({ code: 'internal', isCommitted: true })
     removeHook()
@@ -65,7 +82,11 @@ describe.each([
   it('says that it stands when the rows that it announced cannot be read back', async () => {
     loggedErrors()
     const { server, call, storedScore, expectLive } = await start(async ({ tx, announce }) => {
-      announce({ collection: 'notes', type: 'updated', record: await tx.notes.update({ id: 1, score: 7 }) })
+      announce({
+        collection: 'notes',
+        type: 'updated',
+        record: await tx.notes.update({ id: 1, score: 7 }),
+      })
     })
     server.hook('item.get.after', ({ result }) => result.nothing.here)
     await expect(call()).rejects.toMatchObject({ code: 'internal', isCommitted: true })
@@ -76,10 +97,14 @@ describe.each([
 
 it('a mutator whose result cannot be sent is rolled back, and its row stays live', async () => {
   loggedErrors()
-  const { server, open, all } = await startWithMutators(await openTeams(), { add: { async run({ tx }) {
-    await tx.notes.update({ id: 1, score: 7 })
-    return circular()
-  } } })
+  const { server, open, all } = await startWithMutators(await openTeams(), {
+    add: {
+      async run({ tx }) {
+        await tx.notes.update({ id: 1, score: 7 })
+        return circular()
+      },
+    },
+  })
   const { store, notes } = await open()
   await expect(store.$mutate.add({ id: 1 })).rejects.toMatchObject({ code: 'internal' })
   expect((await all('notes'))[0].score).toBe(0)

@@ -27,23 +27,37 @@ export const MUTATORS = {
   },
   pinAll: {
     async run({ tx }) {
-      for (const { id } of await tx.notes.findMany({ where: eq('pinned', false) })) await tx.notes.update({ id, pinned: true })
+      for (const { id } of await tx.notes.findMany({ where: eq('pinned', false) })) {
+        await tx.notes.update({ id, pinned: true })
+      }
     },
   },
 }
 
 /** A server with the mutators, and a note with the key 1. `steps` has the server's own parts. */
 export async function startWithMutators(database, steps = {}, options = {}) {
-  const mutators = Object.fromEntries(Object.entries(MUTATORS).map(([name, shared]) => [name, { shared, server: steps[name] }]))
-  const server = await startServer({ database, mutators, identity: { identify: userOf }, ...options })
+  const mutators = Object.fromEntries(
+    Object.entries(MUTATORS).map(([name, shared]) => [name, { shared, server: steps[name] }]),
+  )
+  const server = await startServer({
+    database,
+    mutators,
+    identity: { identify: userOf },
+    ...options,
+  })
   const { db, tables } = database
-  if (database.dialect === 'postgresql') await database.run(`select setval(pg_get_serial_sequence('work.notes', 'id'), 100)`)
+  if (database.dialect === 'postgresql') {
+    await database.run(`select setval(pg_get_serial_sequence('work.notes', 'id'), 100)`)
+  }
   await db.insert(tables.notes).values({ id: 1, owner: 'ada', body: 'first' })
   return {
     server,
     all: name => db.select().from(tables[name]),
     async open(collections, user) {
-      const client = openClient(server, { features: featuresOf(server, collections), headers: user ? { 'x-user': user } : {} })
+      const client = openClient(server, {
+        features: featuresOf(server, collections),
+        headers: user ? { 'x-user': user } : {},
+      })
       const { data } = await client.store.notes.liveQuery(q => q.many())
       await client.quiet()
       return { ...client, notes: data }

@@ -15,20 +15,44 @@ const queries = {
     args: z.object({ from: z.int() }),
     query({ q, args, user }) {
       if (!user) throw httpError(403, 'Sign in.')
-      return q.notes.many({ where: { operator: 'and', conditions: [eq('owner', user.id), gte('score', args.from)] }, orderBy: 'score.desc', limit: 2, include: { remarks: true } })
+      return q.notes.many({
+        where: { operator: 'and', conditions: [eq('owner', user.id), gte('score', args.from)] },
+        orderBy: 'score.desc',
+        limit: 2,
+        include: { remarks: true },
+      })
     },
   },
-  one: { args: z.int(), query: ({ q, args }) => q.notes.first({ key: args, columns: { body: true } }) },
+  one: {
+    args: z.int(),
+    query: ({ q, args }) => q.notes.first({ key: args, columns: { body: true } }),
+  },
 }
 
-describe.each([['open tables', true], ['tables that are open to named queries only', false]])('a named query on %s', (_, direct) => {
+describe.each([
+  ['open tables', true],
+  ['tables that are open to named queries only', false],
+])('a named query on %s', (_, direct) => {
   async function start() {
     const database = await openTeams()
     const { server } = await startWithMutators(database, {}, { queries })
-    for (const name of ['notes', 'remarks']) server.access(name, { read: true, write: true, direct })
-    await database.db.insert(database.tables.notes).values([['ada', 'high', 9], ['ada', 'middle', 5], ['bob', 'PRIVATE', 7]].map(([owner, body, score]) => ({ owner, body, score })))
+    for (const name of ['notes', 'remarks']) {
+      server.access(name, { read: true, write: true, direct })
+    }
+    await database.db.insert(database.tables.notes).values(
+      [
+        ['ada', 'high', 9],
+        ['ada', 'middle', 5],
+        ['bob', 'PRIVATE', 7],
+      ].map(([owner, body, score]) => ({ owner, body, score })),
+    )
     await database.db.insert(database.tables.remarks).values({ noteId: 2, body: 'nice' })
-    const open = (user = 'ada', options) => openClient(server, { features: featuresOf(server), headers: user ? { 'x-user': user } : {}, ...options })
+    const open = (user = 'ada', options) =>
+      openClient(server, {
+        features: featuresOf(server),
+        headers: user ? { 'x-user': user } : {},
+        ...options,
+      })
     return { server, open, database }
   }
   const bodies = field('body')
@@ -37,7 +61,10 @@ describe.each([['open tables', true], ['tables that are open to named queries on
     const { store } = (await start()).open()
     const from = ref(0)
     const { data } = await store.$query.best(() => ({ from: from.value }))
-    expect(data.value).toMatchObject([{ body: 'high', remarks: [{ body: 'nice' }] }, { body: 'middle', remarks: [] }])
+    expect(data.value).toMatchObject([
+      { body: 'high', remarks: [{ body: 'nice' }] },
+      { body: 'middle', remarks: [] },
+    ])
     from.value = 6
     await until(() => data.value.length === 1)
     expect((await store.$query.one(2)).data.value).toEqual({ body: 'high' })
@@ -51,7 +78,11 @@ describe.each([['open tables', true], ['tables that are open to named queries on
     await other.store.$mutate.add({ id: 1, by: 20 })
     await until(() => String(bodies(data.value)) === 'first,high')
     const { remarks } = server.database.tables
-    server.backend.announcer.announce({ collection: server.backend.catalog.get('remarks'), type: 'created', record: (await server.db.insert(remarks).values({ noteId: 1, body: 'new' }).returning())[0] })
+    server.backend.announcer.announce({
+      collection: server.backend.catalog.get('remarks'),
+      type: 'created',
+      record: (await server.db.insert(remarks).values({ noteId: 1, body: 'new' }).returning())[0],
+    })
     await until(() => data.value[0].remarks.length)
     network.hold('request')
     const call = store.$mutate.add({ id: 2, by: 100 })
@@ -80,13 +111,20 @@ describe.each([['open tables', true], ['tables that are open to named queries on
     const first = await device.open({ user: 'ada' })
     await first.store.$query.best({ from: 0 })
     await first.close()
-    const { data, error } = await (await device.open({ user: 'ada', isDown: true })).store.$query.best({ from: 0 })
-    expect([data.value, error.value]).toMatchObject([[{ body: 'high', remarks: [{ body: 'nice' }] }, { body: 'middle' }], null])
+    const { data, error } = await (
+      await device.open({ user: 'ada', isDown: true })
+    ).store.$query.best({ from: 0 })
+    expect([data.value, error.value]).toMatchObject([
+      [{ body: 'high', remarks: [{ body: 'nice' }] }, { body: 'middle' }],
+      null,
+    ])
   })
 
-  it('gives the server\'s refusal of its arguments or its user', async () => {
+  it("gives the server's refusal of its arguments or its user", async () => {
     const { open } = await start()
-    expect((await open().store.$query.best({ from: 'x' })).error.value.code).toBe('invalid_arguments')
+    expect((await open().store.$query.best({ from: 'x' })).error.value.code).toBe(
+      'invalid_arguments',
+    )
     expect((await open('').store.$query.best({ from: 0 })).error.value.statusCode).toBe(403)
   })
 
@@ -95,9 +133,15 @@ describe.each([['open tables', true], ['tables that are open to named queries on
     const { server, open } = await start()
     const { store, quiet } = open()
     const { error } = store.notes.liveQuery(q => q.many())
-    const attempts = await Promise.allSettled([store.teams.findMany({ include: { notes: true } }), store.notes.update({ id: 1, score: 1 }), store.$transaction(tx => tx.notes.delete(1))])
+    const attempts = await Promise.allSettled([
+      store.teams.findMany({ include: { notes: true } }),
+      store.notes.update({ id: 1, score: 1 }),
+      store.$transaction(tx => tx.notes.delete(1)),
+    ])
     await quiet()
-    expect([error.value?.code, ...attempts.map(({ reason }) => reason?.code)]).toEqual(Array.from({ length: 4 }).fill(direct ? undefined : 'not_allowed'))
+    expect([error.value?.code, ...attempts.map(({ reason }) => reason?.code)]).toEqual(
+      Array.from({ length: 4 }).fill(direct ? undefined : 'not_allowed'),
+    )
     expect(server.hub.audience.subscriptions.size).toBe(direct ? 1 : 0)
   })
 })

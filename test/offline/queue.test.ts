@@ -25,12 +25,18 @@ async function loseAnswer({ network }) {
 }
 
 describe('a queued write', () => {
-  it('resolves with the server\'s row when the server is there, and with the draft when it is not', async () => {
+  it("resolves with the server's row when the server is there, and with the draft when it is not", async () => {
     const { device, stored } = await start()
     const tab = await device.open()
-    expect(await tab.store.posts.create({ title: 'a' })).toMatchObject({ id: 1, $isOptimistic: false })
+    expect(await tab.store.posts.create({ title: 'a' })).toMatchObject({
+      id: 1,
+      $isOptimistic: false,
+    })
     tab.network.isDown = true
-    expect(await tab.store.posts.create({ title: 'b' })).toMatchObject({ title: 'b', $isOptimistic: true })
+    expect(await tab.store.posts.create({ title: 'b' })).toMatchObject({
+      title: 'b',
+      $isOptimistic: true,
+    })
     expect([tab.sync.pending, tab.sync.online, await stored()]).toEqual([1, false, ['a']])
     await tab.reconnect()
     expect([tab.sync.pending, tab.sync.online, await stored()]).toEqual([0, true, ['a', 'b']])
@@ -45,11 +51,15 @@ describe('a queued write', () => {
     await first.close()
 
     const { store, reconnect } = await device.open({ isDown: true })
-    const { data, error } = await store.posts.query(q => q.first({ key: draft.id, include: { comments: true } }))
+    const { data, error } = await store.posts.query(q =>
+      q.first({ key: draft.id, include: { comments: true } }),
+    )
     const shown = record(() => [data.value?.$key, data.value?.title, data.value?.comments.length])
     await reconnect()
     expect([shown, error.value, data.value.id]).toEqual([[[draft.$key, 'edited', 1]], null, 1])
-    expect((await server.get('posts', { include: { comments: true } })).body).toMatchObject([{ title: 'edited', comments: [{ body: 'child', postId: 1 }] }])
+    expect((await server.get('posts', { include: { comments: true } })).body).toMatchObject([
+      { title: 'edited', comments: [{ body: 'child', postId: 1 }] },
+    ])
   })
 
   it('is applied once when its answer is lost and the tab is reopened', async () => {
@@ -64,12 +74,19 @@ describe('a queued write', () => {
     await written
     await tab.close()
     const { store } = await device.open()
-    expect([await stored(), titles(store.posts.peekMany()), after.mock.calls.length]).toEqual([['a', 'b'], ['a', 'b'], 2])
+    expect([await stored(), titles(store.posts.peekMany()), after.mock.calls.length]).toEqual([
+      ['a', 'b'],
+      ['a', 'b'],
+      2,
+    ])
   })
 
   it('drains by itself, in order, after a 503, and not before Retry-After', async () => {
     const times = []
-    const middleware = ({ url }) => url.endsWith('_mutations') && times.push(Date.now()) === 1 && new Response('', { status: 503, headers: { 'retry-after': '1' } })
+    const middleware = ({ url }) =>
+      url.endsWith('_mutations') &&
+      times.push(Date.now()) === 1 &&
+      new Response('', { status: 503, headers: { 'retry-after': '1' } })
     const { device, stored } = await start({ middleware })
     const { store, sync } = await device.open()
     for (const title of ['a', 'b', 'c']) await store.posts.create({ title })
@@ -100,20 +117,36 @@ describe('a queued write', () => {
 
   it('is rolled back when refused, fails those that need it, blocks no other, and can be retried after a reload', async () => {
     const { server, device, stored } = await start()
-    const allow = server.hook('index.post.before', ({ body }) => body.title === 'no' && Promise.reject(httpError(403, 'Not now.')), 'posts')
+    const allow = server.hook(
+      'index.post.before',
+      ({ body }) => body.title === 'no' && Promise.reject(httpError(403, 'Not now.')),
+      'posts',
+    )
     const first = await device.open({ isDown: true })
     const { id } = await first.store.posts.create({ title: 'no', publishedAt: new Date(5) })
     await first.store.comments.create({ postId: id, body: 'child' })
     await first.store.posts.create({ title: 'yes' })
     await first.reconnect()
-    expect([titles(first.store.posts.peekMany()), first.store.comments.peekMany()]).toEqual([['yes'], []])
+    expect([titles(first.store.posts.peekMany()), first.store.comments.peekMany()]).toEqual([
+      ['yes'],
+      [],
+    ])
     await first.close()
 
     const { sync } = await device.open()
-    expect(sync.failed.map(({ error, writes }) => [error.code, writes[0].item.publishedAt])).toEqual([['refused', new Date(5)], ['dependency_failed', undefined]])
+    expect(
+      sync.failed.map(({ error, writes }) => [error.code, writes[0].item.publishedAt]),
+    ).toEqual([
+      ['refused', new Date(5)],
+      ['dependency_failed', undefined],
+    ])
     allow()
     await Promise.all(sync.failed.map(failure => failure.retry()))
-    expect([await stored(), (await server.get('comments')).body, sync.failed]).toEqual([['yes', 'no'], [expect.objectContaining({ postId: 2 })], []])
+    expect([await stored(), (await server.get('comments')).body, sync.failed]).toEqual([
+      ['yes', 'no'],
+      [expect.objectContaining({ postId: 2 })],
+      [],
+    ])
   })
 
   it('does not change the row that has the key of its own refused one', async () => {
@@ -122,27 +155,45 @@ describe('a queued write', () => {
     await (await tab.store.settings.create({ name: 'theme', value: 'a' })).$update({ value: 'b' })
     await server.post('settings', { name: 'theme', value: 'theirs' })
     await tab.reconnect()
-    expect([tab.sync.failed.map(({ error }) => error.code), tab.store.settings.peekFirst('theme').value]).toEqual([['conflict', 'dependency_failed'], 'theirs'])
+    expect([
+      tab.sync.failed.map(({ error }) => error.code),
+      tab.store.settings.peekFirst('theme').value,
+    ]).toEqual([['conflict', 'dependency_failed'], 'theirs'])
     tab.sync.failed.forEach(failure => failure.discard())
     expect(tab.sync.failed).toEqual([])
   })
 
-  it('mirrors the schema\'s cascades, through a reload too', async () => {
+  it("mirrors the schema's cascades, through a reload too", async () => {
     const { server, device } = await start()
-    for (const [path, row] of [['users', { name: 'boss' }], ['users', { name: 'clerk', managerId: 1 }], ['posts', { title: 'a' }], ['comments', { postId: 1, body: 'b' }]]) await server.post(path, row)
+    for (const [path, row] of [
+      ['users', { name: 'boss' }],
+      ['users', { name: 'clerk', managerId: 1 }],
+      ['posts', { title: 'a' }],
+      ['comments', { postId: 1, body: 'b' }],
+    ]) {
+      await server.post(path, row)
+    }
     const first = await device.open()
     first.network.isDown = true
     await Promise.all([first.store.posts.delete(1), first.store.users.delete(1)])
     await first.close()
     const { store, reconnect } = await device.open({ isDown: true })
-    const shown = record(() => [store.comments.peekMany().length, store.users.peekMany().map(user => user.managerId)])
+    const shown = record(() => [
+      store.comments.peekMany().length,
+      store.users.peekMany().map(user => user.managerId),
+    ])
     await reconnect()
     expect(shown).toEqual([[0, [null]]])
   })
 
   it('is kept, with word to reload, when the server speaks another protocol', async () => {
     let isNewer = true
-    const { device, stored } = await start({ middleware: ({ url }) => isNewer && url.endsWith('_mutations') && Response.json({ code: 'protocol_mismatch' }, { status: 426 }) })
+    const { device, stored } = await start({
+      middleware: ({ url }) =>
+        isNewer &&
+        url.endsWith('_mutations') &&
+        Response.json({ code: 'protocol_mismatch' }, { status: 426 }),
+    })
     const { store, sync } = await device.open()
     await store.posts.create({ title: 'a' })
     expect([sync.needsReload, sync.pending]).toEqual([true, 1])
@@ -163,15 +214,28 @@ describe('a queued write', () => {
     await server.backend.database.execute(sql`delete from _rstore_queues`)
     tab.sync.setOffline(false)
     await tab.reconnect()
-    expect([await stored(), tab.sync.failed.map(({ error, writes }) => [error.code, writes[0].item.title])]).toEqual([['a', 'b', 'c'], [['queue_expired', 'b']]])
+    expect([
+      await stored(),
+      tab.sync.failed.map(({ error, writes }) => [error.code, writes[0].item.title]),
+    ]).toEqual([['a', 'b', 'c'], [['queue_expired', 'b']]])
   })
 
   it('is split for a proxy that takes less than the server, and refused if it is too large alone', async () => {
-    const { device, stored } = await start({ middleware: async request => request.method === 'POST' && (await request.clone().text()).length > 1000 && new Response('', { status: 413 }) })
+    const { device, stored } = await start({
+      middleware: async request =>
+        request.method === 'POST' &&
+        (await request.clone().text()).length > 1000 &&
+        new Response('', { status: 413 }),
+    })
     const tab = await device.open({ isDown: true })
-    await tab.store.posts.createMany(['a', 'b', 'x'.repeat(2000), 'c', 'd'].map(title => ({ title })))
+    await tab.store.posts.createMany(
+      ['a', 'b', 'x'.repeat(2000), 'c', 'd'].map(title => ({ title })),
+    )
     await tab.reconnect()
-    expect([await stored(), tab.sync.failed.map(({ error }) => error.statusCode)]).toEqual([['a', 'b', 'c', 'd'], [413]])
+    expect([await stored(), tab.sync.failed.map(({ error }) => error.statusCode)]).toEqual([
+      ['a', 'b', 'c', 'd'],
+      [413],
+    ])
   })
 
   it('is given up when the server fails on it ten times, so that it blocks nothing for ever', async () => {
@@ -181,27 +245,41 @@ describe('a queued write', () => {
     const { store, sync } = await device.open()
     await store.posts.createMany([{ title: 'poison' }, { title: 'a' }])
     for (let tries = 0; tries < 11; tries++) await sync.syncNow()
-    expect([await stored(), sync.failed.map(({ error }) => error.code)]).toEqual([['a'], ['internal']])
+    expect([await stored(), sync.failed.map(({ error }) => error.code)]).toEqual([
+      ['a'],
+      ['internal'],
+    ])
   })
 
   it('is refused alone when middleware objects to what it holds', async () => {
-    const middleware = async request => (await request.clone().text()).includes('<') && Response.json({ message: 'No markup.' }, { status: 400 })
+    const middleware = async request =>
+      (await request.clone().text()).includes('<') &&
+      Response.json({ message: 'No markup.' }, { status: 400 })
     const { device, stored } = await start({ middleware })
     const tab = await device.open({ isDown: true })
     await tab.store.posts.createMany([{ title: 'a' }, { title: 'a < b' }, { title: 'b' }])
     await tab.reconnect()
-    expect([await stored(), tab.sync.failed.map(({ error }) => error.message)]).toEqual([['a', 'b'], ['No markup.']])
+    expect([await stored(), tab.sync.failed.map(({ error }) => error.message)]).toEqual([
+      ['a', 'b'],
+      ['No markup.'],
+    ])
   })
 
   it('is kept while middleware turns its request away, and the console says why, once', async () => {
     const warn = muted('warn')
     let isGuarded = true
-    const middleware = ({ url }) => isGuarded && url.endsWith('_mutations') && Response.json({ message: 'No token.' }, { status: 403 })
+    const middleware = ({ url }) =>
+      isGuarded &&
+      url.endsWith('_mutations') &&
+      Response.json({ message: 'No token.' }, { status: 403 })
     const { device, stored } = await start({ middleware })
     const { store, sync } = await device.open()
     await store.posts.create({ title: 'a' })
     await sync.syncNow()
-    expect([sync.pending, warn.mock.calls]).toEqual([1, [[expect.stringContaining('cannot be sent: 403 No token.')]]])
+    expect([sync.pending, warn.mock.calls]).toEqual([
+      1,
+      [[expect.stringContaining('cannot be sent: 403 No token.')]],
+    ])
     isGuarded = false
     await sync.syncNow()
     expect(await stored()).toEqual(['a'])
@@ -212,7 +290,11 @@ describe('a queued write', () => {
     onTestFinished(connection.close)
     const { server, device } = await start({ database: await installTeams(connection) })
     const { store } = await device.open()
-    for (const name of ['a', 'b']) await expect(store.teams.create({ name })).rejects.toMatchObject({ code: 'unsupported_driver' })
+    for (const name of ['a', 'b']) {
+      await expect(store.teams.create({ name })).rejects.toMatchObject({
+        code: 'unsupported_driver',
+      })
+    }
     expect((await server.get('teams')).body).toEqual([])
   })
 
@@ -229,7 +311,7 @@ describe('a queued write', () => {
 })
 
 describe('tabs', () => {
-  it('see each other\'s offline writes, and each is sent once after the first has closed', async () => {
+  it("see each other's offline writes, and each is sent once after the first has closed", async () => {
     const { device, stored } = await start()
     const [left, right] = [await device.open({ isDown: true }), await device.open({ isDown: true })]
     await left.store.posts.create({ title: 'left' })
@@ -253,7 +335,11 @@ describe('tabs', () => {
     await left.store.posts.create({ title: 'a' })
     await right.sync.syncNow()
     await until(() => !left.sync.pending)
-    expect([counts, data.value[0].id, left.posted('_mutations').every(({ body }) => body.queue === true)]).toEqual([[0, 1], 1, true])
+    expect([
+      counts,
+      data.value[0].id,
+      left.posted('_mutations').every(({ body }) => body.queue === true),
+    ]).toEqual([[0, 1], 1, true])
   })
 })
 
@@ -261,10 +347,14 @@ describe('a storage that fails', () => {
   function breakable() {
     const driver = memoryStorage()
     const state = { refuses: false, spaces: [] }
-    const open = (name) => {
+    const open = name => {
       const storage = driver.open(name)
       state.spaces.push(storage)
-      return { ...storage, write: (...args) => state.refuses ? Promise.reject(new Error('Quota exceeded')) : storage.write(...args) }
+      return {
+        ...storage,
+        write: (...args) =>
+          state.refuses ? Promise.reject(new Error('Quota exceeded')) : storage.write(...args),
+      }
     }
     return Object.assign(state, { storage: { ...driver, open } })
   }
@@ -276,7 +366,9 @@ describe('a storage that fails', () => {
     disk.refuses = true
     await store.posts.create({ title: 'a' })
     sync.setOffline(true)
-    await expect(store.posts.create({ title: 'b' })).rejects.toMatchObject({ code: 'storage_failed' })
+    await expect(store.posts.create({ title: 'b' })).rejects.toMatchObject({
+      code: 'storage_failed',
+    })
     expect([titles(store.posts.peekMany()), await stored()]).toEqual([['a'], ['a']])
   })
 
@@ -310,14 +402,25 @@ describe('a storage that fails', () => {
 describe('users', () => {
   async function startWithUsers() {
     const started = await start({ identity: { identify: userOf } })
-    started.server.access('posts', { read: ({ user }) => user && { operator: 'like', field: 'title', value: `${user.id}%` }, write: true })
-    started.server.hook('index.post.before', ({ event }) => userOf(event) || Promise.reject(httpError(401, 'Sign in.')))
+    started.server.access('posts', {
+      read: ({ user }) => user && { operator: 'like', field: 'title', value: `${user.id}%` },
+      write: true,
+    })
+    started.server.hook(
+      'index.post.before',
+      ({ event }) => userOf(event) || Promise.reject(httpError(401, 'Sign in.')),
+    )
     const signIn = async ({ network, store }, user) => {
       if (user) network.headers['x-user'] = user
       else delete network.headers['x-user']
       await store.$session.refresh()
     }
-    return { ...started, signIn, all: async () => titles(await started.server.db.select().from(started.server.database.tables.posts)) }
+    return {
+      ...started,
+      signIn,
+      all: async () =>
+        titles(await started.server.db.select().from(started.server.database.tables.posts)),
+    }
   }
 
   it('keep a write through an expired login, and it is sent when they are back', async () => {
@@ -341,8 +444,17 @@ describe('users', () => {
     tab.network.isDown = false
     await signIn(tab, 'bob')
     await tab.sync.syncNow()
-    expect([tab.store.posts.peekMany(), tab.sync.pending, await all()]).toEqual([[], 0, ['ada sent']])
-    const onDisk = async user => JSON.stringify(await Promise.all([...'fkopqrsv'].map(prefix => device.storage.open(`rstore:id:${user}`).list(prefix))))
+    expect([tab.store.posts.peekMany(), tab.sync.pending, await all()]).toEqual([
+      [],
+      0,
+      ['ada sent'],
+    ])
+    const onDisk = async user =>
+      JSON.stringify(
+        await Promise.all(
+          [...'fkopqrsv'].map(prefix => device.storage.open(`rstore:id:${user}`).list(prefix)),
+        ),
+      )
     // As a word, since the letters also occur in random hexadecimal ids.
     expect(await onDisk('bob')).not.toMatch(/\bada\b/)
     expect(await onDisk('ada')).not.toContain('ada sent')

@@ -4,19 +4,58 @@ export const STORAGE_CHECKS = {
     const storage = driver.open('pages')
     await storage.write(['b/2', 'a/1', 'b/1', 'b0', 'b/3', 'b'].map(key => [key, { key }]))
     const keys = async (...args) => (await storage.list(...args)).map(([key]) => key)
-    return [[await keys('b/'), await keys('b/', undefined, 2), await keys('b/', 'b/2', 2), await keys('c/')], [['b/1', 'b/2', 'b/3'], ['b/1', 'b/2'], ['b/3'], []]]
+    return [
+      [
+        await keys('b/'),
+        await keys('b/', undefined, 2),
+        await keys('b/', 'b/2', 2),
+        await keys('c/'),
+      ],
+      [['b/1', 'b/2', 'b/3'], ['b/1', 'b/2'], ['b/3'], []],
+    ]
   },
   async 'replaces, deletes and clears in one write'(driver) {
     const storage = driver.open('changes')
-    await storage.write([['k/a', 1], ['k/b', 2], ['k/old/1', 3]])
-    await storage.write([['k/a', null], ['k/b', undefined], ['k/old/2', 4]], ['k/old/'])
-    return [await storage.list('k/'), [['k/a', null], ['k/old/2', 4]]]
+    await storage.write([
+      ['k/a', 1],
+      ['k/b', 2],
+      ['k/old/1', 3],
+    ])
+    await storage.write(
+      [
+        ['k/a', null],
+        ['k/b', undefined],
+        ['k/old/2', 4],
+      ],
+      ['k/old/'],
+    )
+    return [
+      await storage.list('k/'),
+      [
+        ['k/a', null],
+        ['k/old/2', 4],
+      ],
+    ]
   },
   async 'makes nothing of a write that fails'(driver) {
     const storage = driver.open('atomic')
     await storage.write([['k/a', 1]])
-    const hasFailed = await storage.write([['k/b', 2], ['k/c', 1n]], ['k/']).then(() => false, () => true)
-    return [[hasFailed, await storage.list('k/')], [true, [['k/a', 1]]]]
+    const hasFailed = await storage
+      .write(
+        [
+          ['k/b', 2],
+          ['k/c', 1n],
+        ],
+        ['k/'],
+      )
+      .then(
+        () => false,
+        () => true,
+      )
+    return [
+      [hasFailed, await storage.list('k/')],
+      [true, [['k/a', 1]]],
+    ]
   },
   async 'keeps any text, and gives copies'(driver) {
     const storage = driver.open('text')
@@ -29,23 +68,31 @@ export const STORAGE_CHECKS = {
     const [first, second] = [driver.open('one'), driver.open('two')]
     await first.write([['k', 1]])
     first.close()
-    return [[await driver.open('one').list('k'), await second.list('k')], [[['k', 1]], []]]
+    return [
+      [await driver.open('one').list('k'), await second.list('k')],
+      [[['k', 1]], []],
+    ]
   },
   async 'gives a lock to one at a time, after a failure too'({ tabs }) {
     const steps = []
-    const hold = (name, fails) => tabs.exclusive('lock', async () => {
-      steps.push(`${name} in`)
-      await new Promise(resolve => setTimeout(resolve, 5))
-      steps.push(`${name} out`)
-      if (fails) throw new Error(name)
-    })
+    const hold = (name, fails) =>
+      tabs.exclusive('lock', async () => {
+        steps.push(`${name} in`)
+        await new Promise(resolve => setTimeout(resolve, 5))
+        steps.push(`${name} out`)
+        if (fails) throw new Error(name)
+      })
     await Promise.allSettled([hold('a', true), hold('b')])
     return [steps, ['a in', 'a out', 'b in', 'b out']]
   },
   async 'tells the others who have joined, in order'({ tabs }) {
     const heard = []
     const done = Promise.withResolvers()
-    const members = [tabs.join('room', () => heard.push('self')), tabs.join('other', () => heard.push('other')), tabs.join('room', ([text]) => heard.push(text) === 2 && done.resolve())]
+    const members = [
+      tabs.join('room', () => heard.push('self')),
+      tabs.join('other', () => heard.push('other')),
+      tabs.join('room', ([text]) => heard.push(text) === 2 && done.resolve()),
+    ]
     for (const text of ['a', 'b']) members[0].post([text])
     await done.promise
     members.forEach(member => member.leave())

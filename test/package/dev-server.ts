@@ -18,12 +18,19 @@ export async function startDevServer(cwd: string): Promise<DevServer> {
   const { port } = probe.address() as AddressInfo
   await once(probe.close(), 'close')
 
-  const child = spawn(process.execPath, [SHORT_RUN, NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)], { cwd, env: APP_ENV })
+  const child = spawn(
+    process.execPath,
+    [SHORT_RUN, NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)],
+    { cwd, env: APP_ENV },
+  )
   const exited = once(child, 'exit')
   let log = ''
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', chunk => log += chunk)
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', chunk => (log += chunk))
   return {
-    read: async path => (await fetch(`http://127.0.0.1:${port}${path}`, { signal: AbortSignal.timeout(30_000) })).text(),
+    read: async path =>
+      (
+        await fetch(`http://127.0.0.1:${port}${path}`, { signal: AbortSignal.timeout(30_000) })
+      ).text(),
     log: () => log,
     stop: () => {
       child.kill('SIGKILL')

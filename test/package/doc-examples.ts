@@ -14,17 +14,31 @@ const PRELUDES = {
  * first line goes there, or beside it if that is taken. The others are code of a page.
  */
 export function addExamples(app: string): number {
-  const pages = ['README.md', ...readdirSync(join(CHECKOUT, 'docs')).filter(name => name.endsWith('.md')).map(name => `docs/${name}`)]
+  const pages = [
+    'README.md',
+    ...readdirSync(join(CHECKOUT, 'docs'))
+      .filter(name => name.endsWith('.md'))
+      .map(name => `docs/${name}`),
+  ]
   const files = Object.entries(PRELUDES)
   const taken = new Set<string>()
   for (const page of pages) {
-    for (const [position, [, language, code]] of [...readFileSync(join(CHECKOUT, page), 'utf8').matchAll(/^```(ts|vue)\n(.*?)^```/gms)].entries()) {
+    for (const [position, [, language, code]] of [
+      ...readFileSync(join(CHECKOUT, page), 'utf8').matchAll(/^```(ts|vue)\n(.*?)^```/gms),
+    ].entries()) {
       const own = `${page.replace(/\W/g, '_')}_${position}.${language}`
       const named = /^\/\/ (\S+\.ts)\n/.exec(code!)?.[1]
       const isFree = named && !existsSync(join(app, named)) && !taken.has(named)
-      const folder = /defineNuxtConfig|defineConfig/.test(code!) ? 'modules/examples' : named ? dirname(named).replace(/(?:database|utils)$/, 'examples') : 'app/examples'
+      const folder = /defineNuxtConfig|defineConfig/.test(code!)
+        ? 'modules/examples'
+        : named
+          ? dirname(named).replace(/(?:database|utils)$/, 'examples')
+          : 'app/examples'
       if (named) taken.add(named)
-      files.push([isFree ? named : join(folder, own), language === 'ts' ? `${code}\nexport {}\n` : code!])
+      files.push([
+        isFree ? named : join(folder, own),
+        language === 'ts' ? `${code}\nexport {}\n` : code!,
+      ])
     }
   }
   for (const [path, code] of files) {

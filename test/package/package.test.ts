@@ -1,4 +1,13 @@
-import { appendFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  appendFileSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, relative } from 'node:path'
 import { type Analysis, checkPackage, createPackageFromTarballData } from '@arethetypeswrong/core'
@@ -29,7 +38,11 @@ beforeAll(async () => {
 afterAll(() => rmSync(root, { recursive: true, maxRetries: 3 }))
 
 describe('the tarball', () => {
-  const readPackage = () => JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8')) as Record<'dependencies' | 'peerDependencies', object> & { exports: Record<string, object> }
+  const readPackage = () =>
+    JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8')) as Record<
+      'dependencies' | 'peerDependencies',
+      object
+    > & { exports: Record<string, object> }
 
   /** The packages that some files import, with the files that those import in turn. */
   function importedPackages(entries: string[]): string[] {
@@ -37,8 +50,15 @@ describe('the tarball', () => {
     const packages = new Set<string>()
     for (const file of files) {
       for (const { fileName } of ts.preProcessFile(readFileSync(file, 'utf8')).importedFiles) {
-        if (fileName.startsWith('.')) files.add(join(file, '..', /\.d\.m?ts$/.test(file) ? fileName.replace(/\.(m?)js$/, '.d.$1ts') : fileName))
-        else packages.add(/^(?:@[^/]+\/)?[^/]+/.exec(fileName)![0])
+        if (fileName.startsWith('.')) {
+          files.add(
+            join(
+              file,
+              '..',
+              /\.d\.m?ts$/.test(file) ? fileName.replace(/\.(m?)js$/, '.d.$1ts') : fileName,
+            ),
+          )
+        } else packages.add(/^(?:@[^/]+\/)?[^/]+/.exec(fileName)![0])
       }
     }
     return [...packages].sort()
@@ -47,13 +67,21 @@ describe('the tarball', () => {
   it('builds without a warning, and has every file that it exports', () => {
     expect(packed.output).toContain('Build succeeded')
     expect(packed.output).not.toMatch(/(?<!npm )\bwarn|\bTS\d{4}/i)
-    expect(Object.values(readPackage().exports).flatMap(Object.values).filter(file => !existsSync(join(installed, file)))).toEqual([])
+    expect(
+      Object.values(readPackage().exports)
+        .flatMap(Object.values)
+        .filter(file => !existsSync(join(installed, file))),
+    ).toEqual([])
   })
 
   it('depends on just what it imports, and leaves Node, h3 and crossws to the host', () => {
     const { dependencies, peerDependencies } = readPackage()
-    const code = readdirSync(installed, { recursive: true, encoding: 'utf8' }).filter(file => /\.m?js$/.test(file))
-    const ownPackages = importedPackages(code).filter(name => !/^(?:node:.*|#.*|nuxt|vue|h3|nitropack)$/.test(name))
+    const code = readdirSync(installed, { recursive: true, encoding: 'utf8' }).filter(file =>
+      /\.m?js$/.test(file),
+    )
+    const ownPackages = importedPackages(code).filter(
+      name => !/^(?:node:.*|#.*|nuxt|vue|h3|nitropack)$/.test(name),
+    )
     const declared = Object.keys({ ...dependencies, ...peerDependencies }).sort()
     // The module installs nuxt-auth-utils by its name.
     expect(declared).toEqual([...ownPackages, 'nuxt-auth-utils'].sort())
@@ -62,23 +90,49 @@ describe('the tarball', () => {
 
   it('passes publint, has types that resolve, and holds only what users need', async () => {
     const bytes = new Uint8Array(readFileSync(packed.tarball))
-    expect((await publint({ pack: { tarball: bytes.buffer }, level: 'warning' })).messages).toEqual([])
-    const { problems } = await checkPackage(createPackageFromTarballData(bytes)) as Analysis
+    expect((await publint({ pack: { tarball: bytes.buffer }, level: 'warning' })).messages).toEqual(
+      [],
+    )
+    const { problems } = (await checkPackage(createPackageFromTarballData(bytes))) as Analysis
     // It is for ES modules and bundlers, as Nuxt is.
-    expect(problems.filter(problem => !('resolutionKind' in problem && ['node10', 'node16-cjs'].includes(problem.resolutionKind)) && !('resolutionOption' in problem && problem.resolutionOption === 'node10'))).toEqual([])
-    const files = readdirSync(installed, { recursive: true, withFileTypes: true }).filter(entry => entry.isFile()).map(entry => relative(installed, join(entry.parentPath, entry.name)))
-    expect(files.filter(file => !/^dist.*\.(?:m?js|d\.m?ts)$/.test(file)).sort()).toEqual(['LICENSE', 'README.md', 'dist/module.json', 'package.json'])
+    expect(
+      problems.filter(
+        problem =>
+          !(
+            'resolutionKind' in problem && ['node10', 'node16-cjs'].includes(problem.resolutionKind)
+          ) && !('resolutionOption' in problem && problem.resolutionOption === 'node10'),
+      ),
+    ).toEqual([])
+    const files = readdirSync(installed, { recursive: true, withFileTypes: true })
+      .filter(entry => entry.isFile())
+      .map(entry => relative(installed, join(entry.parentPath, entry.name)))
+    expect(files.filter(file => !/^dist.*\.(?:m?js|d\.m?ts)$/.test(file)).sort()).toEqual([
+      'LICENSE',
+      'README.md',
+      'dist/module.json',
+      'package.json',
+    ])
   })
 
   it('has a /realtime entry that works with no other package installed', async () => {
     expect(importedPackages(Object.values(readPackage().exports['./realtime']!))).toEqual([])
-    const { output } = await node(bare, '-e', `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`)
-    expect(output.trim()).toBe('createMemoryPubSub,filterWhere,getPubSub,getSubscriptionId,normalizeSubscriptionKey,setPubSub,usePeerPubSub')
+    const { output } = await node(
+      bare,
+      '-e',
+      `import('nuxt-drizzle-store/realtime').then(entry => console.log(Object.keys(entry).join()))`,
+    )
+    expect(output.trim()).toBe(
+      'createMemoryPubSub,filterWhere,getPubSub,getSubscriptionId,normalizeSubscriptionKey,setPubSub,usePeerPubSub',
+    )
   })
 
   it('has a /client entry that works with no other package installed', async () => {
     expect(importedPackages(Object.values(readPackage().exports['./client']!))).toEqual([])
-    const { output } = await node(bare, '-e', `import('nuxt-drizzle-store/client').then(entry => console.log(typeof entry.createStore, typeof entry.exists))`)
+    const { output } = await node(
+      bare,
+      '-e',
+      `import('nuxt-drizzle-store/client').then(entry => console.log(typeof entry.createStore, typeof entry.exists))`,
+    )
     expect(output.trim()).toBe('function function')
   })
 })
@@ -87,10 +141,31 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
   it('compiles what fits the schema, and nothing else', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'types'))
     expect(await node(app, NUXT, 'prepare')).toMatchObject({ succeeded: true })
-    for (const [part, file] of [['app', 'app/results.test-d.ts'], ['server', 'server/hooks.test-d.ts'], ['shared', 'shared/mutators/'], ['node', 'nuxt.config.ts']]) {
-      const { succeeded, output } = await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-p', `.nuxt/tsconfig.${part}.json`, '--noEmit', '--listFiles')
-      expect.soft(output.split('\n').filter(line => /error TS|^\s/.test(line)).join('\n')).toBe('')
-      expect.soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) }).toEqual({ part, succeeded: true, isChecked: true })
+    for (const [part, file] of [
+      ['app', 'app/results.test-d.ts'],
+      ['server', 'server/hooks.test-d.ts'],
+      ['shared', 'shared/mutators/'],
+      ['node', 'nuxt.config.ts'],
+    ]) {
+      const { succeeded, output } = await node(
+        app,
+        'node_modules/vue-tsc/bin/vue-tsc.js',
+        '-p',
+        `.nuxt/tsconfig.${part}.json`,
+        '--noEmit',
+        '--listFiles',
+      )
+      expect
+        .soft(
+          output
+            .split('\n')
+            .filter(line => /error TS|^\s/.test(line))
+            .join('\n'),
+        )
+        .toBe('')
+      expect
+        .soft({ part, succeeded, isChecked: output.includes(`/types/${file}`) })
+        .toEqual({ part, succeeded: true, isChecked: true })
     }
   })
 
@@ -98,10 +173,16 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
     const app = await createApp(packed.tarball, join(root, 'docs'), 'docs-app')
     expect(addExamples(app)).toBeGreaterThan(25)
     expect(await node(app, NUXT, 'prepare')).toMatchObject({ succeeded: true })
-    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
+    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({
+      succeeded: true,
+      output: '',
+    })
   })
 
-  it('builds, compiles and runs on Drizzle 1.0, minified, with its schema in a layer and its own validators', async ({ expect, onTestFinished }) => {
+  it('builds, compiles and runs on Drizzle 1.0, minified, with its schema in a layer and its own validators', async ({
+    expect,
+    onTestFinished,
+  }) => {
     const app = await createApp(packed.tarball, join(root, 'drizzle-1'), 'drizzle-1-app')
     upgradeDrizzle(app)
     const url = `file:${join(app, 'app.db')}`
@@ -113,15 +194,29 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
       insert into tags values ('news'), ('old');
       insert into post_tags values (1, 'news')`)
     database.close()
-    expect(await node(app, NUXT, 'build')).toEqual({ succeeded: true, output: expect.not.stringContaining('nuxt-drizzle-store]') })
-    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({ succeeded: true, output: '' })
+    expect(await node(app, NUXT, 'build')).toEqual({
+      succeeded: true,
+      output: expect.not.stringContaining('nuxt-drizzle-store]'),
+    })
+    expect(await node(app, 'node_modules/vue-tsc/bin/vue-tsc.js', '-b', '--noEmit')).toEqual({
+      succeeded: true,
+      output: '',
+    })
 
     const server = await startServer([join(app, '.output/server/index.mjs')], { DATABASE_URL: url })
-    onTestFinished(async () => void await server.stop())
-    const create = body => fetch(`${server.url}/api/rstore/posts`, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) })
+    onTestFinished(async () => void (await server.stop()))
+    const create = body =>
+      fetch(`${server.url}/api/rstore/posts`, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify(body),
+      })
     const read = async path => (await fetch(server.url + path)).text()
     expect((await create({ title: 'x' })).status).toBe(422)
-    expect((await create({ title: 'Hello', publishedAt: '2030-01-01', viewCount: '9007199254740993' })).status).toBe(200)
+    expect(
+      (await create({ title: 'Hello', publishedAt: '2030-01-01', viewCount: '9007199254740993' }))
+        .status,
+    ).toBe(200)
     expect(await read('/')).toContain('<p>fine|is too short|2030|9007199254740994|news</p>')
     expect(await read('/api/check')).toBe('is too short')
     // This app has no realtime.
@@ -132,10 +227,19 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
   it('stops its build, with the fix, when there is no Drizzle config', async ({ expect }) => {
     const app = await createApp(packed.tarball, join(root, 'no-config'))
     rmSync(join(app, 'drizzle.config.ts'))
-    expect(await node(app, NUXT, 'build')).toEqual({ succeeded: false, output: expect.stringMatching(/no Drizzle config at drizzle\.config\.ts.*export default defineConfig/s) })
+    expect(await node(app, NUXT, 'build')).toEqual({
+      succeeded: false,
+      output: expect.stringMatching(
+        /no Drizzle config at drizzle\.config\.ts.*export default defineConfig/s,
+      ),
+    })
   })
 
-  it('follows schema edits in development, and recovers from a broken one', async ({ expect, onTestFinished, onTestFailed }) => {
+  it('follows schema edits in development, and recovers from a broken one', async ({
+    expect,
+    onTestFinished,
+    onTestFailed,
+  }) => {
     const app = await createApp(packed.tarball, join(root, 'dev'))
     const database = createClient({ url: `file:${join(app, 'app.db')}` })
     await database.executeMultiple(`
@@ -145,7 +249,7 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
       insert into tags values ('news')`)
     database.close()
     const server = await startDevServer(app)
-    onTestFinished(async () => void await server.stop())
+    onTestFinished(async () => void (await server.stop()))
     onTestFailed(() => console.error(server.log()))
     const eventually = (path: string) => expect.poll(() => server.read(path), PATIENCE)
     const manifest = `/_nuxt/@id/virtual:nuxt:${encodeURIComponent('.nuxt/rstore-drizzle/client.mjs')}`
@@ -156,9 +260,14 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
     await eventually('/').toContain('name,Ada')
     await eventually(manifest).toContain('"email"')
 
-    const withCity = readFileSync(schema, 'utf8').replace('email: text(),', 'email: text(), city: text(),')
+    const withCity = readFileSync(schema, 'utf8').replace(
+      'email: text(),',
+      'email: text(), city: text(),',
+    )
     writeFileSync(schema, withCity)
-    await eventually('/api/rstore/users').toBe('[{"id":1,"name":"Ada","email":null,"city":"London"}]')
+    await eventually('/api/rstore/users').toBe(
+      '[{"id":1,"name":"Ada","email":null,"city":"London"}]',
+    )
     await eventually('/').toContain('city,London')
     await eventually(manifest).toContain('"city"')
 

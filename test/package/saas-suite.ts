@@ -15,12 +15,19 @@ async function migrate(app: string, dataFolder: string) {
   const generated = await node(app, 'node_modules/drizzle-kit/bin.cjs', 'generate', '--name=init')
   expect(generated.output).toContain(`${ROWS.length} tables`)
   // drizzle-kit does not apply `casing` to the query of a view.
-  const migration = readFileSync(join(app, 'drizzle/0000_init.sql'), 'utf8')
-    .replace(/"(project|author|assignee)Id"/g, '"$1_id"')
+  const migration = readFileSync(join(app, 'drizzle/0000_init.sql'), 'utf8').replace(
+    /"(project|author|assignee)Id"/g,
+    '"$1_id"',
+  )
   const database = new PGlite(dataFolder)
-  await database.exec(migration.replace(/(CREATE TABLE "usage"[^;]+);/, `$1 partition by range (month);
+  await database.exec(
+    migration.replace(
+      /(CREATE TABLE "usage"[^;]+);/,
+      `$1 partition by range (month);
     create table usage_first partition of usage for values from (1) to (7);
-    create table usage_second partition of usage for values from (7) to (13);`))
+    create table usage_second partition of usage for values from (7) to (13);`,
+    ),
+  )
   // PGlite's clock has only milliseconds, where a server's has microseconds.
   await database.exec(`alter table heartbeats alter at set default now() + '123 microseconds'`)
   await database.close()
@@ -40,7 +47,9 @@ export function describeSaasApp(install: () => Promise<string>) {
     const [build] = await Promise.all([node(app, NUXT, 'build'), migrate(app, dataFolder)])
     if (!build.succeeded) throw new Error(build.output)
     buildLog = build.output
-    server = await startServer([join(app, '.output/server/index.mjs')], { DATABASE_URL: dataFolder })
+    server = await startServer([join(app, '.output/server/index.mjs')], {
+      DATABASE_URL: dataFolder,
+    })
   })
   afterAll(() => server?.stop())
 
@@ -94,18 +103,20 @@ export function describeSaasApp(install: () => Promise<string>) {
     }
   })
 
-  it.each(['sessions', 'auditEvents'])('runs the hook that the app gave %s', async (collection) => {
+  it.each(['sessions', 'auditEvents'])('runs the hook that the app gave %s', async collection => {
     const response = await fetch(`${server.url}/api/rstore/${collection}`)
     expect(response.headers.get('x-hooked')).toBe('yes')
   })
 
   it('runs a batch', async () => {
-    const { results } = await call('POST', '_batch', { operations: [
-      { type: 'create', collection: 'usage', item: { month: 9, metric: 'calls', amount: 1 } },
-      { type: 'delete', collection: 'usage', key: [9, 'calls'] },
-      { type: 'create', collection: 'users', item: { email: 'ada@example.com' } },
-      { type: 'fetchMany', collection: 'invoiceLines' },
-    ] })
+    const { results } = await call('POST', '_batch', {
+      operations: [
+        { type: 'create', collection: 'usage', item: { month: 9, metric: 'calls', amount: 1 } },
+        { type: 'delete', collection: 'usage', key: [9, 'calls'] },
+        { type: 'create', collection: 'users', item: { email: 'ada@example.com' } },
+        { type: 'fetchMany', collection: 'invoiceLines' },
+      ],
+    })
     expect(results).toMatchObject([
       { ok: true, result: { month: 9 } },
       { ok: true },
@@ -124,11 +135,13 @@ export function describeSaasApp(install: () => Promise<string>) {
   it('includes a relation in place of the column that it is named after', async () => {
     await call('POST', 'users', { email: 'bob@example.com', invitedBy: 1 })
     expect(await get('users?orderBy=id.asc')).toMatchObject([{ invitedBy: null }, { invitedBy: 1 }])
-    expect(await get(`users?orderBy=id.asc&${including('invitedBy')}`))
-      .toMatchObject([{ invitedBy: null }, { invitedBy: { id: 1, email: 'ada@example.com' } }])
+    expect(await get(`users?orderBy=id.asc&${including('invitedBy')}`)).toMatchObject([
+      { invitedBy: null },
+      { invitedBy: { id: 1, email: 'ada@example.com' } },
+    ])
   })
 
-  describeWith(chromium, 'in two browsers', (executablePath) => {
+  describeWith(chromium, 'in two browsers', executablePath => {
     let browsers = []
     let pages = []
     beforeAll(async () => {
@@ -154,7 +167,10 @@ export function describeSaasApp(install: () => Promise<string>) {
     })
 
     it('shows the related row in place of the column that it is named after', async () => {
-      await expectBothToShow('p', ['ada@example.org by nobody', 'bob@example.com by ada@example.org'])
+      await expectBothToShow('p', [
+        'ada@example.org by nobody',
+        'bob@example.com by ada@example.org',
+      ])
     })
   })
 

@@ -11,25 +11,48 @@ import { MUTATORS } from '../mutators/fixtures'
 // These files are what a release has stored. They are never changed: a new format gets files of its own.
 const fixture = name => JSON.parse(readFileSync(new URL(name, import.meta.url), 'utf8'))
 
-it('format 1 of the device\'s storage, the ledger and the change log opens whole', async () => {
+it("format 1 of the device's storage, the ledger and the change log opens whole", async () => {
   const connection = await libsql()
   onTestFinished(connection.close)
   const database = await installTeams(connection)
   for (const statement of fixture('format-1-database.json')) await connection.run(statement)
-  const server = await startServer({ database, changeLog: { maxAge: 1e15 }, mutators: { add: { shared: MUTATORS.add } } })
+  const server = await startServer({
+    database,
+    changeLog: { maxAge: 1e15 },
+    mutators: { add: { shared: MUTATORS.add } },
+  })
   const storage = memoryStorage()
   await storage.open('rstore:anonymous').write(fixture('format-1-device.json'))
 
-  const tab = await createDevice(server, { storage, collections: { notes: { conflicts: 'manual', localFields: { isOpen: false } } } }).open({ isDown: true })
+  const tab = await createDevice(server, {
+    storage,
+    collections: { notes: { conflicts: 'manual', localFields: { isOpen: false } } },
+  }).open({ isDown: true })
   const { store, sync } = tab
   await until(() => store.notes.peekFirst(1).score)
-  expect(store.notes.peekMany()).toMatchObject([{ body: 'theirs', score: 5, isOpen: true }, { body: 'child of a new team' }])
-  expect([field('name')(store.teams.peekMany()), await store.teams.count()]).toEqual([['answer lost'], 1])
-  expect([sync.pending, sync.failed, store.$conflicts.list]).toMatchObject([3, [{ error: { code: 'invalid_body' } }], [{ local: { body: 'mine' } }]])
+  expect(store.notes.peekMany()).toMatchObject([
+    { body: 'theirs', score: 5, isOpen: true },
+    { body: 'child of a new team' },
+  ])
+  expect([field('name')(store.teams.peekMany()), await store.teams.count()]).toEqual([
+    ['answer lost'],
+    1,
+  ])
+  expect([sync.pending, sync.failed, store.$conflicts.list]).toMatchObject([
+    3,
+    [{ error: { code: 'invalid_body' } }],
+    [{ local: { body: 'mine' } }],
+  ])
 
   await tab.reconnect()
   const { teams, notes } = database.tables
-  expect([await database.db.select().from(teams), await database.db.select().from(notes)]).toMatchObject([[{ id: 1, name: 'answer lost' }], [{ score: 5 }, { teamId: 1 }]])
+  expect([
+    await database.db.select().from(teams),
+    await database.db.select().from(notes),
+  ]).toMatchObject([[{ id: 1, name: 'answer lost' }], [{ score: 5 }, { teamId: 1 }]])
   // It has come by the stored cursor, and not by reading again.
-  expect([field('name')(store.boards.peekMany()), tab.network.requests.filter(({ line }) => line === 'GET boards')]).toEqual([['written meanwhile'], []])
+  expect([
+    field('name')(store.boards.peekMany()),
+    tab.network.requests.filter(({ line }) => line === 'GET boards'),
+  ]).toEqual([['written meanwhile'], []])
 })

@@ -38,8 +38,19 @@ it('reads searchQuery as an object, as JSON, wrapped, or as a query string', asy
   await server.post('posts', { title: 'a' })
   await server.post('posts', { title: 'b' })
   const options = { where: eq('title', 'b') }
-  const forms = [options, JSON.stringify(options), JSON.stringify({ json: options }), `?where=${JSON.stringify(options.where)}`]
-  const { body } = await server.post('_batch', { operations: [...forms, { where: eq('title', 'z') }].map(searchQuery => ({ type: 'fetchFirst', collection: 'posts', searchQuery })) })
+  const forms = [
+    options,
+    JSON.stringify(options),
+    JSON.stringify({ json: options }),
+    `?where=${JSON.stringify(options.where)}`,
+  ]
+  const { body } = await server.post('_batch', {
+    operations: [...forms, { where: eq('title', 'z') }].map(searchQuery => ({
+      type: 'fetchFirst',
+      collection: 'posts',
+      searchQuery,
+    })),
+  })
   expect(body.results.map(({ result }) => result?.id ?? result)).toEqual([2, 2, 2, 2, null])
 })
 
@@ -48,14 +59,19 @@ it('runs the hooks of each operation, with a meta of its own', async () => {
   const seen = []
   server.hook('index.post.before', ({ meta, body }) => (meta.titles ??= []).push(body.title))
   server.hook('index.post.after', ({ meta }) => seen.push(meta.titles))
-  await server.post('_batch', { operations: ['a', 'b'].map(title => ({ type: 'create', collection: 'posts', item: { title } })) })
+  await server.post('_batch', {
+    operations: ['a', 'b'].map(title => ({ type: 'create', collection: 'posts', item: { title } })),
+  })
   expect(seen).toEqual([['a'], ['b']])
 })
 
 it('refuses a batch that is too long or malformed before it runs any of it', async () => {
   const server = await startServer({ limits: { maxBatchSize: 2 } })
   const create = { type: 'create', collection: 'posts', item: { title: 'a' } }
-  expect(await server.post('_batch', { operations: [create, create, create] })).toMatchObject({ status: 400, body: { message: expect.stringContaining('maxBatchSize (2)') } })
+  expect(await server.post('_batch', { operations: [create, create, create] })).toMatchObject({
+    status: 400,
+    body: { message: expect.stringContaining('maxBatchSize (2)') },
+  })
   expect((await server.post('_batch', [create])).status).toBe(400)
   expect((await server.get('posts')).body).toEqual([])
 })

@@ -15,7 +15,11 @@ beforeEach(() => {
 async function startBlog(options) {
   const server = await startServer(options)
   await server.db.insert(users).values([{ name: 'Ada' }, { name: 'Bo', managerId: 1 }])
-  await server.db.insert(posts).values([{ title: 'a', views: 5, authorId: 2 }, { title: 'b', views: 20, authorId: 1 }, { title: 'a', views: 5 }])
+  await server.db.insert(posts).values([
+    { title: 'a', views: 5, authorId: 2 },
+    { title: 'b', views: 20, authorId: 1 },
+    { title: 'a', views: 5 },
+  ])
 
   /** The ids on all pages. */
   async function list(search) {
@@ -29,7 +33,12 @@ async function startBlog(options) {
     }
     return found
   }
-  const batch = async searchQuery => (await server.post('_batch', { operations: [{ type: 'fetchMany', collection: 'posts', searchQuery }] })).body.results[0]
+  const batch = async searchQuery =>
+    (
+      await server.post('_batch', {
+        operations: [{ type: 'fetchMany', collection: 'posts', searchQuery }],
+      })
+    ).body.results[0]
   return { ...server, list, batch }
 }
 
@@ -42,15 +51,25 @@ describe('a short spelling of an option', () => {
     ['orderBy=title,+-id', { orderBy: ['title', 'id.desc'] }],
     ['include=author', { include: { author: true } }],
     ['with=comments&with=author', { with: { comments: true, author: true } }],
-    ['include=author.manager,comments,author', { include: { author: { include: { manager: true } }, comments: true } }],
-    ['include={"author":{"posts":{"orderBy":"-id","columns":["id"]}}}', { include: { author: { posts: { orderBy: ['id.desc'], columns: { id: true } } } } }],
+    [
+      'include=author.manager,comments,author',
+      { include: { author: { include: { manager: true } }, comments: true } },
+    ],
+    [
+      'include={"author":{"posts":{"orderBy":"-id","columns":["id"]}}}',
+      { include: { author: { posts: { orderBy: ['id.desc'], columns: { id: true } } } } },
+    ],
     ['columns=id,title', { columns: { id: true, title: true } }],
     ['keys=1,2', { keys: ['1', '2'] }],
   ])('%s reaches hooks and the database as its JSON form', async (search, options) => {
     const server = await startBlog()
     const { body: expected } = await server.get('posts', options)
     const seen = []
-    server.hook('index.get.before', ({ query }) => Object.keys(query).length && seen.push(query), 'posts')
+    server.hook(
+      'index.get.before',
+      ({ query }) => Object.keys(query).length && seen.push(query),
+      'posts',
+    )
     expect((await server.get(`posts?${search}`)).body).toEqual(expected)
     expect((await server.batch(search)).result).toEqual(expected)
     expect([expected.length > 1, seen]).toEqual([true, [options, options]])
@@ -78,8 +97,13 @@ describe('a parameter with the name of a field', () => {
     expect(await server.list(`title=a&where=${JSON.stringify(gt('id', 1))}`)).toEqual([3])
     expect(await server.list('views=many')).toContain('"views" needs a number')
     expect(ids((await server.batch({ authorId: null })).result)).toEqual([3])
-    expect((await server.get('posts', { title: 'a', aggregate: { fn: 'count' } })).body[0].value).toBe(2)
-    expect([(await server.get('posts/1?title=a')).status, (await server.get('posts/2?title=a')).status]).toEqual([200, 404])
+    expect(
+      (await server.get('posts', { title: 'a', aggregate: { fn: 'count' } })).body[0].value,
+    ).toBe(2)
+    expect([
+      (await server.get('posts/1?title=a')).status,
+      (await server.get('posts/2?title=a')).status,
+    ]).toEqual([200, 404])
     expect(warn).not.toHaveBeenCalled()
   })
 
@@ -87,7 +111,9 @@ describe('a parameter with the name of a field', () => {
     const server = await startBlog()
     server.access('posts', { read: true, hidden: ['views'] })
     server.hook('index.get.before', ({ query }) => {
-      if (JSON.stringify(query.where ?? {}).includes('authorId')) throw httpError(403, 'Not by author.')
+      if (JSON.stringify(query.where ?? {}).includes('authorId')) {
+        throw httpError(403, 'Not by author.')
+      }
     })
     expect(await server.list('views=5')).toContain('hidden')
     expect(await server.list('authorId=1')).toBe('Not by author.')
@@ -97,18 +123,23 @@ describe('a parameter with the name of a field', () => {
     ['reads', 'before', ({ query }) => query.views],
     ['tests for', 'before', ({ query }) => 'views' in query],
     ['deletes', 'before', ({ query }) => delete query.views],
-    ['drops', 'before', payload => payload.query = { title: 'a', where: payload.query.where }],
+    ['drops', 'before', payload => (payload.query = { title: 'a', where: payload.query.where })],
     ['reads', 'after', ({ query }) => query.views],
     ['reads for each row', 'after', ({ query, result }) => result.map(() => query.views)],
   ])('is no filter where a hook %s it, %s the read', async (_, moment, hook) => {
     const server = await startBlog()
     server.hook(`index.get.${moment}`, hook)
-    for (const views of ['20', '99', 'many']) expect(await server.list(`views=${views}&title=a`)).toEqual([1, 3])
+    for (const views of ['20', '99', 'many']) {
+      expect(await server.list(`views=${views}&title=a`)).toEqual([1, 3])
+    }
   })
 
   it('stays a filter where a hook only passes it on', async () => {
     const server = await startBlog()
-    server.hook('index.get.before', payload => payload.query = { ...payload.query, orderBy: ['id.desc'] })
+    server.hook(
+      'index.get.before',
+      payload => (payload.query = { ...payload.query, orderBy: ['id.desc'] }),
+    )
     server.hook('index.get.after', () => {})
     expect([await server.list('title=a'), await server.list('title=z')]).toEqual([[3, 1], []])
   })
@@ -151,7 +182,10 @@ describe('any other parameter', () => {
 
   it('is named in a header, and once in the log', async () => {
     const server = await startBlog()
-    for (const { status, headers } of [await server.get('posts?_=1&é=2'), await server.patch('posts/1?_=1&é=2', {})]) {
+    for (const { status, headers } of [
+      await server.get('posts?_=1&é=2'),
+      await server.patch('posts/1?_=1&é=2', {}),
+    ]) {
       expect([status, headers.get('x-rstore-ignored')]).toEqual([200, '_, %C3%A9'])
     }
     expect(warn).toHaveBeenCalledTimes(2)
@@ -164,13 +198,24 @@ describe('any other parameter', () => {
     const seen = []
     server.hook('index.get.before', ({ query }) => seen.push(query.tag))
     await server.list('tag=a&tag=b')
-    expect(seen).toEqual([['a', 'b'], ['a', 'b']])
+    expect(seen).toEqual([
+      ['a', 'b'],
+      ['a', 'b'],
+    ])
   })
 })
 
 describe('typed parameters', () => {
-  const typed = { off: false, at: { $date: '2026-03-04T10:00:00.000Z' }, limit: 1, where: eq('id', 1), absent: 1 }
-  const search = String(new URLSearchParams({ off: 'false', at: typed.at.$date, _typed: JSON.stringify(typed) }))
+  const typed = {
+    off: false,
+    at: { $date: '2026-03-04T10:00:00.000Z' },
+    limit: 1,
+    where: eq('id', 1),
+    absent: 1,
+  }
+  const search = String(
+    new URLSearchParams({ off: 'false', at: typed.at.$date, _typed: JSON.stringify(typed) }),
+  )
 
   async function seenBy(options) {
     const server = await startBlog({ limits: { maxLimit: 2 }, ...options })
@@ -191,13 +236,18 @@ describe('typed parameters', () => {
     expect(await seenBy({})).toEqual([query, query])
     expect(warn).not.toHaveBeenCalled()
     await seenBy({ isDev: true })
-    expect(warn.mock.calls).toEqual([[expect.stringMatching(/"off".*typedParams/)], [expect.stringContaining('"at"')]])
+    expect(warn.mock.calls).toEqual([
+      [expect.stringMatching(/"off".*typedParams/)],
+      [expect.stringContaining('"at"')],
+    ])
   })
 })
 
 it('orders by an extra among fields, and refuses a cursor for that order', async () => {
   const server = await startBlog({ limits: { maxLimit: 1 } })
-  server.hook('index.get.before', ({ transformQuery }) => transformQuery(q => q.extras({ score: sql`-${posts.views}` })))
+  server.hook('index.get.before', ({ transformQuery }) =>
+    transformQuery(q => q.extras({ score: sql`-${posts.views}` })),
+  )
   expect(await server.list('orderBy=["score.desc","id.desc"]')).toEqual([3, 1, 2])
   expect(await server.list('orderBy=-title,score&title=a')).toEqual([1, 3])
   expect(await server.list('orderBy=score&after={"id":1}')).toMatch(/"after".*"score".*"offset"/)

@@ -28,9 +28,31 @@ describe('a subscriber', () => {
     await server.delete('settings/a')
     await server.post('posts', { title: 'elsewhere' })
     expect(await peer.take()).toEqual([
-      { update: { collection: 'settings', type: 'created', key: 'a', record: { name: 'a', value: '1' } } },
-      { update: { collection: 'settings', type: 'updated', key: 'a', record: { name: 'a', value: '2' }, originClientId: 'tab' } },
-      { update: { collection: 'settings', type: 'deleted', key: 'a', record: { name: 'a', value: '2' } } },
+      {
+        update: {
+          collection: 'settings',
+          type: 'created',
+          key: 'a',
+          record: { name: 'a', value: '1' },
+        },
+      },
+      {
+        update: {
+          collection: 'settings',
+          type: 'updated',
+          key: 'a',
+          record: { name: 'a', value: '2' },
+          originClientId: 'tab',
+        },
+      },
+      {
+        update: {
+          collection: 'settings',
+          type: 'deleted',
+          key: 'a',
+          record: { name: 'a', value: '2' },
+        },
+      },
     ])
   })
 
@@ -64,7 +86,11 @@ describe('a subscriber', () => {
     for (const peer of [author, other]) await peer.subscribe({ collection: 'posts' })
     const headers = { 'x-rstore-client-id': 'author' }
     await server.post('posts', { title: 'a' }, headers)
-    await server.post('_batch', { operations: [{ type: 'delete', collection: 'posts', key: 1 }] }, headers)
+    await server.post(
+      '_batch',
+      { operations: [{ type: 'delete', collection: 'posts', key: 1 }] },
+      headers,
+    )
     expect(await author.updates()).toEqual([])
     expect(await other.updates()).toEqual(['created 1', 'deleted 1'])
   })
@@ -75,7 +101,9 @@ describe('a subscriber', () => {
     peer.send({ init: { clientId: 'author' } })
     await peer.subscribe({ collection: 'posts' })
     server.hook('index.post.after', () => Promise.reject(httpError(502, 'The mail was not sent.')))
-    expect((await server.post('posts', { title: 'a' }, { 'x-rstore-client-id': 'author' })).status).toBe(502)
+    expect(
+      (await server.post('posts', { title: 'a' }, { 'x-rstore-client-id': 'author' })).status,
+    ).toBe(502)
     expect(await peer.updates()).toEqual(['created 1'])
   })
 
@@ -85,7 +113,10 @@ describe('a subscriber', () => {
     const peer = await connect()
     await peer.subscribe({ collection: 'posts' })
     const [entered, gate] = [Promise.withResolvers(), Promise.withResolvers()]
-    server.hook('item.patch.after', ({ result }) => result.views === 1 && (entered.resolve(), gate.promise))
+    server.hook(
+      'item.patch.after',
+      ({ result }) => result.views === 1 && (entered.resolve(), gate.promise),
+    )
     const first = server.patch('posts/1', { views: 1 })
     await entered.promise
     await server.patch('posts/1', { views: 2 })
@@ -115,19 +146,34 @@ describe('a subscription', () => {
     const { server, connect } = await start()
     server.backend.policy.allow(['posts'])
     const peer = await connect()
-    expect(await peer.subscribe(target)).toEqual([{ subscription: { action: 'rejected', collection: target.collection, reason: expect.stringContaining(reason) } }])
+    expect(await peer.subscribe(target)).toEqual([
+      {
+        subscription: {
+          action: 'rejected',
+          collection: target.collection,
+          reason: expect.stringContaining(reason),
+        },
+      },
+    ])
   })
 
   it('passes realtime.authorize once, which may reject it', async () => {
     const { server, connect } = await start()
-    const authorize = vi.fn(({ peer, reject }) => peer.headers['x-user'] || reject('Sign in first.'))
+    const authorize = vi.fn(
+      ({ peer, reject }) => peer.headers['x-user'] || reject('Sign in first.'),
+    )
     server.hook('realtime.authorize', authorize, 'posts')
     const [guest, member] = [await connect(), await connect({ 'x-user': 'ada' })]
-    expect(await guest.subscribe({ collection: 'posts' })).toEqual([{ subscription: { action: 'rejected', collection: 'posts', reason: 'Sign in first.' } }])
+    expect(await guest.subscribe({ collection: 'posts' })).toEqual([
+      { subscription: { action: 'rejected', collection: 'posts', reason: 'Sign in first.' } },
+    ])
     await member.subscribe({ collection: 'posts', key: 1 })
     await server.post('posts', { title: 'a' })
     expect([await guest.updates(), await member.updates()]).toEqual([[], ['created 1']])
-    expect(authorize.mock.calls.map(([{ subscription }]) => subscription.key)).toEqual([undefined, 1])
+    expect(authorize.mock.calls.map(([{ subscription }]) => subscription.key)).toEqual([
+      undefined,
+      1,
+    ])
   })
 
   it('ends when its unsubscribe overtakes a slow realtime.authorize', async () => {
@@ -152,10 +198,21 @@ describe('realtime.filter', () => {
     })
     const [reader, editor] = [await connect(), await connect({ 'x-editor': 'yes' })]
     for (const peer of [reader, editor]) await peer.subscribe({ collection: 'posts' })
-    for (const year of [2020, 2040, 2021]) await server.post('posts', { title: 'a', publishedAt: `${year}-01-01` })
+    for (const year of [2020, 2040, 2021]) {
+      await server.post('posts', { title: 'a', publishedAt: `${year}-01-01` })
+    }
     const seen = [[], []]
-    await vi.waitUntil(async () => [seen[0].push(...await reader.updates()), seen[1].push(...await editor.updates())].join() === '2,3')
-    expect(seen).toEqual([['created 1', 'created 3'], ['created 1', 'created 2', 'created 3']])
+    await vi.waitUntil(
+      async () =>
+        [
+          seen[0].push(...(await reader.updates())),
+          seen[1].push(...(await editor.updates())),
+        ].join() === '2,3',
+    )
+    expect(seen).toEqual([
+      ['created 1', 'created 3'],
+      ['created 1', 'created 2', 'created 3'],
+    ])
   })
 
   it('withholds the update when it throws', async () => {
@@ -172,19 +229,29 @@ describe('realtime.filter', () => {
 describe('a write that the app announces', () => {
   it('reaches subscribers, by table or by name, with its key from the record', async () => {
     const { server, connect } = await start()
-    const announce = (collection, change) => server.backend.announcer.announce({ collection: resolveCollection(server.backend, collection), ...change })
+    const announce = (collection, change) =>
+      server.backend.announcer.announce({
+        collection: resolveCollection(server.backend, collection),
+        ...change,
+      })
     const peer = await connect()
     await peer.subscribe({ collection: 'samples', where: eq('price', '5') })
     announce(samples, { type: 'created', record: { id: 'a', price: '5.0', big: 2n ** 70n } })
     announce('samples', { type: 'updated', record: { id: 'b', price: '6' } })
-    announce('samples', { type: 'updated', record: { id: 'a', price: '6' }, previousRecord: { id: 'a', price: '5' } })
+    announce('samples', {
+      type: 'updated',
+      record: { id: 'a', price: '6' },
+      previousRecord: { id: 'a', price: '5' },
+    })
     announce('samples', { type: 'deleted', record: {}, key: 'c' })
     expect((await peer.take()).map(({ update }) => [update.key, update.record])).toEqual([
       ['a', { id: 'a', price: '5.0', big: '1180591620717411303424' }],
       ['a', { id: 'a', price: '6' }],
       ['c', { id: 'c' }],
     ])
-    expect(() => announce(posts, { type: 'updated', record: { title: 'a' } })).toThrow('needs a "key"')
+    expect(() => announce(posts, { type: 'updated', record: { title: 'a' } })).toThrow(
+      'needs a "key"',
+    )
     expect(() => announce('nope', {})).toThrow('"nope" is not a table')
   })
 })
@@ -192,7 +259,11 @@ describe('a write that the app announces', () => {
 describe('pub/sub', () => {
   it('carries changes between nodes as JSON', async () => {
     const memory = createMemoryPubSub()
-    const pubsub = { subscribe: async (channel, callback) => memory.subscribe(channel, text => callback(JSON.parse(text))), publish: (channel, payload) => memory.publish(channel, JSON.stringify(payload)) }
+    const pubsub = {
+      subscribe: async (channel, callback) =>
+        memory.subscribe(channel, text => callback(JSON.parse(text))),
+      publish: (channel, payload) => memory.publish(channel, JSON.stringify(payload)),
+    }
     const { server, connect } = await start({ pubsub })
     const other = await startServer({ pubsub, database: server.database })
     const peer = await connect()
@@ -205,7 +276,9 @@ describe('pub/sub', () => {
 
   it('that fails does not fail a committed write', async () => {
     const logged = silenceLog()
-    const server = await startServer({ pubsub: { subscribe: () => () => {}, publish: () => Promise.reject(new Error('down')) } })
+    const server = await startServer({
+      pubsub: { subscribe: () => () => {}, publish: () => Promise.reject(new Error('down')) },
+    })
     expect((await server.post('posts', { title: 'a' })).status).toBe(200)
     expect(logged).toHaveBeenCalledOnce()
   })
@@ -215,7 +288,17 @@ describe('a socket', () => {
   it('stays open through frames that make no sense', async () => {
     const { server, connect } = await start()
     const peer = await connect()
-    for (const frame of ['{', 'null', '[]', '"text"', '{"init":5}', '{"subscription":null}', 'pong']) peer.send(frame)
+    for (const frame of [
+      '{',
+      'null',
+      '[]',
+      '"text"',
+      '{"init":5}',
+      '{"subscription":null}',
+      'pong',
+    ]) {
+      peer.send(frame)
+    }
     await peer.subscribe({ collection: 'posts' })
     await server.post('posts', { title: 'a' })
     expect(await peer.updates()).toEqual(['created 1'])
@@ -225,7 +308,9 @@ describe('a socket', () => {
     const { connect } = await start({ limits: { maxSubscriptions: 1 } })
     const peer = await connect()
     await peer.subscribe({ collection: 'posts' })
-    expect(await peer.subscribe({ collection: 'users' })).toMatchObject([{ subscription: { reason: expect.stringContaining('maxSubscriptions (1)') } }])
+    expect(await peer.subscribe({ collection: 'users' })).toMatchObject([
+      { subscription: { reason: expect.stringContaining('maxSubscriptions (1)') } },
+    ])
   })
 
   it.each([

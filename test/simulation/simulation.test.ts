@@ -16,21 +16,30 @@ afterEach(() => vi.restoreAllMocks())
 it.each([
   ['with Web Locks', LOCKS.webLocks],
   ['without Web Locks', LOCKS.indexedDb],
-])('keeps laws 1 to 4 under random faults, in tabs %s', async (_, locks) => {
-  const breaches = []
-  for (const seed of range(first, last)) {
-    await simulate(seed, locks).catch((error) => {
-      breaches.push(error.message.slice(0, 400))
-      if (process.env.SIMULATION_TRACE) writeFileSync(process.env.SIMULATION_TRACE, `${error.trace.join('\n')}\n${error.stack}`)
-    })
-  }
-  expect(breaches).toEqual([])
-}, 0)
+])(
+  'keeps laws 1 to 4 under random faults, in tabs %s',
+  async (_, locks) => {
+    const breaches = []
+    for (const seed of range(first, last)) {
+      await simulate(seed, locks).catch(error => {
+        breaches.push(error.message.slice(0, 400))
+        if (process.env.SIMULATION_TRACE) {
+          writeFileSync(process.env.SIMULATION_TRACE, `${error.trace.join('\n')}\n${error.stack}`)
+        }
+      })
+    }
+    expect(breaches).toEqual([])
+  },
+  0,
+)
 
 // Each of these has once shown a fault.
-it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 6007, 6279])('keeps them with seed %i', async (seed) => {
-  await expect(simulate(seed)).resolves.toContain('peace')
-})
+it.each([33, 178, 498, 662, 682, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 6007, 6279])(
+  'keeps them with seed %i',
+  async seed => {
+    await expect(simulate(seed)).resolves.toContain('peace')
+  },
+)
 
 it('is the same run each time for one seed', async () => {
   expect(await simulate(6)).toEqual(await simulate(6))
@@ -39,21 +48,49 @@ it('is the same run each time for one seed', async () => {
 it('catches the writes that are applied twice when tabs share no lock', async () => {
   let caught
   for (let seed = 1; seed <= 100 && !/applied 2 times/.test(caught); seed++) {
-    caught = await simulate(seed, LOCKS.none).then(() => undefined, error => error.message)
+    caught = await simulate(seed, LOCKS.none).then(
+      () => undefined,
+      error => error.message,
+    )
   }
   expect(caught).toMatch(/Law 3: .* was applied 2 times/)
 })
 
 it.each([
-  [1, 'a view that never reads again', () => vi.spyOn(Window.prototype, 'invalidate').mockImplementation(() => {})],
-  [2, 'subscriptions that share a scope', () => vi.spyOn(Filters.prototype, 'idOf').mockReturnValue('')],
-  [3, 'no ledger', () => ['recall', 'claim', 'record'].forEach(step => vi.spyOn(Queue.prototype, step).mockResolvedValue(undefined))],
-  [4, 'a cache in which the last to arrive wins', (learn = Entry.prototype.learn) => vi.spyOn(Entry.prototype, 'learn').mockImplementation(function (...args) {
-    learn.apply(Object.assign(this, { stamp: undefined }), args)
-  })],
+  [
+    1,
+    'a view that never reads again',
+    () => vi.spyOn(Window.prototype, 'invalidate').mockImplementation(() => {}),
+  ],
+  [
+    2,
+    'subscriptions that share a scope',
+    () => vi.spyOn(Filters.prototype, 'idOf').mockReturnValue(''),
+  ],
+  [
+    3,
+    'no ledger',
+    () =>
+      ['recall', 'claim', 'record'].forEach(step =>
+        vi.spyOn(Queue.prototype, step).mockResolvedValue(undefined),
+      ),
+  ],
+  [
+    4,
+    'a cache in which the last to arrive wins',
+    (learn = Entry.prototype.learn) =>
+      vi.spyOn(Entry.prototype, 'learn').mockImplementation(function (...args) {
+        learn.apply(Object.assign(this, { stamp: undefined }), args)
+      }),
+  ],
 ])('catches a breach of law %i that is planted: %s', async (law, _, plant) => {
   plant()
   let caught
-  for (let seed = 1; seed <= 100 && caught !== law; seed++) caught = await simulate(seed).then(() => undefined, error => error.law)
+  for (let seed = 1; seed <= 100 && caught !== law; seed++) {
+    caught = await simulate(seed).then(
+      () => undefined,
+      error => error.law,
+    )
+  }
   expect(caught).toBe(law)
 })

@@ -42,14 +42,24 @@ function indexedDbOf(tab, { indexedDB, state }) {
 function storageOf(tab, device) {
   const { driver, state, locks } = device
   const exclusive = locks(tab, device)
-  const guard = call => (...args) => tab.isDead ? never() : state.isBroken && call.name === 'write' ? Promise.reject(new Error('The disk is full.')) : call(...args).then(result => tab.isDead ? never() : result)
+  const guard =
+    call =>
+    (...args) =>
+      tab.isDead
+        ? never()
+        : state.isBroken && call.name === 'write'
+          ? Promise.reject(new Error('The disk is full.'))
+          : call(...args).then(result => (tab.isDead ? never() : result))
   return {
     open(name) {
       const storage = driver.open(name)
       return { list: guard(storage.list), write: guard(storage.write), close() {} }
     },
     tabs: {
-      exclusive: (name, work) => exclusive(name, () => tab.isDead ? undefined : Promise.race([work(), tab.death.promise])).then(result => tab.isDead ? never() : result),
+      exclusive: (name, work) =>
+        exclusive(name, () =>
+          tab.isDead ? undefined : Promise.race([work(), tab.death.promise]),
+        ).then(result => (tab.isDead ? never() : result)),
       join(name, onMessage) {
         const { post, leave } = driver.tabs.join(name, message => tab.isDead || onMessage(message))
         return { post: message => tab.isDead || post(message), leave }
@@ -60,34 +70,80 @@ function storageOf(tab, device) {
 
 /** A real store, whose every message waits in `run.packets` for the simulation to decide its fate. */
 export function openTab(run, user, device) {
-  const tab = { user, device, name: `${user}${run.tabCount++}`, isDead: false, deleted: new Set(), death: Promise.withResolvers(), sever() {} }
-  const send = packet => tab.isDead || run.packets.push({ tab, ...packet, deleted: packet.text ? run.world.deleted() : [] })
+  const tab = {
+    user,
+    device,
+    name: `${user}${run.tabCount++}`,
+    isDead: false,
+    deleted: new Set(),
+    death: Promise.withResolvers(),
+    sever() {},
+  }
+  const send = packet =>
+    tab.isDead ||
+    run.packets.push({ tab, ...packet, deleted: packet.text ? run.world.deleted() : [] })
 
-  const fetch = (url, init) => new Promise((resolve, reject) => {
-    const lose = () => reject(new TypeError('fetch failed'))
-    init.signal.addEventListener('abort', lose)
-    send({ label: `${init.method} ${url} ${init.body ?? ''}`, lose, isRequest: true, deliver() {
-      const node = run.pick(run.world.nodes)
-      void node.fetch(user, url, init).then(response => node.isDead || send({ label: `answer ${response.content}`, text: response.content, node, lose, deliver: () => resolve(response) }))
-    } })
-  })
+  const fetch = (url, init) =>
+    new Promise((resolve, reject) => {
+      const lose = () => reject(new TypeError('fetch failed'))
+      init.signal.addEventListener('abort', lose)
+      send({
+        label: `${init.method} ${url} ${init.body ?? ''}`,
+        lose,
+        isRequest: true,
+        deliver() {
+          const node = run.pick(run.world.nodes)
+          void node.fetch(user, url, init).then(
+            response =>
+              node.isDead ||
+              send({
+                label: `answer ${response.content}`,
+                text: response.content,
+                node,
+                lose,
+                deliver: () => resolve(response),
+              }),
+          )
+        },
+      })
+    })
 
   function connect() {
     const node = run.pick(run.world.nodes)
     const lanes = { up: {}, down: {} }
-    const close = (code) => {
+    const close = code => {
       run.packets = run.packets.filter(({ lane }) => lane !== lanes.up && lane !== lanes.down)
       connection.end()
       if (socket.onclose) send({ label: 'closed', deliver: () => socket.onclose?.({ code }) })
     }
-    const connection = node.hub.connect({ headers: {}, buffered: () => 0, close, fetch: (path, headers) => node.fetch(user, `/${path}`, { headers }), send: data => send({ label: `frame ${data}`, text: data, lane: lanes.down, deliver: () => socket.onmessage?.({ data }) }) })
-    const socket = { close, send: frame => send({ label: `sent ${frame}`, lane: lanes.up, deliver: () => connection.receive(frame) }) }
+    const connection = node.hub.connect({
+      headers: {},
+      buffered: () => 0,
+      close,
+      fetch: (path, headers) => node.fetch(user, `/${path}`, { headers }),
+      send: data =>
+        send({
+          label: `frame ${data}`,
+          text: data,
+          lane: lanes.down,
+          deliver: () => socket.onmessage?.({ data }),
+        }),
+    })
+    const socket = {
+      close,
+      send: frame =>
+        send({ label: `sent ${frame}`, lane: lanes.up, deliver: () => connection.receive(frame) }),
+    }
     send({ label: 'opened', lane: lanes.down, deliver: () => socket.onopen?.() })
     tab.sever = close
     return socket
   }
 
-  const features = [realtime({ connect }), mutators(MUTATORS), ...device ? [offline({ storage: storageOf(tab, device) }).feature({})] : []]
+  const features = [
+    realtime({ connect }),
+    mutators(MUTATORS),
+    ...(device ? [offline({ storage: storageOf(tab, device) }).feature({})] : []),
+  ]
   const engine = new Engine({ manifest, url: '', fetch, features })
   engine.session.adopt({ id: user })
   void engine.parts.offline?.start()

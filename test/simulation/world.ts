@@ -14,10 +14,21 @@ let revision = 0
 export const nextRevision = () => ++revision
 
 const teams = sqliteTable('teams', { id: integer().primaryKey() })
-const members = sqliteTable('members', { teamId: integer().notNull().references(() => teams.id), person: text().notNull() }, table => [primaryKey({ columns: [table.teamId, table.person] })])
+const members = sqliteTable(
+  'members',
+  {
+    teamId: integer()
+      .notNull()
+      .references(() => teams.id),
+    person: text().notNull(),
+  },
+  table => [primaryKey({ columns: [table.teamId, table.person] })],
+)
 const notes = sqliteTable('notes', {
   id: integer().primaryKey({ autoIncrement: true }),
-  teamId: integer().notNull().references(() => teams.id),
+  teamId: integer()
+    .notNull()
+    .references(() => teams.id),
   owner: text().notNull(),
   /** Each write leaves its own here, which a trigger records. */
   token: text().notNull(),
@@ -48,7 +59,11 @@ export class World {
   readonly #statements = {}
 
   /** The second node's clock is `skew` milliseconds ahead. Law 4 is promised only without, and the others always. */
-  constructor(readonly hasLog, nodeCount, readonly skew) {
+  constructor(
+    readonly hasLog,
+    nodeCount,
+    readonly skew,
+  ) {
     revision = 0
     this.sqlite.exec(`
       create table teams (id integer primary key);
@@ -63,21 +78,35 @@ export class World {
     for (let position = 0; position < nodeCount; position++) this.startNode(position)
   }
 
-  all = (query, ...params) => (this.#statements[query] ??= this.sqlite.prepare(query)).all(...params)
+  all = (query, ...params) =>
+    (this.#statements[query] ??= this.sqlite.prepare(query)).all(...params)
 
   deleted = () => this.all('select id from audit except select id from notes').map(({ id }) => id)
 
   /** What the database answers for a user. `rest` goes on after the rule. */
-  notesOf = (user, rest = 'order by id') => this.all(`select * from notes where (owner = ? or teamId in (select teamId from members where person = ?)) ${rest}`, user, user)
+  notesOf = (user, rest = 'order by id') =>
+    this.all(
+      `select * from notes where (owner = ? or teamId in (select teamId from members where person = ?)) ${rest}`,
+      user,
+      user,
+    )
 
   startNode(position) {
     const db = drizzle(this.sqlite)
     const node = { isDead: false }
     // A dead node's code stops at its next statement.
-    const backend = createBackend({ ...SCHEMA, useDrizzle: () => node.isDead ? new Promise(() => {}) : db, pubsub: this.pubsub, identity: { identify: user => ({ id: user }) }, mutators: { bump: { shared: MUTATORS.bump } } })
+    const backend = createBackend({
+      ...SCHEMA,
+      useDrizzle: () => (node.isDead ? new Promise(() => {}) : db),
+      pubsub: this.pubsub,
+      identity: { identify: user => ({ id: user }) },
+      mutators: { bump: { shared: MUTATORS.bump } },
+    })
     const { clock } = backend
-    backend.clock = backend.announcer.clock = () => clock().replace(/\d+$/, tick => Number(tick) + position * this.skew * 1000)
-    const rule = ({ user: { id } }) => id === 'admin' || or(eq('owner', id), exists('team', exists('members', eq('person', id))))
+    backend.clock = backend.announcer.clock = () =>
+      clock().replace(/\d+$/, tick => Number(tick) + position * this.skew * 1000)
+    const rule = ({ user: { id } }) =>
+      id === 'admin' || or(eq('owner', id), exists('team', exists('members', eq('person', id))))
     backend.policy.define(backend.catalog.get('notes'), { read: rule, write: rule })
     serveOffline(backend)
     const log = this.hasLog && new ChangeLog(backend, { pollInterval: 1000, checkInterval: 60_000 })
@@ -86,8 +115,22 @@ export class World {
       hub,
       async fetch(user, url, { method = 'GET', headers = {}, body }) {
         const parts = [{ value: body }]
-        const response = await handleRequest(backend, { method, base: '', path: url.slice(1), header: name => headers[name], body: () => ({ read: async () => parts.pop() ?? { done: true } }), event: user })
-        return { status: response.status, ok: response.status === 200, headers: new Map(Object.entries(response.headers)), content: response.body, text: async () => response.body, json: async () => JSON.parse(response.body) }
+        const response = await handleRequest(backend, {
+          method,
+          base: '',
+          path: url.slice(1),
+          header: name => headers[name],
+          body: () => ({ read: async () => parts.pop() ?? { done: true } }),
+          event: user,
+        })
+        return {
+          status: response.status,
+          ok: response.status === 200,
+          headers: new Map(Object.entries(response.headers)),
+          content: response.body,
+          text: async () => response.body,
+          json: async () => JSON.parse(response.body),
+        }
       },
       kill() {
         node.isDead = true

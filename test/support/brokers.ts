@@ -15,10 +15,16 @@ export async function relayTo(brokerUrl) {
       for (const socket of sockets) socket.destroy()
     },
   }
-  const server = createServer((client) => {
+  const server = createServer(client => {
     if (relay.isDown) return client.destroy()
     const upstream = connect(Number(port), hostname)
-    for (const socket of [client, upstream]) sockets.add(socket.on('error', () => {}).on('close', () => [client.destroy(), upstream.destroy(), sockets.delete(socket)]))
+    for (const socket of [client, upstream]) {
+      sockets.add(
+        socket
+          .on('error', () => {})
+          .on('close', () => [client.destroy(), upstream.destroy(), sockets.delete(socket)]),
+      )
+    }
     client.pipe(upstream)
     upstream.on('data', data => client.write(relay.filter?.(data) ?? data))
   })
@@ -27,5 +33,10 @@ export async function relayTo(brokerUrl) {
     server.close()
     relay.cut()
   })
-  return Object.assign(relay, { url: Object.assign(new URL(brokerUrl), { hostname: '127.0.0.1', port: String(server.address().port) }).href })
+  return Object.assign(relay, {
+    url: Object.assign(new URL(brokerUrl), {
+      hostname: '127.0.0.1',
+      port: String(server.address().port),
+    }).href,
+  })
 }

@@ -18,18 +18,36 @@ export function openClient(server, { headers, socket = {}, features = [], ...opt
     fetch: network.fetch,
     limits: server.limits,
     freeze: true,
-    features: socket ? [realtime({ connect: network.connect, autoReconnect: { delay: 1 }, ...socket }), ...features] : features,
+    features: socket
+      ? [
+          realtime({ connect: network.connect, autoReconnect: { delay: 1 }, ...socket }),
+          ...features,
+        ]
+      : features,
     ...options,
   })
   onTestFinished(() => engine.close())
-  return { store: createVueStore(engine, async name => server.backend.validators(server.backend.catalog.get(name))), engine, network, quiet: () => network.quiet() }
+  return {
+    store: createVueStore(engine, async name =>
+      server.backend.validators(server.backend.catalog.get(name)),
+    ),
+    engine,
+    network,
+    quiet: () => network.quiet(),
+  }
 }
 
 /** Every value that a getter takes, as a screen would show them. */
 export function record(getter) {
   const values = []
   const scope = effectScope()
-  scope.run(() => watch(() => JSON.stringify(getter()), text => values.push(JSON.parse(text)), { immediate: true, flush: 'sync' }))
+  scope.run(() =>
+    watch(
+      () => JSON.stringify(getter()),
+      text => values.push(JSON.parse(text)),
+      { immediate: true, flush: 'sync' },
+    ),
+  )
   onTestFinished(() => scope.stop())
   return values
 }

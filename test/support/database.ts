@@ -7,8 +7,17 @@ import { backendOptions } from './schema'
 
 /** Creates a blog's tables on a connection. */
 export async function installBlog({ dialect, db, appDb = db, run, lacksTransactions }, tables) {
-  for (const statement of inject('migrations')[IS_DRIZZLE_1 ? 'plain' : 'snakeCase'][dialect]) await run(statement)
-  return { dialect, db, run, tables, lacksTransactions, options: backendOptions(dialect, tables, appDb) }
+  for (const statement of inject('migrations')[IS_DRIZZLE_1 ? 'plain' : 'snakeCase'][dialect]) {
+    await run(statement)
+  }
+  return {
+    dialect,
+    db,
+    run,
+    tables,
+    lacksTransactions,
+    options: backendOptions(dialect, tables, appDb),
+  }
 }
 
 /** A new libsql file with the blog's tables. It is removed when the test ends. */

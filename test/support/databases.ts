@@ -1,5 +1,13 @@
 import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from 'vitest'
-import { betterSqlite3, drizzlePostgres, libsql, mysqlPool, nodePostgres, nodeSqlite, pglite } from '../conformance/connections'
+import {
+  betterSqlite3,
+  drizzlePostgres,
+  libsql,
+  mysqlPool,
+  nodePostgres,
+  nodeSqlite,
+  pglite,
+} from '../conformance/connections'
 import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installTeams } from '../fixtures/teams'
 import { describeWith, mysqlServer, postgresServer } from './prerequisites'
@@ -7,7 +15,7 @@ import { describeWith, mysqlServer, postgresServer } from './prerequisites'
 /** Runs a suite on one database, with the tables of teams. It gets the function that gives the database, which is empty at the start of each test. */
 export function useTeams(open, suite) {
   let connection, database
-  beforeAll(async () => database = await installTeams(connection = await open()), 60_000)
+  beforeAll(async () => (database = await installTeams((connection = await open()))), 60_000)
   beforeEach(() => database.empty())
   afterAll(() => connection?.close())
   suite(() => database)
@@ -16,7 +24,9 @@ export function useTeams(open, suite) {
 export function describeDatabases(suite) {
   if (IS_DRIZZLE_1) {
     describe('on node:sqlite', () => useTeams(nodeSqlite, suite))
-    return describeWith(postgresServer, 'on Drizzle\'s own client for PostgreSQL', url => useTeams(() => drizzlePostgres(url), suite))
+    return describeWith(postgresServer, "on Drizzle's own client for PostgreSQL", url =>
+      useTeams(() => drizzlePostgres(url), suite),
+    )
   }
   describe('on libsql', () => useTeams(libsql, suite))
   describe('on better-sqlite3', () => useTeams(betterSqlite3, suite))

@@ -7,15 +7,37 @@ import { openClient } from './client'
 
 /** The features of a client that is built with the server's app. */
 export function featuresOf(server, collections = {}) {
-  return [mutators(Object.fromEntries([...server.backend.mutators].map(([name, { shared }]) => [name, shared]))), collectionSettings(collections), namedQueries()]
+  return [
+    mutators(
+      Object.fromEntries([...server.backend.mutators].map(([name, { shared }]) => [name, shared])),
+    ),
+    collectionSettings(collections),
+    namedQueries(),
+  ]
 }
 
 /** A device with a storage that outlasts its tabs. `open` starts a tab, and waits until it shows what is stored. */
-export function createDevice(server, { storage = memoryStorage(), collections = {}, ...settings } = {}) {
+export function createDevice(
+  server,
+  { storage = memoryStorage(), collections = {}, ...settings } = {},
+) {
   return {
     storage,
-    async open({ isDown = false, user = undefined, syncs = !isDown, on = server, ...options } = {}) {
-      const tab = openClient(on, { headers: user ? { 'x-user': user } : {}, features: [...featuresOf(on, collections), offline({ storage, ...settings }).feature(collections)], ...options })
+    async open({
+      isDown = false,
+      user = undefined,
+      syncs = !isDown,
+      on = server,
+      ...options
+    } = {}) {
+      const tab = openClient(on, {
+        headers: user ? { 'x-user': user } : {},
+        features: [
+          ...featuresOf(on, collections),
+          offline({ storage, ...settings }).feature(collections),
+        ],
+        ...options,
+      })
       tab.network.isDown = isDown
       if (on.backend.identity) tab.engine.session.adopt(user ? { id: user } : null)
       await tab.engine.parts.offline.start()

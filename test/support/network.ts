@@ -16,7 +16,7 @@ interface Packet {
  */
 export class Network {
   /** Each request as "METHOD path", and its body. */
-  readonly requests: { line: string, body?: unknown }[] = []
+  readonly requests: { line: string; body?: unknown }[] = []
   readonly sentFrames: unknown[] = []
   readonly receivedFrames: string[] = []
   held: Packet[] = []
@@ -28,7 +28,10 @@ export class Network {
   #busy = 0
   #sever: (() => void) | undefined
 
-  constructor(public server, readonly headers = {}) {}
+  constructor(
+    public server,
+    readonly headers = {},
+  ) {}
 
   hold(...kinds: Kind[]) {
     this.#holding = new Set([...this.#holding, ...kinds])
@@ -43,7 +46,11 @@ export class Network {
 
   /** The held packets that could arrive next. */
   get deliverable() {
-    return this.held.filter(packet => !packet.kind.startsWith('frame') || this.held.find(other => other.kind === packet.kind) === packet)
+    return this.held.filter(
+      packet =>
+        !packet.kind.startsWith('frame') ||
+        this.held.find(other => other.kind === packet.kind) === packet,
+    )
   }
 
   async deliver(packet: Packet) {
@@ -53,7 +60,9 @@ export class Network {
   }
 
   async deliverAll(kind: Kind) {
-    for (const packet of this.held.filter(packet => packet.kind === kind)) await this.deliver(packet)
+    for (const packet of this.held.filter(packet => packet.kind === kind)) {
+      await this.deliver(packet)
+    }
   }
 
   async lose(packet: Packet) {
@@ -68,7 +77,9 @@ export class Network {
       const before = this.requests.length
       await new Promise(resolve => setImmediate(resolve))
       calm = this.#busy || this.requests.length > before ? 0 : calm + 1
-      if (this.requests.length > this.maxRequests) throw new Error(`The client never stops asking: ${this.requests.at(-1)?.line}`)
+      if (this.requests.length > this.maxRequests) {
+        throw new Error(`The client never stops asking: ${this.requests.at(-1)?.line}`)
+      }
     }
   }
 
@@ -77,20 +88,40 @@ export class Network {
     this.#sever?.()
   }
 
-  fetch = (url, init) => new Promise((resolve, reject) => {
-    const label = `${init.method} ${decodeURIComponent(url.replace('/api/rstore/', '').replaceAll('+', ' '))}`
-    const lose = () => reject(new TypeError('fetch failed'))
-    this.requests.push({ line: label, body: init.body && JSON.parse(init.body) })
-    if (this.requests.length > this.maxRequests) return
-    if (this.isDown) return lose()
-    this.#send({ kind: 'request', label, lose, deliver: async () => {
-      this.#busy++
-      const response = await this.server.fetch(url, { ...init, headers: { ...init.headers, ...this.headers } })
-      const text = await response.text()
-      this.#busy--
-      this.#send({ kind: 'response', label, lose, deliver: () => resolve({ ok: response.ok, status: response.status, headers: response.headers, text: async () => text }) })
-    } })
-  })
+  fetch = (url, init) =>
+    new Promise((resolve, reject) => {
+      const label = `${init.method} ${decodeURIComponent(url.replace('/api/rstore/', '').replaceAll('+', ' '))}`
+      const lose = () => reject(new TypeError('fetch failed'))
+      this.requests.push({ line: label, body: init.body && JSON.parse(init.body) })
+      if (this.requests.length > this.maxRequests) return
+      if (this.isDown) return lose()
+      this.#send({
+        kind: 'request',
+        label,
+        lose,
+        deliver: async () => {
+          this.#busy++
+          const response = await this.server.fetch(url, {
+            ...init,
+            headers: { ...init.headers, ...this.headers },
+          })
+          const text = await response.text()
+          this.#busy--
+          this.#send({
+            kind: 'response',
+            label,
+            lose,
+            deliver: () =>
+              resolve({
+                ok: response.ok,
+                status: response.status,
+                headers: response.headers,
+                text: async () => text,
+              }),
+          })
+        },
+      })
+    })
 
   connect = () => {
     this.connections++
@@ -102,23 +133,31 @@ export class Network {
       connection.end()
       socket.onclose?.({ code })
     }
-    const connection = this.server.connect({
-      buffered: () => 0,
-      close,
-      send: data => this.#send({ kind: 'frame-in', label: data, deliver: () => {
-        this.receivedFrames.push(data)
-        socket.onmessage?.({ data })
-      } }),
-    }, { ...this.headers })
+    const connection = this.server.connect(
+      {
+        buffered: () => 0,
+        close,
+        send: data =>
+          this.#send({
+            kind: 'frame-in',
+            label: data,
+            deliver: () => {
+              this.receivedFrames.push(data)
+              socket.onmessage?.({ data })
+            },
+          }),
+      },
+      { ...this.headers },
+    )
     const socket = {
       close,
-      send: (frame) => {
+      send: frame => {
         this.sentFrames.push(frame.startsWith('{') ? JSON.parse(frame) : frame)
         this.#send({ kind: 'frame-out', label: frame, deliver: () => connection.receive(frame) })
       },
     }
     this.#sever = close
-    queueMicrotask(() => this.isDown ? close() : socket.onopen?.())
+    queueMicrotask(() => (this.isDown ? close() : socket.onopen?.()))
     return socket
   }
 

@@ -12,7 +12,11 @@ export interface Prerequisite {
 }
 
 /** A suite that is left out, and says so, where its prerequisite is absent. With REQUIRE_ALL_SUITES set, it fails instead. */
-export function describeWith({ name, location, fix }: Prerequisite, title: string, suite: (location: string) => void): void {
+export function describeWith(
+  { name, location, fix }: Prerequisite,
+  title: string,
+  suite: (location: string) => void,
+): void {
   describe(title, () => {
     if (location) return suite(location)
     it(`needs ${name}`, ({ skip }) => {
@@ -29,24 +33,62 @@ const isFile = (path: string) => statSync(path, { throwIfNoEntry: false })?.isFi
 
 function onPath(...commands: string[]): string[] {
   const suffix = process.platform === 'win32' ? '.exe' : ''
-  return commands.flatMap(command => (process.env.PATH ?? '').split(delimiter).map(folder => join(folder, command + suffix)))
+  return commands.flatMap(command =>
+    (process.env.PATH ?? '').split(delimiter).map(folder => join(folder, command + suffix)),
+  )
 }
 
 const { CHROMIUM_PATH } = process.env
 
 export const chromium: Prerequisite = {
   name: 'Chromium',
-  location: (CHROMIUM_PATH ? [CHROMIUM_PATH] : onPath('chromium', 'chromium-browser', 'google-chrome', 'chrome')).find(isFile),
-  fix: CHROMIUM_PATH ? `CHROMIUM_PATH is ${CHROMIUM_PATH}, which is not a file.` : 'Install it, or set CHROMIUM_PATH to it or to Chrome.',
+  location: (CHROMIUM_PATH
+    ? [CHROMIUM_PATH]
+    : onPath('chromium', 'chromium-browser', 'google-chrome', 'chrome')
+  ).find(isFile),
+  fix: CHROMIUM_PATH
+    ? `CHROMIUM_PATH is ${CHROMIUM_PATH}, which is not a file.`
+    : 'Install it, or set CHROMIUM_PATH to it or to Chrome.',
 }
 
-const server = (name: string, variable: string, example: string): Prerequisite =>
-  ({ name, location: process.env[variable], fix: `Set ${variable}, such as ${example}, to a user who may create databases.` })
+const server = (name: string, variable: string, example: string): Prerequisite => ({
+  name,
+  location: process.env[variable],
+  fix: `Set ${variable}, such as ${example}, to a user who may create databases.`,
+})
 
-export const postgresServer = server('A PostgreSQL server', 'TEST_POSTGRES_URL', 'postgres://postgres@127.0.0.1:5432/postgres')
-export const mysqlServer = server('A MySQL or MariaDB server', 'TEST_MYSQL_URL', 'mysql://root@127.0.0.1:3306')
-export const redisServer: Prerequisite = { name: 'A Redis server', location: process.env.TEST_REDIS_URL, fix: 'Set TEST_REDIS_URL, such as redis://127.0.0.1:6379.' }
-export const natsServer: Prerequisite = { name: 'A NATS server', location: process.env.TEST_NATS_URL, fix: 'Set TEST_NATS_URL, such as nats://127.0.0.1:4222.' }
-export const redisCommand: Prerequisite = { name: 'The command redis-server', location: onPath('redis-server').find(isFile), fix: 'Install Redis.' }
-export const nginxCommand: Prerequisite = { name: 'The command nginx', location: [...onPath('nginx'), '/usr/sbin/nginx'].find(isFile), fix: 'Install nginx.' }
-export const caddyCommand: Prerequisite = { name: 'The command caddy', location: onPath('caddy').find(isFile), fix: 'Install Caddy.' }
+export const postgresServer = server(
+  'A PostgreSQL server',
+  'TEST_POSTGRES_URL',
+  'postgres://postgres@127.0.0.1:5432/postgres',
+)
+export const mysqlServer = server(
+  'A MySQL or MariaDB server',
+  'TEST_MYSQL_URL',
+  'mysql://root@127.0.0.1:3306',
+)
+export const redisServer: Prerequisite = {
+  name: 'A Redis server',
+  location: process.env.TEST_REDIS_URL,
+  fix: 'Set TEST_REDIS_URL, such as redis://127.0.0.1:6379.',
+}
+export const natsServer: Prerequisite = {
+  name: 'A NATS server',
+  location: process.env.TEST_NATS_URL,
+  fix: 'Set TEST_NATS_URL, such as nats://127.0.0.1:4222.',
+}
+export const redisCommand: Prerequisite = {
+  name: 'The command redis-server',
+  location: onPath('redis-server').find(isFile),
+  fix: 'Install Redis.',
+}
+export const nginxCommand: Prerequisite = {
+  name: 'The command nginx',
+  location: [...onPath('nginx'), '/usr/sbin/nginx'].find(isFile),
+  fix: 'Install nginx.',
+}
+export const caddyCommand: Prerequisite = {
+  name: 'The command caddy',
+  location: onPath('caddy').find(isFile),
+  fix: 'Install Caddy.',
+}

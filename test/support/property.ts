@@ -3,5 +3,10 @@ const { PROPERTY_RUNS, PROPERTY_SEED, PROPERTY_PATH, PROPERTY_NO_SHRINK } = proc
 
 /** The settings of fast-check for a test that by default makes so many runs from this seed. */
 export function propertyOptions({ runs, seed }) {
-  return { numRuns: Number(PROPERTY_RUNS ?? runs), seed: Number(PROPERTY_SEED ?? seed), path: PROPERTY_PATH, endOnFailure: !!PROPERTY_NO_SHRINK }
+  return {
+    numRuns: Number(PROPERTY_RUNS ?? runs),
+    seed: Number(PROPERTY_SEED ?? seed),
+    path: PROPERTY_PATH,
+    endOnFailure: !!PROPERTY_NO_SHRINK,
+  }
 }

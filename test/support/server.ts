@@ -10,13 +10,22 @@ import { openDatabase } from './database'
 export const API = '/api/rstore'
 
 /** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
-export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), database = undefined, middleware = undefined, recheckInterval = undefined, changeLog = undefined, ...options } = {}) {
+export async function startServer({
+  limits = {},
+  pubsub = createMemoryPubSub(),
+  database = undefined,
+  middleware = undefined,
+  recheckInterval = undefined,
+  changeLog = undefined,
+  ...options
+} = {}) {
   database ??= await openDatabase()
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
-  const log = changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
+  const log =
+    changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
   const ledger = serveOffline(backend)
   const hub = new Hub(backend, pubsub, { recheckInterval })
-  const stop = async () => void await Promise.all([hub.stop(), log?.stop()])
+  const stop = async () => void (await Promise.all([hub.stop(), log?.stop()]))
   onTestFinished(stop)
   await log?.ready
 
@@ -37,10 +46,15 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
 
   /** A request as curl would make it. Options become query parameters. */
   async function call(method, path, { body, options = {}, headers = {} } = {}) {
-    const search = new URLSearchParams(Object.entries(options).map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]))
+    const search = new URLSearchParams(
+      Object.entries(options).map(([name, value]) => [
+        name,
+        typeof value === 'string' ? value : JSON.stringify(value),
+      ]),
+    )
     const response = await fetch(`${API}/${path}${search.size ? `?${search}` : ''}`, {
       method,
-      headers: { ...body !== undefined && { 'content-type': 'application/json' }, ...headers },
+      headers: { ...(body !== undefined && { 'content-type': 'application/json' }), ...headers },
       body: typeof body === 'string' || body instanceof Uint8Array ? body : JSON.stringify(body),
     })
     return { status: response.status, headers: response.headers, body: await response.json() }
@@ -59,7 +73,13 @@ export async function startServer({ limits = {}, pubsub = createMemoryPubSub(), 
     fetch,
     call,
     /** A socket with the headers of its upgrade. */
-    connect: (socket, headers) => hub.connect({ ...socket, peer: { headers }, headers, fetch: (path, headers) => fetch(`${API}/${path}`, { headers }) }),
+    connect: (socket, headers) =>
+      hub.connect({
+        ...socket,
+        peer: { headers },
+        headers,
+        fetch: (path, headers) => fetch(`${API}/${path}`, { headers }),
+      }),
     access: (name, rules) => backend.policy.define(backend.catalog.get(name), rules),
     hook: (name, handler, collection) => backend.hooks.add(name, handler, collection),
     get: (path, options, headers) => call('GET', path, { options, headers }),

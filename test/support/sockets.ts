@@ -16,11 +16,14 @@ export async function listenForSockets(onConnection) {
 /** Serves a node's hub over real sockets, and gives the URL. */
 export async function listenForHub(server) {
   const { url } = await listenForSockets((ws, request) => {
-    const connection = server.connect({
-      send: frame => ws.send(frame),
-      close: (code, reason) => ws.close(code, reason),
-      buffered: () => ws.bufferedAmount,
-    }, request.headers)
+    const connection = server.connect(
+      {
+        send: frame => ws.send(frame),
+        close: (code, reason) => ws.close(code, reason),
+        buffered: () => ws.bufferedAmount,
+      },
+      request.headers,
+    )
     ws.on('message', data => connection.receive(String(data))).on('close', () => connection.end())
   })
   return url
@@ -33,7 +36,9 @@ export async function serveSockets(server) {
     const ws = new WebSocket(url, { headers })
     const frames = []
     let pongs = 0
-    ws.on('message', data => String(data) === 'pong' ? pongs++ : frames.push(JSON.parse(String(data))))
+    ws.on('message', data =>
+      String(data) === 'pong' ? pongs++ : frames.push(JSON.parse(String(data))),
+    )
     const closed = once(ws, 'close').then(([code, reason]) => ({ code, reason: String(reason) }))
     await once(ws, 'open')
     const peer = {

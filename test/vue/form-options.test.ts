@@ -107,7 +107,10 @@ describe('the options of a form', () => {
   it('transformData gets the changes of an update form, or all with pickOnlyChanged off', async () => {
     const { store } = await start()
     const transformData = vi.fn(data => ({ name: data.name.toUpperCase() }))
-    for (const [key, pickOnlyChanged] of [[1, true], [2, false]]) {
+    for (const [key, pickOnlyChanged] of [
+      [1, true],
+      [2, false],
+    ]) {
       const form = await store.users.updateForm(key, { transformData, pickOnlyChanged })
       form.name = 'cy'
       expect((await form.$submit()).name).toBe('CY')
@@ -137,7 +140,9 @@ describe('the options of a form', () => {
   it('one that is unknown is refused by name', async () => {
     const { store } = await start()
     expect(() => store.users.createForm({ submit() {} })).toThrow(/no option "submit". Use default/)
-    await expect(store.users.updateForm(1, { defaults: {} })).rejects.toThrow('no option "defaults"')
+    await expect(store.users.updateForm(1, { defaults: {} })).rejects.toThrow(
+      'no option "defaults"',
+    )
   })
 })
 

@@ -17,21 +17,41 @@ describe('a form that creates', () => {
     const onSuccess = vi.fn()
     form.$onSuccess(onSuccess)
     await expect(form.$submit()).rejects.toMatchObject({ statusCode: 422 })
-    expect([{ ...form }, form.$valid, form.$errors, network.requests]).toEqual([{ role: 'member', email: 'bob@example.com' }, false, { name: 'is required' }, []])
+    expect([{ ...form }, form.$valid, form.$errors, network.requests]).toEqual([
+      { role: 'member', email: 'bob@example.com' },
+      false,
+      { name: 'is required' },
+      [],
+    ])
     form.name = 'Bob'
     await until(() => form.$valid)
-    expect([form.$errors, form.$hasChanges(), form.$changedProps]).toEqual([{}, true, { name: ['Bob', undefined] }])
+    expect([form.$errors, form.$hasChanges(), form.$changedProps]).toEqual([
+      {},
+      true,
+      { name: ['Bob', undefined] },
+    ])
     const submits = [form.$submit(), form.$submit()]
     expect(form.$loading).toBe(true)
     expect(await Promise.all(submits)).toMatchObject([{ id: 2 }, { id: 2 }])
-    expect([form.name, form.$loading, form.$error, form.$hasChanges(), onSuccess.mock.calls.length]).toEqual([undefined, false, null, false, 1])
+    expect([
+      form.name,
+      form.$loading,
+      form.$error,
+      form.$hasChanges(),
+      onSuccess.mock.calls.length,
+    ]).toEqual([undefined, false, null, false, 1])
   })
 
-  it('shows the server\'s 409 and 422 on their fields until those change', async () => {
+  it("shows the server's 409 and 422 on their fields until those change", async () => {
     const { store } = await start()
-    const form = store.users.createForm({ defaultValues: () => ({ name: 'Bob', email: 'ada@example.com' }) })
+    const form = store.users.createForm({
+      defaultValues: () => ({ name: 'Bob', email: 'ada@example.com' }),
+    })
     await form.$submit().catch(() => {})
-    expect([form.$error.statusCode, form.$errors]).toEqual([409, { email: expect.stringContaining('unique') }])
+    expect([form.$error.statusCode, form.$errors]).toEqual([
+      409,
+      { email: expect.stringContaining('unique') },
+    ])
     form.email = 'bob@example.com'
     expect(form.$errors).toEqual({})
     const post = store.posts.createForm({ defaultValues: () => ({ title: 'a', views: -1 }) })
@@ -39,10 +59,13 @@ describe('a form that creates', () => {
     expect([post.$error.statusCode, Object.keys(post.$errors)]).toEqual([422, ['views']])
   })
 
-  it('takes the app\'s own schema, and leaves out what a hook fills in', async () => {
+  it("takes the app's own schema, and leaves out what a hook fills in", async () => {
     const { server, store } = await start()
-    server.hook('index.post.before', ({ body }) => body.name = 'From a hook')
-    const form = store.users.createForm({ omit: ['name'], schema: z.object({ email: z.email('is no address') }) })
+    server.hook('index.post.before', ({ body }) => (body.name = 'From a hook'))
+    const form = store.users.createForm({
+      omit: ['name'],
+      schema: z.object({ email: z.email('is no address') }),
+    })
     form.email = 'bob'
     await until(() => form.$errors.email === 'is no address')
     form.email = 'bob@example.com'
@@ -58,7 +81,11 @@ describe('a form that updates', () => {
     form.name = 'Typed'
     await server.patch('users/1', { name: 'Remote', email: 'new@example.com' })
     await quiet()
-    expect([form.name, form.email, form.$changedProps]).toEqual(['Typed', 'new@example.com', { name: ['Typed', 'Ada'] }])
+    expect([form.name, form.email, form.$changedProps]).toEqual([
+      'Typed',
+      'new@example.com',
+      { name: ['Typed', 'Ada'] },
+    ])
     await form.$submit()
     expect([network.requests.at(-1).body, form.$hasChanges()]).toEqual([{ name: 'Typed' }, false])
     form.name = 'Dropped'
@@ -73,7 +100,9 @@ describe('a form that updates', () => {
     await server.patch('users/1', { name: 'Remote' })
     await quiet()
     await form.$submit()
-    expect(store.$conflicts.list).toMatchObject([{ base: { name: 'Ada' }, local: { name: 'Typed' }, remote: { name: 'Remote' } }])
+    expect(store.$conflicts.list).toMatchObject([
+      { base: { name: 'Ada' }, local: { name: 'Typed' }, remote: { name: 'Remote' } },
+    ])
   })
 
   it('keeps what was typed when it is refused, and tells of a row that is missing or has gone', async () => {
@@ -84,6 +113,10 @@ describe('a form that updates', () => {
     await server.delete('users/1')
     await quiet()
     await form.$submit().catch(() => {})
-    expect([form.name, form.$error.code, form.$hasChanges()]).toEqual(['Typed', 'row_not_found', true])
+    expect([form.name, form.$error.code, form.$hasChanges()]).toEqual([
+      'Typed',
+      'row_not_found',
+      true,
+    ])
   })
 })

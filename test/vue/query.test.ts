@@ -18,7 +18,10 @@ describe('query', () => {
     const screens = record(() => [ids(query.data.value), query.loading.value])
     const awaited = await query
     expect(awaited.data).toBe(query.data)
-    expect([screens[0], screens.at(-1)]).toEqual([[[], true], [[1, 2, 3], false]])
+    expect([screens[0], screens.at(-1)]).toEqual([
+      [[], true],
+      [[1, 2, 3], false],
+    ])
     expect(screens).not.toContainEqual([[], false])
   })
 
@@ -37,7 +40,9 @@ describe('query', () => {
   it('follows reactive objects inside its options, and refs in its local functions', async () => {
     const { store, network, quiet } = await start()
     const [wanted, hidden] = [reactive([1]), ref('')]
-    const { data } = await store.posts.query(q => q.many({ where: inArray('id', wanted), filter: post => post.title !== hidden.value }))
+    const { data } = await store.posts.query(q =>
+      q.many({ where: inArray('id', wanted), filter: post => post.title !== hidden.value }),
+    )
     wanted.push(3)
     await quiet()
     expect(ids(data.value)).toEqual([1, 3])
@@ -49,8 +54,12 @@ describe('query', () => {
   it('does nothing until it is enabled', async () => {
     const { store, network, quiet } = await start()
     const id = ref()
-    const { data, loading, error } = await store.posts.liveQuery(q => q.many({ enabled: !!id.value, where: eq('id', id.value) }))
-    expect([data.value, loading.value, error.value, network.requests, network.connections]).toEqual([[], false, null, [], 0])
+    const { data, loading, error } = await store.posts.liveQuery(q =>
+      q.many({ enabled: !!id.value, where: eq('id', id.value) }),
+    )
+    expect([data.value, loading.value, error.value, network.requests, network.connections]).toEqual(
+      [[], false, null, [], 0],
+    )
     id.value = 2
     await quiet()
     expect(ids(data.value)).toEqual([2])
@@ -62,7 +71,9 @@ describe('query', () => {
     const remove = server.hook('index.get.before', () => Promise.reject(httpError(403, 'No.')))
     await refresh()
     await network.quiet()
-    expect([error.value.statusCode, data.value.length, network.requests.length]).toEqual([403, 3, 2])
+    expect([error.value.statusCode, data.value.length, network.requests.length]).toEqual([
+      403, 3, 2,
+    ])
     remove()
     await server.delete('posts/1')
     await refresh()
@@ -87,7 +98,12 @@ describe('query', () => {
     scope.off()
     const { data, loading } = await query
     await quiet()
-    expect([data.value, loading.value, network.requests, server.hub.audience.subscriptions.size]).toEqual([[], false, [], 0])
+    expect([
+      data.value,
+      loading.value,
+      network.requests,
+      server.hub.audience.subscriptions.size,
+    ]).toEqual([[], false, [], 0])
   })
 
   it('does not run the effect that opened it again when its rows arrive', async () => {
@@ -103,7 +119,10 @@ describe('query', () => {
     const { server, store, quiet } = await start()
     const scope = effectScope()
     const least = ref(0)
-    scope.run(() => [store.posts.liveQuery(q => q.many({ where: gt('views', least.value) })), store.users.subscribe(q => q.first(least.value))])
+    scope.run(() => [
+      store.posts.liveQuery(q => q.many({ where: gt('views', least.value) })),
+      store.users.subscribe(q => q.first(least.value)),
+    ])
     least.value = 1
     await quiet()
     expect(server.hub.audience.subscriptions.size).toBe(2)
@@ -117,11 +136,15 @@ describe('query', () => {
 describe('pages', () => {
   it('are added to data by fetchMore, and listed by their index', async () => {
     const { store } = await start()
-    const { data, pages, hasMore, fetchMore } = await store.posts.query(q => q.many({ pageIndex: 0, pageSize: 2 }))
+    const { data, pages, hasMore, fetchMore } = await store.posts.query(q =>
+      q.many({ pageIndex: 0, pageSize: 2 }),
+    )
     expect([titles(data.value), hasMore.value]).toEqual([['a', 'b'], true])
     const { page } = await fetchMore({ pageIndex: 1 })
     expect(page).toMatchObject({ index: 1, data: [{ title: 'c' }], loading: false, error: null })
-    expect([titles(data.value), pages.value.map(page => titles(page.data)), hasMore.value]).toEqual([['a', 'b', 'c'], [['a', 'b'], ['c']], false])
+    expect([titles(data.value), pages.value.map(page => titles(page.data)), hasMore.value]).toEqual(
+      [['a', 'b', 'c'], [['a', 'b'], ['c']], false],
+    )
   })
 
   it.each([
@@ -141,7 +164,13 @@ describe('pages', () => {
 describe('peek', () => {
   it('reads the cache alone, and is reactive inside computed, includes too', async () => {
     const { store, network } = await start()
-    const popular = computed(() => store.posts.peekMany({ where: gt('views', 0), orderBy: 'views.desc', include: { author: true } }))
+    const popular = computed(() =>
+      store.posts.peekMany({
+        where: gt('views', 0),
+        orderBy: 'views.desc',
+        include: { author: true },
+      }),
+    )
     const first = computed(() => store.posts.peekFirst(1))
     expect([popular.value, first.value, network.requests]).toEqual([[], null, []])
     await store.posts.findMany()

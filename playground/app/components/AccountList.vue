@@ -8,11 +8,7 @@ const { data: users } = useStore().users.liveQuery(q => q.many({ orderBy: 'name'
   <section class="card">
     <header><h2>Accounts</h2></header>
     <ul>
-      <li
-        v-for="{ $key, id, name, role } in users"
-        :key="$key"
-        class="line row"
-      >
+      <li v-for="{ $key, id, name, role } in users" :key="$key" class="line row">
         <span class="grow">{{ name }}</span>
         <button
           class="plain"

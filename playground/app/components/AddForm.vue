@@ -1,5 +1,5 @@
 <script setup lang="ts">
-defineProps<{ label: string, placeholder: string }>()
+defineProps<{ label: string; placeholder: string }>()
 const emit = defineEmits<{ add: [text: string] }>()
 const text = ref('')
 
@@ -10,19 +10,14 @@ function submit() {
 </script>
 
 <template>
-  <form
-    class="row"
-    @submit.prevent="submit"
-  >
+  <form class="row" @submit.prevent="submit">
     <input
       v-model="text"
       type="text"
       :aria-label="label"
       :placeholder="placeholder"
       autocomplete="off"
-    >
-    <button class="primary">
-      Add
-    </button>
+    />
+    <button class="primary">Add</button>
   </form>
 </template>

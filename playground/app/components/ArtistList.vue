@@ -9,12 +9,7 @@ const { items, totalSize, settled, error } = await useVirtualQuery(useStore().ar
 </script>
 
 <template>
-  <section
-    ref="scroller"
-    class="card"
-    aria-label="All artists"
-    :aria-busy="!settled"
-  >
+  <section ref="scroller" class="card" aria-label="All artists" :aria-busy="!settled">
     <ul :style="{ height: `${totalSize}px` }">
       <li
         v-for="{ key, start, row: { id, name, rank } } in items"
@@ -24,17 +19,22 @@ const { items, totalSize, settled, error } = await useVirtualQuery(useStore().ar
         <ArtistLink v-bind="{ id, name, rank }" />
       </li>
     </ul>
-    <p
-      v-if="!items.length"
-      class="empty"
-    >
+    <p v-if="!items.length" class="empty">
       {{ error?.message ?? 'No artists yet.' }}
     </p>
   </section>
 </template>
 
 <style scoped>
-section { height: min(55vh, 40rem); overflow-y: auto; }
-ul { position: relative; }
-li { position: absolute; inset-inline: 0; }
+section {
+  height: min(55vh, 40rem);
+  overflow-y: auto;
+}
+ul {
+  position: relative;
+}
+li {
+  position: absolute;
+  inset-inline: 0;
+}
 </style>

@@ -2,34 +2,32 @@
 const { text } = defineProps<{ text: string }>()
 const { online } = useSyncStatus()
 
-const { data, complete, error } = useStore().artists.query(q => q.many({ enabled: !!text, where: containsText('name', text), orderBy: 'rank', limit: 20 }))
+const { data, complete, error } = useStore().artists.query(q =>
+  q.many({ enabled: !!text, where: containsText('name', text), orderBy: 'rank', limit: 20 }),
+)
 // The popular ones are all at hand, and come first in the server's answer too. So the rest can only join below them.
-const artists = computed(() => complete.value || !online.value ? data.value : data.value.filter(({ rank }) => rank <= POPULAR))
+const artists = computed(() =>
+  complete.value || !online.value ? data.value : data.value.filter(({ rank }) => rank <= POPULAR),
+)
 </script>
 
 <template>
-  <section
-    class="card"
-    aria-label="Results"
-    :aria-busy="online && !complete && !error"
-  >
+  <section class="card" aria-label="Results" :aria-busy="online && !complete && !error">
     <ul>
-      <li
-        v-for="{ $key, id, name, rank } in artists"
-        :key="$key"
-      >
+      <li v-for="{ $key, id, name, rank } in artists" :key="$key">
         <ArtistLink v-bind="{ id, name, rank }" />
       </li>
     </ul>
-    <p
-      v-if="!artists.length"
-      class="empty"
-    >
-      {{ error?.message ?? (complete || !online ? 'No artist has that in their name.' : 'Searching…') }}
+    <p v-if="!artists.length" class="empty">
+      {{
+        error?.message ?? (complete || !online ? 'No artist has that in their name.' : 'Searching…')
+      }}
     </p>
   </section>
 </template>
 
 <style scoped>
-section { overflow: hidden; }
+section {
+  overflow: hidden;
+}
 </style>

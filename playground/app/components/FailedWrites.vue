@@ -11,16 +11,10 @@ const { failed } = useSyncStatus()
     aria-label="Not saved"
   >
     <p class="grow">
-      <strong>Not saved{{ writes[0]?.item?.title ? `: “${writes[0].item.title}”` : '' }}.</strong> {{ error.message }}
+      <strong>Not saved{{ writes[0]?.item?.title ? `: “${writes[0].item.title}”` : '' }}.</strong>
+      {{ error.message }}
     </p>
-    <button
-      class="plain"
-      @click="retry().catch(() => {})"
-    >
-      Retry
-    </button>
-    <button @click="discard">
-      Discard
-    </button>
+    <button class="plain" @click="retry().catch(() => {})">Retry</button>
+    <button @click="discard">Discard</button>
   </section>
 </template>

@@ -1,23 +1,27 @@
 <script setup lang="ts">
-const { id } = defineProps<{ id: number, name: string, canManage: boolean }>()
+const { id } = defineProps<{ id: number; name: string; canManage: boolean }>()
 const emit = defineEmits<{ write: [Promise<unknown>] }>()
 
 const store = useStore()
-const { data: tasks } = store.tasks.liveQuery(q => q.many({ where: eq('teamId', id), orderBy: 'id.desc' }))
-const { data: members } = store.members.liveQuery(q => q.many({ where: eq('teamId', id), include: { user: true } }))
+const { data: tasks } = store.tasks.liveQuery(q =>
+  q.many({ where: eq('teamId', id), orderBy: 'id.desc' }),
+)
+const { data: members } = store.members.liveQuery(q =>
+  q.many({ where: eq('teamId', id), include: { user: true } }),
+)
 
 async function invite(name: string) {
-  const user = await store.users.findFirst({ where: eq('name', name.trim().toLowerCase()), fetchPolicy: 'fetch-only' })
+  const user = await store.users.findFirst({
+    where: eq('name', name.trim().toLowerCase()),
+    fetchPolicy: 'fetch-only',
+  })
   if (!user) throw new Error(`Nobody is called "${name}".`)
   await store.members.create({ teamId: id, userId: user.id })
 }
 </script>
 
 <template>
-  <section
-    class="card"
-    :aria-label="name"
-  >
+  <section class="card" :aria-label="name">
     <header>
       <h2 class="grow">
         {{ name }}
@@ -32,11 +36,7 @@ async function invite(name: string) {
       >
         {{ member.user?.name }} {{ canManage ? '×' : '' }}
       </button>
-      <button
-        v-if="canManage"
-        class="muted"
-        @click="emit('write', store.teams.delete(id))"
-      >
+      <button v-if="canManage" class="muted" @click="emit('write', store.teams.delete(id))">
         Delete team
       </button>
     </header>
@@ -69,5 +69,7 @@ async function invite(name: string) {
 </template>
 
 <style scoped>
-footer form { flex-basis: 16rem; }
+footer form {
+  flex-basis: 16rem;
+}
 </style>

@@ -1,7 +1,8 @@
 <script setup lang="ts">
 const { $conflicts } = useStore()
 const emit = defineEmits<{ write: [Promise<unknown>] }>()
-const describe = (fields: string[], row: Record<string, unknown>) => fields.map(field => row[field]).join(', ')
+const describe = (fields: string[], row: Record<string, unknown>) =>
+  fields.map(field => row[field]).join(', ')
 </script>
 
 <template>
@@ -12,16 +13,10 @@ const describe = (fields: string[], row: Record<string, unknown>) => fields.map(
     aria-label="Conflict"
   >
     <p>Somebody else has changed the {{ fields.join(' and ') }} of this to-do too.</p>
-    <button
-      class="plain"
-      @click="emit('write', resolve('local'))"
-    >
+    <button class="plain" @click="emit('write', resolve('local'))">
       Keep mine: {{ describe(fields, local) }}
     </button>
-    <button
-      class="plain"
-      @click="emit('write', resolve('remote'))"
-    >
+    <button class="plain" @click="emit('write', resolve('remote'))">
       Keep theirs: {{ describe(fields, remote) }}
     </button>
   </section>

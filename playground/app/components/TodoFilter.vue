@@ -4,10 +4,7 @@ const chosen = defineModel<string>({ required: true })
 </script>
 
 <template>
-  <div
-    role="group"
-    aria-label="Show"
-  >
+  <div role="group" aria-label="Show">
     <button
       v-for="choice in choices"
       :key="choice"
@@ -20,6 +17,13 @@ const chosen = defineModel<string>({ required: true })
 </template>
 
 <style scoped>
-button { padding: 0.4rem 0.8rem; color: var(--muted); font-weight: 500; }
-button[aria-pressed='true'] { background: var(--tint); color: var(--accent); }
+button {
+  padding: 0.4rem 0.8rem;
+  color: var(--muted);
+  font-weight: 500;
+}
+button[aria-pressed='true'] {
+  background: var(--tint);
+  color: var(--accent);
+}
 </style>

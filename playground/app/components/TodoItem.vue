@@ -1,6 +1,6 @@
 <script setup lang="ts">
-const { title, done } = defineProps<{ title: string, done: boolean }>()
-const emit = defineEmits<{ update: [patch: { title?: string, done?: boolean }], delete: [] }>()
+const { title, done } = defineProps<{ title: string; done: boolean }>()
+const emit = defineEmits<{ update: [patch: { title?: string; done?: boolean }]; delete: [] }>()
 
 /** The text being edited, kept apart so that a change from another window does not overwrite it. */
 const draft = ref<string>()
@@ -34,7 +34,7 @@ async function close() {
       :checked="done"
       :aria-label="title"
       @change="emit('update', { done: !done })"
-    >
+    />
     <button
       v-if="draft === undefined"
       ref="label"
@@ -46,7 +46,10 @@ async function close() {
     </button>
     <form
       v-else
-      @submit.prevent="save(); close()"
+      @submit.prevent="
+        save()
+        close()
+      "
     >
       <input
         ref="field"
@@ -55,15 +58,11 @@ async function close() {
         aria-label="Title"
         @blur="save"
         @keydown.esc="close"
-      >
+      />
     </form>
     <div class="tools">
       <slot name="tools" />
-      <button
-        data-icon="×"
-        :aria-label="`Delete ${title}`"
-        @click="emit('delete')"
-      />
+      <button data-icon="×" :aria-label="`Delete ${title}`" @click="emit('delete')" />
     </div>
     <div class="below">
       <slot />
@@ -72,13 +71,49 @@ async function close() {
 </template>
 
 <style scoped>
-li { display: grid; grid-template-columns: auto minmax(0, 1fr) auto; align-items: center; gap: 0 0.4rem; padding: 0.3rem 0.4rem 0.3rem 1rem; border-top: 1px solid var(--line); }
-[type='checkbox'] { width: 1.35rem; height: 1.35rem; margin: 0; accent-color: var(--accent); cursor: pointer; }
-.title, [type='text'] { padding: 0.5rem; text-align: start; overflow-wrap: anywhere; cursor: text; }
-.done .title { color: var(--muted); text-decoration: line-through; }
-.title:hover { background: var(--tint); }
-.tools { display: flex; }
-.tools :deep(button) { width: 2.1rem; height: 2.75rem; padding: 0; color: var(--muted); font-size: 1.2rem; }
-.tools :deep(button)::before { content: attr(data-icon); }
-.below { grid-column: 2 / -1; }
+li {
+  display: grid;
+  grid-template-columns: auto minmax(0, 1fr) auto;
+  align-items: center;
+  gap: 0 0.4rem;
+  padding: 0.3rem 0.4rem 0.3rem 1rem;
+  border-top: 1px solid var(--line);
+}
+[type='checkbox'] {
+  width: 1.35rem;
+  height: 1.35rem;
+  margin: 0;
+  accent-color: var(--accent);
+  cursor: pointer;
+}
+.title,
+[type='text'] {
+  padding: 0.5rem;
+  text-align: start;
+  overflow-wrap: anywhere;
+  cursor: text;
+}
+.done .title {
+  color: var(--muted);
+  text-decoration: line-through;
+}
+.title:hover {
+  background: var(--tint);
+}
+.tools {
+  display: flex;
+}
+.tools :deep(button) {
+  width: 2.1rem;
+  height: 2.75rem;
+  padding: 0;
+  color: var(--muted);
+  font-size: 1.2rem;
+}
+.tools :deep(button)::before {
+  content: attr(data-icon);
+}
+.below {
+  grid-column: 2 / -1;
+}
 </style>

@@ -4,10 +4,16 @@ const filter = ref<keyof typeof filters>('All')
 const { refusal, report } = useRefusal()
 
 const store = useStore()
-const { data: todos, loading, error } = await store.todos.liveQuery(q => q.many({
-  where: filters[filter.value],
-  orderBy: ['position', 'id.desc'],
-}))
+const {
+  data: todos,
+  loading,
+  error,
+} = await store.todos.liveQuery(q =>
+  q.many({
+    where: filters[filter.value],
+    orderBy: ['position', 'id.desc'],
+  }),
+)
 const { undo, redo, canUndo, canRedo } = useUndo()
 const opened = ref<string>()
 </script>
@@ -23,19 +29,12 @@ const opened = ref<string>()
   </p>
 
   <TodoConflicts @write="report" />
-  <section
-    class="card"
-    aria-label="To-dos"
-  >
+  <section class="card" aria-label="To-dos">
     <header>
-      <TodoFilter
-        v-model="filter"
-        :choices="Object.keys(filters)"
-      />
-      <span
-        class="muted"
-        role="status"
-      >{{ todos.length }} {{ todos.length === 1 ? 'to-do' : 'to-dos' }}</span>
+      <TodoFilter v-model="filter" :choices="Object.keys(filters)" />
+      <span class="muted" role="status"
+        >{{ todos.length }} {{ todos.length === 1 ? 'to-do' : 'to-dos' }}</span
+      >
     </header>
     <ul v-if="todos.length">
       <TodoItem
@@ -48,7 +47,10 @@ const opened = ref<string>()
       >
         <template #tools>
           <button
-            v-for="[icon, way, neighbour] in ([['↑', 'up', todos[index - 1]], ['↓', 'down', todos[index + 1]]] as const)"
+            v-for="[icon, way, neighbour] in [
+              ['↑', 'up', todos[index - 1]],
+              ['↓', 'down', todos[index + 1]],
+            ] as const"
             :key="way"
             :data-icon="icon"
             :aria-label="`Move ${todo.title} ${way}`"
@@ -62,22 +64,18 @@ const opened = ref<string>()
             @click="opened = opened === todo.$key ? undefined : todo.$key"
           />
         </template>
-        <TodoForm
-          v-if="opened === todo.$key"
-          :id="todo.id"
-          @close="opened = undefined"
-        />
-        <small
-          v-else-if="todo.notes"
-          class="muted"
-        >{{ todo.notes }}</small>
+        <TodoForm v-if="opened === todo.$key" :id="todo.id" @close="opened = undefined" />
+        <small v-else-if="todo.notes" class="muted">{{ todo.notes }}</small>
       </TodoItem>
     </ul>
-    <p
-      v-else
-      class="empty"
-    >
-      {{ loading ? 'Loading…' : filter === 'Done' ? 'Nothing is done yet.' : 'Nothing to do. Add something above.' }}
+    <p v-else class="empty">
+      {{
+        loading
+          ? 'Loading…'
+          : filter === 'Done'
+            ? 'Nothing is done yet.'
+            : 'Nothing to do. Add something above.'
+      }}
     </p>
     <footer class="row">
       <button
@@ -88,22 +86,15 @@ const opened = ref<string>()
         Complete all
       </button>
       <span class="grow" />
-      <button
-        :disabled="!canUndo"
-        @click="report(undo())"
-      >
-        Undo
-      </button>
-      <button
-        :disabled="!canRedo"
-        @click="report(redo())"
-      >
-        Redo
-      </button>
+      <button :disabled="!canUndo" @click="report(undo())">Undo</button>
+      <button :disabled="!canRedo" @click="report(redo())">Redo</button>
     </footer>
   </section>
 </template>
 
 <style scoped>
-small { padding: 0 0.55rem; overflow-wrap: anywhere; }
+small {
+  padding: 0 0.55rem;
+  overflow-wrap: anywhere;
+}
 </style>

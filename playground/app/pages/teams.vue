@@ -4,7 +4,11 @@ const { refusal, report } = useRefusal()
 const store = useStore()
 
 // There is no condition here: the server's rules decide which teams these are.
-const { data: teams, loading, error } = await store.teams.liveQuery(q => q.many({ orderBy: 'id.desc' }))
+const {
+  data: teams,
+  loading,
+  error,
+} = await store.teams.liveQuery(q => q.many({ orderBy: 'id.desc' }))
 </script>
 
 <template>
@@ -12,10 +16,7 @@ const { data: teams, loading, error } = await store.teams.liveQuery(q => q.many(
     <PageTitle title="Teams">
       A team's list is for its members. Take one out, and it leaves their screen.
     </PageTitle>
-    <p
-      v-if="!user"
-      class="card empty"
-    >
+    <p v-if="!user" class="card empty">
       <NuxtLink to="/account">Sign in</NuxtLink> to see your teams.
     </p>
     <template v-else>
@@ -35,10 +36,7 @@ const { data: teams, loading, error } = await store.teams.liveQuery(q => q.many(
         :can-manage="team.ownerId === user.id || user.role === 'admin'"
         @write="report"
       />
-      <p
-        v-if="!teams.length"
-        class="card empty"
-      >
+      <p v-if="!teams.length" class="card empty">
         {{ loading ? 'Loading…' : 'You are in no team yet.' }}
       </p>
     </template>

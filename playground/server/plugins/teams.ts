@@ -14,7 +14,9 @@ export default defineNitroPlugin(() => {
   defineAccess(members, {
     read: ({ user }) => user && (user.role === 'admin' || exists('team', sharedWith(user.id))),
     create: ({ user }) => user && (user.role === 'admin' || exists('team', ownedBy(user.id))),
-    delete: ({ user }) => user && (user.role === 'admin' || or(eq('userId', user.id), exists('team', ownedBy(user.id)))),
+    delete: ({ user }) =>
+      user &&
+      (user.role === 'admin' || or(eq('userId', user.id), exists('team', ownedBy(user.id)))),
   })
 
   defineAccess(tasks, {

@@ -8,7 +8,10 @@ export default defineMutator({
     const key = { userId: user.id, albumId }
     const item = await tx.cartItems.findFirst({ key })
     const quantity = (item?.quantity ?? 0) + by
-    if (quantity > 0) await (item ? tx.cartItems.update({ ...key, quantity }) : tx.cartItems.create({ ...key, quantity }))
-    else if (item) await tx.cartItems.delete(key)
+    if (quantity > 0) {
+      await (item
+        ? tx.cartItems.update({ ...key, quantity })
+        : tx.cartItems.create({ ...key, quantity }))
+    } else if (item) await tx.cartItems.delete(key)
   },
 })

@@ -5,7 +5,10 @@ export default defineMutator({
   args: z.object({ id: z.int(), to: z.int() }),
   async run({ tx, args }) {
     const todos = await tx.todos.findMany({ orderBy: ['position', 'id.desc'] })
-    const [from, to] = [args.id, args.to].map(id => todos.findIndex(todo => todo.id === id)) as [number, number]
+    const [from, to] = [args.id, args.to].map(id => todos.findIndex(todo => todo.id === id)) as [
+      number,
+      number,
+    ]
     if (from < 0 || to < 0) return
     todos.splice(to, 0, ...todos.splice(from, 1))
     for (const [index, { id, position }] of todos.entries()) {

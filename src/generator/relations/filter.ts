@@ -30,7 +30,11 @@ export function translateFilter(filter: unknown, fields: Record<string, FieldSpe
 }
 
 /** Drizzle nests AND, OR and NOT in the same way in a row's filter and in a field's. */
-function combine(filter: unknown, nested: (part: unknown) => Condition, other: Translate): Condition {
+function combine(
+  filter: unknown,
+  nested: (part: unknown) => Condition,
+  other: Translate,
+): Condition {
   // A symbol is Drizzle's EmptyFilter, which stands for no test.
   const entries = Object.entries(Object(filter)).filter(([, value]) => typeof value !== 'symbol')
   const conditions = entries.map(([name, value]): Condition | undefined => {

@@ -20,7 +20,12 @@ export type Methods = Record<string, (...args: never[]) => unknown>
 interface RareMembers {
   cacheApi: (engine: Engine) => object
   describeCollections: (engine: Engine) => object[]
-  writeItem: (engine: Engine, collection: Collection, key: unknown, item: Row | undefined) => Row | undefined
+  writeItem: (
+    engine: Engine,
+    collection: Collection,
+    key: unknown,
+    item: Row | undefined,
+  ) => Row | undefined
 }
 
 export const rareMembers = new LazyPart<RareMembers>()
@@ -33,12 +38,22 @@ export function findCollection({ catalog }: Engine, name: unknown): Collection {
 const WRITE_OPTIONS = ['optimistic', 'batch']
 
 /** Makes the object that the app calls. `extend` adds a framework's own methods to each collection, and `openNamed` is its way to open a named query. */
-export function createStoreApi(engine: Engine, extend: (collection: Collection) => Methods, openNamed: (observe: (onChange: () => void) => Watch<unknown>, args: unknown) => unknown): object {
+export function createStoreApi(
+  engine: Engine,
+  extend: (collection: Collection) => Methods,
+  openNamed: (observe: (onChange: () => void) => Watch<unknown>, args: unknown) => unknown,
+): object {
   const { session } = engine
   const apis = new Map<Collection, Methods>()
   const $collection = (name: unknown): Methods => {
     const collection = findCollection(engine, name)
-    if (!apis.has(collection)) apis.set(collection, { ...readMethods(engine, collection), ...writeMethods(engine, collection), ...extend(collection) })
+    if (!apis.has(collection)) {
+      apis.set(collection, {
+        ...readMethods(engine, collection),
+        ...writeMethods(engine, collection),
+        ...extend(collection),
+      })
+    }
     return apis.get(collection)!
   }
   const { presenter } = engine.mutations
@@ -50,7 +65,15 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
     $collection,
     $isServer: engine.isServer,
     $transaction: (callback: (tx: object) => unknown) => engine.transact(callback),
-    $query: engine.parts.queries && new Proxy({}, { get: (_, name: string) => (args: unknown) => openNamed(onChange => engine.parts.queries!.observe(name, onChange), args) }),
+    $query:
+      engine.parts.queries &&
+      new Proxy(
+        {},
+        {
+          get: (_, name: string) => (args: unknown) =>
+            openNamed(onChange => engine.parts.queries!.observe(name, onChange), args),
+        },
+      ),
     $session: {
       get user() {
         engine.track(session)
@@ -68,7 +91,9 @@ export function createStoreApi(engine: Engine, extend: (collection: Collection) 
       return descriptions
     },
   }
-  for (const name of engine.catalog.keys()) Object.defineProperty(store, name, { enumerable: true, get: () => $collection(name) })
+  for (const name of engine.catalog.keys()) {
+    Object.defineProperty(store, name, { enumerable: true, get: () => $collection(name) })
+  }
   unsupportedMembers.whenProvided(addUnsupported => addUnsupported('store', store))
   return store
 }
@@ -81,7 +106,10 @@ export function getKey(collection: Collection, item: Row): string | number | und
 }
 
 export function peek(engine: Engine, collection: Collection, request: Request): Row[] {
-  const { queryLimits, mutations: { placeholders } } = engine
+  const {
+    queryLimits,
+    mutations: { placeholders },
+  } = engine
   const reading = parseRequest(collection, { ...request, isPeek: true }, queryLimits, placeholders)
   if (!reading) return []
   for (const topic of allTopicsOf(reading.source)) engine.track(topic.collection)
@@ -97,16 +125,18 @@ function readMethods(engine: Engine, collection: Collection): Methods {
       await observer.ready(true)
       if (observer.readError) throw observer.readError
       return observer.data
-    }
-    finally {
+    } finally {
       observer.close()
     }
   }
   return {
     findMany: (options?: Row) => find(requestBuilder.many(options)),
     findFirst: (...args: [unknown?]) => find(requestBuilder.first(...args)),
-    ...Object.fromEntries(AGGREGATE_FUNCTIONS.map(fn => [fn, (...args: []) => find(requestBuilder[fn](...args))])),
-    preload: (options?: Row, settings?: { ttl?: number }) => preload(engine, collection, options, settings),
+    ...Object.fromEntries(
+      AGGREGATE_FUNCTIONS.map(fn => [fn, (...args: []) => find(requestBuilder[fn](...args))]),
+    ),
+    preload: (options?: Row, settings?: { ttl?: number }) =>
+      preload(engine, collection, options, settings),
     peekMany: (options?: Row) => peek(engine, collection, requestBuilder.many(options)),
     peekFirst: (...args: [unknown?]) => {
       return peek(engine, collection, requestBuilder.first(...args))[0] ?? null
@@ -133,14 +163,21 @@ function writeMethods(engine: Engine, collection: Collection): Methods {
     createMany: many('create'),
     updateMany: many('update'),
     deleteMany: many('delete'),
-    writeItem: (item: Row) => rareMembers.get('writeItem').writeItem(engine, collection, item, item),
-    clearItem: (key: unknown) => void rareMembers.get('clearItem').writeItem(engine, collection, key, undefined),
+    writeItem: (item: Row) =>
+      rareMembers.get('writeItem').writeItem(engine, collection, item, item),
+    clearItem: (key: unknown) =>
+      void rareMembers.get('clearItem').writeItem(engine, collection, key, undefined),
   }
 }
 
 /** Keeps the cache current for a query, without reading it. Returns the function that stops it. */
 export function subscribe(engine: Engine, collection: Collection, request: Request): () => void {
-  const reading = parseRequest(collection, request, engine.queryLimits, engine.mutations.placeholders)
+  const reading = parseRequest(
+    collection,
+    request,
+    engine.queryLimits,
+    engine.mutations.placeholders,
+  )
   if (!reading || !engine.subscriptions) return () => {}
   const topics = allTopicsOf(reading.source)
   let unsubscribe = engine.subscriptions.add(topics, {

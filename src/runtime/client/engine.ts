@@ -1,6 +1,12 @@
 import type { User } from '../model/app-schema'
 import type { BatchingOptions } from '../model/batching'
-import { type Catalog, type Collection, collectionOf, createCatalog, type Row } from '../model/catalog'
+import {
+  type Catalog,
+  type Collection,
+  collectionOf,
+  createCatalog,
+  type Row,
+} from '../model/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
 import type { Shape } from '../model/messages'
@@ -72,7 +78,13 @@ export class Engine {
   readonly listeners = new Set<(source: object) => void>()
   readonly remote: Remote
   /** What features have added: for each other, and for the app. */
-  readonly parts: { mutators?: Mutators, conflicts?: Conflicts, queries?: NamedQueries, offline?: Offline, draftTransaction?: typeof draftTransaction } = {}
+  readonly parts: {
+    mutators?: Mutators
+    conflicts?: Conflicts
+    queries?: NamedQueries
+    offline?: Offline
+    draftTransaction?: typeof draftTransaction
+  } = {}
   readonly members: Record<string, unknown> = {}
   /** Hears of each look at a collection or at a feature's state, so that a framework can follow it. */
   track: (source: object) => void = () => {}
@@ -80,23 +92,45 @@ export class Engine {
   #isClosed = false
 
   constructor(private readonly options: EngineOptions) {
-    const { manifest, url, fetch, batching, freeze = false, isServer = false, isHydrating } = options
+    const {
+      manifest,
+      url,
+      fetch,
+      batching,
+      freeze = false,
+      isServer = false,
+      isHydrating,
+    } = options
     const limits = { ...DEFAULT_LIMITS, ...options.limits }
     const presenter = new Presenter(freeze)
     this.isServer = isServer
     this.catalog = createCatalog(manifest)
     this.queryLimits = { ...limits, maxKeys: Infinity }
-    this.cache = new Cache((collection) => {
+    this.cache = new Cache(collection => {
       this.scheduleSweep()
       this.notify(collection)
     })
-    this.session = new Session({ url, fetch }, { onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous), onRenewal: () => this.#reconnect(true) })
-    this.remote = new Remote(this.session, limits, isServer || !batching ? undefined : batching === true ? {} : batching)
+    this.session = new Session(
+      { url, fetch },
+      {
+        onSwitch: wasAnonymous => this.#startAfresh(wasAnonymous),
+        onRenewal: () => this.#reconnect(true),
+      },
+    )
+    this.remote = new Remote(
+      this.session,
+      limits,
+      isServer || !batching ? undefined : batching === true ? {} : batching,
+    )
     this.mutations = new Mutations(this.cache, presenter)
     this.mutations.outbox = new DirectOutbox(this.mutations, this.catalog, this.remote)
     const { cache, mutations } = this
     const reader = new Reader(this.remote, limits, mutations)
-    this.views = new Views({ cache, reader, mutations, presenter }, () => isServer || !!isHydrating?.(), () => this.scheduleSweep())
+    this.views = new Views(
+      { cache, reader, mutations, presenter },
+      () => isServer || !!isHydrating?.(),
+      () => this.scheduleSweep(),
+    )
     this.session.listeners.add(() => this.notify(this.session))
     for (const feature of options.features ?? []) feature(this)
   }
@@ -110,14 +144,28 @@ export class Engine {
     return new Observer(this.views, collection, this.queryLimits, isLive, onChange)
   }
 
-  write(collection: Collection, write: Write, { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row> {
+  write(
+    collection: Collection,
+    write: Write,
+    { optimistic = true, batch = true }: WriteOptions = {},
+  ): Promise<Row> {
     const { batching } = this.remote
-    return this.mutations.enqueue(collection, [write], { optimistic, isBatched: batch && !!batching && batching.mutations !== false })[0]!
+    return this.mutations.enqueue(collection, [write], {
+      optimistic,
+      isBatched: batch && !!batching && batching.mutations !== false,
+    })[0]!
   }
 
   /** Each write stands or fails by itself. It rejects with the first failure, once all have settled. */
-  async writeMany(collection: Collection, writes: Write[], { optimistic = true, batch = true }: WriteOptions = {}): Promise<Row[]> {
-    const written = this.mutations.enqueue(collection, writes, { optimistic, isBatched: batch && this.remote.batching?.mutations !== false })
+  async writeMany(
+    collection: Collection,
+    writes: Write[],
+    { optimistic = true, batch = true }: WriteOptions = {},
+  ): Promise<Row[]> {
+    const written = this.mutations.enqueue(collection, writes, {
+      optimistic,
+      isBatched: batch && this.remote.batching?.mutations !== false,
+    })
     await Promise.allSettled(written)
     return Promise.all(written)
   }
@@ -126,7 +174,12 @@ export class Engine {
   async transact(callback: (tx: object) => unknown): Promise<unknown> {
     const { mutations } = this
     const mutation = mutations.open()
-    const { drafted } = await mutations.sendDrafted(mutation, async () => (this.parts.draftTransaction ?? (await import('./mutations/transaction-chunk')).draftTransaction)(this, mutation, callback))
+    const { drafted } = await mutations.sendDrafted(mutation, async () =>
+      (
+        this.parts.draftTransaction ??
+        (await import('./mutations/transaction-chunk')).draftTransaction
+      )(this, mutation, callback),
+    )
     return mutations.placeholders.resolve(drafted)
   }
 
@@ -147,7 +200,8 @@ export class Engine {
       this.views.hydrate(views, this.catalog, this.queryLimits)
       for (const [name, row, isPinned] of rows) {
         const collection = collectionOf(this.catalog, name)
-        this.cache.table(collection).load(decodeRow(collection, row), stampNow(), true).isPinned = isPinned
+        this.cache.table(collection).load(decodeRow(collection, row), stampNow(), true).isPinned =
+          isPinned
       }
     })
   }
@@ -168,7 +222,10 @@ export class Engine {
     if (this.#sweeper || this.#isClosed || this.isServer || gcTime === Infinity) return
     this.#sweeper = setTimeout(() => {
       const tables = [...this.cache.tables.values()]
-      const remains = this.cache.batch(() => [this.views.sweep(), ...tables.map(table => table.sweep())])
+      const remains = this.cache.batch(() => [
+        this.views.sweep(),
+        ...tables.map(table => table.sweep()),
+      ])
       this.#sweeper = undefined
       for (const table of tables) this.notify(table.collection)
       if (remains.includes(true)) this.scheduleSweep()

@@ -20,10 +20,12 @@ export function provideRareMembers(): void {
 }
 
 function describeCollections({ catalog }: Engine): object[] {
-  return [...catalog.values()].map(collection => addUnsupported('collection', {
-    name: collection.name,
-    getKey: (item: Row) => getKey(collection, item),
-  }))
+  return [...catalog.values()].map(collection =>
+    addUnsupported('collection', {
+      name: collection.name,
+      getKey: (item: Row) => getKey(collection, item),
+    }),
+  )
 }
 
 /** All that the methods of `$cache` take. */
@@ -51,8 +53,9 @@ function cacheMethods(engine: Engine): Methods {
     clear: () => engine.clear(),
     readItem: method(['key'], (collection, { key }) => read(collection, key)[0]),
     readItems: method(['keys', 'filter', 'limit'], (collection, { keys, filter, limit }) => {
-      const rows = keys?.flatMap(key => read(collection, key))
-        ?? peek(engine, collection, requestBuilder.many())
+      const rows =
+        keys?.flatMap(key => read(collection, key)) ??
+        peek(engine, collection, requestBuilder.many())
       return rows.filter(filter ?? Boolean).slice(0, limit)
     }),
     writeItem: method(['key', 'item'], (collection, { key, item }) => {
@@ -62,16 +65,23 @@ function cacheMethods(engine: Engine): Methods {
     deleteItem: method(['key'], (collection, { key }) => {
       writeItem(engine, collection, key, undefined)
     }),
-    clearCollection: method([], collection => engine.cache.batch(() => {
-      for (const { confirmed } of engine.cache.table(collection).entries.values()) {
-        if (confirmed) writeItem(engine, collection, confirmed, undefined)
-      }
-    })),
+    clearCollection: method([], collection =>
+      engine.cache.batch(() => {
+        for (const { confirmed } of engine.cache.table(collection).entries.values()) {
+          if (confirmed) writeItem(engine, collection, confirmed, undefined)
+        }
+      }),
+    ),
   }
 }
 
 /** Changes the cache by hand. Without an item, the row is taken out. */
-function writeItem({ cache, views, mutations }: Engine, collection: Collection, keyInput: unknown, item: Row | undefined): Row | undefined {
+function writeItem(
+  { cache, views, mutations }: Engine,
+  collection: Collection,
+  keyInput: unknown,
+  item: Row | undefined,
+): Row | undefined {
   const table = cache.table(collection)
   const key = mutations.placeholders.resolve(parseKey(collection, keyInput))
   const entry = table.entryOf(key)
@@ -79,14 +89,18 @@ function writeItem({ cache, views, mutations }: Engine, collection: Collection, 
   cache.batch(() => {
     table.change(entry, row, stampNow())
     // An answer that is only kept for its next use must not go on saying that the row is not there.
-    if (!row) for (const holder of entry.holders ?? []) if (!holder.asksServer) holder.invalidate(stampNow())
+    if (!row) {
+      for (const holder of entry.holders ?? []) {
+        if (!holder.asksServer) holder.invalidate(stampNow())
+      }
+    }
     entry.isPinned = !!row
   })
   return entry.row && views.context.presenter.whole(collection, entry)
 }
 
 /** Tells rstore's `{ key, value }` from a row, which may have fields of those names too. */
-function isKeyedItem(collection: Collection, item: Row): item is { key: unknown, value: Row } {
+function isKeyedItem(collection: Collection, item: Row): item is { key: unknown; value: Row } {
   const { key, value } = item
   if (!value || !isRecord(value)) return false
   const couldBeRow = collection.fields.has('value') && hasKey(collection, item)

@@ -19,7 +19,11 @@ import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
 
 /** The options of a store without a framework. */
-export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>, Omit<SocketOptions, 'connect'>, LoginOptions {
+export interface StoreOptions
+  extends
+    Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>,
+    Omit<SocketOptions, 'connect'>,
+    LoginOptions {
   /** The app's mutators, by name. */
   mutators?: Record<string, AnyMutator>
   /** How to treat each collection. */
@@ -35,44 +39,91 @@ export interface StoreOptions extends Pick<EngineOptions, 'batching' | 'gcTime' 
 }
 
 /** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
-export async function createStore<TSchema = DefaultSchema>(options: StoreOptions): Promise<Store<TSchema>> {
-  const { socket, heartbeatInterval, autoReconnect, token, renew, headers, offline, collections = {} } = options
-  if (typeof socket === 'string' && !globalThis.WebSocket) throw new TypeError('There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".')
-  const http = { url: options.url.replace(/\/$/, ''), fetch: options.fetch ?? ((url, init) => fetch(url, init)) }
+export async function createStore<TSchema = DefaultSchema>(
+  options: StoreOptions,
+): Promise<Store<TSchema>> {
+  const {
+    socket,
+    heartbeatInterval,
+    autoReconnect,
+    token,
+    renew,
+    headers,
+    offline,
+    collections = {},
+  } = options
+  if (typeof socket === 'string' && !globalThis.WebSocket) {
+    throw new TypeError(
+      'There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".',
+    )
+  }
+  const http = {
+    url: options.url.replace(/\/$/, ''),
+    fetch: options.fetch ?? ((url, init) => fetch(url, init)),
+  }
   const firstHeaders = await appHeaders(options)
-  const describe = async (): Promise<ApiDescription> => (await request(http, firstHeaders, 'GET', MANIFEST_PATH)).body as ApiDescription
+  const describe = async (): Promise<ApiDescription> =>
+    (await request(http, firstHeaders, 'GET', MANIFEST_PATH)).body as ApiDescription
   const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
-  const live: Feature = (engine) => {
+  const live: Feature = engine => {
     const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
     if (connect) realtime({ connect, heartbeatInterval, autoReconnect })(engine)
   }
-  const features = [live, mutators(options.mutators ?? {}), collectionSettings(collections), namedQueries(), ...offline ? [offline.feature(collections)] : []]
+  const features = [
+    live,
+    mutators(options.mutators ?? {}),
+    collectionSettings(collections),
+    namedQueries(),
+    ...(offline ? [offline.feature(collections)] : []),
+  ]
   const engine = new Engine({ ...options, ...http, manifest, limits, features })
   engine.session.options = { token, renew, headers }
   if (user !== undefined) engine.session.adopt(user)
   await engine.parts.offline?.start()
-  const open = (collection: Collection, build: Build, isLive: boolean): unknown => openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))
+  const open = (collection: Collection, build: Build, isLive: boolean): unknown =>
+    openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))
   provideRareMembers()
-  const store = createStoreApi(engine, collection => ({
-    query: (build: Build) => open(collection, build, false),
-    liveQuery: (build: Build) => open(collection, build, true),
-    subscribe: (build: Build) => ({ unsubscribe: subscribe(engine, collection, buildRequest(build)) }),
-  }), openQuery)
+  const store = createStoreApi(
+    engine,
+    collection => ({
+      query: (build: Build) => open(collection, build, false),
+      liveQuery: (build: Build) => open(collection, build, true),
+      subscribe: (build: Build) => ({
+        unsubscribe: subscribe(engine, collection, buildRequest(build)),
+      }),
+    }),
+    openQuery,
+  )
   return Object.assign(store, { $close: () => engine.close() }) as Store<TSchema>
 }
 
-function openQuery<TInput>(observe: (onChange: () => void) => Watch<TInput>, input: TInput): Query<unknown, Row> {
+function openQuery<TInput>(
+  observe: (onChange: () => void) => Watch<TInput>,
+  input: TInput,
+): Query<unknown, Row> {
   const listeners = new Set<() => void>()
   const observer = observe(() => listeners.forEach(listener => listener()))
   observer.set(input)
 
   const query: Query<unknown, Row> = {
-    get data() { return observer.data },
-    get loading() { return observer.loading },
-    get complete() { return observer.complete },
-    get error() { return observer.error },
-    get pages() { return observer.pages },
-    get hasMore() { return observer.hasMore },
+    get data() {
+      return observer.data
+    },
+    get loading() {
+      return observer.loading
+    },
+    get complete() {
+      return observer.complete
+    },
+    get error() {
+      return observer.error
+    },
+    get pages() {
+      return observer.pages
+    },
+    get hasMore() {
+      return observer.hasMore
+    },
     ready: () => observer.ready().then(() => query),
     refresh: () => observer.refresh().then(() => query),
     fetchMore: options => observer.fetchMore(options),
@@ -84,8 +135,7 @@ function openQuery<TInput>(observe: (onChange: () => void) => Watch<TInput>, inp
         last = state
         try {
           callback(query)
-        }
-        catch (error) {
+        } catch (error) {
           // The store is in the middle of telling others.
           console.error('[nuxt-drizzle-store] A subscriber of a query failed.', error)
         }

@@ -17,7 +17,7 @@ export interface Relation extends Pick<RelationSpec, 'shownAs' | 'where'> {
   from: Field[]
   /** With `through`, these are fields of the junction. */
   to: Field[]
-  through?: { toJunction: Relation, toTarget: Relation, backToJunction: Relation }
+  through?: { toJunction: Relation; toTarget: Relation; backToJunction: Relation }
 }
 
 export interface Cascade extends Relation {
@@ -49,14 +49,36 @@ export type Catalog = Map<string, Collection>
 export function createCatalog({ dialect, collections }: Manifest): Catalog {
   const catalog: Catalog = new Map()
   for (const [name, spec] of Object.entries(collections)) {
-    const fields = new Map(Object.entries(spec.fields).map(([name, field]) => [name, { ...field, name, dialect }]))
-    catalog.set(name, { name, fields, key: spec.key.map(name => fields.get(name)!), relations: new Map(), foreignKeys: [], constraints: spec.constraints ?? {}, cascades: [] })
+    const fields = new Map(
+      Object.entries(spec.fields).map(([name, field]) => [name, { ...field, name, dialect }]),
+    )
+    catalog.set(name, {
+      name,
+      fields,
+      key: spec.key.map(name => fields.get(name)!),
+      relations: new Map(),
+      foreignKeys: [],
+      constraints: spec.constraints ?? {},
+      cascades: [],
+    })
   }
   for (const [name, spec] of Object.entries(collections)) {
     const source = collectionOf(catalog, name)
-    const resolve = (name: string, { target: targetName, many, from, to, shownAs, where }: RelationSpec): Relation => {
+    const resolve = (
+      name: string,
+      { target: targetName, many, from, to, shownAs, where }: RelationSpec,
+    ): Relation => {
       const target = collectionOf(catalog, targetName)
-      return { name, shownAs, where, source, target, many: !!many, from: from.map(name => fieldOf(source, name)), to: to.map(name => fieldOf(target, name)) }
+      return {
+        name,
+        shownAs,
+        where,
+        source,
+        target,
+        many: !!many,
+        from: from.map(name => fieldOf(source, name)),
+        to: to.map(name => fieldOf(target, name)),
+      }
     }
     for (const [name, relation] of Object.entries(spec.relations ?? {})) {
       if (!relation.through) source.relations.set(name, resolve(name, relation))
@@ -64,16 +86,28 @@ export function createCatalog({ dialect, collections }: Manifest): Catalog {
     for (const foreignKey of spec.foreignKeys ?? []) {
       const relation = resolve(foreignKey.target, foreignKey)
       source.foreignKeys.push(relation)
-      if (foreignKey.cascades) relation.target.cascades.push({ ...relation, action: foreignKey.cascades })
+      if (foreignKey.cascades) {
+        relation.target.cascades.push({ ...relation, action: foreignKey.cascades })
+      }
     }
   }
   for (const source of catalog.values()) {
-    for (const [name, { many, through, shownAs, where }] of Object.entries(collections[source.name]!.relations ?? {})) {
+    for (const [name, { many, through, shownAs, where }] of Object.entries(
+      collections[source.name]!.relations ?? {},
+    )) {
       if (!through) continue
       const toJunction = relationOf(source, through[0])
       const toTarget = relationOf(toJunction.target, through[1])
       const backToJunction = relationOf(toTarget.target, through[2])
-      source.relations.set(name, { ...toJunction, name, shownAs, where, target: toTarget.target, many: !!many, through: { toJunction, toTarget, backToJunction } })
+      source.relations.set(name, {
+        ...toJunction,
+        name,
+        shownAs,
+        where,
+        target: toTarget.target,
+        many: !!many,
+        through: { toJunction, toTarget, backToJunction },
+      })
     }
   }
   return catalog
@@ -85,11 +119,20 @@ export function itemOf({ item, name, dialect }: Field): Field {
 }
 
 export function collectionOf(catalog: Catalog, name: unknown): Collection {
-  return named(catalog, name, label => new StoreError('unknown_collection', `There is no collection ${label}.`))
+  return named(
+    catalog,
+    name,
+    label => new StoreError('unknown_collection', `There is no collection ${label}.`),
+  )
 }
 
 export function fieldOf(collection: Collection, name: unknown): Field {
-  return named(collection.fields, name, label => new StoreError('invalid_query', `Collection "${collection.name}" has no field ${label}.`))
+  return named(
+    collection.fields,
+    name,
+    label =>
+      new StoreError('invalid_query', `Collection "${collection.name}" has no field ${label}.`),
+  )
 }
 
 /** Finds a relation by its own name, or by the one that it is shown as. */
@@ -100,7 +143,18 @@ export function findRelation({ relations }: Collection, name: string): Relation 
 
 export function relationOf(collection: Collection, name: unknown): Relation {
   const found = typeof name === 'string' && findRelation(collection, name)
-  return found || named(collection.relations, name, label => new StoreError('invalid_query', `Collection "${collection.name}" has no relation ${label}.`))
+  return (
+    found ||
+    named(
+      collection.relations,
+      name,
+      label =>
+        new StoreError(
+          'invalid_query',
+          `Collection "${collection.name}" has no relation ${label}.`,
+        ),
+    )
+  )
 }
 
 function named<T>(items: Map<string, T>, name: unknown, refuse: (label: string) => StoreError): T {
@@ -125,7 +179,11 @@ export function pick(row: Row, fields: readonly Field[]): Row {
 
 /** A row without the given fields. With none given, it is the same row. */
 export function omit(row: Row, fields: readonly Field[]): Row {
-  return fields.length ? Object.fromEntries(Object.entries(row).filter(([name]) => !fields.some(field => field.name === name))) : row
+  return fields.length
+    ? Object.fromEntries(
+        Object.entries(row).filter(([name]) => !fields.some(field => field.name === name)),
+      )
+    : row
 }
 
 /** The values that a related row has, under that row's field names. */

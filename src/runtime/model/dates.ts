@@ -4,7 +4,8 @@
  */
 const microseconds = new WeakMap<Date, number>()
 
-const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d{1,3}(\d*))?)?(?:Z|[+-]\d\d:\d\d))?$/
+const ISO_DATE =
+  /^((?:\d{4}|[+-]\d{6})-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d{1,3}(\d*))?)?(?:Z|[+-]\d\d:\d\d))?$/
 
 /** The microseconds past a date's millisecond, from 0 to 999. */
 export function microsecondsOf(date: unknown): number {
@@ -17,7 +18,9 @@ export function setMicroseconds(date: unknown, count: number): void {
 
 /** Adds a date's microseconds to text that has its milliseconds. */
 export function withMicroseconds(text: string, date: unknown): string {
-  return microsecondsOf(date) ? text.replace(/\.\d{3}/, fraction => fraction + String(microsecondsOf(date)).padStart(3, '0')) : text
+  return microsecondsOf(date)
+    ? text.replace(/\.\d{3}/, fraction => fraction + String(microsecondsOf(date)).padStart(3, '0'))
+    : text
 }
 
 /** Gives a date's text in JSON, which is `null` for an invalid one. */
@@ -30,7 +33,13 @@ export function parseDate(text: string): Date | undefined {
   const [, day, dayOfMonth, finer = ''] = ISO_DATE.exec(text) ?? []
   const date = new Date(text)
   // Date reads 30 February as 2 March.
-  if (!day || (Number(dayOfMonth) > 28 && new Date(day).getUTCDate() !== Number(dayOfMonth)) || Number.isNaN(date.getTime())) return undefined
+  if (
+    !day ||
+    (Number(dayOfMonth) > 28 && new Date(day).getUTCDate() !== Number(dayOfMonth)) ||
+    Number.isNaN(date.getTime())
+  ) {
+    return undefined
+  }
   if (finer) setMicroseconds(date, Number(finer.slice(0, 3).padEnd(3, '0')))
   return date
 }
@@ -42,7 +51,8 @@ const ZONED_TIME = /[ t](\d\d:[\d:.]+) ?(?:z|utc?|gmt|(?:utc|gmt)?([+-]\d\d):?(\
 
 /** Respells an instant as ISO 8601, for `parseDate` to check. It never makes up a zone. */
 export function toIsoText(text: string): string {
-  return text.trim()
+  return text
+    .trim()
     .replaceAll('/', '-')
     .replace(WORDED_DAY, (worded, day, month, monthFirst, daySecond) => {
       const date = new Date(`${worded} UTC`)

@@ -64,7 +64,11 @@ export class StoreError extends Error implements ErrorBody {
   /** Seconds that the server has asked to be left alone for. */
   retryAfter?: number
 
-  constructor(code: ErrorCode, message: string, details: { statusCode?: number, data?: unknown, cause?: unknown } = {}) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    details: { statusCode?: number; data?: unknown; cause?: unknown } = {},
+  ) {
     super(message, details)
     this.code = code
     this.statusCode = details.statusCode ?? STATUS_CODES[code]
@@ -73,11 +77,24 @@ export class StoreError extends Error implements ErrorBody {
 
   /** Reads an error that came from a server. Middleware and proxies send only some of the fields. */
   static from({ code, message, statusCode, data, isCommitted }: Partial<ErrorBody>): StoreError {
-    return Object.assign(new StoreError(code ?? 'refused', message ?? `The server answered with status ${statusCode}.`, { statusCode, data }), isCommitted && { isCommitted })
+    return Object.assign(
+      new StoreError(
+        code ?? 'refused',
+        message ?? `The server answered with status ${statusCode}.`,
+        { statusCode, data },
+      ),
+      isCommitted && { isCommitted },
+    )
   }
 
   toJSON(): ErrorBody {
-    return { statusCode: this.statusCode, code: this.code, message: this.message, data: this.data, isCommitted: this.isCommitted }
+    return {
+      statusCode: this.statusCode,
+      code: this.code,
+      message: this.message,
+      data: this.data,
+      isCommitted: this.isCommitted,
+    }
   }
 }
 

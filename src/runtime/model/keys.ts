@@ -9,7 +9,9 @@ const SEPARATOR = '::'
 
 /** Escapes only what could be taken for a separator or for an escape, so that ordinary parts stay as they are. */
 function escapePart(part: string): string {
-  return part.replace(/%(?=25|3A)/g, '%25').replace(/^:+|:{2,}|:$/g, colons => '%3A'.repeat(colons.length))
+  return part
+    .replace(/%(?=25|3A)/g, '%25')
+    .replace(/^:+|:{2,}|:$/g, colons => '%3A'.repeat(colons.length))
 }
 
 function unescapePart(part: string): string {
@@ -17,14 +19,18 @@ function unescapePart(part: string): string {
 }
 
 function partsOf(collection: Collection, row: Row): string[] {
-  return collection.key.map((field) => {
-    const part = field.type === 'custom' ? encodeUntyped(row[field.name]) : encodeValue(field, row[field.name])
+  return collection.key.map(field => {
+    const part =
+      field.type === 'custom' ? encodeUntyped(row[field.name]) : encodeValue(field, row[field.name])
     return typeof part === 'object' ? JSON.stringify(part) : String(part)
   })
 }
 
 export function hasKey(collection: Collection, row: Row): boolean {
-  return collection.key.length > 0 && collection.key.every(({ name }) => row[name] !== undefined && row[name] !== null)
+  return (
+    collection.key.length > 0 &&
+    collection.key.every(({ name }) => row[name] !== undefined && row[name] !== null)
+  )
 }
 
 export function keyOf(collection: Collection, row: Row): Key {
@@ -37,11 +43,18 @@ export function keyOf(collection: Collection, row: Row): Key {
 /** The key's fields, from a key, from its parts in a list, or from a row that has them. */
 export function parseKey(collection: Collection, input: unknown): Row {
   const { key, name } = collection
-  if (!key.length) throw new StoreError('read_only', `Collection "${name}" has no primary key, so it can only be listed. Add one to address its rows.`)
+  if (!key.length) {
+    throw new StoreError(
+      'read_only',
+      `Collection "${name}" has no primary key, so it can only be listed. Add one to address its rows.`,
+    )
+  }
   let parts = [input]
   if (Array.isArray(input)) parts = input
   else if (isRecord(input)) parts = key.map(field => input[field.name])
-  else if (key.length > 1 && typeof input === 'string') parts = input.split(SEPARATOR).map(unescapePart)
+  else if (key.length > 1 && typeof input === 'string') {
+    parts = input.split(SEPARATOR).map(unescapePart)
+  }
 
   const values = key.map((field, position) => {
     // A column may take `true` for 1, but as a key that is a mistake which would name row 1.
@@ -50,11 +63,17 @@ export function parseKey(collection: Collection, input: unknown): Row {
     return typeof part === 'boolean' && !takesBoolean ? undefined : readValue(field, part)
   })
   // A row of another collection may hold a key of this one, but its own key is not one.
-  const isForeignRow = isRecord(input) && !!input.$key && input.$collection !== name
-    && input.$key === values.join(SEPARATOR)
+  const isForeignRow =
+    isRecord(input) &&
+    !!input.$key &&
+    input.$collection !== name &&
+    input.$key === values.join(SEPARATOR)
   const lacksPart = values.some(value => value === undefined || value === null)
   if (isForeignRow || lacksPart || parts.length !== key.length) {
-    throw new StoreError('invalid_key', `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`)
+    throw new StoreError(
+      'invalid_key',
+      `That is not a key of "${name}". Its keys have the form ${key.map(field => `<${field.name}: ${field.type}>`).join(SEPARATOR)}.`,
+    )
   }
   return Object.fromEntries(key.map((field, position) => [field.name, values[position]]))
 }
@@ -70,10 +89,14 @@ export function keyFromPath(collection: Collection, path: string): string | stri
   const decode = (text: string): string => {
     try {
       return decodeURIComponent(text)
-    }
-    catch {
-      throw new StoreError('invalid_key', 'The key in the URL is not percent-encoded properly. Write % as %25.')
+    } catch {
+      throw new StoreError(
+        'invalid_key',
+        'The key in the URL is not percent-encoded properly. Write % as %25.',
+      )
     }
   }
-  return collection.key.length > 1 && path.includes(SEPARATOR) ? path.split(SEPARATOR).map(decode) : decode(path)
+  return collection.key.length > 1 && path.includes(SEPARATOR)
+    ? path.split(SEPARATOR).map(decode)
+    : decode(path)
 }

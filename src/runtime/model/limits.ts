@@ -55,7 +55,11 @@ export const DEFAULT_LIMITS: Limits = {
 /** Refuses an amount that is past a limit, and names the limit. */
 export function checkLimit(limits: Limits, name: keyof Limits, amount: number): void {
   if (amount > limits[name]) {
-    throw new StoreError(name === 'maxBodyBytes' ? 'body_too_large' : 'limit_exceeded', `This is past the limit queryLimits.${name} (${limits[name]}).`, { data: { limit: name } })
+    throw new StoreError(
+      name === 'maxBodyBytes' ? 'body_too_large' : 'limit_exceeded',
+      `This is past the limit queryLimits.${name} (${limits[name]}).`,
+      { data: { limit: name } },
+    )
   }
 }
 
@@ -65,5 +69,7 @@ export function byteLength(text: string): number {
 
 /** Splits a list into runs of at most `size`. */
 export function chunks<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) => items.slice(index * size, (index + 1) * size))
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
+    items.slice(index * size, (index + 1) * size),
+  )
 }

@@ -2,7 +2,18 @@
 export type DialectName = 'sqlite' | 'postgresql' | 'mysql'
 
 /** What a field holds. It decides the JavaScript type, the JSON coding, validation and order. */
-export type FieldType = 'text' | 'integer' | 'real' | 'boolean' | 'date' | 'bigint' | 'decimal' | 'bytes' | 'json' | 'array' | 'custom'
+export type FieldType =
+  | 'text'
+  | 'integer'
+  | 'real'
+  | 'boolean'
+  | 'date'
+  | 'bigint'
+  | 'decimal'
+  | 'bytes'
+  | 'json'
+  | 'array'
+  | 'custom'
 
 /** What the database reads a text as. `other` is a type whose syntax is left to it, such as an interval. */
 export type TextFormat = 'uuid' | 'day' | 'timestamp' | 'timestamptz' | 'other'
@@ -54,7 +65,10 @@ export interface RelationSpec {
 }
 
 /** A foreign key from this collection to `target`. */
-export interface ForeignKeySpec extends Omit<RelationSpec, 'many' | 'through' | 'shownAs' | 'where'> {
+export interface ForeignKeySpec extends Omit<
+  RelationSpec,
+  'many' | 'through' | 'shownAs' | 'where'
+> {
   /** What deleting the target row does to the rows that point at it. With `on update`, only a change of its key reaches them. */
   cascades?: 'cascade' | 'set null' | 'set default' | 'on update'
 }

@@ -76,11 +76,16 @@ export interface SubscriptionMessage extends SubscriptionTarget {
 }
 
 /** A server's frame, under `subscription`. `subscribed`, `statusCode`, `key` and `where` come only with the `versions` extension. */
-export type SubscriptionReplyMessage = SubscriptionTarget & (
-  | { action: 'rejected', reason: string, statusCode?: number }
-  /** `version` is that of the last change to the collection before the subscription began. */
-  | { action: 'subscribed', version: Version, /** Changes when what the user may see of it does. */ scope?: string }
-)
+export type SubscriptionReplyMessage = SubscriptionTarget &
+  (
+    | { action: 'rejected'; reason: string; statusCode?: number }
+    /** `version` is that of the last change to the collection before the subscription began. */
+    | {
+        action: 'subscribed'
+        version: Version
+        /** Changes when what the user may see of it does. */ scope?: string
+      }
+  )
 
 /** A server's frame, under `update`. */
 export interface SubscriptionUpdateMessage<TRecord = Row> {
@@ -102,7 +107,9 @@ export interface UpdateDetails {
 }
 
 /** A change as pub/sub carries it between servers. It survives `JSON.stringify`. */
-export interface RstoreDrizzleRealtimePayload<TRecord = Row> extends SubscriptionUpdateMessage<TRecord> {
+export interface RstoreDrizzleRealtimePayload<
+  TRecord = Row,
+> extends SubscriptionUpdateMessage<TRecord> {
   /** The row before an update, so that subscriptions which it has left hear of it too. */
   previousRecord?: TRecord
   /** Tells the client that made the write from another that uses its id. */
@@ -116,7 +123,7 @@ export interface ServerFrame {
   subscription?: SubscriptionReplyMessage
   update?: SubscriptionUpdateMessage & UpdateDetails
   /** Any row of the collection may have changed, or become readable or unreadable. */
-  recheck?: { collection: string, version: Version }
+  recheck?: { collection: string; version: Version }
   /** Frames that are to take effect at once. */
   together?: ServerFrame[]
   /** With the change log: the socket has had all that concerns it up to this place. */
@@ -142,19 +149,39 @@ export interface BatchOperation {
   searchQuery?: string
 }
 
-export type BatchResult
-  = | { ok: true, result: unknown, version?: Version, /** The query string of the next page. */ next?: string, hidden?: boolean }
-    | { ok: false, error: string, statusCode: number, code?: ErrorCode, data?: unknown, isCommitted?: boolean }
+export type BatchResult =
+  | {
+      ok: true
+      result: unknown
+      version?: Version
+      /** The query string of the next page. */ next?: string
+      hidden?: boolean
+    }
+  | {
+      ok: false
+      error: string
+      statusCode: number
+      code?: ErrorCode
+      data?: unknown
+      isCommitted?: boolean
+    }
 
 /** A key as subscriptions compare it: `42` and `"42"` are one key. */
-export function normalizeSubscriptionKey(key: string | number | bigint | null | undefined): string | undefined {
+export function normalizeSubscriptionKey(
+  key: string | number | bigint | null | undefined,
+): string | undefined {
   return key === undefined || key === null ? undefined : String(key)
 }
 
 /** Text that is equal for equal subscriptions, whatever their `action` and the order of their properties. */
 export function getSubscriptionId({ collection, key, where, named }: SubscriptionTarget): string {
-  return JSON.stringify([collection, normalizeSubscriptionKey(key), where, ...named ? [named] : []], (_, value) => {
-    if (typeof value === 'bigint') return String(value)
-    return value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1)) : value
-  })
+  return JSON.stringify(
+    [collection, normalizeSubscriptionKey(key), where, ...(named ? [named] : [])],
+    (_, value) => {
+      if (typeof value === 'bigint') return String(value)
+      return value?.constructor === Object
+        ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+        : value
+    },
+  )
 }

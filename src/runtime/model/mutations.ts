@@ -29,7 +29,7 @@ export interface MutationMessage {
   /** When it was made, by the device's clock. Nothing is decided by it. */
   time: number
   writes?: WriteMessage[]
-  mutator?: { name: string, args?: unknown }
+  mutator?: { name: string; args?: unknown }
   /** For each row that it creates, in order, the placeholders in its key, by field. */
   creates?: [collection: string, placeholders: Row][]
   /** The ids of the mutations that create the rows which it is about. */
@@ -84,7 +84,9 @@ export interface MutationOutcome {
 
 /** JSON with real values in place of its placeholders. A number that was given as text stays text. */
 export function substitute<T>(json: T, assignedTo: (placeholder: string) => unknown): T {
-  if (typeof json !== 'string' && typeof json !== 'number') return mapMembers(json, member => substitute(member, assignedTo)) as T
+  if (typeof json !== 'string' && typeof json !== 'number') {
+    return mapMembers(json, member => substitute(member, assignedTo)) as T
+  }
   const real = assignedTo(String(json)) ?? json
   return (typeof json === 'string' ? String(real) : real) as T
 }
@@ -95,7 +97,10 @@ export function contentOf({ writes, mutator, needs }: MutationMessage): unknown 
 }
 
 /** What a mutation has assigned, given the rows that it has created. Its placeholders go to them in order. */
-export function assignKeys({ id, creates = [] }: MutationMessage, changes: ChangeMessage[] | undefined): Assigned | undefined {
+export function assignKeys(
+  { id, creates = [] }: MutationMessage,
+  changes: ChangeMessage[] | undefined,
+): Assigned | undefined {
   if (!creates.length) return undefined
   const created = changes?.filter(({ type }) => type === 'created') ?? []
   const assigned: Assigned = { [id]: changes ? true : null }
@@ -108,10 +113,17 @@ export function assignKeys({ id, creates = [] }: MutationMessage, changes: Chang
 }
 
 export function dependencyError(): StoreError {
-  return new StoreError('dependency_failed', 'This write refers to a row whose creation failed, so it was not carried out.')
+  return new StoreError(
+    'dependency_failed',
+    'This write refers to a row whose creation failed, so it was not carried out.',
+  )
 }
 
 /** Whether the same request may well succeed later. A hook's plain `Error` has status 500, and is a refusal. */
 export function isTransient({ statusCode, code, isCommitted }: ErrorBody): boolean {
-  return !isCommitted && ([401, 408, 429].includes(statusCode) || (statusCode >= 500 && statusCode !== 501 && !(statusCode === 500 && code === 'refused')))
+  return (
+    !isCommitted &&
+    ([401, 408, 429].includes(statusCode) ||
+      (statusCode >= 500 && statusCode !== 501 && !(statusCode === 500 && code === 'refused')))
+  )
 }

@@ -28,7 +28,9 @@ export interface Mutator<TInput = never, TArgs = never, TResult = unknown> {
 
 /** A function that runs at once on the client, and for good on the server. It is the default export of a file in `shared/mutators`. */
 
-export function defineMutator<TInput = void, TArgs = undefined, TResult = void>(mutator: Mutator<TInput, TArgs, TResult>): Mutator<TInput, TArgs, TResult> {
+export function defineMutator<TInput = void, TArgs = undefined, TResult = void>(
+  mutator: Mutator<TInput, TArgs, TResult>,
+): Mutator<TInput, TArgs, TResult> {
   return mutator
 }
 
@@ -41,41 +43,60 @@ export interface AnyMutator {
 /** What stands behind `tx`, on either side. */
 export interface TransactionBackend {
   read: (collection: Collection, options: Row) => Row[] | Promise<Row[]>
-  write: (type: WriteType, collection: Collection, key: unknown, item?: unknown) => Row | Promise<Row>
+  write: (
+    type: WriteType,
+    collection: Collection,
+    key: unknown,
+    item?: unknown,
+  ) => Row | Promise<Row>
 }
 
 /** Makes `tx`. Its calls run one after another, and `settled` waits for those that were not awaited. A failed write fails it too. */
-export function openTransaction(catalog: Catalog, backend: TransactionBackend): { tx: object, settled: () => Promise<unknown> } {
+export function openTransaction(
+  catalog: Catalog,
+  backend: TransactionBackend,
+): { tx: object; settled: () => Promise<unknown> } {
   let last: Promise<unknown> = Promise.resolve()
   const inTurn = <T>(call: () => T | Promise<T>): Promise<T> => {
-    const turn = last = last.then(call)
+    const turn = (last = last.then(call))
     turn.catch(() => {})
     return turn as Promise<T>
   }
   const methodsOf = (collection: Collection): object => ({
-    findMany: (options: Row = {}) => inTurn(() => {
-      return backend.read(collection, toQueryOptions('many', options))
-    }),
-    findFirst: (...args: [unknown?]) => inTurn(async () => {
-      const given = optionsOfFirst(args)
-      const options = toQueryOptions('first', given)
-      if ('key' in given && (given.key ?? null) === null) return null
-      return (await backend.read(collection, options))[0] ?? null
-    }),
-    create: (item: Row, options?: unknown) => inTurn(() => {
-      refuseOptions('create', options)
-      return backend.write('create', collection, undefined, item)
-    }),
-    update: (item: Row, options?: { key?: unknown }) => inTurn(() => {
-      checkWriteOptions(options, ['key'])
-      return backend.write('update', collection, options?.key ?? item, item)
-    }),
-    delete: (key: unknown, options?: unknown) => inTurn(() => {
-      refuseOptions('delete', options)
-      return backend.write('delete', collection, key)
-    }),
+    findMany: (options: Row = {}) =>
+      inTurn(() => {
+        return backend.read(collection, toQueryOptions('many', options))
+      }),
+    findFirst: (...args: [unknown?]) =>
+      inTurn(async () => {
+        const given = optionsOfFirst(args)
+        const options = toQueryOptions('first', given)
+        if ('key' in given && (given.key ?? null) === null) return null
+        return (await backend.read(collection, options))[0] ?? null
+      }),
+    create: (item: Row, options?: unknown) =>
+      inTurn(() => {
+        refuseOptions('create', options)
+        return backend.write('create', collection, undefined, item)
+      }),
+    update: (item: Row, options?: { key?: unknown }) =>
+      inTurn(() => {
+        checkWriteOptions(options, ['key'])
+        return backend.write('update', collection, options?.key ?? item, item)
+      }),
+    delete: (key: unknown, options?: unknown) =>
+      inTurn(() => {
+        refuseOptions('delete', options)
+        return backend.write('delete', collection, key)
+      }),
   })
-  return { tx: new Proxy({}, { get: (_, name: string) => catalog.has(name) ? methodsOf(catalog.get(name)!) : undefined }), settled: () => last }
+  return {
+    tx: new Proxy(
+      {},
+      { get: (_, name: string) => (catalog.has(name) ? methodsOf(catalog.get(name)!) : undefined) },
+    ),
+    settled: () => last,
+  }
 }
 
 function refuseOptions(method: string, options: unknown): void {
@@ -88,7 +109,12 @@ export function constantsOf({ id, time }: MutationMessage): Pick<MutatorContext,
   let count = 0
   return {
     now: new Date(time),
-    newId: () => id.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{4})(.{8})$/, (_, a, b, c, d, e, end) => `${a}-${b}-4${c}-8${d}-${e}${((Number.parseInt(end, 16) + ++count) >>> 0).toString(16).padStart(8, '0')}`),
+    newId: () =>
+      id.replace(
+        /^(.{8})(.{4}).(.{3}).(.{3})(.{4})(.{8})$/,
+        (_, a, b, c, d, e, end) =>
+          `${a}-${b}-4${c}-8${d}-${e}${((Number.parseInt(end, 16) + ++count) >>> 0).toString(16).padStart(8, '0')}`,
+      ),
   }
 }
 

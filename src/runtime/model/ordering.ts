@@ -14,10 +14,23 @@ export type Comparator = (a: Row, b: Row) => number
 
 export function rankOf(field: Field, value: unknown): Rank {
   if (value === null || value === undefined) return null
-  if (typeof value === 'string' ? field.type === 'text' && !field.storedAs : field.type === 'integer' && Number.isInteger(value)) return value as Rank
-  const rank = isRecord(value) || (Array.isArray(value) && field.type !== 'array') ? jsonRank(value) : typedRank(field, value)
+  if (
+    typeof value === 'string'
+      ? field.type === 'text' && !field.storedAs
+      : field.type === 'integer' && Number.isInteger(value)
+  ) {
+    return value as Rank
+  }
+  const rank =
+    isRecord(value) || (Array.isArray(value) && field.type !== 'array')
+      ? jsonRank(value)
+      : typedRank(field, value)
   // SQLite lets any column hold anything, and the order must be total all the same.
-  return typeof rank === 'string' || typeof rank === 'bigint' || (typeof rank === 'number' && !Number.isNaN(rank)) ? rank : String(value)
+  return typeof rank === 'string' ||
+    typeof rank === 'bigint' ||
+    (typeof rank === 'number' && !Number.isNaN(rank))
+    ? rank
+    : String(value)
 }
 
 /** In milliseconds. */
@@ -33,13 +46,19 @@ function typedRank(field: Field, value: unknown): unknown {
     case 'boolean':
       return Number(value)
     case 'date':
-      return field.storedAs === 'microseconds' ? Number(value) + microsecondsOf(value) / 1000 : Math.floor(Number(value) / (DATE_UNITS[field.storedAs!] ?? 1))
+      return field.storedAs === 'microseconds'
+        ? Number(value) + microsecondsOf(value) / 1000
+        : Math.floor(Number(value) / (DATE_UNITS[field.storedAs!] ?? 1))
     case 'bigint':
       return field.storedAs === 'digits' ? String(value) : numericRank(String(value))
     case 'decimal':
       return field.dialect === 'sqlite' ? numericRank(String(value)) : decimalRank(String(value))
     case 'array':
-      return JSON.stringify([value].flat().map(member => member === null ? null : String(rankOf(itemOf(field), member))))
+      return JSON.stringify(
+        [value]
+          .flat()
+          .map(member => (member === null ? null : String(rankOf(itemOf(field), member)))),
+      )
     case 'bytes':
       return value instanceof Uint8Array ? binaryText(value) : String(value)
     default:
@@ -48,7 +67,7 @@ function typedRank(field: Field, value: unknown): unknown {
 }
 
 function jsonRank(value: unknown): string {
-  return JSON.stringify(value, (_, part) => typeof part === 'bigint' ? String(part) : part)
+  return JSON.stringify(value, (_, part) => (typeof part === 'bigint' ? String(part) : part))
 }
 
 /** SQLite keeps what reads as a number as an integer or a double, and anything else as text. */
@@ -60,13 +79,16 @@ function numericRank(text: string): Rank {
 
 /** Text that sorts as the number does, at any length: its sign, its magnitude, then its digits. */
 function decimalRank(text: string): Rank {
-  const [, sign, whole = '', fraction = '', exponent = 0] = /^([+-]?)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text) ?? []
+  const [, sign, whole = '', fraction = '', exponent = 0] =
+    /^([+-]?)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text) ?? []
   if (sign === undefined) return text === '-Infinity' ? 'a' : `z${text}`
   const significant = (whole + fraction).replace(/^0+/, '')
   const digits = significant.replace(/0+$/, '')
   const magnitude = significant.length - fraction.length + Number(exponent)
   if (!digits) return 'o'
-  return sign === '-' ? `n${5e8 - magnitude}${digits.replace(/\d/g, digit => String(9 - Number(digit)))}~` : `p${5e8 + magnitude}${digits}`
+  return sign === '-'
+    ? `n${5e8 - magnitude}${digits.replace(/\d/g, digit => String(9 - Number(digit)))}~`
+    : `p${5e8 + magnitude}${digits}`
 }
 
 const PAST_SURROGATES = /[\uD800-\uFFFF]/
@@ -89,21 +111,28 @@ export function sortsNullLast({ dialect }: Field): boolean {
 }
 
 export function compareBy(order: readonly OrderTerm[]): Comparator {
-  return order.reduceRight<Comparator>((rest, { field, descending }) => {
-    const { name } = field
-    const isNumeric = field.type === 'integer' || field.type === 'real'
-    return (a, b) => {
-      const x = a[name]
-      const y = b[name]
-      // Most orders are by a number, which is its own rank.
-      if (isNumeric && typeof x === 'number' && typeof y === 'number' && (x < y || x > y)) return (x < y) === descending ? 1 : -1
-      const first = rankOf(field, x)
-      const second = rankOf(field, y)
-      const result = compareRanks(first, second)
-      if (!result) return rest(a, b)
-      return descending === ((first === null || second === null) && sortsNullLast(field)) ? result : -result
-    }
-  }, () => 0)
+  return order.reduceRight<Comparator>(
+    (rest, { field, descending }) => {
+      const { name } = field
+      const isNumeric = field.type === 'integer' || field.type === 'real'
+      return (a, b) => {
+        const x = a[name]
+        const y = b[name]
+        // Most orders are by a number, which is its own rank.
+        if (isNumeric && typeof x === 'number' && typeof y === 'number' && (x < y || x > y)) {
+          return x < y === descending ? 1 : -1
+        }
+        const first = rankOf(field, x)
+        const second = rankOf(field, y)
+        const result = compareRanks(first, second)
+        if (!result) return rest(a, b)
+        return descending === ((first === null || second === null) && sortsNullLast(field))
+          ? result
+          : -result
+      }
+    },
+    () => 0,
+  )
 }
 
 /** A map key that rows share when the given fields are equal. `null` when one is NULL, which equals nothing. */

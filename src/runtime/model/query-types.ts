@@ -4,16 +4,17 @@ type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type OrderTerm<TField extends string> = TField | `${TField}.${'asc' | 'desc'}`
 
 /** Fields to sort by, such as `'createdAt.desc'`. The key breaks ties. */
-export type OrderBy<TSchema, TName, TExtra extends string = never>
-  = | OrderTerm<FieldName<TSchema, TName> | TExtra>
-    | readonly OrderTerm<FieldName<TSchema, TName> | TExtra>[]
+export type OrderBy<TSchema, TName, TExtra extends string = never> =
+  | OrderTerm<FieldName<TSchema, TName> | TExtra>
+  | readonly OrderTerm<FieldName<TSchema, TName> | TExtra>[]
 
 /** The fields marked `true`, or else all but those marked `false`. */
 export type Columns<TSchema, TName> = { [TField in FieldName<TSchema, TName>]?: boolean }
 
 /** Relations to nest in each row. */
 export type Include<TSchema, TName> = {
-  [TRelation in keyof RelationsOf<TSchema, TName>]?: boolean | IncludeOptions<TSchema, TargetOf<RelationsOf<TSchema, TName>[TRelation]>>
+  [TRelation in keyof RelationsOf<TSchema, TName>]?:
+    boolean | IncludeOptions<TSchema, TargetOf<RelationsOf<TSchema, TName>[TRelation]>>
 }
 
 type IncludeOptions<TSchema, TName> = Include<TSchema, TName> & {
@@ -27,17 +28,26 @@ type IncludeOptions<TSchema, TName> = Include<TSchema, TName> & {
 }
 
 /** A type that is inferred is not checked for unknown properties, so these do that. */
-type KnownColumns<TSchema, TName, TColumns> = { [TField in keyof TColumns]: TField extends FieldName<TSchema, TName> ? unknown : never }
+type KnownColumns<TSchema, TName, TColumns> = {
+  [TField in keyof TColumns]: TField extends FieldName<TSchema, TName> ? unknown : never
+}
 export type KnownIncludes<TSchema, TName, TInclude> = {
   [TRelation in keyof TInclude]: TRelation extends keyof RelationsOf<TSchema, TName>
-    ? KnownIncludeOptions<TSchema, TargetOf<RelationsOf<TSchema, TName>[TRelation]>, TInclude[TRelation]>
+    ? KnownIncludeOptions<
+        TSchema,
+        TargetOf<RelationsOf<TSchema, TName>[TRelation]>,
+        TInclude[TRelation]
+      >
     : never
 }
 type KnownIncludeOptions<TSchema, TName, TOptions> = TOptions extends object
   ? {
-      [TOption in keyof TOptions]: TOption extends 'where' | 'orderBy' | 'limit' ? unknown
-        : TOption extends 'columns' ? KnownColumns<TSchema, TName, TOptions[TOption]>
-          : TOption extends 'include' | 'with' ? KnownIncludes<TSchema, TName, TOptions[TOption]>
+      [TOption in keyof TOptions]: TOption extends 'where' | 'orderBy' | 'limit'
+        ? unknown
+        : TOption extends 'columns'
+          ? KnownColumns<TSchema, TName, TOptions[TOption]>
+          : TOption extends 'include' | 'with'
+            ? KnownIncludes<TSchema, TName, TOptions[TOption]>
             : KnownIncludes<TSchema, TName, TOptions>[TOption]
     }
   : unknown

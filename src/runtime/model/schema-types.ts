@@ -1,4 +1,11 @@
-import type { ArrayOperator, ListOperator, NullOperator, PatternOperator, RangeOperator, ValueOperator } from './conditions/types'
+import type {
+  ArrayOperator,
+  ListOperator,
+  NullOperator,
+  PatternOperator,
+  RangeOperator,
+  ValueOperator,
+} from './conditions/types'
 
 /** The types of one collection, which the generator takes from its Drizzle table. */
 export interface CollectionTypes {
@@ -13,9 +20,17 @@ export interface CollectionTypes {
 export type SchemaTypes<TSchema> = { [TName in keyof TSchema]: CollectionTypes }
 
 /** Browsers have no `Buffer`. */
-type OnClient<TRow> = { [TField in keyof TRow]: NonNullable<TRow[TField]> extends Uint8Array ? Uint8Array | Extract<TRow[TField], null | undefined> : TRow[TField] }
+type OnClient<TRow> = {
+  [TField in keyof TRow]: NonNullable<TRow[TField]> extends Uint8Array
+    ? Uint8Array | Extract<TRow[TField], null | undefined>
+    : TRow[TField]
+}
 
-type Part<TSchema, TName, TPart extends keyof CollectionTypes> = TName extends keyof TSchema ? TSchema[TName] extends CollectionTypes ? TSchema[TName][TPart] : never : never
+type Part<TSchema, TName, TPart extends keyof CollectionTypes> = TName extends keyof TSchema
+  ? TSchema[TName] extends CollectionTypes
+    ? TSchema[TName][TPart]
+    : never
+  : never
 
 /** The fields of a collection's rows. */
 export type FieldsOf<TSchema, TName> = OnClient<Part<TSchema, TName, 'row'>>
@@ -30,34 +45,55 @@ export type WithIncluded<TFields, TIncluded> = [keyof TFields & keyof TIncluded]
   : Omit<TFields, keyof TIncluded> & TIncluded
 
 type KeyNames<TSchema, TName> = Part<TSchema, TName, 'key'>
-type KeyParts<TRow, TNames> = { readonly [TPosition in keyof TNames]: NonNullable<TRow[TNames[TPosition] & keyof TRow]> }
+type KeyParts<TRow, TNames> = {
+  readonly [TPosition in keyof TNames]: NonNullable<TRow[TNames[TPosition] & keyof TRow]>
+}
 
 /** The fields of a collection's key. A collection without a key has none to give. */
-export type KeyFieldsOf<TSchema, TName> = KeyNames<TSchema, TName> extends readonly []
-  ? never
-  : Pick<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>[number] & keyof FieldsOf<TSchema, TName>>
+export type KeyFieldsOf<TSchema, TName> =
+  KeyNames<TSchema, TName> extends readonly []
+    ? never
+    : Pick<
+        FieldsOf<TSchema, TName>,
+        KeyNames<TSchema, TName>[number] & keyof FieldsOf<TSchema, TName>
+      >
 
 /** A key: its value or its text, and for a composite key, its parts in a list or joined with `::`. */
-export type KeyOf<TSchema, TName> = KeyNames<TSchema, TName> extends readonly [infer TField]
-  ? NonNullable<FieldsOf<TSchema, TName>[TField & keyof FieldsOf<TSchema, TName>]> | string
-  : KeyNames<TSchema, TName> extends readonly [] ? never : KeyParts<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>> | string
+export type KeyOf<TSchema, TName> =
+  KeyNames<TSchema, TName> extends readonly [infer TField]
+    ? NonNullable<FieldsOf<TSchema, TName>[TField & keyof FieldsOf<TSchema, TName>]> | string
+    : KeyNames<TSchema, TName> extends readonly []
+      ? never
+      : KeyParts<FieldsOf<TSchema, TName>, KeyNames<TSchema, TName>> | string
 
 /** A key, or an object with its fields. */
 export type AnyKey<TSchema, TName> = KeyOf<TSchema, TName> | KeyFieldsOf<TSchema, TName>
 
 /** Operators keep their values read-only, however deep. */
-type Frozen<TValue> = TValue extends Date | Uint8Array ? TValue : TValue extends object ? { readonly [TKey in keyof TValue]: Frozen<TValue[TKey]> } : TValue
+type Frozen<TValue> = TValue extends Date | Uint8Array
+  ? TValue
+  : TValue extends object
+    ? { readonly [TKey in keyof TValue]: Frozen<TValue[TKey]> }
+    : TValue
 
-type FieldCondition<TField, TValue>
-  = | { operator: ValueOperator, field: TField, value: Frozen<TValue> }
-    | { operator: ListOperator, field: TField, value: readonly Frozen<TValue>[] }
-    | { operator: RangeOperator, field: TField, value1: Frozen<TValue>, value2: Frozen<TValue> }
-    | { operator: NullOperator, field: TField }
-    | ([NonNullable<TValue>] extends [string] ? { operator: PatternOperator, field: TField, value: string } : never)
-    | (unknown extends TValue ? { operator: ArrayOperator, field: TField, value: readonly unknown[] } : never)
-    | ([NonNullable<TValue>] extends [readonly (infer TMember)[]] ? { operator: ArrayOperator, field: TField, value: readonly TMember[] } : never)
+type FieldCondition<TField, TValue> =
+  | { operator: ValueOperator; field: TField; value: Frozen<TValue> }
+  | { operator: ListOperator; field: TField; value: readonly Frozen<TValue>[] }
+  | { operator: RangeOperator; field: TField; value1: Frozen<TValue>; value2: Frozen<TValue> }
+  | { operator: NullOperator; field: TField }
+  | ([NonNullable<TValue>] extends [string]
+      ? { operator: PatternOperator; field: TField; value: string }
+      : never)
+  | (unknown extends TValue
+      ? { operator: ArrayOperator; field: TField; value: readonly unknown[] }
+      : never)
+  | ([NonNullable<TValue>] extends [readonly (infer TMember)[]]
+      ? { operator: ArrayOperator; field: TField; value: readonly TMember[] }
+      : never)
 
-type FieldConditions<TRow> = { [TField in keyof TRow]-?: FieldCondition<TField, TRow[TField]> }[keyof TRow]
+type FieldConditions<TRow> = {
+  [TField in keyof TRow]-?: FieldCondition<TField, TRow[TField]>
+}[keyof TRow]
 
 interface Exists<TSchema, TRelationName, TTarget> {
   operator: 'exists'
@@ -65,11 +101,13 @@ interface Exists<TSchema, TRelationName, TTarget> {
   condition?: Where<TSchema, TTarget>
 }
 
-type ExistsConditions<TSchema, TRelations> = { [TRelation in keyof TRelations]: Exists<TSchema, TRelation, TargetOf<TRelations[TRelation]>> }[keyof TRelations]
+type ExistsConditions<TSchema, TRelations> = {
+  [TRelation in keyof TRelations]: Exists<TSchema, TRelation, TargetOf<TRelations[TRelation]>>
+}[keyof TRelations]
 
 /** A condition on one collection. */
-export type Where<TSchema, TName>
-  = | FieldConditions<FieldsOf<TSchema, TName>>
-    | ExistsConditions<TSchema, RelationsOf<TSchema, TName>>
-    | { operator: 'and' | 'or', conditions: readonly (Where<TSchema, TName> | undefined)[] }
-    | { operator: 'not', condition: Where<TSchema, TName> }
+export type Where<TSchema, TName> =
+  | FieldConditions<FieldsOf<TSchema, TName>>
+  | ExistsConditions<TSchema, RelationsOf<TSchema, TName>>
+  | { operator: 'and' | 'or'; conditions: readonly (Where<TSchema, TName> | undefined)[] }
+  | { operator: 'not'; condition: Where<TSchema, TName> }

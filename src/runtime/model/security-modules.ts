@@ -9,13 +9,25 @@ export const CSRF_MISMATCH = 'CSRF Token Mismatch'
 
 /** What to do about each refusal of nuxt-security and nuxt-csurf, by its `statusMessage`. */
 const CURES = new Map([
-  [CSRF_MISMATCH, 'nuxt-csurf needs its cookie and a token. Over plain HTTP, set its option '
-  + `"https" to false. A program gets both from the API's route ${CSRF_PATH}.`],
-  ['Bad Request', 'The XSS validator of nuxt-security refuses text with < or >. Set '
-  + 'security.xssValidator to false in the routeRules of the API\'s path.'],
-  ['Payload Too Large', 'Raise security.requestSizeLimiter.maxRequestSizeInBytes of nuxt-security.'],
-  ['Too Many Requests', 'Raise security.rateLimiter.tokensPerInterval of nuxt-security in the '
-  + 'routeRules of the API\'s path.'],
+  [
+    CSRF_MISMATCH,
+    'nuxt-csurf needs its cookie and a token. Over plain HTTP, set its option ' +
+      `"https" to false. A program gets both from the API's route ${CSRF_PATH}.`,
+  ],
+  [
+    'Bad Request',
+    'The XSS validator of nuxt-security refuses text with < or >. Set ' +
+      "security.xssValidator to false in the routeRules of the API's path.",
+  ],
+  [
+    'Payload Too Large',
+    'Raise security.requestSizeLimiter.maxRequestSizeInBytes of nuxt-security.',
+  ],
+  [
+    'Too Many Requests',
+    'Raise security.rateLimiter.tokensPerInterval of nuxt-security in the ' +
+      "routeRules of the API's path.",
+  ],
 ])
 
 /** The warning for a refusal by middleware, if it is one that these modules make. */

@@ -14,12 +14,13 @@ export const UNSUPPORTED = {
   $cache: {
     'readItems and writeItems': 'getState setState wrapItem writeItemForRelation pause resume',
     'optimistic writes': 'addLayer getLayer removeLayer',
-    'gcTime': 'garbageCollect garbageCollectItem',
+    gcTime: 'garbageCollect garbageCollectItem',
     'a composable': 'getModuleState',
   },
   collection: {
-    'the Drizzle schema': 'fields relations normalizedRelations oppositeRelations indexes computed '
-      + 'meta hooks scopeId isInstanceOf formSchema',
+    'the Drizzle schema':
+      'fields relations normalizedRelations oppositeRelations indexes computed ' +
+      'meta hooks scopeId isInstanceOf formSchema',
   },
   page: { 'index and data': 'options rawData requestId' },
   row: { $isOptimistic: '$layer $meta' },

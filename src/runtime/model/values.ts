@@ -16,12 +16,17 @@ export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
 const isText = (value: unknown): value is string => typeof value === 'string'
 
 export const VALUE_TYPES: Record<FieldType, ValueType> = {
-  text: { expected: 'text', fits: isText, decode: (value, { format }) => format === 'uuid' && isText(value) ? value.toLowerCase() : value },
+  text: {
+    expected: 'text',
+    fits: isText,
+    decode: (value, { format }) =>
+      format === 'uuid' && isText(value) ? value.toLowerCase() : value,
+  },
   integer: { expected: 'a whole number', fits: Number.isFinite },
   real: {
     expected: 'a number',
     fits: Number.isFinite,
-    decode: value => isText(value) && /^(?:NaN|-?Infinity)$/.test(value) ? Number(value) : value,
+    decode: value => (isText(value) && /^(?:NaN|-?Infinity)$/.test(value) ? Number(value) : value),
   },
   boolean: { expected: 'true or false', fits: value => typeof value === 'boolean' },
   date: {
@@ -32,23 +37,27 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
   bigint: {
     expected: 'a whole number, as text if it is large',
     fits: value => typeof value === 'bigint',
-    decode: value => Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value)) ? BigInt(value as string) : value,
+    decode: value =>
+      Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value))
+        ? BigInt(value as string)
+        : value,
   },
   decimal: {
     expected: 'a decimal number',
     fits: isText,
-    decode: value => Number.isFinite(value) ? String(value) : value,
+    decode: value => (Number.isFinite(value) ? String(value) : value),
   },
   bytes: {
     expected: 'base64 text',
     fits: value => value instanceof Uint8Array,
-    decode: value => isText(value) ? decodeBytes(value) : value,
+    decode: value => (isText(value) ? decodeBytes(value) : value),
   },
   json: { expected: 'JSON', fits: () => true },
   array: {
     expected: 'a list',
     fits: Array.isArray,
-    decode: (value, { item }) => Array.isArray(value) ? value.map(member => decodeValue(item!, member)) : value,
+    decode: (value, { item }) =>
+      Array.isArray(value) ? value.map(member => decodeValue(item!, member)) : value,
   },
   custom: { expected: 'a value', fits: () => true, decode: untag },
 }
@@ -57,8 +66,7 @@ function decodeBytes(text: string): Uint8Array | string {
   try {
     const bytes = Uint8Array.from(atob(text), character => character.charCodeAt(0))
     return globalThis.Buffer?.from(bytes.buffer) ?? bytes
-  }
-  catch {
+  } catch {
     return text
   }
 }
@@ -72,7 +80,9 @@ export function binaryText(bytes: Uint8Array): string {
 
 /** Dates, bigints, bytes and the numbers that JSON lacks as text; anything else as it is. */
 function encodeScalar(value: unknown): unknown {
-  if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value)
+  if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) {
+    return String(value)
+  }
   if (value instanceof Date) return value.toJSON()
   return value instanceof Uint8Array ? btoa(binaryText(value)) : value
 }
@@ -80,7 +90,9 @@ function encodeScalar(value: unknown): unknown {
 /** Applies `convert` to each member of a list or a record. */
 export function mapMembers(value: unknown, convert: (member: unknown) => unknown): unknown {
   if (Array.isArray(value)) return value.map(convert)
-  return isRecord(value) ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)])) : value
+  return isRecord(value)
+    ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)]))
+    : value
 }
 
 /** A copy of the lists and records in a value. Dates stay the same objects, and so keep their microseconds. */
@@ -88,7 +100,11 @@ export function copyValue(value: unknown): unknown {
   return mapMembers(value, copyValue)
 }
 
-const TAGS = new Map<unknown, FieldType>([['$date', 'date'], ['$bigint', 'bigint'], ['$bytes', 'bytes']])
+const TAGS = new Map<unknown, FieldType>([
+  ['$date', 'date'],
+  ['$bigint', 'bigint'],
+  ['$bytes', 'bytes'],
+])
 
 /** The schema does not tell what a custom type holds, so its values name their own type: `{ "$bigint": "1" }`. */
 export function tag(value: unknown): unknown {
@@ -107,11 +123,19 @@ export function untag(value: unknown): unknown {
 /** A value of no known field as JSON. */
 export function encodeUntyped(value: unknown): unknown {
   if (typeof value !== 'object') return encodeScalar(value)
-  return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value) ? value : mapMembers(encodeScalar(value), encodeUntyped)
+  return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value)
+    ? value
+    : mapMembers(encodeScalar(value), encodeUntyped)
 }
 
-export function encodeValue(field: FieldSpec | undefined, value: unknown, writeDate: DateWriter = exactDateText): unknown {
-  if (field?.item && Array.isArray(value)) return value.map(member => encodeValue(field.item, member, writeDate))
+export function encodeValue(
+  field: FieldSpec | undefined,
+  value: unknown,
+  writeDate: DateWriter = exactDateText,
+): unknown {
+  if (field?.item && Array.isArray(value)) {
+    return value.map(member => encodeValue(field.item, member, writeDate))
+  }
   if (field?.type === 'custom') return tag(value)
   if (value instanceof Date) return writeDate(value)
   return encodeUntyped(value)
@@ -196,12 +220,20 @@ export function readValue(field: Field, input: unknown): unknown {
   const value = isNumberForText ? String(input) : castValue(field, input)
   if (!VALUE_TYPES[field.type].fits(value)) return undefined
   if (field.item) {
-    const members = (value as unknown[]).map(member => member === null ? null : readValue(itemOf(field), member))
+    const members = (value as unknown[]).map(member =>
+      member === null ? null : readValue(itemOf(field), member),
+    )
     return members.includes(undefined) ? undefined : members
   }
   // SQLite keeps dates in its decimal columns, and an enum that is only text may be compared with any.
-  if (field.type === 'decimal') return (field.dialect === 'sqlite' && value) || NUMBER_TEXT.test(value as string) ? value : undefined
-  return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string) ? undefined : value
+  if (field.type === 'decimal') {
+    return (field.dialect === 'sqlite' && value) || NUMBER_TEXT.test(value as string)
+      ? value
+      : undefined
+  }
+  return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string)
+    ? undefined
+    : value
 }
 
 type Converters = [name: string, convert: (value: unknown) => unknown][]
@@ -210,15 +242,26 @@ type Converters = [name: string, convert: (value: unknown) => unknown][]
 const decoders = new WeakMap<Collection, Converters>()
 
 function eachIncluded(value: unknown, convert: (row: Row) => Row): unknown {
-  return Array.isArray(value) ? value.map(row => eachIncluded(row, convert)) : isRecord(value) ? convert(value) : value
+  return Array.isArray(value)
+    ? value.map(row => eachIncluded(row, convert))
+    : isRecord(value)
+      ? convert(value)
+      : value
 }
 
 /** A row, with its included rows, as JSON. */
 export function encodeRow(collection: Collection, row: Row, writeDate?: DateWriter): Row {
-  const encoded: Row = { ...collection.codec?.encode(row) ?? row }
+  const encoded: Row = { ...(collection.codec?.encode(row) ?? row) }
   for (const name in encoded) {
     const value = encoded[name]
-    if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) continue
+    if (
+      value === null ||
+      typeof value === 'string' ||
+      typeof value === 'boolean' ||
+      Number.isFinite(value)
+    ) {
+      continue
+    }
     const target = collection.relations.get(name)?.target
     const field = collection.fields.get(name)
     // Without its microseconds, a key would not find its row.
@@ -234,19 +277,34 @@ export function encodeRow(collection: Collection, row: Row, writeDate?: DateWrit
 export function decodeRow(collection: Collection, row: Row, isOwned = false): Row {
   let converters = decoders.get(collection)
   if (!converters) {
-    const coded = [...collection.fields.values()].filter(({ type, format }) => VALUE_TYPES[type].decode && (type !== 'text' || format))
-    decoders.set(collection, converters = [
-      ...coded.map((field): Converters[number] => [field.name, value => decodeValue(field, value)]),
-      ...[...collection.relations].map(([name, { target }]): Converters[number] => [name, value => eachIncluded(value, child => decodeRow(target, child))]),
-    ])
+    const coded = [...collection.fields.values()].filter(
+      ({ type, format }) => VALUE_TYPES[type].decode && (type !== 'text' || format),
+    )
+    decoders.set(
+      collection,
+      (converters = [
+        ...coded.map((field): Converters[number] => [
+          field.name,
+          value => decodeValue(field, value),
+        ]),
+        ...[...collection.relations].map(([name, { target }]): Converters[number] => [
+          name,
+          value => eachIncluded(value, child => decodeRow(target, child)),
+        ]),
+      ]),
+    )
   }
   const decoded: Row = isOwned ? row : { ...row }
-  for (const [name, convert] of converters) if (decoded[name] !== undefined && Object.hasOwn(row, name)) decoded[name] = convert(row[name])
+  for (const [name, convert] of converters) {
+    if (decoded[name] !== undefined && Object.hasOwn(row, name)) decoded[name] = convert(row[name])
+  }
   return collection.codec?.decode(decoded) ?? decoded
 }
 
 export function sameValue(a: unknown, b: unknown): boolean {
   if (a === b || Object.is(a, b)) return true
   if (!a || !b || typeof a !== 'object' || typeof b !== 'object') return false
-  return a instanceof Date && b instanceof Date ? Object.is(+a, +b) && microsecondsOf(a) === microsecondsOf(b) : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
+  return a instanceof Date && b instanceof Date
+    ? Object.is(+a, +b) && microsecondsOf(a) === microsecondsOf(b)
+    : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
 }

@@ -25,7 +25,8 @@ export function createClock(): () => Version {
   // Cloudflare Workers give no random bits before the first request.
   let node: string | undefined
   let tick = 0
-  return () => `${node ??= randomId().slice(0, 8)}:${tick = Math.max(tick + 1, Date.now() * 1000)}`
+  return () =>
+    `${(node ??= randomId().slice(0, 8))}:${(tick = Math.max(tick + 1, Date.now() * 1000))}`
 }
 
 /** Asking for random bits costs about the same however many they are. */
@@ -34,5 +35,8 @@ let spare: number[] = []
 /** 128 random bits. `crypto.randomUUID` is missing on pages served over plain HTTP. */
 export function randomId(): string {
   if (!spare.length) spare = [...crypto.getRandomValues(new Uint32Array(256))]
-  return spare.splice(-4).map(word => word.toString(16).padStart(8, '0')).join('')
+  return spare
+    .splice(-4)
+    .map(word => word.toString(16).padStart(8, '0'))
+    .join('')
 }

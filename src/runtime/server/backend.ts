@@ -104,9 +104,14 @@ export function createBackend(options: BackendOptions): RootBackend {
 }
 
 /** The collection that the app's server code means by a Drizzle table or a name. */
-export function resolveCollection({ catalog, database }: Backend, tableOrName: unknown): Collection {
+export function resolveCollection(
+  { catalog, database }: Backend,
+  tableOrName: unknown,
+): Collection {
   const name = typeof tableOrName === 'string' ? tableOrName : database.tables.nameOf(tableOrName)
   const collection = name === undefined ? undefined : catalog.get(name)
   if (collection) return collection
-  throw new TypeError(`${name ? `"${name}"` : 'This'} is not a table of the Drizzle schema. The collections are: ${[...catalog.keys()].join(', ')}.`)
+  throw new TypeError(
+    `${name ? `"${name}"` : 'This'} is not a table of the Drizzle schema. The collections are: ${[...catalog.keys()].join(', ')}.`,
+  )
 }

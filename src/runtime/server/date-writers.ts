@@ -13,7 +13,7 @@ function plainText(date: Date): string | null {
   if (Number.isNaN(time)) return null
   if (start !== lastDay.start) lastDay = { start, text: date.toISOString().slice(0, -13) }
   const rest = time - start
-  return `${lastDay.text}${TWO_DIGITS[rest / 3_600_000 | 0]}:${TWO_DIGITS[rest / 60_000 % 60 | 0]}:${TWO_DIGITS[rest / 1000 % 60 | 0]}.${TWO_DIGITS[rest / 10 % 100 | 0]}${rest % 10}Z`
+  return `${lastDay.text}${TWO_DIGITS[(rest / 3_600_000) | 0]}:${TWO_DIGITS[((rest / 60_000) % 60) | 0]}:${TWO_DIGITS[((rest / 1000) % 60) | 0]}.${TWO_DIGITS[((rest / 10) % 100) | 0]}${rest % 10}Z`
 }
 
 const preciseText: DateWriter = date => withMicroseconds(plainText(date)!, date)

@@ -21,14 +21,19 @@ export interface QueryTransformer {
 export interface OperationPayload<TEvent = unknown> {
   event: TEvent
   collection: string
-  params: { collection: string, key?: string }
+  params: { collection: string; key?: string }
   /** The query's options and any other parameters, with JSON already parsed. */
   query: Row
   meta: RstoreDrizzleMeta
 }
 
-type Before<TEvent> = OperationPayload<TEvent> & { transformQuery: (transform: (query: QueryTransformer) => unknown) => void }
-type After<TEvent, TResult> = OperationPayload<TEvent> & { result: TResult, setResult: (result: unknown) => void }
+type Before<TEvent> = OperationPayload<TEvent> & {
+  transformQuery: (transform: (query: QueryTransformer) => unknown) => void
+}
+type After<TEvent, TResult> = OperationPayload<TEvent> & {
+  result: TResult
+  setResult: (result: unknown) => void
+}
 type Keyed = { key: string }
 /** Not validated yet. The hook may change it or replace it. */
 type WithBody<TRow> = { body: Partial<TRow> & Row }
@@ -46,15 +51,30 @@ export interface ServerHooks<TRow = Row, TEvent = unknown, TPeer = unknown> {
   'item.patch.after': Hook<After<TEvent, TRow> & Keyed & WithBody<TRow> & { previousRecord: TRow }>
   'item.delete.before': Hook<Before<TEvent> & Keyed>
   'item.delete.after': Hook<After<TEvent, TRow> & Keyed>
-  'realtime.filter': Hook<{ collection: string, type: ChangeType, record: TRow, key: string | undefined, peer: TPeer, meta: RstoreDrizzleMeta, reject: () => void }>
-  'metrics': Hook<Report>
-  'realtime.authorize': Hook<{ collection: string, subscription: SubscriptionMessage, peer: TPeer, meta: RstoreDrizzleMeta, reject: (reason?: string) => void }>
+  'realtime.filter': Hook<{
+    collection: string
+    type: ChangeType
+    record: TRow
+    key: string | undefined
+    peer: TPeer
+    meta: RstoreDrizzleMeta
+    reject: () => void
+  }>
+  metrics: Hook<Report>
+  'realtime.authorize': Hook<{
+    collection: string
+    subscription: SubscriptionMessage
+    peer: TPeer
+    meta: RstoreDrizzleMeta
+    reject: (reason?: string) => void
+  }>
 }
 
 export type HookName = keyof ServerHooks
 export type HookPayload<TName extends HookName> = Parameters<ServerHooks[TName]>[0]
 
-const HOOK_NAME = /^(?:(?:index\.(?:get|post)|item\.(?:get|patch|delete))\.(?:before|after)|realtime\.(?:filter|authorize)|metrics)$/
+const HOOK_NAME =
+  /^(?:(?:index\.(?:get|post)|item\.(?:get|patch|delete))\.(?:before|after)|realtime\.(?:filter|authorize)|metrics)$/
 
 /** What an operation needs of the hooks. */
 export type HookRunner = Pick<Hooks, 'has' | 'call'>
@@ -62,15 +82,25 @@ export type HookRunner = Pick<Hooks, 'has' | 'call'>
 /** The app's hooks. It knows which are registered for which collection, so that the others cost nothing. */
 export class Hooks {
   readonly #hookable = createHooks<Record<string, (payload: unknown) => Promise<void>>>()
-  readonly #registered = new Set<{ name: HookName, collection?: string }>()
+  readonly #registered = new Set<{ name: HookName; collection?: string }>()
 
   /** Registers a handler for one collection, or for all. Returns the function that removes it. */
-  add<TName extends HookName>(name: TName, handler: ServerHooks[TName], collection?: string): () => void {
-    if (!HOOK_NAME.test(name)) throw new TypeError(`There is no hook "${name}". Names have the form "index.get.before" or "realtime.filter".`)
+  add<TName extends HookName>(
+    name: TName,
+    handler: ServerHooks[TName],
+    collection?: string,
+  ): () => void {
+    if (!HOOK_NAME.test(name)) {
+      throw new TypeError(
+        `There is no hook "${name}". Names have the form "index.get.before" or "realtime.filter".`,
+      )
+    }
     const registration = { name, collection }
     this.#registered.add(registration)
-    const remove = this.#hookable.hook(name as string, async (payload) => {
-      if (collection === undefined || collection === (payload as OperationPayload).collection) await (handler as Hook<unknown>)(payload)
+    const remove = this.#hookable.hook(name as string, async payload => {
+      if (collection === undefined || collection === (payload as OperationPayload).collection) {
+        await (handler as Hook<unknown>)(payload)
+      }
     })
     return () => {
       this.#registered.delete(registration)
@@ -80,7 +110,9 @@ export class Hooks {
 
   has(name: HookName, collection: string): boolean {
     for (const registered of this.#registered) {
-      if (registered.name === name && (registered.collection ?? collection) === collection) return true
+      if (registered.name === name && (registered.collection ?? collection) === collection) {
+        return true
+      }
     }
     return false
   }

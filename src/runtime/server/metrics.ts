@@ -22,7 +22,11 @@ export interface Report {
 
 type Counts = Pick<Report, 'reads' | 'writes' | 'refusedWrites'>
 
-const zero = (): Counts => ({ reads: { count: 0, total: 0, max: 0 }, writes: { count: 0, total: 0, max: 0 }, refusedWrites: {} })
+const zero = (): Counts => ({
+  reads: { count: 0, total: 0, max: 0 },
+  writes: { count: 0, total: 0, max: 0 },
+  refusedWrites: {},
+})
 
 export class Metrics {
   /** The parts that have a state to tell of put their own here. */
@@ -33,13 +37,14 @@ export class Metrics {
     const start = performance.now()
     try {
       return await work()
-    }
-    catch (error) {
-      const { code = 'internal' } = (error as Error)?.name === 'StoreError' ? error as StoreError : {}
-      if (kind === 'writes') this.#counts.refusedWrites[code] = (this.#counts.refusedWrites[code] ?? 0) + 1
+    } catch (error) {
+      const { code = 'internal' } =
+        (error as Error)?.name === 'StoreError' ? (error as StoreError) : {}
+      if (kind === 'writes') {
+        this.#counts.refusedWrites[code] = (this.#counts.refusedWrites[code] ?? 0) + 1
+      }
       throw error
-    }
-    finally {
+    } finally {
       const [timing, duration] = [this.#counts[kind], performance.now() - start]
       timing.count++
       timing.total += duration
@@ -52,6 +57,11 @@ export class Metrics {
     const { gauges } = this
     const counts = this.#counts
     this.#counts = zero()
-    return { sockets: gauges.sockets(), subscriptions: gauges.subscriptions(), logLag: gauges.logLag(), ...counts }
+    return {
+      sockets: gauges.sockets(),
+      subscriptions: gauges.subscriptions(),
+      logLag: gauges.logLag(),
+      ...counts,
+    }
   }
 }

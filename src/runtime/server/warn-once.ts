@@ -6,7 +6,7 @@ import { log } from './log'
  */
 export function createWarnOnce(limit = 20): (message: string) => void {
   const logged = new Set<string>()
-  return (message) => {
+  return message => {
     if (logged.has(message) || logged.size >= limit) return
     logged.add(message)
     log.warn(message)

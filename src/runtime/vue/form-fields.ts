@@ -52,7 +52,7 @@ export function useFields(form: Row, { collection, kind, options }: FormDefiniti
       // The app's `defaultValues` have not been read yet, and may be text such as ''.
       const read = readInput(field, value)
       // A field that is left out gets the column's default, or is reported as missing.
-      return field.nullable ? read : read ?? undefined
+      return field.nullable ? read : (read ?? undefined)
     })
   }
 

@@ -8,7 +8,7 @@ export type InputType = 'date' | 'datetime-local' | 'month' | 'week' | 'time' | 
 /** How one type of input shows and reads a field. Neither way sees NULL or empty text. */
 interface TextInput {
   suits: (field: Field) => boolean
-  attributes: (field: Field) => { type?: string, step?: string }
+  attributes: (field: Field) => { type?: string; step?: string }
   show: (field: Field, value: unknown) => string
   read: (field: Field, text: string) => unknown
 }
@@ -87,29 +87,36 @@ function firstDayOfWeek(text: string): string {
 function readJson(text: string): unknown {
   try {
     return JSON.parse(text)
-  }
-  catch {
+  } catch {
     return unreadInput('must be valid JSON', text)
   }
 }
 
 export const inputTypes: Record<InputType, TextInput> = {
-  'date': periodInput('date', day => day, text => text),
-  'month': periodInput('month', day => day.slice(0, 7), text => `${text}-01`),
-  'week': periodInput('week', weekOfDay, firstDayOfWeek),
+  date: periodInput(
+    'date',
+    day => day,
+    text => text,
+  ),
+  month: periodInput(
+    'month',
+    day => day.slice(0, 7),
+    text => `${text}-01`,
+  ),
+  week: periodInput('week', weekOfDay, firstDayOfWeek),
   'datetime-local': {
     suits: holdsDayAndTime,
     attributes: () => ({ type: 'datetime-local' }),
     show: localText,
     read: readInput,
   },
-  'time': {
+  time: {
     suits: field => isFreeText(field) || (field.type === 'text' && field.format === 'other'),
     attributes: () => ({ type: 'time' }),
     show: (_, value) => String(value).slice(0, 5),
     read: readInput,
   },
-  'number': {
+  number: {
     suits: field => ['integer', 'real', 'bigint', 'decimal'].includes(field.type),
     attributes: ({ type }) => {
       const isWhole = type === 'integer' || type === 'bigint'
@@ -118,7 +125,7 @@ export const inputTypes: Record<InputType, TextInput> = {
     show: (_, value) => String(value),
     read: readInput,
   },
-  'json': {
+  json: {
     suits: field => ['json', 'array', 'custom'].includes(field.type),
     attributes: () => ({}),
     show: (field, value) => JSON.stringify(encodeValue(field, value), null, 2),

@@ -17,13 +17,13 @@ export type InputTypeFor<TValue> = unknown extends TValue
 
 /** Attributes and listeners, for `v-bind`. */
 export interface InputBindings {
-  'type'?: string
-  'value'?: string
-  'checked'?: boolean
-  'step'?: string
+  type?: string
+  value?: string
+  checked?: boolean
+  step?: string
   'data-allow-mismatch'?: string
-  'onInput'?: (event: Event) => void
-  'onChange'?: (event: Event) => void
+  onInput?: (event: Event) => void
+  onChange?: (event: Event) => void
 }
 
 /** The text in an element, and the value that the form got for it. */
@@ -113,7 +113,7 @@ function bind(form: Row, field: Field, type: string): Binding {
 function textBindings(binding: Binding, type: InputType): InputBindings {
   const { field } = binding
   const { attributes, show, read } = inputTypes[type]
-  const textOf = (value: unknown): string => (value ?? null) === null ? '' : show(field, value)
+  const textOf = (value: unknown): string => ((value ?? null) === null ? '' : show(field, value))
 
   function valueOf(text: string): unknown {
     // The input may show less than the value has, such as the day of an instant.

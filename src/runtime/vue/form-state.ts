@@ -12,7 +12,7 @@ export const definitions = new WeakMap<object, FormDefinition>()
 
 function createEvent(): [on: FormEvent<unknown>, emit: (payload: unknown) => void] {
   const listeners = new Set<(payload: unknown) => unknown>()
-  const on: FormEvent<unknown> = (listener) => {
+  const on: FormEvent<unknown> = listener => {
     listeners.add(listener)
     return { off: () => listeners.delete(listener) }
   }
@@ -36,7 +36,8 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
   const [$onSuccess, emitSuccess] = createEvent()
   const [$onError, emitError] = createEvent()
   const [$onChange, emitChange] = createEvent()
-  const $submit = (): Promise<Row> => submitting ??= submit().finally(() => submitting = undefined)
+  const $submit = (): Promise<Row> =>
+    (submitting ??= submit().finally(() => (submitting = undefined)))
   const schema = { '~standard': { version: 1, vendor: 'nuxt-drizzle-store', validate } }
 
   // `reactive` unwraps the refs.
@@ -84,7 +85,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
   async function issuesOf(all: Row): Promise<FieldIssue[]> {
     // What `transformData` will send is not known before the submit.
     const item = transformData ? undefined : itemOf(all)
-    return [...unreadInputs(all), ...await findIssues(definition, all, item)]
+    return [...unreadInputs(all), ...(await findIssues(definition, all, item))]
   }
 
   async function validate(state: Row): Promise<object> {
@@ -135,8 +136,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
       Object.assign(form, typedMeanwhile)
       emitSuccess(row)
       return row
-    }
-    catch (thrown) {
+    } catch (thrown) {
       error.value = thrown as StoreError
       const found: FieldIssue[] = Object(error.value.data).issues ?? []
       refusals.value = found.map(issue => ({ ...issue, input: submitted[issue.field] }))
@@ -144,8 +144,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
       engine.parts.offline?.dismiss(error.value)
       emitError(thrown)
       throw thrown
-    }
-    finally {
+    } finally {
       loading.value = false
     }
   }

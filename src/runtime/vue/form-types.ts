@@ -34,7 +34,7 @@ export type FormChanges<TFields> = {
 
 /** A Standard Schema, as form libraries take it. */
 export type FormSchema<TFields> = Validator<TFields> & {
-  readonly '~standard': { readonly version: 1, readonly vendor: string }
+  readonly '~standard': { readonly version: 1; readonly vendor: string }
 }
 
 /** What a form has beside its fields. None of it is enumerable. */

@@ -17,7 +17,7 @@ export async function findIssues(
   item?: Row,
 ): Promise<FieldIssue[]> {
   // If they cannot be loaded, as when offline, the server still validates.
-  const generated = item && await loadValidators(collection.name).catch(() => undefined)
+  const generated = item && (await loadValidators(collection.name).catch(() => undefined))
   const columns = pick({ ...item }, [...collection.fields.values()])
   const columnIssues = await issuesOf(generated?.[kind], columns)
   for (const issue of columnIssues) {
@@ -29,7 +29,7 @@ export async function findIssues(
 
 async function issuesOf(validator: Validator | undefined, values: Row): Promise<FieldIssue[]> {
   const verdict = await validator?.['~standard'].validate(values)
-  return (verdict?.issues ?? []).map((issue) => {
+  return (verdict?.issues ?? []).map(issue => {
     const [field = ''] = fieldOfIssue(issue).split('.')
     return { field, message: issue.message }
   })

@@ -11,8 +11,15 @@ export type { LoadValidators } from './form-types'
 export type FormOptions = TypedOptions<Row>
 
 const OPTIONS = [
-  'defaultValues', 'schema', 'omit', 'transformData', 'pickOnlyChanged',
-  'resetOnSuccess', 'validateOnSubmit', 'optimistic', 'batch',
+  'defaultValues',
+  'schema',
+  'omit',
+  'transformData',
+  'pickOnlyChanged',
+  'resetOnSuccess',
+  'validateOnSubmit',
+  'optimistic',
+  'batch',
 ]
 
 /** The options of a read that say which row is meant. */
@@ -58,7 +65,7 @@ export async function updateForm(
   const request = shallowRef(find)
   const query = useQuery(engine, collection, q => q.first(request.value), true)
   // A row that has been deleted keeps its last values here, and submitting tells that it is gone.
-  const row = computed<Row>(last => query.data.value as Row | null ?? last ?? {})
+  const row = computed<Row>(last => (query.data.value as Row | null) ?? last ?? {})
   const names = [...collection.fields.values(), ...collection.relations.values()] as Field[]
   const fields = names.filter(field => !field.generated)
   const form = useForm({
@@ -79,7 +86,7 @@ export async function updateForm(
   request.value = {
     ...find,
     ...NO_SEARCH,
-    params: { ...find.params as Row, ...NO_SEARCH },
+    params: { ...(find.params as Row), ...NO_SEARCH },
     key: pick(row.value, collection.key),
   }
   form.$reset()

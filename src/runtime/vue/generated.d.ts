@@ -1,6 +1,9 @@
 declare module '#build/rstore-drizzle/client.mjs' {
   /** What the module generated for this app. */
-  export const config: Pick<import('../client/engine').EngineOptions, 'manifest' | 'limits' | 'batching' | 'gcTime'> & { apiPath: string }
+  export const config: Pick<
+    import('../client/engine').EngineOptions,
+    'manifest' | 'limits' | 'batching' | 'gcTime'
+  > & { apiPath: string }
 }
 
 declare module '#build/rstore-drizzle/features.mjs' {

@@ -1,4 +1,19 @@
-import { computed, type EffectScope, effectScope, getCurrentInstance, getCurrentScope, isRef, type MaybeRefOrGetter, onScopeDispose, onServerPrefetch, type Ref, shallowRef, toValue, triggerRef, watch } from 'vue'
+import {
+  computed,
+  type EffectScope,
+  effectScope,
+  getCurrentInstance,
+  getCurrentScope,
+  isRef,
+  type MaybeRefOrGetter,
+  onScopeDispose,
+  onServerPrefetch,
+  type Ref,
+  shallowRef,
+  toValue,
+  triggerRef,
+  watch,
+} from 'vue'
 import { subscribe } from '../client/api'
 import type { Engine } from '../client/engine'
 import { emptyPage, type Watch } from '../client/queries/observer'
@@ -14,7 +29,7 @@ function useInput<TInput>(build: () => TInput): Ref<TInput> {
   return computed(() => {
     const input = build()
     // It is parsed later, so reactive objects within it have to be read here.
-    JSON.stringify(input, (_, value) => typeof value === 'bigint' || isRef(value) ? 0 : value)
+    JSON.stringify(input, (_, value) => (typeof value === 'bigint' || isRef(value) ? 0 : value))
     return input
   })
 }
@@ -37,7 +52,12 @@ function openScope(): EffectScope {
 
 type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
 
-export function useQuery(engine: Engine, collection: CollectionSource, build: Build, isLive: boolean): Opened {
+export function useQuery(
+  engine: Engine,
+  collection: CollectionSource,
+  build: Build,
+  isLive: boolean,
+): Opened {
   return useWatch<Request>(
     onChange => engine.observe(toValue(collection), isLive, onChange),
     useRequest(collection, build),
@@ -46,12 +66,22 @@ export function useQuery(engine: Engine, collection: CollectionSource, build: Bu
 }
 
 /** `args` may be a ref or a getter. */
-export function useNamedQuery(observe: (onChange: () => void) => Watch<unknown>, args: unknown): Opened {
-  return useWatch(observe, useInput(() => copyValue(toValue(args))))
+export function useNamedQuery(
+  observe: (onChange: () => void) => Watch<unknown>,
+  args: unknown,
+): Opened {
+  return useWatch(
+    observe,
+    useInput(() => copyValue(toValue(args))),
+  )
 }
 
 /** `disable` gives the input for a query whose component is gone already. */
-function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, input: Ref<TInput>, disable?: (input: TInput) => TInput): Opened {
+function useWatch<TInput>(
+  observe: (onChange: () => void) => Watch<TInput>,
+  input: Ref<TInput>,
+  disable?: (input: TInput) => TInput,
+): Opened {
   const scope = openScope()
   // Only the getters below read the ref. Reading it here would run the caller's effect again at each change.
   const source = observe(() => triggerRef(observer))
@@ -59,7 +89,7 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
   let applied: unknown = source
   // Watchers wait for the next tick, and do not run at all on the server.
   const current = (): Watch<TInput> => {
-    if (scope.active && applied !== input.value) source.set(applied = input.value)
+    if (scope.active && applied !== input.value) source.set((applied = input.value))
     return source
   }
   if (scope.active) {
@@ -68,8 +98,7 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
       watch(input, current)
       onScopeDispose(() => source.close())
     })
-  }
-  else if (disable) source.set(disable(input.value))
+  } else if (disable) source.set(disable(input.value))
   else source.close()
 
   /** A page that follows the query. It exists before its rows do, and after its read has failed. */
@@ -92,19 +121,37 @@ function useWatch<TInput>(observe: (onChange: () => void) => Watch<TInput>, inpu
     hasMore: computed(() => observer.value.hasMore),
     mainPage: follow(() => state.pages.value.find(page => page?.main), 0),
     meta: shallowRef({}),
-    refresh: () => Object.assign(current().refresh().then(() => state), state),
+    refresh: () =>
+      Object.assign(
+        current()
+          .refresh()
+          .then(() => state),
+        state,
+      ),
     fetchMore(options) {
       const index = (options?.pageIndex ?? current().pages.length) as number
       const result = { page: follow(() => state.pages.value[index], index) }
-      return Object.assign(current().fetchMore(options).then(() => result), result)
+      return Object.assign(
+        current()
+          .fetchMore(options)
+          .then(() => result),
+        result,
+      )
     },
     stop: () => scope.stop(),
   }
   if (getCurrentInstance()) onServerPrefetch(() => current().ready())
-  return Object.assign(source.ready().then(() => state), state)
+  return Object.assign(
+    source.ready().then(() => state),
+    state,
+  )
 }
 
-export function useSubscription(engine: Engine, collection: CollectionSource, build: Build): Subscription {
+export function useSubscription(
+  engine: Engine,
+  collection: CollectionSource,
+  build: Build,
+): Subscription {
   const scope = openScope()
   const subscription = { unsubscribe: async () => scope.stop(), meta: shallowRef({}) }
   if (!scope.active) return subscription

@@ -5,10 +5,15 @@ import { realtime } from '../client/sync/realtime'
 import type { SocketOptions } from '../client/sync/socket'
 
 /** Realtime in a page, on the socket that the app's runtime config names, or else on its own server's. */
-export function realtimeInPage({ apiPath, ...options }: Omit<SocketOptions, 'connect'> & { apiPath: string }): Feature {
-  return (engine) => {
+export function realtimeInPage({
+  apiPath,
+  ...options
+}: Omit<SocketOptions, 'connect'> & { apiPath: string }): Feature {
+  return engine => {
     const { app, public: published } = useRuntimeConfig()
-    const url = (published.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws?.clientEndpoint || app.baseURL.replace(/\/$/, '') + apiPath
+    const url =
+      (published.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws
+        ?.clientEndpoint || app.baseURL.replace(/\/$/, '') + apiPath
     const socketUrl = new URL(url, location.href).href.replace(/^http/, 'ws')
     realtime({ ...options, connect: socketOpener(socketUrl, engine.session) })(engine)
     addEventListener('online', () => engine.subscriptions!.socket.hurry())

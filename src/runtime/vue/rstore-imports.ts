@@ -10,10 +10,12 @@ type Name = keyof AppSchema
 export type Store = VueStore<AppSchema>
 export type StoreResolvedCollectionItem<TName extends Name> = FieldsOf<AppSchema, TName>
 export type StoreWrappedItem<TName extends Name> = ResultRow<AppSchema, TName>
-export type StoreCreateFormObject<TName extends Name>
-  = ReturnType<VueCollection<AppSchema, TName>['createForm']>
-export type StoreUpdateFormObject<TName extends Name>
-  = Awaited<ReturnType<VueCollection<AppSchema, TName>['updateForm']>>
+export type StoreCreateFormObject<TName extends Name> = ReturnType<
+  VueCollection<AppSchema, TName>['createForm']
+>
+export type StoreUpdateFormObject<TName extends Name> = Awaited<
+  ReturnType<VueCollection<AppSchema, TName>['updateForm']>
+>
 
 function refuse(name: string, instead: string): () => never {
   return () => {

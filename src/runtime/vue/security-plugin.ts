@@ -1,4 +1,10 @@
-import { defineNuxtPlugin, type NuxtApp, type Plugin, useRequestHeader, useRuntimeConfig } from 'nuxt/app'
+import {
+  defineNuxtPlugin,
+  type NuxtApp,
+  type Plugin,
+  useRequestHeader,
+  useRuntimeConfig,
+} from 'nuxt/app'
 import type { Engine } from '../client/engine'
 import { withCookieJar, withCsrfToken, withRefusalWarnings } from '../client/sync/security-modules'
 

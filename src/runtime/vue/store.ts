@@ -1,4 +1,12 @@
-import { isRef, markRaw, type MaybeRefOrGetter, type ShallowRef, shallowRef, toValue, triggerRef } from 'vue'
+import {
+  isRef,
+  markRaw,
+  type MaybeRefOrGetter,
+  type ShallowRef,
+  shallowRef,
+  toValue,
+  triggerRef,
+} from 'vue'
 import { createStoreApi } from '../client/api'
 import type { Engine } from '../client/engine'
 import { LazyPart } from '../client/lazy-part'
@@ -18,9 +26,12 @@ interface Forms {
 export const forms = new LazyPart<Forms>()
 
 /** The store over an engine, with Vue's reactivity. */
-export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadValidators): VueStore<TSchema> {
+export function createVueStore<TSchema>(
+  engine: Engine,
+  loadValidators: LoadValidators,
+): VueStore<TSchema> {
   const peeked = new Map<object, ShallowRef<undefined>>()
-  engine.track = (source) => {
+  engine.track = source => {
     if (!peeked.has(source)) peeked.set(source, shallowRef())
     return peeked.get(source)!.value
   }
@@ -30,18 +41,24 @@ export function createVueStore<TSchema>(engine: Engine, loadValidators: LoadVali
     liveQuery: (build: Build) => useQuery(engine, collection, build, true),
     subscribe: (build: Build) => useSubscription(engine, collection, build),
   })
-  const store = createStoreApi(engine, collection => ({
-    ...queryMethods(collection),
-    createForm: (options: object = {}) => forms.get('createForm').createForm({ engine, collection, loadValidators }, options),
-    updateForm: (key: unknown, options: object = {}) => forms.get('updateForm').updateForm({ engine, collection, loadValidators }, key, options),
-  }), useNamedQuery) as { $collection: (name: unknown) => object }
+  const store = createStoreApi(
+    engine,
+    collection => ({
+      ...queryMethods(collection),
+      createForm: (options: object = {}) =>
+        forms.get('createForm').createForm({ engine, collection, loadValidators }, options),
+      updateForm: (key: unknown, options: object = {}) =>
+        forms.get('updateForm').updateForm({ engine, collection, loadValidators }, key, options),
+    }),
+    useNamedQuery,
+  ) as { $collection: (name: unknown) => object }
 
   const byName = store.$collection as (name: unknown) => Methods
-  store.$collection = (name) => {
+  store.$collection = name => {
     if (!isRef(name) && typeof name !== 'function') return byName(name)
     // Queries follow the name. Any other method acts on the collection that it names at the call.
     const current = (): Collection => collectionOf(engine.catalog, toValue(name))
-    const forwarded = Object.keys(byName(current())).map((method) => {
+    const forwarded = Object.keys(byName(current())).map(method => {
       return [method, (...args: unknown[]) => byName(current())[method]?.(...args)]
     })
     return { ...Object.fromEntries(forwarded), ...queryMethods(current) }

@@ -1,5 +1,10 @@
 import type { MaybeRefOrGetter, Ref } from 'vue'
-import type { CollectionApi, QueryBuilder, QueryRequest, SubscriptionBuilder } from '../client/types/collection'
+import type {
+  CollectionApi,
+  QueryBuilder,
+  QueryRequest,
+  SubscriptionBuilder,
+} from '../client/types/collection'
 import type { DataOf, InputOf, StoreMembers } from '../client/types/members'
 import type { FindOptions } from '../client/types/options'
 import type { Page, QueryActions, QueryStatus } from '../client/types/query'
@@ -9,7 +14,8 @@ import type { CreateForm, UpdateForm } from './form-types'
 type Refs<TValues> = { [TName in keyof TValues]: Readonly<Ref<TValues[TName]>> }
 
 /** A reactive query. */
-export interface QueryState<TData, TOptions = object> extends Refs<QueryStatus<TData>>, QueryActions<TData, TOptions, QueryState<TData, TOptions>> {
+export interface QueryState<TData, TOptions = object>
+  extends Refs<QueryStatus<TData>>, QueryActions<TData, TOptions, QueryState<TData, TOptions>> {
   /** The page that the query's own options name. */
   mainPage: Page<TData>
   /** From rstore, where plugins fill it. It starts empty. */
@@ -33,8 +39,10 @@ declare module '../client/types/collection' {
   }
 }
 
-type Query<TSchema, TName> = <TData>(build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<TData>) =>
-  QueryState<TData, FindOptions<TSchema, TName>> & Promise<QueryState<TData, FindOptions<TSchema, TName>>>
+type Query<TSchema, TName> = <TData>(
+  build: (q: QueryBuilder<TSchema, TName>) => QueryRequest<TData>,
+) => QueryState<TData, FindOptions<TSchema, TName>> &
+  Promise<QueryState<TData, FindOptions<TSchema, TName>>>
 
 /** One collection of the store. */
 export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TName> {
@@ -43,7 +51,9 @@ export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TN
   /** A `query` that also follows what others write. */
   liveQuery: Query<TSchema, TName>
   /** Keeps the cache current for a query, without reading it. It ends with the component. */
-  subscribe: (build: (q: SubscriptionBuilder<TSchema, TName>) => QueryRequest<unknown>) => Subscription
+  subscribe: (
+    build: (q: SubscriptionBuilder<TSchema, TName>) => QueryRequest<unknown>,
+  ) => Subscription
   /** A form that creates a row. */
   createForm: CreateForm<TSchema, TName>
   /** A form that edits a row, and takes in other people's changes to the fields that have not been touched. */
@@ -53,9 +63,17 @@ export interface VueCollection<TSchema, TName> extends CollectionApi<TSchema, TN
 type Awaitable<TState> = TState & Promise<TState>
 
 /** What `useStore()` gives: a property for each collection. */
-export type VueStore<TSchema> = { readonly [TName in keyof TSchema]: VueCollection<TSchema, TName> } & StoreMembers<TSchema> & {
-  /** A live query for each file in `server/queries`. Its arguments may be a ref or a getter. */
-  $query: { readonly [TName in keyof AppQueries]: (args: MaybeRefOrGetter<InputOf<AppQueries[TName]>>) => Awaitable<QueryState<DataOf<TSchema, AppQueries[TName]>>> }
-  /** A collection by its name. Given a ref or a getter, it follows the name. */
-  $collection: <TName extends keyof TSchema>(name: MaybeRefOrGetter<TName>) => VueCollection<TSchema, TName>
-}
+export type VueStore<TSchema> = {
+  readonly [TName in keyof TSchema]: VueCollection<TSchema, TName>
+} & StoreMembers<TSchema> & {
+    /** A live query for each file in `server/queries`. Its arguments may be a ref or a getter. */
+    $query: {
+      readonly [TName in keyof AppQueries]: (
+        args: MaybeRefOrGetter<InputOf<AppQueries[TName]>>,
+      ) => Awaitable<QueryState<DataOf<TSchema, AppQueries[TName]>>>
+    }
+    /** A collection by its name. Given a ref or a getter, it follows the name. */
+    $collection: <TName extends keyof TSchema>(
+      name: MaybeRefOrGetter<TName>,
+    ) => VueCollection<TSchema, TName>
+  }

@@ -13,9 +13,17 @@ export interface Undo {
 }
 
 /** Undo and redo for the writes that this tab makes while the component lives. What somebody else has changed since is left alone. */
-export function useUndo(options?: HistoryOptions & { collections?: readonly (keyof AppSchema)[] }): Undo {
+export function useUndo(
+  options?: HistoryOptions & { collections?: readonly (keyof AppSchema)[] },
+): Undo {
   const history = new History(useEngine(), () => triggerRef(state), options)
   const state = shallowRef(history)
   onScopeDispose(history.stop, true)
-  return { undo: history.undo, redo: history.redo, clear: history.clear, canUndo: computed(() => state.value.canUndo), canRedo: computed(() => state.value.canRedo) }
+  return {
+    undo: history.undo,
+    redo: history.redo,
+    clear: history.clear,
+    canUndo: computed(() => state.value.canUndo),
+    canRedo: computed(() => state.value.canRedo),
+  }
 }

@@ -19,10 +19,17 @@ const plugin: Plugin = defineNuxtPlugin({
       watch(() => JSON.stringify(login.value?.user), refresh)
     }
     // A page that was not rendered for this visit starts as its last user, and does not wait for a network that may not be there.
-    if (session.user === undefined && await parts.offline?.recallUser()) void refresh()
+    if (session.user === undefined && (await parts.offline?.recallUser())) void refresh()
     else if (session.user === undefined) await refresh()
     // The page may be from a cache or a prerender, or rendered without the token.
-    else if (app.payload.prerenderedAt || app.payload.isCached || session.options.token || session.options.headers) onNuxtReady(refresh)
+    else if (
+      app.payload.prerenderedAt ||
+      app.payload.isCached ||
+      session.options.token ||
+      session.options.headers
+    ) {
+      onNuxtReady(refresh)
+    }
   },
 })
 

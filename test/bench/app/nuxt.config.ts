@@ -4,11 +4,18 @@ const { BENCH_SIDE: side = 'ours', BENCH_DIALECT: dialect = 'sqlite' } = process
 
 export default defineNuxtConfig({
   extends: side === 'scale' ? ['./scale'] : [],
-  modules: side === 'plain' ? [] : [side === 'rstore' ? '@rstore/nuxt-drizzle' : '../../../src/module'],
+  modules:
+    side === 'plain' ? [] : [side === 'rstore' ? '@rstore/nuxt-drizzle' : '../../../src/module'],
   devtools: { enabled: false },
   app: { head: { link: [{ rel: 'icon', href: 'data:,' }] } },
   alias: { '#page': `~/${side === 'plain' ? 'FetchedList' : 'LiveList'}.vue` },
   compatibilityDate: '2026-12-01',
   telemetry: false,
-  rstoreDrizzle: { ws: true, offline: side === 'offline' || side === 'scale', changeLog: side === 'scale', drizzleConfigPath: `${dialect}.config.ts`, drizzleImport: { name: 'useDrizzle', from: `~~/server/${dialect}/drizzle` } },
+  rstoreDrizzle: {
+    ws: true,
+    offline: side === 'offline' || side === 'scale',
+    changeLog: side === 'scale',
+    drizzleConfigPath: `${dialect}.config.ts`,
+    drizzleImport: { name: 'useDrizzle', from: `~~/server/${dialect}/drizzle` },
+  },
 })

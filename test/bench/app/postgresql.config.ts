@@ -1,1 +1,5 @@
-export default { dialect: 'postgresql', schema: './server/postgresql/schema.ts', tablesFilter: ['!_rstore_*'] }
+export default {
+  dialect: 'postgresql',
+  schema: './server/postgresql/schema.ts',
+  tablesFilter: ['!_rstore_*'],
+}

@@ -4,7 +4,10 @@ import { measure } from './workload'
 await measure(async () => {
   const byId = new Map()
   const lists = new Map()
-  const listsOf = row => row.status === 'open' ? [undefined, row.projectId].map(key => lists.get(key) ?? lists.set(key, []).get(key)) : []
+  const listsOf = row =>
+    row.status === 'open'
+      ? [undefined, row.projectId].map(key => lists.get(key) ?? lists.set(key, []).get(key))
+      : []
   return {
     load(rows) {
       for (const row of rows) {
@@ -17,7 +20,9 @@ await measure(async () => {
     synced(row) {
       const old = byId.get(row.id)
       for (const list of listsOf(old)) list.splice(list.indexOf(old), 1)
-      for (const list of listsOf(row)) list.splice(list.findLastIndex(other => other.createdAt < row.createdAt) + 1, 0, row)
+      for (const list of listsOf(row)) {
+        list.splice(list.findLastIndex(other => other.createdAt < row.createdAt) + 1, 0, row)
+      }
       byId.set(row.id, row)
     },
   }

@@ -6,11 +6,22 @@ const STATUSES = ['open', 'closed', 'review']
 
 function makeRows(count) {
   let state = 1
-  const below = limit => (state = state * 48_271 % 2_147_483_647) % limit
-  return Array.from({ length: count }, (_, n) => ({ id: n + 1, projectId: below(PROJECTS), status: STATUSES[below(3)], title: `Issue ${n + 1}`, createdAt: 1e9 + n * 7919 % count }))
+  const below = limit => (state = (state * 48_271) % 2_147_483_647) % limit
+  return Array.from({ length: count }, (_, n) => ({
+    id: n + 1,
+    projectId: below(PROJECTS),
+    status: STATUSES[below(3)],
+    title: `Issue ${n + 1}`,
+    createdAt: 1e9 + ((n * 7919) % count),
+  }))
 }
 
-const expected = (rows, project) => rows.filter(row => row.status === 'open' && (project === undefined || row.projectId === project)).sort((a, b) => b.createdAt - a.createdAt).slice(0, 50).map(row => row.id)
+const expected = (rows, project) =>
+  rows
+    .filter(row => row.status === 'open' && (project === undefined || row.projectId === project))
+    .sort((a, b) => b.createdAt - a.createdAt)
+    .slice(0, 50)
+    .map(row => row.id)
 
 async function time(work) {
   gc()
@@ -44,10 +55,15 @@ export async function measure(open) {
 
   let first
   figures.first = await time(async () => (first = await side.query())())
-  assert.deepEqual(first().map(row => row.id), expected(rows))
+  assert.deepEqual(
+    first().map(row => row.id),
+    expected(rows),
+  )
   const queries = []
   figures.open = await time(async () => {
-    for (let project = 0; project < PROJECTS; project++) queries[queries.push(await side.query(project)) - 1]()
+    for (let project = 0; project < PROJECTS; project++) {
+      queries[queries.push(await side.query(project)) - 1]()
+    }
   })
   figures.heap = (heap() - before) / count
 
@@ -60,12 +76,19 @@ export async function measure(open) {
         row.createdAt = ++clock
         const pending = side[kind]({ ...row })
         if (pending) await pending
-        if (queries[row.projectId]()[0].id !== row.id || first()[0].id !== row.id) throw new Error(`A ${kind} change did not show.`)
+        if (queries[row.projectId]()[0].id !== row.id || first()[0].id !== row.id) {
+          throw new Error(`A ${kind} change did not show.`)
+        }
       }
     }
     await run()
-    figures[kind] = await time(run) / changes
+    figures[kind] = (await time(run)) / changes
   }
-  queries.forEach((query, project) => assert.deepEqual(query().map(row => row.id), expected(rows, project)))
+  queries.forEach((query, project) =>
+    assert.deepEqual(
+      query().map(row => row.id),
+      expected(rows, project),
+    ),
+  )
   report()
 }

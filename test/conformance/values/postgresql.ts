@@ -17,7 +17,10 @@ const COLUMNS = {
   smallint: [pg.smallint, [-32768, 32767]],
   integer: [pg.integer, [2147483647, 0]],
   bigintNumber: [name => pg.bigint(name, { mode: 'number' }), [Number.MAX_SAFE_INTEGER, -1]],
-  bigint: [name => pg.bigint(name, { mode: 'bigint' }), [2n ** 63n - 1n, 2n ** 63n - 2n, -(2n ** 63n), 5n]],
+  bigint: [
+    name => pg.bigint(name, { mode: 'bigint' }),
+    [2n ** 63n - 1n, 2n ** 63n - 2n, -(2n ** 63n), 5n],
+  ],
   real: [pg.real, [0.1, -2.5]],
   doublePrecision: [pg.doublePrecision, [0.1 + 0.2, 1e300]],
   decimal: [name => pg.numeric(name, { precision: 25, scale: 2 }), DECIMALS],
@@ -25,8 +28,14 @@ const COLUMNS = {
   decimalBigint: [name => pg.numeric(name, { mode: 'bigint' }), [10n ** 30n, -1n]],
   boolean: [pg.boolean, [true, false]],
   timestamp: [pg.timestamp, [new Date('2030-01-31T23:59:59.999Z'), new Date(0)]],
-  timestamptz: [name => pg.timestamp(name, { withTimezone: true, precision: 3 }), [new Date('2030-06-01T00:00:00.001Z'), new Date(0)]],
-  timestampText: [name => pg.timestamp(name, { mode: 'string' }), ['2030-01-31 23:59:59.123456', '2030-01-31 00:00:00']],
+  timestamptz: [
+    name => pg.timestamp(name, { withTimezone: true, precision: 3 }),
+    [new Date('2030-06-01T00:00:00.001Z'), new Date(0)],
+  ],
+  timestampText: [
+    name => pg.timestamp(name, { mode: 'string' }),
+    ['2030-01-31 23:59:59.123456', '2030-01-31 00:00:00'],
+  ],
   date: [name => pg.date(name, { mode: 'date' }), [new Date('2030-01-31'), new Date('1900-03-01')]],
   dateText: [pg.date, ['2030-01-31', '1999-12-31']],
   time: [pg.time, ['23:59:59.123456', '01:00:00']],
@@ -44,9 +53,20 @@ const COLUMNS = {
   uuids: [name => pg.uuid(name).array(), [UUIDS]],
   bigints: [name => pg.bigint(name, { mode: 'bigint' }).array(), [[2n ** 53n + 1n, -1n]]],
   decimals: [name => pg.numeric(name).array(), [DECIMALS]],
-  moments: [name => pg.timestamp(name, { withTimezone: true }).array(), [[new Date(5), new Date(6)]]],
+  moments: [
+    name => pg.timestamp(name, { withTimezone: true }).array(),
+    [[new Date(5), new Date(6)]],
+  ],
   // Drizzle 1.0 takes the depth as an argument.
-  grid: [name => 'bytea' in pg ? pg.integer(name).array('[][]') : pg.integer(name).array().array(), [[[1, 2], [3, 4]]]],
+  grid: [
+    name => ('bytea' in pg ? pg.integer(name).array('[][]') : pg.integer(name).array().array()),
+    [
+      [
+        [1, 2],
+        [3, 4],
+      ],
+    ],
+  ],
   point: [pg.point, [[1.5, -2]]],
   pointObject: [name => pg.point(name, { mode: 'xy' }), [{ x: 1, y: 2 }]],
   line: [pg.line, [[1, 2, 3]]],
@@ -56,18 +76,43 @@ const COLUMNS = {
   custom: [moment, [{ at: new Date(7) }]],
 }
 
-const owners = pg.pgTable('owners', { id: pg.bigint('id', { mode: 'bigint' }).notNull(), region: pg.text('region').notNull() }, table => [pg.primaryKey({ columns: [table.id, table.region] })])
+const owners = pg.pgTable(
+  'owners',
+  { id: pg.bigint('id', { mode: 'bigint' }).notNull(), region: pg.text('region').notNull() },
+  table => [pg.primaryKey({ columns: [table.id, table.region] })],
+)
 
-const things = pg.pgTable('things', {
-  id: pg.integer('id').primaryKey().generatedAlwaysAsIdentity(),
-  owner: pg.bigint('owner', { mode: 'bigint' }),
-  region: pg.text('region'),
-  revision: pg.integer('revision').notNull().$defaultFn(() => 1).$onUpdate(() => sql`revision + 1`),
-  double: pg.integer('double').generatedAlwaysAs(sql`revision * 2`),
-  ...Object.fromEntries(Object.entries(COLUMNS).map(([name, [column]]) => [name, column(`${name.toLowerCase()}_value`)])),
-}, table => [pg.foreignKey({ columns: [table.owner, table.region], foreignColumns: [owners.id, owners.region] })])
+const things = pg.pgTable(
+  'things',
+  {
+    id: pg.integer('id').primaryKey().generatedAlwaysAsIdentity(),
+    owner: pg.bigint('owner', { mode: 'bigint' }),
+    region: pg.text('region'),
+    revision: pg
+      .integer('revision')
+      .notNull()
+      .$defaultFn(() => 1)
+      .$onUpdate(() => sql`revision + 1`),
+    double: pg.integer('double').generatedAlwaysAs(sql`revision * 2`),
+    ...Object.fromEntries(
+      Object.entries(COLUMNS).map(([name, [column]]) => [
+        name,
+        column(`${name.toLowerCase()}_value`),
+      ]),
+    ),
+  },
+  table => [
+    pg.foreignKey({
+      columns: [table.owner, table.region],
+      foreignColumns: [owners.id, owners.region],
+    }),
+  ],
+)
 
-const tokens = pg.pgTable('tokens', { id: pg.uuid('id').primaryKey().defaultRandom(), label: pg.text('label') })
+const tokens = pg.pgTable('tokens', {
+  id: pg.uuid('id').primaryKey().defaultRandom(),
+  label: pg.text('label'),
+})
 
 export const tables = { owners, things, tokens }
 /** Tables with a `label`, whose keys the database makes. */
@@ -75,9 +120,11 @@ export const keyMakers = ['tokens']
 
 /** Without pgvector, its columns are text, which is how Drizzle sends and reads them anyway. */
 export function ddl({ hasVectors }) {
-  const typeOf = column => column.getSQLType().replace(hasVectors ? /^$/ : /^\w*vec\w*\(\d\)/, 'text') + ('codec' in column ? '[]'.repeat(column.dimensions) : '')
+  const typeOf = column =>
+    column.getSQLType().replace(hasVectors ? /^$/ : /^\w*vec\w*\(\d\)/, 'text') +
+    ('codec' in column ? '[]'.repeat(column.dimensions) : '')
   return [
-    'create type level as enum (\'low\', \'middle\', \'high\')',
+    "create type level as enum ('low', 'middle', 'high')",
     'create table owners (id bigint, region text, primary key (id, region))',
     `create table things (id integer primary key generated always as identity, owner bigint, region text, revision integer not null,
       double integer generated always as (revision * 2) stored, ${Object.keys(COLUMNS).map(name => `${things[name].name} ${typeOf(things[name])}`)},
@@ -86,7 +133,9 @@ export function ddl({ hasVectors }) {
   ]
 }
 
-export const samples = Object.fromEntries(Object.entries(COLUMNS).map(([name, [, values]]) => [name, values]))
+export const samples = Object.fromEntries(
+  Object.entries(COLUMNS).map(([name, [, values]]) => [name, values]),
+)
 
 export const refused = {
   id: [1],

@@ -1,32 +1,58 @@
 import { sql } from 'drizzle-orm'
-import { blob, customType, foreignKey, integer, numeric, primaryKey, real, sqliteTable, text } from 'drizzle-orm/sqlite-core'
+import {
+  blob,
+  customType,
+  foreignKey,
+  integer,
+  numeric,
+  primaryKey,
+  real,
+  sqliteTable,
+  text,
+} from 'drizzle-orm/sqlite-core'
 import { DECIMALS, MOMENT, TEXTS } from './samples'
 
 const moment = customType({ dataType: () => 'text', ...MOMENT })
 
-const owners = sqliteTable('owners', { id: numeric('id', { mode: 'bigint' }).notNull(), region: text('region').notNull() }, table => [primaryKey({ columns: [table.id, table.region] })])
+const owners = sqliteTable(
+  'owners',
+  { id: numeric('id', { mode: 'bigint' }).notNull(), region: text('region').notNull() },
+  table => [primaryKey({ columns: [table.id, table.region] })],
+)
 
-const things = sqliteTable('things', {
-  id: integer('id').primaryKey(),
-  owner: numeric('owner', { mode: 'bigint' }),
-  region: text('region'),
-  revision: integer('revision').notNull().$defaultFn(() => 1).$onUpdate(() => sql`revision + 1`),
-  double: integer('double').generatedAlwaysAs(sql`revision * 2`),
-  text: text('text'),
-  choice: text('choice', { enum: ['low', 'high'] }),
-  integer: integer('integer'),
-  real: real('real'),
-  boolean: integer('boolean', { mode: 'boolean' }),
-  seconds: integer('seconds', { mode: 'timestamp' }),
-  milliseconds: integer('milliseconds', { mode: 'timestamp_ms' }),
-  decimal: numeric('decimal'),
-  decimalNumber: numeric('decimal_number', { mode: 'number' }),
-  blobBigint: blob('blob_bigint', { mode: 'bigint' }),
-  bytes: blob('bytes', { mode: 'buffer' }),
-  json: text('json', { mode: 'json' }),
-  blobJson: blob('blob_json', { mode: 'json' }),
-  custom: moment('custom'),
-}, table => [foreignKey({ columns: [table.owner, table.region], foreignColumns: [owners.id, owners.region] })])
+const things = sqliteTable(
+  'things',
+  {
+    id: integer('id').primaryKey(),
+    owner: numeric('owner', { mode: 'bigint' }),
+    region: text('region'),
+    revision: integer('revision')
+      .notNull()
+      .$defaultFn(() => 1)
+      .$onUpdate(() => sql`revision + 1`),
+    double: integer('double').generatedAlwaysAs(sql`revision * 2`),
+    text: text('text'),
+    choice: text('choice', { enum: ['low', 'high'] }),
+    integer: integer('integer'),
+    real: real('real'),
+    boolean: integer('boolean', { mode: 'boolean' }),
+    seconds: integer('seconds', { mode: 'timestamp' }),
+    milliseconds: integer('milliseconds', { mode: 'timestamp_ms' }),
+    decimal: numeric('decimal'),
+    decimalNumber: numeric('decimal_number', { mode: 'number' }),
+    blobBigint: blob('blob_bigint', { mode: 'bigint' }),
+    bytes: blob('bytes', { mode: 'buffer' }),
+    json: text('json', { mode: 'json' }),
+    blobJson: blob('blob_json', { mode: 'json' }),
+    custom: moment('custom'),
+  },
+  table => [
+    foreignKey({
+      columns: [table.owner, table.region],
+      foreignColumns: [owners.id, owners.region],
+    }),
+  ],
+)
 
 export const tables = { owners, things }
 
@@ -55,4 +81,9 @@ export const samples = {
   custom: [{ at: new Date(7) }],
 }
 
-export const refused = { integer: [2 ** 53, '5x', '9007199254740993'], choice: ['middle'], bytes: ['not base64!'], owner: ['99999999999999999999', 1.5] }
+export const refused = {
+  integer: [2 ** 53, '5x', '9007199254740993'],
+  choice: ['middle'],
+  bytes: ['not base64!'],
+  owner: ['99999999999999999999', 1.5],
+}

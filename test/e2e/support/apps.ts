@@ -15,7 +15,7 @@ export interface App extends ServerProcess {
   databaseUrl: string
   apiUrl: string
   /** What starts another process on its database, or this one again on its port. */
-  env: { DATABASE_URL: string, PORT: string }
+  env: { DATABASE_URL: string; PORT: string }
   /** Calls a route of the module. */
   api: (method: string, path: string, body?: unknown) => Promise<Response>
 }
@@ -27,13 +27,26 @@ export interface FixtureApp extends App {
   journal: () => Promise<typeof journal>
 }
 
-async function startApp(name: string, apiPath: string, prepare: (databaseUrl: string) => Promise<unknown>, env: Env = {}): Promise<App> {
-  const databaseUrl = env.DATABASE_URL ?? pathToFileURL(join(inject('builds'), `${randomUUID()}.db`)).href
+async function startApp(
+  name: string,
+  apiPath: string,
+  prepare: (databaseUrl: string) => Promise<unknown>,
+  env: Env = {},
+): Promise<App> {
+  const databaseUrl =
+    env.DATABASE_URL ?? pathToFileURL(join(inject('builds'), `${randomUUID()}.db`)).href
   if (!env.DATABASE_URL) await prepare(databaseUrl)
   const db = createClient({ url: databaseUrl, timeout: 5000 })
   // So that a test can read while the server writes.
   await db.execute('pragma journal_mode = wal')
-  const server = await startServer([SHORT_RUN, '--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')], { DATABASE_URL: databaseUrl, NUXT_APP_SECRET: 'a secret that is only for the tests to use', ...env })
+  const server = await startServer(
+    [SHORT_RUN, '--expose-gc', join(inject('builds'), name, '.output/server/index.mjs')],
+    {
+      DATABASE_URL: databaseUrl,
+      NUXT_APP_SECRET: 'a secret that is only for the tests to use',
+      ...env,
+    },
+  )
   const apiUrl = server.url + apiPath
   return {
     ...server,
@@ -41,7 +54,12 @@ async function startApp(name: string, apiPath: string, prepare: (databaseUrl: st
     databaseUrl,
     apiUrl,
     env: { DATABASE_URL: databaseUrl, PORT: new URL(server.url).port },
-    api: (method, path, body) => fetch(`${apiUrl}/${path}`, { method, headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) }),
+    api: (method, path, body) =>
+      fetch(`${apiUrl}/${path}`, {
+        method,
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify(body),
+      }),
     stop(signal) {
       db.close()
       return server.stop(signal)
@@ -56,20 +74,51 @@ async function runSql(url: string, statements: string): Promise<void> {
 }
 
 /** `fill` adds to the migrated database before the server starts. */
-export function startPlayground(env?: Env, fill?: (databaseUrl: string) => Promise<unknown>): Promise<App> {
-  return startApp('playground', '/api/rstore', async (url) => {
-    await runSql(pathToFileURL(join(inject('builds'), 'playground.db')).href, `vacuum into '${fileURLToPath(url).replaceAll('\'', '\'\'')}'`)
-    await fill?.(url)
-  }, env)
+export function startPlayground(
+  env?: Env,
+  fill?: (databaseUrl: string) => Promise<unknown>,
+): Promise<App> {
+  return startApp(
+    'playground',
+    '/api/rstore',
+    async url => {
+      await runSql(
+        pathToFileURL(join(inject('builds'), 'playground.db')).href,
+        `vacuum into '${fileURLToPath(url).replaceAll("'", "''")}'`,
+      )
+      await fill?.(url)
+    },
+    env,
+  )
 }
 
 export async function startFixture(env?: Env): Promise<FixtureApp> {
-  const app = await startApp('fixture', '/data/v1', url => runSql(url, readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8')), env)
-  return { ...app, errors: () => app.errors().replace(/^.*Anyone who gets past.*$/m, '').trim(), allErrors: app.errors, journal: async () => (await fetch(`${app.url}/api/journal`)).json() }
+  const app = await startApp(
+    'fixture',
+    '/data/v1',
+    url =>
+      runSql(
+        url,
+        readFileSync(join(CHECKOUT, 'test/fixtures/app/server/database/setup.sql'), 'utf8'),
+      ),
+    env,
+  )
+  return {
+    ...app,
+    errors: () =>
+      app
+        .errors()
+        .replace(/^.*Anyone who gets past.*$/m, '')
+        .trim(),
+    allErrors: app.errors,
+    journal: async () => (await fetch(`${app.url}/api/journal`)).json(),
+  }
 }
 
 /** The app that has nuxt-security. */
 export function startSecured(env?: Env): Promise<App> {
-  const setup = ['items', 'memos'].map(table => `create table ${table} (id integer primary key, title text not null);`).join('')
+  const setup = ['items', 'memos']
+    .map(table => `create table ${table} (id integer primary key, title text not null);`)
+    .join('')
   return startApp('secured', '/api/rstore', url => runSql(url, setup), env)
 }

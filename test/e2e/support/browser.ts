@@ -17,7 +17,9 @@ export interface Window {
 }
 
 /** Gives a suite one browser. Returns the function that opens a window, which closes with its test. Beside another, it is a tab of the same profile. */
-export function useBrowser(executablePath: string): (url: string, beside?: Window) => Promise<Window> {
+export function useBrowser(
+  executablePath: string,
+): (url: string, beside?: Window) => Promise<Window> {
   let browser: Browser
   beforeAll(async () => {
     browser = await launchChromium(executablePath)
@@ -25,18 +27,25 @@ export function useBrowser(executablePath: string): (url: string, beside?: Windo
   afterAll(() => browser?.close())
 
   return async (url, beside) => {
-    const context: BrowserContext = beside?.page.context() ?? await browser.newContext()
+    const context: BrowserContext = beside?.page.context() ?? (await browser.newContext())
     const page = await context.newPage()
     if (!beside) onTestFinished(() => context.close())
     const list = async () => (await page.locator('li').allTextContents()).map(text => text.trim())
     const window: Window = { page, problems: [], requests: [], sent: [], received: [], list }
-    page.on('console', message => ['error', 'warning'].includes(message.type()) && window.problems.push(`${message.text()} ${message.location().url}`))
+    page.on(
+      'console',
+      message =>
+        ['error', 'warning'].includes(message.type()) &&
+        window.problems.push(`${message.text()} ${message.location().url}`),
+    )
     page.on('pageerror', error => window.problems.push(String(error)))
-    page.on('request', (request) => {
+    page.on('request', request => {
       const { pathname } = new URL(request.url())
-      if (request.resourceType() === 'fetch' && !pathname.includes('/_nuxt/')) window.requests.push(`${request.method()} ${pathname}`)
+      if (request.resourceType() === 'fetch' && !pathname.includes('/_nuxt/')) {
+        window.requests.push(`${request.method()} ${pathname}`)
+      }
     })
-    page.on('websocket', (socket) => {
+    page.on('websocket', socket => {
       socket.on('framesent', ({ payload }) => window.sent.push(String(payload)))
       socket.on('framereceived', ({ payload }) => window.received.push(String(payload)))
     })

@@ -21,8 +21,15 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const folder = mkdtempSync(join(cache, 'e2e-'))
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
 
-  const builds = Object.entries(APPS).map(([name, app]) => buildApp(join(CHECKOUT, app), join(folder, name)))
-  const failure = (await Promise.allSettled([...builds, migratePlayground(pathToFileURL(join(folder, 'playground.db')).href)])).find(build => build.status === 'rejected')
+  const builds = Object.entries(APPS).map(([name, app]) =>
+    buildApp(join(CHECKOUT, app), join(folder, name)),
+  )
+  const failure = (
+    await Promise.allSettled([
+      ...builds,
+      migratePlayground(pathToFileURL(join(folder, 'playground.db')).href),
+    ])
+  ).find(build => build.status === 'rejected')
   if (failure) {
     remove()
     throw failure.reason

@@ -31,7 +31,10 @@ export async function unplug(window: Window): Promise<() => Promise<void>> {
 
 /** Waits until so many writes are on disk. */
 export async function stored({ page }: Window, count: number): Promise<void> {
-  await page.waitForFunction(count => useNuxtApp().$rstoreEngine.parts.offline.workspace.backlog.entries.size === count, count)
+  await page.waitForFunction(
+    count => useNuxtApp().$rstoreEngine.parts.offline.workspace.backlog.entries.size === count,
+    count,
+  )
 }
 
 export async function signUp({ page }: Window, name: string): Promise<void> {

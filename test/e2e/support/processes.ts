@@ -15,8 +15,16 @@ type Env = Record<string, string>
 
 /** Vitest's variables would put Nuxt in its test mode, and the developer's own could point at another port or database. */
 function options(env: Env) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(?:VITEST|NUXT_|NITRO_|(?:DEBUG|TEST|DEV|PROD|MODE|SSR|BASE_URL|DATABASE_URL)$)/.test(name))
-  return { cwd: CHECKOUT, env: { ...Object.fromEntries(inherited), NODE_ENV: 'production', NO_COLOR: '1', ...env } }
+  const inherited = Object.entries(process.env).filter(
+    ([name]) =>
+      !/^(?:VITEST|NUXT_|NITRO_|(?:DEBUG|TEST|DEV|PROD|MODE|SSR|BASE_URL|DATABASE_URL)$)/.test(
+        name,
+      ),
+  )
+  return {
+    cwd: CHECKOUT,
+    env: { ...Object.fromEntries(inherited), NODE_ENV: 'production', NO_COLOR: '1', ...env },
+  }
 }
 
 export async function runNode(args: string[], env: Env = {}): Promise<string> {
@@ -45,13 +53,16 @@ export async function startServer(args: string[], env: Env): Promise<ServerProce
   const closed = once(child, 'close')
   let output = ''
   let errors = ''
-  child.stderr.on('data', chunk => errors += chunk)
+  child.stderr.on('data', chunk => (errors += chunk))
   const url = await new Promise<string>((resolve, reject) => {
-    child.stdout.on('data', (chunk) => {
-      const address = /Listening on (\S+)\s/.exec(output += chunk)?.[1]
+    child.stdout.on('data', chunk => {
+      const address = /Listening on (\S+)\s/.exec((output += chunk))?.[1]
       if (address) resolve(address)
     })
-    closed.then(() => reject(new Error(`${args.at(-1)} ended before it listened:\n${output}${errors}`)), reject)
+    closed.then(
+      () => reject(new Error(`${args.at(-1)} ended before it listened:\n${output}${errors}`)),
+      reject,
+    )
   })
   return {
     url,

@@ -15,9 +15,9 @@ export async function startProxy(target: string): Promise<Proxy> {
   const upgraded = new Set<Socket>()
   let outage: Promise<void> | undefined
 
-  const server = createServer((client) => {
+  const server = createServer(client => {
     clients.add(client.on('error', () => {}))
-    client.once('data', async (head) => {
+    client.once('data', async head => {
       client.pause()
       if (/^upgrade: websocket/im.test(String(head))) {
         upgraded.add(client)
@@ -25,7 +25,10 @@ export async function startProxy(target: string): Promise<Proxy> {
       }
       const upstream = connect(Number(port), hostname).on('error', () => client.destroy())
       upstream.write(head)
-      client.on('close', () => upstream.destroy()).pipe(upstream).pipe(client)
+      client
+        .on('close', () => upstream.destroy())
+        .pipe(upstream)
+        .pipe(client)
     })
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
@@ -39,7 +42,7 @@ export async function startProxy(target: string): Promise<Proxy> {
     dropSockets() {
       for (const client of upgraded) client.destroy()
       let restore!: () => void
-      outage = new Promise(resolve => restore = resolve)
+      outage = new Promise(resolve => (restore = resolve))
       return restore
     },
   }

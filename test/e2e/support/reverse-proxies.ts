@@ -23,7 +23,11 @@ async function freePort(): Promise<number> {
 }
 
 /** Runs a proxy in a folder of its own until the test ends, and gives its port. */
-async function run(command: string, args: string[], configFor: (port: number) => string): Promise<number> {
+async function run(
+  command: string,
+  args: string[],
+  configFor: (port: number) => string,
+): Promise<number> {
   const folder = mkdtempSync(join(tmpdir(), 'proxy-'))
   const port = await freePort()
   writeFileSync(join(folder, 'config'), configFor(port))
@@ -31,31 +35,43 @@ async function run(command: string, args: string[], configFor: (port: number) =>
   const child = spawn(command, args, { cwd: folder, env, stdio: ['ignore', 'ignore', 'pipe'] })
   const closed = once(child, 'close')
   let errors = ''
-  child.stderr.on('data', chunk => errors += chunk)
+  child.stderr.on('data', chunk => (errors += chunk))
   onTestFinished(async () => {
     child.kill('SIGKILL')
     await closed
     rmSync(folder, { recursive: true, force: true })
   })
   const answers = () => fetch(`http://127.0.0.1:${port}`, { redirect: 'manual' })
-  await vi.waitFor(answers, 15_000).catch(() => Promise.reject(new Error(`${command} did not start: ${errors}`)))
+  await vi
+    .waitFor(answers, 15_000)
+    .catch(() => Promise.reject(new Error(`${command} did not start: ${errors}`)))
   return port
 }
 
 export function startNginx(command: string, lines: string): Promise<number> {
-  const tempPaths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(kind => `${kind}_temp_path ${kind};`)
-  return run(command, ['-p', '.', '-e', 'stderr', '-c', 'config'], port => `
+  const tempPaths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    kind => `${kind}_temp_path ${kind};`,
+  )
+  return run(
+    command,
+    ['-p', '.', '-e', 'stderr', '-c', 'config'],
+    port => `
     daemon off; master_process off; pid pid; events {}
-    http { access_log off; ${tempPaths.join(' ')} server { listen 127.0.0.1:${port}; ${lines} } }`)
+    http { access_log off; ${tempPaths.join(' ')} server { listen 127.0.0.1:${port}; ${lines} } }`,
+  )
 }
 
 export function startCaddy(command: string, lines: string): Promise<number> {
-  return run(command, ['run', '--adapter', 'caddyfile', '--config', 'config'], port => `{
+  return run(
+    command,
+    ['run', '--adapter', 'caddyfile', '--config', 'config'],
+    port => `{
     admin off
     auto_https off
   }
   http://:${port} {
     bind 127.0.0.1
     ${lines}
-  }`)
+  }`,
+  )
 }

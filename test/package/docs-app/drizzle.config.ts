@@ -1,1 +1,5 @@
-export default { dialect: 'sqlite', schema: './server/database/schema.ts', tablesFilter: ['!_rstore_*'] }
+export default {
+  dialect: 'sqlite',
+  schema: './server/database/schema.ts',
+  tablesFilter: ['!_rstore_*'],
+}

@@ -22,7 +22,11 @@ export function createPage(engine, sections) {
         <small>{{ Object.entries(form.$errors).flat().join(' ') }}</small>
       </form>`,
   }))
-  const content = () => h('main', components.map(component => h(component)))
+  const content = () =>
+    h(
+      'main',
+      components.map(component => h(component)),
+    )
   const onResolve = () => globalThis.document?.body.classList.add('ready')
   return createSSRApp({ render: () => h(Suspense, { onResolve }, content) })
 }

@@ -1,9 +1,15 @@
-const model = (type, more = '') => name => `<input type="${type}" v-model="form.${name}" ${more}>`
+const model =
+  (type, more = '') =>
+  name =>
+    `<input type="${type}" v-model="form.${name}" ${more}>`
 const helper = type => name => `<input v-bind="formInput(form, '${name}', '${type}')">`
 const textarea = name => `<textarea v-model="form.${name}" />`
 const json = name => `<textarea v-bind="formInput(form, '${name}', 'json')" />`
 
-const group = (type, ...values) => name => values.map(value => model(type, `value="${value}"`)(name)).join('')
+const group =
+  (type, ...values) =>
+  name =>
+    values.map(value => model(type, `value="${value}"`)(name)).join('')
 function select(values, more = '') {
   const options = values.map(value => `<option value="${value}">${value}</option>`).join('')
   return name => `<select v-model="form.${name}" ${more}>${options}</select>`
@@ -30,13 +36,48 @@ export function timeCases(zone) {
     ['day', helper('month'), DAY, '2026-01', '2026-05', new Date('2026-05-01')],
     ['day', helper('week'), new Date('2027-01-01'), '2026-W53', '2026-W01', new Date('2025-12-29')],
     ['dayText', model('date'), '2026-01-01', '2026-01-01', '2026-05-06', '2026-05-06'],
-    ['instant', model('datetime-local'), INSTANT, local, '2026-05-06T09:30', at('2026-05-06T09:30')],
+    [
+      'instant',
+      model('datetime-local'),
+      INSTANT,
+      local,
+      '2026-05-06T09:30',
+      at('2026-05-06T09:30'),
+    ],
     ['instant', helper('date'), INSTANT, local.slice(0, 10), '2026-05-06', at('2026-05-06T00:00')],
     ['instant', helper('month'), INSTANT, local.slice(0, 7), '2026-05', at('2026-05-01T00:00')],
-    ['seconds', model('datetime-local'), INSTANT, local, '2026-05-06T09:30', at('2026-05-06T09:30')],
-    ['instantText', helper('datetime-local'), '2026-01-01 02:30:45.123456+00', local, '2026-05-06T09:30', at('2026-05-06T09:30')],
-    ['instantText', helper('date'), '2026-01-01 02:30:45+00', local.slice(0, 10), '2026-05-06', at('2026-05-06T00:00')],
-    ['wallText', helper('datetime-local'), '2026-01-01 02:30:45.123456', '2026-01-01T02:30', '2026-05-06T09:30', /^2026-05-06 09:30:00/],
+    [
+      'seconds',
+      model('datetime-local'),
+      INSTANT,
+      local,
+      '2026-05-06T09:30',
+      at('2026-05-06T09:30'),
+    ],
+    [
+      'instantText',
+      helper('datetime-local'),
+      '2026-01-01 02:30:45.123456+00',
+      local,
+      '2026-05-06T09:30',
+      at('2026-05-06T09:30'),
+    ],
+    [
+      'instantText',
+      helper('date'),
+      '2026-01-01 02:30:45+00',
+      local.slice(0, 10),
+      '2026-05-06',
+      at('2026-05-06T00:00'),
+    ],
+    [
+      'wallText',
+      helper('datetime-local'),
+      '2026-01-01 02:30:45.123456',
+      '2026-01-01T02:30',
+      '2026-05-06T09:30',
+      /^2026-05-06 09:30:00/,
+    ],
   ]
 }
 
@@ -68,7 +109,14 @@ export const otherCases = [
   ['decimal', model('date'), '2026-01-01', '2026-01-01', '2026-05-06', '2026-05-06'],
   ['big', model('number'), 5n, '5', '42', 42n],
   ['big', model('text'), 5n, '5', '9007199254740993', 9007199254740993n],
-  ['big', helper('number'), 9007199254740993n, '9007199254740993', '9007199254740995', 9007199254740995n],
+  [
+    'big',
+    helper('number'),
+    9007199254740993n,
+    '9007199254740993',
+    '9007199254740995',
+    9007199254740995n,
+  ],
   ['flag', model('checkbox'), true, true, false, false],
   ['flag', model('checkbox'), null, false, true, true],
   ['flag', group('radio', 'true', 'false'), true, ['true'], ['false'], false],

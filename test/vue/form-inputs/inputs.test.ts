@@ -15,9 +15,11 @@ const inputOf = form => form.locator('input, textarea, select').first()
 
 /** What a form's inputs show, in the terms of the cases. */
 function shownIn(form) {
-  return form.evaluate((element) => {
+  return form.evaluate(element => {
     const [first, second] = element.querySelectorAll('input, textarea, select')
-    if (first.options || second) return [...element.querySelectorAll(':checked')].map(({ value }) => value)
+    if (first.options || second) {
+      return [...element.querySelectorAll(':checked')].map(({ value }) => value)
+    }
     return first.type === 'checkbox' ? first.checked : first.value
   })
 }
@@ -27,7 +29,11 @@ async function enter(form, entry) {
   if (typeof entry === 'string') return input.fill(entry)
   if (typeof entry === 'boolean') return input.setChecked(entry)
   if (Buffer.isBuffer(entry)) {
-    await input.setInputFiles({ name: 'a.bin', mimeType: 'application/octet-stream', buffer: entry })
+    await input.setInputFiles({
+      name: 'a.bin',
+      mimeType: 'application/octet-stream',
+      buffer: entry,
+    })
     return poll(() => form.textContent()).toMatch(/changed\s*$/)
   }
   if (await form.locator('select').count()) return input.selectOption(entry)
@@ -42,7 +48,7 @@ async function save(form) {
   await poll(() => form.textContent()).toMatch(/clean\s*$/)
 }
 
-describeWith(chromium, 'forms in a browser', (path) => {
+describeWith(chromium, 'forms in a browser', path => {
   let browser
   beforeAll(async () => void (browser = await launchChromium(path)), 60_000)
   afterAll(() => browser?.close())
@@ -58,7 +64,8 @@ describeWith(chromium, 'forms in a browser', (path) => {
 
     const { things } = tables
     return {
-      open: async (sections, zone = HOME) => openForms(browser, await startServer({ database }), sections, zone),
+      open: async (sections, zone = HOME) =>
+        openForms(browser, await startServer({ database }), sections, zone),
       rows: table => database.db.select().from(table),
       async insert(values) {
         await database.db.insert(things).values({ ...values, id: ++lastId })
@@ -91,14 +98,19 @@ describeWith(chromium, 'forms in a browser', (path) => {
       }
     }
 
-    it.each(Object.keys(ZONES))('shows and saves days and times in %s', SLOW, zone => run(timeCases(zone), zone))
+    it.each(Object.keys(ZONES))('shows and saves days and times in %s', SLOW, zone =>
+      run(timeCases(zone), zone),
+    )
     it('shows and saves the other types', SLOW, () => run(otherCases, HOME))
   }
 
   describe('on SQLite', () => itShowsAndSaves(useDatabase(libsql, schemas.sqlite), schemas.sqlite))
 
-  describeWith(mysqlServer, 'on MySQL', (url) => {
-    itShowsAndSaves(useDatabase(() => mysqlPool(url), schemas.mysql), schemas.mysql)
+  describeWith(mysqlServer, 'on MySQL', url => {
+    itShowsAndSaves(
+      useDatabase(() => mysqlPool(url), schemas.mysql),
+      schemas.mysql,
+    )
   })
 
   describe('on PostgreSQL', () => {
@@ -118,7 +130,10 @@ describeWith(chromium, 'forms in a browser', (path) => {
         <input type="date" v-model="form.dueOn" id="due">
         <input type="datetime-local" v-model="form.paidAt" id="paid">
         <input type="datetime-local" v-model="form.opensAt" id="opens">`
-      const { page, forms: [form] } = await open([{ collection: 'orders', html }])
+      const {
+        page,
+        forms: [form],
+      } = await open([{ collection: 'orders', html }])
       expect(await page.inputValue('#price')).toBe('5.00')
       await page.fill('#priority', '')
       await page.uncheck('#label')
@@ -131,23 +146,63 @@ describeWith(chromium, 'forms in a browser', (path) => {
       await save(form)
       const [order] = await rows(schemas.postgresql.orders)
       expect({ ...order, paidAt: new Date(order.paidAt) }).toEqual({
-        id: 1, quantity: 2, priority: 3, price: '5.00', isGift: false,
-        extras: [], labels: [], notes: null, dueOn: new Date('2026-05-06'),
-        paidAt: new Date('2026-05-06T16:30Z'), opensAt: '2026-05-06 09:30:00',
+        id: 1,
+        quantity: 2,
+        priority: 3,
+        price: '5.00',
+        isGift: false,
+        extras: [],
+        labels: [],
+        notes: null,
+        dueOn: new Date('2026-05-06'),
+        paidAt: new Date('2026-05-06T16:30Z'),
+        opensAt: '2026-05-06 09:30:00',
       })
     })
 
     it('leaves alone what is being typed, key by key', SLOW, async () => {
       const typing = [
-        ['json', `<textarea v-bind="formInput(form, 'json', 'json')" />`, '{ "a":1.50 }', '{ "a":1.50 }', { a: 1.5 }],
-        ['price', `<input v-bind="formInput(form, 'price', 'number')">`, '-10.05', '-10.05', '-10.05'],
+        [
+          'json',
+          `<textarea v-bind="formInput(form, 'json', 'json')" />`,
+          '{ "a":1.50 }',
+          '{ "a":1.50 }',
+          { a: 1.5 },
+        ],
+        [
+          'price',
+          `<input v-bind="formInput(form, 'price', 'number')">`,
+          '-10.05',
+          '-10.05',
+          '-10.05',
+        ],
         ['real', `<input v-bind="formInput(form, 'real', 'number')">`, '1.05', '1.05', 1.05],
-        ['price', `<input type="number" step="any" v-model="form.price">`, '10.05', '10.05', '10.05'],
-        ['day', `<input type="date" v-model="form.day">`, '05062026', '2026-05-06', new Date('2026-05-06')],
-        ['instant', `<input v-bind="formInput(form, 'instant', 'date')">`, '05062026', '2026-05-06', new Date('2026-05-06T07:00Z')],
+        [
+          'price',
+          `<input type="number" step="any" v-model="form.price">`,
+          '10.05',
+          '10.05',
+          '10.05',
+        ],
+        [
+          'day',
+          `<input type="date" v-model="form.day">`,
+          '05062026',
+          '2026-05-06',
+          new Date('2026-05-06'),
+        ],
+        [
+          'instant',
+          `<input v-bind="formInput(form, 'instant', 'date')">`,
+          '05062026',
+          '2026-05-06',
+          new Date('2026-05-06T07:00Z'),
+        ],
       ]
       const sections = []
-      for (const [, html] of typing) sections.push({ key: await insert({ instant: new Date(0) }), html })
+      for (const [, html] of typing) {
+        sections.push({ key: await insert({ instant: new Date(0) }), html })
+      }
       const { forms } = await open(sections)
       for (const [index, [name, html, keys, shown, expected]] of typing.entries()) {
         await inputOf(forms[index]).pressSequentially(keys)
@@ -157,39 +212,63 @@ describeWith(chromium, 'forms in a browser', (path) => {
       }
     })
 
-    it('refuses broken JSON, and a reset restores the text and empties a file input', SLOW, async () => {
-      const key = await insert({ json: {} })
-      const html = `
+    it(
+      'refuses broken JSON, and a reset restores the text and empties a file input',
+      SLOW,
+      async () => {
+        const key = await insert({ json: {} })
+        const html = `
         <textarea v-bind="formInput(form, 'json', 'json')" />
         <input v-bind="formInput(form, 'bytes', 'file')">`
-      const { forms: [form] } = await open([{ key, html }])
-      await form.locator('input').setInputFiles({ name: 'a.txt', mimeType: 'text/plain', buffer: Buffer.from('a') })
-      await enter(form, '{ "a": ')
-      await submit(form)
-      await poll(() => form.locator('small').textContent()).toBe('json must be valid JSON')
-      expect(await form.locator('input').inputValue()).toContain('a.txt')
-      await form.getByText('Reset').click()
-      expect([await inputOf(form).inputValue(), await form.locator('input').inputValue()]).toEqual(['{}', ''])
-      expect([await stored(key, 'json'), await stored(key, 'bytes')]).toEqual([{}, null])
-    })
+        const {
+          forms: [form],
+        } = await open([{ key, html }])
+        await form
+          .locator('input')
+          .setInputFiles({ name: 'a.txt', mimeType: 'text/plain', buffer: Buffer.from('a') })
+        await enter(form, '{ "a": ')
+        await submit(form)
+        await poll(() => form.locator('small').textContent()).toBe('json must be valid JSON')
+        expect(await form.locator('input').inputValue()).toContain('a.txt')
+        await form.getByText('Reset').click()
+        expect([
+          await inputOf(form).inputValue(),
+          await form.locator('input').inputValue(),
+        ]).toEqual(['{}', ''])
+        expect([await stored(key, 'json'), await stored(key, 'bytes')]).toEqual([{}, null])
+      },
+    )
 
-    it('does not round an instant that is put back, and shows one that the app assigns', SLOW, async () => {
-      const instant = new Date('2026-01-01T02:30:45.123Z')
-      const html = `
+    it(
+      'does not round an instant that is put back, and shows one that the app assigns',
+      SLOW,
+      async () => {
+        const instant = new Date('2026-01-01T02:30:45.123Z')
+        const html = `
         <input type="datetime-local" v-model="form.instant" id="time">
         <input v-bind="formInput(form, 'instant', 'date')" id="day">
         <a @click="form.instant = new Date('2026-05-06T12:00Z')">Noon</a>`
-      const { page, forms: [form] } = await open([{ key: await insert({ instant }), html }])
-      for (const [input, other] of [['#time', '2026-02-03T04:05'], ['#day', '2026-02-03']]) {
-        const original = await page.inputValue(input)
-        await page.fill(input, other)
-        expect(await form.locator('output').textContent()).toBe('changed')
-        await page.fill(input, original)
-        expect(await form.locator('output').textContent()).toBe('clean')
-        expect(await page.inputValue('#time')).toBe('2025-12-31T18:30')
-      }
-      await form.getByText('Noon').click()
-      expect([await page.inputValue('#time'), await page.inputValue('#day')]).toEqual(['2026-05-06T05:00', '2026-05-06'])
-    })
+        const {
+          page,
+          forms: [form],
+        } = await open([{ key: await insert({ instant }), html }])
+        for (const [input, other] of [
+          ['#time', '2026-02-03T04:05'],
+          ['#day', '2026-02-03'],
+        ]) {
+          const original = await page.inputValue(input)
+          await page.fill(input, other)
+          expect(await form.locator('output').textContent()).toBe('changed')
+          await page.fill(input, original)
+          expect(await form.locator('output').textContent()).toBe('clean')
+          expect(await page.inputValue('#time')).toBe('2025-12-31T18:30')
+        }
+        await form.getByText('Noon').click()
+        expect([await page.inputValue('#time'), await page.inputValue('#day')]).toEqual([
+          '2026-05-06T05:00',
+          '2026-05-06',
+        ])
+      },
+    )
   })
 })

@@ -24,7 +24,10 @@ const MIGRATORS = {
 export async function install({ dialect, db, appDb = db, run }, tables) {
   const [migrate, snapshot] = MIGRATORS[dialect]
   const rest = dialect === 'postgresql' ? [undefined, undefined] : [undefined]
-  const statements = await migrate(await snapshot({}), await snapshot(tables, ...rest, 'snake_case'))
+  const statements = await migrate(
+    await snapshot({}),
+    await snapshot(tables, ...rest, 'snake_case'),
+  )
   for (const statement of statements) await run(statement)
   return { dialect, db, run, tables, options: backendOptions(dialect, tables, appDb) }
 }
@@ -49,9 +52,15 @@ export async function openForms(browser, server, sections, timezoneId) {
   const engine = new Engine({ ...options, fetch: server.fetch, isServer: true })
   const html = await renderToString(createPage(engine, sections))
   const files = {
-    '/': ['text/html', `<!doctype html><link rel="icon" href="data:,"><div id="app">${html}</div><script type="module" src="/script"></script>`],
+    '/': [
+      'text/html',
+      `<!doctype html><link rel="icon" href="data:,"><div id="app">${html}</div><script type="module" src="/script"></script>`,
+    ],
     '/script': ['text/javascript', await (script ??= bundle())],
-    '/state': ['application/json', JSON.stringify({ options, sections, payload: dehydrate(engine) })],
+    '/state': [
+      'application/json',
+      JSON.stringify({ options, sections, payload: dehydrate(engine) }),
+    ],
   }
   engine.close()
 

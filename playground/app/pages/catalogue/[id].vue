@@ -5,27 +5,25 @@ const { online } = useSyncStatus()
 const { refusal, report } = useRefusal()
 
 const store = useStore()
-const { data: artist, error } = await store.artists.liveQuery(q => q.first({ ...artistPage(id), enabled: Number.isInteger(id) }))
+const { data: artist, error } = await store.artists.liveQuery(q =>
+  q.first({ ...artistPage(id), enabled: Number.isInteger(id) }),
+)
 </script>
 
 <template>
   <div>
     <PageTitle :title="artist?.name ?? 'Not found'">
-      <NuxtLink :to="{ path: '/catalogue', query: { at: artist?.id } }">Show among all artists</NuxtLink>
+      <NuxtLink :to="{ path: '/catalogue', query: { at: artist?.id } }"
+        >Show among all artists</NuxtLink
+      >
       <span v-if="!user"> · You need <NuxtLink to="/account">an account</NuxtLink> to buy.</span>
     </PageTitle>
-    <ul
-      v-if="artist?.albums.length"
-      class="card"
-      aria-label="Albums"
-    >
-      <li
-        v-for="album in artist.albums"
-        :key="album.$key"
-        class="line row"
-      >
+    <ul v-if="artist?.albums.length" class="card" aria-label="Albums">
+      <li v-for="album in artist.albums" :key="album.$key" class="line row">
         <RecordSleeve :id="album.id" />
-        <span class="grow">{{ album.title }} <span class="muted">{{ album.year }}</span></span>
+        <span class="grow"
+          >{{ album.title }} <span class="muted">{{ album.year }}</span></span
+        >
         <span class="price">{{ price(album.cents) }}</span>
         <button
           class="plain"
@@ -37,11 +35,11 @@ const { data: artist, error } = await store.artists.liveQuery(q => q.first({ ...
         </button>
       </li>
     </ul>
-    <p
-      v-else
-      class="card empty"
-    >
-      {{ error?.message ?? (online ? 'There is no such artist.' : 'This page has not been on this device yet.') }}
+    <p v-else class="card empty">
+      {{
+        error?.message ??
+        (online ? 'There is no such artist.' : 'This page has not been on this device yet.')
+      }}
     </p>
     <p role="alert">
       {{ refusal }}
@@ -50,5 +48,7 @@ const { data: artist, error } = await store.artists.liveQuery(q => q.first({ ...
 </template>
 
 <style scoped>
-li:first-child { border-top: 0; }
+li:first-child {
+  border-top: 0;
+}
 </style>

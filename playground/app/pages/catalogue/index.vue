@@ -2,7 +2,8 @@
 const route = useRoute()
 const text = ref(String(route.query.q ?? ''))
 // So that going back finds the same search. Browsers limit how often the address may change.
-const remember = () => navigateTo({ query: { ...route.query, q: text.value || undefined } }, { replace: true })
+const remember = () =>
+  navigateTo({ query: { ...route.query, q: text.value || undefined } }, { replace: true })
 </script>
 
 <template>
@@ -18,11 +19,8 @@ const remember = () => navigateTo({ query: { ...route.query, q: text.value || un
         placeholder="Search artists"
         maxlength="100"
         @change="remember"
-      >
-      <ArtistSearch
-        v-show="text"
-        :text="text"
       />
+      <ArtistSearch v-show="text" :text="text" />
       <ArtistList v-if="!text" />
     </div>
   </div>

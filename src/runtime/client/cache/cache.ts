@@ -15,7 +15,7 @@ export class Cache {
 
   table(collection: Collection): Table {
     let table = this.tables.get(collection)
-    if (!table) this.tables.set(collection, table = new Table(collection, this.#noteChange))
+    if (!table) this.tables.set(collection, (table = new Table(collection, this.#noteChange)))
     return table
   }
 
@@ -23,8 +23,7 @@ export class Cache {
     this.#depth++
     try {
       return work()
-    }
-    finally {
+    } finally {
       if (!--this.#depth) this.#flush()
     }
   }

@@ -20,7 +20,14 @@ export function consequencesOf(cache: Cache, collection: Collection, row: Row): 
       if ((action !== 'cascade' && action !== 'set null') || groupOf(to, row) === null) continue
       for (const entry of cache.tables.get(source)?.lookUp(from, joinValues(row, to, from)) ?? []) {
         if (reached.has(entry)) continue
-        consequences.push({ collection: source, entry, patch: action === 'set null' ? Object.fromEntries(from.map(({ name }) => [name, null])) : undefined })
+        consequences.push({
+          collection: source,
+          entry,
+          patch:
+            action === 'set null'
+              ? Object.fromEntries(from.map(({ name }) => [name, null]))
+              : undefined,
+        })
         if (action === 'set null') continue
         reached.add(entry)
         deleted.push([source, entry.row!])

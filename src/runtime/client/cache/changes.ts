@@ -25,14 +25,26 @@ export function applyChange(cache: Cache, change: Change): void {
   const table = cache.table(collection)
   const entry = table.entryOf(row)
   const key = pick(row, collection.key)
-  const isRace = (sentAt ? [entry.changed, entry.seen, entry.suspected] : [entry.changed]).some(last => mayBeOutOfOrder(last, change))
+  const isRace = (sentAt ? [entry.changed, entry.seen, entry.suspected] : [entry.changed]).some(
+    last => mayBeOutOfOrder(last, change),
+  )
   if (sentAt && type !== 'created') ownWrites.add(stamp)
 
-  const isWhole = !!sentAt || !!change.isWhole || [...collection.fields.keys()].every(name => row[name] !== undefined)
+  const isWhole =
+    !!sentAt ||
+    !!change.isWhole ||
+    [...collection.fields.keys()].every(name => row[name] !== undefined)
   table.change(entry, type === 'deleted' ? undefined : row, stamp, isWhole)
 
-  const before = changed ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name))) : key
-  table.report({ stamp, states: type === 'updated' ? [row, before] : [row], changed, isDelete: type === 'deleted' })
+  const before = changed
+    ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name)))
+    : key
+  table.report({
+    stamp,
+    states: type === 'updated' ? [row, before] : [row],
+    changed,
+    isDelete: type === 'deleted',
+  })
   if (isRace) {
     for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
     table.doubt(row, stampNow())
@@ -50,7 +62,13 @@ function mayBeOutOfOrder(last: Stamp | undefined, { stamp, sentAt }: Change): bo
 }
 
 /** The database follows foreign keys on a delete without telling which rows it reached. */
-function doubtCascades(cache: Cache, collection: Collection, row: Row, stamp: Stamp, visited = new Set<Collection>()): void {
+function doubtCascades(
+  cache: Cache,
+  collection: Collection,
+  row: Row,
+  stamp: Stamp,
+  visited = new Set<Collection>(),
+): void {
   for (const { source, from, to } of collection.cascades) {
     cache.tables.get(source)?.doubt(joinValues(row, to, from), stamp)
     if (!visited.has(source)) doubtCascades(cache, source, {}, stamp, visited.add(source))

@@ -2,7 +2,8 @@ import type { Collection, Row } from '../../model/catalog'
 import { type Key, keyOf } from '../../model/keys'
 import { Entry, type Slot } from './entry'
 
-const isSmallInteger = (value: unknown): value is number => typeof value === 'number' && (value | 0) === value
+const isSmallInteger = (value: unknown): value is number =>
+  typeof value === 'number' && (value | 0) === value
 
 function slotOf(key: Key): Slot {
   const number = Number(key)
@@ -23,7 +24,7 @@ export class Entries {
   getOrAdd(row: Row): Entry {
     const slot = this.#slotOf(row)
     let entry = this.#bySlot.get(slot)
-    if (!entry) this.#bySlot.set(slot, entry = new Entry(slot))
+    if (!entry) this.#bySlot.set(slot, (entry = new Entry(slot)))
     return entry
   }
 
@@ -31,7 +32,7 @@ export class Entries {
   move(entry: Entry, key: Key): void {
     entry.formerKey ??= entry.key
     this.delete(entry)
-    this.#bySlot.set(entry.slot = slotOf(key), entry)
+    this.#bySlot.set((entry.slot = slotOf(key)), entry)
   }
 
   delete(entry: Entry): void {

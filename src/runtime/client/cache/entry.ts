@@ -59,7 +59,7 @@ export class Entry {
   /** It has not been needed since the last sweep. */
   declare isIdle?: boolean
   /** The object that the app has got, once somebody has asked, and the state that it was made of. */
-  declare shown?: { row: Row, from: Row }
+  declare shown?: { row: Row; from: Row }
   /** Its first key, if it has got another. */
   declare formerKey?: Key
 
@@ -81,7 +81,9 @@ export class Entry {
 
   /** The age of the newest thing known about it. */
   get seen(): Stamp | undefined {
-    return this.fieldStamps ? [...this.fieldStamps.values()].reduce<Stamp | undefined>(newest, this.stamp) : this.stamp
+    return this.fieldStamps
+      ? [...this.fieldStamps.values()].reduce<Stamp | undefined>(newest, this.stamp)
+      : this.stamp
   }
 
   /** Takes in what is newer of a row's state, or of its deletion. An unchanged row keeps its identity. */
@@ -91,8 +93,10 @@ export class Entry {
 
     let fresh = row
     if (this.fieldStamps || !isWhole) {
-      const stamps = this.fieldStamps ??= new Map()
-      fresh = Object.fromEntries(Object.entries(row).filter(([name]) => !isNewer(stamps.get(name), stamp)))
+      const stamps = (this.fieldStamps ??= new Map())
+      fresh = Object.fromEntries(
+        Object.entries(row).filter(([name]) => !isNewer(stamps.get(name), stamp)),
+      )
       for (const name of Object.keys(fresh)) {
         if (isWhole) stamps.delete(name)
         else stamps.set(name, stamp)
@@ -102,13 +106,15 @@ export class Entry {
     if (isWhole) {
       this.stamp = stamp
       this.isPartial &&= false
-    }
-    else if (!this.confirmed) {
+    } else if (!this.confirmed) {
       this.isPartial = true
     }
     const isCleared = !!this.suspected && !isNewer(this.suspected, stamp)
     if (isCleared) this.suspected = undefined
-    this.confirmed = this.confirmed && !(isCleared && isWhole && fresh === row) ? merge(this.confirmed, fresh) : fresh
+    this.confirmed =
+      this.confirmed && !(isCleared && isWhole && fresh === row)
+        ? merge(this.confirmed, fresh)
+        : fresh
   }
 
   /** With a stamp, older news of the row cannot bring it back. */

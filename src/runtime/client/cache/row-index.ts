@@ -17,17 +17,23 @@ export class RowIndex {
   readonly #compare: (a: Entry, b: Entry) => number
   readonly #reads: Field[]
 
-  constructor(private readonly fields: Field[], order: OrderTerm[]) {
+  constructor(
+    private readonly fields: Field[],
+    order: OrderTerm[],
+  ) {
     const compare = compareBy(order)
     // Keys can tie in the order, as 1.0 and 1.00 do.
-    this.#compare = (a, b) => compare(a.row!, b.row!) || (a.identity < b.identity ? -1 : +(a.identity > b.identity))
+    this.#compare = (a, b) =>
+      compare(a.row!, b.row!) || (a.identity < b.identity ? -1 : +(a.identity > b.identity))
     this.#reads = [...fields, ...order.map(term => term.field)]
     this.#root = this.#make(0)
   }
 
   /** Whether a row that changes like this has to move. */
   isMovedBy(before: Row | undefined, after: Row | undefined): boolean {
-    return !before || !after || this.#reads.some(({ name }) => !sameValue(before[name], after[name]))
+    return (
+      !before || !after || this.#reads.some(({ name }) => !sameValue(before[name], after[name]))
+    )
   }
 
   readonly add = (entry: Entry): void => {
@@ -61,7 +67,11 @@ export class RowIndex {
   /** In order, the entries that have these values, from the first row for which `isPast` holds. */
   scan(values: Row, isPast: (row: Row) => boolean = () => true): Iterable<Entry> {
     this.wasUsed = true
-    const list = this.fields.reduce<Groups | undefined>((groups, field) => (groups as Map<Rank, Groups> | undefined)?.get(rankOf(field, values[field.name])), this.#root)
+    const list = this.fields.reduce<Groups | undefined>(
+      (groups, field) =>
+        (groups as Map<Rank, Groups> | undefined)?.get(rankOf(field, values[field.name])),
+      this.#root,
+    )
     return (list as SortedList<Entry> | undefined)?.from(entry => isPast(entry.row!)) ?? []
   }
 

@@ -27,12 +27,19 @@ export class SortedList<T> {
   constructor(private readonly compare: (a: T, b: T) => number) {}
 
   get isEmpty(): boolean {
-    return !this.#chunks.length && !(Array.isArray(this.#rest) ? this.#rest.length : this.#rest?.size)
+    return (
+      !this.#chunks.length && !(Array.isArray(this.#rest) ? this.#rest.length : this.#rest?.size)
+    )
   }
 
   add(item: T): void {
     if (!this.#hasPicked && Array.isArray(this.#rest)) return void this.#rest.push(item)
-    if (this.#rest && (!this.#chunks.length || this.compare(item, this.#chunks.at(-1)!.at(-1)!) > 0)) return void (Array.isArray(this.#rest) ? this.#rest.push(item) : this.#rest.add(item))
+    if (
+      this.#rest &&
+      (!this.#chunks.length || this.compare(item, this.#chunks.at(-1)!.at(-1)!) > 0)
+    ) {
+      return void (Array.isArray(this.#rest) ? this.#rest.push(item) : this.#rest.add(item))
+    }
     if (!this.#chunks.length) return void this.#chunks.push([item])
     const [index, position] = this.#locate(other => this.compare(other, item) > 0)
     const chunk = this.#chunks[index]!
@@ -54,9 +61,15 @@ export class SortedList<T> {
   }
 
   /** The items from the first for which `isPast` holds. */
-  * from(isPast: (item: T) => boolean): Generator<T> {
-    while (this.#rest && !(this.#chunks.length && isPast(this.#chunks.at(-1)!.at(-1)!))) this.#sortMore()
-    for (let [index, position] = this.#locate(isPast); index < this.#chunks.length; index++, position = 0) {
+  *from(isPast: (item: T) => boolean): Generator<T> {
+    while (this.#rest && !(this.#chunks.length && isPast(this.#chunks.at(-1)!.at(-1)!))) {
+      this.#sortMore()
+    }
+    for (
+      let [index, position] = this.#locate(isPast);
+      index < this.#chunks.length;
+      index++, position = 0
+    ) {
       const chunk = this.#chunks[index]!
       while (position < chunk.length) yield chunk[position++]!
       if (this.#rest && index === this.#chunks.length - 1) this.#sortMore()
@@ -66,16 +79,27 @@ export class SortedList<T> {
   #sortMore(): void {
     const items = Array.isArray(this.#rest) ? this.#rest : [...this.#rest!]
     // The pick grows with the list, so that sorting the rest is paid for by the items that a scan has used up.
-    const count = this.#hasPicked || items.length <= 2 * FIRST_PICK ? items.length : Math.max(FIRST_PICK, items.length >> 7)
+    const count =
+      this.#hasPicked || items.length <= 2 * FIRST_PICK
+        ? items.length
+        : Math.max(FIRST_PICK, items.length >> 7)
     if (count < items.length) partition(items, count, this.compare)
     const sorted = items.splice(0, count).sort(this.compare)
-    for (let start = 0; start < count; start += CHUNK_SIZE) this.#chunks.push(sorted.slice(start, start + CHUNK_SIZE))
+    for (let start = 0; start < count; start += CHUNK_SIZE) {
+      this.#chunks.push(sorted.slice(start, start + CHUNK_SIZE))
+    }
     this.#rest = items.length ? items : undefined
     this.#hasPicked = true
   }
 
   #locate(isPast: (item: T) => boolean): [chunk: number, position: number] {
-    const index = Math.max(0, Math.min(this.#chunks.length - 1, firstWhere(this.#chunks, chunk => isPast(chunk.at(-1)!))))
+    const index = Math.max(
+      0,
+      Math.min(
+        this.#chunks.length - 1,
+        firstWhere(this.#chunks, chunk => isPast(chunk.at(-1)!)),
+      ),
+    )
     return [index, firstWhere(this.#chunks[index] ?? [], isPast)]
   }
 }
@@ -84,7 +108,7 @@ export class SortedList<T> {
 function partition<T>(items: T[], count: number, compare: (a: T, b: T) => number): void {
   for (let low = 0, high = items.length; high - low > 1 && low < count && count < high;) {
     let place = low + Math.floor(Math.random() * (high - low))
-    for (let tries = Math.min(32, (high - low) / (count - low) >> 2); tries > 0; tries--) {
+    for (let tries = Math.min(32, ((high - low) / (count - low)) >> 2); tries > 0; tries--) {
       const other = low + Math.floor(Math.random() * (high - low))
       if (compare(items[other]!, items[place]!) < 0) place = other
     }
@@ -95,7 +119,13 @@ function partition<T>(items: T[], count: number, compare: (a: T, b: T) => number
 }
 
 /** Within a range, puts the item at `place` after the smaller ones and before the rest. Gives its new place. */
-function splitAt<T>(items: T[], low: number, high: number, place: number, compare: (a: T, b: T) => number): number {
+function splitAt<T>(
+  items: T[],
+  low: number,
+  high: number,
+  place: number,
+  compare: (a: T, b: T) => number,
+): number {
   const pivot = items[place]!
   items[place] = items[low]!
   let last = low

@@ -19,15 +19,25 @@ export function stampNow(version?: unknown): Stamp {
 }
 
 /** For an answer that has just arrived. */
-export function stampAnswer(asked: Stamp, version: unknown, kind: 'read' | 'write' = 'read'): Stamp {
+export function stampAnswer(
+  asked: Stamp,
+  version: unknown,
+  kind: 'read' | 'write' = 'read',
+): Stamp {
   const arrived = ++now
-  return { at: kind === 'read' ? asked.at : arrived, version: parseVersion(version), span: [asked.at, arrived] }
+  return {
+    at: kind === 'read' ? asked.at : arrived,
+    version: parseVersion(version),
+    span: [asked.at, arrived],
+  }
 }
 
 /** Versions from one server node give the true order. Otherwise this client's own order of events has to do. */
 export function isNewer(a: Stamp | undefined, b: Stamp | undefined): boolean {
   if (!a || !b) return !!a
-  return a.version && a.version.node === b.version?.node ? a.version.tick > b.version.tick : a.at > b.at
+  return a.version && a.version.node === b.version?.node
+    ? a.version.tick > b.version.tick
+    : a.at > b.at
 }
 
 /**
@@ -36,12 +46,22 @@ export function isNewer(a: Stamp | undefined, b: Stamp | undefined): boolean {
  */
 export function isDisputed(news: Stamp, held: Stamp | undefined): boolean {
   if (!news.version || !held?.version || news.version.node === held.version.node) return false
-  return news.version.tick < held.version.tick && !isNewer(held, news) && (news.span?.[0] ?? 0) < (held.span?.[1] ?? held.at)
+  return (
+    news.version.tick < held.version.tick &&
+    !isNewer(held, news) &&
+    (news.span?.[0] ?? 0) < (held.span?.[1] ?? held.at)
+  )
 }
 
 /** Two nodes have made these answers while both were awaited, so nothing tells which came first. */
 export function areConcurrent(a: Stamp | undefined, b: Stamp | undefined): boolean {
-  return !!a?.span && !!b?.span && a.version?.node !== b.version?.node && a.span[0] < b.span[1] && b.span[0] < a.span[1]
+  return (
+    !!a?.span &&
+    !!b?.span &&
+    a.version?.node !== b.version?.node &&
+    a.span[0] < b.span[1] &&
+    b.span[0] < a.span[1]
+  )
 }
 
 export function newest(a: Stamp | undefined, b: Stamp): Stamp {

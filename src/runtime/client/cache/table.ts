@@ -41,7 +41,10 @@ export class Table {
   /** Adds to each visible row. */
   decorate: ((entry: Entry, row: Row) => Row) | undefined
 
-  constructor(readonly collection: Collection, private readonly onChange: (table: Table) => void) {
+  constructor(
+    readonly collection: Collection,
+    private readonly onChange: (table: Table) => void,
+  ) {
     this.entries = new Entries(collection)
   }
 
@@ -72,11 +75,21 @@ export class Table {
   /** News that may take the screen back in time is left out, if there is a view that will ask the server instead. */
   #asksAgain(entry: Entry, row: Row | undefined, stamp: Stamp): boolean {
     const { confirmed, suspected } = entry
-    const mayBeOlder = confirmed || !suspected ? isDisputed(stamp, entry.seen) : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
-    if (!mayBeOlder || (row && confirmed ? merge(confirmed, row) === confirmed : row === confirmed)) return false
+    const mayBeOlder =
+      confirmed || !suspected
+        ? isDisputed(stamp, entry.seen)
+        : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
+    if (
+      !mayBeOlder ||
+      (row && confirmed ? merge(confirmed, row) === confirmed : row === confirmed)
+    ) {
+      return false
+    }
     const followers = new Set<Follower>(entry.holders)
     // The state that is kept now counts as changed, so it could enter a view whose answer had rightly left it out.
-    for (const state of new Set([row, confirmed, entry.row])) if (state) this.followers.find(state, followers)
+    for (const state of new Set([row, confirmed, entry.row])) {
+      if (state) this.followers.find(state, followers)
+    }
     const askers = [...followers].filter(follower => follower.asksServer)
     for (const asker of askers) asker.invalidate!(stampNow())
     if (askers.length) this.onDoubt?.(entry)
@@ -93,7 +106,7 @@ export class Table {
   }
 
   addPending(entry: Entry, write: PendingWrite): void {
-    const pending = entry.pending ??= []
+    const pending = (entry.pending ??= [])
     const position = pending.findLastIndex(other => other.order <= write.order) + 1
     pending.splice(position, 0, write)
     this.pendingEntries.add(entry)
@@ -132,11 +145,21 @@ export class Table {
   #show(entry: Entry, after: Row | undefined, isNews: boolean): void {
     const before = entry.row
     if (after && this.decorate) after = this.decorate(entry, after)
-    if (before && after && before !== after && merge(before, after) === before && Object.keys(before).length === Object.keys(after).length) after = before
+    if (
+      before &&
+      after &&
+      before !== after &&
+      merge(before, after) === before &&
+      Object.keys(before).length === Object.keys(after).length
+    ) {
+      after = before
+    }
     entry.isIdle &&= false
     if (after === before && !isNews) return
 
-    const moved = this.indexes.size ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after)) : NO_INDEXES
+    const moved = this.indexes.size
+      ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after))
+      : NO_INDEXES
     for (const index of moved) index.delete(entry)
     entry.row = after
     for (const index of moved) index.add(entry)
@@ -165,7 +188,9 @@ export class Table {
   /** Has every view ask again, and marks the rows that are older than the stamp. News of a row takes its mark away. */
   suspect(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if ((entry.confirmed || entry.pending) && !entry.isPinned && !isNewer(entry.seen, stamp)) entry.suspected = stamp
+      if ((entry.confirmed || entry.pending) && !entry.isPinned && !isNewer(entry.seen, stamp)) {
+        entry.suspected = stamp
+      }
     }
     this.doubt({}, stamp)
   }
@@ -182,10 +207,13 @@ export class Table {
 
   /** The index for one shape of query, made if there is none yet. */
   index(fields: Field[], order: OrderTerm[]): RowIndex {
-    const id = JSON.stringify([fields.map(field => field.name), order.map(({ field, descending }) => [field.name, descending])])
+    const id = JSON.stringify([
+      fields.map(field => field.name),
+      order.map(({ field, descending }) => [field.name, descending]),
+    ])
     let index = this.indexes.get(id)
     if (!index) {
-      this.indexes.set(id, index = new RowIndex(fields, order))
+      this.indexes.set(id, (index = new RowIndex(fields, order)))
       this.entries.forEach(index.add)
     }
     return index
@@ -195,7 +223,12 @@ export class Table {
   lookUp(fields: Field[], values: Row): Entry[] {
     const { key } = this.collection
     if (fields.length !== key.length || !key.every(field => fields.includes(field))) {
-      return [...this.index(fields, key.map(field => ({ field, descending: false }))).scan(values)]
+      return [
+        ...this.index(
+          fields,
+          key.map(field => ({ field, descending: false })),
+        ).scan(values),
+      ]
     }
     const entry = this.entries.get(values)
     return entry?.row ? [entry] : []
@@ -207,12 +240,10 @@ export class Table {
     for (const entry of this.entries.values()) {
       if (entry.holders || entry.pending || entry.isPinned || entry.stored) {
         entry.isIdle &&= false
-      }
-      else if (entry.isIdle) {
+      } else if (entry.isIdle) {
         this.evict(entry)
         this.entries.delete(entry)
-      }
-      else {
+      } else {
         hasIdle = entry.isIdle = true
       }
     }

@@ -22,18 +22,29 @@ export interface Shelf<T> {
 }
 
 /** Applies what the app has said about its collections, and adds `store.$conflicts`. */
-export function collectionSettings(settings: Record<string, CollectionSettings | undefined>): Feature {
-  return (engine) => {
+export function collectionSettings(
+  settings: Record<string, CollectionSettings | undefined>,
+): Feature {
+  return engine => {
     const strategies = new Map<Collection, ConflictStrategy>()
     for (const [name, { codec, conflicts = 'last-write' } = {}] of Object.entries(settings)) {
       const collection = engine.catalog.get(name)
-      if (typeof conflicts !== 'function' && !['last-write', 'client', 'server', 'manual'].includes(conflicts)) throw new TypeError(`The "conflicts" of "${name}" are 'last-write', 'client', 'server', 'manual' or a function.`)
+      if (
+        typeof conflicts !== 'function' &&
+        !['last-write', 'client', 'server', 'manual'].includes(conflicts)
+      ) {
+        throw new TypeError(
+          `The "conflicts" of "${name}" are 'last-write', 'client', 'server', 'manual' or a function.`,
+        )
+      }
       if (!collection) continue
       collection.codec = codec
       // The write that arrives last is this one, so both of these simply write.
-      if (conflicts !== 'last-write' && conflicts !== 'client') strategies.set(collection, conflicts)
+      if (conflicts !== 'last-write' && conflicts !== 'client') {
+        strategies.set(collection, conflicts)
+      }
     }
-    const conflicts = engine.parts.conflicts = new Conflicts(engine, strategies)
+    const conflicts = (engine.parts.conflicts = new Conflicts(engine, strategies))
     engine.members.$conflicts = {
       get list() {
         engine.track(conflicts)
@@ -53,23 +64,42 @@ export class Conflicts {
   /** Those on which the app's function has thrown. */
   readonly #failed = new WeakSet<ConflictRecord>()
 
-  constructor(private readonly engine: Engine, private readonly strategies: Map<Collection, ConflictStrategy>) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly strategies: Map<Collection, ConflictStrategy>,
+  ) {
     this.forget()
     engine.mutations.filters.add((write, stated) => this.#addBase(write, stated))
-    engine.mutations.onSettle.add((mutation, outcome) => mutation.isSettledElsewhere || this.#take(mutation, outcome))
+    engine.mutations.onSettle.add(
+      (mutation, outcome) => mutation.isSettledElsewhere || this.#take(mutation, outcome),
+    )
   }
 
   /** For a change of user. */
   forget(): void {
     const values = new Map<string, ConflictRecord>()
-    this.shelf = { values, set: (key, value) => [value ? values.set(key, value) : values.delete(key), this.refresh()] }
+    this.shelf = {
+      values,
+      set: (key, value) => [value ? values.set(key, value) : values.delete(key), this.refresh()],
+    }
     this.refresh()
   }
 
   /** Call this when the shelf has changed. */
   readonly refresh = (): void => {
-    const open = [...this.shelf.values].filter(([, record]) => !this.#resolving.has(record) && this.#isManual(record))
-    this.list = open.map(([id, record]) => ({ id, ...this.#describe(record), resolve: choice => this.#resolve(id, record, choice === 'local' ? this.#describe(record).local : choice === 'remote' ? {} : choice) }))
+    const open = [...this.shelf.values].filter(
+      ([, record]) => !this.#resolving.has(record) && this.#isManual(record),
+    )
+    this.list = open.map(([id, record]) => ({
+      id,
+      ...this.#describe(record),
+      resolve: choice =>
+        this.#resolve(
+          id,
+          record,
+          choice === 'local' ? this.#describe(record).local : choice === 'remote' ? {} : choice,
+        ),
+    }))
     this.engine.notify(this)
   }
 
@@ -78,14 +108,27 @@ export class Conflicts {
     for (const [id, record] of this.shelf.values) {
       const collection = this.engine.catalog.get(record.collection)
       const strategy = collection && this.strategies.get(collection)
-      if (typeof strategy !== 'function' || this.#resolving.has(record) || this.#failed.has(record)) continue
-      if (this.engine.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))?.pending) continue
+      if (
+        typeof strategy !== 'function' ||
+        this.#resolving.has(record) ||
+        this.#failed.has(record)
+      ) {
+        continue
+      }
+      if (
+        this.engine.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))
+          ?.pending
+      ) {
+        continue
+      }
       try {
         // A refusal of what it gives is like that of any write.
         this.#resolve(id, record, strategy(this.#describe(record))).catch(() => {})
-      }
-      catch (error) {
-        console.error(`[nuxt-drizzle-store] The "conflicts" function of "${record.collection}" failed, so the conflict is left to $conflicts.`, error)
+      } catch (error) {
+        console.error(
+          `[nuxt-drizzle-store] The "conflicts" function of "${record.collection}" failed, so the conflict is left to $conflicts.`,
+          error,
+        )
         this.#failed.add(record)
         this.refresh()
       }
@@ -93,13 +136,19 @@ export class Conflicts {
   }
 
   #isManual(record: ConflictRecord): boolean {
-    return this.#failed.has(record) || this.strategies.get(this.engine.catalog.get(record.collection)!) === 'manual'
+    return (
+      this.#failed.has(record) ||
+      this.strategies.get(this.engine.catalog.get(record.collection)!) === 'manual'
+    )
   }
 
   #addBase(write: RowWrite, { seen }: Write): void {
     const { type, collection, values, before } = write
     if (type !== 'update' || write.base || !this.strategies.has(collection)) return
-    const base = pick({ ...before, ...seen }, [...collection.fields.values()].filter(({ name }) => name in values))
+    const base = pick(
+      { ...before, ...seen },
+      [...collection.fields.values()].filter(({ name }) => name in values),
+    )
     if (Object.keys(base).length) write.base = encodeRow(collection, base)
   }
 
@@ -108,7 +157,14 @@ export class Conflicts {
       const { writes = [] } = mutation.toMessage()
       outcome.changes.forEach(({ collection, record: remote, conflicts = [] }, position) => {
         const { base = {}, item = {} } = writes[position] ?? {}
-        if (conflicts.length) this.#note({ collection, remote, base: only(base, conflicts), local: only(item, conflicts) })
+        if (conflicts.length) {
+          this.#note({
+            collection,
+            remote,
+            base: only(base, conflicts),
+            local: only(item, conflicts),
+          })
+        }
       })
     }
     // Later, when the writes that were answered along with this one have been settled too.
@@ -120,19 +176,34 @@ export class Conflicts {
     const { base, local, remote, key } = this.#describe(record)
     // A codec may store one value in many ways, which only the client can tell.
     const unchanged = Object.keys(local).filter(name => sameValue(base[name], remote[name]))
-    const names = Object.keys(local).filter(name => !unchanged.includes(name) && !sameValue(local[name], remote[name]))
+    const names = Object.keys(local).filter(
+      name => !unchanged.includes(name) && !sameValue(local[name], remote[name]),
+    )
     if (unchanged.length) this.#write(record, only(local, unchanged)).catch(() => {})
     if (!names.length || this.strategies.get(collection) === 'server') return
     const id = `${collection.name}/${key}`
     const earlier = this.shelf.values.get(id)
     const kept = earlier && !this.#resolving.has(earlier) ? earlier : undefined
-    this.shelf.set(id, { ...record, base: { ...only(record.base, names), ...kept?.base }, local: { ...kept?.local, ...only(record.local, names) } })
+    this.shelf.set(id, {
+      ...record,
+      base: { ...only(record.base, names), ...kept?.base },
+      local: { ...kept?.local, ...only(record.local, names) },
+    })
   }
 
   #describe(record: ConflictRecord): Omit<Conflict, 'id' | 'resolve'> {
     const collection = this.engine.catalog.get(record.collection)!
-    const [base, local, remote] = [record.base, record.local, record.remote].map(row => decodeRow(collection, row)) as [Row, Row, Row]
-    return { collection: collection.name, key: keyOf(collection, remote), fields: Object.keys(local), base, local, remote }
+    const [base, local, remote] = [record.base, record.local, record.remote].map(row =>
+      decodeRow(collection, row),
+    ) as [Row, Row, Row]
+    return {
+      collection: collection.name,
+      key: keyOf(collection, remote),
+      fields: Object.keys(local),
+      base,
+      local,
+      remote,
+    }
   }
 
   async #resolve(id: string, record: ConflictRecord, patch: Row): Promise<void> {
@@ -145,8 +216,7 @@ export class Conflicts {
     try {
       if (changed.length) await this.#write(record, only(patch, changed))
       if (shelf.values.get(id) === record) shelf.set(id, undefined)
-    }
-    finally {
+    } finally {
       this.#resolving.delete(record)
       this.refresh()
     }
@@ -155,7 +225,12 @@ export class Conflicts {
   /** If the row has changed yet again, that is a new conflict. */
   async #write({ collection: name, remote }: ConflictRecord, item: Row): Promise<unknown> {
     const collection = this.engine.catalog.get(name)!
-    return this.engine.write(collection, { type: 'update', key: parseKey(collection, remote), item, base: only(remote, Object.keys(item)) })
+    return this.engine.write(collection, {
+      type: 'update',
+      key: parseKey(collection, remote),
+      item,
+      base: only(remote, Object.keys(item)),
+    })
   }
 }
 

@@ -1,7 +1,16 @@
 import type { Catalog, Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { hasKey } from '../../model/keys'
-import { type Assigned, assignKeys, CHANGE_TYPES, contentOf, dependencyError, type MutationMessage, type MutationOutcome, substitute } from '../../model/mutations'
+import {
+  type Assigned,
+  assignKeys,
+  CHANGE_TYPES,
+  contentOf,
+  dependencyError,
+  type MutationMessage,
+  type MutationOutcome,
+  substitute,
+} from '../../model/mutations'
 import { stampNow } from '../cache/stamp'
 import type { Remote } from '../sync/remote'
 import { userChanged } from '../sync/session'
@@ -15,19 +24,27 @@ export class DirectOutbox implements Outbox {
   readonly #waiting = new Set<Mutation>()
   readonly #sent = new Set<Mutation>()
 
-  constructor(private readonly mutations: Mutations, private readonly catalog: Catalog, private readonly remote: Remote) {}
+  constructor(
+    private readonly mutations: Mutations,
+    private readonly catalog: Catalog,
+    private readonly remote: Remote,
+  ) {}
 
   add(mutation: Mutation): void {
     this.#waiting.add(mutation)
     // So that it leaves the screen along with the row that it needs.
-    for (const { followers } of this.#needsOf(mutation)) followers.add(() => this.#waiting.has(mutation) && this.#dropIfDoomed(mutation))
+    for (const { followers } of this.#needsOf(mutation)) {
+      followers.add(() => this.#waiting.has(mutation) && this.#dropIfDoomed(mutation))
+    }
     void mutation.drafting?.then(() => this.#sendNext())
     this.#sendNext()
   }
 
   abandon(): void {
     for (const mutation of this.#waiting) this.#drop(mutation, userChanged())
-    for (const mutation of this.#sent) this.mutations.hide(Object.assign(mutation, { isOptimistic: false }))
+    for (const mutation of this.#sent) {
+      this.mutations.hide(Object.assign(mutation, { isOptimistic: false }))
+    }
   }
 
   #sendNext(): void {
@@ -36,13 +53,22 @@ export class DirectOutbox implements Outbox {
       if (!this.mutations.pending.has(mutation)) this.#waiting.delete(mutation)
       else if (mutation.drafting) return
       else if (this.#dropIfDoomed(mutation)) continue
-      else if (inFlight && (inFlight.route !== 'batched' || mutation.route !== 'batched' || mutation.writes.some(write => this.mutations.awaitedBy(write).length))) return
-      else void this.#send(mutation)
+      else if (
+        inFlight &&
+        (inFlight.route !== 'batched' ||
+          mutation.route !== 'batched' ||
+          mutation.writes.some(write => this.mutations.awaitedBy(write).length))
+      ) {
+        return
+      } else void this.#send(mutation)
     }
   }
 
   #needsOf({ head, writes }: Mutation): Placeholder[] {
-    return [...this.mutations.placeholders.awaitedBy(head.needs ?? []), ...writes.flatMap(write => write.isImplied ? [] : this.mutations.awaitedBy(write))]
+    return [
+      ...this.mutations.placeholders.awaitedBy(head.needs ?? []),
+      ...writes.flatMap(write => (write.isImplied ? [] : this.mutations.awaitedBy(write))),
+    ]
   }
 
   #dropIfDoomed(mutation: Mutation): boolean {
@@ -70,25 +96,48 @@ export class DirectOutbox implements Outbox {
   }
 
   async #sendWhole(message: MutationMessage): Promise<MutationOutcome> {
-    return (await this.remote.mutate({ mutations: [message], known: knownTo([message], text => this.mutations.placeholders.find(text)?.assigned) })).outcomes[0]!
+    return (
+      await this.remote.mutate({
+        mutations: [message],
+        known: knownTo([message], text => this.mutations.placeholders.find(text)?.assigned),
+      })
+    ).outcomes[0]!
   }
 
   async #sendWrite({ writes, route, head, creates }: Mutation): Promise<MutationOutcome> {
     const write = writes.at(-1)!
     const { type, collection, placeholders } = write
     const { key, item } = write.toMessage()
-    const { result, version, hidden } = await this.remote.send({ type, collection, key: key && write.key, item }, route === 'batched')
-    const record: Row = { ...key ?? (!Object.keys(placeholders).length && Object.fromEntries(collection.key.map(({ name }) => [name, item![name]]))), ...Object(result) }
-    if (!hasKey(collection, record)) throw new StoreError('internal', `The server answered a write to "${collection.name}" without the row's key. A hook must not remove it.`)
-    const changes = [{ collection: collection.name, type: CHANGE_TYPES[type], record, version, hidden }]
+    const { result, version, hidden } = await this.remote.send(
+      { type, collection, key: key && write.key, item },
+      route === 'batched',
+    )
+    const record: Row = {
+      ...(key ??
+        (!Object.keys(placeholders).length &&
+          Object.fromEntries(collection.key.map(({ name }) => [name, item![name]])))),
+      ...Object(result),
+    }
+    if (!hasKey(collection, record)) {
+      throw new StoreError(
+        'internal',
+        `The server answered a write to "${collection.name}" without the row's key. A hook must not remove it.`,
+      )
+    }
+    const changes = [
+      { collection: collection.name, type: CHANGE_TYPES[type], record, version, hidden },
+    ]
     return { changes, assigned: assignKeys({ ...head, creates }, changes) }
   }
 }
 
 /** What the server has to be told of the placeholders that some messages mention. */
-export function knownTo(messages: MutationMessage[], assignedTo: (text: string) => unknown): Assigned {
+export function knownTo(
+  messages: MutationMessage[],
+  assignedTo: (text: string) => unknown,
+): Assigned {
   const known: Assigned = {}
-  substitute(messages.map(contentOf), (text) => {
+  substitute(messages.map(contentOf), text => {
     if (assignedTo(text) !== undefined) known[text] = assignedTo(text)
   })
   return known

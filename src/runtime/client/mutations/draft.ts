@@ -8,7 +8,12 @@ import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../
  * included rows, computed fields, and the extras that `current` has too.
  */
 export function valuesToWrite(collection: Collection, item: unknown, current?: Row): Row {
-  if (!isRecord(item)) throw new StoreError('invalid_body', `A write to "${collection.name}" takes an object with its fields.`)
+  if (!isRecord(item)) {
+    throw new StoreError(
+      'invalid_body',
+      `A write to "${collection.name}" takes an object with its fields.`,
+    )
+  }
   const entries = Object.entries(item).filter(([name, value]) => {
     const field = collection.fields.get(name)
     if (value === undefined) return false
@@ -19,8 +24,16 @@ export function valuesToWrite(collection: Collection, item: unknown, current?: R
     return !isRelated && !sameValue(value, current[name])
   })
   // JSON would turn these into null, which the server might accept.
-  const lost = entries.filter(([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value))
-  if (lost.length) throw fieldError('invalid_body', collection.name, lost.map(([field, value]) => ({ field, message: `is ${String(value)}` })))
+  const lost = entries.filter(
+    ([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value),
+  )
+  if (lost.length) {
+    throw fieldError(
+      'invalid_body',
+      collection.name,
+      lost.map(([field, value]) => ({ field, message: `is ${String(value)}` })),
+    )
+  }
   return readBody(collection, encodeRow(collection, Object.fromEntries(entries)))
 }
 
@@ -29,7 +42,12 @@ export function shownValues(collection: Collection, values: Row): Row {
   const shown: Row = {}
   for (const field of collection.fields.values()) {
     const value = values[field.name]
-    if (value === undefined || !(value === null ? field.nullable : VALUE_TYPES[field.type].fits(value))) continue
+    if (
+      value === undefined ||
+      !(value === null ? field.nullable : VALUE_TYPES[field.type].fits(value))
+    ) {
+      continue
+    }
     shown[field.name] = value instanceof Date ? asStored(field, value) : value
   }
   return shown
@@ -47,9 +65,16 @@ export function defaultsOf(collection: Collection, time: number): Row {
 
 function defaultOf(field: Field, now: Date): unknown {
   if (field.default !== undefined) return decodeValue(field, structuredClone(field.default))
-  if (!field.defaultsToNow) return field.nullable && !field.hasDefault && !field.generated ? null : undefined
+  if (!field.defaultsToNow) {
+    return field.nullable && !field.hasDefault && !field.generated ? null : undefined
+  }
   // As text, this is the form of SQL's CURRENT_TIMESTAMP.
-  return field.type === 'date' ? asStored(field, now) : now.toISOString().slice(0, field.format === 'day' ? 10 : 19).replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
+  return field.type === 'date'
+    ? asStored(field, now)
+    : now
+        .toISOString()
+        .slice(0, field.format === 'day' ? 10 : 19)
+        .replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
 }
 
 function asStored({ storedAs }: Field, date: Date): Date {

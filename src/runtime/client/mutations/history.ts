@@ -33,16 +33,22 @@ export class History {
   #isTravelling = false
   readonly stop: () => void
 
-  constructor(private readonly engine: Engine, private readonly onChange: () => void, private readonly options: HistoryOptions = {}) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly onChange: () => void,
+    private readonly options: HistoryOptions = {},
+  ) {
     const { mutations, session } = engine
     const record = (mutation: Mutation): void => void (this.#isTravelling || this.#record(mutation))
     // What the server has refused has not happened.
     const drop = (mutation: Mutation, outcome: unknown): void => {
       if (outcome) return
-      ;[this.#done, this.#undone] = [this.#done, this.#undone].map(steps => steps.filter((step) => {
-        if (step.includes(mutation)) step.splice(step.indexOf(mutation), 1)
-        return step.length
-      })) as [Step[], Step[]]
+      ;[this.#done, this.#undone] = [this.#done, this.#undone].map(steps =>
+        steps.filter(step => {
+          if (step.includes(mutation)) step.splice(step.indexOf(mutation), 1)
+          return step.length
+        }),
+      ) as [Step[], Step[]]
       onChange()
     }
     let user = session.user?.id
@@ -50,7 +56,11 @@ export class History {
     mutations.onAdd.add(record)
     mutations.onSettle.add(drop)
     session.listeners.add(follow)
-    this.stop = () => [mutations.onAdd.delete(record), mutations.onSettle.delete(drop), session.listeners.delete(follow)]
+    this.stop = () => [
+      mutations.onAdd.delete(record),
+      mutations.onSettle.delete(drop),
+      session.listeners.delete(follow),
+    ]
   }
 
   get canUndo(): boolean {
@@ -72,10 +82,15 @@ export class History {
 
   #record(mutation: Mutation): void {
     const { limit = 100, collections } = this.options
-    if (!this.#open) queueMicrotask(() => this.#open = undefined)
-    const step = this.#open ??= []
+    if (!this.#open) queueMicrotask(() => (this.#open = undefined))
+    const step = (this.#open ??= [])
     const add = (): void => {
-      if (!mutation.writes.some(({ collection }) => collections?.includes(collection.name) ?? true) || !this.engine.mutations.pending.has(mutation)) return
+      if (
+        !mutation.writes.some(({ collection }) => collections?.includes(collection.name) ?? true) ||
+        !this.engine.mutations.pending.has(mutation)
+      ) {
+        return
+      }
       if (step.push(mutation) === 1 && this.#done.push(step) > limit) this.#done.shift()
       this.#undone = []
       this.onChange()
@@ -102,19 +117,46 @@ export class History {
 
   /** In the opposite order, so that a parent is made before its children and deleted after them. */
   #inverseOf(step: Step): RowWrite[] {
-    const { cache, mutations: { placeholders } } = this.engine
-    const rowAt = (collection: Collection, key: Row): Row | undefined => cache.table(collection).entries.get(key)?.row
+    const {
+      cache,
+      mutations: { placeholders },
+    } = this.engine
+    const rowAt = (collection: Collection, key: Row): Row | undefined =>
+      cache.table(collection).entries.get(key)?.row
     const drafting = { placeholders, rowAt, time: Date.now() }
-    return this.#effectsOf(step).reverse().flatMap(({ collection, key, before, after, names }) => {
-      const writable = [...collection.fields.values()].filter(field => !field.generated)
-      const current = rowAt(collection, key)
-      if (!after) return before && !current ? draftWrite(collection, { type: 'create', item: pick(before, writable) }, drafting) : []
-      const fields = writable.filter(field => !collection.key.includes(field) && names.has(field.name) && after[field.name] !== undefined)
-      const untouched = fields.filter(({ name }) => !current || sameValue(current[name], after[name]))
-      const base = collection.codec ? undefined : encodeRow(collection, pick(after, untouched))
-      if (!before) return current && untouched.length === fields.length ? draftWrite(collection, { type: 'delete', key, base }, drafting) : []
-      return untouched.length ? draftWrite(collection, { type: 'update', key, item: pick(before, untouched), base }, drafting) : []
-    })
+    return this.#effectsOf(step)
+      .reverse()
+      .flatMap(({ collection, key, before, after, names }) => {
+        const writable = [...collection.fields.values()].filter(field => !field.generated)
+        const current = rowAt(collection, key)
+        if (!after) {
+          return before && !current
+            ? draftWrite(collection, { type: 'create', item: pick(before, writable) }, drafting)
+            : []
+        }
+        const fields = writable.filter(
+          field =>
+            !collection.key.includes(field) &&
+            names.has(field.name) &&
+            after[field.name] !== undefined,
+        )
+        const untouched = fields.filter(
+          ({ name }) => !current || sameValue(current[name], after[name]),
+        )
+        const base = collection.codec ? undefined : encodeRow(collection, pick(after, untouched))
+        if (!before) {
+          return current && untouched.length === fields.length
+            ? draftWrite(collection, { type: 'delete', key, base }, drafting)
+            : []
+        }
+        return untouched.length
+          ? draftWrite(
+              collection,
+              { type: 'update', key, item: pick(before, untouched), base },
+              drafting,
+            )
+          : []
+      })
   }
 
   #effectsOf(step: Step): Effect[] {
@@ -126,10 +168,23 @@ export class History {
       // What a row was that the client did not have, nobody here knows.
       if (type !== 'create' && !before) continue
       const id = `${collection.name}/${keyOf(collection, key)}`
-      const effect = effects.get(id) ?? { collection, key, before: resolve(before), after: undefined, names: new Set() }
+      const effect = effects.get(id) ?? {
+        collection,
+        key,
+        before: resolve(before),
+        after: undefined,
+        names: new Set(),
+      }
       effect.after = resolve(write.apply(before))
       // The defaults of a new row count as set, so that it stays if somebody has since ticked it off.
-      const names = type === 'create' ? [...collection.fields.values()].filter(field => field.name in values || field.default !== undefined || field.nullable).map(({ name }) => name) : Object.keys(values)
+      const names =
+        type === 'create'
+          ? [...collection.fields.values()]
+              .filter(
+                field => field.name in values || field.default !== undefined || field.nullable,
+              )
+              .map(({ name }) => name)
+          : Object.keys(values)
       for (const name of names) effect.names.add(name)
       effects.set(id, effect)
     }

@@ -31,18 +31,33 @@ export class Mutation {
   reject!: (error: StoreError) => void
 
   /** `head` has neither `writes` nor `creates` while they follow from `writes`. */
-  constructor(readonly order: number, readonly head: MutationMessage = { id: randomId(), time: Date.now() }) {
+  constructor(
+    readonly order: number,
+    readonly head: MutationMessage = { id: randomId(), time: Date.now() },
+  ) {
     this.promise = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }))
     // Nobody may be waiting, as after a reload.
     this.promise.catch(() => {})
   }
 
   get creates(): MutationMessage['creates'] {
-    return this.head.creates ?? this.writes.flatMap(({ type, collection, placeholders }) => type === 'create' ? [[collection.name, placeholders] as [string, Row]] : [])
+    return (
+      this.head.creates ??
+      this.writes.flatMap(({ type, collection, placeholders }) =>
+        type === 'create' ? [[collection.name, placeholders] as [string, Row]] : [],
+      )
+    )
   }
 
   toMessage(): MutationMessage {
     const { head, creates } = this
-    return { ...head, creates: creates?.length ? creates : undefined, writes: head.mutator ? undefined : head.writes ?? this.writes.filter(write => !write.isImplied).map(write => write.toMessage()) }
+    return {
+      ...head,
+      creates: creates?.length ? creates : undefined,
+      writes: head.mutator
+        ? undefined
+        : (head.writes ??
+          this.writes.filter(write => !write.isImplied).map(write => write.toMessage())),
+    }
   }
 }

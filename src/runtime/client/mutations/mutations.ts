@@ -35,28 +35,51 @@ export class Mutations {
   lastOrder = 0
   readonly #flying = new Set<Mutation>()
 
-  constructor(readonly cache: Cache, readonly presenter: Presenter) {}
+  constructor(
+    readonly cache: Cache,
+    readonly presenter: Presenter,
+  ) {}
 
   get size(): number {
     return this.pending.size
   }
 
   /** Accepts all of the writes, each as a mutation of its own, or throws and accepts none. */
-  enqueue(collection: Collection, stated: Write[], { optimistic, isBatched }: { optimistic: boolean | object, isBatched: boolean }): Promise<Row>[] {
+  enqueue(
+    collection: Collection,
+    stated: Write[],
+    { optimistic, isBatched }: { optimistic: boolean | object; isBatched: boolean },
+  ): Promise<Row>[] {
     const table = this.cache.table(collection)
-    const drafting = { placeholders: this.placeholders, time: Date.now(), rowAt: (_: Collection, key: Row) => table.entries.get(key)?.row }
+    const drafting = {
+      placeholders: this.placeholders,
+      time: Date.now(),
+      rowAt: (_: Collection, key: Row) => table.entries.get(key)?.row,
+    }
     const writes = stated.map(write => this.filter(draftWrite(collection, write, drafting), write))
-    return this.cache.batch(() => writes.map(async (write) => {
-      if (typeof optimistic === 'object') {
-        write.shown = { ...write.shown, ...omit({ ...optimistic }, collection.key) }
-      }
-      const draft = (): Row => write.entry?.row ? this.presenter.whole(collection, write.entry) : this.presenter.dress(collection, { ...write.before, ...write.shown, ...write.key }, write.key)
-      if (write.isVoid) return this.presenter.whole(collection, table.entryOf(write.key))
-      const mutation = Object.assign(this.open(), { isOptimistic: !!optimistic, route: write.base ? undefined : isBatched ? 'batched' : 'alone' })
-      this.complete(mutation, [write])
-      this.send(mutation)
-      return (await mutation.promise)?.rows[0] ?? draft()
-    }))
+    return this.cache.batch(() =>
+      writes.map(async write => {
+        if (typeof optimistic === 'object') {
+          write.shown = { ...write.shown, ...omit({ ...optimistic }, collection.key) }
+        }
+        const draft = (): Row =>
+          write.entry?.row
+            ? this.presenter.whole(collection, write.entry)
+            : this.presenter.dress(
+                collection,
+                { ...write.before, ...write.shown, ...write.key },
+                write.key,
+              )
+        if (write.isVoid) return this.presenter.whole(collection, table.entryOf(write.key))
+        const mutation = Object.assign(this.open(), {
+          isOptimistic: !!optimistic,
+          route: write.base ? undefined : isBatched ? 'batched' : 'alone',
+        })
+        this.complete(mutation, [write])
+        this.send(mutation)
+        return (await mutation.promise)?.rows[0] ?? draft()
+      }),
+    )
   }
 
   filter(write: RowWrite, stated: Write): RowWrite {
@@ -78,19 +101,30 @@ export class Mutations {
   }
 
   /** Sends a mutation that takes some time to work out. Such work runs in the order of the calls, so each sees those before it. */
-  async sendDrafted<T>(mutation: Mutation, draft: () => Promise<T>): Promise<{ drafted: T, confirmation: Confirmation | undefined }> {
+  async sendDrafted<T>(
+    mutation: Mutation,
+    draft: () => Promise<T>,
+  ): Promise<{ drafted: T; confirmation: Confirmation | undefined }> {
     const drafting = this.drafts.take(draft)
-    mutation.drafting = drafting.catch((error: StoreError) => fail(this, mutation, error)).then(() => mutation.drafting = undefined)
+    mutation.drafting = drafting
+      .catch((error: StoreError) => fail(this, mutation, error))
+      .then(() => (mutation.drafting = undefined))
     this.send(mutation)
     return { confirmation: await mutation.promise, drafted: await drafting }
   }
 
   /** Gives a new mutation its writes, and notes the pending creates that it stands on. */
   complete(mutation: Mutation, writes: RowWrite[]): void {
-    const needs = new Set(writes.flatMap(({ type, collection, key, values }) => [
-      ...type === 'create' ? [] : [this.#creatorOf(collection, key)],
-      ...collection.foreignKeys.map(({ target, from, to }) => this.#creatorOf(target, joinValues(values, from, to))),
-    ]).filter(id => id !== undefined))
+    const needs = new Set(
+      writes
+        .flatMap(({ type, collection, key, values }) => [
+          ...(type === 'create' ? [] : [this.#creatorOf(collection, key)]),
+          ...collection.foreignKeys.map(({ target, from, to }) =>
+            this.#creatorOf(target, joinValues(values, from, to)),
+          ),
+        ])
+        .filter(id => id !== undefined),
+    )
     if (needs.size) mutation.head.needs = [...needs]
     if (writes.some(({ type }) => type === 'create')) this.placeholders.await(mutation.head.id)
     this.show(mutation, writes)
@@ -100,16 +134,32 @@ export class Mutations {
   show(mutation: Mutation, stated: RowWrite[]): void {
     this.cache.batch(() => {
       this.hide(mutation)
-      const writes: RowWrite[] = mutation.writes = []
+      const writes: RowWrite[] = (mutation.writes = [])
       const add = (write: RowWrite): void => {
         const table = this.cache.table(write.collection)
         writes.push(Object.assign(write, { order: mutation.order, owner: mutation.head.id }))
-        if (mutation.isOptimistic && hasKey(write.collection, write.key)) table.addPending(write.entry = table.entryOf(write.key), write)
-        for (const { followers } of this.awaitedBy(write)) followers.add(() => this.pending.has(mutation) && this.#resolvePlaceholders(write))
+        if (mutation.isOptimistic && hasKey(write.collection, write.key)) {
+          table.addPending((write.entry = table.entryOf(write.key)), write)
+        }
+        for (const { followers } of this.awaitedBy(write)) {
+          followers.add(() => this.pending.has(mutation) && this.#resolvePlaceholders(write))
+        }
       }
       for (const write of stated) {
-        for (const { collection, entry, patch } of write.type === 'delete' && mutation.isOptimistic ? consequencesOf(this.cache, write.collection, write.before ?? write.key) : []) {
-          add(Object.assign(new RowWrite(patch ? 'update' : 'delete', collection, pick(entry.row!, collection.key), patch), { isImplied: true, before: entry.row }))
+        for (const { collection, entry, patch } of write.type === 'delete' && mutation.isOptimistic
+          ? consequencesOf(this.cache, write.collection, write.before ?? write.key)
+          : []) {
+          add(
+            Object.assign(
+              new RowWrite(
+                patch ? 'update' : 'delete',
+                collection,
+                pick(entry.row!, collection.key),
+                patch,
+              ),
+              { isImplied: true, before: entry.row },
+            ),
+          )
         }
         add(write)
       }
@@ -129,16 +179,21 @@ export class Mutations {
 
   /** The placeholders that a write refers to, and that have no real value. */
   awaitedBy({ type, key, values }: RowWrite): ReturnType<Placeholders['awaitedBy']> {
-    return this.placeholders.awaitedBy([...type === 'create' ? [] : Object.values(key), ...Object.values(values)])
+    return this.placeholders.awaitedBy([
+      ...(type === 'create' ? [] : Object.values(key)),
+      ...Object.values(values),
+    ])
   }
 
   /** Marks mutations as on their way. Returns the function that ends that. */
   fly(mutations: Mutation[]): () => void {
     let land!: () => void
-    const flight = new Promise<void>(resolve => land = resolve)
+    const flight = new Promise<void>(resolve => (land = resolve))
     for (const mutation of mutations) this.#flying.add(Object.assign(mutation, { flight }))
     return () => {
-      for (const mutation of mutations.filter(each => each.flight === flight)) this.#flying.delete(Object.assign(mutation, { flight: undefined }))
+      for (const mutation of mutations.filter(each => each.flight === flight)) {
+        this.#flying.delete(Object.assign(mutation, { flight: undefined }))
+      }
       land()
     }
   }
@@ -154,14 +209,28 @@ export class Mutations {
    */
   awaitTwins(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
     const { entries } = this.cache.table(collection)
-    const creates = [...this.#flying].flatMap(({ writes, flight }) => writes.filter(write => write.collection === collection && write.entry && Object.keys(write.placeholders).length).map(write => ({ write, flight })))
+    const creates = [...this.#flying].flatMap(({ writes, flight }) =>
+      writes
+        .filter(
+          write =>
+            write.collection === collection &&
+            write.entry &&
+            Object.keys(write.placeholders).length,
+        )
+        .map(write => ({ write, flight })),
+    )
     const unknown = creates.length ? rows.filter(row => !entries.get(row)?.confirmed) : []
     if (!unknown.length) return undefined
     // Field by field, not row by row: it may wait once too often, but does not compare every pair. A missing field could have any value.
     const found = [...collection.fields.values()]
       .filter(({ name }) => unknown.every(row => row[name] !== undefined))
       .map(field => ({ field, ranks: new Set(unknown.map(row => rankOf(field, row[field.name]))) }))
-    const twins = creates.filter(({ write: { values } }) => found.every(({ field, ranks }) => !(field.name in values) || ranks.has(rankOf(field, values[field.name]))))
+    const twins = creates.filter(({ write: { values } }) =>
+      found.every(
+        ({ field, ranks }) =>
+          !(field.name in values) || ranks.has(rankOf(field, values[field.name])),
+      ),
+    )
     return twins.length ? Promise.all(twins.map(({ flight }) => flight)) : undefined
   }
 
@@ -172,13 +241,18 @@ export class Mutations {
   }
 
   #creatorOf(collection: Collection, key: Row): string | undefined {
-    const pending = hasKey(collection, key) ? this.cache.tables.get(collection)?.entries.get(key)?.pending : undefined
+    const pending = hasKey(collection, key)
+      ? this.cache.tables.get(collection)?.entries.get(key)?.pending
+      : undefined
     // Only a create that is first can be what makes the row, short of a delete before it.
-    return (pending?.slice(0, 2) as RowWrite[] | undefined)?.find(({ type }) => type === 'create')?.owner
+    return (pending?.slice(0, 2) as RowWrite[] | undefined)?.find(({ type }) => type === 'create')
+      ?.owner
   }
 
   #resolvePlaceholders(write: RowWrite): void {
-    for (const part of ['key', 'values', 'shown'] as const) write[part] = this.placeholders.resolve(write[part])
+    for (const part of ['key', 'values', 'shown'] as const) {
+      write[part] = this.placeholders.resolve(write[part])
+    }
     const { entry, collection, key } = write
     if (!entry) return
     // A composite key may hold the key of a parent.

@@ -16,10 +16,15 @@ const GRACE = 500
 
 /** Adds `store.$mutate`. */
 export function mutators(definitions: Record<string, AnyMutator>): Feature {
-  return (engine) => {
-    const runner = engine.parts.mutators = new Mutators(engine, new Map(Object.entries(definitions)))
+  return engine => {
+    const runner = (engine.parts.mutators = new Mutators(
+      engine,
+      new Map(Object.entries(definitions)),
+    ))
     engine.parts.draftTransaction = draftTransaction
-    engine.members.$mutate = Object.fromEntries(Object.keys(definitions).map(name => [name, (args: unknown) => runner.call(name, args)]))
+    engine.members.$mutate = Object.fromEntries(
+      Object.keys(definitions).map(name => [name, (args: unknown) => runner.call(name, args)]),
+    )
   }
 }
 
@@ -33,14 +38,24 @@ export class Mutators {
   readonly #flights = new WeakMap<object, { isOver: boolean }>()
   #isReplayDue = false
 
-  constructor(private readonly engine: Engine, private readonly definitions: Map<string, AnyMutator>) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly definitions: Map<string, AnyMutator>,
+  ) {
     engine.listeners.add(() => this.#replaySoon())
-    engine.mutations.onSettle.add(mutation => [this.#calls.delete(mutation), this.#stale.delete(mutation)])
+    engine.mutations.onSettle.add(mutation => [
+      this.#calls.delete(mutation),
+      this.#stale.delete(mutation),
+    ])
   }
 
   async call(name: string, args: unknown): Promise<unknown> {
     const { mutations } = this.engine
-    const mutation = mutations.open({ id: randomId(), time: Date.now(), mutator: { name, args: tag(args) } })
+    const mutation = mutations.open({
+      id: randomId(),
+      time: Date.now(),
+      mutator: { name, args: tag(args) },
+    })
     const { drafted, confirmation } = await mutations.sendDrafted(mutation, async () => {
       const { local, result, failure } = await this.#run(mutation)
       // For want of a row it may throw here, and not on the server.
@@ -62,35 +77,62 @@ export class Mutators {
     this.#replaySoon()
   }
 
-  async #run(mutation: Mutation): Promise<{ local: LocalTransaction, result?: unknown, failure?: { error: unknown } }> {
+  async #run(
+    mutation: Mutation,
+  ): Promise<{ local: LocalTransaction; result?: unknown; failure?: { error: unknown } }> {
     const { engine } = this
     const { name, args: input } = mutation.head.mutator!
     const { args: validator, run } = this.definitions.get(name)!
     const local = new LocalTransaction(engine, mutation)
     try {
-      const args = await parseArguments(name, validator, engine.mutations.placeholders.resolve(untag(input)))
-      return { local, result: await runLocally(engine, local, tx => run({ tx, args, user: engine.session.user ?? null, ...constantsOf(mutation.head) } as never)) }
-    }
-    catch (error) {
+      const args = await parseArguments(
+        name,
+        validator,
+        engine.mutations.placeholders.resolve(untag(input)),
+      )
+      return {
+        local,
+        result: await runLocally(engine, local, tx =>
+          run({
+            tx,
+            args,
+            user: engine.session.user ?? null,
+            ...constantsOf(mutation.head),
+          } as never),
+        ),
+      }
+    } catch (error) {
       return { local, failure: { error } }
     }
   }
 
   #follow(mutation: Mutation, tables: Set<Table>): void {
     this.#calls.set(mutation, tables)
-    for (const table of tables) if (!this.#revisions.has(table)) this.#revisions.set(table, table.revision)
+    for (const table of tables) {
+      if (!this.#revisions.has(table)) this.#revisions.set(table, table.revision)
+    }
   }
 
   #replaySoon(): void {
     if (!this.#calls.size) return this.#revisions.clear()
-    if (this.#isReplayDue || (!this.#stale.size && [...this.#revisions].every(([table, revision]) => table.revision === revision))) return
+    if (
+      this.#isReplayDue ||
+      (!this.#stale.size &&
+        [...this.#revisions].every(([table, revision]) => table.revision === revision))
+    ) {
+      return
+    }
     this.#isReplayDue = true
     void this.engine.mutations.drafts.take(() => this.#replay())
   }
 
   async #replay(): Promise<void> {
     const { mutations } = this.engine
-    const changed = new Set([...this.#revisions].flatMap(([table, revision]) => table.revision === revision ? [] : table))
+    const changed = new Set(
+      [...this.#revisions].flatMap(([table, revision]) =>
+        table.revision === revision ? [] : table,
+      ),
+    )
     for (const table of changed) this.#revisions.set(table, table.revision)
     for (const [mutation, tables] of [...this.#calls].sort(([a], [b]) => a.order - b.order)) {
       if (!mutations.pending.has(mutation)) continue
@@ -99,8 +141,14 @@ export class Mutators {
       const { local, failure } = await this.#run(mutation)
       this.#stale.delete(mutation)
       if (!mutations.pending.has(mutation)) continue
-      const written = new Set([...mutation.writes, ...local.writes].map(({ collection }) => this.engine.cache.table(collection)))
-      const wereCurrent = [...written].filter(table => this.#revisions.get(table) === table.revision)
+      const written = new Set(
+        [...mutation.writes, ...local.writes].map(({ collection }) =>
+          this.engine.cache.table(collection),
+        ),
+      )
+      const wereCurrent = [...written].filter(
+        table => this.#revisions.get(table) === table.revision,
+      )
       mutations.show(mutation, failure ? [] : local.writes)
       // The calls after this one hear of what it has changed within this very pass.
       for (const table of wereCurrent) this.#revisions.set(table, table.revision)
@@ -108,7 +156,12 @@ export class Mutators {
       this.#follow(mutation, local.tables)
     }
     this.#isReplayDue = false
-    if ([...this.#revisions].some(([table, revision]) => table.revision !== revision) || [...this.#stale].some(({ flight }) => !flight)) this.#replaySoon()
+    if (
+      [...this.#revisions].some(([table, revision]) => table.revision !== revision) ||
+      [...this.#stale].some(({ flight }) => !flight)
+    ) {
+      this.#replaySoon()
+    }
   }
 
   #isInGrace({ flight }: Mutation): boolean {

@@ -25,7 +25,10 @@ export class Placeholders {
 
   /** Numbers rise with the clock and start at random, so those of other tabs and of earlier visits are others. */
   create(field: Field): unknown {
-    this.#last = Math.max(this.#last + 1, FIRST_PLACEHOLDER + Date.now() % 1e11 * 1e4 + Math.floor(Math.random() * 1e4))
+    this.#last = Math.max(
+      this.#last + 1,
+      FIRST_PLACEHOLDER + (Date.now() % 1e11) * 1e4 + Math.floor(Math.random() * 1e4),
+    )
     const value = placeholderValue(field, this.#last)
     if (value !== undefined) this.await(String(value))
     return value
@@ -40,7 +43,7 @@ export class Placeholders {
   /** Records the server's values. Returns the function that tells those who follow them. */
   settle(assigned: Assigned = {}): () => void {
     const followers = Object.entries(assigned).flatMap(([text, value]) => {
-      const followers = [...this.#byText.get(text)?.followers ?? []]
+      const followers = [...(this.#byText.get(text)?.followers ?? [])]
       this.#byText.set(text, { assigned: value, followers: new Set() })
       this.#settled.add(text)
       return followers
@@ -54,25 +57,47 @@ export class Placeholders {
   }
 
   find(value: unknown): Placeholder | undefined {
-    return this.#byText.size && typeof value !== 'object' ? this.#byText.get(String(value)) : undefined
+    return this.#byText.size && typeof value !== 'object'
+      ? this.#byText.get(String(value))
+      : undefined
   }
 
   /** The placeholders in a row that have no real value, yet or ever. */
   awaitedBy(row: Row | unknown[]): Placeholder[] {
-    return this.#byText.size ? Object.values(row).flatMap(value => this.find(value) ?? []).filter(({ assigned }) => (assigned ?? null) === null) : []
+    return this.#byText.size
+      ? Object.values(row)
+          .flatMap(value => this.find(value) ?? [])
+          .filter(({ assigned }) => (assigned ?? null) === null)
+      : []
   }
 
   /** A value, a row or a list with real values in place of the placeholders that have one. */
   readonly resolve = <T>(value: T): T => {
-    if (typeof value === 'object') return this.#byText.size ? mapMembers(value, this.resolve) as T : value
+    if (typeof value === 'object') {
+      return this.#byText.size ? (mapMembers(value, this.resolve) as T) : value
+    }
     const assigned = this.find(value)?.assigned ?? value
-    return (typeof value === 'bigint' ? BigInt(assigned as string) : typeof value === 'string' ? String(assigned) : assigned) as T
+    return (
+      typeof value === 'bigint'
+        ? BigInt(assigned as string)
+        : typeof value === 'string'
+          ? String(assigned)
+          : assigned
+    ) as T
   }
 
   resolveQuery(query: Query): Query {
     if (!this.#byText.size) return query
     for (const test of testsOf(query.where)) test.values = this.resolve(test.values)
-    return { ...query, keys: this.resolve(query.keys), after: this.resolve(query.after), includes: query.includes.map(include => ({ ...include, query: this.resolveQuery(include.query) })) }
+    return {
+      ...query,
+      keys: this.resolve(query.keys),
+      after: this.resolve(query.after),
+      includes: query.includes.map(include => ({
+        ...include,
+        query: this.resolveQuery(include.query),
+      })),
+    }
   }
 
   /** Calls back when a placeholder in a query is settled. Returns the function that stops it. */
@@ -89,10 +114,16 @@ export class Placeholders {
 }
 
 function testsOf(condition: ParsedCondition | undefined): { values: unknown[] }[] {
-  return leavesOf(condition).flatMap(leaf => leaf.operator === 'exists' ? testsOf(leaf.condition) : leaf)
+  return leavesOf(condition).flatMap(leaf =>
+    leaf.operator === 'exists' ? testsOf(leaf.condition) : leaf,
+  )
 }
 
 function valuesOf({ where, keys = [], after, includes }: Query): unknown[] {
   const rows = typeof after === 'object' ? [...keys, after] : keys
-  return [...testsOf(where).flatMap(test => test.values), ...rows.flatMap(Object.values), ...includes.flatMap(({ query }) => valuesOf(query))]
+  return [
+    ...testsOf(where).flatMap(test => test.values),
+    ...rows.flatMap(Object.values),
+    ...includes.flatMap(({ query }) => valuesOf(query)),
+  ]
 }

@@ -36,7 +36,13 @@ export class RowWrite implements PendingWrite {
   isVoid = false
 
   /** For a create, `key` is what stands for the key so far. `values` is what is sent, and `shown` what the app sees meanwhile. */
-  constructor(readonly type: WriteType, readonly collection: Collection, public key: Row, public values: Row = {}, public shown: Row = values) {}
+  constructor(
+    readonly type: WriteType,
+    readonly collection: Collection,
+    public key: Row,
+    public values: Row = {},
+    public shown: Row = values,
+  ) {}
 
   apply(row: Row | undefined): Row | undefined {
     if (this.type === 'create') return row ?? this.shown
@@ -45,7 +51,13 @@ export class RowWrite implements PendingWrite {
 
   toMessage(): WriteMessage {
     const { type, collection, key, values, base } = this
-    return { type, collection: collection.name, key: type === 'create' ? undefined : encodeRow(collection, key), item: type === 'delete' ? undefined : encodeRow(collection, values), base }
+    return {
+      type,
+      collection: collection.name,
+      key: type === 'create' ? undefined : encodeRow(collection, key),
+      item: type === 'delete' ? undefined : encodeRow(collection, values),
+      base,
+    }
   }
 }
 
@@ -59,13 +71,28 @@ export interface Drafting {
 }
 
 /** Works out what a write will do. It changes nothing. */
-export function draftWrite(collection: Collection, { type, key: keyInput, item, base }: Write, { placeholders, rowAt, time, earlier }: Drafting): RowWrite {
-  if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
+export function draftWrite(
+  collection: Collection,
+  { type, key: keyInput, item, base }: Write,
+  { placeholders, rowAt, time, earlier }: Drafting,
+): RowWrite {
+  if (!collection.key.length) {
+    throw new StoreError(
+      'read_only',
+      `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`,
+    )
+  }
   if (type === 'create') {
     const values = placeholders.resolve(valuesToWrite(collection, item))
-    const write = new RowWrite(type, collection, {}, values, { ...defaultsOf(collection, time), ...shownValues(collection, values) })
+    const write = new RowWrite(type, collection, {}, values, {
+      ...defaultsOf(collection, time),
+      ...shownValues(collection, values),
+    })
     for (const field of collection.key.filter(({ name }) => (write.shown[name] ?? null) === null)) {
-      const placeholder = earlier?.[field.name] === undefined ? placeholders.create(field) : decodeValue(field, earlier[field.name])
+      const placeholder =
+        earlier?.[field.name] === undefined
+          ? placeholders.create(field)
+          : decodeValue(field, earlier[field.name])
       if (placeholder === undefined) continue
       write.placeholders[field.name] = encodeValue(field, placeholder)
       write.shown[field.name] = placeholder
@@ -75,16 +102,21 @@ export function draftWrite(collection: Collection, { type, key: keyInput, item, 
   }
   const key = placeholders.resolve(parseKey(collection, keyInput))
   const before = rowAt(collection, key)
-  let values = type === 'update' ? placeholders.resolve(valuesToWrite(collection, item, before ?? {})) : {}
+  let values =
+    type === 'update' ? placeholders.resolve(valuesToWrite(collection, item, before ?? {})) : {}
   // A spread row repeats the fields that its author has not changed, and sending those would undo other people's changes.
   if (before && Object.keys(before).every(name => name in Object(item))) {
-    const changed = Object.entries(values).filter(([name, value]) => !sameValue(value, before[name]))
+    const changed = Object.entries(values).filter(
+      ([name, value]) => !sameValue(value, before[name]),
+    )
     if (changed.length) values = Object.fromEntries(changed)
   }
   const shown = shownValues(collection, values)
   for (const { name } of collection.key) {
     Reflect.deleteProperty(shown, name)
-    if (keyInput === item || sameValue(values[name], key[name])) Reflect.deleteProperty(values, name)
+    if (keyInput === item || sameValue(values[name], key[name])) {
+      Reflect.deleteProperty(values, name)
+    }
   }
   return Object.assign(new RowWrite(type, collection, key, values, shown), { before, base })
 }

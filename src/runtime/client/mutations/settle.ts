@@ -11,11 +11,25 @@ import type { Mutations } from './mutations'
 import type { RowWrite } from './row-write'
 
 /** Replaces what a mutation has shown with what the server has made of it. */
-export function settle(mutations: Mutations, catalog: Catalog, mutation: Mutation, outcome: MutationOutcome, sentAt: Stamp): void {
+export function settle(
+  mutations: Mutations,
+  catalog: Catalog,
+  mutation: Mutation,
+  outcome: MutationOutcome,
+  sentAt: Stamp,
+): void {
   const { cache, placeholders, presenter } = mutations
   const { error, changes, assigned, result } = outcome
   if (!changes) return fail(mutations, mutation, StoreError.from(error!))
-  const changed = changes.flatMap(change => catalog.has(change.collection) ? { ...change, collection: catalog.get(change.collection)!, row: decodeRow(catalog.get(change.collection)!, change.record) } : [])
+  const changed = changes.flatMap(change =>
+    catalog.has(change.collection)
+      ? {
+          ...change,
+          collection: catalog.get(change.collection)!,
+          row: decodeRow(catalog.get(change.collection)!, change.record),
+        }
+      : [],
+  )
   cache.batch(() => {
     const tellFollowers = placeholders.settle(assigned)
     const stated = mutation.head.mutator ? [] : mutation.writes.filter(write => !write.isImplied)
@@ -24,27 +38,47 @@ export function settle(mutations: Mutations, catalog: Catalog, mutation: Mutatio
       const { entry, collection } = write
       if (!entry) continue
       // A hook or a trigger may replace a key that seemed to be known.
-      const key = write.key = pick(changed[stated.indexOf(write)]?.row ?? placeholders.resolve(write.key), collection.key)
+      const key = (write.key = pick(
+        changed[stated.indexOf(write)]?.row ?? placeholders.resolve(write.key),
+        collection.key,
+      ))
       cache.table(collection).removePending(entry, write)
       cache.table(collection).rekey(entry, keyOf(collection, key))
-      for (const later of write.type === 'create' ? entry.pending as RowWrite[] | undefined ?? [] : []) if (later.type !== 'create') later.key = key
+      for (const later of write.type === 'create'
+        ? ((entry.pending as RowWrite[] | undefined) ?? [])
+        : []) {
+        if (later.type !== 'create') later.key = key
+      }
       unanswered.set(entry, write)
     }
     const rows = changed.map(({ collection, type, row, version, hidden }) => {
       const table = cache.table(collection)
       const entry = table.entryOf(row)
-      const fields = type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined
+      const fields =
+        type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined
       // The answer is from before the cache was cleared, perhaps for another user. Or a hook has failed before it gave the row.
       if (isNewer(cache.clearedAt, sentAt) || (error && !version)) table.doubt(row, stampNow())
-      else applyChange(cache, { collection, type: hidden ? 'deleted' : type, row, stamp: stampAnswer(sentAt, version, 'write'), sentAt, changed: fields })
+      else {
+        applyChange(cache, {
+          collection,
+          type: hidden ? 'deleted' : type,
+          row,
+          stamp: stampAnswer(sentAt, version, 'write'),
+          sentAt,
+          changed: fields,
+        })
+      }
       if (unanswered.delete(entry)) table.replay(entry, true)
-      return presenter.dress(collection, { ...table.decorate?.(entry, row) ?? row }, row, { identity: entry.identity })
+      return presenter.dress(collection, { ...(table.decorate?.(entry, row) ?? row) }, row, {
+        identity: entry.identity,
+      })
     })
     for (const [entry, { collection, key, type, shown, isImplied }] of unanswered) {
       const table = cache.table(collection)
       // The database does not tell what it has done for a foreign key. For the rest, the mutator has taken another course on the server.
-      if (isImplied && !changed.some(({ conflicts }) => conflicts)) table.change(entry, type === 'delete' ? undefined : { ...shown, ...key }, stampNow(), false)
-      else table.doubt(type === 'create' ? {} : key, stampNow())
+      if (isImplied && !changed.some(({ conflicts }) => conflicts)) {
+        table.change(entry, type === 'delete' ? undefined : { ...shown, ...key }, stampNow(), false)
+      } else table.doubt(type === 'create' ? {} : key, stampNow())
       table.replay(entry, true)
     }
     tellFollowers()
@@ -55,8 +89,17 @@ export function settle(mutations: Mutations, catalog: Catalog, mutation: Mutatio
 }
 
 /** Hooks and `$onUpdate` may change more than the patch did, which only the row as it was can tell. */
-function changedFields(write: RowWrite | undefined, row: Row, before: Row | undefined): string[] | undefined {
-  return before && Object.keys(row).filter(name => name in (write?.values ?? {}) || !sameValue(row[name], before[name]))
+function changedFields(
+  write: RowWrite | undefined,
+  row: Row,
+  before: Row | undefined,
+): string[] | undefined {
+  return (
+    before &&
+    Object.keys(row).filter(
+      name => name in (write?.values ?? {}) || !sameValue(row[name], before[name]),
+    )
+  )
 }
 
 /** Takes a mutation back, and rejects it. */
@@ -68,10 +111,20 @@ export function fail(mutations: Mutations, mutation: Mutation, error: StoreError
     mutation.writes.forEach(({ type, collection, key, shown, placeholders }, position) => {
       const table = cache.table(collection)
       const entry = entries[position]
-      if (entry && type === 'update') table.report({ stamp: stampNow(), states: [entry.row ?? key], changed: Object.keys(shown) })
+      if (entry && type === 'update') {
+        table.report({ stamp: stampNow(), states: [entry.row ?? key], changed: Object.keys(shown) })
+      }
       // After a 5xx or a lost answer the write may stand all the same. After a 404 the cached row is out of date.
-      const isInDoubt = error.statusCode >= 500 || error.isCommitted || ['row_not_found', 'queue_expired'].includes(error.code)
-      if (mutation.flight && isInDoubt) table.doubt(Object.keys(placeholders).length || !hasKey(collection, key) ? {} : key, stampNow())
+      const isInDoubt =
+        error.statusCode >= 500 ||
+        error.isCommitted ||
+        ['row_not_found', 'queue_expired'].includes(error.code)
+      if (mutation.flight && isInDoubt) {
+        table.doubt(
+          Object.keys(placeholders).length || !hasKey(collection, key) ? {} : key,
+          stampNow(),
+        )
+      }
     })
     mutation.reject(error)
     mutations.close(mutation)

@@ -5,18 +5,25 @@ import { LocalTransaction } from './local-transaction'
 import type { Mutation } from './mutation'
 
 /** Runs a body on the cache. A write of its that fails makes it fail, even if it catches the error. */
-export async function runLocally(engine: Engine, local: LocalTransaction, body: (tx: object) => unknown): Promise<unknown> {
+export async function runLocally(
+  engine: Engine,
+  local: LocalTransaction,
+  body: (tx: object) => unknown,
+): Promise<unknown> {
   const { tx, settled } = openTransaction(engine.catalog, local)
   try {
     return await body(tx)
-  }
-  finally {
+  } finally {
     await settled()
   }
 }
 
 /** Runs the callback of `$transaction` once, and makes its writes the mutation's. Gives what it returns. */
-export async function draftTransaction(engine: Engine, mutation: Mutation, callback: (tx: object) => unknown): Promise<unknown> {
+export async function draftTransaction(
+  engine: Engine,
+  mutation: Mutation,
+  callback: (tx: object) => unknown,
+): Promise<unknown> {
   const { mutations } = engine
   const local = new LocalTransaction(engine, mutation)
   const result = await runLocally(engine, local, callback)

@@ -36,26 +36,35 @@ const KNOWN_AGE = 86_400_000
 /** The stored mutations of one user, whichever tab made them, and this tab's showing of each. */
 export class Backlog {
   /** By their keys on disk, which are in their order. */
-  readonly entries = new Map<string, { mutation: Mutation, queued: Queued, since: Stamp }>()
+  readonly entries = new Map<string, { mutation: Mutation; queued: Queued; since: Stamp }>()
   readonly failures: StoredMap<Failure>
-  readonly known: StoredMap<{ value: unknown, at: number }>
+  readonly known: StoredMap<{ value: unknown; at: number }>
   #lastOrder = 0
   #isClosed = false
   /** It has been read again since the storage was last lost. */
   #isIntact = true
 
-  constructor(private readonly engine: Engine, private readonly disk: Disk, private readonly journal: Journal, private readonly onChange: () => void) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly disk: Disk,
+    private readonly journal: Journal,
+    private readonly onChange: () => void,
+  ) {
     this.failures = new StoredMap(disk, journal, FAILURES, onChange)
     this.known = new StoredMap(disk, journal, KNOWN)
-    disk.onLost.add(() => this.#isIntact = false)
+    disk.onLost.add(() => (this.#isIntact = false))
   }
 
   async load(): Promise<void> {
     await Promise.all([this.failures.load(), this.known.load()])
-    this.engine.mutations.placeholders.settle(Object.fromEntries([...this.known.values].map(([text, { value }]) => [text, value])))()
+    this.engine.mutations.placeholders.settle(
+      Object.fromEntries([...this.known.values].map(([text, { value }]) => [text, value])),
+    )()
     await this.reconcile()
     if (this.entries.size || this.failures.values.size) return
-    for (const [text, { at }] of this.known.values) if (at < Date.now() - KNOWN_AGE) this.known.set(text, undefined)
+    for (const [text, { at }] of this.known.values) {
+      if (at < Date.now() - KNOWN_AGE) this.known.set(text, undefined)
+    }
   }
 
   /** Stores mutations of this tab, all or none. */
@@ -63,10 +72,15 @@ export class Backlog {
     const records = mutations.map((mutation, position): [string, Queued] => {
       this.#lastOrder = Math.max(this.#lastOrder + 1, mutation.order)
       Object.assign(mutation.head, messages[position])
-      return [`${QUEUE}${String(this.#lastOrder).padStart(16, '0')}-${mutation.head.id}`, { message: messages[position]!, isHidden: !mutation.isOptimistic || undefined }]
+      return [
+        `${QUEUE}${String(this.#lastOrder).padStart(16, '0')}-${mutation.head.id}`,
+        { message: messages[position]!, isHidden: !mutation.isOptimistic || undefined },
+      ]
     })
     await this.disk.write(records)
-    records.forEach(([key, queued], position) => this.entries.set(key, { mutation: mutations[position]!, queued, since: stampNow() }))
+    records.forEach(([key, queued], position) =>
+      this.entries.set(key, { mutation: mutations[position]!, queued, since: stampNow() }),
+    )
     this.disk.post('queued')
   }
 
@@ -75,7 +89,11 @@ export class Backlog {
     const had = new Set(this.entries.keys())
     const stored = await this.journal.list<Queued>(QUEUE)
     const gone = [...had].filter(key => !stored.has(key))
-    const outcomes = new Map(gone.length ? [...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat() : [])
+    const outcomes = new Map(
+      gone.length
+        ? [...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat()
+        : [],
+    )
     if (this.#isClosed) return new Map()
     this.engine.cache.batch(() => {
       for (const key of gone) {
@@ -84,10 +102,13 @@ export class Backlog {
         if (!this.#isIntact && !outcomes.has(key)) {
           this.journal.set(key, entry.queued)
           stored.set(key, entry.queued)
-        }
-        else {
+        } else {
           entry.mutation.isSettledElsewhere = true
-          this.settle(key, outcomes.get(key) ?? this.#guessOutcome(entry.queued.message), entry.since)
+          this.settle(
+            key,
+            outcomes.get(key) ?? this.#guessOutcome(entry.queued.message),
+            entry.since,
+          )
         }
       }
       for (const [key, queued] of stored) {
@@ -123,13 +144,25 @@ export class Backlog {
     const placeholders = creates.map(([, fields]) => fields)
     mutations.hide(mutation)
     try {
-      mutations.show(mutation, writes.map(({ type, collection: name, key, item, base }) => {
-        const collection = collectionOf(catalog, name)
-        const rowAt = (_: unknown, key: Row): Row | undefined => cache.table(collection).entries.get(key)?.row
-        return draftWrite(collection, { type, key, item: item && decodeRow(collection, item), base }, { placeholders: mutations.placeholders, rowAt, time, earlier: type === 'create' ? placeholders.shift() : undefined })
-      }))
-    }
-    catch {
+      mutations.show(
+        mutation,
+        writes.map(({ type, collection: name, key, item, base }) => {
+          const collection = collectionOf(catalog, name)
+          const rowAt = (_: unknown, key: Row): Row | undefined =>
+            cache.table(collection).entries.get(key)?.row
+          return draftWrite(
+            collection,
+            { type, key, item: item && decodeRow(collection, item), base },
+            {
+              placeholders: mutations.placeholders,
+              rowAt,
+              time,
+              earlier: type === 'create' ? placeholders.shift() : undefined,
+            },
+          )
+        }),
+      )
+    } catch {
       mutations.show(mutation, [])
     }
   }
@@ -137,7 +170,9 @@ export class Backlog {
   /** Begins a mutation from its message. */
   revive(message: MutationMessage, order?: number): Mutation {
     const { mutations } = this.engine
-    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) mutations.placeholders.await(text)
+    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
+      mutations.placeholders.await(text)
+    }
     return mutations.open({ ...message }, order)
   }
 
@@ -157,7 +192,9 @@ export class Backlog {
   #adopt(key: string, queued: Queued): void {
     const order = orderOf(key)
     this.#lastOrder = Math.max(this.#lastOrder, order)
-    const mutation = Object.assign(this.revive(queued.message, order), { isOptimistic: !queued.isHidden })
+    const mutation = Object.assign(this.revive(queued.message, order), {
+      isOptimistic: !queued.isHidden,
+    })
     this.entries.set(key, { mutation, queued, since: stampNow() })
     this.show(mutation)
   }
@@ -165,7 +202,12 @@ export class Backlog {
   /** For a tab that has slept through more outcomes than are kept. It reads the rows again. */
   #guessOutcome(message: MutationMessage): MutationOutcome {
     const error = this.failures.values.get(message.id)?.error
-    const assigned = Object.fromEntries(Object.keys(assignKeys(message, undefined) ?? {}).map(text => [text, this.known.values.get(text)?.value ?? null]))
+    const assigned = Object.fromEntries(
+      Object.keys(assignKeys(message, undefined) ?? {}).map(text => [
+        text,
+        this.known.values.get(text)?.value ?? null,
+      ]),
+    )
     return error ? { error } : { changes: [], assigned }
   }
 }

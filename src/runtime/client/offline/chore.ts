@@ -17,7 +17,10 @@ export class Chore {
   #timer: ReturnType<typeof setTimeout> | undefined
   #isStopped = false
 
-  constructor(private readonly work: () => Promise<void>, private readonly onChange: () => void) {}
+  constructor(
+    private readonly work: () => Promise<void>,
+    private readonly onChange: () => void,
+  ) {}
 
   get isRunning(): boolean {
     return !!this.#running
@@ -25,10 +28,16 @@ export class Chore {
 
   /** Resolves after a run that began after the call, or after a failure. It never rejects. `soon` waits out a back-off, and `now` only a `Retry-After`. */
   run(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
-    if (this.#isStopped || (urgency === 'soon' && this.#timer) || (urgency === 'now' && Date.now() < this.#notBefore)) return Promise.resolve()
+    if (
+      this.#isStopped ||
+      (urgency === 'soon' && this.#timer) ||
+      (urgency === 'now' && Date.now() < this.#notBefore)
+    ) {
+      return Promise.resolve()
+    }
     this.#isDue = true
     this.#isForced ||= urgency === 'forced'
-    return this.#running ??= Promise.resolve().then(() => this.#loop())
+    return (this.#running ??= Promise.resolve().then(() => this.#loop()))
   }
 
   stop(): void {
@@ -47,12 +56,17 @@ export class Chore {
         await this.work().catch(error => this.#isForced || Promise.reject(error))
         ;[this.error, this.#failures] = [undefined, 0]
       }
-    }
-    catch (cause) {
-      this.error = cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
+    } catch (cause) {
+      this.error =
+        cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
       const asked = Math.min(MAX_RETRY_AFTER, (this.error.retryAfter ?? 0) * 1000)
       this.#notBefore = Date.now() + asked
-      if (!this.#isStopped) this.#timer = setTimeout(() => this.run('forced'), asked + backOff(this.#failures++, FIRST_DELAY, MAX_DELAY))
+      if (!this.#isStopped) {
+        this.#timer = setTimeout(
+          () => this.run('forced'),
+          asked + backOff(this.#failures++, FIRST_DELAY, MAX_DELAY),
+        )
+      }
     }
     this.#running = undefined
     this.onChange()

@@ -11,19 +11,24 @@ export class Connectivity {
   readonly #listening = new AbortController()
 
   /** `onChange` hears of each change of `isOnline`. */
-  constructor(private readonly engine: Engine, private readonly onChange: () => void) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly onChange: () => void,
+  ) {
     const { transport } = engine.session
     const { fetch } = transport
     transport.fetch = async (url, init) => {
       if (this.isOffline) throw new TypeError('There is no network.')
-      const response = await fetch(url, init).catch((error) => {
+      const response = await fetch(url, init).catch(error => {
         this.#update(false)
         throw error
       })
       this.#update(!GATEWAY_ERRORS.includes(response.status))
       return response
     }
-    for (const event of ['online', 'offline']) globalThis.addEventListener?.(event, () => this.#update(true), this.#listening)
+    for (const event of ['online', 'offline']) {
+      globalThis.addEventListener?.(event, () => this.#update(true), this.#listening)
+    }
     this.#update(true)
   }
 

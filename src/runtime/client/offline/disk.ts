@@ -25,13 +25,22 @@ export class Disk {
   readonly #turns = new Turns()
   #epoch: string | undefined
 
-  constructor(private readonly driver: StorageDriver, readonly name: string) {
+  constructor(
+    private readonly driver: StorageDriver,
+    readonly name: string,
+  ) {
     this.#storage = driver.open(name)
-    this.#channel = driver.tabs.join(name, ([topic, body]: [string, never]) => this.#listeners.get(topic)?.(body))
+    this.#channel = driver.tabs.join(name, ([topic, body]: [string, never]) =>
+      this.#listeners.get(topic)?.(body),
+    )
   }
 
   list<T>(prefix: string, after?: string, limit?: number): Promise<[string, T][]> {
-    return this.#inTurn(() => this.#storage.list(prefix, after, limit).then(entries => entries.filter(isIntact) as [string, T][]))
+    return this.#inTurn(() =>
+      this.#storage
+        .list(prefix, after, limit)
+        .then(entries => entries.filter(isIntact) as [string, T][]),
+    )
   }
 
   async get<T>(key: string): Promise<T | undefined> {
@@ -40,7 +49,9 @@ export class Disk {
 
   /** `changes` is called when it is this write's turn, after any loss has been told of. */
   write(changes: StorageChange[] | (() => StorageChange[]), cleared?: string[]): Promise<void> {
-    return this.#inTurn(() => this.#storage.write(typeof changes === 'function' ? changes() : changes, cleared))
+    return this.#inTurn(() =>
+      this.#storage.write(typeof changes === 'function' ? changes() : changes, cleared),
+    )
   }
 
   exclusive<T>(task: string, work: () => Promise<T>): Promise<T> {
@@ -65,19 +76,28 @@ export class Disk {
   }
 
   #inTurn<T>(call: () => Promise<T>): Promise<T> {
-    return this.#turns.take(() => this.#checkFormat().then(call)).catch((cause) => {
-      throw cause instanceof StoreError ? cause : new StoreError('storage_failed', `This device's storage cannot be used: ${cause?.message ?? cause}`, { cause })
-    })
+    return this.#turns
+      .take(() => this.#checkFormat().then(call))
+      .catch(cause => {
+        throw cause instanceof StoreError
+          ? cause
+          : new StoreError(
+              'storage_failed',
+              `This device's storage cannot be used: ${cause?.message ?? cause}`,
+              { cause },
+            )
+      })
   }
 
   /** Before each call, since the user or a tab of another build may have been at the storage meanwhile. */
   async #checkFormat(): Promise<void> {
     const current = MIGRATIONS.length + 1
-    const read = async (): Promise<Format | undefined> => (await this.#storage.list(FORMAT_KEY))[0]?.[1] as Format | undefined
+    const read = async (): Promise<Format | undefined> =>
+      (await this.#storage.list(FORMAT_KEY))[0]?.[1] as Format | undefined
     let format = await read()
     if (!format || format.version < current) {
       format = await this.exclusive(FORMAT_KEY, async () => {
-        const format = await read() ?? { version: current, epoch: randomId() }
+        const format = (await read()) ?? { version: current, epoch: randomId() }
         await this.#storage.write([[FORMAT_KEY, format]])
         while (format.version < current) {
           await MIGRATIONS[format.version++ - 1]!(this.#storage)
@@ -86,7 +106,12 @@ export class Disk {
         return format
       })
     }
-    if (format.version !== current) throw new StoreError('protocol_mismatch', 'A newer version of this app has stored its data here. Reload the app.')
+    if (format.version !== current) {
+      throw new StoreError(
+        'protocol_mismatch',
+        'A newer version of this app has stored its data here. Reload the app.',
+      )
+    }
     const isLost = !!this.#epoch && this.#epoch !== format.epoch
     this.#epoch = format.epoch
     if (isLost) this.onLost.forEach(listener => listener())

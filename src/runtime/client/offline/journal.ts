@@ -10,7 +10,10 @@ export class Journal {
   #timer: ReturnType<typeof setTimeout> | undefined
   #isStopped = false
 
-  constructor(private readonly disk: Disk, private readonly delay: number) {
+  constructor(
+    private readonly disk: Disk,
+    private readonly delay: number,
+  ) {
     disk.onLost.add(() => this.release(true))
   }
 
@@ -22,7 +25,9 @@ export class Journal {
 
   /** Keeps the changes under these prefixes from being written, until they are released or set anew. */
   hold(prefixes: string[]): void {
-    for (const key of this.#changes.keys()) if (prefixes.some(prefix => key.startsWith(prefix))) this.#held.add(key)
+    for (const key of this.#changes.keys()) {
+      if (prefixes.some(prefix => key.startsWith(prefix))) this.#held.add(key)
+    }
   }
 
   release(isKept: boolean): void {
@@ -60,11 +65,14 @@ export class Journal {
     collect()
     if (!this.#changes.size) return true
     try {
-      await this.disk.write(() => (collect(), written = [...this.#changes].filter(([key]) => !this.#held.has(key))))
-      for (const [key, value] of written) if (this.#changes.get(key) === value) this.#changes.delete(key)
+      await this.disk.write(
+        () => (collect(), (written = [...this.#changes].filter(([key]) => !this.#held.has(key)))),
+      )
+      for (const [key, value] of written) {
+        if (this.#changes.get(key) === value) this.#changes.delete(key)
+      }
       return true
-    }
-    catch {
+    } catch {
       return false
     }
   }

@@ -13,13 +13,25 @@ import { StoredMap } from './stored-map'
 export class LocalFields {
   readonly values: StoredMap<Row>
 
-  constructor(private readonly engine: Engine, disk: Disk, journal: Journal, private readonly defaults: Map<Collection, Row>) {
+  constructor(
+    private readonly engine: Engine,
+    disk: Disk,
+    journal: Journal,
+    private readonly defaults: Map<Collection, Row>,
+  ) {
     this.values = new StoredMap(disk, journal, LOCAL, id => this.#show(id))
     engine.mutations.filters.add(this.#filter)
     engine.mutations.onSettle.add(this.#follow)
     for (const [collection, fields] of defaults) {
       // Until its new key is settled, a row's values are under the one that it had first.
-      this.#decorate(collection, ({ key, identity }, row) => ({ ...row, ...fields, ...untag(this.values.values.get(idOf(collection, key)) ?? this.values.values.get(idOf(collection, identity))) as Row }))
+      this.#decorate(collection, ({ key, identity }, row) => ({
+        ...row,
+        ...fields,
+        ...(untag(
+          this.values.values.get(idOf(collection, key)) ??
+            this.values.values.get(idOf(collection, identity)),
+        ) as Row),
+      }))
     }
   }
 
@@ -34,8 +46,13 @@ export class LocalFields {
     const names = Object.keys(this.defaults.get(collection) ?? {}).filter(name => name in values)
     if (!names.length) return
     const id = idOf(collection, keyOf(collection, key))
-    this.values.set(id, { ...this.values.values.get(id), ...tag(Object.fromEntries(names.map(name => [name, values[name]]))) as Row })
-    for (const name of names) for (const row of [values, shown, base ?? {}]) Reflect.deleteProperty(row, name)
+    this.values.set(id, {
+      ...this.values.values.get(id),
+      ...(tag(Object.fromEntries(names.map(name => [name, values[name]]))) as Row),
+    })
+    for (const name of names) {
+      for (const row of [values, shown, base ?? {}]) Reflect.deleteProperty(row, name)
+    }
     write.isVoid = type === 'update' && !Object.keys(values).length && !!write.before
   }
 
@@ -43,14 +60,19 @@ export class LocalFields {
   readonly #follow = ({ writes, isSettledElsewhere }: Mutation, outcome: unknown): void => {
     for (const { type, collection, key, shown } of outcome && !isSettledElsewhere ? writes : []) {
       if (!this.defaults.has(collection) || type === 'update') continue
-      const [from, to] = [type === 'create' ? shown : key, key].map(row => idOf(collection, keyOf(collection, row))) as [string, string]
+      const [from, to] = [type === 'create' ? shown : key, key].map(row =>
+        idOf(collection, keyOf(collection, row)),
+      ) as [string, string]
       const values = this.values.values.get(from)
       if (values && type === 'create' && from !== to) this.values.set(to, values)
       if (values && (type === 'delete' || from !== to)) this.values.set(from, undefined)
     }
   }
 
-  #decorate(collection: Collection, decorate: ReturnType<Engine['cache']['table']>['decorate']): void {
+  #decorate(
+    collection: Collection,
+    decorate: ReturnType<Engine['cache']['table']>['decorate'],
+  ): void {
     const { cache } = this.engine
     const table = Object.assign(cache.table(collection), { decorate })
     cache.batch(() => table.entries.forEach(entry => table.replay(entry)))

@@ -35,15 +35,39 @@ export class Offline implements Fallback {
   readonly #refused = new WeakMap<StoreError, string>()
   #isNotifying = false
 
-  constructor(private readonly engine: Engine, private readonly options: OfflineOptions, settings: Record<string, CollectionSettings | undefined>) {
+  constructor(
+    private readonly engine: Engine,
+    private readonly options: OfflineOptions,
+    settings: Record<string, CollectionSettings | undefined>,
+  ) {
     const { mutations, session, catalog, subscriptions } = engine
-    const collections = new Map([...catalog.values()].filter(({ name }) => options.filterCollection?.({ name }) ?? true).map(collection => [collection, settings[collection.name] ?? {}]))
+    const collections = new Map(
+      [...catalog.values()]
+        .filter(({ name }) => options.filterCollection?.({ name }) ?? true)
+        .map(collection => [collection, settings[collection.name] ?? {}]),
+    )
     session.transport.timeout = options.timeout ?? 15_000
     this.connectivity = new Connectivity(engine, () => this.#followNetwork())
-    this.#around = { engine, options, collections, direct: mutations.outbox, isOffline: () => this.connectivity.isOffline, onChange: this.#notify, announce: sync => this.#announce(sync) }
-    mutations.outbox = { add: mutation => this.#add(mutation), abandon: () => this.#around.direct.abandon() }
+    this.#around = {
+      engine,
+      options,
+      collections,
+      direct: mutations.outbox,
+      isOffline: () => this.connectivity.isOffline,
+      onChange: this.#notify,
+      announce: sync => this.#announce(sync),
+    }
+    mutations.outbox = {
+      add: mutation => this.#add(mutation),
+      abandon: () => this.#around.direct.abandon(),
+    }
     mutations.filters.add(({ collection }) => {
-      if (collections.get(collection)?.direction === 'pull') throw new StoreError('read_only', `Collection "${collection.name}" is set to "pull", so it is read-only on this device.`)
+      if (collections.get(collection)?.direction === 'pull') {
+        throw new StoreError(
+          'read_only',
+          `Collection "${collection.name}" is set to "pull", so it is read-only on this device.`,
+        )
+      }
     })
     mutations.onSettle.add(this.#notify)
     session.listeners.add(() => this.followUser(false))
@@ -51,13 +75,26 @@ export class Offline implements Fallback {
     let state = subscriptions?.socket.state
     if (subscriptions) {
       subscriptions.socket.onChange = () => {
-        if (state !== (state = subscriptions.socket.state) && state === 'connected' && (this.workspace?.lastSyncAt || !this.connectivity.isOnline)) void this.sync('now')
+        if (
+          state !== (state = subscriptions.socket.state) &&
+          state === 'connected' &&
+          (this.workspace?.lastSyncAt || !this.connectivity.isOnline)
+        ) {
+          void this.sync('now')
+        }
         this.#notify()
       }
     }
-    this.#timer = setInterval(() => globalThis.document?.hidden || this.sync('soon'), options.syncInterval ?? 300_000)
+    this.#timer = setInterval(
+      () => globalThis.document?.hidden || this.sync('soon'),
+      options.syncInterval ?? 300_000,
+    )
     this.#timer.unref?.()
-    globalThis.document?.addEventListener('visibilitychange', () => document.hidden ? this.workspace?.save() : this.sync('soon'), this.#listening)
+    globalThis.document?.addEventListener(
+      'visibilitychange',
+      () => (document.hidden ? this.workspace?.save() : this.sync('soon')),
+      this.#listening,
+    )
   }
 
   /** Shows what is stored, and begins to sync. It resolves after the former. */
@@ -75,7 +112,10 @@ export class Offline implements Fallback {
   }
 
   async sync(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
-    await Promise.all([this.workspace?.queue.draining.run(urgency), this.workspace?.syncing.run(urgency)])
+    await Promise.all([
+      this.workspace?.queue.draining.run(urgency),
+      this.workspace?.syncing.run(urgency),
+    ])
   }
 
   /** With `hasSwitched`, the cache has been emptied for what may be another user. */
@@ -123,15 +163,24 @@ export class Offline implements Fallback {
     const { workspace } = this
     if (!workspace || !this.#covers(view)) return answered
     const failed = answered.then(() => view.readError && workspace.restored)
-    const hasRows = (): boolean => view.result.length > 0 || !!workspace.replicas.get(view.source.query.collection)?.state.isWhole
-    return isPatient ? failed : Promise.race([failed, workspace.restored.then(() => hasRows() ? sleep(PATIENCE) : failed)])
+    const hasRows = (): boolean =>
+      view.result.length > 0 ||
+      !!workspace.replicas.get(view.source.query.collection)?.state.isWhole
+    return isPatient
+      ? failed
+      : Promise.race([
+          failed,
+          workspace.restored.then(() => (hasRows() ? sleep(PATIENCE) : failed)),
+        ])
   }
 
   close(): void {
     clearInterval(this.#timer)
     this.#listening.abort()
     this.connectivity.close()
-    for (const mutation of this.workspace?.close() ?? []) fail(this.engine.mutations, mutation, closed())
+    for (const mutation of this.workspace?.close() ?? []) {
+      fail(this.engine.mutations, mutation, closed())
+    }
   }
 
   get #user(): string {
@@ -145,7 +194,9 @@ export class Offline implements Fallback {
 
   #add(mutation: Mutation): void {
     void this.start()
-    mutation.promise.catch(error => error instanceof StoreError && this.#refused.set(error, mutation.head.id))
+    mutation.promise.catch(
+      error => error instanceof StoreError && this.#refused.set(error, mutation.head.id),
+    )
     if (this.#listening.signal.aborted) fail(this.engine.mutations, mutation, closed())
     else this.workspace!.queue.add(mutation)
   }
@@ -163,7 +214,9 @@ export class Offline implements Fallback {
 
   #onDevice<T>(work: (disk: Disk) => Promise<T>): Promise<T | undefined> {
     const disk = diskOf(this.options, ANONYMOUS)
-    return work(disk).catch(() => undefined).finally(() => disk.close())
+    return work(disk)
+      .catch(() => undefined)
+      .finally(() => disk.close())
   }
 
   /** Being unreachable is only found out of by trying, and a sync goes on trying. */
@@ -179,10 +232,17 @@ export class Offline implements Fallback {
 
   async #announce(sync: () => Promise<void>): Promise<void> {
     const tell = async <T>(listeners: Set<(result: T) => unknown>, result: T): Promise<void> => {
-      for (const listener of listeners) await (async () => listener(result))().catch(error => console.error('[nuxt-drizzle-store] A listener of syncs failed.', error))
+      for (const listener of listeners) {
+        await (async () => listener(result))().catch(error =>
+          console.error('[nuxt-drizzle-store] A listener of syncs failed.', error),
+        )
+      }
     }
     await tell(this.beforeSync, undefined)
-    const error = await sync().then(() => undefined, (error: StoreError) => error)
+    const error = await sync().then(
+      () => undefined,
+      (error: StoreError) => error,
+    )
     await tell(this.afterSync, { error: error ?? this.workspace?.queue.draining.error ?? null })
     if (error) throw error
   }

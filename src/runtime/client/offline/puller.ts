@@ -1,7 +1,13 @@
 import type { Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { chunks } from '../../model/limits'
-import { type Checkpoint, PULL_PATH, type PullAnswer, type Pulled, type PullRequest } from '../../model/pull'
+import {
+  type Checkpoint,
+  PULL_PATH,
+  type PullAnswer,
+  type Pulled,
+  type PullRequest,
+} from '../../model/pull'
 import { encodeSearch } from '../../model/queries/query'
 import { decodeRow, encodeUntyped } from '../../model/values'
 import type { Entry } from '../cache/entry'
@@ -30,17 +36,30 @@ export interface Pulling {
 /** Brings stored collections up to date, each by the cheapest way that misses nothing. */
 export async function pull(pulling: Pulling, replicas: Replica[]): Promise<void> {
   const started = stampNow()
-  const asked = replicas.map(replica => [replica.collection.name, { ...isSettled(pulling, replica) && replica.state.checkpoint, wantsCount: pulling.keepOf(replica) !== 'queried' }])
-  const answer = await pulling.engine.remote.call<PullAnswer>(PULL_PATH, { collections: Object.fromEntries(asked) } satisfies PullRequest)
+  const asked = replicas.map(replica => [
+    replica.collection.name,
+    {
+      ...(isSettled(pulling, replica) && replica.state.checkpoint),
+      wantsCount: pulling.keepOf(replica) !== 'queried',
+    },
+  ])
+  const answer = await pulling.engine.remote.call<PullAnswer>(PULL_PATH, {
+    collections: Object.fromEntries(asked),
+  } satisfies PullRequest)
   const stamp = stampAnswer(started, answer.version)
   const behind: Replica[] = []
   try {
     for (const replica of replicas) {
       if (pulling.isOver()) return
-      if (!await new Catchup(pulling, replica, stamp).run(answer.collections[replica.collection.name] ?? { closed: 'refused' })) behind.push(replica)
+      if (
+        !(await new Catchup(pulling, replica, stamp).run(
+          answer.collections[replica.collection.name] ?? { closed: 'refused' },
+        ))
+      ) {
+        behind.push(replica)
+      }
     }
-  }
-  finally {
+  } finally {
     pulling.onProgress(null)
   }
   if (behind.length) await pull(pulling, behind)
@@ -52,7 +71,11 @@ function isSettled({ keepOf }: Pulling, replica: Replica): boolean {
 }
 
 class Catchup {
-  constructor(private readonly pulling: Pulling, private readonly replica: Replica, private readonly stamp: Stamp) {}
+  constructor(
+    private readonly pulling: Pulling,
+    private readonly replica: Replica,
+    private readonly stamp: Stamp,
+  ) {}
 
   /** Tells whether it is now up to date. A read that was resumed is only as new as its start. */
   async run({ closed, changes, count, ...checkpoint }: Pulled): Promise<boolean> {
@@ -64,28 +87,40 @@ class Catchup {
       return true
     }
     const keep = this.pulling.keepOf(replica)
-    const isWhole = keep === 'all' || (keep !== 'queried' && (count === undefined ? !!state.isWhole : count <= AUTO_WHOLE))
+    const isWhole =
+      keep === 'all' ||
+      (keep !== 'queried' && (count === undefined ? !!state.isWhole : count <= AUTO_WHOLE))
     const isSameScope = state.checkpoint?.scope === checkpoint.scope
     const since = isWhole && state.isWhole && isSameScope && this.#since(state.checkpoint?.time)
     // A row that is read again then loses the fields that have become hidden.
-    if (!isSameScope && state.checkpoint) for (const entry of replica.entries) entry.suspected = isNewer(entry.seen, stamp) ? entry.suspected : stamp
+    if (!isSameScope && state.checkpoint) {
+      for (const entry of replica.entries) {
+        entry.suspected = isNewer(entry.seen, stamp) ? entry.suspected : stamp
+      }
+    }
 
     if (changes) {
-      this.#load(changes.rows.map(row => decodeRow(collection, row)), stamp, isWhole)
-      replica.remove(changes.deleted.flatMap(key => table.entries.get(key) ?? []), stamp)
+      this.#load(
+        changes.rows.map(row => decodeRow(collection, row)),
+        stamp,
+        isWhole,
+      )
+      replica.remove(
+        changes.deleted.flatMap(key => table.entries.get(key) ?? []),
+        stamp,
+      )
       if (changes.hasOthers) await (isWhole ? this.#compareKeys() : this.#verify(replica.entries))
-    }
-    else if (since) {
+    } else if (since) {
       await this.#readPages({ where: since }, (rows, stamp) => this.#load(rows, stamp, true))
       // Each new row has been read by now, so where all are visible, only a deleted one can make the counts differ.
-      if (checkpoint.scope || count !== replica.entries.filter(entry => entry.confirmed).length) await this.#compareKeys()
-    }
-    else if (isWhole) {
+      if (checkpoint.scope || count !== replica.entries.filter(entry => entry.confirmed).length) {
+        await this.#compareKeys()
+      }
+    } else if (isWhole) {
       const resume = state.resume?.checkpoint.scope === checkpoint.scope ? state.resume : undefined
       await this.#readAll(resume ?? { next: '', done: 0, checkpoint }, count ?? 0)
       if (resume) checkpoint = resume.checkpoint
-    }
-    else await this.#verify(replica.entries)
+    } else await this.#verify(replica.entries)
 
     await this.#verify([...replica.unsure])
     if (!this.pulling.isOver()) replica.setState({ checkpoint, isWhole })
@@ -99,10 +134,19 @@ class Catchup {
     if (!time || !field?.touched || (field.type !== 'date' && !serializeDateValue)) return undefined
     const date = new Date(time - OVERLAP)
     const value = encodeUntyped(field.type === 'date' ? date : serializeDateValue!(date))
-    return { operator: 'or', conditions: [{ operator: 'gte', field: field.name, value }, { operator: 'isNull', field: field.name }] }
+    return {
+      operator: 'or',
+      conditions: [
+        { operator: 'gte', field: field.name, value },
+        { operator: 'isNull', field: field.name },
+      ],
+    }
   }
 
-  async #readAll(from: { next: string, done: number, checkpoint: Checkpoint }, total: number): Promise<void> {
+  async #readAll(
+    from: { next: string; done: number; checkpoint: Checkpoint },
+    total: number,
+  ): Promise<void> {
     const { replica, pulling } = this
     const unseen = new Set(replica.entries)
     let { done } = from
@@ -111,7 +155,11 @@ class Catchup {
       done += rows.length
       if (!next) return
       replica.setState({ resume: { ...from, next, done } })
-      pulling.onProgress({ collection: replica.collection.name, done, total: Math.max(total, done) })
+      pulling.onProgress({
+        collection: replica.collection.name,
+        done,
+        total: Math.max(total, done),
+      })
       await pulling.save()
     })
     if (from.next) await this.#compareKeys()
@@ -123,12 +171,15 @@ class Catchup {
     const { replica } = this
     const unseen = new Set(replica.entries)
     const added: Entry[] = []
-    const stamp = await this.#readPages({ columns: Object.fromEntries(replica.collection.key.map(({ name }) => [name, true])) }, (keys) => {
-      for (const entry of keys.map(key => replica.table.entryOf(key))) {
-        unseen.delete(entry)
-        if (!entry.confirmed) added.push(entry)
-      }
-    })
+    const stamp = await this.#readPages(
+      { columns: Object.fromEntries(replica.collection.key.map(({ name }) => [name, true])) },
+      keys => {
+        for (const entry of keys.map(key => replica.table.entryOf(key))) {
+          unseen.delete(entry)
+          if (!entry.confirmed) added.push(entry)
+        }
+      },
+    )
     replica.remove(unseen, stamp)
     await this.#verify(added)
   }
@@ -137,22 +188,36 @@ class Catchup {
   async #verify(entries: Entry[]): Promise<void> {
     for (const part of chunks(entries, this.pulling.engine.remote.limits.maxKeys)) {
       const unseen = new Set(part)
-      const stamp = await this.#readPages({ keys: part.map(({ key }) => key) }, (rows, stamp) => this.#load(rows, stamp, true).forEach(entry => unseen.delete(entry)))
+      const stamp = await this.#readPages({ keys: part.map(({ key }) => key) }, (rows, stamp) =>
+        this.#load(rows, stamp, true).forEach(entry => unseen.delete(entry)),
+      )
       this.replica.remove(unseen, stamp)
     }
   }
 
   /** Gives the age of the first page. It throws once the rows have been forgotten, since what it reads may be another user's. */
-  async #readPages(options: Row | string, take: (rows: Row[], stamp: Stamp, next: string | undefined) => unknown): Promise<Stamp> {
-    const { engine: { remote, mutations }, isOver } = this.pulling
+  async #readPages(
+    options: Row | string,
+    take: (rows: Row[], stamp: Stamp, next: string | undefined) => unknown,
+  ): Promise<Stamp> {
+    const {
+      engine: { remote, mutations },
+      isOver,
+    } = this.pulling
     const { collection } = this.replica
     let oldest: Stamp | undefined
-    for (let search: string | undefined = typeof options === 'string' ? options : encodeSearch(options); search !== undefined;) {
+    for (
+      let search: string | undefined =
+        typeof options === 'string' ? options : encodeSearch(options);
+      search !== undefined;
+    ) {
       const started = stampNow()
       const { result, version, next } = await remote.send({ type: 'fetchMany', collection, search })
       const rows = (result as Row[]).map(row => decodeRow(collection, row))
       await mutations.awaitTwins(collection, rows)
-      if (isOver()) throw new StoreError('user_changed', 'The stored rows were forgotten during a sync.')
+      if (isOver()) {
+        throw new StoreError('user_changed', 'The stored rows were forgotten during a sync.')
+      }
       const stamp = stampAnswer(started, version)
       oldest ??= stamp
       await take(rows, stamp, next)
@@ -164,13 +229,17 @@ class Catchup {
   /** Unless `takesNew`, only rows that are stored already. */
   #load(rows: Row[], stamp: Stamp, takesNew: boolean): Entry[] {
     const { table, state } = this.replica
-    return this.pulling.engine.cache.batch(() => rows.flatMap((row) => {
-      const entry = table.entryOf(row)
-      const before = entry.confirmed
-      if (!takesNew && !before && !entry.stored) return []
-      table.load(row, stamp, true)
-      if (entry.confirmed !== before && state.checkpoint) table.report({ stamp, states: before ? [row, before] : [row] })
-      return entry
-    }))
+    return this.pulling.engine.cache.batch(() =>
+      rows.flatMap(row => {
+        const entry = table.entryOf(row)
+        const before = entry.confirmed
+        if (!takesNew && !before && !entry.stored) return []
+        table.load(row, stamp, true)
+        if (entry.confirmed !== before && state.checkpoint) {
+          table.report({ stamp, states: before ? [row, before] : [row] })
+        }
+        return entry
+      }),
+    )
   }
 }

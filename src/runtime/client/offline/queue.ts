@@ -41,20 +41,42 @@ export class Queue {
 
   constructor(private readonly parts: QueueParts) {
     const { disk, backlog, engine, onChange } = parts
-    this.draining = new Chore(() => this.#drain(), () => {
-      if (this.draining.error && !this.draining.isRunning) this.#release()
-      this.#reportHoldUp()
-      onChange()
-    })
+    this.draining = new Chore(
+      () => this.#drain(),
+      () => {
+        if (this.draining.error && !this.draining.isRunning) this.#release()
+        this.#reportHoldUp()
+        onChange()
+      },
+    )
     // The tab that has stored them may close before it has sent them.
-    disk.listen('queued', () => void backlog.reconcile().then(() => this.draining.run('soon'), () => {}))
+    disk.listen(
+      'queued',
+      () =>
+        void backlog.reconcile().then(
+          () => this.draining.run('soon'),
+          () => {},
+        ),
+    )
     disk.listen('sending', (keys: string[]) => {
       this.#land?.()
-      const land = engine.mutations.fly(keys.flatMap(key => backlog.entries.get(key)?.mutation ?? []))
+      const land = engine.mutations.fly(
+        keys.flatMap(key => backlog.entries.get(key)?.mutation ?? []),
+      )
       // This gets the lock when that tab is done, or gone.
-      void disk.exclusive('queue', () => backlog.reconcile()).catch(() => {}).then(this.#land = land)
+      void disk
+        .exclusive('queue', () => backlog.reconcile())
+        .catch(() => {})
+        .then((this.#land = land))
     })
-    disk.listen('sent', () => void backlog.reconcile().catch(() => {}).then(this.#land))
+    disk.listen(
+      'sent',
+      () =>
+        void backlog
+          .reconcile()
+          .catch(() => {})
+          .then(this.#land),
+    )
   }
 
   add(mutation: Mutation): void {
@@ -66,7 +88,9 @@ export class Queue {
   /** Queues a failed mutation again, with the same placeholders, so that those which failed with it can follow. */
   retry(message: MutationMessage): Mutation {
     const { backlog } = this.parts
-    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) backlog.known.set(text, undefined)
+    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
+      backlog.known.set(text, undefined)
+    }
     const mutation = backlog.revive(message)
     backlog.show(mutation)
     this.add(mutation)
@@ -95,7 +119,9 @@ export class Queue {
     const { error } = this.draining
     const reason = error && isTurnedAway(error) ? `${error.statusCode} ${error.message}` : undefined
     if (reason && reason !== this.#reportedHoldUp) {
-      console.warn(`[nuxt-drizzle-store] Queued writes are kept, but cannot be sent: ${reason} Check that your middleware and your proxy let POST _mutations through.`)
+      console.warn(
+        `[nuxt-drizzle-store] Queued writes are kept, but cannot be sent: ${reason} Check that your middleware and your proxy let POST _mutations through.`,
+      )
     }
     this.#reportedHoldUp = reason
   }
@@ -109,13 +135,19 @@ export class Queue {
   }
 
   async #take(): Promise<void> {
-    const { engine: { mutations }, loaded, isQueued } = this.parts
+    const {
+      engine: { mutations },
+      loaded,
+      isQueued,
+    } = this.parts
     this.#isTaking = true
     await loaded
     while (this.#intake.length) {
       await this.#intake[0]!.drafting
       const end = this.#intake.findIndex(mutation => mutation.drafting || !isQueued(mutation))
-      const taken = this.#intake.splice(0, end < 0 ? Infinity : end || 1).filter(mutation => mutations.pending.has(mutation))
+      const taken = this.#intake
+        .splice(0, end < 0 ? Infinity : end || 1)
+        .filter(mutation => mutations.pending.has(mutation))
       if (end) await this.#store(taken)
       else if (taken[0]) await this.#sendDirectly(taken[0])
     }
@@ -125,28 +157,28 @@ export class Queue {
   async #store(taken: Mutation[]): Promise<void> {
     const { engine, backlog, timeout, onChange } = this.parts
     const messages: MutationMessage[] = []
-    const mutations = taken.filter((mutation) => {
+    const mutations = taken.filter(mutation => {
       try {
         const text = JSON.stringify(mutation.toMessage())
         checkLimit(engine.queryLimits, 'maxBodyBytes', byteLength(text))
         return messages.push(JSON.parse(text))
-      }
-      catch (error) {
+      } catch (error) {
         return fail(engine.mutations, mutation, error as StoreError)
       }
     })
     if (!mutations.length) return
     try {
       await backlog.append(mutations, messages)
-    }
-    catch (error) {
+    } catch (error) {
       for (const mutation of mutations) await this.#sendDirectly(mutation, error as StoreError)
       return
     }
     if (this.#isClosed) return backlog.close()
     for (const mutation of mutations) {
       this.#awaited.add(mutation)
-      void mutation.promise.catch(() => {}).then(() => this.#awaited.delete(mutation) && !this.#awaited.size && this.#release())
+      void mutation.promise
+        .catch(() => {})
+        .then(() => this.#awaited.delete(mutation) && !this.#awaited.size && this.#release())
     }
     // Another tab may be the one that is kept waiting.
     this.#patience ??= setTimeout(this.#release, timeout)
@@ -159,7 +191,17 @@ export class Queue {
     const { engine, backlog, direct, isOffline } = this.parts
     if (backlog.entries.size) await this.draining.run('now')
     if (this.#isClosed || backlog.entries.size || isOffline()) {
-      return fail(engine.mutations, mutation, this.#isClosed ? userChanged() : storageError ?? new StoreError('unreachable', 'The server could not be reached, and writes to this collection are not queued.'))
+      return fail(
+        engine.mutations,
+        mutation,
+        this.#isClosed
+          ? userChanged()
+          : (storageError ??
+              new StoreError(
+                'unreachable',
+                'The server could not be reached, and writes to this collection are not queued.',
+              )),
+      )
     }
     direct.add(mutation)
     await mutation.promise.catch(() => {})

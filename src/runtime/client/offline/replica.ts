@@ -24,7 +24,7 @@ export interface ReplicaState {
   /** They are all of its rows. */
   isWhole?: boolean
   /** A read of all of them is under way: the query string of its next page, and how many it has had. */
-  resume?: { next: string, done: number, checkpoint: Checkpoint }
+  resume?: { next: string; done: number; checkpoint: Checkpoint }
   /** Only named queries reach it, so its rows cannot be checked, and go when those no longer have them. */
   isSealed?: boolean
 }
@@ -47,14 +47,27 @@ export class Replica {
   #isRestored = false
   #generation = 0
 
-  constructor(private readonly cache: Cache, readonly collection: Collection, private readonly disk: Disk, private readonly journal: Journal, private readonly onUnsure: () => void) {
+  constructor(
+    private readonly cache: Cache,
+    readonly collection: Collection,
+    private readonly disk: Disk,
+    private readonly journal: Journal,
+    private readonly onUnsure: () => void,
+  ) {
     this.table = cache.table(collection)
     this.#prefix = `${ROWS}${collection.name}/`
-    this.#shape = digest(JSON.stringify([collection.key.map(({ name }) => name), [...collection.fields.values()].map(({ name, type, nullable }) => [name, type, nullable])]))
+    this.#shape = digest(
+      JSON.stringify([
+        collection.key.map(({ name }) => name),
+        [...collection.fields.values()].map(({ name, type, nullable }) => [name, type, nullable]),
+      ]),
+    )
     this.table.onLearn = this.#note
     this.table.onDoubt = entry => this.#doubted.add(entry)
     journal.sources.add(() => this.#save())
-    disk.onLost.add(() => this.entries.forEach(entry => this.#note(Object.assign(entry, { stored: undefined }))))
+    disk.onLost.add(() =>
+      this.entries.forEach(entry => this.#note(Object.assign(entry, { stored: undefined }))),
+    )
   }
 
   /** The entries that are on disk, or on their way there. */
@@ -77,12 +90,17 @@ export class Replica {
   /** Fills the cache from the disk, a page at a time. */
   async restore(): Promise<void> {
     const generation = this.#generation
-    const { shape, ...state } = await this.disk.get<ReplicaState & { shape: string }>(STATES + this.collection.name) ?? {}
+    const { shape, ...state } =
+      (await this.disk.get<ReplicaState & { shape: string }>(STATES + this.collection.name)) ?? {}
     const ages: [Entry, number][] = []
     let isCurrent = shape === this.#shape
-    for (let page = await this.disk.list<StoredRow>(this.#prefix, undefined, PAGE); page.length && generation === this.#generation;) {
+    for (
+      let page = await this.disk.list<StoredRow>(this.#prefix, undefined, PAGE);
+      page.length && generation === this.#generation;
+    ) {
       // The next page is read while this one is worked in.
-      const next = page.length === PAGE ? this.disk.list<StoredRow>(this.#prefix, page.at(-1)![0], PAGE) : []
+      const next =
+        page.length === PAGE ? this.disk.list<StoredRow>(this.#prefix, page.at(-1)![0], PAGE) : []
       this.cache.batch(() => {
         for (const [key, record] of page) {
           const entry = this.#restoreRow(key, record)
@@ -93,7 +111,12 @@ export class Replica {
       page = await next
     }
     if (generation !== this.#generation) return
-    for (const entry of [...ages.sort(([, a], [, b]) => a - b).map(([entry]) => entry), ...this.#recent]) this.#touch(entry)
+    for (const entry of [
+      ...ages.sort(([, a], [, b]) => a - b).map(([entry]) => entry),
+      ...this.#recent,
+    ]) {
+      this.#touch(entry)
+    }
     this.state = isCurrent ? state : {}
     this.#isRestored = true
   }
@@ -103,7 +126,11 @@ export class Replica {
     this.cache.batch(() => {
       for (const json of rows) {
         const row = this.#fit(decodeRow(this.collection, json))
-        if (!row) throw new TypeError(`A row in the dump of "${this.collection.name}" does not fit its fields.`)
+        if (!row) {
+          throw new TypeError(
+            `A row in the dump of "${this.collection.name}" does not fit its fields.`,
+          )
+        }
         if (!this.table.entryOf(row).seen) this.table.load(row, STORED, true)
       }
     })
@@ -144,7 +171,9 @@ export class Replica {
 
   #restoreRow(key: string, record: StoredRow): Entry | undefined {
     const row = this.#read(record)
-    if (!row || (record[1] !== this.#shape && key !== this.#keyOf(keyOf(this.collection, row)))) return void this.journal.set(key, undefined)
+    if (!row || (record[1] !== this.#shape && key !== this.#keyOf(keyOf(this.collection, row)))) {
+      return void this.journal.set(key, undefined)
+    }
     const entry = this.table.entryOf(row)
     // What the server has said since stands, and is written in its place.
     entry.stored = row
@@ -156,9 +185,12 @@ export class Replica {
   #read(record: StoredRow): Row | undefined {
     try {
       const row = decodeRow(this.collection, record[0], true)
-      return record[1] === this.#shape && hasKey(this.collection, row) ? row : record[2] ? this.#fit(row) : undefined
-    }
-    catch {
+      return record[1] === this.#shape && hasKey(this.collection, row)
+        ? row
+        : record[2]
+          ? this.#fit(row)
+          : undefined
+    } catch {
       return undefined
     }
   }
@@ -168,7 +200,12 @@ export class Replica {
     const { collection } = this
     const values = shownValues(collection, row)
     const fitted = { ...defaultsOf(collection, Date.now()), ...values }
-    return hasKey(collection, values) && [...collection.fields.keys()].every(name => row[name] === undefined ? name in fitted : name in values) ? fitted : undefined
+    return hasKey(collection, values) &&
+      [...collection.fields.keys()].every(name =>
+        row[name] === undefined ? name in fitted : name in values,
+      )
+      ? fitted
+      : undefined
   }
 
   #keyOf(key: string): string {
@@ -188,20 +225,30 @@ export class Replica {
       this.unsure.delete(entry)
       if (entry.isPinned || this.table.entries.get(entry.key) !== entry) continue
       if (confirmed) {
-        if (confirmed !== stored) journal.set(this.#keyOf(entry.key), [encodeRow(this.collection, entry.stored = confirmed), this.#shape, entry.isWhole, Date.now()] satisfies StoredRow)
+        if (confirmed !== stored) {
+          journal.set(this.#keyOf(entry.key), [
+            encodeRow(this.collection, (entry.stored = confirmed)),
+            this.#shape,
+            entry.isWhole,
+            Date.now(),
+          ] satisfies StoredRow)
+        }
         if (!state.isWhole && !state.resume) this.#touch(entry)
-      }
-      else if (entry.stamp || state.isSealed) this.#drop(entry)
+      } else if (entry.stamp || state.isSealed) this.#drop(entry)
       else if (stored) this.unsure.add(entry)
     }
-    for (const entry of state.isSealed ? [] : this.#doubted) if (entry.stored) this.unsure.add(entry)
+    for (const entry of state.isSealed ? [] : this.#doubted) {
+      if (entry.stored) this.unsure.add(entry)
+    }
     for (const set of [this.#dirty, this.#doubted]) set.clear()
     for (const oldest of state.isWhole || state.resume ? [] : this.#recent) {
       if (this.#recent.size <= MAX_QUERIED) break
       this.#drop(oldest)
     }
     // With each row, since another tab's state may claim more than this tab's rows bear out.
-    if (this.#isRestored && (hadRows || this.#isStateDirty)) journal.set(STATES + this.collection.name, { ...state, shape: this.#shape })
+    if (this.#isRestored && (hadRows || this.#isStateDirty)) {
+      journal.set(STATES + this.collection.name, { ...state, shape: this.#shape })
+    }
     this.#isStateDirty = false
     if (hadRows && this.unsure.size) this.onUnsure()
   }

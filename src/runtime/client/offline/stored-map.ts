@@ -8,7 +8,12 @@ export class StoredMap<T> implements Shelf<T> {
   /** The keys that were set before the stored ones had been read. */
   #early: Set<string> | undefined = new Set()
 
-  constructor(private readonly disk: Disk, private readonly journal: Journal, readonly prefix: string, private readonly onChange: (key: string) => void = () => {}) {
+  constructor(
+    private readonly disk: Disk,
+    private readonly journal: Journal,
+    readonly prefix: string,
+    private readonly onChange: (key: string) => void = () => {},
+  ) {
     disk.listen(prefix, ([key, value]: [string, T | undefined]) => this.#take(key, value))
     disk.onLost.add(() => this.values.forEach((value, key) => journal.set(prefix + key, value)))
   }

@@ -8,7 +8,15 @@ import { draftTransaction } from '../mutations/transaction'
 import { reuse } from '../queries/presenter'
 import { describeFailure } from './failed-writes'
 import { Offline } from './offline'
-import { type Dump, type FailedWrite, IDLE_STATUS, type OfflineFeature, type OfflineOptions, type SyncApi, type SyncStatus } from './types'
+import {
+  type Dump,
+  type FailedWrite,
+  IDLE_STATUS,
+  type OfflineFeature,
+  type OfflineOptions,
+  type SyncApi,
+  type SyncStatus,
+} from './types'
 import { diskOf, type Workspace } from './workspace'
 
 const DESCRIPTION = 'description'
@@ -16,10 +24,13 @@ const DESCRIPTION = 'description'
 /** Makes a store keep its rows and its pending writes on the device, and adds `store.$sync`. */
 export function offline(options: OfflineOptions): OfflineFeature {
   return {
-    feature: settings => (engine) => {
+    feature: settings => engine => {
       // It could not be loaded later, without a network.
       engine.parts.draftTransaction = draftTransaction
-      engine.members.$sync = createSyncApi(engine, engine.parts.offline = new Offline(engine, options, settings))
+      engine.members.$sync = createSyncApi(
+        engine,
+        (engine.parts.offline = new Offline(engine, options, settings)),
+      )
     },
     async remember(describe) {
       const disk = diskOf(options, ANONYMOUS)
@@ -27,13 +38,17 @@ export function offline(options: OfflineOptions): OfflineFeature {
         const description = await describe()
         await disk.write([[DESCRIPTION, description]]).catch(() => {})
         return description
-      }
-      catch (error) {
-        const [last, lastUser] = (error as StoreError).statusCode >= 500 ? await Promise.all([disk.get<ApiDescription>(DESCRIPTION), disk.get<object>('user')]).catch(() => []) : []
+      } catch (error) {
+        const [last, lastUser] =
+          (error as StoreError).statusCode >= 500
+            ? await Promise.all([
+                disk.get<ApiDescription>(DESCRIPTION),
+                disk.get<object>('user'),
+              ]).catch(() => [])
+            : []
         if (!last) throw error
         return { ...last, ...lastUser }
-      }
-      finally {
+      } finally {
         await disk.close()
       }
     },
@@ -42,13 +57,21 @@ export function offline(options: OfflineOptions): OfflineFeature {
 
 function createSyncApi(engine: Engine, offline: Offline): SyncApi {
   let failed: FailedWrite[] = []
-  const errorsOf = ({ queue, syncing }: Workspace): StoreError[] => [queue.draining.error, syncing.error].filter(error => error !== undefined)
+  const errorsOf = ({ queue, syncing }: Workspace): StoreError[] =>
+    [queue.draining.error, syncing.error].filter(error => error !== undefined)
   const status: { [TName in keyof SyncStatus]: (workspace: Workspace) => SyncStatus[TName] } = {
     online: () => offline.connectivity.isOnline,
     connection: () => engine.subscriptions?.socket.state ?? 'disconnected',
-    syncing: ({ queue, syncing }) => !offline.connectivity.isOffline && (queue.draining.isRunning || syncing.isRunning),
+    syncing: ({ queue, syncing }) =>
+      !offline.connectivity.isOffline && (queue.draining.isRunning || syncing.isRunning),
     pending: () => engine.mutations.size,
-    failed: workspace => failed = reuse(failed, [...workspace.backlog.failures.values.values()].sort((a, b) => a.order - b.order).map(failure => describeFailure(engine.catalog, workspace, failure))),
+    failed: workspace =>
+      (failed = reuse(
+        failed,
+        [...workspace.backlog.failures.values.values()]
+          .sort((a, b) => a.order - b.order)
+          .map(failure => describeFailure(engine.catalog, workspace, failure)),
+      )),
     lastSyncAt: ({ lastSyncAt }) => lastSyncAt,
     progress: ({ progress }) => progress,
     error: workspace => errorsOf(workspace).find(({ code }) => code !== 'unreachable') ?? null,
@@ -58,10 +81,12 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
     await offline.start()
     return offline.workspace!
   }
-  const listen = <T>(listeners: Set<T>) => (listener: T) => {
-    listeners.add(listener)
-    return () => void listeners.delete(listener)
-  }
+  const listen =
+    <T>(listeners: Set<T>) =>
+    (listener: T) => {
+      listeners.add(listener)
+      return () => void listeners.delete(listener)
+    }
   const actions: Omit<SyncApi, keyof SyncStatus> = {
     subscribe: callback => engine.follow(offline, callback),
     syncNow: () => started().then(() => offline.sync('forced')),
@@ -70,10 +95,22 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
     onBeforeSync: listen(offline.beforeSync),
     onAfterSync: listen(offline.afterSync),
     async export() {
-      return Object.fromEntries([...(await started()).replicas].map(([collection, { entries, state }]) =>
-        [collection.name, { rows: entries.flatMap(({ confirmed, isWhole }) => confirmed && isWhole ? [encodeRow(collection, confirmed)] : []), checkpoint: state.isWhole ? state.checkpoint : undefined }]))
+      return Object.fromEntries(
+        [...(await started()).replicas].map(([collection, { entries, state }]) => [
+          collection.name,
+          {
+            rows: entries.flatMap(({ confirmed, isWhole }) =>
+              confirmed && isWhole ? [encodeRow(collection, confirmed)] : [],
+            ),
+            checkpoint: state.isWhole ? state.checkpoint : undefined,
+          },
+        ]),
+      )
     },
-    import: dump => started().then(workspace => workspace.betweenPulls(() => importDump(engine, workspace, dump))),
+    import: dump =>
+      started().then(workspace =>
+        workspace.betweenPulls(() => importDump(engine, workspace, dump)),
+      ),
     async reset({ writes = false } = {}) {
       const workspace = await started()
       if (writes) await workspace.forgetWrites()
@@ -81,19 +118,33 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
       await offline.sync('forced')
     },
   }
-  return Object.defineProperties(actions, Object.fromEntries(Object.entries(status).map(([name, read]) => [name, {
-    enumerable: true,
-    get() {
-      engine.track(offline)
-      return offline.workspace ? read(offline.workspace) : IDLE_STATUS[name as keyof SyncStatus]
-    },
-  }]))) as SyncApi
+  return Object.defineProperties(
+    actions,
+    Object.fromEntries(
+      Object.entries(status).map(([name, read]) => [
+        name,
+        {
+          enumerable: true,
+          get() {
+            engine.track(offline)
+            return offline.workspace
+              ? read(offline.workspace)
+              : IDLE_STATUS[name as keyof SyncStatus]
+          },
+        },
+      ]),
+    ),
+  ) as SyncApi
 }
 
 async function importDump({ catalog }: Engine, workspace: Workspace, dump: Dump): Promise<void> {
   for (const [name, { rows, checkpoint }] of Object.entries(dump)) {
     const replica = workspace.replicas.get(collectionOf(catalog, name))
-    if (!replica) throw new TypeError(`The rows of "${name}" are not stored on this device, so they cannot be imported.`)
+    if (!replica) {
+      throw new TypeError(
+        `The rows of "${name}" are not stored on this device, so they cannot be imported.`,
+      )
+    }
     // A copy that has synced is newer, and the dump would bring back its deleted rows.
     if (replica.state.isWhole) continue
     replica.setState({ resume: checkpoint && { next: '', done: 0, checkpoint } })

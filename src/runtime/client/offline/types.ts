@@ -35,8 +35,8 @@ export interface FailedWrite {
   time: Date
   error: StoreError
   /** Empty for the call of a mutator. */
-  writes: { type: WriteType, collection: string, key?: Row, item?: Row }[]
-  mutator?: { name: string, args: unknown }
+  writes: { type: WriteType; collection: string; key?: Row; item?: Row }[]
+  mutator?: { name: string; args: unknown }
   /** Queues it again. It resolves and rejects as the first call did. */
   retry: () => Promise<void>
   discard: () => void
@@ -54,14 +54,24 @@ export interface SyncStatus {
   /** When all was last sent and received. */
   lastSyncAt: Date | null
   /** While a collection is being read whole. */
-  progress: { collection: string, done: number, total: number } | null
+  progress: { collection: string; done: number; total: number } | null
   /** Why the queue or the last sync is held up, other than by being offline. */
   error: StoreError | null
   /** The server or the stored data is of another version. The queue is kept for the next one. */
   needsReload: boolean
 }
 
-export const IDLE_STATUS: SyncStatus = { online: true, connection: 'disconnected', syncing: false, pending: 0, failed: [], lastSyncAt: null, progress: null, error: null, needsReload: false }
+export const IDLE_STATUS: SyncStatus = {
+  online: true,
+  connection: 'disconnected',
+  syncing: false,
+  pending: 0,
+  failed: [],
+  lastSyncAt: null,
+  progress: null,
+  error: null,
+  needsReload: false,
+}
 
 export interface SyncActions {
   /** Sends the queue and catches up, without waiting out any back-off. It never rejects: see `error`. */
@@ -76,7 +86,7 @@ export interface SyncActions {
 }
 
 /** Stored rows as JSON, by collection. With a `checkpoint`, they are all of its rows as of then. */
-export type Dump = Record<string, { rows: Row[], checkpoint?: Checkpoint }>
+export type Dump = Record<string, { rows: Row[]; checkpoint?: Checkpoint }>
 
 export interface SyncApi extends Readonly<SyncStatus>, SyncActions {
   /** Calls back when the status may have changed. Returns the function that stops it. */

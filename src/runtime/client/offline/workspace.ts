@@ -13,7 +13,20 @@ import { Journal } from './journal'
 import { LocalFields } from './local-fields'
 import { pull } from './puller'
 import { Queue } from './queue'
-import { CONFLICTS, FAILURES, KNOWN, LOCAL, OUTCOMES, PLACE, QUEUE, ROWS, SHAPES, STATES, SYNCED, VIEWS } from './records'
+import {
+  CONFLICTS,
+  FAILURES,
+  KNOWN,
+  LOCAL,
+  OUTCOMES,
+  PLACE,
+  QUEUE,
+  ROWS,
+  SHAPES,
+  STATES,
+  SYNCED,
+  VIEWS,
+} from './records'
 import { Replica } from './replica'
 import { Sender } from './sender'
 import { StoredMap } from './stored-map'
@@ -61,37 +74,77 @@ export class Workspace {
   #isClosed = false
 
   /** With `adoptsCache`, the rows that the cache has already are as new as any that are stored. */
-  constructor(private readonly around: Surroundings, readonly user: string, adoptsCache: boolean) {
+  constructor(
+    private readonly around: Surroundings,
+    readonly user: string,
+    adoptsCache: boolean,
+  ) {
     const { engine, options, collections, onChange } = around
     const { conflicts, queries } = engine.parts
-    const disk = this.#disk = diskOf(options, user)
-    const [rows, writes] = [this.#rows, this.#writes] = [new Journal(disk, 100), new Journal(disk, 0)]
-    const backlog = this.backlog = new Backlog(engine, disk, writes, onChange)
+    const disk = (this.#disk = diskOf(options, user))
+    const [rows, writes] = ([this.#rows, this.#writes] = [
+      new Journal(disk, 100),
+      new Journal(disk, 0),
+    ])
+    const backlog = (this.backlog = new Backlog(engine, disk, writes, onChange))
     this.syncing = new Chore(() => this.#sync(), onChange)
     this.#snapshots = new StoredMap(disk, rows, VIEWS)
     this.views = new StoredViews(this.#snapshots, () => !this.#isClosed)
     this.#shapes = new StoredMap(disk, rows, SHAPES)
     this.#conflicts = new StoredMap(disk, writes, CONFLICTS, () => conflicts?.refresh())
-    this.#localFields = new LocalFields(engine, disk, writes, new Map([...collections].flatMap(([collection, { localFields }]) => localFields ? [[collection, localFields]] : [])))
+    this.#localFields = new LocalFields(
+      engine,
+      disk,
+      writes,
+      new Map(
+        [...collections].flatMap(([collection, { localFields }]) =>
+          localFields ? [[collection, localFields]] : [],
+        ),
+      ),
+    )
     for (const [collection, { direction }] of collections) {
-      if (direction !== 'push' && collection.key.length) this.replicas.set(collection, new Replica(engine.cache, collection, disk, rows, () => void this.syncing.run('soon')))
+      if (direction !== 'push' && collection.key.length) {
+        this.replicas.set(
+          collection,
+          new Replica(engine.cache, collection, disk, rows, () => void this.syncing.run('soon')),
+        )
+      }
     }
     if (adoptsCache) this.replicas.forEach(replica => replica.adoptCache())
     if (conflicts) conflicts.shelf = this.#conflicts
     queries?.shapes.values.forEach((shape, call) => this.#shapes.set(call, shape))
 
     // A storage that cannot be read is no reason to stop. Writes find out for themselves.
-    const loaded = this.#takeOver().catch(() => {}).then(() => Promise.all([backlog.load(), this.#localFields.values.load()])).catch(() => {})
-    const isQueued = ({ writes, head }: Mutation): boolean => !!head.mutator || writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
-    this.queue = new Queue({ ...around, disk, backlog, sender: new Sender(engine, disk, backlog, writes, rows), loaded, isQueued, timeout: engine.session.transport.timeout! })
-    this.restored = loaded.then(() => this.#restore()).catch(() => {}).then(() => {
-      this.isRestored = true
-      if (this.#isClosed) return
-      engine.cache.batch(() => backlog.reshow())
-      engine.views.all.forEach((view, id) => collections.has(view.source.query.collection) && this.views.follow(id, view))
-      conflicts?.review()
-      onChange()
+    const loaded = this.#takeOver()
+      .catch(() => {})
+      .then(() => Promise.all([backlog.load(), this.#localFields.values.load()]))
+      .catch(() => {})
+    const isQueued = ({ writes, head }: Mutation): boolean =>
+      !!head.mutator ||
+      writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
+    this.queue = new Queue({
+      ...around,
+      disk,
+      backlog,
+      sender: new Sender(engine, disk, backlog, writes, rows),
+      loaded,
+      isQueued,
+      timeout: engine.session.transport.timeout!,
     })
+    this.restored = loaded
+      .then(() => this.#restore())
+      .catch(() => {})
+      .then(() => {
+        this.isRestored = true
+        if (this.#isClosed) return
+        engine.cache.batch(() => backlog.reshow())
+        engine.views.all.forEach(
+          (view, id) =>
+            collections.has(view.source.query.collection) && this.views.follow(id, view),
+        )
+        conflicts?.review()
+        onChange()
+      })
     if (queries) Object.assign(queries, { shapes: this.#shapes, loaded: this.restored })
   }
 
@@ -110,7 +163,9 @@ export class Workspace {
     await this.#disk.exclusive('queue', async () => {
       for (const key of (await this.backlog.reconcile()).keys()) this.#writes.set(key, undefined)
       this.#writes.set(PLACE, undefined)
-      for (const map of [this.backlog.failures, this.#conflicts, this.#localFields.values]) map.clear()
+      for (const map of [this.backlog.failures, this.#conflicts, this.#localFields.values]) {
+        map.clear()
+      }
       await this.#writes.flush()
       await this.backlog.reconcile()
       this.#disk.post('sent')
@@ -144,14 +199,16 @@ export class Workspace {
     if (this.user === ANONYMOUS) return
     const source = diskOf(this.around.options, ANONYMOUS)
     const prefixes = [QUEUE, FAILURES, KNOWN, LOCAL, CONFLICTS]
-    await source.exclusive('queue', async () => {
-      const entries = (await Promise.all(prefixes.map(prefix => source.list(prefix)))).flat()
-      if (!entries.length) return
-      await this.#disk.exclusive('queue', async () => {
-        await this.#disk.write(entries)
-        await source.write([], [...prefixes, PLACE])
+    await source
+      .exclusive('queue', async () => {
+        const entries = (await Promise.all(prefixes.map(prefix => source.list(prefix)))).flat()
+        if (!entries.length) return
+        await this.#disk.exclusive('queue', async () => {
+          await this.#disk.write(entries)
+          await source.write([], [...prefixes, PLACE])
+        })
       })
-    }).finally(() => source.close())
+      .finally(() => source.close())
   }
 
   async #restore(): Promise<void> {
@@ -159,7 +216,9 @@ export class Workspace {
     this.lastSyncAt = synced ? new Date(synced) : null
     await Promise.all([this.#snapshots, this.#shapes, this.#conflicts].map(map => map.load()))
     // Side by side, so that a small collection does not wait for a large one.
-    if (!this.#isClosed) await Promise.all([...this.replicas.values()].map(replica => replica.restore()))
+    if (!this.#isClosed) {
+      await Promise.all([...this.replicas.values()].map(replica => replica.restore()))
+    }
   }
 
   async #sync(): Promise<void> {
@@ -170,14 +229,33 @@ export class Workspace {
       await this.queue.draining.run('now')
       const generation = this.#generation
       const isOver = (): boolean => generation !== this.#generation
-      const onProgress = (progress: SyncStatus['progress']): unknown => [this.progress = progress, onChange()]
+      const onProgress = (progress: SyncStatus['progress']): unknown => [
+        (this.progress = progress),
+        onChange(),
+      ]
       await this.betweenPulls(async () => {
         // Another tab may have just read what this one was about to. Answers that are on their way may be older than that, so they come first.
         const blank = [...this.replicas.values()].filter(({ state }) => !state.checkpoint)
-        if (blank.length) await Promise.all([...engine.views.all.values()].map(view => view.caughtUp()))
+        if (blank.length) {
+          await Promise.all([...engine.views.all.values()].map(view => view.caughtUp()))
+        }
         if (!isOver()) await Promise.all(blank.map(replica => replica.restore().catch(() => {})))
-        if (!isOver()) await pull({ engine, options, keepOf: ({ collection }) => collections.get(collection)!.keep, onProgress, save: () => this.save(), isOver }, [...this.replicas.values()])
-        if (!isOver() && !this.queue.draining.error) this.#rows.set(SYNCED, +(this.lastSyncAt = new Date()))
+        if (!isOver()) {
+          await pull(
+            {
+              engine,
+              options,
+              keepOf: ({ collection }) => collections.get(collection)!.keep,
+              onProgress,
+              save: () => this.save(),
+              isOver,
+            },
+            [...this.replicas.values()],
+          )
+        }
+        if (!isOver() && !this.queue.draining.error) {
+          this.#rows.set(SYNCED, +(this.lastSyncAt = new Date()))
+        }
         await this.save()
       }).catch(error => isOver() || Promise.reject(error))
     })

@@ -24,14 +24,23 @@ export function hasNews(entry: Entry, answer: Stamp): boolean {
 
 /** Whether a row lies in the part of the order that the window covers. */
 function isInRange({ level, start, edge }: Window, row: Row): boolean {
-  const { query, plan: { compare }, owner } = level
+  const {
+    query,
+    plan: { compare },
+    owner,
+  } = level
   if (edge && compare(row, edge) > 0) return false
   if (hasUnknownStart(query) && !owner.isLocal) return !!start && compare(row, start) >= 0
   return level.isPastCursor(row)
 }
 
 /** Decides whether an entry belongs in a window. Wherever the server's answer still speaks, it outweighs the client's own test. */
-export function judge(window: Window, entry: Entry, member: Member | undefined, touch: Touch): Verdict {
+export function judge(
+  window: Window,
+  entry: Entry,
+  member: Member | undefined,
+  touch: Touch,
+): Verdict {
   const { level, stamp } = window
   const { matcher, plan } = level
   const { row } = entry
@@ -40,23 +49,31 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
 
   if (member?.isVouched) {
     const isUnchanged = agreeOn(plan.testedFields, member.row, row)
-    const matches = (isUnchanged && !matcher.paths.length) || matcher.test(row, isUnchanged ? stamp : 'some') !== false
+    const matches =
+      (isUnchanged && !matcher.paths.length) ||
+      matcher.test(row, isUnchanged ? stamp : 'some') !== false
     return matches && (agreeOn(plan.orderFields, member.row, row) || isInRange(window, row))
   }
   if (hasNews(entry, stamp)) {
     if (level.canUse(entry)) {
-      const matches = matcher.test(row, 'some') ?? ((!!entry.pending || !!member) && matcher.guess(row, 'some'))
+      const matches =
+        matcher.test(row, 'some') ?? ((!!entry.pending || !!member) && matcher.guess(row, 'some'))
       if (!matches || !isInRange(window, row)) return false
       // Where the client's test is a guess, a change that may bring a row in has the window read again. If none has, the
       // server may have left this row out for a reason that still holds.
-      return level.isGuessed && !member && !window.isStale && !entry.pending && !entry.isPinned ? 'ask' : true
+      return level.isGuessed && !member && !window.isStale && !entry.pending && !entry.isPinned
+        ? 'ask'
+        : true
     }
     return matcher.test(row, 'some') !== false && isNewer(entry.changed, stamp) && 'ask'
   }
-  if (matcher.paths.length && (member || touch.isRelated)) return level.canUse(entry) && !!matcher.test(row, stamp) && isInRange(window, row)
+  if (matcher.paths.length && (member || touch.isRelated)) {
+    return level.canUse(entry) && !!matcher.test(row, stamp) && isInRange(window, row)
+  }
 
   // Another query has loaded it. It may be new, or hidden from this query by a hook.
-  const fits = (state: Row | undefined): boolean => !!state && !!matcher.test(state, 'some') && isInRange(window, state)
+  const fits = (state: Row | undefined): boolean =>
+    !!state && !!matcher.test(state, 'some') && isInRange(window, state)
   return isNewer(entry.seen, stamp) && fits(row) && !fits(touch.before) && 'ask'
 }
 
@@ -65,7 +82,12 @@ export function judge(window: Window, entry: Entry, member: Member | undefined, 
  * answer: by a rollback, through a related row, or because what took it out came from another node and was in truth older.
  */
 export function mayReturn({ level, stamp }: Window, { pending, row, seen }: Entry): boolean {
-  return !!pending || (!!row && (level.matcher.paths.length > 0 || (!!seen?.version && seen.version.node !== stamp?.version?.node)))
+  return (
+    !!pending ||
+    (!!row &&
+      (level.matcher.paths.length > 0 ||
+        (!!seen?.version && seen.version.node !== stamp?.version?.node)))
+  )
 }
 
 /**

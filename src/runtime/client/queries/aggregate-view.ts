@@ -32,7 +32,9 @@ export class AggregateView extends RemoteView {
     this.#certainly = certainly(condition)
     this.#possibly = possibly(condition)
     context.cache.table(source.query.collection).followers.add(this.#follower, condition)
-    for (const entry of context.cache.table(source.query.collection).pendingEntries) this.#touch(entry)
+    for (const entry of context.cache.table(source.query.collection).pendingEntries) {
+      this.#touch(entry)
+    }
   }
 
   /** As `{ group, value }`. */
@@ -43,18 +45,26 @@ export class AggregateView extends RemoteView {
       if (!this.#isKnown(counted) || !this.#isKnown(row)) continue
       // In this order, a group does not vanish when its only row is changed.
       if (row && this.#certainly(row)) tallies = applyRow(this.#aggregate, tallies, row, 1)
-      if (counted && this.#certainly(counted)) tallies = applyRow(this.#aggregate, tallies, counted, -1)
+      if (counted && this.#certainly(counted)) {
+        tallies = applyRow(this.#aggregate, tallies, counted, -1)
+      }
     }
     const result = tallies.map(({ group, value }) => ({ group, value }))
     this.#isDirty = false
-    return sameValue(result, this.#result) ? this.#result : this.#result = result
+    return sameValue(result, this.#result) ? this.#result : (this.#result = result)
   }
 
   #touch(entry: Entry): void {
     if (!this.#counted.has(entry)) this.#count(entry)
     if (!this.#counted.has(entry)) return
     // A write that came to nothing here is forgotten, or the row's leaving the cache would later pass for its deletion.
-    if (!entry.pending && this.isComplete && this.#countsAlike(this.#counted.get(entry), entry.row)) this.#counted.delete(entry)
+    if (
+      !entry.pending &&
+      this.isComplete &&
+      this.#countsAlike(this.#counted.get(entry), entry.row)
+    ) {
+      this.#counted.delete(entry)
+    }
     this.#isDirty = true
     this.changed()
   }
@@ -66,8 +76,10 @@ export class AggregateView extends RemoteView {
   }
 
   #countsAlike(a: Row | undefined, b: Row | undefined): boolean {
-    const [first, second] = [a, b].map(row => row && this.#possibly(row) ? row : undefined)
-    return first && second ? agreeOn(fieldsRead(this.source.query, this.#aggregate), first, second) : first === second
+    const [first, second] = [a, b].map(row => (row && this.#possibly(row) ? row : undefined))
+    return first && second
+      ? agreeOn(fieldsRead(this.source.query, this.#aggregate), first, second)
+      : first === second
   }
 
   override close(): void {
@@ -83,7 +95,8 @@ export class AggregateView extends RemoteView {
   }
 
   protected override accept(answer: Answer | undefined): void {
-    const isBehind = (stamp: Stamp): boolean => [...this.#counted.keys()].some(entry => isNewer(entry.changed, stamp))
+    const isBehind = (stamp: Stamp): boolean =>
+      [...this.#counted.keys()].some(entry => isNewer(entry.changed, stamp))
     // It may have some of this client's writes to a row and not others, so the last answer is the better base.
     if (answer && this.answer && isBehind(answer.stamp)) return
     super.accept(answer)
@@ -105,6 +118,9 @@ export class AggregateView extends RemoteView {
   #isKnown(row: Row | undefined): boolean {
     const { field, groupBy } = this.#aggregate
     if (!row || !this.#possibly(row)) return true
-    return this.#certainly(row) && [field, ...groupBy].every(field => !field || row[field.name] !== undefined)
+    return (
+      this.#certainly(row) &&
+      [field, ...groupBy].every(field => !field || row[field.name] !== undefined)
+    )
   }
 }

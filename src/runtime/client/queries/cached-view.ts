@@ -22,9 +22,18 @@ export class CachedView extends View implements LevelOwner {
   /** A read of the whole query has had its chance to answer these, so those that are still stale have to ask by themselves. */
   readonly #tried = new WeakSet<Window>()
 
-  constructor(context: ViewContext, source: Source, readonly isLocal: boolean) {
+  constructor(
+    context: ViewContext,
+    source: Source,
+    readonly isLocal: boolean,
+  ) {
     super(context, source)
-    this.#root = new Level(this, source.query, undefined, !!source.params || !!source.sealed).windowFor({})!
+    this.#root = new Level(
+      this,
+      source.query,
+      undefined,
+      !!source.params || !!source.sealed,
+    ).windowFor({})!
   }
 
   get result(): Row[] {
@@ -61,13 +70,15 @@ export class CachedView extends View implements LevelOwner {
       root.markDirty()
     }
     if (this.isLocal) return Promise.resolve()
-    return this.track((async () => {
-      do {
-        await this.#reading.get(root)
-        root.settle()
-      } while (this.#reading.has(root))
-      if (!root.isAnswered || root.shortBy) await this.#read(root)
-    })())
+    return this.track(
+      (async () => {
+        do {
+          await this.#reading.get(root)
+          root.settle()
+        } while (this.#reading.has(root))
+        if (!root.isAnswered || root.shortBy) await this.#read(root)
+      })(),
+    )
   }
 
   override close(): void {
@@ -99,7 +110,9 @@ export class CachedView extends View implements LevelOwner {
   }
 
   protected forget(): void {
-    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => window.reset())
+    for (const level of this.#root.level.withDescendants()) {
+      level.windows.forEach(window => window.reset())
+    }
   }
 
   protected read(): Promise<void> {
@@ -115,18 +128,32 @@ export class CachedView extends View implements LevelOwner {
     }
     if (!this.isActive || this.#reading.has(root)) return
 
-    const due = [...this.#wanting].filter(window => this.#needsRead(window) && !this.#reading.has(window) && !this.failures.isHeld(window))
+    const due = [...this.#wanting].filter(
+      window =>
+        this.#needsRead(window) && !this.#reading.has(window) && !this.failures.isHeld(window),
+    )
     // A server that has failed one read is not to get a read for each window in its place.
     if (this.failures.isHeld(root) && (root.isStale || due.length > MAX_SEPARATE_READS)) return
     const untried = due.filter(window => window.isStale && !this.#tried.has(window))
-    if (this.source.sealed ? due.length && !this.failures.isHeld(root) : root.isStale ? due.includes(root) : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)) void this.#read(root, true)
-    else if (!this.source.sealed) for (const window of due) void this.#read(window)
+    if (
+      this.source.sealed
+        ? due.length && !this.failures.isHeld(root)
+        : root.isStale
+          ? due.includes(root)
+          : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)
+    ) {
+      void this.#read(root, true)
+    } else if (!this.source.sealed) for (const window of due) void this.#read(window)
   }
 
   protected setLive(isLive: boolean): void {
     this.#feed?.close()
-    this.#feed = isLive ? new Feed(this.context, this.source, error => this.reject(error)) : undefined
-    for (const level of this.#root.level.withDescendants()) level.windows.forEach(window => this.#feed?.add(window))
+    this.#feed = isLive
+      ? new Feed(this.context, this.source, error => this.reject(error))
+      : undefined
+    for (const level of this.#root.level.withDescendants()) {
+      level.windows.forEach(window => this.#feed?.add(window))
+    }
     this.#feed?.flush()
   }
 
@@ -136,7 +163,11 @@ export class CachedView extends View implements LevelOwner {
 
   protected saveAnswer(): ViewSnapshot {
     this.#root.settle()
-    return { answer: this.#root.snapshot(), hasMore: !!this.#root.edge, version: this.#root.stamp!.version }
+    return {
+      answer: this.#root.snapshot(),
+      hasMore: !!this.#root.edge,
+      version: this.#root.stamp!.version,
+    }
   }
 
   protected restoreAnswer({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {
@@ -152,18 +183,27 @@ export class CachedView extends View implements LevelOwner {
     if (!byKey || params || query.includes.length || this.isAnswered || this.#feed) return
     const [entry] = level.scan({})
     if (entry?.confirmed && level.canUse(entry) && level.matcher.test(entry.confirmed, 'some')) {
-      const row = level.plan.request.columns ? pick(entry.confirmed, level.plan.neededFields) : entry.confirmed
+      const row = level.plan.request.columns
+        ? pick(entry.confirmed, level.plan.neededFields)
+        : entry.confirmed
       this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.seen!, 1))
     }
   }
 
   get #awaitsKey(): boolean {
-    return !!this.source.byKey && this.context.mutations.placeholders.awaitedBy(this.source.query.keys![0]!).length > 0
+    return (
+      !!this.source.byKey &&
+      this.context.mutations.placeholders.awaitedBy(this.source.query.keys![0]!).length > 0
+    )
   }
 
   /** The server has nothing to say about a key that it has yet to assign, nor about the children of a row that it does not have. */
   #needsRead(window: Window): boolean {
-    const { level: { relation }, join, parents } = window
+    const {
+      level: { relation },
+      join,
+      parents,
+    } = window
     // A named query's own limit is all that can be had of it.
     if (!window.isStale && (!window.shortBy || this.source.sealed)) return false
     // Only a pending write has a window that the last answer left out.
@@ -183,7 +223,7 @@ export class CachedView extends View implements LevelOwner {
       ...request,
       where: allOf(level.relation && oneOf(level.joinFields, [join]), request.where),
       limit: asked === Infinity ? undefined : asked,
-      ...!isWhole && { after: edge, isInclusive: false, offset: 0 },
+      ...(!isWhole && { after: edge, isInclusive: false, offset: 0 }),
     }
     if (isWhole && window === this.#root) {
       window.settle()
@@ -192,7 +232,8 @@ export class CachedView extends View implements LevelOwner {
     const reading = this.attempt(
       window,
       () => reader.read(level.relation ? { query } : { ...this.source, query }),
-      ({ rows, stamp }) => (isWhole || window.edge === edge) && window.accept(rows, stamp, asked, !isWhole),
+      ({ rows, stamp }) =>
+        (isWhole || window.edge === edge) && window.accept(rows, stamp, asked, !isWhole),
     ).then(() => {
       if (this.#reading.get(window) === reading) this.#reading.delete(window)
       this.changed()

@@ -25,7 +25,11 @@ export class Feed {
   readonly #bundles = new Map<Level, Bundle[]>()
   readonly #bundleOf = new Map<Window, Bundle>()
 
-  constructor(private readonly context: ViewContext, private readonly source: Source, private readonly onRejection: (error: StoreError | undefined) => void) {}
+  constructor(
+    private readonly context: ViewContext,
+    private readonly source: Source,
+    private readonly onRejection: (error: StoreError | undefined) => void,
+  ) {}
 
   add(window: Window): void {
     if (this.source.sealed && window.level.relation) return
@@ -47,9 +51,16 @@ export class Feed {
     for (const [level, added] of this.#added) {
       const bundles = this.#bundles.get(level) ?? []
       const fragments = bundles.filter(({ windows }) => windows.size < PARENTS_PER_SUBSCRIPTION / 2)
-      const ended = fragments.length > MAX_FRAGMENTS ? fragments : fragments.filter(({ windows }) => !windows.size)
-      const windows = [...added, ...ended.flatMap(bundle => [...bundle.windows])].filter(({ join }) => !placeholders.awaitedBy(join).length)
-      const begun = chunks(windows, PARENTS_PER_SUBSCRIPTION).map(part => this.#subscribe(level, part))
+      const ended =
+        fragments.length > MAX_FRAGMENTS
+          ? fragments
+          : fragments.filter(({ windows }) => !windows.size)
+      const windows = [...added, ...ended.flatMap(bundle => [...bundle.windows])].filter(
+        ({ join }) => !placeholders.awaitedBy(join).length,
+      )
+      const begun = chunks(windows, PARENTS_PER_SUBSCRIPTION).map(part =>
+        this.#subscribe(level, part),
+      )
       for (const bundle of ended) bundle.unsubscribe()
       const kept = [...bundles.filter(bundle => !ended.includes(bundle)), ...begun]
       if (kept.length) this.#bundles.set(level, kept)
@@ -65,7 +76,20 @@ export class Feed {
   #subscribe(level: Level, list: Window[]): Bundle {
     const { query, relation, joinFields } = level
     const windows = new Set(list)
-    const source = relation ? { query: { ...query, where: allOf(oneOf(joinFields, list.map(window => window.join)), query.where) } } : this.source
+    const source = relation
+      ? {
+          query: {
+            ...query,
+            where: allOf(
+              oneOf(
+                joinFields,
+                list.map(window => window.join),
+              ),
+              query.where,
+            ),
+          },
+        }
+      : this.source
     const unsubscribe = this.context.subscriptions!.add(topicsOf(source), {
       onGap: (stamp: Stamp) => windows.forEach(window => window.invalidate(stamp)),
       onRejection: this.onRejection,

@@ -12,7 +12,11 @@ import type { Window } from './window'
 export class JunctionLevel {
   readonly #levels = new Map<Rank, Level>()
 
-  constructor(readonly relation: Relation, private readonly query: Query, private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => Level) {}
+  constructor(
+    readonly relation: Relation,
+    private readonly query: Query,
+    private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => Level,
+  ) {}
 
   windowFor(parent: Row): Window | undefined {
     const { relation, query } = this
@@ -21,10 +25,13 @@ export class JunctionLevel {
     if (group === null) return undefined
     if (!this.#levels.has(group)) {
       const own = { ...query, where: allOf(childOf(relation, [values]), query.where) }
-      this.#levels.set(group, this.open(own, { ...relation, from: [], to: [], through: undefined }, () => {
-        this.#levels.get(group)?.close()
-        this.#levels.delete(group)
-      }))
+      this.#levels.set(
+        group,
+        this.open(own, { ...relation, from: [], to: [], through: undefined }, () => {
+          this.#levels.get(group)?.close()
+          this.#levels.delete(group)
+        }),
+      )
     }
     return this.#levels.get(group)!.windowFor({})
   }

@@ -43,18 +43,29 @@ export class Level {
   readonly #index: RowIndex | undefined
   readonly #stops: (() => void)[]
 
-  constructor(readonly owner: LevelOwner, readonly query: Query, readonly relation?: Relation, readonly hasParams = false) {
+  constructor(
+    readonly owner: LevelOwner,
+    readonly query: Query,
+    readonly relation?: Relation,
+    readonly hasParams = false,
+  ) {
     const { cache } = owner.context
     this.plan = planOf(query, relation, hasParams)
     this.table = cache.table(query.collection)
     this.matcher = new Matcher(cache, this.plan.condition)
-    this.children = query.includes.map(({ query, relation }) => relation.through
-      ? new JunctionLevel(relation, query, (query, relation, onEmpty) => Object.assign(new Level(owner, query, relation), { onEmpty }))
-      : new Level(owner, query, relation))
+    this.children = query.includes.map(({ query, relation }) =>
+      relation.through
+        ? new JunctionLevel(relation, query, (query, relation, onEmpty) =>
+            Object.assign(new Level(owner, query, relation), { onEmpty }),
+          )
+        : new Level(owner, query, relation),
+    )
     this.joinFields = relation?.to ?? []
     this.limit = query.limit ?? Infinity
 
-    const known = [...query.collection.fields.values()].filter(field => this.plan.fixed.has(field) || this.joinFields.includes(field))
+    const known = [...query.collection.fields.values()].filter(
+      field => this.plan.fixed.has(field) || this.joinFields.includes(field),
+    )
     this.isSingle = query.collection.key.every(field => known.includes(field))
     if (!this.isSingle && !query.keys) {
       this.#index = this.table.index(known, query.order)
@@ -62,8 +73,12 @@ export class Level {
     }
 
     this.#stops = [
-      this.matcher.followRelated(entry => this.windows.get(groupOf(this.joinFields, entry.row!))?.touchRelated(entry)),
-      watchRelated(cache, this.plan.condition, stamp => this.windows.forEach(window => window.invalidate(stamp))),
+      this.matcher.followRelated(entry =>
+        this.windows.get(groupOf(this.joinFields, entry.row!))?.touchRelated(entry),
+      ),
+      watchRelated(cache, this.plan.condition, stamp =>
+        this.windows.forEach(window => window.invalidate(stamp)),
+      ),
     ]
   }
 
@@ -78,7 +93,7 @@ export class Level {
     const group = groupOf(this.joinFields, values)
     if (group === null) return undefined
     let window = this.windows.get(group)
-    if (!window) this.windows.set(group, window = new Window(this, values, group))
+    if (!window) this.windows.set(group, (window = new Window(this, values, group)))
     return window
   }
 
@@ -88,7 +103,11 @@ export class Level {
 
   /** A row with only some columns never passes for a fuller one. */
   canUse(entry: Entry): boolean {
-    return entry.isWhole || !entry.confirmed || this.plan.neededFields.every(({ name }) => entry.row?.[name] !== undefined)
+    return (
+      entry.isWhole ||
+      !entry.confirmed ||
+      this.plan.neededFields.every(({ name }) => entry.row?.[name] !== undefined)
+    )
   }
 
   /** Whether a row is not held back by the query's cursor. */
@@ -100,12 +119,15 @@ export class Level {
   /** In order, the cached entries that may belong to a window: all of them, or those after an edge. */
   scan(join: Row, edge?: Row): Iterable<Entry> {
     const { fixed, compare } = this.plan
-    const isPast = (row: Row): boolean => edge ? compare(row, edge) > 0 : this.isPastCursor(row)
+    const isPast = (row: Row): boolean => (edge ? compare(row, edge) > 0 : this.isPastCursor(row))
     const values = { ...join }
     for (const [{ name }, value] of fixed) values[name] ??= value
     if (this.#index) return this.#index.scan(values, isPast)
     const { keys = [values], collection } = this.query
-    return keys.flatMap(key => this.table.lookUp(collection.key, key)).filter(entry => isPast(entry.row!)).sort((a, b) => compare(a.row!, b.row!))
+    return keys
+      .flatMap(key => this.table.lookUp(collection.key, key))
+      .filter(entry => isPast(entry.row!))
+      .sort((a, b) => compare(a.row!, b.row!))
   }
 
   close(): void {

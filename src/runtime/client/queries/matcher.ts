@@ -1,6 +1,12 @@
 import { joinValues, type Relation, type Row } from '../../model/catalog'
 import { existsPathsOf, widen } from '../../model/conditions/compose'
-import { certainly, possibly, type Predicate, probably, type RelatedRows } from '../../model/conditions/evaluate'
+import {
+  certainly,
+  possibly,
+  type Predicate,
+  probably,
+  type RelatedRows,
+} from '../../model/conditions/evaluate'
 import type { Exists, ParsedCondition } from '../../model/conditions/types'
 import { groupOf } from '../../model/ordering'
 import type { Cache } from '../cache/cache'
@@ -8,13 +14,13 @@ import type { Entry, Follower } from '../cache/entry'
 import { isNewer, type Stamp } from '../cache/stamp'
 
 /** What to make of the cached rows that an `exists` asks about. */
-type Evidence
+type Evidence =
   /** They are all there is. */
-  = | 'all'
+  | 'all'
   /** There may be others. */
-    | 'some'
+  | 'some'
   /** Only those count that have changed since the server gave this answer, which knew better about the rest. */
-    | Stamp
+  | Stamp
 
 /** Tests rows against one condition, looking related rows up in the cache. */
 export class Matcher {
@@ -24,7 +30,10 @@ export class Matcher {
   readonly #probably: Predicate
   #evidence: Evidence = 'all'
 
-  constructor(private readonly cache: Cache, condition: ParsedCondition | undefined) {
+  constructor(
+    private readonly cache: Cache,
+    condition: ParsedCondition | undefined,
+  ) {
     this.paths = existsPathsOf(condition)
     const related: RelatedRows = (relation, row) => this.#related(relation, row)
     this.#certainly = certainly(condition, related)
@@ -46,15 +55,21 @@ export class Matcher {
 
   /** Calls back with each cached row whose related rows change in a way that could matter. Returns the function that stops it. */
   followRelated(onChange: (entry: Entry) => void): () => void {
-    const stops = this.paths.map((path) => {
+    const stops = this.paths.map(path => {
       const { relation, condition } = path.at(-1)!
       const { followers } = this.cache.table(relation.target)
       const follower: Follower = {
         touch: ({ row }, before) => {
           let rows = [before, row].filter(state => state !== undefined)
           let entries: Entry[] = []
-          for (const { relation: { source, from, to } } of path.toReversed()) {
-            entries = rows.flatMap(child => groupOf(to, child) === null ? [] : this.cache.table(source).lookUp(from, joinValues(child, to, from)))
+          for (const {
+            relation: { source, from, to },
+          } of path.toReversed()) {
+            entries = rows.flatMap(child =>
+              groupOf(to, child) === null
+                ? []
+                : this.cache.table(source).lookUp(from, joinValues(child, to, from)),
+            )
             rows = entries.map(entry => entry.row!)
           }
           entries.forEach(onChange)
@@ -69,13 +84,24 @@ export class Matcher {
   #related(relation: Relation, row: Row): ReturnType<RelatedRows> {
     if (groupOf(relation.from, row) === null) return { rows: [], all: true }
     const evidence = this.#evidence
-    const entries = this.cache.table(relation.target).lookUp(relation.to, joinValues(row, relation.from, relation.to))
-      .filter(entry => typeof evidence === 'string' || entry.pending || isNewer(entry.changed, evidence))
-    return { rows: entries.map(entry => entry.row!), all: evidence === 'all' || (relation.many ? this.#isUnsaved(relation, row) : entries.length > 0) }
+    const entries = this.cache
+      .table(relation.target)
+      .lookUp(relation.to, joinValues(row, relation.from, relation.to))
+      .filter(
+        entry => typeof evidence === 'string' || entry.pending || isNewer(entry.changed, evidence),
+      )
+    return {
+      rows: entries.map(entry => entry.row!),
+      all:
+        evidence === 'all' || (relation.many ? this.#isUnsaved(relation, row) : entries.length > 0),
+    }
   }
 
   /** Nothing on the server can point at a row that is not there yet. */
   #isUnsaved({ source, from }: Relation, row: Row): boolean {
-    return source.key.every(field => from.includes(field)) && !this.cache.table(source).lookUp(source.key, row)[0]?.confirmed
+    return (
+      source.key.every(field => from.includes(field)) &&
+      !this.cache.table(source).lookUp(source.key, row)[0]?.confirmed
+    )
   }
 }

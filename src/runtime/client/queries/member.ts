@@ -20,7 +20,11 @@ export class Member {
   #shown: Row | undefined
 
   /** `row` is the state for which its place was decided. */
-  constructor(readonly window: Window, readonly entry: Entry, public row: Row) {
+  constructor(
+    readonly window: Window,
+    readonly entry: Entry,
+    public row: Row,
+  ) {
     // A list that is pushed to takes room for seventeen, and most have one.
     if (entry.holders) entry.holders.push(window)
     else entry.holders = [window]
@@ -45,7 +49,9 @@ export class Member {
   acceptIncludes(answered: Row, stamp: Stamp): void {
     for (const child of this.#children) {
       const included = child && answered[child.level.relation!.name]
-      if (included !== undefined) child!.accept(included === null ? [] : [included as Row].flat(), stamp, child!.level.limit)
+      if (included !== undefined) {
+        child!.accept(included === null ? [] : [included as Row].flat(), stamp, child!.level.limit)
+      }
     }
   }
 
@@ -56,7 +62,11 @@ export class Member {
 
   /** What the app sees. It is the same object for as long as what it shows is the same. */
   show(): Row {
-    const { query: { collection, columns }, children, owner } = this.window.level
+    const {
+      query: { collection, columns },
+      children,
+      owner,
+    } = this.window.level
     const { presenter } = owner.context
     if (!columns && !children.length) return presenter.whole(collection, this.entry)
 
@@ -67,11 +77,13 @@ export class Member {
     }
     children.forEach(({ relation }, position) => {
       const rows = this.#children[position]?.settle() ?? NO_ROWS
-      shown[relation!.shownAs ?? relation!.name] = relation!.many ? rows : rows[0] ?? null
+      shown[relation!.shownAs ?? relation!.name] = relation!.many ? rows : (rows[0] ?? null)
     })
     const old = this.#shown
-    const isSame = old?.$isOptimistic === !!this.entry.pending && Object.keys(shown).every(name => old[name] === shown[name])
-    return isSame ? old : this.#shown = presenter.dress(collection, shown, this.row, this.entry)
+    const isSame =
+      old?.$isOptimistic === !!this.entry.pending &&
+      Object.keys(shown).every(name => old[name] === shown[name])
+    return isSame ? old : (this.#shown = presenter.dress(collection, shown, this.row, this.entry))
   }
 
   /** The row as the server would answer with it, for the SSR payload. */

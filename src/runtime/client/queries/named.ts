@@ -13,7 +13,8 @@ import type { Source } from './view'
 /** How many shapes are remembered. */
 const MAX_SHAPES = 200
 
-const pathOf = ({ name, args }: NamedCall, part = ''): string => `${QUERIES_PATH}/${encodeURIComponent(name)}${part}${encodeSearch({ args: JSON.stringify(args) })}`
+const pathOf = ({ name, args }: NamedCall, part = ''): string =>
+  `${QUERIES_PATH}/${encodeURIComponent(name)}${part}${encodeSearch({ args: JSON.stringify(args) })}`
 
 /** Adds what `store.$query` needs. */
 export function namedQueries(): Feature {
@@ -35,7 +36,10 @@ export class NamedQueries {
   /** For a change of user, whose queries may have other shapes. */
   forget(): void {
     const values = new Map<string, Shape>()
-    this.shapes = { values, set: (id, shape) => shape ? values.set(id, shape) : values.delete(id) }
+    this.shapes = {
+      values,
+      set: (id, shape) => (shape ? values.set(id, shape) : values.delete(id)),
+    }
     for (const observer of this.observers) observer.restart()
   }
 
@@ -55,7 +59,9 @@ export class NamedQueries {
     return {
       call,
       read: async () => {
-        const { rows, version } = await this.engine.remote.call<{ rows: Row[], version: string }>(pathOf(call))
+        const { rows, version } = await this.engine.remote.call<{ rows: Row[]; version: string }>(
+          pathOf(call),
+        )
         return { rows: rows.map(row => decodeRow(collection, row)), version }
       },
     }
@@ -71,7 +77,11 @@ class NamedObserver implements Watch<unknown> {
   #asks = 0
   #retry: ReturnType<typeof setTimeout> | undefined
 
-  constructor(private readonly queries: NamedQueries, private readonly name: string, private readonly onChange: () => void) {
+  constructor(
+    private readonly queries: NamedQueries,
+    private readonly name: string,
+    private readonly onChange: () => void,
+  ) {
     queries.observers.add(this)
   }
 
@@ -127,7 +137,11 @@ class NamedObserver implements Watch<unknown> {
   }
 
   async fetchMore(options?: unknown): Promise<{ page: Page }> {
-    if (!this.#observer || this.#shape!.isSealed) throw invalidQuery(`The server decides how many rows "${this.name}" gives. Take the number as an argument.`)
+    if (!this.#observer || this.#shape!.isSealed) {
+      throw invalidQuery(
+        `The server decides how many rows "${this.name}" gives. Take the number as an argument.`,
+      )
+    }
     return this.#observer.fetchMore(options)
   }
 
@@ -144,16 +158,29 @@ class NamedObserver implements Watch<unknown> {
     const [ask, call] = [++this.#asks, this.#call!]
     const stored = (): Shape | undefined => queries.shapes.values.get(JSON.stringify(call))
     clearTimeout(this.#retry)
-    const resolving = Promise.resolve().then(() => queries.fetchShape(call)).then(shape => ({ shape, error: undefined }), async (error: StoreError) => {
-      await queries.loaded
-      if (ask === this.#asks && error.statusCode >= 500 && isTransient(error) && !queries.engine.isServer) this.#retry = setTimeout(() => this.#resolve(false), 5000)
-      const shape = error.statusCode >= 500 ? stored() : undefined
-      return { shape, error: shape ? undefined : error }
-    }).then(({ shape, error }) => {
-      if (ask !== this.#asks) return
-      this.#resolving = undefined
-      this.#show(shape, error)
-    })
+    const resolving = Promise.resolve()
+      .then(() => queries.fetchShape(call))
+      .then(
+        shape => ({ shape, error: undefined }),
+        async (error: StoreError) => {
+          await queries.loaded
+          if (
+            ask === this.#asks &&
+            error.statusCode >= 500 &&
+            isTransient(error) &&
+            !queries.engine.isServer
+          ) {
+            this.#retry = setTimeout(() => this.#resolve(false), 5000)
+          }
+          const shape = error.statusCode >= 500 ? stored() : undefined
+          return { shape, error: shape ? undefined : error }
+        },
+      )
+      .then(({ shape, error }) => {
+        if (ask !== this.#asks) return
+        this.#resolving = undefined
+        this.#show(shape, error)
+      })
     this.#resolving = isAwaited ? resolving : undefined
     this.onChange()
     return resolving
@@ -163,9 +190,17 @@ class NamedObserver implements Watch<unknown> {
     const { engine } = this.queries
     const old = this.#observer
     const collection = shape && collectionOf(engine.catalog, shape.collection)
-    if (shape?.collection !== this.#shape?.collection) this.#observer = collection && engine.observe(collection, true, this.onChange)
+    if (shape?.collection !== this.#shape?.collection) {
+      this.#observer = collection && engine.observe(collection, true, this.onChange)
+    }
     ;[this.#shape, this.#error] = [shape, error]
-    if (shape) this.#observer!.set({ kind: shape.kind, options: shape.options, sealed: shape.isSealed ? this.queries.seal(this.#call!, collection!) : undefined })
+    if (shape) {
+      this.#observer!.set({
+        kind: shape.kind,
+        options: shape.options,
+        sealed: shape.isSealed ? this.queries.seal(this.#call!, collection!) : undefined,
+      })
+    }
     if (old !== this.#observer) old?.close()
     this.onChange()
   }

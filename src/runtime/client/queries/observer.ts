@@ -4,13 +4,26 @@ import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
 import { unsupportedMembers } from '../lazy-part'
 import { reuse } from './presenter'
-import { arrange, dataOf, HARMLESS_OPTIONS, parseRequest, type Reading, type Request } from './request'
+import {
+  arrange,
+  dataOf,
+  HARMLESS_OPTIONS,
+  parseRequest,
+  type Reading,
+  type Request,
+} from './request'
 import type { View } from './view'
 import type { Views } from './views'
 
 /** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
 const NEUTRAL_OPTIONS = [
-  'pageSize', 'limit', 'fetchPolicy', 'batch', 'include', 'columns', ...HARMLESS_OPTIONS,
+  'pageSize',
+  'limit',
+  'fetchPolicy',
+  'batch',
+  'include',
+  'columns',
+  ...HARMLESS_OPTIONS,
 ]
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
@@ -51,7 +64,10 @@ export class Observer implements Watch<Request> {
 
   get data(): unknown {
     const runs = this.#runs.toSorted((a, b) => a.reading.pageIndex - b.reading.pageIndex)
-    let rows = runs.length === 1 ? rowsOf(runs[0]!) : [...new Map(runs.flatMap(rowsOf).map(row => [row.$key ?? row, row])).values()]
+    let rows =
+      runs.length === 1
+        ? rowsOf(runs[0]!)
+        : [...new Map(runs.flatMap(rowsOf).map(row => [row.$key ?? row, row])).values()]
     if (runs.length) rows = arrange(this.#runs[0]!.reading, rows)
     this.#rows = reuse(this.#rows, rows)
     return dataOf(this.#request!, this.#rows)
@@ -63,7 +79,10 @@ export class Observer implements Watch<Request> {
       const { reading, view, pageCount } = run
       const size = reading.source.query.limit
       for (let page = 0; page < pageCount; page++) {
-        const rows = arrange(reading, size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size))
+        const rows = arrange(
+          reading,
+          size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size),
+        )
         const index = reading.pageIndex + page
         const isLast = page === pageCount - 1
         pages[index] = {
@@ -93,11 +112,20 @@ export class Observer implements Watch<Request> {
 
   /** Why there is no answer, or no new one. */
   get readError(): StoreError | undefined {
-    return this.#optionsError ?? this.#runs.find(({ view }) => view.readError && !this.views.context.fallback?.excuses(view, view.readError))?.view.readError
+    return (
+      this.#optionsError ??
+      this.#runs.find(
+        ({ view }) => view.readError && !this.views.context.fallback?.excuses(view, view.readError),
+      )?.view.readError
+    )
   }
 
   get error(): StoreError | null {
-    return this.readError ?? (this.isLive ? this.#runs.find(({ view }) => view.rejection)?.view.rejection : undefined) ?? null
+    return (
+      this.readError ??
+      (this.isLive ? this.#runs.find(({ view }) => view.rejection)?.view.rejection : undefined) ??
+      null
+    )
   }
 
   /** Moves to other options. If they ask the server for the same, its pages stay. */
@@ -109,17 +137,19 @@ export class Observer implements Watch<Request> {
     this.#stopFollowingKeys?.()
     try {
       const run = this.#open(request)
-      this.#stopFollowingKeys = run && this.views.context.mutations.placeholders.follow(run.reading.source.query, () => this.set(request))
+      this.#stopFollowingKeys =
+        run &&
+        this.views.context.mutations.placeholders.follow(run.reading.source.query, () =>
+          this.set(request),
+        )
       if (run && run.view === old[0]?.view && run.reading.policy === old[0].reading.policy) {
         old[0].reading = run.reading
         this.#runs = old.splice(0, Infinity, run)
-      }
-      else if (run) {
+      } else if (run) {
         this.#runs = [run]
         this.#ready = this.#load(run)
       }
-    }
-    catch (error) {
+    } catch (error) {
       if (!(error instanceof StoreError)) throw error
       this.#optionsError = error
     }
@@ -131,7 +161,9 @@ export class Observer implements Watch<Request> {
   async ready(isPatient = false): Promise<void> {
     for (let awaited; awaited !== this.#ready;) {
       awaited = this.#ready
-      await ((this.#runs[0] && this.views.context.fallback?.suffice(this.#runs[0].view, awaited, isPatient)) ?? awaited)
+      await ((this.#runs[0] &&
+        this.views.context.fallback?.suffice(this.#runs[0].view, awaited, isPatient)) ??
+        awaited)
     }
   }
 
@@ -144,26 +176,53 @@ export class Observer implements Watch<Request> {
     // As a listener, it is given an event.
     const options = isRecord(given) ? given : {}
     const last = this.#lastRun()
-    if (!last || this.#isClosed) throw this.#optionsError ?? invalidQuery('There is no page to follow, since the query is not enabled, or has been stopped.')
-    const { pageIndex = last.reading.pageIndex + last.pageCount, ...others } = options as { pageIndex?: number }
+    if (!last || this.#isClosed) {
+      throw (
+        this.#optionsError ??
+        invalidQuery(
+          'There is no page to follow, since the query is not enabled, or has been stopped.',
+        )
+      )
+    }
+    const { pageIndex = last.reading.pageIndex + last.pageCount, ...others } = options as {
+      pageIndex?: number
+    }
     const size = this.#runs[0]!.reading.source.query.limit
     const isPlain = Object.keys(others).length === 0
-    if (isPlain && size === undefined) throw invalidQuery('fetchMore() needs a "pageSize" or a "limit" in the query.')
+    if (isPlain && size === undefined) {
+      throw invalidQuery('fetchMore() needs a "pageSize" or a "limit" in the query.')
+    }
 
     const ends = (run: Run): number => run.reading.pageIndex + run.pageCount
-    const near = this.#runs.findLast(run => run.reading.pageIndex <= pageIndex && pageIndex <= ends(run))
+    const near = this.#runs.findLast(
+      run => run.reading.pageIndex <= pageIndex && pageIndex <= ends(run),
+    )
     if (isPlain && near) {
       const isNew = pageIndex === ends(near)
       if (isNew) near.pageCount++
       const knownError = near.view.readError
       await near.view.grow(near.pageCount * size!)
       // The next call is then for this page again.
-      if (isNew && near.view.readError && near.view.readError !== knownError && pageIndex === ends(near) - 1) return this.#giveUp(near, pageIndex)
-    }
-    else {
+      if (
+        isNew &&
+        near.view.readError &&
+        near.view.readError !== knownError &&
+        pageIndex === ends(near) - 1
+      ) {
+        return this.#giveUp(near, pageIndex)
+      }
+    } else {
       const base = this.#request!.options
       const isByIndex = Object.keys(others).every(name => NEUTRAL_OPTIONS.includes(name))
-      const run = this.#open({ kind: 'many', options: { ...base, pageIndex: isByIndex ? pageIndex : 0, ...others, params: { ...base.params as Row, ...options.params as Row } } })!
+      const run = this.#open({
+        kind: 'many',
+        options: {
+          ...base,
+          pageIndex: isByIndex ? pageIndex : 0,
+          ...others,
+          params: { ...(base.params as Row), ...(options.params as Row) },
+        },
+      })!
       run.reading.pageIndex = pageIndex
       this.#runs.push(run)
       await this.#load(run)
@@ -191,9 +250,19 @@ export class Observer implements Watch<Request> {
 
   #open(request: Request): Run | undefined {
     const collection = this.#request?.collection ?? this.collection
-    const reading = parseRequest(collection, request, this.limits, this.views.context.mutations.placeholders)
+    const reading = parseRequest(
+      collection,
+      request,
+      this.limits,
+      this.views.context.mutations.placeholders,
+    )
     if (!reading) return undefined
-    const kind = reading.policy === 'cache-only' ? 'local' : reading.policy === 'no-cache' ? 'uncached' : 'cached'
+    const kind =
+      reading.policy === 'cache-only'
+        ? 'local'
+        : reading.policy === 'no-cache'
+          ? 'uncached'
+          : 'cached'
     const view = this.views.acquire(kind, reading.source, this.isLive)
     view.listeners.add(this.onChange)
     return { reading, view, pageCount: 1 }
@@ -210,7 +279,9 @@ export class Observer implements Watch<Request> {
 
   #release(runs: Run[]): void {
     for (const run of runs) {
-      if (runs === this.#runs || !this.#runs.some(({ view }) => view === run.view)) run.view.listeners.delete(this.onChange)
+      if (runs === this.#runs || !this.#runs.some(({ view }) => view === run.view)) {
+        run.view.listeners.delete(this.onChange)
+      }
       this.views.release(run.view, this.isLive)
     }
   }

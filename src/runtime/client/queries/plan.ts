@@ -30,21 +30,30 @@ export function planOf(query: Query, relation?: Relation, hasParams = false): Pl
   const condition = conditionOf(query)
   const fixed = new Map<Field, unknown>()
   for (const part of conjunctsOf(condition)) {
-    if (part.operator === 'eq' && isDecidable(part) && !compileDoubt(part)) fixed.set(part.field, part.values[0])
+    if (part.operator === 'eq' && isDecidable(part) && !compileDoubt(part)) {
+      fixed.set(part.field, part.values[0])
+    }
   }
   const request = withNeededColumns(query, relation)
   return {
     condition,
     compare: compareBy(order),
-    testedFields: [...fieldsOf(condition), ...relation?.to ?? []],
+    testedFields: [...fieldsOf(condition), ...(relation?.to ?? [])],
     orderFields: order.map(term => term.field),
     neededFields: request.columns ?? [...collection.fields.values()],
     fixed,
     request,
     hasUnknownRows: hasParams || hasUnknownStart(query) || !leavesOf(condition).every(isDecidable),
-    hasDoubtfulRows: leavesOf(condition).some(leaf => leaf.operator !== 'exists' && compileDoubt(leaf)),
+    hasDoubtfulRows: leavesOf(condition).some(
+      leaf => leaf.operator !== 'exists' && compileDoubt(leaf),
+    ),
     // A key of text on SQLite is taken to sort by its bytes.
-    hasUnknownOrder: order.some(({ field }, position) => isOpaque(field) || !!field.item || (isCollated(field) && (position < askedTerms || field.dialect !== 'sqlite'))),
+    hasUnknownOrder: order.some(
+      ({ field }, position) =>
+        isOpaque(field) ||
+        !!field.item ||
+        (isCollated(field) && (position < askedTerms || field.dialect !== 'sqlite')),
+    ),
   }
 }
 
@@ -55,22 +64,31 @@ export function hasUnknownStart({ offset, after }: Query): boolean {
 
 function withNeededColumns(query: Query, relation?: Relation): Query {
   const { collection, columns, order, includes } = query
-  const needed = columns && new Set([
-    ...columns,
-    ...order.map(term => term.field),
-    ...fieldsOf(query.where),
-    ...relation?.through?.toTarget.to ?? relation?.to ?? [],
-    ...includes.flatMap(include => include.relation.from),
-  ])
+  const needed =
+    columns &&
+    new Set([
+      ...columns,
+      ...order.map(term => term.field),
+      ...fieldsOf(query.where),
+      ...(relation?.through?.toTarget.to ?? relation?.to ?? []),
+      ...includes.flatMap(include => include.relation.from),
+    ])
   return {
     ...query,
     columns: needed && needed.size < collection.fields.size ? [...needed] : undefined,
-    includes: includes.map(include => ({ ...include, query: withNeededColumns(include.query, include.relation) })),
+    includes: includes.map(include => ({
+      ...include,
+      query: withNeededColumns(include.query, include.relation),
+    })),
   }
 }
 
 /** A row of an answer without its included rows. */
 export function ownFields({ includes }: Query, row: Row): Row {
   if (!includes.length) return row
-  return Object.fromEntries(Object.entries(row).filter(([name]) => !includes.some(({ relation }) => relation.name === name)))
+  return Object.fromEntries(
+    Object.entries(row).filter(
+      ([name]) => !includes.some(({ relation }) => relation.name === name),
+    ),
+  )
 }

@@ -7,7 +7,12 @@ const DEFAULT_TTL = 5 * 60_000
 const MAX_TIMEOUT = 2 ** 31 - 1
 
 /** Reads a query and keeps it live for a while. A page that the server renders has no use for that, so there it does nothing. */
-export function preload(engine: Engine, collection: Collection, options: Row = {}, { ttl = DEFAULT_TTL } = {}): Promise<void> & { stop: () => void } {
+export function preload(
+  engine: Engine,
+  collection: Collection,
+  options: Row = {},
+  { ttl = DEFAULT_TTL } = {},
+): Promise<void> & { stop: () => void } {
   if (engine.isServer) return Object.assign(Promise.resolve(), { stop: () => {} })
   const observer = engine.observe(collection, true, () => {})
   const timer = ttl <= MAX_TIMEOUT ? setTimeout(() => observer.close(), ttl) : undefined
@@ -17,7 +22,9 @@ export function preload(engine: Engine, collection: Collection, options: Row = {
     observer.close()
   }
   observer.set(requestBuilder(options))
-  const loaded = observer.ready().then(() => observer.readError && Promise.reject(observer.readError))
+  const loaded = observer
+    .ready()
+    .then(() => observer.readError && Promise.reject(observer.readError))
   // A preload is often not awaited, and the query that follows it will report the failure.
   loaded.catch(() => {})
   return Object.assign(loaded, { stop })

@@ -21,13 +21,24 @@ interface Origin {
 
 const MEMBERS: Record<string, (origin: Origin, row: Row) => unknown> = {
   $collection: ({ collection }) => collection.name,
-  $getKey: ({ actions, key }) => () => actions.getKey(key),
+  $getKey:
+    ({ actions, key }) =>
+    () =>
+      actions.getKey(key),
   $raw: (_, row) => () => ({ ...row }),
-  $update: ({ actions, key }) => (patch: Row, options?: object) => {
-    return actions.update(patch, { ...options, key })
-  },
-  $delete: ({ actions, key }) => (options?: object) => actions.delete(key, options),
-  $updateForm: ({ actions, key }) => (options?: object) => actions.updateForm({ key }, options),
+  $update:
+    ({ actions, key }) =>
+    (patch: Row, options?: object) => {
+      return actions.update(patch, { ...options, key })
+    },
+  $delete:
+    ({ actions, key }) =>
+    (options?: object) =>
+      actions.delete(key, options),
+  $updateForm:
+    ({ actions, key }) =>
+    (options?: object) =>
+      actions.updateForm({ key }, options),
 }
 
 /** All rows of all stores share these getters, so they take no memory in a row. */
@@ -50,8 +61,11 @@ export class Presenter {
   /** An entry's whole row. It is the same object until the row, or its being optimistic, changes. */
   whole(collection: Collection, entry: Entry): Row {
     const { shown, row: from } = entry
-    if (shown && shown.from === from && shown.row.$isOptimistic === !!entry.pending) return shown.row
-    return (entry.shown = { row: this.dress(collection, { ...from }, from!, entry), from: from! }).row
+    if (shown && shown.from === from && shown.row.$isOptimistic === !!entry.pending) {
+      return shown.row
+    }
+    return (entry.shown = { row: this.dress(collection, { ...from }, from!, entry), from: from! })
+      .row
   }
 
   /** A row that is not in the cache, with its included rows. */
@@ -61,16 +75,24 @@ export class Presenter {
       const included = row[name]
       if (included === undefined) continue
       Reflect.deleteProperty(shown, name)
-      if (Array.isArray(included)) shown[shownAs] = included.map(child => this.detached(target, child))
-      else shown[shownAs] = isRecord(included) ? this.detached(target, included) : included
+      if (Array.isArray(included)) {
+        shown[shownAs] = included.map(child => this.detached(target, child))
+      } else shown[shownAs] = isRecord(included) ? this.detached(target, included) : included
     }
     return this.dress(collection, shown, row)
   }
 
   /** Adds the members to `shown`, which may have fewer fields than `row`. */
-  dress(collection: Collection, shown: Row, row: Row, entry?: Pick<Entry, 'identity'> & Partial<Pick<Entry, 'pending'>>): Row {
+  dress(
+    collection: Collection,
+    shown: Row,
+    row: Row,
+    entry?: Pick<Entry, 'identity'> & Partial<Pick<Entry, 'pending'>>,
+  ): Row {
     // One by one, which is twice as fast as all at once.
-    Object.defineProperty(shown, '$key', { value: entry?.identity ?? (hasKey(collection, row) ? keyOf(collection, row) : undefined) })
+    Object.defineProperty(shown, '$key', {
+      value: entry?.identity ?? (hasKey(collection, row) ? keyOf(collection, row) : undefined),
+    })
     Object.defineProperty(shown, '$isOptimistic', { value: !!entry?.pending })
     // A function, since a reactive proxy of the row may not wrap a read-only object.
     Object.defineProperty(shown, '$origin', { value: this.#originOf.bind(this, collection, row) })
@@ -88,5 +110,7 @@ export class Presenter {
 
 /** The old list if the new one has the same items, so that nothing renders again. */
 export function reuse<T>(old: T[] | undefined, items: T[]): T[] {
-  return old?.length === items.length && old.every((item, position) => item === items[position]) ? old : items
+  return old?.length === items.length && old.every((item, position) => item === items[position])
+    ? old
+    : items
 }

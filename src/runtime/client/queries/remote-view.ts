@@ -68,9 +68,13 @@ export abstract class RemoteView extends View {
 
   protected async read(): Promise<void> {
     this.#reads++
-    await this.attempt(this, () => this.request(), (answer) => {
-      if (!isNewer(this.answer?.stamp, answer.stamp)) this.accept(answer)
-    })
+    await this.attempt(
+      this,
+      () => this.request(),
+      answer => {
+        if (!isNewer(this.answer?.stamp, answer.stamp)) this.accept(answer)
+      },
+    )
     this.#reads--
     this.changed()
   }
@@ -83,7 +87,10 @@ export abstract class RemoteView extends View {
   protected setLive(isLive: boolean): void {
     this.#unsubscribe?.()
     this.#unsubscribe = isLive
-      ? this.context.subscriptions!.add(allTopicsOf(this.source), { onGap: stamp => this.invalidate(stamp), onRejection: error => this.reject(error) })
+      ? this.context.subscriptions!.add(allTopicsOf(this.source), {
+          onGap: stamp => this.invalidate(stamp),
+          onRejection: error => this.reject(error),
+        })
       : undefined
   }
 
@@ -120,9 +127,17 @@ export abstract class RemoteView extends View {
     const invalidate = (stamp: Stamp): void => this.invalidate(stamp)
     const { aggregate, params } = this.source
     const fields = aggregate && !params ? fieldsRead(query, aggregate) : undefined
-    this.#stops.push(watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate), watchRelated(cache, query.where, invalidate))
-    for (const { relation: { through }, query: included } of query.includes) {
-      if (through) this.#stops.push(watch(cache.table(through.toJunction.target), undefined, {}, invalidate))
+    this.#stops.push(
+      watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate),
+      watchRelated(cache, query.where, invalidate),
+    )
+    for (const {
+      relation: { through },
+      query: included,
+    } of query.includes) {
+      if (through) {
+        this.#stops.push(watch(cache.table(through.toJunction.target), undefined, {}, invalidate))
+      }
       this.#watch(included)
     }
   }

@@ -10,23 +10,38 @@ import { encodeUntyped, tag } from '../../model/values'
 import type { Placeholders } from '../mutations/placeholders'
 import type { Source } from './view'
 
-const FETCH_POLICIES = ['cache-first', 'cache-and-fetch', 'fetch-only', 'cache-only', 'no-cache'] as const
+const FETCH_POLICIES = [
+  'cache-first',
+  'cache-and-fetch',
+  'fetch-only',
+  'cache-only',
+  'no-cache',
+] as const
 
 /** rstore's, which change nothing here: equal reads are shared and rows are collected anyway. */
 export const HARMLESS_OPTIONS = ['dedupe', 'experimentalGarbageCollection', 'meta']
 const OPTIONS = [
-  'key', ...QUERY_OPTIONS, 'enabled', 'fetchPolicy', 'filter', 'sort', 'batch', 'params',
-  'pageIndex', 'pageSize', ...HARMLESS_OPTIONS,
+  'key',
+  ...QUERY_OPTIONS,
+  'enabled',
+  'fetchPolicy',
+  'filter',
+  'sort',
+  'batch',
+  'params',
+  'pageIndex',
+  'pageSize',
+  ...HARMLESS_OPTIONS,
 ]
 
 /** When a query asks the server, and whether its rows enter the cache. */
-export type FetchPolicy = typeof FETCH_POLICIES[number]
+export type FetchPolicy = (typeof FETCH_POLICIES)[number]
 
 /** What the methods of `q` give: the app's options, not checked yet. */
 export interface Request {
   kind: 'first' | 'many' | 'aggregate'
   options: Row
-  aggregate?: { fn: AggregateFunction, field?: string }
+  aggregate?: { fn: AggregateFunction; field?: string }
   sealed?: Source['sealed']
   /** The cache alone is to answer it. */
   isPeek?: boolean
@@ -59,7 +74,11 @@ export type Build = (q: typeof requestBuilder) => Request
 
 export function buildRequest(build: Build): Request {
   const request = build(requestBuilder)
-  if (!request?.kind) throw new TypeError('The callback of a query must return q.many(...), q.first(...) or an aggregate such as q.count(...).')
+  if (!request?.kind) {
+    throw new TypeError(
+      'The callback of a query must return q.many(...), q.first(...) or an aggregate such as q.count(...).',
+    )
+  }
   return request
 }
 
@@ -73,16 +92,29 @@ export interface Reading {
 }
 
 /** `undefined` for a request that asks for nothing: one that is not enabled, or whose key is not known yet. */
-export function parseRequest(collection: Collection, request: Request, limits: Limits, placeholders: Placeholders): Reading | undefined {
+export function parseRequest(
+  collection: Collection,
+  request: Request,
+  limits: Limits,
+  placeholders: Placeholders,
+): Reading | undefined {
   const { kind, options, sealed } = request
   checkRequest(collection, request)
   const { key, enabled, fetchPolicy = 'cache-first', filter, sort, batch } = options
   const byKey = kind === 'first' && 'key' in options
   if (enabled === false || (byKey && (key === undefined || key === null))) return undefined
-  if (!FETCH_POLICIES.includes(fetchPolicy as FetchPolicy)) throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
-  if ([filter, sort].some(local => local !== undefined && typeof local !== 'function')) throw invalidQuery('"filter" and "sort" are functions. For the server, use "where" and "orderBy".')
+  if (!FETCH_POLICIES.includes(fetchPolicy as FetchPolicy)) {
+    throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
+  }
+  if ([filter, sort].some(local => local !== undefined && typeof local !== 'function')) {
+    throw invalidQuery(
+      '"filter" and "sort" are functions. For the server, use "where" and "orderBy".',
+    )
+  }
 
-  const params = Object.entries(isRecord(options.params) ? options.params : {}).filter(([, value]) => value !== undefined)
+  const params = Object.entries(isRecord(options.params) ? options.params : {}).filter(
+    ([, value]) => value !== undefined,
+  )
   const merged: Row = { ...Object.fromEntries(params) }
   for (const name of QUERY_OPTIONS) merged[name] = options[name] ?? merged[name]
   if (key !== undefined && key !== null) merged.keys = [parseKey(collection, key)]
@@ -105,9 +137,14 @@ export function parseRequest(collection: Collection, request: Request, limits: L
   // A local function may pick any of the rows.
   if (kind === 'first' && (byKey || (!filter && !sort))) query.limit = 1
 
-  const aggregate = request.aggregate
-    && parseAggregate(collection, { ...request.aggregate, groupBy: options.groupBy }, query)
-  if (aggregate && fetchPolicy === 'cache-only') throw invalidQuery(`Only the server can answer "${aggregate.fn}". To work on the cached rows, use peekMany.`)
+  const aggregate =
+    request.aggregate &&
+    parseAggregate(collection, { ...request.aggregate, groupBy: options.groupBy }, query)
+  if (aggregate && fetchPolicy === 'cache-only') {
+    throw invalidQuery(
+      `Only the server can answer "${aggregate.fn}". To work on the cached rows, use peekMany.`,
+    )
+  }
 
   return {
     source: {
@@ -115,7 +152,7 @@ export function parseRequest(collection: Collection, request: Request, limits: L
       aggregate,
       sealed,
       byKey: byKey || undefined,
-      params: own.length ? encodeUntyped(Object.fromEntries(own)) as Row : undefined,
+      params: own.length ? (encodeUntyped(Object.fromEntries(own)) as Row) : undefined,
       typedParams: typed.length ? tag(Object.fromEntries(typed)) : undefined,
       batch: batch as boolean | undefined,
     },
@@ -129,7 +166,11 @@ export function parseRequest(collection: Collection, request: Request, limits: L
 function checkRequest({ fields }: Collection, { options, aggregate }: Request): void {
   const known = aggregate ? [...OPTIONS, 'groupBy'] : OPTIONS
   const stray = Object.keys(Object(options)).find(name => fields.has(name) && !known.includes(name))
-  if (stray) throw invalidQuery(`"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`)
+  if (stray) {
+    throw invalidQuery(
+      `"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`,
+    )
+  }
   checkOptions(options, known)
   if (!isRecord(options.params ?? {})) throw invalidQuery('"params" must be an object.')
   for (const name in options) {
@@ -141,8 +182,7 @@ function checkRequest({ fields }: Collection, { options, aggregate }: Request): 
 function canOrder(collection: Collection, orderBy: unknown, limits: Limits): boolean {
   try {
     return !orderBy || !!parseQuery(collection, { orderBy }, limits)
-  }
-  catch {
+  } catch {
     return false
   }
 }
@@ -157,5 +197,5 @@ export function arrange({ source, filter, sort }: Reading, rows: Row[]): Row[] {
 /** What the app gets for the rows or tallies of a request. */
 export function dataOf({ kind, options }: Request, rows: Row[]): unknown {
   if (kind === 'aggregate' && options.groupBy === undefined) return rows[0]?.value ?? null
-  return kind === 'first' ? rows[0] ?? null : rows
+  return kind === 'first' ? (rows[0] ?? null) : rows
 }

@@ -22,7 +22,7 @@ export interface Source {
   /** `false` keeps its reads out of batches. */
   batch?: boolean
   /** Its rows come only through this named query, and all at once. */
-  sealed?: { call: NamedCall, read: () => Promise<{ rows: Row[], version?: string }> }
+  sealed?: { call: NamedCall; read: () => Promise<{ rows: Row[]; version?: string }> }
 }
 
 /** A view's state in the SSR payload. */
@@ -62,7 +62,10 @@ export abstract class View {
   #retry: ReturnType<typeof setTimeout> | undefined
   isClosed = false
 
-  constructor(readonly context: ViewContext, readonly source: Source) {}
+  constructor(
+    readonly context: ViewContext,
+    readonly source: Source,
+  ) {}
 
   abstract get result(): Row[]
   /** The server has vouched for all of `result`. */
@@ -187,14 +190,22 @@ export abstract class View {
   }
 
   /** Runs a request and takes in its outcome. If the cache is cleared meanwhile, the read that follows takes its place. */
-  protected attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
+  protected attempt<TAnswer>(
+    part: Part,
+    request: () => Promise<TAnswer>,
+    accept: (answer: TAnswer) => void,
+  ): Promise<void> {
     const attempt = this.#attempt(part, request, accept)
     const ended: Promise<unknown> = attempt.then(() => this.#attempts.delete(ended))
     this.#attempts.add(ended)
     return attempt
   }
 
-  async #attempt<TAnswer>(part: Part, request: () => Promise<TAnswer>, accept: (answer: TAnswer) => void): Promise<void> {
+  async #attempt<TAnswer>(
+    part: Part,
+    request: () => Promise<TAnswer>,
+    accept: (answer: TAnswer) => void,
+  ): Promise<void> {
     const { cache } = this.context
     const started = stampNow()
     const start = Date.now()
@@ -210,9 +221,9 @@ export abstract class View {
       if (part === this.whole) this.failures.clear()
       else this.failures.delete(part)
       if (!this.readError) this.#retries = 0
-    }
-    catch (cause) {
-      const error = cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
+    } catch (cause) {
+      const error =
+        cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
       this.failures.add(part, error, started)
       this.#retryLater(error)
     }

@@ -15,7 +15,12 @@ import type { Source, View, ViewSnapshot } from './view'
 export type ViewKind = 'cached' | 'local' | 'uncached'
 
 /** All that it takes to make a view, as JSON. Its text is the view's id. */
-type Description = [kind: ViewKind, collection: string, options: Row, rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row, named?: NamedCall }]
+type Description = [
+  kind: ViewKind,
+  collection: string,
+  options: Row,
+  rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row; named?: NamedCall },
+]
 
 /** Views that nobody uses still follow the cache, so there is a bound on how many are kept for their next use. */
 const MAX_IDLE_VIEWS = 100
@@ -30,7 +35,11 @@ export class Views {
   readonly #ids = new WeakMap<View, string>()
 
   /** `isRendering` is true on the server and during hydration, when every answer has to be kept. */
-  constructor(readonly context: ViewContext, readonly isRendering: () => boolean, private readonly onIdle: () => void) {}
+  constructor(
+    readonly context: ViewContext,
+    readonly isRendering: () => boolean,
+    private readonly onIdle: () => void,
+  ) {}
 
   get size(): number {
     return this.#views.size
@@ -45,7 +54,12 @@ export class Views {
   acquire(kind: ViewKind, source: Source, isLive: boolean): View {
     const { query, byKey, params, aggregate, sealed } = source
     if (aggregate || params?.orderBy || !hasKeys(query)) kind = 'uncached'
-    const id = JSON.stringify([kind, query.collection.name, encodeQuery(query), { byKey, params, aggregate: aggregate && encodeAggregate(aggregate), named: sealed?.call }] satisfies Description)
+    const id = JSON.stringify([
+      kind,
+      query.collection.name,
+      encodeQuery(query),
+      { byKey, params, aggregate: aggregate && encodeAggregate(aggregate), named: sealed?.call },
+    ] satisfies Description)
     const view = this.#views.get(id) ?? this.#create(id, kind, source)
     // A view that came with the page was made from its id alone.
     view.source.typedParams = source.typedParams
@@ -100,7 +114,12 @@ export class Views {
     for (const [id, snapshot] of snapshots) {
       const [kind, name, options, rest] = JSON.parse(id) as Description
       const query = parseQuery(collectionOf(catalog, name), options, limits)
-      const view = this.#create(id, kind, { ...rest, query, sealed: rest.named && this.seal!(rest.named, query.collection), aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query) })
+      const view = this.#create(id, kind, {
+        ...rest,
+        query,
+        sealed: rest.named && this.seal!(rest.named, query.collection),
+        aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query),
+      })
       view.restore(snapshot)
       this.#idle.add(view)
     }
@@ -112,7 +131,10 @@ export class Views {
   }
 
   #create(id: string, kind: ViewKind, source: Source): View {
-    const view = kind === 'uncached' ? new (source.aggregate ? AggregateView : UncachedView)(this.context, source) : new CachedView(this.context, source, kind === 'local')
+    const view =
+      kind === 'uncached'
+        ? new (source.aggregate ? AggregateView : UncachedView)(this.context, source)
+        : new CachedView(this.context, source, kind === 'local')
     this.#views.set(id, view)
     this.#ids.set(view, id)
     this.context.fallback?.opened(id, view)
@@ -127,5 +149,11 @@ export class Views {
 }
 
 function hasKeys({ collection, includes }: Query): boolean {
-  return collection.key.length > 0 && includes.every(({ relation, query }) => relation.through?.toJunction.target.key.length !== 0 && hasKeys(query))
+  return (
+    collection.key.length > 0 &&
+    includes.every(
+      ({ relation, query }) =>
+        relation.through?.toJunction.target.key.length !== 0 && hasKeys(query),
+    )
+  )
 }

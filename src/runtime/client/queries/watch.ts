@@ -16,22 +16,43 @@ export interface Interest {
 }
 
 /** Calls back when a row that may match changes on the server. Returns the function that stops it. */
-export function watch(table: Table, condition: ParsedCondition | undefined, { fields, ignoresDeletes, ignoresCertain }: Interest, onChange: (stamp: Stamp) => void): () => void {
+export function watch(
+  table: Table,
+  condition: ParsedCondition | undefined,
+  { fields, ignoresDeletes, ignoresCertain }: Interest,
+  onChange: (stamp: Stamp) => void,
+): () => void {
   const mayMatch = possibly(condition)
   const mustMatch = certainly(condition)
   const watcher: Watcher = ({ stamp, states, changed, isDelete }) => {
-    if ((isDelete && ignoresDeletes) || (changed && fields && !fields.some(({ name }) => changed.includes(name)))) return
-    if (ignoresCertain ? mayMatch(states[0]!) && !mustMatch(states[0]!) : states.some(mayMatch)) onChange(stamp)
+    if (
+      (isDelete && ignoresDeletes) ||
+      (changed && fields && !fields.some(({ name }) => changed.includes(name)))
+    ) {
+      return
+    }
+    if (ignoresCertain ? mayMatch(states[0]!) && !mustMatch(states[0]!) : states.some(mayMatch)) {
+      onChange(stamp)
+    }
   }
   table.watchers.add(watcher, condition)
   return () => table.watchers.delete(watcher)
 }
 
 /** The same for the rows that a condition's `exists` tests look at. */
-export function watchRelated(cache: Cache, condition: ParsedCondition | undefined, onChange: (stamp: Stamp) => void): () => void {
-  const stops = existsPathsOf(condition).map((path) => {
+export function watchRelated(
+  cache: Cache,
+  condition: ParsedCondition | undefined,
+  onChange: (stamp: Stamp) => void,
+): () => void {
+  const stops = existsPathsOf(condition).map(path => {
     const { relation, condition } = path.at(-1)!
-    return watch(cache.table(relation.target), condition, { fields: [...relation.to, ...fieldsOf(condition)] }, onChange)
+    return watch(
+      cache.table(relation.target),
+      condition,
+      { fields: [...relation.to, ...fieldsOf(condition)] },
+      onChange,
+    )
   })
   return () => stops.forEach(stop => stop())
 }

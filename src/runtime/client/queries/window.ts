@@ -45,12 +45,23 @@ export class Window implements Holder {
   #isBlank = true
   readonly #stopWatching: (() => void) | undefined
 
-  constructor(readonly level: Level, readonly join: Row, readonly group: Rank) {
+  constructor(
+    readonly level: Level,
+    readonly join: Row,
+    readonly group: Rank,
+  ) {
     const { plan, table, joinFields, hasParams, owner } = level
-    const condition = allOf(joinFields.length ? oneOf(joinFields, [join]) : undefined, plan.condition)
+    const condition = allOf(
+      joinFields.length ? oneOf(joinFields, [join]) : undefined,
+      plan.condition,
+    )
     table.followers.add(this, condition)
     if (level.isGuessed || plan.hasDoubtfulRows) {
-      const interest = { fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields], ignoresDeletes: !plan.hasUnknownRows, ignoresCertain: !level.isGuessed }
+      const interest = {
+        fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields],
+        ignoresDeletes: !plan.hasUnknownRows,
+        ignoresCertain: !level.isGuessed,
+      }
       this.#stopWatching = watch(table, condition, interest, stamp => this.invalidate(stamp))
     }
     owner.opened(this)
@@ -85,7 +96,7 @@ export class Window implements Holder {
   }
 
   invalidate(stamp: Stamp): void {
-    (this.#floor ??= new Floor()).raise(stamp)
+    ;(this.#floor ??= new Floor()).raise(stamp)
     this.level.owner.wants(this)
   }
 
@@ -101,7 +112,10 @@ export class Window implements Holder {
     if (this.isClosed || this.stamp === stamp || isNewer(this.stamp, stamp)) return
     const { table, query, plan, isSingle } = this.level
     if (!answer.every(row => hasKey(query.collection, row))) {
-      throw new StoreError('internal', `The server sent a row of "${query.collection.name}" without its key. A hook must not remove it.`)
+      throw new StoreError(
+        'internal',
+        `The server sent a row of "${query.collection.name}" without its key. A hook must not remove it.`,
+      )
     }
     const listed = new Set<Member>()
     for (const answered of answer) {
@@ -141,7 +155,9 @@ export class Window implements Holder {
     if (this.#isBlank) this.#dropFrom(0)
     else this.#applyTouches()
     this.#touched.clear()
-    if (!this.stamp && (this.#isBlank || (this.edge && this.#members.length < skip + limit))) this.#fillFromCache(skip + limit + SPARE_ROWS)
+    if (!this.stamp && (this.#isBlank || (this.edge && this.#members.length < skip + limit))) {
+      this.#fillFromCache(skip + limit + SPARE_ROWS)
+    }
     this.#trim(skip + limit + SPARE_ROWS)
 
     const rows: Row[] = []
@@ -154,7 +170,7 @@ export class Window implements Holder {
     this.hasMore = !!this.edge || count > skip + limit
     if (this.shortBy) owner.wants(this)
     this.#isDirty = this.#isBlank = false
-    return this.#rows = reuse(this.#rows, rows)
+    return (this.#rows = reuse(this.#rows, rows))
   }
 
   /** Goes back to what the cache has. */
@@ -166,7 +182,9 @@ export class Window implements Holder {
   }
 
   snapshot(): Row[] {
-    return this.#members.filter(({ entry, isHidden }) => entry.confirmed && (!isHidden || entry.pending)).map(member => member.snapshot())
+    return this.#members
+      .filter(({ entry, isHidden }) => entry.confirmed && (!isHidden || entry.pending))
+      .map(member => member.snapshot())
   }
 
   release(parent: Member): void {
@@ -187,7 +205,7 @@ export class Window implements Holder {
 
   #memberOf(entry: Entry, row: Row): Member {
     let member = this.#byEntry.get(entry)
-    if (!member) this.#byEntry.set(entry, member = new Member(this, entry, row))
+    if (!member) this.#byEntry.set(entry, (member = new Member(this, entry, row)))
     return member
   }
 
@@ -234,8 +252,7 @@ export class Window implements Holder {
         member.isHidden = false
         member.update(entry.row!)
         if (!member.isPlaced) arrivals.push(member)
-      }
-      else if (member?.isVouched && mayReturn(this, entry)) member.isHidden = true
+      } else if (member?.isVouched && mayReturn(this, entry)) member.isHidden = true
       else if (member) this.#drop(member)
     }
 
@@ -274,7 +291,9 @@ export class Window implements Holder {
   #trim(capacity: number): void {
     if (this.#members.length <= capacity) return
     let count = 0
-    const last = this.#members.findIndex(member => !member.isHidden && ++count >= capacity && !(this.stamp && member.entry.pending))
+    const last = this.#members.findIndex(
+      member => !member.isHidden && ++count >= capacity && !(this.stamp && member.entry.pending),
+    )
     if (last < 0 || last === this.#members.length - 1) return
     this.#dropFrom(last + 1)
     this.edge = this.#members[last]!.row

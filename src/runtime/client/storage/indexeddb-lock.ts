@@ -23,8 +23,7 @@ export function indexedDbLocks(factory: IDBFactory): Tabs['exclusive'] {
     const lock = await acquire(factory, `lock:${name}`)
     try {
       return await work()
-    }
-    finally {
+    } finally {
       lock.close()
     }
   }
@@ -56,7 +55,7 @@ function connect(
       hasUpgraded = true
     }
     request.onsuccess = () => resolve({ database: request.result, hasUpgraded })
-    request.onerror = (event) => {
+    request.onerror = event => {
       // Firefox would report the error to the page as well.
       event.preventDefault()
       if (request.error?.name === 'VersionError') resolve(undefined)

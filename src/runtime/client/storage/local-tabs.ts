@@ -4,7 +4,7 @@ import type { Tabs } from './storage'
 /** For the stores of one process. */
 export function localTabs(): Tabs {
   const turns = new Turns<string>()
-  const members = new Set<{ name: string, onMessage: (message: never) => void }>()
+  const members = new Set<{ name: string; onMessage: (message: never) => void }>()
   return {
     exclusive: (name, work) => turns.take(work, name),
     join(name, onMessage) {

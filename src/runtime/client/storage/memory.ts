@@ -9,9 +9,15 @@ export function memoryStorage(): StorageDriver {
     open(name) {
       const entries = spaces.get(name) ?? new Map<string, string>()
       spaces.set(name, entries)
-      const keysUnder = (prefix: string): string[] => [...entries.keys()].filter(key => key.startsWith(prefix))
+      const keysUnder = (prefix: string): string[] =>
+        [...entries.keys()].filter(key => key.startsWith(prefix))
       return {
-        list: async (prefix, after = '', limit) => keysUnder(prefix).filter(key => key > after).sort().slice(0, limit).map((key): StorageChange => [key, JSON.parse(entries.get(key)!)]),
+        list: async (prefix, after = '', limit) =>
+          keysUnder(prefix)
+            .filter(key => key > after)
+            .sort()
+            .slice(0, limit)
+            .map((key): StorageChange => [key, JSON.parse(entries.get(key)!)]),
         async write(changes, cleared = []) {
           const texts = changes.map(([key, value]) => [key, JSON.stringify(value)] as const)
           for (const key of cleared.flatMap(keysUnder)) entries.delete(key)

@@ -15,7 +15,10 @@ export interface Tabs {
   /** Runs work while no other has this name. A tab that closes gives it up. */
   exclusive: <T>(name: string, work: () => Promise<T>) => Promise<T>
   /** What is posted reaches the others who have joined under this name, in order. */
-  join: (name: string, onMessage: (message: never) => void) => { post: (message: unknown) => void, leave: () => void }
+  join: (
+    name: string,
+    onMessage: (message: never) => void,
+  ) => { post: (message: unknown) => void; leave: () => void }
 }
 
 export interface StorageDriver {

@@ -22,18 +22,29 @@ export class Batcher {
   #firstCallAt = 0
   #sending: Promise<void> = Promise.resolve()
 
-  constructor(private readonly line: Line, private readonly limits: Limits, private readonly options: BatchingOptions) {}
+  constructor(
+    private readonly line: Line,
+    private readonly limits: Limits,
+    private readonly options: BatchingOptions,
+  ) {}
 
   add(operation: BatchOperation): Promise<Success> {
     return new Promise((resolve, reject) => {
       const { delay = 0, maxWait } = this.options
       const isFirst = this.#calls.push({ json: JSON.stringify(operation), resolve, reject }) === 1
       if (isFirst) this.#firstCallAt = Date.now()
-      if (this.#calls.length >= Math.min(this.options.maxSize ?? Infinity, this.limits.maxBatchSize)) return this.#flush()
+      if (
+        this.#calls.length >= Math.min(this.options.maxSize ?? Infinity, this.limits.maxBatchSize)
+      ) {
+        return this.#flush()
+      }
       if (!delay && isFirst) queueMicrotask(() => this.#flush())
       if (!delay || (!isFirst && maxWait === undefined)) return
       clearTimeout(this.#timer)
-      this.#timer = setTimeout(() => this.#flush(), Math.min(delay, this.#firstCallAt + (maxWait ?? delay) - Date.now()))
+      this.#timer = setTimeout(
+        () => this.#flush(),
+        Math.min(delay, this.#firstCallAt + (maxWait ?? delay) - Date.now()),
+      )
     })
   }
 
@@ -55,15 +66,23 @@ export class Batcher {
 
   async #send(calls: Call[]): Promise<void> {
     try {
-      const { body } = await this.line('POST', BATCH_PATH, `{"operations":[${calls.map(call => call.json)}]}`)
+      const { body } = await this.line(
+        'POST',
+        BATCH_PATH,
+        `{"operations":[${calls.map(call => call.json)}]}`,
+      )
       const { results } = Object(body) as { results?: BatchResult[] }
-      if (results?.length !== calls.length) throw new StoreError('internal', 'The answer to a batch does not have a result for each operation.')
+      if (results?.length !== calls.length) {
+        throw new StoreError(
+          'internal',
+          'The answer to a batch does not have a result for each operation.',
+        )
+      }
       results.forEach((result, position) => {
         if (result.ok) calls[position]!.resolve(result)
         else calls[position]!.reject(StoreError.from({ ...result, message: result.error }))
       })
-    }
-    catch (error) {
+    } catch (error) {
       for (const call of calls) call.reject(error as StoreError)
     }
   }

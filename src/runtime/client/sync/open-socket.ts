@@ -17,11 +17,17 @@ export function socketOpener(url: string, session: Session): () => WebSocket {
     if (hasWarned) return
     if (isServerUp) {
       hasWarned = true
-      console.warn(`[nuxt-drizzle-store] Nothing is live: ${url} does not open. `
-        + 'A proxy must pass on the Host, Upgrade and Connection headers. See the server\'s log.')
-    }
-    else if (++failures % FAILURES_PER_PROBE === 0) {
-      session.openLine()('GET', USER_PATH).then(() => isServerUp = true, () => {})
+      console.warn(
+        `[nuxt-drizzle-store] Nothing is live: ${url} does not open. ` +
+          "A proxy must pass on the Host, Upgrade and Connection headers. See the server's log.",
+      )
+    } else if (++failures % FAILURES_PER_PROBE === 0) {
+      session
+        .openLine()('GET', USER_PATH)
+        .then(
+          () => (isServerUp = true),
+          () => {},
+        )
     }
   }
 

@@ -28,21 +28,36 @@ function placeAfter({ query, params }: Source, rows: Row[]): Partial<Query> {
 
 /** Reads the whole answer to a query, in as many requests as the server's limits call for. */
 export class Reader {
-  constructor(private readonly remote: Remote, private readonly limits: Limits, private readonly mutations: Mutations) {}
+  constructor(
+    private readonly remote: Remote,
+    private readonly limits: Limits,
+    private readonly mutations: Mutations,
+  ) {}
 
-  async read(source: Source): Promise<{ rows: Row[], stamp: Stamp }> {
+  async read(source: Source): Promise<{ rows: Row[]; stamp: Stamp }> {
     const started = stampNow()
-    const { rows, version } = await (source.sealed ? source.sealed.read() : source.byKey ? this.#readRow(source) : this.#readByKeys(source))
+    const { rows, version } = await (source.sealed
+      ? source.sealed.read()
+      : source.byKey
+        ? this.#readRow(source)
+        : this.#readByKeys(source))
     if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
     return { rows, stamp: stampAnswer(started, version) }
   }
 
-  async readTallies(source: Source): Promise<{ rows: Row[], stamp: Stamp }> {
+  async readTallies(source: Source): Promise<{ rows: Row[]; stamp: Stamp }> {
     const { query, aggregate } = source
     const started = stampNow()
     const { collection } = query
-    const { result, version } = await this.remote.send({ type: 'fetchMany', collection, search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }) })
-    return { rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)), stamp: stampAnswer(started, version) }
+    const { result, version } = await this.remote.send({
+      type: 'fetchMany',
+      collection,
+      search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }),
+    })
+    return {
+      rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)),
+      stamp: stampAnswer(started, version),
+    }
   }
 
   async #readRow(source: Source): Promise<Rows> {
@@ -51,12 +66,16 @@ export class Reader {
     const { batching } = this.remote
     const search = searchOf(source, { keys: undefined, limit: undefined })
     try {
-      const { result, version } = await this.remote.send({ type: 'fetchFirst', collection, key: keys![0], search }, !!batching && batching.fetch !== false && batch !== false)
+      const { result, version } = await this.remote.send(
+        { type: 'fetchFirst', collection, key: keys![0], search },
+        !!batching && batching.fetch !== false && batch !== false,
+      )
       return { rows: isRecord(result) ? [decodeRow(collection, result)] : [], version }
-    }
-    catch (error) {
+    } catch (error) {
       const { statusCode, code, data } = error as StoreError
-      if (statusCode === 404 && code !== 'unknown_collection') return { rows: [], version: Object(data).version }
+      if (statusCode === 404 && code !== 'unknown_collection') {
+        return { rows: [], version: Object(data).version }
+      }
       throw error
     }
   }
@@ -69,8 +88,21 @@ export class Reader {
     if (!keys || keys.length <= this.limits.maxKeys) return this.#readInParts(source)
     const end = limit === undefined ? undefined : offset + limit
     const parts: Rows[] = []
-    for (const part of chunks(keys, this.limits.maxKeys)) parts.push(await this.#readInParts({ ...source, query: { ...query, keys: part, offset: 0, limit: end } }))
-    return { rows: parts.flatMap(part => part.rows).sort(compareBy(order)).slice(offset, end), version: parts[0]!.version }
+    for (const part of chunks(keys, this.limits.maxKeys)) {
+      parts.push(
+        await this.#readInParts({
+          ...source,
+          query: { ...query, keys: part, offset: 0, limit: end },
+        }),
+      )
+    }
+    return {
+      rows: parts
+        .flatMap(part => part.rows)
+        .sort(compareBy(order))
+        .slice(offset, end),
+      version: parts[0]!.version,
+    }
   }
 
   /** Where rows and their includes are too many for one answer, it asks for ever fewer at a time. */
@@ -81,14 +113,22 @@ export class Reader {
       const count = Math.min(size, limit - all.rows.length)
       const place = all.rows.length ? placeAfter(source, all.rows) : {}
       try {
-        const { rows, version } = await this.#readPages({ ...source, query: { ...source.query, ...place, limit: count === Infinity ? undefined : count } })
+        const { rows, version } = await this.#readPages({
+          ...source,
+          query: { ...source.query, ...place, limit: count === Infinity ? undefined : count },
+        })
         all.rows = all.rows.concat(rows)
         all.version ??= version
         if (rows.length < count || all.rows.length >= limit) return all
-      }
-      catch (error) {
+      } catch (error) {
         size = Math.floor(Math.min(count, this.limits.maxLimit) / 2)
-        if (!size || !collection.key.length || Object((error as StoreError).data).limit !== 'maxRows') throw error
+        if (
+          !size ||
+          !collection.key.length ||
+          Object((error as StoreError).data).limit !== 'maxRows'
+        ) {
+          throw error
+        }
       }
     }
   }
@@ -97,8 +137,17 @@ export class Reader {
     const { collection } = source.query
     const all: Rows = { rows: [] }
     for (let search: string | undefined = searchOf(source); search !== undefined;) {
-      const { result, version, next } = await this.remote.send({ type: 'fetchMany', collection, search })
-      if (!Array.isArray(result)) throw new StoreError('internal', `The server answered a query of "${collection.name}" with something other than a list.`)
+      const { result, version, next } = await this.remote.send({
+        type: 'fetchMany',
+        collection,
+        search,
+      })
+      if (!Array.isArray(result)) {
+        throw new StoreError(
+          'internal',
+          `The server answered a query of "${collection.name}" with something other than a list.`,
+        )
+      }
       for (const row of result) all.rows.push(decodeRow(collection, row, true))
       all.version ??= version
       search = next
@@ -109,7 +158,12 @@ export class Reader {
   #twinsIn({ collection, includes }: Query, rows: Row[]): unknown[] {
     return [
       this.mutations.awaitTwins(collection, rows),
-      ...includes.flatMap(({ relation, query }) => this.#twinsIn(query, rows.flatMap(row => (row[relation.name] ?? []) as Row[]))),
+      ...includes.flatMap(({ relation, query }) =>
+        this.#twinsIn(
+          query,
+          rows.flatMap(row => (row[relation.name] ?? []) as Row[]),
+        ),
+      ),
     ]
   }
 }

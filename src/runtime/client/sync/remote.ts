@@ -3,7 +3,12 @@ import type { Collection, Row } from '../../model/catalog'
 import { keyOf, keyToPath } from '../../model/keys'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import { type BatchOperation, HIDDEN_HEADER, VERSION_HEADER } from '../../model/messages'
-import { type MutationsAnswer, MUTATIONS_PATH, type MutationsRequest, PROTOCOL } from '../../model/mutations'
+import {
+  type MutationsAnswer,
+  MUTATIONS_PATH,
+  type MutationsRequest,
+  PROTOCOL,
+} from '../../model/mutations'
 import { Batcher } from './batcher'
 import type { Line, Session } from './session'
 
@@ -26,7 +31,13 @@ export interface Answer {
   hidden?: boolean
 }
 
-const METHODS = { fetchFirst: 'GET', fetchMany: 'GET', create: 'POST', update: 'PATCH', delete: 'DELETE' }
+const METHODS = {
+  fetchFirst: 'GET',
+  fetchMany: 'GET',
+  create: 'POST',
+  update: 'PATCH',
+  delete: 'DELETE',
+}
 
 /** Node refuses 16 kB of headers, cookies included, and many proxies half of that. */
 const MAX_PATH_LENGTH = 4000
@@ -36,7 +47,11 @@ export class Remote {
   #line!: Line
   #batcher!: Batcher
 
-  constructor(private readonly session: Session, readonly limits: Limits, readonly batching: BatchingOptions | undefined) {
+  constructor(
+    private readonly session: Session,
+    readonly limits: Limits,
+    readonly batching: BatchingOptions | undefined,
+  ) {
     this.reopen()
   }
 
@@ -54,22 +69,41 @@ export class Remote {
   /** A request to one of the module's own routes. */
   async call<TAnswer>(path: string, body?: unknown): Promise<TAnswer> {
     const line = this.#line
-    return (await this.session.withLogin(() => line(body ? 'POST' : 'GET', path, body ? JSON.stringify(body) : undefined))).body as TAnswer
+    return (
+      await this.session.withLogin(() =>
+        line(body ? 'POST' : 'GET', path, body ? JSON.stringify(body) : undefined),
+      )
+    ).body as TAnswer
   }
 
   mutate(request: Omit<MutationsRequest, 'protocol'>): Promise<MutationsAnswer> {
     return this.call(MUTATIONS_PATH, { protocol: PROTOCOL, ...request })
   }
 
-  async #send({ type, collection, key, item, search = '' }: Operation, line: Line, batcher: Batcher | undefined): Promise<Answer> {
+  async #send(
+    { type, collection, key, item, search = '' }: Operation,
+    line: Line,
+    batcher: Batcher | undefined,
+  ): Promise<Answer> {
     const body = item && JSON.stringify(item)
     if (body) checkLimit(this.limits, 'maxBodyBytes', byteLength(body))
     const keyPath = key && keyToPath(collection, key)
     const path = encodeURIComponent(collection.name) + (key ? `/${keyPath}` : '') + search
     if (batcher || (key && !keyPath) || path.length > MAX_PATH_LENGTH) {
-      return (batcher ?? new Batcher(line, this.limits, {})).add({ type, collection: collection.name, key: key && keyOf(collection, key), item, searchQuery: search || undefined })
+      return (batcher ?? new Batcher(line, this.limits, {})).add({
+        type,
+        collection: collection.name,
+        key: key && keyOf(collection, key),
+        item,
+        searchQuery: search || undefined,
+      })
     }
     const { body: result, headers } = await line(METHODS[type], path, body)
-    return { result, hidden: !!headers.get(HIDDEN_HEADER), version: headers.get(VERSION_HEADER) ?? undefined, next: /<[^>?]*(\?[^>]*)>; rel="next"/.exec(headers.get('link') ?? '')?.[1] }
+    return {
+      result,
+      hidden: !!headers.get(HIDDEN_HEADER),
+      version: headers.get(VERSION_HEADER) ?? undefined,
+      next: /<[^>?]*(\?[^>]*)>; rel="next"/.exec(headers.get('link') ?? '')?.[1],
+    }
   }
 }

@@ -1,4 +1,9 @@
-import { CSRF_MISMATCH, CSRF_PATH, explainRefusal, FRESH_TOKEN_HEADER } from '../../model/security-modules'
+import {
+  CSRF_MISMATCH,
+  CSRF_PATH,
+  explainRefusal,
+  FRESH_TOKEN_HEADER,
+} from '../../model/security-modules'
 import type { Transport } from './http'
 
 type Fetch = Transport['fetch']
@@ -7,7 +12,10 @@ type HeaderValues = Record<string, string>
 /** The `statusMessage` of a refusal by middleware. The store's own errors have a `code`. */
 async function refusalOf(response: Response): Promise<string | undefined> {
   if (response.ok) return undefined
-  const body = await response.clone().json().catch(() => undefined)
+  const body = await response
+    .clone()
+    .json()
+    .catch(() => undefined)
   return body?.code ? undefined : body?.statusMessage
 }
 
@@ -44,15 +52,15 @@ export function withCsrfToken(transport: Transport, headerName: string, pageToke
   return async (url, init) => {
     if (init.method === 'GET') return fetch(url, init)
     const send = (extra?: HeaderValues): Promise<Response> => {
-      const headers = { ...init.headers as HeaderValues, [headerName]: token, ...extra }
+      const headers = { ...(init.headers as HeaderValues), [headerName]: token, ...extra }
       return fetch(url, { ...init, headers })
     }
 
     if (token) {
       const response = await send()
-      if (await refusalOf(response) !== CSRF_MISMATCH) return response
+      if ((await refusalOf(response)) !== CSRF_MISMATCH) return response
     }
-    renewal ??= renew(init).finally(() => renewal = undefined)
+    renewal ??= renew(init).finally(() => (renewal = undefined))
     const renewed = await renewal
     return renewed.ok ? send({ [FRESH_TOKEN_HEADER]: 'true' }) : renewed.clone()
   }
@@ -65,7 +73,7 @@ export function withCsrfToken(transport: Transport, headerName: string, pageToke
 export function withCookieJar(fetch: Fetch, visitorCookies: string): Fetch {
   let cookie = visitorCookies
   return async (url, init) => {
-    const headers = { ...cookie && { cookie }, ...init.headers as HeaderValues }
+    const headers = { ...(cookie && { cookie }), ...(init.headers as HeaderValues) }
     const response = await fetch(url, { ...init, headers })
     const pairs = response.headers.getSetCookie().map(line => line.split(';')[0])
     cookie = [...pairs, cookie].filter(Boolean).join('; ')

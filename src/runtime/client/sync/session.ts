@@ -1,6 +1,13 @@
 import type { User } from '../../model/app-schema'
 import { StoreError } from '../../model/errors'
-import { CLIENT_ID_HEADER, CLIENT_SECRET_HEADER, PRECISION_HEADER, USER_HEADER, USER_PATH, userTag } from '../../model/messages'
+import {
+  CLIENT_ID_HEADER,
+  CLIENT_SECRET_HEADER,
+  PRECISION_HEADER,
+  USER_HEADER,
+  USER_PATH,
+  userTag,
+} from '../../model/messages'
 import { randomId } from '../../model/version'
 import { type Reply, request, type Transport } from './http'
 
@@ -44,12 +51,19 @@ export class Session {
   #asks = 0
   #asking: Promise<void> | undefined
 
-  constructor(readonly transport: Transport, private readonly events: SessionEvents) {}
+  constructor(
+    readonly transport: Transport,
+    private readonly events: SessionEvents,
+  ) {}
 
   /** The headers that say who is asking. The socket sends them in its first frame. */
   async credentials(): Promise<Record<string, string>> {
     const claim = this.user === undefined ? undefined : userTag(this.user)
-    return { ...await appHeaders(this.options), [CLIENT_SECRET_HEADER]: this.#secret, ...claim && { [USER_HEADER]: claim } }
+    return {
+      ...(await appHeaders(this.options)),
+      [CLIENT_SECRET_HEADER]: this.#secret,
+      ...(claim && { [USER_HEADER]: claim }),
+    }
   }
 
   openLine(): Line {
@@ -60,7 +74,13 @@ export class Session {
       const reply = await this.#request(credentials, method, path, body)
       const tag = reply.headers.get(USER_HEADER)
       // What the answer holds may be another user's, so the store has to be theirs before it gets any of it.
-      if (tag && generation === this.#generation && (this.user === undefined || tag !== userTag(this.user))) await (this.#asking ?? this.refresh())
+      if (
+        tag &&
+        generation === this.#generation &&
+        (this.user === undefined || tag !== userTag(this.user))
+      ) {
+        await (this.#asking ?? this.refresh())
+      }
       return reply
     }
   }
@@ -71,12 +91,19 @@ export class Session {
       const [renewals, generation] = [this.#renewals, this.#generation]
       try {
         return await attempt()
-      }
-      catch (error) {
+      } catch (error) {
         const { statusCode, code } = error as StoreError
         if (generation !== this.#generation) throw error
-        if (statusCode === 401 && !isRetry && (renewals !== this.#renewals || await this.renew())) continue
-        if (code === 'login_expired' || code === 'user_changed') await (this.#asking ?? this.refresh()).catch(() => {})
+        if (
+          statusCode === 401 &&
+          !isRetry &&
+          (renewals !== this.#renewals || (await this.renew()))
+        ) {
+          continue
+        }
+        if (code === 'login_expired' || code === 'user_changed') {
+          await (this.#asking ?? this.refresh()).catch(() => {})
+        }
         throw error
       }
     }
@@ -86,30 +113,38 @@ export class Session {
   renew(): Promise<boolean> {
     const { renew } = this.options
     if (!renew) return Promise.resolve(false)
-    return this.#renewal ??= Promise.resolve().then(renew).then(result => result !== false, () => false).then((isRenewed) => {
-      this.#renewal = undefined
-      if (!isRenewed) return false
-      this.#renewals++
-      this.events.onRenewal()
-      return true
-    })
+    return (this.#renewal ??= Promise.resolve()
+      .then(renew)
+      .then(
+        result => result !== false,
+        () => false,
+      )
+      .then(isRenewed => {
+        this.#renewal = undefined
+        if (!isRenewed) return false
+        this.#renewals++
+        this.events.onRenewal()
+        return true
+      }))
   }
 
   /** Asks the server who the user is, and starts afresh if that has changed. Where the server does not say, it may have. */
   refresh(): Promise<void> {
     const ask = ++this.#asks
-    return this.#asking = this.#identify().then((user) => {
-      if (ask !== this.#asks) return this.#asking
-      if (user === undefined) this.#switch(false)
-      else this.adopt(user)
-    }).finally(() => {
-      if (ask === this.#asks) this.#asking = undefined
-    })
+    return (this.#asking = this.#identify()
+      .then(user => {
+        if (ask !== this.#asks) return this.#asking
+        if (user === undefined) this.#switch(false)
+        else this.adopt(user)
+      })
+      .finally(() => {
+        if (ask === this.#asks) this.#asking = undefined
+      }))
   }
 
   /** The same, after a sign that the login may have ended. The app gets its chance to renew it first. */
   async verify(): Promise<void> {
-    if (this.user && await this.#identify() === null) await this.renew()
+    if (this.user && (await this.#identify()) === null) await this.renew()
     if (this.user !== undefined) await this.refresh()
   }
 
@@ -117,7 +152,9 @@ export class Session {
     const previous = this.user
     if (JSON.stringify(previous) === JSON.stringify(user)) return
     this.user = user
-    if (previous !== undefined && userTag(previous) !== userTag(user)) this.#switch(previous === null)
+    if (previous !== undefined && userTag(previous) !== userTag(user)) {
+      this.#switch(previous === null)
+    }
     for (const listener of this.listeners) listener()
   }
 
@@ -131,23 +168,35 @@ export class Session {
     try {
       const { body, headers } = await this.#request(await this.credentials(), 'GET', USER_PATH)
       return headers.get(USER_HEADER) ? (body as { user: User | null }).user : undefined
-    }
-    catch (error) {
+    } catch (error) {
       // The app's middleware lets no anonymous request in.
-      if ([401, 403].includes((error as StoreError).statusCode)) return this.user === undefined ? undefined : null
+      if ([401, 403].includes((error as StoreError).statusCode)) {
+        return this.user === undefined ? undefined : null
+      }
       throw error
     }
   }
 
-  #request(credentials: Record<string, string>, method: string, path: string, body?: string): Promise<Reply> {
-    return request(this.transport, { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' }, method, path, body)
+  #request(
+    credentials: Record<string, string>,
+    method: string,
+    path: string,
+    body?: string,
+  ): Promise<Reply> {
+    return request(
+      this.transport,
+      { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' },
+      method,
+      path,
+      body,
+    )
   }
 }
 
 /** The app's own headers and its token. Names are in lower case, so that none is sent twice. */
 export async function appHeaders(options: LoginOptions): Promise<Record<string, string>> {
   const given = typeof options.headers === 'function' ? await options.headers() : options.headers
-  const token = options.token && await options.token()
+  const token = options.token && (await options.token())
   const headers: Record<string, string> = {}
   for (const [name, value] of Object.entries(given ?? {})) {
     if (value != null) headers[name.toLowerCase()] = value

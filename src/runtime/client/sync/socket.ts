@@ -17,7 +17,7 @@ export interface SocketOptions {
   /** Milliseconds between pings. A missed pong reconnects. Default: 10,000. */
   heartbeatInterval?: number
   /** By default it tries for ever, at growing intervals. */
-  autoReconnect?: boolean | { retries?: number, delay?: number }
+  autoReconnect?: boolean | { retries?: number; delay?: number }
 }
 
 export interface SocketEvents {
@@ -49,10 +49,18 @@ export class Socket {
   #outbox: string[] = []
   #allowance = 0
 
-  constructor(private readonly options: SocketOptions, private readonly framesPerSecond: number, private readonly events: SocketEvents) {}
+  constructor(
+    private readonly options: SocketOptions,
+    private readonly framesPerSecond: number,
+    private readonly events: SocketEvents,
+  ) {}
 
   get state(): 'connected' | 'connecting' | 'disconnected' {
-    return this.#isOpen ? 'connected' : this.#socket || this.#reconnect ? 'connecting' : 'disconnected'
+    return this.#isOpen
+      ? 'connected'
+      : this.#socket || this.#reconnect
+        ? 'connecting'
+        : 'disconnected'
   }
 
   /** While it is held, it makes no attempt. A browser logs each one that fails. */
@@ -111,10 +119,12 @@ export class Socket {
     if (this.#isHeld) return void (this.#isLate = true)
     try {
       this.#socket = this.options.connect()
-    }
-    catch (error) {
+    } catch (error) {
       this.#isLate = true
-      return console.error('[nuxt-drizzle-store] The realtime socket could not be opened, so nothing is live.', error)
+      return console.error(
+        '[nuxt-drizzle-store] The realtime socket could not be opened, so nothing is live.',
+        error,
+      )
     }
     const socket = this.#socket
     // An attempt that has not opened by the first beat counts as a missed pong.

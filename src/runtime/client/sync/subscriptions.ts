@@ -1,9 +1,22 @@
-import { type Catalog, type Collection, collectionOf, isRecord, type Row } from '../../model/catalog'
+import {
+  type Catalog,
+  type Collection,
+  collectionOf,
+  isRecord,
+  type Row,
+} from '../../model/catalog'
 import { parseCondition } from '../../model/conditions/parse'
 import { StoreError } from '../../model/errors'
 import { hasKey, parseKey } from '../../model/keys'
 import { byteLength, type Limits } from '../../model/limits'
-import { getSubscriptionId, type ServerFrame, type SubscriptionMessage, type SubscriptionReplyMessage, type SubscriptionTarget, VERSIONS_EXTENSION } from '../../model/messages'
+import {
+  getSubscriptionId,
+  type ServerFrame,
+  type SubscriptionMessage,
+  type SubscriptionReplyMessage,
+  type SubscriptionTarget,
+  VERSIONS_EXTENSION,
+} from '../../model/messages'
 import { decodeRow } from '../../model/values'
 import type { Change } from '../cache/changes'
 import { type Stamp, stampNow } from '../cache/stamp'
@@ -51,13 +64,23 @@ export class Subscriptions {
   /** The place in the change log up to which the confirmed subscriptions have had every change. */
   #cursor: string | undefined
   /** The subscriptions whose missed changes the server has been asked for. */
-  #resuming: { subscriptions: Set<Subscription>, timer: ReturnType<typeof setTimeout> } | undefined
+  #resuming: { subscriptions: Set<Subscription>; timer: ReturnType<typeof setTimeout> } | undefined
 
-  constructor(options: SocketOptions, private readonly catalog: Catalog, private readonly limits: Limits, private readonly session: Session, private readonly events: SubscriptionEvents) {
+  constructor(
+    options: SocketOptions,
+    private readonly catalog: Catalog,
+    private readonly limits: Limits,
+    private readonly session: Session,
+    private readonly events: SubscriptionEvents,
+  ) {
     this.socket = new Socket(options, limits.maxFramesPerSecond, {
       onOpen: isLate => void this.#resume(isLate),
       onFrame: frame => this.#receive(frame),
-      onLoginChange: () => void session.verify().catch(() => {}).then(() => events.onRecheck([...catalog.values()], stampNow())),
+      onLoginChange: () =>
+        void session
+          .verify()
+          .catch(() => {})
+          .then(() => events.onRecheck([...catalog.values()], stampNow())),
     })
   }
 
@@ -83,7 +106,10 @@ export class Subscriptions {
   }
 
   #add(topic: Topic, use: { subscriber: Subscriber }): () => void {
-    const target = this.#subscriptions.has(getSubscriptionId(topic.target)) || this.#fits(topic) ? topic.target : { collection: topic.collection.name }
+    const target =
+      this.#subscriptions.has(getSubscriptionId(topic.target)) || this.#fits(topic)
+        ? topic.target
+        : { collection: topic.collection.name }
     const id = getSubscriptionId(target)
     const subscription = this.#subscriptions.get(id) ?? { target, uses: new Set() }
     if (!subscription.uses.size) this.#send('subscribe', target)
@@ -101,12 +127,16 @@ export class Subscriptions {
   /** A topic that would pass one of the server's limits gives way to its whole collection, for which room is kept. */
   #fits({ collection, target }: Topic): boolean {
     const { maxSubscriptions, maxFrameBytes } = this.limits
-    if (this.size >= maxSubscriptions - Math.min(this.catalog.size, maxSubscriptions / 2) || byteLength(frameOf('unsubscribe', target)) > maxFrameBytes) return false
+    if (
+      this.size >= maxSubscriptions - Math.min(this.catalog.size, maxSubscriptions / 2) ||
+      byteLength(frameOf('unsubscribe', target)) > maxFrameBytes
+    ) {
+      return false
+    }
     try {
       parseCondition(collection, target.where, this.limits)
       return true
-    }
-    catch {
+    } catch {
       return false
     }
   }
@@ -116,12 +146,16 @@ export class Subscriptions {
   }
 
   async #resume(isLate: boolean): Promise<void> {
-    const greeting = this.#greeting = {}
+    const greeting = (this.#greeting = {})
     const headers = await this.session.credentials().catch(() => undefined)
     if (this.#greeting !== greeting) return
     this.#greeting = undefined
     if (!headers) return this.socket.retreat()
-    this.socket.send(JSON.stringify({ init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers } }))
+    this.socket.send(
+      JSON.stringify({
+        init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers },
+      }),
+    )
     const resumable = new Set<Subscription>()
     for (const subscription of this.#subscriptions.values()) {
       this.#send('subscribe', subscription.target)
@@ -130,7 +164,12 @@ export class Subscriptions {
       if (subscription.rejection) this.#setRejection(subscription, undefined)
     }
     clearTimeout(this.#resuming?.timer)
-    this.#resuming = resumable.size ? { subscriptions: resumable, timer: setTimeout(() => this.#endResume(false), RESUME_TIMEOUT) } : undefined
+    this.#resuming = resumable.size
+      ? {
+          subscriptions: resumable,
+          timer: setTimeout(() => this.#endResume(false), RESUME_TIMEOUT),
+        }
+      : undefined
     this.#resuming?.timer.unref?.()
     if (this.#resuming) this.socket.send(JSON.stringify({ resume: this.#cursor }))
   }
@@ -149,24 +188,47 @@ export class Subscriptions {
       const frame = JSON.parse(text) as ServerFrame
       const { subscription, cursor, resumed, together: frames = [frame] } = frame
       if (subscription) this.#takeReply(subscription)
-      const changes = frames.flatMap(({ update }) => update ? this.#parseUpdate(update) : [])
+      const changes = frames.flatMap(({ update }) => (update ? this.#parseUpdate(update) : []))
       if (changes.length) this.events.onChanges(changes)
-      const rechecks = frames.flatMap(({ recheck }) => recheck && this.catalog.has(recheck.collection) ? recheck : [])
-      if (rechecks.length) this.events.onRecheck(rechecks.map(({ collection }) => collectionOf(this.catalog, collection)), stampNow(rechecks[0]!.version))
+      const rechecks = frames.flatMap(({ recheck }) =>
+        recheck && this.catalog.has(recheck.collection) ? recheck : [],
+      )
+      if (rechecks.length) {
+        this.events.onRecheck(
+          rechecks.map(({ collection }) => collectionOf(this.catalog, collection)),
+          stampNow(rechecks[0]!.version),
+        )
+      }
       if (resumed !== undefined) this.#endResume(resumed)
       // Until the replay has come, there is a hole before this cursor.
       if (cursor && !this.#resuming) this.#cursor = cursor
-    }
-    catch (error) {
-      console.error('[nuxt-drizzle-store] A frame from the server could not be read.', text.slice(0, 200), error)
+    } catch (error) {
+      console.error(
+        '[nuxt-drizzle-store] A frame from the server could not be read.',
+        text.slice(0, 200),
+        error,
+      )
     }
   }
 
-  #parseUpdate({ collection: name, type, record, key, version, changed, isWhole }: NonNullable<ServerFrame['update']>): Change {
+  #parseUpdate({
+    collection: name,
+    type,
+    record,
+    key,
+    version,
+    changed,
+    isWhole,
+  }: NonNullable<ServerFrame['update']>): Change {
     const collection = collectionOf(this.catalog, name)
     const given: Row = isRecord(record) ? decodeRow(collection, record) : {}
     const row = { ...given, ...parseKey(collection, hasKey(collection, given) ? given : key) }
-    if (!['created', 'updated', 'deleted'].includes(type) || (type !== 'deleted' && !isRecord(record))) throw new TypeError('An update needs a "type" and a "record".')
+    if (
+      !['created', 'updated', 'deleted'].includes(type) ||
+      (type !== 'deleted' && !isRecord(record))
+    ) {
+      throw new TypeError('An update needs a "type" and a "record".')
+    }
     return { collection, type, row, stamp: stampNow(version), changed, isWhole }
   }
 
@@ -174,17 +236,28 @@ export class Subscriptions {
     const subscription = this.#subscriptions.get(getSubscriptionId(reply))
     if (reply.action === 'subscribed' && subscription) {
       if (subscription.wasUnauthorized) this.#hasTriedRenewal = subscription.wasUnauthorized = false
-      if (!this.#resuming?.subscriptions.has(subscription)) this.#setGap(subscription, stampNow(reply.version))
-      else if (reply.scope !== subscription.scope) this.events.onRecheck([collectionOf(this.catalog, reply.collection)], stampNow())
+      if (!this.#resuming?.subscriptions.has(subscription)) {
+        this.#setGap(subscription, stampNow(reply.version))
+      } else if (reply.scope !== subscription.scope) {
+        this.events.onRecheck([collectionOf(this.catalog, reply.collection)], stampNow())
+      }
       subscription.scope = reply.scope
     }
     if (reply.action !== 'rejected') return
     const { statusCode } = reply
-    const error = new StoreError('refused', `The subscription to "${reply.collection}" was refused: ${reply.reason}`, { statusCode })
+    const error = new StoreError(
+      'refused',
+      `The subscription to "${reply.collection}" was refused: ${reply.reason}`,
+      { statusCode },
+    )
     console.warn(`[nuxt-drizzle-store] ${error.message}`)
     // The base protocol names only the collection, which tells the subscription only if there is just one.
-    const candidates = [...this.#subscriptions.values()].filter(({ target }) => target.collection === reply.collection)
-    const rejected = subscription ?? (candidates.length === 1 && !reply.key && !reply.where ? candidates[0] : undefined)
+    const candidates = [...this.#subscriptions.values()].filter(
+      ({ target }) => target.collection === reply.collection,
+    )
+    const rejected =
+      subscription ??
+      (candidates.length === 1 && !reply.key && !reply.where ? candidates[0] : undefined)
     if (!rejected) return
     this.#setRejection(rejected, error)
     if (error.statusCode >= 500 || error.statusCode === 429) this.socket.retreat()

@@ -12,9 +12,16 @@ export interface Topic {
   target: SubscriptionTarget
 }
 
-function topicOf(collection: Collection, condition: ParsedCondition | undefined, key?: string): Topic {
+function topicOf(
+  collection: Collection,
+  condition: ParsedCondition | undefined,
+  key?: string,
+): Topic {
   const where = widen(condition)
-  return { collection, target: { collection: collection.name, key, where: where && encodeCondition(where) } }
+  return {
+    collection,
+    target: { collection: collection.name, key, where: where && encodeCondition(where) },
+  }
 }
 
 /** The subscriptions that cover a query's own rows, and those that its `exists` tests look at. */
@@ -22,12 +29,22 @@ export function topicsOf({ query, byKey, sealed }: Source): Topic[] {
   const { collection, where, keys } = query
   if (sealed) return [{ collection, target: { collection: collection.name, named: sealed.call } }]
   return [
-    byKey ? topicOf(collection, where, keyOf(collection, keys![0]!)) : topicOf(collection, conditionOf(query)),
-    ...existsPathsOf(where).map(path => topicOf(path.at(-1)!.relation.target, path.at(-1)!.condition)),
+    byKey
+      ? topicOf(collection, where, keyOf(collection, keys![0]!))
+      : topicOf(collection, conditionOf(query)),
+    ...existsPathsOf(where).map(path =>
+      topicOf(path.at(-1)!.relation.target, path.at(-1)!.condition),
+    ),
   ]
 }
 
 /** Those and its includes', for any parent. */
 export function allTopicsOf(source: Source): Topic[] {
-  return [...topicsOf(source), ...source.query.includes.flatMap(({ relation, query }) => [...relation.through ? [topicOf(relation.through.toJunction.target, undefined)] : [], ...allTopicsOf({ query })])]
+  return [
+    ...topicsOf(source),
+    ...source.query.includes.flatMap(({ relation, query }) => [
+      ...(relation.through ? [topicOf(relation.through.toJunction.target, undefined)] : []),
+      ...allTopicsOf({ query }),
+    ]),
+  ]
 }

@@ -29,7 +29,10 @@ export interface RowMembers<TSchema, TName> {
   /** A copy without these members. */
   readonly $raw: () => FieldsOf<TSchema, TName>
   /** Changes some of its fields. */
-  readonly $update: (patch: Patch<TSchema, TName>, options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>>
+  readonly $update: (
+    patch: Patch<TSchema, TName>,
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>>
   /** Deletes it. */
   readonly $delete: (options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>>
 }
@@ -41,7 +44,11 @@ export interface QueryRequest<TData> {
   readonly [result]: TData
 }
 
-export type Wrapped<TWrapper, TData> = TWrapper extends 'promise' ? Promise<TData> : TWrapper extends 'request' ? QueryRequest<TData> : TData
+export type Wrapped<TWrapper, TData> = TWrapper extends 'promise'
+  ? Promise<TData>
+  : TWrapper extends 'request'
+    ? QueryRequest<TData>
+    : TData
 
 interface ReadMany<TSchema, TName, TWrapper> {
   <
@@ -59,7 +66,8 @@ interface ReadFirst<TSchema, TName, TWrapper> {
     const TColumns extends Columns<TSchema, TName> | undefined = undefined,
     const TWith extends Include<TSchema, TName> | undefined = undefined,
   >(
-    keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns, TWith> | null,
+    keyOrOptions?:
+      KeyOf<TSchema, TName> | FindOptions<TSchema, TName, TInclude, TColumns, TWith> | null,
   ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith> | null>
 }
 
@@ -76,7 +84,8 @@ export interface SubscriptionBuilder<TSchema, TName> extends QueryBuilder<TSchem
   (keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName>): QueryRequest<unknown>
 }
 
-type KeyOrItem<TSchema, TName> = KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, TName> & Partial<FieldsOf<TSchema, TName>>)
+type KeyOrItem<TSchema, TName> =
+  KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, TName> & Partial<FieldsOf<TSchema, TName>>)
 type Options<TSchema, TName> = WriteOptions<FieldsOf<TSchema, TName> & ExtrasOf<TName>>
 type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName> & LocalFieldsOf<TName>>
 
@@ -91,37 +100,63 @@ export interface CollectionApi<TSchema, TName> extends Aggregates<TSchema, TName
   /** One row from the cache alone. */
   peekFirst: ReadFirst<TSchema, TName, 'value'>
   /** Reads a query ahead of its use, and keeps it live for `ttl` milliseconds: five minutes by default. */
-  preload: (options?: Omit<FindOptions<TSchema, TName>, 'filter' | 'sort'>, settings?: { ttl?: number }) => Promise<void> & { stop: () => void }
+  preload: (
+    options?: Omit<FindOptions<TSchema, TName>, 'filter' | 'sort'>,
+    settings?: { ttl?: number },
+  ) => Promise<void> & { stop: () => void }
 
   /** Inserts a row. It shows at once, and goes again if the server refuses. */
-  create: (item: InsertOf<TSchema, TName> & Partial<LocalFieldsOf<TName>>, options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>>
+  create: (
+    item: InsertOf<TSchema, TName> & Partial<LocalFieldsOf<TName>>,
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>>
   /** Changes the given fields of a row. The key is in the item, or in the options. */
   update: {
-    (item: Patch<TSchema, TName>, options: Options<TSchema, TName> & { key: AnyKey<TSchema, TName> }): Promise<ResultRow<TSchema, TName>>
-    (item: Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>, options?: Options<TSchema, TName>): Promise<ResultRow<TSchema, TName>>
+    (
+      item: Patch<TSchema, TName>,
+      options: Options<TSchema, TName> & { key: AnyKey<TSchema, TName> },
+    ): Promise<ResultRow<TSchema, TName>>
+    (
+      item: Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>,
+      options?: Options<TSchema, TName>,
+    ): Promise<ResultRow<TSchema, TName>>
   }
   /** Deletes a row. */
-  delete: (keyOrItem: KeyOrItem<TSchema, TName>, options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>>
+  delete: (
+    keyOrItem: KeyOrItem<TSchema, TName>,
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>>
   /** `create` for each item, in batches. Each stands or fails by itself. */
-  createMany: (items: readonly InsertOf<TSchema, TName>[], options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>[]>
+  createMany: (
+    items: readonly InsertOf<TSchema, TName>[],
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>[]>
   /** `update` for each item, in batches. Each stands or fails by itself. */
-  updateMany: (items: readonly (Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>)[], options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>[]>
+  updateMany: (
+    items: readonly (Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>)[],
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>[]>
   /** `delete` for each key or item, in batches. Each stands or fails by itself. */
-  deleteMany: (keysOrItems: readonly KeyOrItem<TSchema, TName>[], options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>[]>
+  deleteMany: (
+    keysOrItems: readonly KeyOrItem<TSchema, TName>[],
+    options?: Options<TSchema, TName>,
+  ) => Promise<ResultRow<TSchema, TName>[]>
 
   /** The key of an item: a number if that is one number, and otherwise text. */
   getKey: (item: Partial<FieldsOf<TSchema, TName>>) => KeyOf<TSchema, TName> | undefined
   /** Puts a row in the cache, or some fields of one, without telling the server. */
-  writeItem: (item: Partial<FieldsOf<TSchema, TName>> & KeyFieldsOf<TSchema, TName>) => ResultRow<TSchema, TName>
+  writeItem: (
+    item: Partial<FieldsOf<TSchema, TName>> & KeyFieldsOf<TSchema, TName>,
+  ) => ResultRow<TSchema, TName>
   /** Takes a row out of the cache, without telling the server. */
   clearItem: (key: AnyKey<TSchema, TName>) => void
 }
 
 type Named<TName> = TName | { name: TName }
 
-type CacheItem<TSchema, TName>
-  = | FieldsOf<TSchema, TName>
-    | { key: AnyKey<TSchema, TName>, value: Partial<FieldsOf<TSchema, TName>> }
+type CacheItem<TSchema, TName> =
+  | FieldsOf<TSchema, TName>
+  | { key: AnyKey<TSchema, TName>; value: Partial<FieldsOf<TSchema, TName>> }
 
 /** The cache of a whole store. Nothing here reaches the server. */
 export interface CacheApi<TSchema> {
@@ -142,11 +177,21 @@ export interface CacheApi<TSchema> {
     limit?: number
   }) => ResultRow<TSchema, TName>[]
   /** Puts a row in the cache, or some fields of one. */
-  writeItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key?: AnyKey<TSchema, TName>, item: Partial<FieldsOf<TSchema, TName>> }) => void
+  writeItem: <TName extends keyof TSchema>(entry: {
+    collection: Named<TName>
+    key?: AnyKey<TSchema, TName>
+    item: Partial<FieldsOf<TSchema, TName>>
+  }) => void
   /** The same for many whole rows. It keeps these very objects, so do not change them afterwards. */
-  writeItems: <TName extends keyof TSchema>(entries: { collection: Named<TName>, items: readonly CacheItem<TSchema, TName>[] }) => void
+  writeItems: <TName extends keyof TSchema>(entries: {
+    collection: Named<TName>
+    items: readonly CacheItem<TSchema, TName>[]
+  }) => void
   /** Takes a row out of the cache. */
-  deleteItem: <TName extends keyof TSchema>(entry: { collection: Named<TName>, key: AnyKey<TSchema, TName> }) => void
+  deleteItem: <TName extends keyof TSchema>(entry: {
+    collection: Named<TName>
+    key: AnyKey<TSchema, TName>
+  }) => void
 }
 
 /** Who the store works for. */

@@ -19,7 +19,12 @@ export interface Conflict<TRow = Row> {
 }
 
 /** A function gives the fields to write. */
-export type ConflictStrategy<TRow = Row> = 'last-write' | 'client' | 'server' | 'manual' | ((conflict: Omit<Conflict<TRow>, 'id' | 'resolve'>) => Partial<TRow>)
+export type ConflictStrategy<TRow = Row> =
+  | 'last-write'
+  | 'client'
+  | 'server'
+  | 'manual'
+  | ((conflict: Omit<Conflict<TRow>, 'id' | 'resolve'>) => Partial<TRow>)
 
 /** How the client treats one collection. */
 export interface CollectionSettings<TRow = Row> {
@@ -35,9 +40,13 @@ export interface CollectionSettings<TRow = Row> {
   localFields?: Row
 }
 
-export type CollectionsSettings<TSchema> = { [TName in keyof TSchema]?: CollectionSettings<FieldsOf<TSchema, TName>> }
+export type CollectionsSettings<TSchema> = {
+  [TName in keyof TSchema]?: CollectionSettings<FieldsOf<TSchema, TName>>
+}
 
 /** Says how the client treats each collection. It is the default export of `store-collections.ts` in the app's source folder. */
-export function defineCollections<TSettings extends CollectionsSettings<AppSchema>>(settings: TSettings & Record<Exclude<keyof TSettings, keyof AppSchema>, never>): TSettings {
+export function defineCollections<TSettings extends CollectionsSettings<AppSchema>>(
+  settings: TSettings & Record<Exclude<keyof TSettings, keyof AppSchema>, never>,
+): TSettings {
   return settings
 }

@@ -10,7 +10,10 @@ export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedConditio
 
 /** Matches the rows whose `fields` equal those of one of `rows`. */
 export function oneOf(fields: readonly Field[], rows: readonly Row[]): ParsedCondition {
-  const equalTo = (row: Row): ParsedCondition => allOf(...fields.map((field): FieldTest => ({ operator: 'eq', field, values: [row[field.name]] })))!
+  const equalTo = (row: Row): ParsedCondition =>
+    allOf(
+      ...fields.map((field): FieldTest => ({ operator: 'eq', field, values: [row[field.name]] })),
+    )!
   if (rows.length === 1) return equalTo(rows[0]!)
   if (fields.length > 1 && rows.length) return { operator: 'or', conditions: rows.map(equalTo) }
   return { operator: 'inArray', field: fields[0]!, values: rows.map(row => row[fields[0]!.name]) }
@@ -18,7 +21,9 @@ export function oneOf(fields: readonly Field[], rows: readonly Row[]): ParsedCon
 
 /** Matches the rows that a relation gives for one of some parents, whose values are under the names of its `to` fields. */
 export function childOf({ to, through }: Relation, parents: readonly Row[]): ParsedCondition {
-  return through ? { operator: 'exists', relation: through.backToJunction, condition: oneOf(to, parents) } : oneOf(to, parents)
+  return through
+    ? { operator: 'exists', relation: through.backToJunction, condition: oneOf(to, parents) }
+    : oneOf(to, parents)
 }
 
 /** The conditions that must all hold for this one to. */
@@ -36,12 +41,18 @@ export function leavesOf(condition: ParsedCondition | undefined): (FieldTest | E
 
 /** Every `exists` in a condition, nested ones too, each as the path that leads to it. */
 export function existsPathsOf(condition: ParsedCondition | undefined): Exists[][] {
-  return leavesOf(condition).flatMap(leaf => leaf.operator === 'exists' ? [[leaf], ...existsPathsOf(leaf.condition).map(path => [leaf, ...path])] : [])
+  return leavesOf(condition).flatMap(leaf =>
+    leaf.operator === 'exists'
+      ? [[leaf], ...existsPathsOf(leaf.condition).map(path => [leaf, ...path])]
+      : [],
+  )
 }
 
 /** The fields of its own row that a condition reads. */
 export function fieldsOf(condition: ParsedCondition | undefined): Field[] {
-  return leavesOf(condition).flatMap(leaf => leaf.operator === 'exists' ? leaf.relation.from : leaf.field)
+  return leavesOf(condition).flatMap(leaf =>
+    leaf.operator === 'exists' ? leaf.relation.from : leaf.field,
+  )
 }
 
 /** A condition that a row alone settles, and that matches at least the rows which the given one does. */

@@ -6,7 +6,7 @@ import { type Interval, Intervals } from './intervals'
 import type { ParsedCondition } from './types'
 
 /** Something that a row must satisfy to match a condition: one field has one of some values, or lies in a range. */
-type Guard = { field: Field, ranks: Rank[] } | { field: Field, interval: Interval }
+type Guard = { field: Field; ranks: Rank[] } | { field: Field; interval: Interval }
 
 interface FieldLookup<T> {
   byValue: Map<Rank, Set<T>>
@@ -28,10 +28,17 @@ export class ConditionIndex<T> {
     this.#guards.set(item, guards)
     if (!guards) this.#unguarded.add(item)
     for (const guard of guards ?? []) {
-      const lookup = this.#lookups.get(guard.field) ?? { byValue: new Map(), byRange: new Intervals<T>() }
+      const lookup = this.#lookups.get(guard.field) ?? {
+        byValue: new Map(),
+        byRange: new Intervals<T>(),
+      }
       this.#lookups.set(guard.field, lookup)
       if ('interval' in guard) lookup.byRange.add(guard.interval, item)
-      else for (const rank of guard.ranks) lookup.byValue.set(rank, (lookup.byValue.get(rank) ?? new Set()).add(item))
+      else {
+        for (const rank of guard.ranks) {
+          lookup.byValue.set(rank, (lookup.byValue.get(rank) ?? new Set()).add(item))
+        }
+      }
     }
   }
 
@@ -61,8 +68,7 @@ export class ConditionIndex<T> {
       if (value === undefined) {
         for (const items of byValue.values()) items.forEach(collect)
         byRange.forEach(collect)
-      }
-      else {
+      } else {
         const rank = looseRankOf(field, value)
         byValue.get(rank)?.forEach(collect)
         if (rank !== null) byRange.around(rank, collect)
@@ -79,14 +85,17 @@ export class ConditionIndex<T> {
       if (part.operator === 'or') {
         const branches = part.conditions.map(branch => this.#guardsOf(branch))
         if (branches.every(guards => guards !== undefined)) choices.push(branches.flat())
-      }
-      else if ('field' in part && isDecidable(part)) {
+      } else if ('field' in part && isDecidable(part)) {
         const { operator, field } = part
         const ranks = part.values.map(value => looseRankOf(field, value))
         if (operator === 'eq' || operator === 'inArray') choices.push([{ field, ranks }])
         else if (operator === 'isNull') choices.push([{ field, ranks: [null] }])
-        if (/^(?:gte?|between)$/.test(operator)) ranges.set(field, { ...ranges.get(field), low: ranks[0] })
-        if (/^(?:lte?|between)$/.test(operator)) ranges.set(field, { ...ranges.get(field), high: ranks.at(-1) })
+        if (/^(?:gte?|between)$/.test(operator)) {
+          ranges.set(field, { ...ranges.get(field), low: ranks[0] })
+        }
+        if (/^(?:lte?|between)$/.test(operator)) {
+          ranges.set(field, { ...ranges.get(field), high: ranks.at(-1) })
+        }
       }
     }
     for (const [field, interval] of ranges) choices.push([{ field, interval }])
@@ -98,9 +107,16 @@ export class ConditionIndex<T> {
     let crowd = 0
     for (const guard of guards) {
       const lookup = this.#lookups.get(guard.field)
-      if ('ranks' in guard) for (const rank of guard.ranks) crowd += lookup?.byValue.get(rank)?.size ?? 0
+      if ('ranks' in guard) {
+        for (const rank of guard.ranks) crowd += lookup?.byValue.get(rank)?.size ?? 0
+      }
       // A range that is open at one end takes in most rows.
-      else crowd += 'low' in guard.interval && 'high' in guard.interval ? 0.5 : 0.5 + (lookup?.byRange.size ?? 0)
+      else {
+        crowd +=
+          'low' in guard.interval && 'high' in guard.interval
+            ? 0.5
+            : 0.5 + (lookup?.byRange.size ?? 0)
+      }
     }
     return crowd
   }

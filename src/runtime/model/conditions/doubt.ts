@@ -9,7 +9,12 @@ const RANGE_OPERATOR = /^(?:[gl]te?|between|notBetween)$/
 /** Only the database knows what it makes of this field's values. */
 export function isOpaque({ type, format, storedAs, dialect, item }: Field): boolean {
   if (item) return !!format || isOpaque({ ...item, name: '', dialect })
-  return type === 'custom' || storedAs === 'float' || (type === 'json' && dialect !== 'sqlite') || (!!format && format !== 'uuid' && format !== 'day')
+  return (
+    type === 'custom' ||
+    storedAs === 'float' ||
+    (type === 'json' && dialect !== 'sqlite') ||
+    (!!format && format !== 'uuid' && format !== 'day')
+  )
 }
 
 /** Its order is by a collation, which the schema does not tell. */
@@ -25,7 +30,11 @@ export function isDecidable(leaf: FieldTest | Exists): boolean {
   if (isOpaque(field)) return false
   if (!RANGE_OPERATOR.test(operator) || field.dialect === 'sqlite') return true
   // MySQL sorts an enum by its members' places, and yet compares it as text.
-  return field.type !== 'array' && !isCollated(field) && !(field.storedAs === 'enum' && field.dialect === 'mysql')
+  return (
+    field.type !== 'array' &&
+    !isCollated(field) &&
+    !(field.storedAs === 'enum' && field.dialect === 'mysql')
+  )
 }
 
 const ignoresCase = (field: Field): boolean => field.dialect === 'mysql' && isCollated(field)
@@ -37,13 +46,22 @@ export function looseRankOf(field: Field, value: unknown): Rank {
 
 /** The rank that the database most likely gives a value. */
 export function likelyRankOf(field: Field, value: unknown): Rank {
-  return typeof value === 'string' && ignoresCase(field) ? foldText(value).trimEnd() : rankOf(field, value)
+  return typeof value === 'string' && ignoresCase(field)
+    ? foldText(value).trimEnd()
+    : rankOf(field, value)
 }
 
 /** For a test that most values settle, tells those for which it depends on the collation. `undefined` if there are none. */
-export function compileDoubt({ operator, field, values }: FieldTest): ((value: unknown) => boolean) | undefined {
+export function compileDoubt({
+  operator,
+  field,
+  values,
+}: FieldTest): ((value: unknown) => boolean) | undefined {
   const shape = OPERAND_SHAPES[operator]
-  if (shape === 'pattern' && (ignoresCase(field) || (field.dialect === 'postgresql' && /ilike/i.test(operator)))) {
+  if (
+    shape === 'pattern' &&
+    (ignoresCase(field) || (field.dialect === 'postgresql' && /ilike/i.test(operator)))
+  ) {
     const pattern = values[0] as string
     const loosely = compileLike(pattern, field.dialect, true)
     // Whether É is é depends on the locale, but every one folds ASCII.

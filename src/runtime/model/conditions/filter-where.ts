@@ -12,7 +12,11 @@ import { type Condition, OPERAND_SHAPES, type ParsedCondition } from './types'
  * type from the values: dates may be `Date`s or ISO text, and numbers may be text on one side. A test of a field that
  * the record lacks, or of a relation, does not rule the record out. Throws if the condition is malformed.
  */
-export function filterWhere(record: object, condition: Condition | null | undefined, dialect: DialectName | 'turso' | 'singlestore' = 'sqlite'): boolean {
+export function filterWhere(
+  record: object,
+  condition: Condition | null | undefined,
+  dialect: DialectName | 'turso' | 'singlestore' = 'sqlite',
+): boolean {
   const family = dialect === 'turso' ? 'sqlite' : dialect === 'singlestore' ? 'mysql' : dialect
   // Two tests may read one field as different types, so each gets its own copy of the value.
   const row: Row = {}
@@ -32,17 +36,32 @@ export function filterWhere(record: object, condition: Condition | null | undefi
     }
     const name = String(tests++)
     if (operator === 'exists') return unknown(name, family)
-    if (!isFieldOperator(operator)) throw invalidQuery(`There is no operator "${String(operator)}".`)
+    if (!isFieldOperator(operator)) {
+      throw invalidQuery(`There is no operator "${String(operator)}".`)
+    }
 
-    const value = Object.hasOwn(record, node.field as string) ? (record as Row)[node.field as string] : undefined
+    const value = Object.hasOwn(record, node.field as string)
+      ? (record as Row)[node.field as string]
+      : undefined
     if (value === undefined) return unknown(name, family)
     const operands = operandsOf(operator, node)
     const shape = OPERAND_SHAPES[operator]
-    const type = shape === 'pattern' ? 'text' : shape === 'array' || shape === 'none' ? 'json' : typeOf([value, ...operands])
+    const type =
+      shape === 'pattern'
+        ? 'text'
+        : shape === 'array' || shape === 'none'
+          ? 'json'
+          : typeOf([value, ...operands])
     const field: Field = { name, type, dialect: family }
-    const read = (input: unknown): unknown => readValue(field, typeof input === 'bigint' ? String(input) : input) ?? input
+    const read = (input: unknown): unknown =>
+      readValue(field, typeof input === 'bigint' ? String(input) : input) ?? input
     row[name] = read(value)
-    return { operator, field, values: operands.map(operand => read(operand) ?? null), escape: node.escape === true || undefined }
+    return {
+      operator,
+      field,
+      values: operands.map(operand => read(operand) ?? null),
+      escape: node.escape === true || undefined,
+    }
   }
   return probably(parse(condition, 1), undefined, true)(row)
 }

@@ -40,7 +40,8 @@ export class Intervals<T> {
   /** Visits the items whose interval holds the rank. */
   around(rank: Rank, visit: (item: T) => void): void {
     if (!this.#items.size) return
-    const reaches = (end: Rank | undefined): boolean => end === undefined || compareRanks(end, rank) >= 0
+    const reaches = (end: Rank | undefined): boolean =>
+      end === undefined || compareRanks(end, rank) >= 0
     const search = (node: Node<T> | undefined): void => {
       if (!node || !reaches(node.reach)) return
       search(node.left)
@@ -48,7 +49,11 @@ export class Intervals<T> {
       if (reaches(node.high)) visit(node.item)
       search(node.right)
     }
-    search(this.#root ??= build([...this.#items].sort(([a], [b]) => compareRanks(a.low ?? null, b.low ?? null))))
+    search(
+      (this.#root ??= build(
+        [...this.#items].sort(([a], [b]) => compareRanks(a.low ?? null, b.low ?? null)),
+      )),
+    )
   }
 }
 
@@ -60,7 +65,13 @@ function build<T>(sorted: [Interval, T][]): Node<T> | undefined {
   const right = build(sorted.slice(middle + 1))
   let reach = interval.high
   for (const child of [left, right]) {
-    if (child && reach !== undefined && (child.reach === undefined || compareRanks(child.reach, reach) > 0)) reach = child.reach
+    if (
+      child &&
+      reach !== undefined &&
+      (child.reach === undefined || compareRanks(child.reach, reach) > 0)
+    ) {
+      reach = child.reach
+    }
   }
   return { ...interval, item, reach, left, right }
 }

@@ -6,16 +6,21 @@ export type PatternOperator = 'like' | 'notLike' | 'ilike' | 'notIlike'
 export type ArrayOperator = 'arrayContains' | 'arrayContained' | 'arrayOverlaps'
 export type RangeOperator = 'between' | 'notBetween'
 export type NullOperator = 'isNull' | 'isNotNull'
-export type FieldOperator = ValueOperator | ListOperator | PatternOperator | ArrayOperator | RangeOperator | NullOperator
+export type FieldOperator =
+  ValueOperator | ListOperator | PatternOperator | ArrayOperator | RangeOperator | NullOperator
 
 /** A condition as JSON, on any collection. The operators build these. */
-export type Condition
-  = | { operator: ValueOperator | ListOperator | PatternOperator | ArrayOperator, field: string, value: unknown }
-    | { operator: RangeOperator, field: string, value1: unknown, value2: unknown }
-    | { operator: NullOperator, field: string }
-    | { operator: 'and' | 'or', conditions: readonly (Condition | undefined)[] }
-    | { operator: 'not', condition: Condition | undefined }
-    | { operator: 'exists', relation: string, condition?: Condition }
+export type Condition =
+  | {
+      operator: ValueOperator | ListOperator | PatternOperator | ArrayOperator
+      field: string
+      value: unknown
+    }
+  | { operator: RangeOperator; field: string; value1: unknown; value2: unknown }
+  | { operator: NullOperator; field: string }
+  | { operator: 'and' | 'or'; conditions: readonly (Condition | undefined)[] }
+  | { operator: 'not'; condition: Condition | undefined }
+  | { operator: 'exists'; relation: string; condition?: Condition }
 
 /** A test of one field. `values` are decoded: none, one, the two ends of a range, or the members of a list. */
 export interface FieldTest {
@@ -38,7 +43,8 @@ export interface Exists {
 }
 
 /** A condition that has been checked against its collection. Where one is optional, its absence matches every row. */
-export type ParsedCondition = FieldTest | Junction | Exists | { operator: 'not', condition: ParsedCondition }
+export type ParsedCondition =
+  FieldTest | Junction | Exists | { operator: 'not'; condition: ParsedCondition }
 
 type Shape = 'value' | 'list' | 'pattern' | 'array' | 'range' | 'none'
 

@@ -36,7 +36,19 @@ export interface Include {
 }
 
 /** The options of a query that the server reads. */
-export const QUERY_OPTIONS = ['where', 'orderBy', 'limit', 'offset', 'after', 'before', 'startAt', 'columns', 'keys', 'include', 'with']
+export const QUERY_OPTIONS = [
+  'where',
+  'orderBy',
+  'limit',
+  'offset',
+  'after',
+  'before',
+  'startAt',
+  'columns',
+  'keys',
+  'include',
+  'with',
+]
 
 /** `where` and `keys` as one condition. */
 export function conditionOf({ collection, where, keys }: Query): ParsedCondition | undefined {
@@ -45,23 +57,52 @@ export function conditionOf({ collection, where, keys }: Query): ParsedCondition
 
 /** The options that ask a server for the query's rows in the sequence of its `order`. Equal queries give equal text. */
 export function encodeQuery(query: Query): Row {
-  const { collection, where, keys, order, askedTerms, limit, offset, after, isInclusive, columns, includes } = query
+  const {
+    collection,
+    where,
+    keys,
+    order,
+    askedTerms,
+    limit,
+    offset,
+    after,
+    isInclusive,
+    columns,
+    includes,
+  } = query
   const terms = order.filter(({ descending }, position) => position < askedTerms || descending)
   return {
     where: where && encodeCondition(where),
     keys: keys?.map(key => keyOf(collection, key)),
-    orderBy: terms.length ? terms.map(({ field, descending }) => `${field.name}.${descending ? 'desc' : 'asc'}`) : undefined,
+    orderBy: terms.length
+      ? terms.map(({ field, descending }) => `${field.name}.${descending ? 'desc' : 'asc'}`)
+      : undefined,
     limit,
     offset: offset || undefined,
-    [isInclusive ? 'startAt' : 'after']: typeof after === 'object' ? encodeRow(collection, pick(after, order.map(term => term.field))) : after,
+    [isInclusive ? 'startAt' : 'after']:
+      typeof after === 'object'
+        ? encodeRow(
+            collection,
+            pick(
+              after,
+              order.map(term => term.field),
+            ),
+          )
+        : after,
     columns: columns && Object.fromEntries(columns.map(({ name }) => [name, true])),
-    include: includes.length ? Object.fromEntries(includes.map(({ relation, query }) => [relation.name, encodeQuery(query)])) : undefined,
+    include: includes.length
+      ? Object.fromEntries(
+          includes.map(({ relation, query }) => [relation.name, encodeQuery(query)]),
+        )
+      : undefined,
   }
 }
 
 /** Options as a query string, with its `?`. Text stands as it is, and anything else as JSON. */
 export function encodeSearch(options: Row): string {
   const given = Object.entries(options).filter(([, value]) => value !== undefined)
-  const search = new URLSearchParams(given.map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]))
+  const search = new URLSearchParams(
+    given.map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]),
+  )
   return given.length ? `?${search}` : ''
 }

@@ -8,9 +8,19 @@ const ITEM_HOOKS = ['item.get.before', 'item.patch.before', 'item.delete.before'
 /** Names the tables that have neither a rule nor a hook in the way of some write. */
 export function warnOfOpenTables({ catalog, policy, hooks }: Backend): void {
   const names = [...catalog.values()]
-    .filter(({ name, key }) => key.length && policy.isExposed(name) && !policy.hasRules(name) && WRITE_HOOKS.some(hook => !hooks.has(hook, name)))
+    .filter(
+      ({ name, key }) =>
+        key.length &&
+        policy.isExposed(name) &&
+        !policy.hasRules(name) &&
+        WRITE_HOOKS.some(hook => !hooks.has(hook, name)),
+    )
     .map(({ name }) => name)
-  if (names.length) log.warn(`Anyone who gets past your middleware may write to: ${names.join(', ')}. Give them rules with defineAccess, or set rstoreDrizzle.requireAccessRules.`)
+  if (names.length) {
+    log.warn(
+      `Anyone who gets past your middleware may write to: ${names.join(', ')}. Give them rules with defineAccess, or set rstoreDrizzle.requireAccessRules.`,
+    )
+  }
 }
 
 const advised = new WeakSet<Collection>()
@@ -20,5 +30,9 @@ export function warnOfOpenItems({ policy, hooks }: Backend, collection: Collecti
   if (advised.has(collection) || !collection.key.length || policy.hasRules(collection.name)) return
   advised.add(collection)
   const missing = ITEM_HOOKS.filter(hook => !hooks.has(hook, collection.name))
-  if (missing.length) log.warn(`A hook scopes the list of "${collection.name}", but any of its rows can be reached by key, since it has no ${missing.join(' or ')}. Add those hooks, or use defineAccess, which covers every route.`)
+  if (missing.length) {
+    log.warn(
+      `A hook scopes the list of "${collection.name}", but any of its rows can be reached by key, since it has no ${missing.join(' or ')}. Add those hooks, or use defineAccess, which covers every route.`,
+    )
+  }
 }

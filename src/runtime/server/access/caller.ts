@@ -2,7 +2,14 @@ import { createHash } from 'node:crypto'
 import type { User } from '../../model/app-schema'
 import type { Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
-import { ANONYMOUS, CLIENT_ID_HEADER, CLIENT_SECRET_HEADER, PRECISION_HEADER, USER_HEADER, userTag } from '../../model/messages'
+import {
+  ANONYMOUS,
+  CLIENT_ID_HEADER,
+  CLIENT_SECRET_HEADER,
+  PRECISION_HEADER,
+  USER_HEADER,
+  userTag,
+} from '../../model/messages'
 import { encodeUntyped } from '../../model/values'
 import { hookError } from '../operations/errors'
 
@@ -35,15 +42,22 @@ export interface Caller {
   isNamed?: boolean
 }
 
-export async function identifyCaller(identity: Identity | undefined, event: unknown, header: Header): Promise<Caller> {
+export async function identifyCaller(
+  identity: Identity | undefined,
+  event: unknown,
+  header: Header,
+): Promise<Caller> {
   let user: User | null
   try {
-    user = await identity?.identify(event as never) ?? null
-  }
-  catch (error) {
+    user = (await identity?.identify(event as never)) ?? null
+  } catch (error) {
     throw hookError(error)
   }
-  if (user && typeof user.id !== 'string' && typeof user.id !== 'number') throw new TypeError('The user that defineStoreUser gives needs an "id" that is text or a number.')
+  if (user && typeof user.id !== 'string' && typeof user.id !== 'number') {
+    throw new TypeError(
+      'The user that defineStoreUser gives needs an "id" that is text or a number.',
+    )
+  }
   const isPrecise = header(PRECISION_HEADER) === 'microseconds'
   const clientId = header(CLIENT_ID_HEADER)
   if (!clientId) return { event, user, isPrecise }
@@ -52,14 +66,20 @@ export async function identifyCaller(identity: Identity | undefined, event: unkn
     event,
     user,
     isPrecise,
-    get author() { return author ??= { clientId, proof: proofOf(header, user) } },
+    get author() {
+      return (author ??= { clientId, proof: proofOf(header, user) })
+    },
   }
 }
 
 /** A digest of what only this client has: the secret that the store's own client makes up, or else its login. */
 export function proofOf(header: Header, user: User | null): string {
   const secret = header(CLIENT_SECRET_HEADER)
-  const owned = secret ? { secret } : user ? { id: user.id } : { cookie: header('cookie'), authorization: header('authorization') }
+  const owned = secret
+    ? { secret }
+    : user
+      ? { id: user.id }
+      : { cookie: header('cookie'), authorization: header('authorization') }
   return createHash('sha256').update(JSON.stringify(owned)).digest('base64url').slice(0, 22)
 }
 
@@ -67,10 +87,20 @@ export function proofOf(header: Header, user: User | null): string {
 export function checkClaim({ user }: Caller, header: Header): void {
   const claim = header(USER_HEADER) ?? ANONYMOUS
   if (claim === ANONYMOUS || claim === userTag(user)) return
-  throw user ? new StoreError('user_changed', 'Another user has signed in, so this was not carried out.') : new StoreError('login_expired', 'The login has ended. Sign in again.')
+  throw user
+    ? new StoreError('user_changed', 'Another user has signed in, so this was not carried out.')
+    : new StoreError('login_expired', 'The login has ended. Sign in again.')
 }
 
 /** What a browser may know of its user, as JSON. */
 export function shareUser(identity: Identity | undefined, user: User | null): User | null {
-  return user && Object.fromEntries(['id', ...identity?.share ?? []].map(name => [name, encodeUntyped((user as unknown as Row)[name])])) as unknown as User
+  return (
+    user &&
+    (Object.fromEntries(
+      ['id', ...(identity?.share ?? [])].map(name => [
+        name,
+        encodeUntyped((user as unknown as Row)[name]),
+      ]),
+    ) as unknown as User)
+  )
 }

@@ -8,14 +8,23 @@ const warnOnce = createWarnOnce()
 /** A page of any site can have a browser open a socket here, with the user's cookies. A program sends no `Origin`, and has none but its own. */
 export function checkOrigin(header: Header, allowed: readonly string[]): void {
   const origin = header('origin')
-  if (origin === undefined || allowed.includes(origin) || header('sec-fetch-site') === 'same-origin') return
+  if (
+    origin === undefined ||
+    allowed.includes(origin) ||
+    header('sec-fetch-site') === 'same-origin'
+  ) {
+    return
+  }
   const hosts = requestedHosts(header)
   if (URL.canParse(origin) && hosts.some(host => isHostOf(new URL(origin), host, header))) return
 
-  const refusal = `The origin ${origin.slice(0, 100)} may not write or subscribe here. `
-    + 'To let it, list it in rstoreDrizzle.allowedOrigins.'
-  warnOnce(`${refusal} If it is this app's own, have the proxy pass on the browser's Host header `
-    + `with its port (nginx: proxy_set_header Host $http_host). It was "${hosts[0]?.slice(0, 100)}".`)
+  const refusal =
+    `The origin ${origin.slice(0, 100)} may not write or subscribe here. ` +
+    'To let it, list it in rstoreDrizzle.allowedOrigins.'
+  warnOnce(
+    `${refusal} If it is this app's own, have the proxy pass on the browser's Host header ` +
+      `with its port (nginx: proxy_set_header Host $http_host). It was "${hosts[0]?.slice(0, 100)}".`,
+  )
   throw new StoreError('foreign_origin', refusal)
 }
 
@@ -46,7 +55,10 @@ function isHostOf(origin: URL, host: string, header: Header): boolean {
 }
 
 /** The headers that let a page of a listed origin call the API. */
-export function crossOriginHeaders(header: Header, allowed: readonly string[]): Record<string, string> | undefined {
+export function crossOriginHeaders(
+  header: Header,
+  allowed: readonly string[],
+): Record<string, string> | undefined {
   const origin = header('origin')
   if (origin === undefined || !allowed.includes(origin)) return undefined
   return {
@@ -54,8 +66,9 @@ export function crossOriginHeaders(header: Header, allowed: readonly string[]): 
     'access-control-allow-credentials': 'true',
     'access-control-allow-methods': 'GET, POST, PATCH, DELETE',
     'access-control-allow-headers': header('access-control-request-headers') ?? '',
-    'access-control-expose-headers': 'link, retry-after, x-rstore-version, x-rstore-user, x-rstore-hidden, x-rstore-ignored',
+    'access-control-expose-headers':
+      'link, retry-after, x-rstore-version, x-rstore-user, x-rstore-hidden, x-rstore-ignored',
     'access-control-max-age': '600',
-    'vary': 'origin',
+    vary: 'origin',
   }
 }

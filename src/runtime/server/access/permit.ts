@@ -19,11 +19,19 @@ export function isRestricted({ condition, where }: Filter): boolean {
 
 /** What one caller may do with one collection. Where there are several sets of rules, all of them have to allow it. */
 export class Permit {
-  constructor(private readonly collection: Collection, private readonly ruleSets: AccessRules[], private readonly context: RuleContext) {}
+  constructor(
+    private readonly collection: Collection,
+    private readonly ruleSets: AccessRules[],
+    private readonly context: RuleContext,
+  ) {}
 
   /** `NO_ROWS` if the action is refused outright. */
   rowsFor(action: 'read' | WriteAction): Filter {
-    const filters = this.ruleSets.map(rules => this.#run(action, action === 'read' || action in rules ? rules[action] : rules.write, value => this.#toFilter(value)))
+    const filters = this.ruleSets.map(rules =>
+      this.#run(action, action === 'read' || action in rules ? rules[action] : rules.write, value =>
+        this.#toFilter(value),
+      ),
+    )
     return filters.includes(NO_ROWS) ? NO_ROWS : filters.reduce(intersect, ALL_ROWS)
   }
 
@@ -36,11 +44,15 @@ export class Permit {
   }
 
   #fields(name: 'hidden' | 'readOnly'): Field[] {
-    return this.ruleSets.flatMap(rules => this.#run(name, rules[name] ?? [], (names) => {
-      const fields = (names as string[]).map(name => fieldOf(this.collection, name))
-      if (name === 'hidden' && fields.some(field => this.collection.key.includes(field))) throw new TypeError('The primary key cannot be hidden.')
-      return fields
-    }))
+    return this.ruleSets.flatMap(rules =>
+      this.#run(name, rules[name] ?? [], names => {
+        const fields = (names as string[]).map(name => fieldOf(this.collection, name))
+        if (name === 'hidden' && fields.some(field => this.collection.key.includes(field))) {
+          throw new TypeError('The primary key cannot be hidden.')
+        }
+        return fields
+      }),
+    )
   }
 
   /** A rule that is broken is the server's fault, whatever it would be called in a client's query. */
@@ -49,12 +61,16 @@ export class Permit {
     try {
       if (value instanceof Promise) {
         value.catch(() => {})
-        throw new TypeError('A rule cannot be async. Load what it needs in defineStoreUser, or use exists().')
+        throw new TypeError(
+          'A rule cannot be async. Load what it needs in defineStoreUser, or use exists().',
+        )
       }
       return read(value)
-    }
-    catch (cause) {
-      throw new TypeError(`The "${name}" rule of "${this.collection.name}" is at fault: ${(cause as Error).message}`, { cause })
+    } catch (cause) {
+      throw new TypeError(
+        `The "${name}" rule of "${this.collection.name}" is at fault: ${(cause as Error).message}`,
+        { cause },
+      )
     }
   }
 
@@ -62,7 +78,11 @@ export class Permit {
     if (value === true) return ALL_ROWS
     if (!value) return NO_ROWS
     if (isSQLWrapper(value)) return { where: [value] }
-    if (!isComplete(value)) throw new TypeError('A part of its condition is missing. In a query that means any row, which here is too dangerous to guess.')
+    if (!isComplete(value)) {
+      throw new TypeError(
+        'A part of its condition is missing. In a query that means any row, which here is too dangerous to guess.',
+      )
+    }
     return { condition: parseCondition(this.collection, value, RULE_LIMITS), where: [] }
   }
 }
@@ -74,7 +94,9 @@ export function intersect(a: Filter, b: Filter): Filter {
 /** `or(user && eq(...))` must not come to allow everything when there is no user. */
 function isComplete(node: unknown): boolean {
   if (!isRecord(node)) return false
-  if (Array.isArray(node.conditions)) return node.conditions.length > 0 && node.conditions.every(isComplete)
+  if (Array.isArray(node.conditions)) {
+    return node.conditions.length > 0 && node.conditions.every(isComplete)
+  }
   return node.condition === undefined || isComplete(node.condition)
 }
 

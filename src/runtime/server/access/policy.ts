@@ -24,16 +24,26 @@ export class Policy {
 
   /** From the first call on, only the collections named are exposed. */
   allow(names: string[]): void {
-    this.#allowed = new Set([...this.#allowed ?? [], ...names])
+    this.#allowed = new Set([...(this.#allowed ?? []), ...names])
   }
 
   /** Returns the function that removes the rules. */
   define(collection: Collection, rules: AccessRules): () => void {
     const { name } = collection
     const stray = Object.keys(rules).find(rule => !RULE_NAMES.includes(rule))
-    if (stray) throw new TypeError(`The rules of "${name}" have "${stray}", which is none of ${RULE_NAMES.join(', ')}.`)
-    if (this.#rules.has(name)) throw new TypeError(`defineAccess has been called for "${name}" already. A table has one set of rules.`)
-    for (const names of [rules.hidden, rules.readOnly]) if (Array.isArray(names)) names.forEach(name => fieldOf(collection, name))
+    if (stray) {
+      throw new TypeError(
+        `The rules of "${name}" have "${stray}", which is none of ${RULE_NAMES.join(', ')}.`,
+      )
+    }
+    if (this.#rules.has(name)) {
+      throw new TypeError(
+        `defineAccess has been called for "${name}" already. A table has one set of rules.`,
+      )
+    }
+    for (const names of [rules.hidden, rules.readOnly]) {
+      if (Array.isArray(names)) names.forEach(name => fieldOf(collection, name))
+    }
     this.#rules.set(name, rules)
     return () => void this.#rules.delete(name)
   }
@@ -45,7 +55,9 @@ export class Policy {
   /** The sets of rules that hold for a collection. */
   rulesOf(name: string): AccessRules[] {
     const builtIn = this.#builtIn.get(name)
-    return [this.#rules.get(name) ?? builtIn?.byDefault, builtIn?.always].filter(rules => rules !== undefined)
+    return [this.#rules.get(name) ?? builtIn?.byDefault, builtIn?.always].filter(
+      rules => rules !== undefined,
+    )
   }
 
   hasRules(name: string): boolean {
@@ -55,7 +67,9 @@ export class Policy {
   /** The row with NULL for its secrets, so that it still passes for a whole one. */
   withoutSecrets({ name }: Collection, row: Row): Row {
     const secrets = this.#builtIn.get(name)?.secrets
-    return secrets ? { ...row, ...Object.fromEntries(secrets.map(({ name }) => [name, null])) } : row
+    return secrets
+      ? { ...row, ...Object.fromEntries(secrets.map(({ name }) => [name, null])) }
+      : row
   }
 
   isExposed(name: string): boolean {
@@ -69,7 +83,9 @@ export class Policy {
 
   /** `isNamed` is true where the app's own code has chosen the operation. */
   check({ name }: Collection, isNamed = false): void {
-    if (!this.isExposed(name) || (!isNamed && this.isSealed(name))) throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
+    if (!this.isExposed(name) || (!isNamed && this.isSealed(name))) {
+      throw new StoreError('not_allowed', `Collection "${name}" is not allowed.`)
+    }
   }
 
   permit(collection: Collection, context: RuleContext): Permit {

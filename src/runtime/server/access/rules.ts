@@ -12,7 +12,10 @@ export interface RuleContext<TUser = User, TEvent = unknown> {
 type OrFunction<TValue, TContext> = TValue | ((context: TContext) => TValue)
 
 /** The rows that an action is allowed on: all, none, or those that match. `null` and `undefined` are none. */
-export type Rule<TCondition = Condition, TContext = RuleContext> = OrFunction<boolean | TCondition | SQL | null | undefined, TContext>
+export type Rule<TCondition = Condition, TContext = RuleContext> = OrFunction<
+  boolean | TCondition | SQL | null | undefined,
+  TContext
+>
 
 /** Who may do what with a table. An action that has no rule is refused. Rules are synchronous. */
 export interface AccessRules<TCondition = Condition, TField = string, TContext = RuleContext> {
@@ -35,6 +38,13 @@ export interface AccessRules<TCondition = Condition, TField = string, TContext =
 
 const WRITE_ACTIONS = ['create', 'update', 'delete'] as const
 
-export type WriteAction = typeof WRITE_ACTIONS[number]
+export type WriteAction = (typeof WRITE_ACTIONS)[number]
 
-export const RULE_NAMES: readonly string[] = ['read', ...WRITE_ACTIONS, 'write', 'hidden', 'readOnly', 'direct']
+export const RULE_NAMES: readonly string[] = [
+  'read',
+  ...WRITE_ACTIONS,
+  'write',
+  'hidden',
+  'readOnly',
+  'direct',
+]

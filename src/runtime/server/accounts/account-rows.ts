@@ -11,11 +11,23 @@ import { validateInsert, validateUpdate } from '../operations/validate'
 
 /** The table of accounts, as the server itself uses it: past the rules and hooks, but validated and announced. */
 export class AccountRows {
-  constructor(private readonly backend: Backend, readonly collection: Collection) {}
+  constructor(
+    private readonly backend: Backend,
+    readonly collection: Collection,
+  ) {}
 
   async find(where: Condition, take = 1): Promise<Row[]> {
-    const { collection, backend: { database, limits } } = this
-    return (await database.select({ query: parseQuery(collection, { where }, limits), fields: [...collection.fields.values()], take })).rows
+    const {
+      collection,
+      backend: { database, limits },
+    } = this
+    return (
+      await database.select({
+        query: parseQuery(collection, { where }, limits),
+        fields: [...collection.fields.values()],
+        take,
+      })
+    ).rows
   }
 
   async byKey(key: unknown): Promise<Row | undefined> {
@@ -24,22 +36,48 @@ export class AccountRows {
   }
 
   async insert(values: Row): Promise<Row> {
-    const { collection, backend: { database, validators } } = this
-    return this.#announce({ type: 'created', record: await database.insert(collection, validateInsert(validators, collection, readBody(collection, values))) })
+    const {
+      collection,
+      backend: { database, validators },
+    } = this
+    return this.#announce({
+      type: 'created',
+      record: await database.insert(
+        collection,
+        validateInsert(validators, collection, readBody(collection, values)),
+      ),
+    })
   }
 
   /** Changes a row, unless its logins or its password have changed since it was read. */
   async update(row: Row, patch: Row): Promise<Row | undefined> {
-    const { collection, backend: { database, validators, limits } } = this
+    const {
+      collection,
+      backend: { database, validators, limits },
+    } = this
     const key = parseKey(collection, row)
-    const unchanged = ['logins', 'passwordHash'].map(name => row[name] === null ? { operator: 'isNull', field: name } : eq(name, row[name]))
+    const unchanged = ['logins', 'passwordHash'].map(name =>
+      row[name] === null ? { operator: 'isNull', field: name } : eq(name, row[name]),
+    )
     const condition = parseCondition(collection, { operator: 'and', conditions: unchanged }, limits)
-    const updated = await database.update(collection, key, { condition, where: [] }, validateUpdate(validators, collection, key, readBody(collection, patch)))
-    return updated && this.#announce({ type: 'updated', record: updated.row, previousRecord: updated.previous })
+    const updated = await database.update(
+      collection,
+      key,
+      { condition, where: [] },
+      validateUpdate(validators, collection, key, readBody(collection, patch)),
+    )
+    return (
+      updated &&
+      this.#announce({ type: 'updated', record: updated.row, previousRecord: updated.previous })
+    )
   }
 
   async delete(row: Row): Promise<void> {
-    const record = await this.backend.database.delete(this.collection, parseKey(this.collection, row), { where: [] })
+    const record = await this.backend.database.delete(
+      this.collection,
+      parseKey(this.collection, row),
+      { where: [] },
+    )
     if (record) this.#announce({ type: 'deleted', record })
   }
 

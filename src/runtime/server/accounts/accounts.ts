@@ -45,9 +45,13 @@ export class Accounts {
   readonly #verified = new Set<string>()
   #pepper: Uint8Array | undefined
 
-  constructor(backend: Backend, readonly options: AccountsOptions) {
+  constructor(
+    backend: Backend,
+    readonly options: AccountsOptions,
+  ) {
     const collection = resolveCollection(backend, options.table)
-    const self = ({ user }: RuleContext): boolean | ReturnType<typeof eq> => !!user && (isAdmin(user) || eq('id', user.id))
+    const self = ({ user }: RuleContext): boolean | ReturnType<typeof eq> =>
+      !!user && (isAdmin(user) || eq('id', user.id))
     this.rows = new AccountRows(backend, collection)
     backend.policy.defineBuiltIn(collection, {
       always: { read: true, update: true, hidden: SECRETS, readOnly: ['role', options.login] },
@@ -58,13 +62,17 @@ export class Accounts {
 
   /** `fields` are the table's own, with `password` in place of its hash. */
   async create({ password, ...fields }: Row): Promise<Account> {
-    return this.#show(await this.rows.insert({ ...await this.#toStore(fields, password ?? ''), logins: '' }))
+    return this.#show(
+      await this.rows.insert({ ...(await this.#toStore(fields, password ?? '')), logins: '' }),
+    )
   }
 
   /** The account that a login in a cookie is for, unless that login has ended. */
   async resume(accountId: unknown, loginId: unknown): Promise<Login | undefined> {
     const row = await this.rows.byKey(accountId)
-    return row && loginsOf(row).includes(loginId as string) ? { account: this.#show(row), id: loginId as string } : undefined
+    return row && loginsOf(row).includes(loginId as string)
+      ? { account: this.#show(row), id: loginId as string }
+      : undefined
   }
 
   /** For HTTP Basic. */
@@ -75,7 +83,7 @@ export class Accounts {
   async signIn(name: unknown, password: unknown, address: string): Promise<Login> {
     const id = `${Date.now()}.${randomId()}`
     const verified = await this.#verify(name, password, address)
-    const account = await this.#change(verified.id, (row) => {
+    const account = await this.#change(verified.id, row => {
       if (row.passwordHash !== verified.passwordHash) throw wrongPassword(this.options)
       return { logins: [...loginsOf(row), id].slice(-MAX_LOGINS).join(' ') }
     })
@@ -83,14 +91,31 @@ export class Accounts {
   }
 
   async signOut({ account, id }: Login): Promise<void> {
-    await this.#change(account.id, row => ({ logins: loginsOf(row).filter(other => other !== id).join(' ') }))
+    await this.#change(account.id, row => ({
+      logins: loginsOf(row)
+        .filter(other => other !== id)
+        .join(' '),
+    }))
   }
 
   /** A new password ends every login but the one that is kept. */
-  async update(accountId: unknown, { password, ...fields }: Row, keptLogin?: string): Promise<Account> {
+  async update(
+    accountId: unknown,
+    { password, ...fields }: Row,
+    keptLogin?: string,
+  ): Promise<Account> {
     const patch = await this.#toStore(fields, password)
     if (fields.role !== undefined && fields.role !== ADMIN) await this.#keepAnAdmin(accountId)
-    return this.#change(accountId, row => password === undefined ? patch : { ...patch, logins: loginsOf(row).filter(id => id === keptLogin).join(' ') })
+    return this.#change(accountId, row =>
+      password === undefined
+        ? patch
+        : {
+            ...patch,
+            logins: loginsOf(row)
+              .filter(id => id === keptLogin)
+              .join(' '),
+          },
+    )
   }
 
   async delete(accountId: unknown): Promise<void> {
@@ -103,14 +128,30 @@ export class Accounts {
   }
 
   async #verify(name: unknown, password: unknown, address: string): Promise<Row> {
-    if (typeof name !== 'string' || typeof password !== 'string' || name.length > 320 || name.includes('\0') || password.length > PASSWORD_LENGTH.max) throw wrongPassword(this.options)
+    if (
+      typeof name !== 'string' ||
+      typeof password !== 'string' ||
+      name.length > 320 ||
+      name.includes('\0') ||
+      password.length > PASSWORD_LENGTH.max
+    ) {
+      throw wrongPassword(this.options)
+    }
     const login = normalize(name)
     const [row] = await this.rows.find(eq(this.options.login, login))
     // MySQL finds one account under many spellings.
     const subject = row ? `id ${row.id}` : `name ${login}`
-    const forgive = this.#attempts.take([[`${address} ${subject}`, MAX_FAILURES.accountAtAddress], [subject, MAX_FAILURES.account], [address, MAX_FAILURES.address]])
-    const digest = createHmac('sha256', this.#pepper ??= randomBytes(32)).update(JSON.stringify([row?.passwordHash, password])).digest('base64')
-    if (!this.#verified.has(digest) && !await verifyPassword(row?.passwordHash, password)) throw wrongPassword(this.options)
+    const forgive = this.#attempts.take([
+      [`${address} ${subject}`, MAX_FAILURES.accountAtAddress],
+      [subject, MAX_FAILURES.account],
+      [address, MAX_FAILURES.address],
+    ])
+    const digest = createHmac('sha256', (this.#pepper ??= randomBytes(32)))
+      .update(JSON.stringify([row?.passwordHash, password]))
+      .digest('base64')
+    if (!this.#verified.has(digest) && !(await verifyPassword(row?.passwordHash, password))) {
+      throw wrongPassword(this.options)
+    }
     if (this.#verified.size >= 1000) this.#verified.clear()
     this.#verified.add(digest)
     forgive()
@@ -121,15 +162,36 @@ export class Accounts {
     const { login } = this.options
     const name = typeof fields[login] === 'string' ? normalize(fields[login]) : undefined
     // HTTP Basic ends the name at the first colon.
-    const [pattern, message] = login === 'email' ? [/^[^\s:@]+@[^\s:@]+$/, 'must be an e-mail address'] : [/^[^:]+$/, 'must not be empty or have a colon']
-    const isWeak = password !== undefined && (typeof password !== 'string' || password.length < PASSWORD_LENGTH.min || password.length > PASSWORD_LENGTH.max)
+    const [pattern, message] =
+      login === 'email'
+        ? [/^[^\s:@]+@[^\s:@]+$/, 'must be an e-mail address']
+        : [/^[^:]+$/, 'must not be empty or have a colon']
+    const isWeak =
+      password !== undefined &&
+      (typeof password !== 'string' ||
+        password.length < PASSWORD_LENGTH.min ||
+        password.length > PASSWORD_LENGTH.max)
     const issues = [
-      ...SECRETS.filter(field => field in fields).map(field => ({ field, message: 'cannot be set' })),
-      ...name !== undefined && !pattern.test(name) ? [{ field: login, message }] : [],
-      ...isWeak ? [{ field: 'password', message: `must have ${PASSWORD_LENGTH.min} to ${PASSWORD_LENGTH.max} characters` }] : [],
+      ...SECRETS.filter(field => field in fields).map(field => ({
+        field,
+        message: 'cannot be set',
+      })),
+      ...(name !== undefined && !pattern.test(name) ? [{ field: login, message }] : []),
+      ...(isWeak
+        ? [
+            {
+              field: 'password',
+              message: `must have ${PASSWORD_LENGTH.min} to ${PASSWORD_LENGTH.max} characters`,
+            },
+          ]
+        : []),
     ]
     if (issues.length) throw fieldError('invalid_body', this.options.table, issues)
-    return { ...fields, ...name && { [login]: name }, ...password !== undefined && { passwordHash: await hashPassword(password as string) } }
+    return {
+      ...fields,
+      ...(name && { [login]: name }),
+      ...(password !== undefined && { passwordHash: await hashPassword(password as string) }),
+    }
   }
 
   /** Reads, and writes what `patchOf` makes of the row. If somebody else was quicker, it starts again. */
@@ -140,13 +202,20 @@ export class Accounts {
       const updated = Object.keys(patch).length ? await this.rows.update(row, patch) : row
       if (updated) return this.#show(updated)
     }
-    throw new StoreError('database_busy', 'The account is being changed by other requests. Try again.')
+    throw new StoreError(
+      'database_busy',
+      'The account is being changed by other requests. Try again.',
+    )
   }
 
   async #keepAnAdmin(accountId: unknown): Promise<Row> {
     const row = await this.#require(accountId)
-    const hasOther = !isAdmin(row) || (await this.rows.find(eq('role', ADMIN), 2)).some(other => !sameValue(other.id, row.id))
-    if (!hasOther) throw new StoreError('conflict', 'This is the only administrator. Make another one first.')
+    const hasOther =
+      !isAdmin(row) ||
+      (await this.rows.find(eq('role', ADMIN), 2)).some(other => !sameValue(other.id, row.id))
+    if (!hasOther) {
+      throw new StoreError('conflict', 'This is the only administrator. Make another one first.')
+    }
     return row
   }
 
@@ -157,7 +226,10 @@ export class Accounts {
   }
 
   #show(row: Row): Account {
-    return omit(row, SECRETS.map(name => fieldOf(this.rows.collection, name))) as Account
+    return omit(
+      row,
+      SECRETS.map(name => fieldOf(this.rows.collection, name)),
+    ) as Account
   }
 }
 
@@ -171,7 +243,9 @@ function normalize(login: string): string {
 
 /** Each id starts with the time at which it began. */
 function loginsOf(row: Row): string[] {
-  return String(row.logins ?? '').split(' ').filter(id => Number.parseInt(id) > Date.now() - LOGIN_LIFETIME)
+  return String(row.logins ?? '')
+    .split(' ')
+    .filter(id => Number.parseInt(id) > Date.now() - LOGIN_LIFETIME)
 }
 
 function wrongPassword({ login }: AccountsOptions): StoreError {

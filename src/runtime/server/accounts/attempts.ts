@@ -6,7 +6,7 @@ const MAX_KEYS = 100_000
 
 /** Counts the attempts of the last quarter of an hour, in this process. */
 export class Attempts {
-  readonly #counts = new Map<string, { count: number, until: number }>()
+  readonly #counts = new Map<string, { count: number; until: number }>()
 
   /**
    * Counts one attempt under each key, or throws if one has reached its limit. It counts beforehand, so that many at once
@@ -21,7 +21,13 @@ export class Attempts {
     const counters = limits.map(([key, limit]) => {
       const counter = this.#counts.get(key) ?? { count: 0, until: now + WINDOW }
       const retryAfter = Math.ceil((counter.until - now) / 1000)
-      if (counter.count >= limit) throw new StoreError('too_many_attempts', `Too many attempts. Try again in ${Math.ceil(retryAfter / 60)} min.`, { data: { retryAfter } })
+      if (counter.count >= limit) {
+        throw new StoreError(
+          'too_many_attempts',
+          `Too many attempts. Try again in ${Math.ceil(retryAfter / 60)} min.`,
+          { data: { retryAfter } },
+        )
+      }
       this.#counts.set(key, counter)
       return counter
     })

@@ -4,8 +4,17 @@ import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
 /** 32 MB and three passes, which OWASP lists as equal to its first choice for scrypt. */
 const COST = { N: 2 ** 15, r: 8, p: 3 }
 
-function derive(password: string, salt: Buffer, length: number, cost: typeof COST): Promise<Buffer> {
-  return new Promise((resolve, reject) => scrypt(password, salt, length, { ...cost, maxmem: 256 * cost.N * cost.r }, (error, hash) => error ? reject(error) : resolve(hash)))
+function derive(
+  password: string,
+  salt: Buffer,
+  length: number,
+  cost: typeof COST,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) =>
+    scrypt(password, salt, length, { ...cost, maxmem: 256 * cost.N * cost.r }, (error, hash) =>
+      error ? reject(error) : resolve(hash),
+    ),
+  )
 }
 
 /** In the PHC format, with its cost, so that hashes which nuxt-auth-utils has made verify too. */
@@ -17,8 +26,16 @@ export async function hashPassword(password: string): Promise<string> {
 
 /** Without a hash it takes as long as with one, so that the time does not tell whether an account exists. */
 export async function verifyPassword(stored: unknown, password: string): Promise<boolean> {
-  const [, N, r, p, salt, hash] = /^\$scrypt\$n=(\d+),r=(\d+),p=(\d+)\$([^$]+)\$([^$]{22,})$/.exec(String(stored)) ?? []
+  const [, N, r, p, salt, hash] =
+    /^\$scrypt\$n=(\d+),r=(\d+),p=(\d+)\$([^$]+)\$([^$]{22,})$/.exec(String(stored)) ?? []
   if (!hash) return hashPassword(password).then(() => false)
   const expected = Buffer.from(hash, 'base64')
-  return timingSafeEqual(expected, await derive(password, Buffer.from(salt!, 'base64'), expected.length, { N: Number(N), r: Number(r), p: Number(p) }))
+  return timingSafeEqual(
+    expected,
+    await derive(password, Buffer.from(salt!, 'base64'), expected.length, {
+      N: Number(N),
+      r: Number(r),
+      p: Number(p),
+    }),
+  )
 }

@@ -22,10 +22,21 @@ type StatedChange = Change & { key?: unknown }
 /** Checks what the app says of a write that it made by itself. Throws what is wrong with it. */
 export function parseChange(change: StatedChange): Change {
   const { collection, type, key, previousRecord } = change
-  if (!['created', 'updated', 'deleted'].includes(type)) throw new TypeError(`The type of a realtime update is "created", "updated" or "deleted", not "${type}".`)
-  if (!isRecord(change.record)) throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
-  const record = key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
-  if (!hasKey(collection, record)) throw new TypeError(`A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`)
+  if (!['created', 'updated', 'deleted'].includes(type)) {
+    throw new TypeError(
+      `The type of a realtime update is "created", "updated" or "deleted", not "${type}".`,
+    )
+  }
+  if (!isRecord(change.record)) {
+    throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
+  }
+  const record =
+    key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
+  if (!hasKey(collection, record)) {
+    throw new TypeError(
+      `A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`,
+    )
+  }
   return { collection, type, record, previousRecord }
 }
 
@@ -39,9 +50,16 @@ export interface Announcement {
 export class Announcer {
   /** Hears of each change right after its commit, before any hook has run. */
   onCommit: ((payload: RstoreDrizzleRealtimePayload) => void) | undefined
-  readonly #waiting = new Map<string, { payload: RstoreDrizzleRealtimePayload, isReady: boolean }[]>()
+  readonly #waiting = new Map<
+    string,
+    { payload: RstoreDrizzleRealtimePayload; isReady: boolean }[]
+  >()
 
-  constructor(private readonly pubsub: RstoreDrizzlePubSub | undefined, private readonly clock: () => Version, private readonly policy: Policy) {}
+  constructor(
+    private readonly pubsub: RstoreDrizzlePubSub | undefined,
+    private readonly clock: () => Version,
+    private readonly policy: Policy,
+  ) {}
 
   /**
    * Call this right after the commit. It copies the rows, so hooks may go on to change them.
@@ -51,18 +69,41 @@ export class Announcer {
     const version = this.clock()
     try {
       if (this.pubsub) return this.#takePlace(change, version, author)
-    }
-    catch (error) {
-      log.error(`A change to "${change.collection.name}" was committed, but cannot be announced.`, error)
+    } catch (error) {
+      log.error(
+        `A change to "${change.collection.name}" was committed, but cannot be announced.`,
+        error,
+      )
     }
     return { version, send: () => {} }
   }
 
-  #takePlace({ collection, type, record, previousRecord }: Change, version: Version, author?: Author): Announcement {
+  #takePlace(
+    { collection, type, record, previousRecord }: Change,
+    version: Version,
+    author?: Author,
+  ): Announcement {
     const key = keyOf(collection, record)
-    const payload: RstoreDrizzleRealtimePayload = { collection: collection.name, type, key, version, record: encodeRow(collection, this.policy.withoutSecrets(collection, record)) }
-    if (previousRecord) payload.previousRecord = encodeRow(collection, this.policy.withoutSecrets(collection, previousRecord))
-    const signed = author ? { ...payload, originClientId: author.clientId, ...author.proof && { originProof: author.proof } } : payload
+    const payload: RstoreDrizzleRealtimePayload = {
+      collection: collection.name,
+      type,
+      key,
+      version,
+      record: encodeRow(collection, this.policy.withoutSecrets(collection, record)),
+    }
+    if (previousRecord) {
+      payload.previousRecord = encodeRow(
+        collection,
+        this.policy.withoutSecrets(collection, previousRecord),
+      )
+    }
+    const signed = author
+      ? {
+          ...payload,
+          originClientId: author.clientId,
+          ...(author.proof && { originProof: author.proof }),
+        }
+      : payload
     this.onCommit?.(signed)
     const id = `${collection.name}/${key}`
     const queue = this.#waiting.get(id) ?? []
@@ -88,9 +129,11 @@ export class Announcer {
   async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {
     try {
       await this.pubsub?.publish('update', payload)
-    }
-    catch (error) {
-      log.error(`A change to "${payload.collection}" was committed, but pub/sub could not publish it.`, error)
+    } catch (error) {
+      log.error(
+        `A change to "${payload.collection}" was committed, but pub/sub could not publish it.`,
+        error,
+      )
     }
   }
 }

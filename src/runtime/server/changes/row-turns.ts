@@ -9,7 +9,11 @@ export class RowTurns {
   readonly #committing = new Turns<string>()
 
   /** Runs a single write after the others to its row. Then it stamps it, after any transaction that it may have waited for. */
-  take<TWritten, T>(row: string, write: () => Promise<TWritten>, stamp: (written: TWritten) => T): Promise<T> {
+  take<TWritten, T>(
+    row: string,
+    write: () => Promise<TWritten>,
+    stamp: (written: TWritten) => T,
+  ): Promise<T> {
     return this.#writing.take(async () => {
       const written = await write()
       await this.#committing.ahead(row)
@@ -21,9 +25,9 @@ export class RowTurns {
    * For a transaction that holds its rows and is about to commit. Later writes to them are not stamped until `release`.
    * It cannot take turns as a single write does, since the database would not see a deadlock that went through them.
    */
-  reserve(rows: string[]): { earlier: Promise<unknown>, release: () => void } {
+  reserve(rows: string[]): { earlier: Promise<unknown>; release: () => void } {
     let release!: () => void
-    const released = new Promise<void>(resolve => release = resolve)
+    const released = new Promise<void>(resolve => (release = resolve))
     const earlier = Promise.all(rows.map(row => this.#committing.ahead(row)))
     for (const row of rows) this.#committing.hold(released, row)
     return { earlier, release }

@@ -7,7 +7,20 @@ export const DEVTOOLS_PATH = '_devtools'
 export function describeExposure({ catalog, policy }: Backend): Row[] {
   return [...catalog.keys()].map(name => ({
     Table: name,
-    Exposed: !policy.isExposed(name) ? 'no' : policy.isSealed(name) ? 'to mutators and named queries' : policy.hasRules(name) ? 'under its rules' : 'to everyone',
-    Rules: policy.rulesOf(name).flatMap(Object.entries).map(([action, rule]) => `${action}: ${typeof rule === 'function' ? rule : Object(rule).queryChunks ? 'SQL' : JSON.stringify(rule)}`).join('\n'),
+    Exposed: !policy.isExposed(name)
+      ? 'no'
+      : policy.isSealed(name)
+        ? 'to mutators and named queries'
+        : policy.hasRules(name)
+          ? 'under its rules'
+          : 'to everyone',
+    Rules: policy
+      .rulesOf(name)
+      .flatMap(Object.entries)
+      .map(
+        ([action, rule]) =>
+          `${action}: ${typeof rule === 'function' ? rule : Object(rule).queryChunks ? 'SQL' : JSON.stringify(rule)}`,
+      )
+      .join('\n'),
   }))
 }

@@ -3,7 +3,8 @@ import type { Row } from '../../model/catalog'
 
 type Columns = Record<string, Column>
 
-const isAbsent = (row: Row, field: string): boolean => !Object.hasOwn(row, field) || row[field] === undefined
+const isAbsent = (row: Row, field: string): boolean =>
+  !Object.hasOwn(row, field) || row[field] === undefined
 
 /** Drizzle calls a column's functions while it builds a statement. One that is used again has to get their results as values. */
 export function valuesToInsert(columns: Columns, given: Row): Row {
@@ -12,7 +13,9 @@ export function valuesToInsert(columns: Columns, given: Row): Row {
     const column = columns[field]!
     const compute = column.defaultFn ?? (column.default ? undefined : column.onUpdateFn)
     // Between a default and a function, Drizzle's choice varies by dialect and version. `undefined` leaves it to Drizzle, each time.
-    if (compute && isAbsent(values, field)) values[field] = column.default === undefined ? compute() ?? null : undefined
+    if (compute && isAbsent(values, field)) {
+      values[field] = column.default === undefined ? (compute() ?? null) : undefined
+    }
   }
   return values
 }

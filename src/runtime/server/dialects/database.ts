@@ -4,10 +4,27 @@ import { oneOf } from '../../model/conditions/compose'
 import type { Tally } from '../../model/queries/aggregate'
 import { Turns } from '../../model/waiting'
 import { type Aggregation, selectTallies } from './aggregate'
-import { conditionSql, exactDate, type Filter, filterSql, junction, narrowing, paramSql, type Scope, type SqlContext } from './conditions'
+import {
+  conditionSql,
+  exactDate,
+  type Filter,
+  filterSql,
+  junction,
+  narrowing,
+  paramSql,
+  type Scope,
+  type SqlContext,
+} from './conditions'
 import type { Dialect, Failure, Guards, Target } from './dialect'
 import { render, selectFrom } from './expressions'
-import { type Action, causesOf, databaseBusy, failureError, noTransactions, whileBusy } from './failures'
+import {
+  type Action,
+  causesOf,
+  databaseBusy,
+  failureError,
+  noTransactions,
+  whileBusy,
+} from './failures'
 import { type Check, Filters, REFUSAL_MARK } from './filters'
 import { Projection } from './projection'
 import { select, type Selected, type Selection } from './select'
@@ -29,18 +46,25 @@ export class Database {
   readonly #recoveries = new Turns()
 
   /** With a `parent`, it is that database within a transaction. */
-  constructor(private readonly options: DatabaseOptions, private readonly parent?: Database) {
+  constructor(
+    private readonly options: DatabaseOptions,
+    private readonly parent?: Database,
+  ) {
     this.tables = parent?.tables ?? new Tables(options.tables)
     this.#context = { dialect: options.dialect, tables: this.tables }
     this.filters = new Filters(this.#context)
   }
 
   select(selection: Selection, related?: Map<Collection, Scope>): Promise<Selected> {
-    return this.#run(selection.query.collection, db => select(db, { ...this.#context, related }, selection))
+    return this.#run(selection.query.collection, db =>
+      select(db, { ...this.#context, related }, selection),
+    )
   }
 
   aggregate(aggregation: Aggregation, related: Map<Collection, Scope>): Promise<Tally[]> {
-    return this.#run(aggregation.query.collection, db => selectTallies(db, { ...this.#context, related }, aggregation))
+    return this.#run(aggregation.query.collection, db =>
+      selectTallies(db, { ...this.#context, related }, aggregation),
+    )
   }
 
   /** Whether each filter lets a row through that has these values, stored or not. `undefined` where it reads a field that the row lacks. */
@@ -49,39 +73,84 @@ export class Database {
   }
 
   insert(collection: Collection, values: Row, checks: Check[] = []): Promise<Row> {
-    return this.#run(collection, db => this.options.dialect.insert(this.#target(db, collection, this.filters.guards(collection, checks, values)), this.#toWrite(collection, values)), values, checks)
+    return this.#run(
+      collection,
+      db =>
+        this.options.dialect.insert(
+          this.#target(db, collection, this.filters.guards(collection, checks, values)),
+          this.#toWrite(collection, values),
+        ),
+      values,
+      checks,
+    )
   }
 
-  update(collection: Collection, key: Row, filter: Filter, patch: Row, checks: Check[] = []): Promise<{ previous: Row, row: Row } | undefined> {
-    const target = (db: unknown): Target => this.#target(db, collection, this.filters.guards(collection, checks, patch, key))
-    return this.#run(collection, db => this.options.dialect.update(target(db), this.#one(collection, key, filter), this.#toWrite(collection, patch)), patch, checks)
+  update(
+    collection: Collection,
+    key: Row,
+    filter: Filter,
+    patch: Row,
+    checks: Check[] = [],
+  ): Promise<{ previous: Row; row: Row } | undefined> {
+    const target = (db: unknown): Target =>
+      this.#target(db, collection, this.filters.guards(collection, checks, patch, key))
+    return this.#run(
+      collection,
+      db =>
+        this.options.dialect.update(
+          target(db),
+          this.#one(collection, key, filter),
+          this.#toWrite(collection, patch),
+        ),
+      patch,
+      checks,
+    )
   }
 
   delete(collection: Collection, key: Row, filter: Filter): Promise<Row | undefined> {
-    return this.#run(collection, db => this.options.dialect.delete(this.#target(db, collection), this.#one(collection, key, filter)), 'delete')
+    return this.#run(
+      collection,
+      db =>
+        this.options.dialect.delete(
+          this.#target(db, collection),
+          this.#one(collection, key, filter),
+        ),
+      'delete',
+    )
   }
 
   /**
    * Makes one attempt at some work, all or nothing. It gets the database as the transaction sees it, and Drizzle's own
    * transaction, both of which refuse to be used afterwards. A conflict with another transaction is `database_busy`.
    */
-  async transact<T>(work: (database: Database, tx: unknown) => Promise<T>, isSerializable: boolean): Promise<T> {
+  async transact<T>(
+    work: (database: Database, tx: unknown) => Promise<T>,
+    isSerializable: boolean,
+  ): Promise<T> {
     let isOpen = true
     const whileOpen = (tx: unknown): unknown => {
       if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
       return tx
     }
     try {
-      return await this.#attempt(db => this.options.dialect.transact(db, tx => work(
-        new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, this),
-        new Proxy(tx as object, { get: (target, name) => Reflect.get(whileOpen(target) as object, name) }),
-      ), isSerializable) ?? Promise.reject(noTransactions()))
-    }
-    catch (error) {
+      return await this.#attempt(
+        db =>
+          this.options.dialect.transact(
+            db,
+            tx =>
+              work(
+                new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, this),
+                new Proxy(tx as object, {
+                  get: (target, name) => Reflect.get(whileOpen(target) as object, name),
+                }),
+              ),
+            isSerializable,
+          ) ?? Promise.reject(noTransactions()),
+      )
+    } catch (error) {
       const kind = this.explain(error)?.kind
       throw kind === 'busy' ? databaseBusy() : kind === 'no_transactions' ? noTransactions() : error
-    }
-    finally {
+    } finally {
       isOpen = false
     }
   }
@@ -93,7 +162,7 @@ export class Database {
 
   /** Selects from the module's own tables, or from the database's catalogue. `from` is all that follows that word. */
   query<TRow = Row>(selection: Record<keyof TRow, SQL>, from: SQL): Promise<TRow[]> {
-    return this.#retry(async db => await selectFrom(db, selection, from) as TRow[])
+    return this.#retry(async db => (await selectFrom(db, selection, from)) as TRow[])
   }
 
   /** A table's name, or a column's, as Drizzle writes it. Only the app's instance knows its `casing`. */
@@ -108,7 +177,7 @@ export class Database {
 
   /** Under `withReplicas`, the primary. A replica that lags would take a screen back to before a write. */
   async #instance(): Promise<unknown> {
-    const db = await this.options.useDrizzle() as { $primary?: unknown } | undefined
+    const db = (await this.options.useDrizzle()) as { $primary?: unknown } | undefined
     return db?.$primary ?? db
   }
 
@@ -122,43 +191,80 @@ export class Database {
         table: this.tables.of(collection),
         columns: getTableColumns(this.tables.of(collection)),
         key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
-        projection: new Projection(this.options.dialect, [...collection.fields.values()].map(field => ({ name: field.name, field, expression: columnOf(field) }))),
+        projection: new Projection(
+          this.options.dialect,
+          [...collection.fields.values()].map(field => ({
+            name: field.name,
+            field,
+            expression: columnOf(field),
+          })),
+        ),
       })),
-      matching: values => junction('and', Object.entries(values).map(([name, value]) => {
-        const field = collection.fields.get(name)!
-        return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
-      })),
+      matching: values =>
+        junction(
+          'and',
+          Object.entries(values).map(([name, value]) => {
+            const field = collection.fields.get(name)!
+            return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
+          }),
+        ),
     }
   }
 
   #toWrite(collection: Collection, values: Row): Row {
-    return Object.fromEntries(Object.entries(values).map(([name, value]) => {
-      const field = collection.fields.get(name)!
-      return [name, exactDate(field, this.tables.column(collection, field), value) ?? value]
-    }))
+    return Object.fromEntries(
+      Object.entries(values).map(([name, value]) => {
+        const field = collection.fields.get(name)!
+        return [name, exactDate(field, this.tables.column(collection, field), value) ?? value]
+      }),
+    )
   }
 
   #one(collection: Collection, key: Row, filter: Filter): SQL {
-    return junction('and', [conditionSql(this.#context, collection, oneOf(collection.key, [key])), filterSql(this.#context, collection, narrowing(filter))])
+    return junction('and', [
+      conditionSql(this.#context, collection, oneOf(collection.key, [key])),
+      filterSql(this.#context, collection, narrowing(filter)),
+    ])
   }
 
-  async #run<T>(collection: Collection, statement: (db: unknown) => Promise<T>, action: Action = 'read', checks: Check[] = []): Promise<T> {
-    const unfit = typeof action === 'object' ? [...collection.fields.values()].filter(field => !this.tables.canStore(collection, field, action[field.name])) : []
+  async #run<T>(
+    collection: Collection,
+    statement: (db: unknown) => Promise<T>,
+    action: Action = 'read',
+    checks: Check[] = [],
+  ): Promise<T> {
+    const unfit =
+      typeof action === 'object'
+        ? [...collection.fields.values()].filter(
+            field => !this.tables.canStore(collection, field, action[field.name]),
+          )
+        : []
     if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, action)
     try {
       return await this.#retry(statement)
-    }
-    catch (error) {
-      const check = checks.find((_, position) => causesOf(error).some(({ message }) => new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message)))
+    } catch (error) {
+      const check = checks.find((_, position) =>
+        causesOf(error).some(({ message }) =>
+          new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message),
+        ),
+      )
       const failure = this.explain(error)
       if (check || !failure) throw check?.refusal ?? error
-      throw failureError(failure, collection, this.tables.fieldsNamed(collection, failure.columns ?? []), action)
+      throw failureError(
+        failure,
+        collection,
+        this.tables.fieldsNamed(collection, failure.columns ?? []),
+        action,
+      )
     }
   }
 
   /** Within a transaction, it is that which has to be tried again. */
   #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
-    return whileBusy(() => this.#attempt(statement), error => !this.parent && this.explain(error)?.kind === 'busy')
+    return whileBusy(
+      () => this.#attempt(statement),
+      error => !this.parent && this.explain(error)?.kind === 'busy',
+    )
   }
 
   async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
@@ -166,9 +272,9 @@ export class Database {
     while (this.#recoveries.ahead()) await this.#recoveries.ahead()
     try {
       return await statement(db)
-    }
-    catch (error) {
-      const recovery = this.explain(error)?.kind === 'busy' && this.options.dialect.recover?.(db, error)
+    } catch (error) {
+      const recovery =
+        this.explain(error)?.kind === 'busy' && this.options.dialect.recover?.(db, error)
       if (recovery) this.#recoveries.hold(recovery)
       throw error
     }

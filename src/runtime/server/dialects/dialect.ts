@@ -6,7 +6,8 @@ import type { Projection } from './projection'
 
 /** A failure of the database that is not the server's fault. */
 export interface Failure {
-  kind: 'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'limit' | 'busy' | 'no_transactions'
+  kind:
+    'unique' | 'foreign_key' | 'not_null' | 'check' | 'type' | 'limit' | 'busy' | 'no_transactions'
   /** What the database tells of the culprit: the SQL names of its columns, the name of its constraint, or a text that quotes its value or names the limit. */
   columns?: string[]
   constraint?: string
@@ -42,12 +43,27 @@ export interface Target {
  * A quicker way to the results of a projection than a column for each value. `rest` is the text that follows the condition,
  * and with `isOne` there is one row at most. Where either step gives `undefined`, the plain way has to be taken after all.
  */
-export type Packer = (db: unknown, table: Table, projection: Projection) => ((db: unknown, rows: { where: SQL, rest: string, isOne: boolean }) => Promise<Row[] | undefined>) | undefined
+export type Packer = (
+  db: unknown,
+  table: Table,
+  projection: Projection,
+) =>
+  | ((
+      db: unknown,
+      rows: { where: SQL; rest: string; isOne: boolean },
+    ) => Promise<Row[] | undefined>)
+  | undefined
 
 /** What differs between databases. */
 export interface Dialect {
   /** A condition that matches a `like` pattern. */
-  like: (column: Column, field: Field, pattern: string, ignoreCase: boolean, escape?: boolean) => SQL
+  like: (
+    column: Column,
+    field: Field,
+    pattern: string,
+    ignoreCase: boolean,
+    escape?: boolean,
+  ) => SQL
   /** A condition on the members of an array. */
   array: (operator: ArrayOperator, column: Column, field: Field, members: unknown[]) => SQL
   /** A condition that some columns equal one of many rows of text and whole numbers, where a parameter for each would be too many. */
@@ -66,11 +82,19 @@ export interface Dialect {
   pack?: Packer
   /** Each write is atomic with the reading of its rows. They give `undefined` if no row matches. */
   insert: (target: Target, values: Row) => Promise<Row>
-  update: (target: Target, where: SQL, patch: Row) => Promise<{ previous: Row, row: Row } | undefined>
+  update: (
+    target: Target,
+    where: SQL,
+    patch: Row,
+  ) => Promise<{ previous: Row; row: Row } | undefined>
   delete: (target: Target, where: SQL) => Promise<Row | undefined>
 
   /** Runs work in a transaction, or gives `undefined` if this instance cannot keep one apart from other statements. With `isSerializable`, what it reads stays true until it commits. */
-  transact: <T>(db: unknown, work: (tx: unknown) => Promise<T>, isSerializable: boolean) => Promise<T> | undefined
+  transact: <T>(
+    db: unknown,
+    work: (tx: unknown) => Promise<T>,
+    isSerializable: boolean,
+  ) => Promise<T> | undefined
   /** Runs a statement that gives no rows. */
   execute: (db: unknown, statement: SQL) => unknown
 

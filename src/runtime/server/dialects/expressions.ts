@@ -22,7 +22,11 @@ interface Selector {
 }
 
 /** Begins every select of the module's. It goes past Drizzle's cache, which hears nothing of raw SQL or of writes made elsewhere. */
-export function selectFrom(db: unknown, fields: Record<string, Expression>, source: Table | Subquery | SQL): Builder {
+export function selectFrom(
+  db: unknown,
+  fields: Record<string, Expression>,
+  source: Table | Subquery | SQL,
+): Builder {
   const builder = (db as Selector).select(fields).from(source)
   return builder.$withCache?.(false) ?? builder
 }
@@ -32,7 +36,12 @@ export function selectFrom(db: unknown, fields: Record<string, Expression>, sour
  * changes the meaning of a subquery there. One level down it leaves them alone.
  */
 export function unaliased(expression: Expression): Expression {
-  if (is(expression, SQL.Aliased) && (expression as { isSelectionField?: boolean }).isSelectionField) return expression
+  if (
+    is(expression, SQL.Aliased) &&
+    (expression as { isSelectionField?: boolean }).isSelectionField
+  ) {
+    return expression
+  }
   const inner = is(expression, SQL.Aliased) ? expression.sql : expression
   return is(inner, SQL) ? sql`${inner}`.mapWith(decoderOf(inner)) : inner
 }
@@ -52,12 +61,18 @@ type Decode = (value: unknown) => unknown
 /** What the app's instance makes of a driver's value. In Drizzle 1.0, a codec of the driver comes before the column's own decoder. */
 export function decodingOf(db: unknown, expression: Expression): Decode {
   const decoder = decoderOf(expression)
-  const { codecs } = (db as { dialect: { codecs?: { get: (column: Column, step: 'normalize') => Decode | undefined } } }).dialect
+  const { codecs } = (
+    db as {
+      dialect: { codecs?: { get: (column: Column, step: 'normalize') => Decode | undefined } }
+    }
+  ).dialect
   const normalize = is(decoder, Column) ? codecs?.get(decoder, 'normalize') : undefined
   return value => decoder.mapFromDriverValue(normalize ? normalize(value) : value)
 }
 
 /** SQL that has no parameters, as the app's instance writes it. Only that knows its `casing`. */
 export function render(db: unknown, part: SQL): string {
-  return selectFrom(db, { one: sql`1` }, part).toSQL().sql.replace(/^select 1 from /, '')
+  return selectFrom(db, { one: sql`1` }, part)
+    .toSQL()
+    .sql.replace(/^select 1 from /, '')
 }

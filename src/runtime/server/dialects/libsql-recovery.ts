@@ -12,7 +12,7 @@ export function recoverLibsql(db: unknown, error: unknown): Promise<void> | unde
   // An error holds on to the objects on its stack, until that has been read.
   for (let cause = error; cause instanceof Error; cause = cause.cause) void cause.stack
   return nextTask().then(async () => {
-    (collect ??= collector())()
+    ;(collect ??= collector())()
     // Finalizers run in a task of their own.
     await nextTask()
   })
@@ -22,8 +22,7 @@ function collector(): () => void {
   try {
     process.getBuiltinModule('node:v8').setFlagsFromString('--expose-gc')
     return process.getBuiltinModule('node:vm').runInNewContext('gc') as () => void
-  }
-  catch {
+  } catch {
     // It is not V8.
     return () => {}
   }

@@ -20,14 +20,26 @@ const turns = new Turns<object>()
  * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
  * inside this transaction. So ours take turns, and a statement that fails, which has undone itself, rolls back nothing else.
  */
-export async function inTransaction<T>({ db, isInTransaction }: Target, work: (tx: Transaction) => Promise<T>, isSnapshot = false): Promise<T> {
+export async function inTransaction<T>(
+  { db, isInTransaction }: Target,
+  work: (tx: Transaction) => Promise<T>,
+  isSnapshot = false,
+): Promise<T> {
   if (isInTransaction) return inSavepoint(db as Transaction, work)
-  const run = (): Promise<() => T> => (db as MySql2Database).transaction(tx => work(tx).then(result => () => result, (error) => {
-    if (error instanceof Rollback) throw error
-    return () => {
-      throw error
-    }
-  }), isSnapshot ? { isolationLevel: 'repeatable read' } : undefined)
+  const run = (): Promise<() => T> =>
+    (db as MySql2Database).transaction(
+      tx =>
+        work(tx).then(
+          result => () => result,
+          error => {
+            if (error instanceof Rollback) throw error
+            return () => {
+              throw error
+            }
+          },
+        ),
+      isSnapshot ? { isolationLevel: 'repeatable read' } : undefined,
+    )
 
   const client = loneConnectionOf(db)
   return (await (client ? turns.take(run, client) : run()))()
@@ -38,8 +50,7 @@ async function inSavepoint<T>(tx: Transaction, work: (tx: Transaction) => Promis
   await tx.execute(sql`savepoint rstore_write`)
   try {
     return await work(tx)
-  }
-  catch (error) {
+  } catch (error) {
     if (error instanceof Rollback) await tx.execute(sql`rollback to savepoint rstore_write`)
     throw error
   }
@@ -52,7 +63,12 @@ export function loneConnectionOf(db: unknown): object | undefined {
 }
 
 /** A locking read sees the newest rows, and a plain one the transaction's snapshot. */
-export async function selectRows(tx: Transaction, { table, projection }: Target, where: SQL, isLocking: boolean): Promise<Row[]> {
+export async function selectRows(
+  tx: Transaction,
+  { table, projection }: Target,
+  where: SQL,
+  isLocking: boolean,
+): Promise<Row[]> {
   const query = selectFrom(tx, projection.selection, table).where(where)
   return (await (isLocking ? query.for('update') : query)).map(result => projection.toRow(result))
 }
@@ -61,7 +77,9 @@ export async function selectRows(tx: Transaction, { table, projection }: Target,
 export async function enforce(tx: Transaction, target: Target, row?: Row): Promise<void> {
   const guard = row ? target.guards.after : target.guards.before
   if (!guard) return
-  const [result] = await (row ? selectFrom(tx, { refusal: guard }, target.table).where(keySql(target, row)) : selectFrom(tx, { refusal: guard }, sql`dual`))
+  const [result] = await (row
+    ? selectFrom(tx, { refusal: guard }, target.table).where(keySql(target, row))
+    : selectFrom(tx, { refusal: guard }, sql`dual`))
   if (result!.refusal !== null) throw new Refusal(String(result!.refusal))
 }
 

@@ -25,7 +25,13 @@ function asDeclared({ type, dialect }: Field, value: unknown): unknown {
 /** What to select for some values, and how to make a row of the result. The selected names are ours, so they never clash. */
 export class Projection {
   readonly selection: Record<string, Expression> = {}
-  readonly outputs: { name: string, alias: string, field?: Field, isHidden?: boolean, finer?: string }[]
+  readonly outputs: {
+    name: string
+    alias: string
+    field?: Field
+    isHidden?: boolean
+    finer?: string
+  }[]
 
   constructor(dialect: Dialect, outputs: Output[]) {
     this.outputs = outputs.map(({ name, expression, field, value, isHidden }, position) => {
@@ -41,12 +47,22 @@ export class Projection {
 
   /** The selection with each name given in SQL, as a subquery needs it. */
   aliased(): Record<string, SQL.Aliased> {
-    return Object.fromEntries(Object.entries(this.selection).map(([alias, expression]) => [alias, readAs(expression).as(alias)]))
+    return Object.fromEntries(
+      Object.entries(this.selection).map(([alias, expression]) => [
+        alias,
+        readAs(expression).as(alias),
+      ]),
+    )
   }
 
   /** The same values, selected from such a subquery. */
   from(subquery: object): Record<string, SQL.Aliased> {
-    return Object.fromEntries(Object.keys(this.selection).map(alias => [alias, (subquery as Record<string, SQL.Aliased>)[alias]!]))
+    return Object.fromEntries(
+      Object.keys(this.selection).map(alias => [
+        alias,
+        (subquery as Record<string, SQL.Aliased>)[alias]!,
+      ]),
+    )
   }
 
   toRow(result: Row, withHidden = false): Row {

@@ -21,7 +21,10 @@ export function cellsOf(db: unknown, { outputs, selection }: Projection): Cell[]
       // A column is parsed quicker without its table. Alone in double quotes, one that the table lacks would be taken for text.
       text: render(db, sql`${expression}`).replace(/^"[^"]+"\."([^"\]]+)"$/, '[$1]'),
       isFraction: field?.type === 'real' || field?.type === 'decimal',
-      mayHoldBytes: field?.type === 'custom' || field?.type === 'bytes' || (is(expression, Column) && expression.getSQLType() === 'blob'),
+      mayHoldBytes:
+        field?.type === 'custom' ||
+        field?.type === 'bytes' ||
+        (is(expression, Column) && expression.getSQLType() === 'blob'),
       decode: decodingOf(db, expression),
     }
   })

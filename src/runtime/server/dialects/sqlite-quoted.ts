@@ -22,21 +22,35 @@ const made = new WeakMap<Projection, WrittenRow[]>()
  */
 export function writtenRowOf(db: unknown, projection: Projection): WrittenRow {
   if (!made.has(projection)) made.set(projection, bothWays(db, projection))
-  return made.get(projection)![+((db as { session?: { client?: { protocol?: string } } }).session?.client?.protocol === 'file')]!
+  return made.get(projection)![
+    +((db as { session?: { client?: { protocol?: string } } }).session?.client?.protocol === 'file')
+  ]!
 }
 
 function bothWays(db: unknown, projection: Projection): [plain: WrittenRow, onLibsql: WrittenRow] {
   const cells = cellsOf(db, projection)
   // `quote` drops digits that SQLite's own parser does not need, and JavaScript's may.
-  const literals = cells.map(({ text, isFraction }) => isFraction ? `iif(typeof(${text}) = 'real', printf('%!.18e', ${text}), quote(${text}))` : `quote(${text})`)
+  const literals = cells.map(({ text, isFraction }) =>
+    isFraction
+      ? `iif(typeof(${text}) = 'real', printf('%!.18e', ${text}), quote(${text}))`
+      : `quote(${text})`,
+  )
   const state = sql.raw(literals.join(` || ',' || `)).as('state')
-  const plain: WrittenRow = { state, isQuoted: false, selection: projection.selection, toRow: result => projection.toRow(result) }
+  const plain: WrittenRow = {
+    state,
+    isQuoted: false,
+    selection: projection.selection,
+    toRow: result => projection.toRow(result),
+  }
   if (cells.some(cell => cell.mayHoldBytes)) return [plain, plain]
 
   function toRow(result: Row): Row {
     const values = parseLiterals(result.state as string)
     const decoded: Row = {}
-    cells.forEach(({ alias, decode }, position) => decoded[alias] = values[position] === null ? null : decode(values[position]))
+    cells.forEach(
+      ({ alias, decode }, position) =>
+        (decoded[alias] = values[position] === null ? null : decode(values[position])),
+    )
     return projection.toRow(decoded)
   }
   return [plain, { state, isQuoted: true, selection: { state }, toRow }]
@@ -47,7 +61,7 @@ function parseLiterals(list: string): unknown[] {
   const values: unknown[] = []
   for (let start = 0; start < list.length;) {
     let end = start
-    while (list[end] === '\'') end = list.indexOf('\'', end + 1) + 1
+    while (list[end] === "'") end = list.indexOf("'", end + 1) + 1
     end = list.indexOf(',', end)
     if (end < 0) end = list.length
     values.push(parseLiteral(list.slice(start, end)))
@@ -57,7 +71,7 @@ function parseLiterals(list: string): unknown[] {
 }
 
 function parseLiteral(literal: string): unknown {
-  if (literal[0] === '\'') return literal.slice(1, -1).replaceAll('\'\'', '\'')
+  if (literal[0] === "'") return literal.slice(1, -1).replaceAll("''", "'")
   if (literal[0] === 'X') return Buffer.from(literal.slice(2, -1), 'hex')
   if (literal === 'NULL') return null
   const number = Number(literal.replace('Inf', 'Infinity'))

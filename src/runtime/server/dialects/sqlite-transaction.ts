@@ -7,7 +7,10 @@ type Work<T> = (tx: unknown) => Promise<T>
 /** D1 and the proxy driver have no transaction that stays on one connection. */
 export function transact<T>(instance: unknown, work: Work<T>): Promise<T> | undefined {
   const db = instance as LibSQLDatabase
-  const { resultKind, $client } = instance as { resultKind?: string, $client?: { protocol?: string } }
+  const { resultKind, $client } = instance as {
+    resultKind?: string
+    $client?: { protocol?: string }
+  }
   if (resultKind === 'sync') return uninterrupted(guarded => byHand(db, guarded), work)
   if ($client?.protocol === 'file') return uninterrupted(guarded => db.transaction(guarded), work)
   return $client?.protocol ? db.transaction(work) : undefined
@@ -20,8 +23,7 @@ async function byHand<T>(db: LibSQLDatabase, work: Work<T>): Promise<T> {
     const result = await work(db)
     db.run(sql`commit`)
     return result
-  }
-  catch (error) {
+  } catch (error) {
     // Some failures end the transaction by themselves.
     await (async () => db.run(sql`rollback`))().catch(() => {})
     throw error
@@ -35,8 +37,18 @@ async function byHand<T>(db: LibSQLDatabase, work: Work<T>): Promise<T> {
  */
 async function uninterrupted<T>(begin: (work: Work<T>) => Promise<T>, work: Work<T>): Promise<T> {
   await new Promise(resolve => setImmediate(resolve))
-  return begin(tx => new Promise<T>((resolve, reject) => {
-    process.nextTick(() => reject(new StoreError('mutator_failed', 'On a SQLite file, a mutator may await nothing but its transaction, since it holds the whole database. Move other work to "before" or "after".')))
-    work(tx).then(resolve, reject)
-  }))
+  return begin(
+    tx =>
+      new Promise<T>((resolve, reject) => {
+        process.nextTick(() =>
+          reject(
+            new StoreError(
+              'mutator_failed',
+              'On a SQLite file, a mutator may await nothing but its transaction, since it holds the whole database. Move other work to "before" or "after".',
+            ),
+          ),
+        )
+        work(tx).then(resolve, reject)
+      }),
+  )
 }

@@ -1,4 +1,14 @@
-import { type Column, getTableColumns, getTableName, is, isSQLWrapper, isTable, SQL, type Table, type View } from 'drizzle-orm'
+import {
+  type Column,
+  getTableColumns,
+  getTableName,
+  is,
+  isSQLWrapper,
+  isTable,
+  SQL,
+  type Table,
+  type View,
+} from 'drizzle-orm'
 import { type Collection, type Field, isRecord } from '../../model/catalog'
 
 /** The app's Drizzle tables and views, found by collection and field. */
@@ -26,7 +36,9 @@ export class Tables {
 
   column(collection: Collection, field: Field): Column {
     const source = this.sources[collection.name]!
-    return (isTable(source) ? getTableColumns(source) : source as unknown as Record<string, Column>)[field.name]!
+    return (
+      isTable(source) ? getTableColumns(source) : (source as unknown as Record<string, Column>)
+    )[field.name]!
   }
 
   /** Only a custom type's own `toDriver` can tell what it takes, and it tells by throwing. */
@@ -36,9 +48,13 @@ export class Tables {
     try {
       const stored = is(column, SQL.Aliased) ? value : column.mapToDriverValue(value)
       // The drivers of SQLite take no object, and mysql2 would write its properties into the statement.
-      return stored !== undefined && (field.dialect === 'postgresql' || !(isRecord(stored) || Array.isArray(stored)) || isSQLWrapper(stored))
-    }
-    catch {
+      return (
+        stored !== undefined &&
+        (field.dialect === 'postgresql' ||
+          !(isRecord(stored) || Array.isArray(stored)) ||
+          isSQLWrapper(stored))
+      )
+    } catch {
       return false
     }
   }
@@ -46,15 +62,25 @@ export class Tables {
   /** The collection that a table is. A bundler may have loaded the schema twice, so its SQL name counts too. */
   nameOf(table: unknown): string | undefined {
     const entries = Object.entries(this.sources)
-    const named = isTable(table) ? entries.filter(([, source]) => isTable(source) && getTableName(source) === getTableName(table)) : []
-    return (entries.find(([, source]) => source === table) ?? (named.length === 1 ? named[0] : undefined))?.[0]
+    const named = isTable(table)
+      ? entries.filter(
+          ([, source]) => isTable(source) && getTableName(source) === getTableName(table),
+        )
+      : []
+    return (entries.find(([, source]) => source === table) ??
+      (named.length === 1 ? named[0] : undefined))?.[0]
   }
 
   /** The fields that have these SQL names. Under `casing`, a column's name is its property in another case. */
   fieldsNamed(collection: Collection, names: string[]): Field[] {
-    return [...collection.fields.values()].filter((field) => {
+    return [...collection.fields.values()].filter(field => {
       const column = this.column(collection, field)
-      return !is(column, SQL.Aliased) && names.some(name => column.keyAsName ? looseName(name) === looseName(column.name) : name === column.name)
+      return (
+        !is(column, SQL.Aliased) &&
+        names.some(name =>
+          column.keyAsName ? looseName(name) === looseName(column.name) : name === column.name,
+        )
+      )
     })
   }
 }

@@ -40,7 +40,13 @@ export class CollectionRequests {
   async write(write: Write): Promise<Outcome> {
     const { backend, caller } = this
     const { type, collection } = write
-    const parameters = new Parameters(backend, collection, write.options ?? {}, [], () => this.#isUrlRead)
+    const parameters = new Parameters(
+      backend,
+      collection,
+      write.options ?? {},
+      [],
+      () => this.#isUrlRead,
+    )
     const options = parameters.query()
     if (!parameters.others.length) return writeRow(backend, caller, { ...write, options })
 
@@ -63,8 +69,8 @@ export class CollectionRequests {
       if (this.#ignored.size < MAX_IGNORED_NAMES) this.#ignored.add(encodeURIComponent(name))
       this.headers[IGNORED_HEADER] = [...this.#ignored].join(', ')
       this.backend.warnOnce(
-        `The parameter ${JSON.stringify(name)} of a request for "${route}" was ignored: `
-        + 'it is no option there, and no hook read it from "query".',
+        `The parameter ${JSON.stringify(name)} of a request for "${route}" was ignored: ` +
+          'it is no option there, and no hook read it from "query".',
       )
     }
   }
@@ -73,12 +79,18 @@ export class CollectionRequests {
     const { backend, caller } = this
     const step = key ? 'item.get' : 'index.get'
     const optionNames = key ? QUERY_OPTIONS : LIST_OPTIONS
-    const parameters = new Parameters(backend, collection, options, optionNames, () => this.#isUrlRead)
-    const prepare: Prepare = async (filters) => {
+    const parameters = new Parameters(
+      backend,
+      collection,
+      options,
+      optionNames,
+      () => this.#isUrlRead,
+    )
+    const prepare: Prepare = async filters => {
       const operation = new Operation(backend, caller, collection, parameters.query(filters), key)
       if (parameters.others.length) parameters.reads.watch(operation.payload)
       await operation.before(step)
-      return () => key ? readItem(operation, key) : readList(operation, parameters.link(filters))
+      return () => (key ? readItem(operation, key) : readList(operation, parameters.link(filters)))
     }
 
     const isAggregate = !key && options.aggregate !== undefined
@@ -86,7 +98,10 @@ export class CollectionRequests {
     const outcome = await readFiltered(parameters, prepare, hasAfterHooks)
     parameters.refuseMistakes()
     parameters.warnOfText()
-    this.ignore(collection.name, parameters.unread().filter(name => !collection.fields.has(name)))
+    this.ignore(
+      collection.name,
+      parameters.unread().filter(name => !collection.fields.has(name)),
+    )
     return outcome
   }
 }
@@ -113,7 +128,10 @@ async function readFiltered(
   if (!hasAfterHooks) return filtered
 
   // Without rows, an `after` hook has had no occasion to read a parameter, so give it one.
-  const hasRows = await filtered.then(({ result }) => [result].flat().length > 0, () => false)
+  const hasRows = await filtered.then(
+    ({ result }) => [result].flat().length > 0,
+    () => false,
+  )
   if (!hasRows) await readUnfiltered().catch(() => undefined)
   const remaining = parameters.unreadFields()
   return remaining.length === filters.length ? filtered : readWith(remaining)

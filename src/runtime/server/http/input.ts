@@ -11,40 +11,61 @@ export function parseJson(text: string, what: string): unknown {
   let value: unknown
   try {
     value = JSON.parse(text)
-  }
-  catch (error) {
+  } catch (error) {
     throw new StoreError('invalid_json', `${what} is not valid JSON: ${(error as Error).message}`)
   }
-  if (text.length > 2 * MAX_JSON_DEPTH && isDeeperThan(value, MAX_JSON_DEPTH)) throw new StoreError('limit_exceeded', `${what} is nested more than ${MAX_JSON_DEPTH} levels deep.`)
+  if (text.length > 2 * MAX_JSON_DEPTH && isDeeperThan(value, MAX_JSON_DEPTH)) {
+    throw new StoreError(
+      'limit_exceeded',
+      `${what} is nested more than ${MAX_JSON_DEPTH} levels deep.`,
+    )
+  }
   return value
 }
 
 function isDeeperThan(value: unknown, depth: number): boolean {
-  return typeof value === 'object' && value !== null && (depth === 0 || Object.values(value).some(member => isDeeperThan(member, depth - 1)))
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    (depth === 0 || Object.values(value).some(member => isDeeperThan(member, depth - 1)))
+  )
 }
 
 /** Within the server, a part of a request's body may be text. */
 export interface Body {
-  read: () => Promise<{ done?: boolean, value?: Uint8Array | string }>
+  read: () => Promise<{ done?: boolean; value?: Uint8Array | string }>
 }
 
 /** Reads a JSON body, and stops as soon as it is past the limit. A byte-order mark is skipped. */
-export async function readJsonBody(header: (name: string) => string | undefined, body: Body | undefined, limits: Limits): Promise<unknown> {
-  if (!isJsonInUtf8(header('content-type') ?? '')) throw new StoreError('not_json', 'Send the body as JSON in UTF-8, with the header "Content-Type: application/json".')
+export async function readJsonBody(
+  header: (name: string) => string | undefined,
+  body: Body | undefined,
+  limits: Limits,
+): Promise<unknown> {
+  if (!isJsonInUtf8(header('content-type') ?? '')) {
+    throw new StoreError(
+      'not_json',
+      'Send the body as JSON in UTF-8, with the header "Content-Type: application/json".',
+    )
+  }
   checkLimit(limits, 'maxBodyBytes', Number(header('content-length')))
 
   const parts: Uint8Array[] = []
   let size = 0
   for (let part = await body?.read(); part && !part.done; part = await body?.read()) {
     const bytes = typeof part.value === 'string' ? Buffer.from(part.value) : part.value!
-    checkLimit(limits, 'maxBodyBytes', size += bytes.length)
+    checkLimit(limits, 'maxBodyBytes', (size += bytes.length))
     parts.push(bytes)
   }
   return parseJson(textOf(parts.length === 1 ? parts[0]! : Buffer.concat(parts)), 'The body')
 }
 
 function isJsonInUtf8(type: string): boolean {
-  return type === 'application/json' || (/^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(type) && /^utf-?8$/i.test(/charset="?([\w-]+)/i.exec(type)?.[1] ?? 'utf-8'))
+  return (
+    type === 'application/json' ||
+    (/^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i.test(type) &&
+      /^utf-?8$/i.test(/charset="?([\w-]+)/i.exec(type)?.[1] ?? 'utf-8'))
+  )
 }
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true })
@@ -52,8 +73,7 @@ const UTF8 = new TextDecoder('utf-8', { fatal: true })
 function textOf(bytes: Uint8Array): string {
   try {
     return UTF8.decode(bytes)
-  }
-  catch {
+  } catch {
     throw new StoreError('invalid_json', 'The body is not valid UTF-8. Save it in that encoding.')
   }
 }
@@ -72,14 +92,21 @@ function holdsJson(name: string, text: string): boolean {
 export function parseSearch(search: string): Row {
   if (!search) return {}
   const params = new URLSearchParams(search)
-  const { superjson, ...options } = Object.fromEntries([...new Set(params.keys())].map((name): [string, unknown] => {
-    const texts = params.getAll(name)
-    const read = (text: string, isJson: boolean): unknown => isJson ? parseJson(text, `The parameter "${name}"`) : text
-    if (LISTS.includes(name)) return [name, texts.flatMap(text => read(text, text.startsWith('[')))]
-    const isJson = texts.some(text => holdsJson(name, text))
-    if (isJson && texts.length > 1) throw invalidQuery(`The parameter "${name}" is given more than once.`)
-    return [name, texts.length > 1 ? texts : read(texts[0]!, isJson)]
-  }))
+  const { superjson, ...options } = Object.fromEntries(
+    [...new Set(params.keys())].map((name): [string, unknown] => {
+      const texts = params.getAll(name)
+      const read = (text: string, isJson: boolean): unknown =>
+        isJson ? parseJson(text, `The parameter "${name}"`) : text
+      if (LISTS.includes(name)) {
+        return [name, texts.flatMap(text => read(text, text.startsWith('[')))]
+      }
+      const isJson = texts.some(text => holdsJson(name, text))
+      if (isJson && texts.length > 1) {
+        throw invalidQuery(`The parameter "${name}" is given more than once.`)
+      }
+      return [name, texts.length > 1 ? texts : read(texts[0]!, isJson)]
+    }),
+  )
   return { ...options, ...parseOptions(superjson) }
 }
 

@@ -4,13 +4,31 @@ import { type Caller, shareUser } from '../access/caller'
 import type { Backend } from '../backend'
 
 /** What a client that was not built with the app needs to know. It tells nothing of the collections that are not exposed. */
-export function describeApi({ manifest, policy, limits, identity }: Backend, { user }: Caller): ApiDescription {
+export function describeApi(
+  { manifest, policy, limits, identity }: Backend,
+  { user }: Caller,
+): ApiDescription {
   const leadsInside = ({ target }: RelationSpec): boolean => policy.isExposed(target)
-  const collections = Object.entries(manifest.collections).filter(([name]) => policy.isExposed(name)).map(([name, spec]): [string, CollectionSpec] => [name, {
-    ...spec,
-    relations: Object.fromEntries(Object.entries(spec.relations ?? {}).filter(([, relation]) => leadsInside(relation) && (!relation.through || leadsInside(spec.relations![relation.through[0]]!)))),
-    constraints: undefined,
-    foreignKeys: spec.foreignKeys?.filter(leadsInside),
-  }])
-  return { manifest: { ...manifest, collections: Object.fromEntries(collections) }, limits, user: identity && shareUser(identity, user) }
+  const collections = Object.entries(manifest.collections)
+    .filter(([name]) => policy.isExposed(name))
+    .map(([name, spec]): [string, CollectionSpec] => [
+      name,
+      {
+        ...spec,
+        relations: Object.fromEntries(
+          Object.entries(spec.relations ?? {}).filter(
+            ([, relation]) =>
+              leadsInside(relation) &&
+              (!relation.through || leadsInside(spec.relations![relation.through[0]]!)),
+          ),
+        ),
+        constraints: undefined,
+        foreignKeys: spec.foreignKeys?.filter(leadsInside),
+      },
+    ])
+  return {
+    manifest: { ...manifest, collections: Object.fromEntries(collections) },
+    limits,
+    user: identity && shareUser(identity, user),
+  }
 }

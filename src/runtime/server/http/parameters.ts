@@ -74,8 +74,8 @@ export class Parameters {
       const advice = this.collection.fields.has(name) ? undefined : adviceFor(this.collection, name)
       if (!advice) continue
       throw invalidQuery(
-        `The parameter "${shortName(name)}" is no option here, and no hook reads it from "query". `
-        + `${advice}.`,
+        `The parameter "${shortName(name)}" is no option here, and no hook reads it from "query". ` +
+          `${advice}.`,
       )
     }
   }
@@ -85,8 +85,8 @@ export class Parameters {
     const filter = this.unread().find(name => isFilter(this.collection, name))
     if (filter === undefined) return
     throw invalidQuery(
-      `A write takes no filter, and no "before" hook reads the parameter "${shortName(filter)}" `
-      + 'from "query". Name the row by its key, and put values in the body.',
+      `A write takes no filter, and no "before" hook reads the parameter "${shortName(filter)}" ` +
+        'from "query". Name the row by its key, and put values in the body.',
     )
   }
 
@@ -96,8 +96,8 @@ export class Parameters {
     if (!isDev || typedParams) return
     for (const name of Object.keys(this.#typed).filter(name => this.reads.has(name))) {
       warnOnce(
-        `A hook of "${this.collection.name}" read the parameter ${JSON.stringify(shortName(name))} `
-        + 'as text. To get it as the app gave it, set rstoreDrizzle.typedParams to true.',
+        `A hook of "${this.collection.name}" read the parameter ${JSON.stringify(shortName(name))} ` +
+          'as text. To get it as the app gave it, set rstoreDrizzle.typedParams to true.',
       )
     }
   }
@@ -105,7 +105,7 @@ export class Parameters {
   #optionsWith(filters: string[]): Row {
     if (!filters.length) return this.#options
     const { where } = this.#options
-    const conditions = [...where ? [where] : [], ...filters.map(name => this.#conditionFor(name))]
+    const conditions = [...(where ? [where] : []), ...filters.map(name => this.#conditionFor(name))]
     const merged = conditions.length > 1 ? { operator: 'and', conditions } : conditions[0]
     return { ...this.#options, where: merged }
   }

@@ -31,7 +31,7 @@ function normalizeOrder(collection: Collection, input: unknown): unknown {
 function normalizeKeys(collection: Collection, input: unknown, limits: Limits): unknown {
   const given = [input].flat()
   checkLimit(limits, 'maxKeys', given.length)
-  const keys = given.flatMap((key) => {
+  const keys = given.flatMap(key => {
     const isList = typeof key === 'string' && key.includes(',') && !isKey(collection, key)
     return isList ? key.split(',').map(part => part.trim()) : [key]
   })
@@ -42,8 +42,7 @@ function isKey(collection: Collection, text: string): boolean {
   try {
     parseKey(collection, text)
     return true
-  }
-  catch {
+  } catch {
     return false
   }
 }
@@ -53,21 +52,28 @@ function isNameList(input: unknown): input is string | string[] {
 }
 
 function splitNames(input: string | string[], known: ReadonlyMap<string, unknown>): string[] {
-  return [input].flat().flatMap((text) => {
-    return known.has(text) ? [text] : text.split(',').map(name => name.trim()).filter(Boolean)
+  return [input].flat().flatMap(text => {
+    return known.has(text)
+      ? [text]
+      : text
+          .split(',')
+          .map(name => name.trim())
+          .filter(Boolean)
   })
 }
 
 function normalizeIncludes(collection: Collection, input: unknown, limits: Limits): unknown {
   if (isNameList(input)) return includesOf(collection, input, limits)
   if (!isRecord(input)) return input
-  return Object.fromEntries(Object.entries(input).map(([name, given]) => {
-    const target = findRelation(collection, name)?.target
-    if (!target || !isRecord(given)) return [name, given]
-    // In the short form, nested relations stand beside the options.
-    const withNested = normalizeIncludes(target, given, limits) as Row
-    return [name, normalizeOptions(target, withNested, limits)]
-  }))
+  return Object.fromEntries(
+    Object.entries(input).map(([name, given]) => {
+      const target = findRelation(collection, name)?.target
+      if (!target || !isRecord(given)) return [name, given]
+      // In the short form, nested relations stand beside the options.
+      const withNested = normalizeIncludes(target, given, limits) as Row
+      return [name, normalizeOptions(target, withNested, limits)]
+    }),
+  )
 }
 
 /** Turns `author,tags.posts` into `{ author: true, tags: { include: { posts: true } } }`. */
@@ -80,8 +86,10 @@ function includesOf(collection: Collection, input: string | string[], limits: Li
     if (rest.length) nested.push(rest.join('.'))
     nestedPaths.set(name, nested)
   }
-  return Object.fromEntries([...nestedPaths].map(([name, nested]) => {
-    if (!nested.length) return [name, true]
-    return [name, { include: includesOf(relationOf(collection, name).target, nested, limits) }]
-  }))
+  return Object.fromEntries(
+    [...nestedPaths].map(([name, nested]) => {
+      if (!nested.length) return [name, true]
+      return [name, { include: includesOf(relationOf(collection, name).target, nested, limits) }]
+    }),
+  )
 }

@@ -14,15 +14,28 @@ export type LocalFetch = (path: string, headers: Record<string, string>) => Prom
 export class Visits {
   readonly #expected = new Map<string, (caller: Caller) => Promise<void>>()
 
-  async make<T>(fetch: LocalFetch, path: string, headers: Record<string, string>, work: (caller: Caller) => Promise<T>): Promise<T> {
+  async make<T>(
+    fetch: LocalFetch,
+    path: string,
+    headers: Record<string, string>,
+    work: (caller: Caller) => Promise<T>,
+  ): Promise<T> {
     const ticket = randomId()
     let outcome: { value: T } | undefined
     this.#expected.set(ticket, async caller => void (outcome = { value: await work(caller) }))
-    const response = await fetch(path, { ...headers, accept: 'application/json', [VISIT_HEADER]: ticket }).finally(() => this.#expected.delete(ticket))
+    const response = await fetch(path, {
+      ...headers,
+      accept: 'application/json',
+      [VISIT_HEADER]: ticket,
+    }).finally(() => this.#expected.delete(ticket))
     if (outcome) return outcome.value
     const { code, message, statusMessage } = Object(await response.json().catch(() => undefined))
     // Middleware may also turn a request away with a redirect, or with a page of its own.
-    throw StoreError.from({ code, message: message || statusMessage || 'The server\'s middleware turned it away.', statusCode: response.status >= 400 ? response.status : 403 })
+    throw StoreError.from({
+      code,
+      message: message || statusMessage || "The server's middleware turned it away.",
+      statusCode: response.status >= 400 ? response.status : 403,
+    })
   }
 
   /** The work that waits for the request with this ticket. */

@@ -22,8 +22,15 @@ const LISTINGS: Record<DialectName, SQL> = {
 }
 
 /** What the module has in the database, in an order in which it can be removed. */
-export async function listInstalled(database: Database, dialect: DialectName): Promise<Installed[]> {
-  const rows = await database.query<Installed>({ name: sql`name`.mapWith(String), removal: sql`removal`.mapWith(String) }, sql`(${LISTINGS[dialect]}) as listing`)
-  const rank = ({ removal }: Installed): number => ['trigger', 'function', 'table'].indexOf(removal.split(' ')[1]!)
+export async function listInstalled(
+  database: Database,
+  dialect: DialectName,
+): Promise<Installed[]> {
+  const rows = await database.query<Installed>(
+    { name: sql`name`.mapWith(String), removal: sql`removal`.mapWith(String) },
+    sql`(${LISTINGS[dialect]}) as listing`,
+  )
+  const rank = ({ removal }: Installed): number =>
+    ['trigger', 'function', 'table'].indexOf(removal.split(' ')[1]!)
   return rows.sort((a, b) => rank(a) - rank(b))
 }

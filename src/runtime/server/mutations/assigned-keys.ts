@@ -30,7 +30,7 @@ export function withPositions(value: unknown, keys: AssignedKeys): string {
 export function keysIn(value: unknown, keys: AssignedKeys): string[] {
   const json = JSON.stringify(tag(value))
   const numbers = new Set(json.match(/\d+/g))
-  return keys.filter(key => /^\d+$/.test(key) ? numbers.has(key) : json.includes(key))
+  return keys.filter(key => (/^\d+$/.test(key) ? numbers.has(key) : json.includes(key)))
 }
 
 /** A small number may occur in a value by chance. A placeholder or a random id does not. */
@@ -40,7 +40,7 @@ export function isDistinctive(key: string): boolean {
 
 /** The same keys, with a distinctive stand-in for each that is not distinctive. */
 export function standInsFor(keys: AssignedKeys): AssignedKeys {
-  return keys.map((key, position) => isDistinctive(key) ? key : String(FIRST_STAND_IN + position))
+  return keys.map((key, position) => (isDistinctive(key) ? key : String(FIRST_STAND_IN + position)))
 }
 
 /** Replaces the values that are numeric keys by their stand-ins. */

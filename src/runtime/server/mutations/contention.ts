@@ -2,7 +2,8 @@ import type { StoreError } from '../../model/errors'
 import { Turns } from '../../model/waiting'
 import { whileBusy } from '../dialects/failures'
 
-const isBusy = (error: unknown): boolean => (error as StoreError | undefined)?.code === 'database_busy'
+const isBusy = (error: unknown): boolean =>
+  (error as StoreError | undefined)?.code === 'database_busy'
 
 /**
  * Tries a transaction again after a deadlock or a failure to serialise. Those of one kind that meet once would go on
@@ -13,6 +14,8 @@ export class Contention {
 
   async run<T>(kind: string, attempt: () => Promise<T>): Promise<T> {
     const inLine = (): Promise<T> => this.#lines.take(() => whileBusy(attempt, isBusy), kind)
-    return this.#lines.ahead(kind) ? inLine() : attempt().catch(error => isBusy(error) ? inLine() : Promise.reject(error))
+    return this.#lines.ahead(kind)
+      ? inLine()
+      : attempt().catch(error => (isBusy(error) ? inLine() : Promise.reject(error)))
   }
 }

@@ -22,8 +22,18 @@ export function ledgerInstallation(dialect: DialectName): Installation {
     feature: 'ledger',
     format: 1,
     parts: [
-      { name: QUEUES, statements: [`create table if not exists ${QUEUES} (id varchar(32) primary key, owner ${longText} not null, last_seq bigint not null, used_at bigint not null)`] },
-      { name: OUTCOMES, statements: [`create table if not exists ${OUTCOMES} (queue_id varchar(32) not null, seq bigint not null, mutation_id varchar(32) not null, outcome ${longText} not null, primary key (queue_id, seq))`] },
+      {
+        name: QUEUES,
+        statements: [
+          `create table if not exists ${QUEUES} (id varchar(32) primary key, owner ${longText} not null, last_seq bigint not null, used_at bigint not null)`,
+        ],
+      },
+      {
+        name: OUTCOMES,
+        statements: [
+          `create table if not exists ${OUTCOMES} (queue_id varchar(32) not null, seq bigint not null, mutation_id varchar(32) not null, outcome ${longText} not null, primary key (queue_id, seq))`,
+        ],
+      },
     ],
   }
 }
@@ -36,7 +46,10 @@ export class Ledger {
   #installed: Promise<void> | undefined
   #nextPrune = 0
 
-  constructor(private readonly backend: Backend, private readonly options: LedgerOptions = {}) {
+  constructor(
+    private readonly backend: Backend,
+    private readonly options: LedgerOptions = {},
+  ) {
     backend.ledger = this
   }
 
@@ -49,7 +62,9 @@ export class Ledger {
     const id = randomId()
     await this.#withTables(async () => {
       if (Date.now() >= this.#nextPrune) await this.prune()
-      await this.backend.database.execute(sql`insert into ${queues} (id, owner, last_seq, used_at) values (${id}, ${userTag(user)}, 0, ${literal(Date.now())})`)
+      await this.backend.database.execute(
+        sql`insert into ${queues} (id, owner, last_seq, used_at) values (${id}, ${userTag(user)}, 0, ${literal(Date.now())})`,
+      )
     })
     return id
   }
@@ -59,11 +74,22 @@ export class Ledger {
     const { database } = this.backend
     const owner = userTag(caller.user)
     return this.#withTables(async () => {
-      const [queue] = await database.query<{ owner: string, last: number }>({ owner: sql`owner`, last: sql`last_seq`.mapWith(Number) }, sql`${queues} where id = ${id}`)
+      const [queue] = await database.query<{ owner: string; last: number }>(
+        { owner: sql`owner`, last: sql`last_seq`.mapWith(Number) },
+        sql`${queues} where id = ${id}`,
+      )
       if (!queue) throw queueExpired()
-      if (queue.owner !== owner && queue.owner !== ANONYMOUS) throw new StoreError('access_denied', 'This queue is another user\'s.')
-      if (queue.owner !== owner) await database.execute(sql`update ${queues} set owner = ${owner} where id = ${id}`)
-      if (ack) await database.execute(sql`delete from ${outcomes} where queue_id = ${id} and seq <= ${literal(ack)}`)
+      if (queue.owner !== owner && queue.owner !== ANONYMOUS) {
+        throw new StoreError('access_denied', "This queue is another user's.")
+      }
+      if (queue.owner !== owner) {
+        await database.execute(sql`update ${queues} set owner = ${owner} where id = ${id}`)
+      }
+      if (ack) {
+        await database.execute(
+          sql`delete from ${outcomes} where queue_id = ${id} and seq <= ${literal(ack)}`,
+        )
+      }
       return new Queue(this.backend, caller, id, queue.last)
     })
   }
@@ -72,8 +98,12 @@ export class Ledger {
   async prune(): Promise<void> {
     const { database } = this.backend
     this.#nextPrune = Date.now() + DAY / 24
-    await database.execute(sql`delete from ${queues} where used_at < ${literal(Date.now() - (this.options.maxAge ?? 90 * DAY))}`)
-    await database.execute(sql`delete from ${outcomes} where queue_id not in (select id from ${queues})`)
+    await database.execute(
+      sql`delete from ${queues} where used_at < ${literal(Date.now() - (this.options.maxAge ?? 90 * DAY))}`,
+    )
+    await database.execute(
+      sql`delete from ${outcomes} where queue_id not in (select id from ${queues})`,
+    )
   }
 
   /** After a failure it looks again whether the tables are there. */
@@ -81,16 +111,26 @@ export class Ledger {
     try {
       await (this.#installed ??= this.#install())
       return await work()
-    }
-    catch (error) {
+    } catch (error) {
       if (!(error instanceof StoreError)) this.#installed = undefined
       throw error
     }
   }
 
   async #install(): Promise<void> {
-    const { database, manifest: { dialect } } = this.backend
-    const { missing, reason } = await new Installer(database, dialect, ledgerInstallation(dialect)).ensure()
-    if (missing.length) throw new Error(`The tables for offline writes could not be made: ${reason}. ${MIGRATION_ADVICE}`)
+    const {
+      database,
+      manifest: { dialect },
+    } = this.backend
+    const { missing, reason } = await new Installer(
+      database,
+      dialect,
+      ledgerInstallation(dialect),
+    ).ensure()
+    if (missing.length) {
+      throw new Error(
+        `The tables for offline writes could not be made: ${reason}. ${MIGRATION_ADVICE}`,
+      )
+    }
   }
 }

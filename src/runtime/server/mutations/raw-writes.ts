@@ -17,8 +17,7 @@ export class RawWrites {
     try {
       const collection = resolveCollection(this.backend, write.collection)
       this.changes.push(parseChange({ ...write, collection }))
-    }
-    catch (error) {
+    } catch (error) {
       this.#mistakes.push(error)
     }
   }

@@ -8,7 +8,11 @@ import { publicError } from '../operations/errors'
 import { getRow } from '../operations/read'
 
 /** Fills in changes that have only their keys, with the rows as the caller can read them now. */
-export async function readAgain(backend: Backend, caller: Caller, changes: ChangeMessage[]): Promise<ChangeMessage[]> {
+export async function readAgain(
+  backend: Backend,
+  caller: Caller,
+  changes: ChangeMessage[],
+): Promise<ChangeMessage[]> {
   const filled: ChangeMessage[] = []
   for (const change of changes) {
     const version = backend.clock()
@@ -16,9 +20,16 @@ export async function readAgain(backend: Backend, caller: Caller, changes: Chang
       const collection = collectionOf(backend.catalog, change.collection)
       const { result } = await getRow(backend, caller, collection, change.record, {})
       // A row that was deleted may have been made again since.
-      filled.push({ ...change, version, type: change.type === 'deleted' ? 'updated' : change.type, record: { ...isRecord(result) && encodeRow(collection, result, dateWriter(caller.isPrecise)), ...change.record } })
-    }
-    catch (thrown) {
+      filled.push({
+        ...change,
+        version,
+        type: change.type === 'deleted' ? 'updated' : change.type,
+        record: {
+          ...(isRecord(result) && encodeRow(collection, result, dateWriter(caller.isPrecise))),
+          ...change.record,
+        },
+      })
+    } catch (thrown) {
       const error = publicError(thrown)
       if (isTransient(error)) throw error
       filled.push({ ...change, version, hidden: true, conflicts: undefined })

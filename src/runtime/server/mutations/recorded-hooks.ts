@@ -1,7 +1,16 @@
 import type { Row } from '../../model/catalog'
 import { copyValue, sameValue, tag } from '../../model/values'
 import type { HookName, HookPayload, HookRunner, QueryTransformer } from '../hooks'
-import { type AssignedKeys, isDistinctive, keysIn, keyText, standInsFor, withPositions, withPresentKeys, withStandIns } from './assigned-keys'
+import {
+  type AssignedKeys,
+  isDistinctive,
+  keysIn,
+  keyText,
+  standInsFor,
+  withPositions,
+  withPresentKeys,
+  withStandIns,
+} from './assigned-keys'
 
 type Payload = HookPayload<'item.patch.before'>
 type Transform = (query: QueryTransformer) => unknown
@@ -73,8 +82,12 @@ export class RecordedHooks implements HookRunner {
     const recording = this.#takeRecording(name, payload)
     if (!recording) return
     if (recording.failure) throw recording.failure.error
-    const { body, query } = withPresentKeys({ body: recording.body, query: recording.query }, recording.keys, this.#keys)
-    payload.body &&= { ...payload.body, ...copyValue(body) as Row }
+    const { body, query } = withPresentKeys(
+      { body: recording.body, query: recording.query },
+      recording.keys,
+      this.#keys,
+    )
+    payload.body &&= { ...payload.body, ...(copyValue(body) as Row) }
     payload.query = { ...payload.query, ...query }
     payload.meta = recording.meta
     recording.transforms.forEach(payload.transformQuery)
@@ -112,8 +125,7 @@ export class RecordedHooks implements HookRunner {
       // The key has changed since. A run on keys that cannot occur by chance shows what is a copy.
       this.#forget(loose, recording)
       this.#wanted.push(withDistinctiveKeys(call))
-    }
-    else if (!isRead || !this.#wanted.some(wanted => wanted.exact === exact)) {
+    } else if (!isRead || !this.#wanted.some(wanted => wanted.exact === exact)) {
       this.#wanted.push({ ...call, payload: copyOf(payload) })
     }
     return undefined
@@ -130,7 +142,10 @@ export class RecordedHooks implements HookRunner {
 
   #forget(operation: string, recording: Recording): void {
     const earlier = this.#recordings.get(operation) ?? []
-    this.#recordings.set(operation, earlier.filter(other => other !== recording))
+    this.#recordings.set(
+      operation,
+      earlier.filter(other => other !== recording),
+    )
   }
 
   async #record({ name, payload: given, keys }: Call): Promise<Recording> {
@@ -145,7 +160,13 @@ export class RecordedHooks implements HookRunner {
       running.at(-1)!.catch(() => {})
     }
     const payload = { ...copyOf(given), meta: {}, transformQuery }
-    const failure = await this.hooks.call(name, payload as never).then(() => Promise.all(running)).then(() => undefined, (error: unknown) => ({ error }))
+    const failure = await this.hooks
+      .call(name, payload as never)
+      .then(() => Promise.all(running))
+      .then(
+        () => undefined,
+        (error: unknown) => ({ error }),
+      )
     const body = differenceOf(given.body, payload.body)
     const query = differenceOf(given.query, payload.query)
     const keysSeen = keysIn([given.key, given.body, given.query], keys)
@@ -155,7 +176,11 @@ export class RecordedHooks implements HookRunner {
 }
 
 function copyOf(payload: Payload): Payload {
-  return { ...payload, body: copyValue(payload.body) as Row, query: copyValue(payload.query) as Row }
+  return {
+    ...payload,
+    body: copyValue(payload.body) as Row,
+    query: copyValue(payload.query) as Row,
+  }
 }
 
 function withDistinctiveKeys(call: Call): Call {
@@ -165,5 +190,9 @@ function withDistinctiveKeys(call: Call): Call {
 }
 
 function differenceOf(before: Row = {}, after: Row = {}): Row {
-  return Object.fromEntries(Object.keys({ ...before, ...after }).filter(name => !sameValue(before[name], after[name])).map(name => [name, after[name]]))
+  return Object.fromEntries(
+    Object.keys({ ...before, ...after })
+      .filter(name => !sameValue(before[name], after[name]))
+      .map(name => [name, after[name]]),
+  )
 }

@@ -1,5 +1,14 @@
 import { StoreError } from '../../model/errors'
-import { assignKeys, contentOf, dependencyError, isTransient, type MutationMessage, type MutationOutcome, type MutationsAnswer, substitute } from '../../model/mutations'
+import {
+  assignKeys,
+  contentOf,
+  dependencyError,
+  isTransient,
+  type MutationMessage,
+  type MutationOutcome,
+  type MutationsAnswer,
+  substitute,
+} from '../../model/mutations'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
@@ -11,51 +20,74 @@ import { checkMutation, parseRequest } from './parse'
 const TIME_BUDGET = 5000
 
 /** Runs mutations in order, each in a transaction of its own. In a queue, it stops at the first that may yet succeed. */
-export async function runMutations(backend: Backend, caller: Caller, body: unknown): Promise<MutationsAnswer> {
+export async function runMutations(
+  backend: Backend,
+  caller: Caller,
+  body: unknown,
+): Promise<MutationsAnswer> {
   const request = parseRequest(body, backend.limits)
-  if (request.queue && !backend.ledger) throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
+  if (request.queue && !backend.ledger) {
+    throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
+  }
   if (request.queue === true) return { queue: await backend.ledger!.open(caller), outcomes: [] }
-  const queue = request.queue ? await backend.ledger!.find(caller, request.queue, request.ack!) : undefined
+  const queue = request.queue
+    ? await backend.ledger!.find(caller, request.queue, request.ack!)
+    : undefined
   const known = new Map(Object.entries(request.known!))
   const outcomes: MutationOutcome[] = []
   const deadline = Date.now() + TIME_BUDGET
   for (const message of request.mutations) {
     try {
-      outcomes.push(await queue?.recall(message) ?? await settle(backend, caller, message, known, queue))
-    }
-    catch (error) {
+      outcomes.push(
+        (await queue?.recall(message)) ?? (await settle(backend, caller, message, known, queue)),
+      )
+    } catch (error) {
       if (!outcomes.length) throw error
       break
     }
-    for (const [placeholder, value] of Object.entries(outcomes.at(-1)!.assigned ?? {})) known.set(placeholder, value)
+    for (const [placeholder, value] of Object.entries(outcomes.at(-1)!.assigned ?? {})) {
+      known.set(placeholder, value)
+    }
     if (queue && Date.now() > deadline) break
   }
   return { outcomes }
 }
 
-async function settle(backend: Backend, caller: Caller, message: MutationMessage, known: Map<string, unknown>, queue: Queue | undefined): Promise<MutationOutcome> {
+async function settle(
+  backend: Backend,
+  caller: Caller,
+  message: MutationMessage,
+  known: Map<string, unknown>,
+  queue: Queue | undefined,
+): Promise<MutationOutcome> {
   try {
     try {
       checkMutation(message, backend.limits)
-      const [writes, args] = substitute(contentOf(message), (text) => {
+      const [writes, args] = substitute(contentOf(message), text => {
         if (known.get(text) === null) throw dependencyError()
         return known.get(text)
       }) as [MutationMessage['writes'], unknown]
-      const resolved = { ...message, writes, mutator: message.mutator && { name: message.mutator.name, args } }
-      return await backend.metrics.time('writes', () => applyMutation(backend, caller, resolved, queue))
-    }
-    catch (thrown) {
+      const resolved = {
+        ...message,
+        writes,
+        mutator: message.mutator && { name: message.mutator.name, args },
+      }
+      return await backend.metrics.time('writes', () =>
+        applyMutation(backend, caller, resolved, queue),
+      )
+    } catch (thrown) {
       if (thrown instanceof Overtaken) throw thrown
       const error = publicError(thrown)
-      if (queue && isTransient(error) && !(message.isLastTry && error.code === 'internal')) throw error
+      if (queue && isTransient(error) && !(message.isLastTry && error.code === 'internal')) {
+        throw error
+      }
       const outcome = { error: error.toJSON(), assigned: assignKeys(message, undefined) }
       // Without transactions nothing can ever be applied, so there is nothing to remember.
       if (error.code === 'unsupported_driver') queue?.skip()
       else await queue?.refuse(message, outcome)
       return outcome
     }
-  }
-  catch (error) {
+  } catch (error) {
     if (!(error instanceof Overtaken)) throw error
     return queue!.recallOvertaken(message)
   }

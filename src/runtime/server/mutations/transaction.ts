@@ -9,7 +9,15 @@ import type { Database } from '../dialects/database'
 import { findInScope } from '../operations/authorize'
 import { listRows } from '../operations/read'
 import { withShownNames } from '../operations/shown-names'
-import { announcementOf, type Applied, applyWrite, type Prepared, prepareWrite, rowId, type Write } from '../operations/write'
+import {
+  announcementOf,
+  type Applied,
+  applyWrite,
+  type Prepared,
+  prepareWrite,
+  rowId,
+  type Write,
+} from '../operations/write'
 import { RecordedHooks } from './recorded-hooks'
 
 /** How often a transaction starts again to have hooks run. Each time settles at least one step that depends on the one before. */
@@ -21,28 +29,54 @@ export class Attempt {
   #drafts = 0
 
   /** `db` is Drizzle's own transaction. */
-  constructor(readonly backend: Backend, private readonly caller: Caller, private readonly hooks: RecordedHooks, readonly db: unknown) {}
+  constructor(
+    readonly backend: Backend,
+    private readonly caller: Caller,
+    private readonly hooks: RecordedHooks,
+    readonly db: unknown,
+  ) {}
 
   async read(collection: Collection, options: Row): Promise<Row[]> {
-    const { result, next, includes } = await listRows(this.backend, this.caller, collection, options)
+    const { result, next, includes } = await listRows(
+      this.backend,
+      this.caller,
+      collection,
+      options,
+    )
     if (next) checkLimit(this.backend.limits, 'maxRows', Infinity)
-    if (options.aggregate !== undefined) throw invalidQuery('A transaction reads rows, not aggregates.')
+    if (options.aggregate !== undefined) {
+      throw invalidQuery('A transaction reads rows, not aggregates.')
+    }
     return withShownNames(result, includes) as Row[]
   }
 
   async write(write: Write): Promise<Row> {
     const prepared = await prepareWrite(this.backend, this.caller, write)
     const applied = this.hooks.isRehearsal ? undefined : await applyWrite(prepared)
-    const row = applied?.record ?? await this.#draft(prepared)
+    const row = applied?.record ?? (await this.#draft(prepared))
     if (applied) this.applied.push(applied)
-    if (write.type === 'create') this.hooks.noteKey(write.collection.key.filter(({ name }) => prepared.given[name] === undefined).map(({ name }) => row[name]))
+    if (write.type === 'create') {
+      this.hooks.noteKey(
+        write.collection.key
+          .filter(({ name }) => prepared.given[name] === undefined)
+          .map(({ name }) => row[name]),
+      )
+    }
     return omit({ ...row }, prepared.operation.scope.hidden)
   }
 
   /** What the write would probably give. */
   async #draft({ operation, key, body }: Prepared): Promise<Row> {
-    if (key) return { ...await findInScope(operation, key), ...body, ...key }
-    return { ...Object.fromEntries(operation.collection.key.map(field => [field.name, placeholderValue(field, FIRST_PLACEHOLDER + this.#drafts++)])), ...body }
+    if (key) return { ...(await findInScope(operation, key)), ...body, ...key }
+    return {
+      ...Object.fromEntries(
+        operation.collection.key.map(field => [
+          field.name,
+          placeholderValue(field, FIRST_PLACEHOLDER + this.#drafts++),
+        ]),
+      ),
+      ...body,
+    }
   }
 }
 
@@ -66,25 +100,40 @@ export interface Committed<TResult> {
 class Rehearsed extends Error {}
 
 /** Runs a body in one transaction, with its hooks outside. */
-export function runTransaction<TResult>(backend: Backend, caller: Caller, plan: Plan<TResult>): Promise<Committed<TResult>> {
+export function runTransaction<TResult>(
+  backend: Backend,
+  caller: Caller,
+  plan: Plan<TResult>,
+): Promise<Committed<TResult>> {
   const hooks = new RecordedHooks(backend.hooks)
   return backend.contention.run(plan.kind, async () => {
     for (let round = 0; round < MAX_REHEARSALS; round++) {
       try {
         return await attemptOnce(backend, caller, hooks, plan)
-      }
-      catch (error) {
+      } catch (error) {
         // What fails in a rehearsal may well be for want of a hook.
         if (!hooks.isRehearsal) throw error
       }
       await hooks.catchUp()
     }
-    throw new StoreError('mutator_failed', 'This asks for something else each time that it runs, so its hooks never catch up. Use "now" and "newId" in place of the clock and of random values.')
+    throw new StoreError(
+      'mutator_failed',
+      'This asks for something else each time that it runs, so its hooks never catch up. Use "now" and "newId" in place of the clock and of random values.',
+    )
   })
 }
 
-async function attemptOnce<TResult>(backend: Backend, caller: Caller, hooks: RecordedHooks, { isSerializable, enter, body, leave }: Plan<TResult>): Promise<Committed<TResult>> {
-  const limits = { ...backend.limits, maxLimit: backend.limits.maxRows, maxKeys: backend.limits.maxRows }
+async function attemptOnce<TResult>(
+  backend: Backend,
+  caller: Caller,
+  hooks: RecordedHooks,
+  { isSerializable, enter, body, leave }: Plan<TResult>,
+): Promise<Committed<TResult>> {
+  const limits = {
+    ...backend.limits,
+    maxLimit: backend.limits.maxRows,
+    maxKeys: backend.limits.maxRows,
+  }
   let turn: ReturnType<Backend['rowTurns']['reserve']> | undefined
   try {
     hooks.begin()
@@ -94,14 +143,15 @@ async function attemptOnce<TResult>(backend: Backend, caller: Caller, hooks: Rec
       const result = await body(attempt)
       if (hooks.isRehearsal) throw new Rehearsed()
       await leave?.(database, attempt.applied, result)
-      turn = backend.rowTurns.reserve(attempt.applied.map(({ collection, record }) => rowId(collection, record)))
+      turn = backend.rowTurns.reserve(
+        attempt.applied.map(({ collection, record }) => rowId(collection, record)),
+      )
       return { result, applied: attempt.applied }
     }, isSerializable)
     await turn!.earlier
     hooks.commit()
     return { result, writes: applied.map(write => [write, announcementOf(backend, write)]) }
-  }
-  finally {
+  } finally {
     turn?.release()
   }
 }

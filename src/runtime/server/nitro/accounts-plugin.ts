@@ -8,11 +8,24 @@ import { useAccounts, visitorOf } from './accounts'
 import { useBackend } from './backend'
 
 const plugin: NitroAppPlugin = () => {
-  if (!useRuntimeConfig().appSecret && !import.meta.prerender) log.error('Nobody can sign in until NUXT_APP_SECRET is set. Give it the output of: openssl rand -base64 32')
+  if (!useRuntimeConfig().appSecret && !import.meta.prerender) {
+    log.error(
+      'Nobody can sign in until NUXT_APP_SECRET is set. Give it the output of: openssl rand -base64 32',
+    )
+  }
   const backend = useBackend()
   // At once, since this is what hides the password hashes.
   const accounts = useAccounts()
-  backend.routes.set(ACCOUNTS_PATH, { POST: async ({ caller, rest, readBody }) => runAction(backend, accounts, rest, await visitorOf(caller.event as H3Event), await readBody()) })
+  backend.routes.set(ACCOUNTS_PATH, {
+    POST: async ({ caller, rest, readBody }) =>
+      runAction(
+        backend,
+        accounts,
+        rest,
+        await visitorOf(caller.event as H3Event),
+        await readBody(),
+      ),
+  })
 }
 
 export default plugin

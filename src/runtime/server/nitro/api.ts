@@ -24,23 +24,42 @@ export function allowTables(tables: (Table | View)[]): void {
 }
 
 /** The names of the tables' exports, by their names in SQL. A search of the schema for each table would grow too complex with ten of them. */
-type Names<TSchema> = { [TName in keyof TSchema as TSchema[TName] extends { source: infer TSource extends string } ? TSource : never]: TName }
-type NameOf<TSource extends Table | View> = Names<AppSchema>[TSource['_']['name'] & keyof Names<AppSchema>]
+type Names<TSchema> = {
+  [
+    TName in keyof TSchema as TSchema[TName] extends { source: infer TSource extends string }
+      ? TSource
+      : never
+  ]: TName
+}
+type NameOf<TSource extends Table | View> = Names<AppSchema>[TSource['_']['name'] &
+  keyof Names<AppSchema>]
 
 /** Who may do what with a table. */
-export type TableAccess<TSource extends Table | View> = AccessRules<Where<AppSchema, NameOf<TSource>>, keyof RowOf<TSource>, RuleContext<ServerUser, H3Event>>
+export type TableAccess<TSource extends Table | View> = AccessRules<
+  Where<AppSchema, NameOf<TSource>>,
+  keyof RowOf<TSource>,
+  RuleContext<ServerUser, H3Event>
+>
 
 /** Gives a table its rules, which hold on every path. What they do not allow is refused. Returns the function that removes them. */
-export function defineAccess<TSource extends Table | View>(table: TSource, rules: TableAccess<NoInfer<TSource>>): () => void {
+export function defineAccess<TSource extends Table | View>(
+  table: TSource,
+  rules: TableAccess<NoInfer<TSource>>,
+): () => void {
   const backend = useBackend()
   return backend.policy.define(resolveCollection(backend, table), rules as AccessRules)
 }
 
 /** Registers hooks for one table. Returns the function that removes them. */
-export function hooksForTable<TTable extends Table | View>(table: TTable, hooks: Partial<Omit<RstoreDrizzleHooks<RowOf<TTable>>, 'metrics'>>): () => void {
+export function hooksForTable<TTable extends Table | View>(
+  table: TTable,
+  hooks: Partial<Omit<RstoreDrizzleHooks<RowOf<TTable>>, 'metrics'>>,
+): () => void {
   const backend = useBackend()
   const { name } = resolveCollection(backend, table)
-  const removers = Object.entries(hooks).flatMap(([hook, handler]) => handler ? backend.hooks.add(hook as HookName, handler as ServerHooks[HookName], name) : [])
+  const removers = Object.entries(hooks).flatMap(([hook, handler]) =>
+    handler ? backend.hooks.add(hook as HookName, handler as ServerHooks[HookName], name) : [],
+  )
   return () => removers.forEach(remove => remove())
 }
 
@@ -68,9 +87,14 @@ export interface RealtimeUpdate<TSource> {
 }
 
 /** Tells subscribers about a write that was made elsewhere. Call it after the commit. */
-export function publishRstoreDrizzleRealtimeUpdate<TSource extends Table | string>(update: RealtimeUpdate<TSource>): void {
+export function publishRstoreDrizzleRealtimeUpdate<TSource extends Table | string>(
+  update: RealtimeUpdate<TSource>,
+): void {
   const backend = useBackend()
-  backend.announcer.announce({ ...update, collection: resolveCollection(backend, update.collection) })
+  backend.announcer.announce({
+    ...update,
+    collection: resolveCollection(backend, update.collection),
+  })
 }
 
 /** Replaces the in-memory pub/sub, so that changes reach the sockets of every server. */

@@ -12,23 +12,27 @@ let hub: Hub | undefined
 /** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
 export function useBackend(): RootBackend {
   if (backend) return backend
-  const { allowedOrigins } = useRuntimeConfig().rstoreDrizzle as { allowedOrigins: string | string[] }
-  return backend = createBackend({
+  const { allowedOrigins } = useRuntimeConfig().rstoreDrizzle as {
+    allowedOrigins: string | string[]
+  }
+  return (backend = createBackend({
     ...config,
     identity: config.useIdentity(),
     // From the environment, it is text.
-    allowedOrigins: String(allowedOrigins).split(/[\s,]+/).filter(Boolean),
+    allowedOrigins: String(allowedOrigins)
+      .split(/[\s,]+/)
+      .filter(Boolean),
     isDev: import.meta.dev,
     fieldRules: rules,
     pubsub: config.ws && currentPubSub,
-  })
+  }))
 }
 
 export function useHub(): Hub {
-  return hub ??= new Hub(useBackend(), currentPubSub, config.ws)
+  return (hub ??= new Hub(useBackend(), currentPubSub, config.ws))
 }
 
 /** The path of the API, as clients see it. */
 export function apiBase(): string {
-  return base ??= useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath
+  return (base ??= useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath)
 }

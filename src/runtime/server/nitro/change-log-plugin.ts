@@ -3,7 +3,7 @@ import { config, runsInBackground } from '#rstore-drizzle/server'
 import { ChangeLog } from '../changes/log/change-log'
 import { useBackend } from './backend'
 
-const plugin: NitroAppPlugin = (nitroApp) => {
+const plugin: NitroAppPlugin = nitroApp => {
   if (!runsInBackground) return
   const changeLog = new ChangeLog(useBackend(), config.changeLog)
   nitroApp.hooks.hook('close', () => changeLog.stop())

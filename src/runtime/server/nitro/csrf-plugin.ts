@@ -2,7 +2,7 @@ import type { NitroAppPlugin } from 'nitropack/types'
 import { CSRF_PATH } from '../../model/security-modules'
 import { useBackend } from './backend'
 
-const plugin: NitroAppPlugin = (nitroApp) => {
+const plugin: NitroAppPlugin = nitroApp => {
   /** nuxt-csurf makes a token, and sets its cookie, only for a page. So it gets an empty one. */
   async function createToken(event: unknown): Promise<string> {
     const head: string[] = []

@@ -5,7 +5,9 @@ import type { Mutator } from '../../model/mutator'
 import type { Chosen, NamedQueryBuilder } from '../../model/named-query-types'
 import type { ServerMutator } from '../mutations/server-mutator'
 
-type Db = AppDatabase extends { db: { transaction: (work: (tx: infer TDb) => never) => unknown } } ? TDb : unknown
+type Db = AppDatabase extends { db: { transaction: (work: (tx: infer TDb) => never) => unknown } }
+  ? TDb
+  : unknown
 
 /** The server's own steps for a mutator. It is the default export of the file in `server/mutators` that has the mutator's name. */
 export function defineServerMutator<TInput, TArgs, TResult, TPrepared = undefined>(
@@ -18,11 +20,18 @@ export function defineServerMutator<TInput, TArgs, TResult, TPrepared = undefine
 export interface NamedQuery<TInput, TArgs, TChosen> {
   args?: Validator<TInput, TArgs>
   /** Decides what is read. The rules and hooks of those tables apply on top. A throw refuses the call. */
-  query: (context: { q: NamedQueryBuilder<AppSchema>, args: TArgs, user: ServerUser | null, event: H3Event }) => TChosen | Promise<TChosen>
+  query: (context: {
+    q: NamedQueryBuilder<AppSchema>
+    args: TArgs
+    user: ServerUser | null
+    event: H3Event
+  }) => TChosen | Promise<TChosen>
 }
 
 /** A query that clients call by name. It is the default export of a file in `server/queries`. */
 
-export function defineQuery<TChosen extends Chosen, TInput = void, TArgs = undefined>(query: NamedQuery<TInput, TArgs, TChosen>): NamedQuery<TInput, TArgs, TChosen> {
+export function defineQuery<TChosen extends Chosen, TInput = void, TArgs = undefined>(
+  query: NamedQuery<TInput, TArgs, TChosen>,
+): NamedQuery<TInput, TArgs, TChosen> {
   return query
 }

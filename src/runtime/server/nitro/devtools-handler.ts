@@ -3,6 +3,8 @@ import { DEVTOOLS_PATH } from '../devtools/exposure'
 import { devtoolsPage } from '../devtools/page'
 import { apiBase } from './backend'
 
-const handler: EventHandler = defineEventHandler(() => devtoolsPage(`${apiBase()}/${DEVTOOLS_PATH}`))
+const handler: EventHandler = defineEventHandler(() =>
+  devtoolsPage(`${apiBase()}/${DEVTOOLS_PATH}`),
+)
 
 export default handler

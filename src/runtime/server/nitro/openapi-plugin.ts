@@ -2,6 +2,9 @@ import type { NitroAppPlugin } from 'nitropack/types'
 import { describeOpenApi, OPENAPI_PATH } from '../openapi/document'
 import { apiBase, useBackend } from './backend'
 
-const plugin: NitroAppPlugin = () => void useBackend().routes.set(OPENAPI_PATH, { GET: async ({ caller }) => describeOpenApi(useBackend(), caller, apiBase()) })
+const plugin: NitroAppPlugin = () =>
+  void useBackend().routes.set(OPENAPI_PATH, {
+    GET: async ({ caller }) => describeOpenApi(useBackend(), caller, apiBase()),
+  })
 
 export default plugin

@@ -37,7 +37,7 @@ function isStaleToken({ statusMessage }: H3Error, event: H3Event): boolean {
 }
 
 /** Fits the store to nuxt-security and nuxt-csurf, in the apps that have them. */
-const plugin: NitroAppPlugin = (nitroApp) => {
+const plugin: NitroAppPlugin = nitroApp => {
   // Nitro calls all plugins in one go, so this hook follows the one that resolves the rules.
   void Promise.resolve().then(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
 

@@ -8,8 +8,9 @@ import type { Connection } from '../realtime/connection'
 import { createWarnOnce } from '../warn-once'
 import { apiBase, useBackend, useHub } from './backend'
 
-const NO_UPGRADE = 'A request for the realtime socket came without its Upgrade header, so nothing '
-  + 'is live for that client. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
+const NO_UPGRADE =
+  'A request for the realtime socket came without its Upgrade header, so nothing ' +
+  'is live for that client. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
 
 const warnOnce = createWarnOnce()
 const connections = new WeakMap<Peer, Connection>()
@@ -35,11 +36,15 @@ function connectionOf(peer: Peer): Connection {
 
 const websocket = defineWebSocket({
   upgrade({ headers }) {
-    if (!runsInBackground) return new Response('This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.', { status: 501 })
+    if (!runsInBackground) {
+      return new Response(
+        'This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.',
+        { status: 501 },
+      )
+    }
     try {
       checkOrigin(name => headers.get(name) ?? undefined, useBackend().allowedOrigins)
-    }
-    catch (error) {
+    } catch (error) {
       return Response.json(publicError(error), { status: 403 })
     }
   },

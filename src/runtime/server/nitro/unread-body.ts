@@ -10,13 +10,13 @@ const LINGER = 5000
 export function answerOverUnreadBody(event: H3Event, answer: string): ReadableStream<Uint8Array> {
   const { req } = event.node
   const bytes = new TextEncoder().encode(answer)
-  setResponseHeaders(event, { 'connection': 'close', 'content-length': bytes.length })
+  setResponseHeaders(event, { connection: 'close', 'content-length': bytes.length })
   // h3 would keep all the rest in memory.
   req.removeAllListeners('data').resume()
   return new ReadableStream({
     async start(controller): Promise<void> {
       controller.enqueue(bytes)
-      await new Promise((resolve) => {
+      await new Promise(resolve => {
         const timer = setTimeout(resolve, LINGER)
         req.once('close', () => resolve(clearTimeout(timer)))
       })

@@ -28,25 +28,44 @@ interface Choice {
 }
 
 export function unknownQuery(call: NamedCall): StoreError {
-  return new StoreError('unknown_route', `There is no named query ${JSON.stringify(call?.name)?.slice(0, 100)}.`)
+  return new StoreError(
+    'unknown_route',
+    `There is no named query ${JSON.stringify(call?.name)?.slice(0, 100)}.`,
+  )
 }
 
 /** Has the app's code decide what a named query reads. */
-export async function resolveNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<Choice & { query: Query }> {
+export async function resolveNamed(
+  backend: Backend,
+  caller: Caller,
+  call: NamedCall,
+): Promise<Choice & { query: Query }> {
   const named = backend.queries.get(call?.name)
   if (!named) throw unknownQuery(call)
   const args = await parseArguments(call.name, named.args, untag(call.args))
   const choices = new Set<unknown>()
-  const builder = (name: string, kind: Shape['kind']) => (...args: [unknown?]): Choice => {
-    const given = kind === 'first' ? optionsOfFirst(args) : (args[0] ?? {}) as Row
-    const options = toQueryOptions(kind, given)
-    const choice = { collection: collectionOf(backend.catalog, name), kind, options }
-    choices.add(choice)
-    return choice
+  const builder =
+    (name: string, kind: Shape['kind']) =>
+    (...args: [unknown?]): Choice => {
+      const given = kind === 'first' ? optionsOfFirst(args) : ((args[0] ?? {}) as Row)
+      const options = toQueryOptions(kind, given)
+      const choice = { collection: collectionOf(backend.catalog, name), kind, options }
+      choices.add(choice)
+      return choice
+    }
+  const q = new Proxy(
+    {},
+    { get: (_, name: string) => ({ many: builder(name, 'many'), first: builder(name, 'first') }) },
+  )
+  const choice = (await (async () =>
+    named.query({ q, args, user: caller.user, event: caller.event } as never))().catch(error =>
+    Promise.reject(hookError(error)),
+  )) as Choice
+  if (!choices.has(choice)) {
+    throw new TypeError(
+      `The named query "${call.name}" must return q.<collection>.many(...) or q.<collection>.first(...).`,
+    )
   }
-  const q = new Proxy({}, { get: (_, name: string) => ({ many: builder(name, 'many'), first: builder(name, 'first') }) })
-  const choice = await (async () => named.query({ q, args, user: caller.user, event: caller.event } as never))().catch(error => Promise.reject(hookError(error))) as Choice
-  if (!choices.has(choice)) throw new TypeError(`The named query "${call.name}" must return q.<collection>.many(...) or q.<collection>.first(...).`)
   return { ...choice, query: parseQuery(choice.collection, choice.options, backend.limits) }
 }
 
@@ -54,13 +73,27 @@ export async function shapeOf(backend: Backend, caller: Caller, call: NamedCall)
   const { collection, kind, query } = await resolveNamed(backend, caller, call)
   const reached = [collection, ...targetsOf(query)]
   for (const each of reached) backend.policy.check(each, true)
-  return { collection: collection.name, kind, options: encodeQuery(query), isSealed: reached.some(({ name }) => backend.policy.isSealed(name)) || undefined }
+  return {
+    collection: collection.name,
+    kind,
+    options: encodeQuery(query),
+    isSealed: reached.some(({ name }) => backend.policy.isSealed(name)) || undefined,
+  }
 }
 
 /** All the rows of a named query, in one answer. The caller has no say in which, so it cannot page. */
-export async function readNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<[Collection, Outcome]> {
+export async function readNamed(
+  backend: Backend,
+  caller: Caller,
+  call: NamedCall,
+): Promise<[Collection, Outcome]> {
   const { collection, options } = await resolveNamed(backend, caller, call)
-  const outcome = await listRows({ ...backend, limits: { ...backend.limits, maxLimit: backend.limits.maxRows } }, { ...caller, isNamed: true }, collection, options)
+  const outcome = await listRows(
+    { ...backend, limits: { ...backend.limits, maxLimit: backend.limits.maxRows } },
+    { ...caller, isNamed: true },
+    collection,
+    options,
+  )
   if (outcome.next) checkLimit(backend.limits, 'maxRows', Infinity)
   return [collection, outcome]
 }

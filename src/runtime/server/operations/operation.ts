@@ -33,26 +33,39 @@ export class Operation {
   readonly permit: Permit
   /** The rows and fields that the caller may read. The `before` hooks narrow it further. */
   readonly scope: Scope
-  readonly payload: OperationPayload & { key?: string, body?: Row }
+  readonly payload: OperationPayload & { key?: string; body?: Row }
 
-  constructor(readonly backend: Backend, readonly caller: Caller, readonly collection: Collection, query: Row, key?: Row) {
+  constructor(
+    readonly backend: Backend,
+    readonly caller: Caller,
+    readonly collection: Collection,
+    query: Row,
+    key?: Row,
+  ) {
     backend.policy.check(collection, caller.isNamed)
     this.permit = backend.policy.permit(collection, caller)
     const { condition, where } = this.permit.rowsFor('read')
     this.scope = { condition, where: [...where], extras: {}, hidden: this.permit.hidden }
     const keyed = key && { key: keyOf(collection, key) }
-    this.payload = { event: caller.event, collection: collection.name, params: { collection: collection.name, ...keyed }, query, meta: {}, ...keyed }
+    this.payload = {
+      event: caller.event,
+      collection: collection.name,
+      params: { collection: collection.name, ...keyed },
+      query,
+      meta: {},
+      ...keyed,
+    }
   }
 
   /** Runs the `before` hooks, which may narrow `scope` and change the payload's `query` and `body`. */
   async before(step: Step): Promise<void> {
     if (!this.#has(`${step}.before`)) return this.#advise(step)
     const transformer: QueryTransformer = {
-      where: (condition) => {
+      where: condition => {
         if (condition) this.scope.where.push(condition)
         return transformer
       },
-      extras: (extras) => {
+      extras: extras => {
         Object.assign(this.scope.extras, extras)
         return transformer
       },
@@ -67,8 +80,7 @@ export class Operation {
     try {
       await this.#call(`${step}.before`, { transformQuery })
       await Promise.all(transforms)
-    }
-    catch (error) {
+    } catch (error) {
       throw hookError(error)
     }
     this.#advise(step)
@@ -77,7 +89,10 @@ export class Operation {
   /** Runs the `after` hooks, and gives the result that they leave. */
   async after(step: Step, result: unknown, details?: { previousRecord: Row }): Promise<unknown> {
     if (!this.#has(`${step}.after`)) return result
-    const payload = Object.assign(this.payload, details, { result, setResult: (value: unknown) => void (payload.result = value) })
+    const payload = Object.assign(this.payload, details, {
+      result,
+      setResult: (value: unknown) => void (payload.result = value),
+    })
     await this.#call(`${step}.after`)
     return payload.result
   }
@@ -89,16 +104,24 @@ export class Operation {
     const result = await this.after(step, step === 'index.get' ? copies : copies[0])
     if (step === 'item.get') return isRecord(result) ? [result] : []
     if (Array.isArray(result) && result.every(isRecord)) return result
-    throw new TypeError(`An index.get.after hook of "${this.collection.name}" left something other than a list of rows, which an include or a subscription cannot use.`)
+    throw new TypeError(
+      `An index.get.after hook of "${this.collection.name}" left something other than a list of rows, which an include or a subscription cannot use.`,
+    )
   }
 
   /** A read gives its version, since the absence of a row is an answer too. */
   notFound(version?: Version): StoreError {
-    return new StoreError('row_not_found', `Collection "${this.collection.name}" has no row with the key "${this.payload.key}".`, { data: version && { version } })
+    return new StoreError(
+      'row_not_found',
+      `Collection "${this.collection.name}" has no row with the key "${this.payload.key}".`,
+      { data: version && { version } },
+    )
   }
 
   #advise(step: Step): void {
-    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) warnOfOpenItems(this.backend, this.collection)
+    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) {
+      warnOfOpenItems(this.backend, this.collection)
+    }
   }
 
   #has(name: HookName): boolean {
@@ -106,6 +129,9 @@ export class Operation {
   }
 
   #call(name: HookName, details?: object): Promise<void> {
-    return this.backend.hooks.call(name, Object.assign(this.payload, details) as HookPayload<HookName>)
+    return this.backend.hooks.call(
+      name,
+      Object.assign(this.payload, details) as HookPayload<HookName>,
+    )
   }
 }

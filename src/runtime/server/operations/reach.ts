@@ -26,6 +26,13 @@ export async function reachOf(operation: Operation, query: Query): Promise<Reach
 }
 
 export function targetsOf({ where, includes }: Query): Collection[] {
-  const relations = [...existsPathsOf(where).map(path => path.at(-1)!), ...includes].map(({ relation }) => relation)
-  return [...relations.flatMap(({ through, target }) => through ? [through.toJunction.target, target] : target), ...includes.flatMap(({ query }) => targetsOf(query))]
+  const relations = [...existsPathsOf(where).map(path => path.at(-1)!), ...includes].map(
+    ({ relation }) => relation,
+  )
+  return [
+    ...relations.flatMap(({ through, target }) =>
+      through ? [through.toJunction.target, target] : target,
+    ),
+    ...includes.flatMap(({ query }) => targetsOf(query)),
+  ]
 }

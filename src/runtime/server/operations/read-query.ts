@@ -10,8 +10,7 @@ import type { Operation } from './operation'
 export function parseReadQuery(operation: Operation): Query {
   try {
     return parseWithExtras(operation)
-  }
-  catch (error) {
+  } catch (error) {
     throw withAmbiguity(error)
   }
 }

@@ -13,7 +13,12 @@ import { reachOf } from './reach'
 import { extraInOrder, parseReadQuery } from './read-query'
 
 /** One page of a list, or with the option `aggregate`, its tallies. */
-export async function listRows(backend: Backend, caller: Caller, collection: Collection, options: Row): Promise<Outcome> {
+export async function listRows(
+  backend: Backend,
+  caller: Caller,
+  collection: Collection,
+  options: Row,
+): Promise<Outcome> {
   const operation = new Operation(backend, caller, collection, { ...options })
   await operation.before('index.get')
   return readList(operation, options)
@@ -23,14 +28,25 @@ export async function listRows(backend: Backend, caller: Caller, collection: Col
 export async function readList(operation: Operation, options: Row): Promise<Outcome> {
   const { backend } = operation
   const query = parseReadQuery(operation)
-  if (options.aggregate !== undefined) return backend.metrics.time('reads', () => aggregateRows(operation, query))
-  const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () => read(operation, query))
+  if (options.aggregate !== undefined) {
+    return backend.metrics.time('reads', () => aggregateRows(operation, query))
+  }
+  const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () =>
+    read(operation, query),
+  )
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
   if (!hasMore) return { result, version, includes: query.includes }
 
   const { maxLimit } = backend.limits
-  const place = hasCursor(query) ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor } : { offset: query.offset + maxLimit }
-  return { result, version, includes: query.includes, next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }) }
+  const place = hasCursor(query)
+    ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor }
+    : { offset: query.offset + maxLimit }
+  return {
+    result,
+    version,
+    includes: query.includes,
+    next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }),
+  }
 }
 
 /** Rows without a key can tie, so no cursor tells them apart. An extra has no known type. */
@@ -50,7 +66,13 @@ function searchOf(options: Row): string {
   return `?${search}`
 }
 
-export async function getRow(backend: Backend, caller: Caller, collection: Collection, keyInput: unknown, options: Row): Promise<Outcome> {
+export async function getRow(
+  backend: Backend,
+  caller: Caller,
+  collection: Collection,
+  keyInput: unknown,
+  options: Row,
+): Promise<Outcome> {
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, { ...options }, key)
   await operation.before('item.get')
@@ -61,25 +83,47 @@ export async function getRow(backend: Backend, caller: Caller, collection: Colle
 export async function readItem(operation: Operation, key: Row): Promise<Outcome> {
   const { backend } = operation
   const query = parseReadQuery(operation)
-  const { rows: [row], version } = await backend.metrics.time('reads', () => read(operation, { ...query, keys: [key], limit: 1, offset: 0 }))
+  const {
+    rows: [row],
+    version,
+  } = await backend.metrics.time('reads', () =>
+    read(operation, { ...query, keys: [key], limit: 1, offset: 0 }),
+  )
   if (!row) throw operation.notFound(version)
   return { result: await operation.after('item.get', row), version, includes: query.includes }
 }
 
 /** The result is not rows, so the `after` hooks of a list are not for it. */
 async function aggregateRows(operation: Operation, query: Query): Promise<Outcome> {
-  const { backend: { database, limits, clock }, collection, scope, payload } = operation
+  const {
+    backend: { database, limits, clock },
+    collection,
+    scope,
+    payload,
+  } = operation
   const aggregate = parseAggregate(collection, payload.query.aggregate, query)
   refuseHidden(collection, scope, [aggregate.field, ...aggregate.groupBy])
   const { scopes } = await reachOf(operation, query)
   const version = clock()
-  const tallies = await database.aggregate({ query, aggregate, scope, take: limits.maxRows + 1 }, scopes)
+  const tallies = await database.aggregate(
+    { query, aggregate, scope, take: limits.maxRows + 1 },
+    scopes,
+  )
   checkLimit(limits, 'maxRows', tallies.length)
-  return { result: tallies.map(tally => encodeTally(collection, aggregate, tally, dateWriter(operation.caller.isPrecise))), isEncoded: true, version }
+  return {
+    result: tallies.map(tally =>
+      encodeTally(collection, aggregate, tally, dateWriter(operation.caller.isPrecise)),
+    ),
+    isEncoded: true,
+    version,
+  }
 }
 
 /** Reads at most a page. If the query has more, `cursor` is that of its last row. */
-async function read(operation: Operation, query: Query): Promise<{ rows: Row[], version: string, hasMore: boolean, cursor?: string }> {
+async function read(
+  operation: Operation,
+  query: Query,
+): Promise<{ rows: Row[]; version: string; hasMore: boolean; cursor?: string }> {
   const { database, limits, clock } = operation.backend
   const { scope } = operation
   const reach = await reachOf(operation, query)
@@ -87,7 +131,16 @@ async function read(operation: Operation, query: Query): Promise<{ rows: Row[], 
   const version = clock()
   const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit
   const take = mayOverflow ? limits.maxLimit + 1 : query.limit!
-  const { rows, cursor } = await database.select({ query, scope, fields: fieldsToSelect(query, scope), take, withCursor: mayOverflow && hasCursor(query) }, reach.scopes)
+  const { rows, cursor } = await database.select(
+    {
+      query,
+      scope,
+      fields: fieldsToSelect(query, scope),
+      take,
+      withCursor: mayOverflow && hasCursor(query),
+    },
+    reach.scopes,
+  )
   const hasMore = rows.length > limits.maxLimit
   rows.splice(limits.maxLimit)
   checkLimit(limits, 'maxRows', rows.length)

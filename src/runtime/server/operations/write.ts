@@ -46,15 +46,24 @@ export interface Applied extends Change {
   conflicts?: string[]
 }
 
-export const STEPS: Record<WriteType, Step> = { create: 'index.post', update: 'item.patch', delete: 'item.delete' }
+export const STEPS: Record<WriteType, Step> = {
+  create: 'index.post',
+  update: 'item.patch',
+  delete: 'item.delete',
+}
 
 /** One write by itself, from its hooks to its announcement. */
 export function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
   return backend.metrics.time('writes', async () => {
     const prepared = await prepareWrite(backend, caller, write)
     const row = prepared.key ?? prepared.body
-    const stamp = (applied: Applied): [Applied, Announcement] => [applied, announcementOf(backend, applied)]
-    const stamped = hasKey(write.collection, row) ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp) : stamp(await applyWrite(prepared))
+    const stamp = (applied: Applied): [Applied, Announcement] => [
+      applied,
+      announcementOf(backend, applied),
+    ]
+    const stamped = hasKey(write.collection, row)
+      ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp)
+      : stamp(await applyWrite(prepared))
     return finishWrite(backend, ...stamped)
   })
 }
@@ -63,69 +72,169 @@ export function rowId(collection: Collection, row: Row): string {
   return `${collection.name}/${keyOf(collection, row)}`
 }
 
-export async function prepareWrite(backend: Backend, caller: Caller, { type, collection, key: keyInput, item, base, options = {}, runBefore }: Write): Promise<Prepared> {
+export async function prepareWrite(
+  backend: Backend,
+  caller: Caller,
+  { type, collection, key: keyInput, item, base, options = {}, runBefore }: Write,
+): Promise<Prepared> {
   const key = type === 'create' ? undefined : parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
-  if (!collection.key.length) throw new StoreError('read_only', `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`)
+  if (!collection.key.length) {
+    throw new StoreError(
+      'read_only',
+      `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`,
+    )
+  }
   const given = type === 'delete' ? {} : decodeBody(collection, item)
   if (type !== 'delete') operation.payload.body = { ...given }
   await (runBefore ? runBefore(operation) : operation.before(STEPS[type]))
-  return { type, operation, key, given, body: type === 'delete' ? {} : decodeBody(collection, operation.payload.body), base: base === undefined ? undefined : decodeBody(collection, base) }
+  return {
+    type,
+    operation,
+    key,
+    given,
+    body: type === 'delete' ? {} : decodeBody(collection, operation.payload.body),
+    base: base === undefined ? undefined : decodeBody(collection, base),
+  }
 }
 
 /** Decoding leaves decoded values as they are, so a hook may put either form in the body. */
 function decodeBody(collection: Collection, body: unknown): Row {
-  if (!isRecord(body)) throw new StoreError('invalid_body', `The body must be a JSON object with fields of "${collection.name}".`)
+  if (!isRecord(body)) {
+    throw new StoreError(
+      'invalid_body',
+      `The body must be a JSON object with fields of "${collection.name}".`,
+    )
+  }
   return readBody(collection, body)
 }
 
 /** Validates, checks the rules, and runs the SQL. */
-export async function applyWrite({ type, operation, key, given, body, base }: Prepared): Promise<Applied> {
-  const { backend: { database, validators }, collection, scope } = operation
+export async function applyWrite({
+  type,
+  operation,
+  key,
+  given,
+  body,
+  base,
+}: Prepared): Promise<Applied> {
+  const {
+    backend: { database, validators },
+    collection,
+    scope,
+  } = operation
   if (!key) {
-    const { values, checks } = await authorize(operation, type, validateInsert(validators, collection, body), given)
-    return { operation, collection, type: 'created', record: await database.insert(collection, values, checks) }
+    const { values, checks } = await authorize(
+      operation,
+      type,
+      validateInsert(validators, collection, body),
+      given,
+    )
+    return {
+      operation,
+      collection,
+      type: 'created',
+      record: await database.insert(collection, values, checks),
+    }
   }
-  const { values, allowed, checks } = await authorize(operation, type, type === 'update' ? validateUpdate(validators, collection, key, body) : {}, given, key)
-  const current = async (): Promise<Row> => await findInScope(operation, key) ?? Promise.reject(operation.notFound())
-  const conflicts = base && conflictsOf(operation, base, values, readBody(collection, await current()))
-  const patch = conflicts ? Object.fromEntries(Object.entries(values).filter(([name]) => !conflicts.includes(name))) : values
+  const { values, allowed, checks } = await authorize(
+    operation,
+    type,
+    type === 'update' ? validateUpdate(validators, collection, key, body) : {},
+    given,
+    key,
+  )
+  const current = async (): Promise<Row> =>
+    (await findInScope(operation, key)) ?? Promise.reject(operation.notFound())
+  const conflicts =
+    base && conflictsOf(operation, base, values, readBody(collection, await current()))
+  const patch = conflicts
+    ? Object.fromEntries(Object.entries(values).filter(([name]) => !conflicts.includes(name)))
+    : values
   if (type === 'update' ? !Object.keys(patch).length : conflicts) {
     const record = await current()
-    return { operation, collection, type: 'updated', record, previousRecord: { ...record }, isIdle: true, conflicts }
+    return {
+      operation,
+      collection,
+      type: 'updated',
+      record,
+      previousRecord: { ...record },
+      isIdle: true,
+      conflicts,
+    }
   }
   const rows = intersect(scope, allowed)
-  const written = type === 'update'
-    ? await database.update(collection, key, rows, patch, checks).then(updated => updated && { type: 'updated' as const, record: updated.row, previousRecord: updated.previous })
-    : await database.delete(collection, key, rows).then(record => record && { type: 'deleted' as const, record })
-  if (!written) throw isRestricted(allowed) ? await explainRefusal(operation, type, key) : operation.notFound()
+  const written =
+    type === 'update'
+      ? await database.update(collection, key, rows, patch, checks).then(
+          updated =>
+            updated && {
+              type: 'updated' as const,
+              record: updated.row,
+              previousRecord: updated.previous,
+            },
+        )
+      : await database
+          .delete(collection, key, rows)
+          .then(record => record && { type: 'deleted' as const, record })
+  if (!written) {
+    throw isRestricted(allowed) ? await explainRefusal(operation, type, key) : operation.notFound()
+  }
   return { operation, collection, ...written, conflicts }
 }
 
 /** The fields that somebody else has changed, to something other than this write wants. A hidden one is never compared, since that would tell its value. */
-function conflictsOf({ collection, scope }: Operation, base: Row, values: Row, current: Row): string[] | undefined {
-  const differs = (field: Field, row: Row): boolean => row[field.name] === undefined || rankOf(field, row[field.name]) !== rankOf(field, current[field.name])
-  const names = [...collection.fields.values()].filter(field => base[field.name] !== undefined && !scope.hidden.includes(field) && differs(field, base) && differs(field, values)).map(({ name }) => name)
+function conflictsOf(
+  { collection, scope }: Operation,
+  base: Row,
+  values: Row,
+  current: Row,
+): string[] | undefined {
+  const differs = (field: Field, row: Row): boolean =>
+    row[field.name] === undefined ||
+    rankOf(field, row[field.name]) !== rankOf(field, current[field.name])
+  const names = [...collection.fields.values()]
+    .filter(
+      field =>
+        base[field.name] !== undefined &&
+        !scope.hidden.includes(field) &&
+        differs(field, base) &&
+        differs(field, values),
+    )
+    .map(({ name }) => name)
   return names.length ? names : undefined
 }
 
 /** Call this right after the commit. */
 export function announcementOf({ announcer, clock }: Backend, applied: Applied): Announcement {
-  return applied.isIdle ? { version: clock(), send: () => {} } : announcer.prepare(applied, applied.operation.caller.author)
+  return applied.isIdle
+    ? { version: clock(), send: () => {} }
+    : announcer.prepare(applied, applied.operation.caller.author)
 }
 
 /** Runs the `after` hooks of a committed write, and announces it. */
-export async function finishWrite({ database }: Backend, { operation, collection, type, record, previousRecord, isIdle, conflicts }: Applied, { version, send }: Announcement): Promise<Outcome> {
+export async function finishWrite(
+  { database }: Backend,
+  { operation, collection, type, record, previousRecord, isIdle, conflicts }: Applied,
+  { version, send }: Announcement,
+): Promise<Outcome> {
   try {
-    const step = type === 'created' ? 'index.post' : type === 'updated' ? 'item.patch' : 'item.delete'
+    const step =
+      type === 'created' ? 'index.post' : type === 'updated' ? 'item.patch' : 'item.delete'
     // A write that a conflict has stopped altogether has not happened. Its row is shown as a read would show it.
-    const result = isIdle && conflicts ? (await operation.present('item.get', [record]))[0] : await operation.after(step, { ...record }, previousRecord && { previousRecord })
+    const result =
+      isIdle && conflicts
+        ? (await operation.present('item.get', [record]))[0]
+        : await operation.after(step, { ...record }, previousRecord && { previousRecord })
     // After the hooks, since one of them may add the membership that makes the row readable.
-    const isReadable = type === 'deleted' || await letsThrough(database, collection, record, operation.permit.rowsFor('read'))
+    const isReadable =
+      type === 'deleted' ||
+      (await letsThrough(database, collection, record, operation.permit.rowsFor('read')))
     send()
-    return isReadable ? { result: isRecord(result) ? omit(result, operation.scope.hidden) : result, version } : { result: pick(record, collection.key), version, isHidden: true }
-  }
-  catch (error) {
+    return isReadable
+      ? { result: isRecord(result) ? omit(result, operation.scope.hidden) : result, version }
+      : { result: pick(record, collection.key), version, isHidden: true }
+  } catch (error) {
     // The write stands, but its author gets an error and rolls it back. So the author must hear of it like anyone else.
     send(false)
     throw StoreError.from({ ...publicError(error).toJSON(), isCommitted: !isIdle || undefined })

@@ -28,7 +28,9 @@ export interface BrokerOptions {
 }
 
 /** A pub/sub over a broker. It never throws for the broker's sake, and tells of what that has lost. */
-export type BrokerPubSub = Required<RstoreDrizzlePubSub> & { /** Resolves when it first hears itself. */ ready: Promise<void> }
+export type BrokerPubSub = Required<RstoreDrizzlePubSub> & {
+  /** Resolves when it first hears itself. */ ready: Promise<void>
+}
 
 const HEADER_ROOM = 64
 const MAX_DELAY = 4000
@@ -37,10 +39,13 @@ const MAX_DELAY = 4000
  * A message is `<node> <number> <more> <text>`. Each node numbers all that it sends, heartbeats too, whether or not the
  * broker takes it. So any loss, on either side, shows as a missing number, and a long text can go in parts.
  */
-export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbeatInterval = 5000 }: BrokerOptions = {}): BrokerPubSub {
+export function createBrokerPubSub(
+  broker: Broker,
+  { subject = 'rstore', heartbeatInterval = 5000 }: BrokerOptions = {},
+): BrokerPubSub {
   const local = createMemoryPubSub()
   const self = randomId().slice(0, 12)
-  const senders = new Map<string, { number: number, parts: string | undefined, heardAt: number }>()
+  const senders = new Map<string, { number: number; parts: string | undefined; heardAt: number }>()
   const gapListeners = new Set<() => void>()
   let link: Link | undefined
   let count = 0
@@ -53,11 +58,15 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
   let isClosed = false
   let retry: ReturnType<typeof setTimeout> | undefined
   let markReady!: () => void
-  const ready = new Promise<void>(resolve => markReady = resolve)
+  const ready = new Promise<void>(resolve => (markReady = resolve))
 
   const reportGap = (): void => gapListeners.forEach(listener => listener())
   function warn(message: string): void {
-    if (!isWarned && !isClosed) log.warn(`${message} Until it works, this server's clients may hear late of other servers' writes.`)
+    if (!isWarned && !isClosed) {
+      log.warn(
+        `${message} Until it works, this server's clients may hear late of other servers' writes.`,
+      )
+    }
     isWarned = true
   }
 
@@ -76,14 +85,17 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
     const last = senders.get(node)
     // A node that this one has never heard may simply have started first.
     const hasGap = last ? Number(number) !== last.number + 1 : Number(number) > 1 && heard > 1
-    const parts = (hasGap ? '' : last?.parts ?? '') + text
-    senders.set(node, { number: Number(number), parts: more === '1' ? parts : undefined, heardAt: Date.now() })
+    const parts = (hasGap ? '' : (last?.parts ?? '')) + text
+    senders.set(node, {
+      number: Number(number),
+      parts: more === '1' ? parts : undefined,
+      heardAt: Date.now(),
+    })
     if (hasGap) reportGap()
     if (more === '1' || !parts) return
     try {
       local.publish('update', JSON.parse(parts))
-    }
-    catch {
+    } catch {
       // It is the end of a text whose start was lost.
       reportGap()
     }
@@ -103,12 +115,11 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
     let opened: Link | undefined
     try {
       opened = await broker.connect(subject, receive, () => opened && opened === link && lose())
-      if (isClosed) return void await opened.close()
+      if (isClosed) return void (await opened.close())
       link = opened
       unheard = 0
       send('')
-    }
-    catch (error) {
+    } catch (error) {
       warn(`${broker.name} cannot be reached (${(error as Error).message}).`)
       lose()
     }
@@ -125,12 +136,16 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
   }
 
   const heartbeat = setInterval(() => {
-    for (const [node, { heardAt }] of senders) if (heardAt < Date.now() - 100 * heartbeatInterval) senders.delete(node)
+    for (const [node, { heardAt }] of senders) {
+      if (heardAt < Date.now() - 100 * heartbeatInterval) senders.delete(node)
+    }
     if (heard >= 0) heard++
     if (link && ++unheard > 2) {
       // A connection that has never delivered anything will not after a new try either, so the clients are left to poll.
       if (heard < 0) {
-        warn(`${broker.name} takes messages and delivers none, so this server polls. ${broker.ifDeaf ?? ''}`)
+        warn(
+          `${broker.name} takes messages and delivers none, so this server polls. ${broker.ifDeaf ?? ''}`,
+        )
         reportGap()
       }
       if (heard >= 0 || unheard > 12) lose()
@@ -145,7 +160,10 @@ export function createBrokerPubSub(broker: Broker, { subject = 'rstore', heartbe
     subscribe: local.subscribe,
     publish(channel, payload) {
       // As ASCII, the text can be cut anywhere, and no database's encoding refuses it.
-      const text = JSON.stringify(payload).replace(/[^\x20-\x7E]/g, character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+      const text = JSON.stringify(payload).replace(
+        /[^\x20-\x7E]/g,
+        character => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+      )
       send(text)
       // This node's own sockets do not wait for the broker.
       local.publish(channel, JSON.parse(text))

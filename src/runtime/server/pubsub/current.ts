@@ -1,4 +1,10 @@
-import { createMemoryPubSub, listen, type LocalPubSub, type RstoreDrizzlePubSub, type RstoreDrizzlePubSubChannels } from './pubsub'
+import {
+  createMemoryPubSub,
+  listen,
+  type LocalPubSub,
+  type RstoreDrizzlePubSub,
+  type RstoreDrizzlePubSubChannels,
+} from './pubsub'
 
 let current: RstoreDrizzlePubSub = createMemoryPubSub()
 const followers = new Set<(pubsub: RstoreDrizzlePubSub) => void>()
@@ -12,7 +18,9 @@ export function getPubSub(): RstoreDrizzlePubSub {
 /** Replaces the pub/sub of this process. Open sockets and `usePeerPubSub` subscriptions move to the new one. */
 export function setPubSub(pubsub: RstoreDrizzlePubSub): void {
   if (typeof pubsub?.subscribe !== 'function' || typeof pubsub.publish !== 'function') {
-    throw new TypeError('A pub/sub needs the functions subscribe(channel, callback) and publish(channel, payload).')
+    throw new TypeError(
+      'A pub/sub needs the functions subscribe(channel, callback) and publish(channel, payload).',
+    )
   }
   current = pubsub
   for (const move of followers) move(pubsub)

@@ -27,7 +27,7 @@ export interface Glimpse {
 export interface Parcel {
   changes: Map<Update, Glimpse[]>
   /** The collections to read again, each if its view shows a row that concerns the socket. */
-  rechecks: { collection: Collection, view?: OrPromise<View> }[]
+  rechecks: { collection: Collection; view?: OrPromise<View> }[]
   version: Version
   cursor?: string
 }
@@ -41,66 +41,128 @@ export class Audience {
 
   add(subscription: Subscription): void {
     this.subscriptions.add(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) this.#dependencies.add(dependency, subscription)
+    for (const dependency of subscription.grant.dependencies) {
+      this.#dependencies.add(dependency, subscription)
+    }
   }
 
   delete(subscription: Subscription): void {
     this.subscriptions.delete(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) this.#dependencies.delete(dependency, subscription)
+    for (const dependency of subscription.grant.dependencies) {
+      this.#dependencies.delete(dependency, subscription)
+    }
   }
 
   /** It finds the sockets at once, so that each takes its place in line even where the database has yet to say what it sees. */
-  parcelsOf(updates: Update[], resets: Collection[], version: Version, only?: Connection): Map<Connection, Parcel> {
+  parcelsOf(
+    updates: Update[],
+    resets: Collection[],
+    version: Version,
+    only?: Connection,
+  ): Map<Connection, Parcel> {
     const parcels = new Map<Connection, Parcel>()
-    const match = <TTopic extends Topic>(among: Subscriptions<TTopic, Subscription>, collection: Collection, states: Row[]): Group<TTopic, Subscription>[] =>
+    const match = <TTopic extends Topic>(
+      among: Subscriptions<TTopic, Subscription>,
+      collection: Collection,
+      states: Row[],
+    ): Group<TTopic, Subscription>[] =>
       among.match(collection, states).filter(group => !only || only.isIn(group.members))
-    const forMembers = ({ members }: Group<Topic, Subscription>, fill: (parcel: Parcel, grant: Grant) => unknown): void => {
+    const forMembers = (
+      { members }: Group<Topic, Subscription>,
+      fill: (parcel: Parcel, grant: Grant) => unknown,
+    ): void => {
       for (const { connection, grant } of members) {
         if (only && connection !== only) continue
-        if (!parcels.has(connection)) parcels.set(connection, { changes: new Map(), rechecks: [], version })
+        if (!parcels.has(connection)) {
+          parcels.set(connection, { changes: new Map(), rechecks: [], version })
+        }
         fill(parcels.get(connection)!, grant)
       }
     }
     const doubt = ([collection, values]: [Collection, Row]): void => {
-      for (const group of match(this.subscriptions, collection, [values])) forMembers(group, ({ rechecks }) => rechecks.push({ collection }))
-      for (const group of match(this.#dependencies, collection, [values])) forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects }))
+      for (const group of match(this.subscriptions, collection, [values])) {
+        forMembers(group, ({ rechecks }) => rechecks.push({ collection }))
+      }
+      for (const group of match(this.#dependencies, collection, [values])) {
+        forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects }))
+      }
     }
 
     for (const update of updates) {
       const { collection, states } = update
-      for (const [group, view] of this.#viewsOf(update, match(this.subscriptions, collection, states))) {
-        forMembers(group, ({ changes }, grant) => changes.set(update, [...changes.get(update) ?? [], { view, grant }]))
+      for (const [group, view] of this.#viewsOf(
+        update,
+        match(this.subscriptions, collection, states),
+      )) {
+        forMembers(group, ({ changes }, grant) =>
+          changes.set(update, [...(changes.get(update) ?? []), { view, grant }]),
+        )
       }
-      for (const [group, view] of this.#viewsOf(update, match(this.#dependencies, collection, states).filter(({ topic }) => matters(update, topic)))) {
-        forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects, view }))
+      for (const [group, view] of this.#viewsOf(
+        update,
+        match(this.#dependencies, collection, states).filter(({ topic }) => matters(update, topic)),
+      )) {
+        forMembers(group, ({ rechecks }) =>
+          rechecks.push({ collection: group.topic.affects, view }),
+        )
       }
       if (update.type === 'deleted') cascadesOf(collection, update.record).forEach(doubt)
     }
-    for (const collection of resets) [[collection, {}] as [Collection, Row], ...cascadesOf(collection, {})].forEach(doubt)
+    for (const collection of resets) {
+      ;[[collection, {}] as [Collection, Row], ...cascadesOf(collection, {})].forEach(doubt)
+    }
     return parcels
   }
 
   /** Equal filters are tested once. */
-  #viewsOf<TGroup extends Group<Topic, Subscription>>({ collection, before, after }: Update, groups: TGroup[]): [TGroup, OrPromise<View>][] {
+  #viewsOf<TGroup extends Group<Topic, Subscription>>(
+    { collection, before, after }: Update,
+    groups: TGroup[],
+  ): [TGroup, OrPromise<View>][] {
     if (!groups.length) return []
     const filters = new Map(groups.map(({ topic }) => [topic.filterId, topic.filter]))
     const places = new Map([...filters.keys()].map((id, place) => [id, place]))
-    const [sightsBefore, sightsAfter] = [before, after].map(row => row ? sightsOf(this.database, collection, row, [...filters.values()]) : [...filters].map(() => false))
-    return groups.map((group) => {
+    const [sightsBefore, sightsAfter] = [before, after].map(row =>
+      row
+        ? sightsOf(this.database, collection, row, [...filters.values()])
+        : [...filters].map(() => false),
+    )
+    return groups.map(group => {
       const place = places.get(group.topic.filterId)!
-      const wants = { wantsBefore: !!before && group.mayMatch(before), wantsAfter: !!after && group.mayMatch(after) }
-      return [group, andThen(sightsBefore!, seenBefore => andThen(sightsAfter!, seenAfter => ({ ...wants, before: seenBefore[place], after: seenAfter[place] })))]
+      const wants = {
+        wantsBefore: !!before && group.mayMatch(before),
+        wantsAfter: !!after && group.mayMatch(after),
+      }
+      return [
+        group,
+        andThen(sightsBefore!, seenBefore =>
+          andThen(sightsAfter!, seenAfter => ({
+            ...wants,
+            before: seenBefore[place],
+            after: seenAfter[place],
+          })),
+        ),
+      ]
     })
   }
 }
 
 /** An update that seems to change nothing may be a row that was deleted and made again, and a read may have come in between. */
 function matters({ type, changed }: Update, { fields, ignoresCreates }: Dependency): boolean {
-  return !(type === 'created' && ignoresCreates) && !(changed?.length && fields && !fields.some(({ name }) => changed.includes(name)))
+  return (
+    !(type === 'created' && ignoresCreates) &&
+    !(changed?.length && fields && !fields.some(({ name }) => changed.includes(name)))
+  )
 }
 
 /** What is known of the rows that the database deletes or changes along with this one, perhaps without telling. */
-function cascadesOf(collection: Collection, row: Row, visited = new Set<Collection>()): [Collection, Row][] {
-  return collection.cascades.flatMap(({ source, from, to }): [Collection, Row][] =>
-    [[source, joinValues(row, to, from)], ...visited.has(source) ? [] : cascadesOf(source, {}, visited.add(source))])
+function cascadesOf(
+  collection: Collection,
+  row: Row,
+  visited = new Set<Collection>(),
+): [Collection, Row][] {
+  return collection.cascades.flatMap(({ source, from, to }): [Collection, Row][] => [
+    [source, joinValues(row, to, from)],
+    ...(visited.has(source) ? [] : cascadesOf(source, {}, visited.add(source))),
+  ])
 }

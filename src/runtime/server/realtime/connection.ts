@@ -2,7 +2,16 @@ import type { User } from '../../model/app-schema'
 import { type Collection, isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
-import { CLIENT_SECRET_HEADER, getSubscriptionId, LOGIN_CHANGED_CODE, type ServerFrame, type SubscriptionMessage, USER_HEADER, userTag, VERSIONS_EXTENSION } from '../../model/messages'
+import {
+  CLIENT_SECRET_HEADER,
+  getSubscriptionId,
+  LOGIN_CHANGED_CODE,
+  type ServerFrame,
+  type SubscriptionMessage,
+  USER_HEADER,
+  userTag,
+  VERSIONS_EXTENSION,
+} from '../../model/messages'
 import { type Author, proofOf, shareUser } from '../access/caller'
 import { parseJson } from '../http/input'
 import type { LocalFetch } from '../http/visits'
@@ -47,7 +56,7 @@ export class Connection implements Recipient {
   readonly #headers: Record<string, string>
   #clientId: string | undefined
   /** Known from its first subscription on. */
-  #login: { user: User | null, proof: string } | undefined
+  #login: { user: User | null; proof: string } | undefined
   #isClosed = false
   /** The probes since its last frame. */
   #silence = 0
@@ -56,10 +65,15 @@ export class Connection implements Recipient {
   #rate = { since: 0, frames: 0 }
   #reviewTimer: ReturnType<typeof setTimeout> | undefined
 
-  constructor(private readonly hub: Hub, private readonly socket: Socket) {
+  constructor(
+    private readonly hub: Hub,
+    private readonly socket: Socket,
+  ) {
     const { limits, hooks } = hub.backend
     this.#limits = limits
-    this.#headers = Object.fromEntries(Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)))
+    this.#headers = Object.fromEntries(
+      Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)),
+    )
     this.delivery = new Delivery(hooks, this)
     hub.connections.add(this)
   }
@@ -82,10 +96,22 @@ export class Connection implements Recipient {
     this.#silence = 0
     if (Date.now() - this.#rate.since >= 1000) this.#rate = { since: Date.now(), frames: 0 }
     // Frames that come faster than the hooks can answer them would pile up without end.
-    if (++this.#rate.frames > this.#limits.maxFramesPerSecond || this.#waitingFrames > this.#limits.maxFramesPerSecond + 2 * this.#limits.maxSubscriptions) return this.#refuse('maxFramesPerSecond')
-    if (frame.length > this.#limits.maxFrameBytes || byteLength(frame) > this.#limits.maxFrameBytes) return this.#refuse('maxFrameBytes')
+    if (
+      ++this.#rate.frames > this.#limits.maxFramesPerSecond ||
+      this.#waitingFrames > this.#limits.maxFramesPerSecond + 2 * this.#limits.maxSubscriptions
+    ) {
+      return this.#refuse('maxFramesPerSecond')
+    }
+    if (
+      frame.length > this.#limits.maxFrameBytes ||
+      byteLength(frame) > this.#limits.maxFrameBytes
+    ) {
+      return this.#refuse('maxFrameBytes')
+    }
     if (frame === 'ping') this.send('pong')
-    if (frame === 'ping' || frame === 'pong') return this.delivery.advance(this.hub.backend.changeLog?.cursor)
+    if (frame === 'ping' || frame === 'pong') {
+      return this.delivery.advance(this.hub.backend.changeLog?.cursor)
+    }
     this.#waitingFrames++
     this.#inTurn(() => this.#handle(frame).finally(() => this.#waitingFrames--))
   }
@@ -97,11 +123,12 @@ export class Connection implements Recipient {
 
   send(frame: string): void {
     if (this.#isClosed) return
-    if (this.socket.buffered() > this.#limits.maxBufferedBytes) return this.#refuse('maxBufferedBytes')
+    if (this.socket.buffered() > this.#limits.maxBufferedBytes) {
+      return this.#refuse('maxBufferedBytes')
+    }
     try {
       this.socket.send(frame)
-    }
-    catch {
+    } catch {
       // The socket is closing, and its client will catch up when it is back.
       this.end()
     }
@@ -115,7 +142,13 @@ export class Connection implements Recipient {
   /** Whether a change to a collection could concern it. */
   follows(name: string): boolean {
     const collection = this.hub.backend.catalog.get(name)
-    return !!collection && (collection.cascades.length > 0 || [...this.#subscriptions.values()].some(({ grant }) => [grant.topic, ...grant.dependencies].some(topic => topic.collection === collection)))
+    return (
+      !!collection &&
+      (collection.cascades.length > 0 ||
+        [...this.#subscriptions.values()].some(({ grant }) =>
+          [grant.topic, ...grant.dependencies].some(topic => topic.collection === collection),
+        ))
+    )
   }
 
   /** Called at long intervals. A client of the base protocol need not answer, but sending to one that is gone has the network notice. */
@@ -136,12 +169,28 @@ export class Connection implements Recipient {
       const unchanged = new Set<Collection>()
       for (const [id, old] of [...this.#subscriptions]) {
         if (old.grant.isPlain && unchanged.has(old.request.collection)) continue
-        const grant = await this.#obtain(old.request).catch(error => this.#reject(old.message, error))
-        if (!grant || String(grant.hidden.map(field => field.name)) !== String(old.grant.hidden.map(field => field.name))) return this.#expire()
+        const grant = await this.#obtain(old.request).catch(error =>
+          this.#reject(old.message, error),
+        )
+        if (
+          !grant ||
+          String(grant.hidden.map(field => field.name)) !==
+            String(old.grant.hidden.map(field => field.name))
+        ) {
+          return this.#expire()
+        }
         if (this.#isClosed) return
-        if (grant.isPlain && grant.topic.id === old.grant.topic.id) unchanged.add(old.request.collection)
+        if (grant.isPlain && grant.topic.id === old.grant.topic.id) {
+          unchanged.add(old.request.collection)
+        }
         this.#keep(id, { ...old, grant })
-        if (grant.topic.id !== old.grant.topic.id) this.delivery.add({ changes: new Map(), rechecks: [{ collection: grant.topic.collection }], version: this.hub.backend.clock() })
+        if (grant.topic.id !== old.grant.topic.id) {
+          this.delivery.add({
+            changes: new Map(),
+            rechecks: [{ collection: grant.topic.collection }],
+            version: this.hub.backend.clock(),
+          })
+        }
       }
     })
   }
@@ -161,7 +210,9 @@ export class Connection implements Recipient {
   }
 
   #inTurn(work: () => Promise<void>): void {
-    this.#work = this.#work.then(() => this.#isClosed ? undefined : work()).catch(error => log.debug('A frame from a client was ignored.', error))
+    this.#work = this.#work
+      .then(() => (this.#isClosed ? undefined : work()))
+      .catch(error => log.debug('A frame from a client was ignored.', error))
   }
 
   async #handle(text: string): Promise<void> {
@@ -169,12 +220,16 @@ export class Connection implements Recipient {
     if (isRecord(init)) this.#greet(init)
     // Until then, the node could not say which changes an answer has missed.
     await this.hub.backend.changeLog?.ready
-    if (typeof resume === 'string' && this.isExtended) this.delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
+    if (typeof resume === 'string' && this.isExtended) {
+      this.delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
+    }
     if (!isRecord(subscription)) return
     const message = subscription as unknown as SubscriptionMessage
     const id = getSubscriptionId(message)
     if (message.action === 'unsubscribe') return this.#drop(id)
-    const admitted = this.#subscriptions.get(id) ?? await this.#admit(message).catch(error => this.#reject(message, error))
+    const admitted =
+      this.#subscriptions.get(id) ??
+      (await this.#admit(message).catch(error => this.#reject(message, error)))
     if (!admitted || this.#isClosed) return
     this.#keep(id, admitted)
     const { collection, key, where, named } = message
@@ -182,7 +237,17 @@ export class Connection implements Recipient {
     if (!this.isExtended) return
     const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
     const { changeLog } = this.hub.backend
-    this.#reply({ subscription: { action: 'subscribed', collection, key, where, named, version, scope: changeLog && digestOf(admitted.grant) } })
+    this.#reply({
+      subscription: {
+        action: 'subscribed',
+        collection,
+        key,
+        where,
+        named,
+        version,
+        scope: changeLog && digestOf(admitted.grant),
+      },
+    })
     this.delivery.advance(changeLog?.cursor)
   }
 
@@ -198,16 +263,29 @@ export class Connection implements Recipient {
 
   async #admit(message: SubscriptionMessage): Promise<Subscription> {
     const { backend } = this.hub
-    if (message.action !== 'subscribe') throw new StoreError('invalid_request', 'The "action" of a subscription is "subscribe" or "unsubscribe".')
+    if (message.action !== 'subscribe') {
+      throw new StoreError(
+        'invalid_request',
+        'The "action" of a subscription is "subscribe" or "unsubscribe".',
+      )
+    }
     checkLimit(this.#limits, 'maxSubscriptions', this.#subscriptions.size + 1)
     const request = parseTarget(backend, message)
     const grant = await this.#obtain(request)
 
     let refusal: string | undefined
     const reject = (reason = 'The subscription was refused.'): void => void (refusal = reason)
-    await backend.hooks.call('realtime.authorize', { collection: request.collection.name, subscription: message, peer: this.peer, meta: {}, reject }).catch((error) => {
-      throw hookError(error)
-    })
+    await backend.hooks
+      .call('realtime.authorize', {
+        collection: request.collection.name,
+        subscription: message,
+        peer: this.peer,
+        meta: {},
+        reject,
+      })
+      .catch(error => {
+        throw hookError(error)
+      })
     if (refusal !== undefined) throw new StoreError('refused', refusal)
     return { connection: this, message, request, grant }
   }
@@ -215,9 +293,14 @@ export class Connection implements Recipient {
   #obtain(request: Request): Promise<Grant> {
     const { backend } = this.hub
     const shared = (user: User | null): string => JSON.stringify(shareUser(backend.identity, user))
-    return backend.visits.make(this.socket.fetch, pathOf(request), this.#headers, (caller) => {
-      this.#login ??= { user: caller.user, proof: proofOf(name => this.#headers[name], caller.user) }
-      if (shared(caller.user) !== shared(this.#login.user)) throw new StoreError('user_changed', 'The user of this socket has changed.')
+    return backend.visits.make(this.socket.fetch, pathOf(request), this.#headers, caller => {
+      this.#login ??= {
+        user: caller.user,
+        proof: proofOf(name => this.#headers[name], caller.user),
+      }
+      if (shared(caller.user) !== shared(this.#login.user)) {
+        throw new StoreError('user_changed', 'The user of this socket has changed.')
+      }
       return grantTo(backend, caller, request)
     })
   }
@@ -225,7 +308,14 @@ export class Connection implements Recipient {
   #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
     const { message: reason, statusCode, code } = publicError(error)
     if (code === 'user_changed' || code === 'login_expired') this.#expire()
-    this.#reply({ subscription: { action: 'rejected', collection, reason, ...this.isExtended && { key, where, named, statusCode } } })
+    this.#reply({
+      subscription: {
+        action: 'rejected',
+        collection,
+        reason,
+        ...(this.isExtended && { key, where, named, statusCode }),
+      },
+    })
   }
 
   #expire(): void {
@@ -241,7 +331,10 @@ export class Connection implements Recipient {
     this.#drop(id)
     this.#subscriptions.set(id, subscription)
     // The jitter keeps sockets that opened together from being reviewed together.
-    this.#reviewTimer ??= setTimeout(() => this.review(), recheckInterval * (0.7 + 0.2 * Math.random()))
+    this.#reviewTimer ??= setTimeout(
+      () => this.review(),
+      recheckInterval * (0.7 + 0.2 * Math.random()),
+    )
     this.#reviewTimer.unref?.()
   }
 

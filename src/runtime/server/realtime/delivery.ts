@@ -36,18 +36,26 @@ export class Delivery {
   #waiting = 0
   #cursor: string | undefined
 
-  constructor(private readonly hooks: HookRunner, private readonly recipient: Recipient) {}
+  constructor(
+    private readonly hooks: HookRunner,
+    private readonly recipient: Recipient,
+  ) {}
 
   add(parcel: Parcel): void {
     if (!this.#last && this.#sendPlain(parcel)) return
     this.#inTurn(() => {
       const contents: Contents = { frames: [], rechecks: new Set(), shifted: new Set() }
-      const checking = eachInTurn(parcel.rechecks, ({ collection, view }) => andThen(view, (seen) => {
-        if (seen?.before === false && seen.after === false) return
-        contents.rechecks.add(collection)
-        if (seen) contents.shifted.add(collection)
-      }))
-      const packing = (): OrPromise<void> => eachInTurn([...parcel.changes], ([update, glimpses]) => this.#pack(contents, update, glimpses))
+      const checking = eachInTurn(parcel.rechecks, ({ collection, view }) =>
+        andThen(view, seen => {
+          if (seen?.before === false && seen.after === false) return
+          contents.rechecks.add(collection)
+          if (seen) contents.shifted.add(collection)
+        }),
+      )
+      const packing = (): OrPromise<void> =>
+        eachInTurn([...parcel.changes], ([update, glimpses]) =>
+          this.#pack(contents, update, glimpses),
+        )
       return andThen(andThen(checking, packing), () => this.#send(contents, parcel))
     })
   }
@@ -59,7 +67,9 @@ export class Delivery {
 
   /** Tells the client how far the log has come without concerning it. */
   advance(cursor: string | undefined): void {
-    if (this.recipient.isExtended && cursor && cursor !== this.#cursor) this.reply({ cursor: this.#cursor = cursor })
+    if (this.recipient.isExtended && cursor && cursor !== this.#cursor) {
+      this.reply({ cursor: (this.#cursor = cursor) })
+    }
   }
 
   #inTurn(deliver: () => OrPromise<void>): void {
@@ -76,11 +86,25 @@ export class Delivery {
   /** The most usual parcel is one change that one subscription plainly sees, and needs none of the steps below. */
   #sendPlain(parcel: Parcel): boolean {
     const [first] = parcel.changes
-    if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) return false
+    if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) {
+      return false
+    }
     const [update, [{ view, grant }]] = first as [Update, [Glimpse]]
-    if (view instanceof Promise || !view.after || !view.wantsAfter || grant.present || this.hooks.has('realtime.filter', update.collection.name)) return false
+    if (
+      view instanceof Promise ||
+      !view.after ||
+      !view.wantsAfter ||
+      grant.present ||
+      this.hooks.has('realtime.filter', update.collection.name)
+    ) {
+      return false
+    }
     if (update.author && this.recipient.isAuthor(update.author)) return true
-    const frame = update.sharedFrame({ before: view.before === false ? undefined : update.before, after: update.after }, grant.hidden, this.recipient.isExtended)
+    const frame = update.sharedFrame(
+      { before: view.before === false ? undefined : update.before, after: update.after },
+      grant.hidden,
+      this.recipient.isExtended,
+    )
     if (frame) this.#send({ frames: [frame], rechecks: NO_RECHECKS }, parcel)
     return true
   }
@@ -89,51 +113,101 @@ export class Delivery {
   #send({ frames, rechecks }: Omit<Contents, 'shifted'>, { version, cursor }: Parcel): void {
     if (!this.recipient.isExtended) return frames.forEach(frame => this.recipient.send(frame))
     // Last, or a change could bring back a row that the client has just let go of.
-    for (const { name } of rechecks) frames.push(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
+    for (const { name } of rechecks) {
+      frames.push(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
+    }
     if (frames.length === 1 && !cursor) this.recipient.send(frames[0]!)
-    else if (frames.length) this.recipient.send(`{"together":[${frames}]${cursor ? `,"cursor":"${this.#cursor = cursor}"` : ''}}`)
+    else if (frames.length) {
+      this.recipient.send(
+        `{"together":[${frames}]${cursor ? `,"cursor":"${(this.#cursor = cursor)}"` : ''}}`,
+      )
+    }
   }
 
   #pack(contents: Contents, update: Update, glimpses: Glimpse[]): OrPromise<void> {
     const { isExtended } = this.recipient
     if (update.author && this.recipient.isAuthor(update.author)) return
     const hearsBefore = isExtended || !update.isBeforeOmitted
-    const concerned: { view: View, grant: Grant }[] = []
-    const looking = eachInTurn(glimpses, ({ view, grant }) => andThen(view, view =>
-      ((view.wantsAfter && view.after !== false) || (hearsBefore && view.wantsBefore && view.before !== false)) && concerned.push({ view, grant })))
+    const concerned: { view: View; grant: Grant }[] = []
+    const looking = eachInTurn(glimpses, ({ view, grant }) =>
+      andThen(
+        view,
+        view =>
+          ((view.wantsAfter && view.after !== false) ||
+            (hearsBefore && view.wantsBefore && view.before !== false)) &&
+          concerned.push({ view, grant }),
+      ),
+    )
 
     return andThen(looking, () => {
-      const chosen = concerned.find(({ view }) => view.after) ?? concerned.find(({ view }) => view.before && view.after === false)
+      const chosen =
+        concerned.find(({ view }) => view.after) ??
+        concerned.find(({ view }) => view.before && view.after === false)
       // Either nobody can tell whether the row is for this peer, or it is for one of its subscriptions and not for another.
-      if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) contents.rechecks.add(update.collection)
+      if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) {
+        contents.rechecks.add(update.collection)
+      }
       // The old state has been judged by the new rights, so the user may never have had both at once. The recheck takes the row away.
-      if (!chosen || (!chosen.view.after && isExtended && contents.shifted.has(update.collection))) return
+      if (
+        !chosen ||
+        (!chosen.view.after && isExtended && contents.shifted.has(update.collection))
+      ) {
+        return
+      }
 
       const { view, grant } = chosen
-      const states = { before: view.before === false ? undefined : update.before, after: view.after ? update.after : undefined }
+      const states = {
+        before: view.before === false ? undefined : update.before,
+        after: view.after ? update.after : undefined,
+      }
       if (grant.present || this.hooks.has('realtime.filter', update.collection.name)) {
         // A hook that throws has not said that the peer may see the row, so the peer does not.
-        return this.#packThroughHooks(contents, update, states, grant).catch(error => log.error(`A hook failed, so a change to "${update.collection.name}" was not sent to one socket.`, error))
+        return this.#packThroughHooks(contents, update, states, grant).catch(error =>
+          log.error(
+            `A hook failed, so a change to "${update.collection.name}" was not sent to one socket.`,
+            error,
+          ),
+        )
       }
       const frame = update.sharedFrame(states, grant.hidden, isExtended)
       if (frame) contents.frames.push(frame)
     })
   }
 
-  async #packThroughHooks({ frames, rechecks }: Contents, update: Update, states: States, { hidden, present }: Grant): Promise<void> {
+  async #packThroughHooks(
+    { frames, rechecks }: Contents,
+    update: Update,
+    states: States,
+    { hidden, present }: Grant,
+  ): Promise<void> {
     const { collection, type, key, record } = update
     const { peer, isExtended } = this.recipient
     let isRejected = false
-    const filtering = this.hooks.call('realtime.filter', { collection: collection.name, type, key, record, peer, meta: {}, reject: () => void (isRejected = true) })
+    const filtering = this.hooks.call('realtime.filter', {
+      collection: collection.name,
+      type,
+      key,
+      record,
+      peer,
+      meta: {},
+      reject: () => void (isRejected = true),
+    })
     // Hooks are written for whole rows. What they would make of one that is only partly known, only a read can tell.
-    await (update.isWhole(record) ? filtering : filtering.catch(() => isRejected = true))
+    await (update.isWhole(record) ? filtering : filtering.catch(() => (isRejected = true)))
     if (isRejected) return void (update.isWhole(record) || rechecks.add(collection))
 
-    const show = async (row: Row | undefined): Promise<Row | undefined> => row && (!present ? omit(row, hidden) : update.isWhole(row) ? present(omit(row, hidden)) : undefined)
+    const show = async (row: Row | undefined): Promise<Row | undefined> =>
+      row &&
+      (!present ? omit(row, hidden) : update.isWhole(row) ? present(omit(row, hidden)) : undefined)
     const shown = { before: await show(states.before), after: await show(states.after) }
-    const isUnsure = (state: keyof States): boolean => !!present && !!states[state] && !update.isWhole(states[state])
-    if (isUnsure('after') || (isUnsure('before') && !shown.after)) return void rechecks.add(collection)
-    const frame = (shown.before ?? shown.after) && update.frame(isUnsure('before') ? { ...shown, before: {} } : shown, isExtended)
+    const isUnsure = (state: keyof States): boolean =>
+      !!present && !!states[state] && !update.isWhole(states[state])
+    if (isUnsure('after') || (isUnsure('before') && !shown.after)) {
+      return void rechecks.add(collection)
+    }
+    const frame =
+      (shown.before ?? shown.after) &&
+      update.frame(isUnsure('before') ? { ...shown, before: {} } : shown, isExtended)
     if (frame) frames.push(frame)
   }
 }

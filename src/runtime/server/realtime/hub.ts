@@ -29,7 +29,11 @@ export class Hub {
   readonly #stops: (() => void)[]
   #sweeper: ReturnType<typeof setInterval> | undefined
 
-  constructor(readonly backend: Backend, pubsub: RstoreDrizzlePubSub, { recheckInterval = 30_000 }: HubOptions = {}) {
+  constructor(
+    readonly backend: Backend,
+    pubsub: RstoreDrizzlePubSub,
+    { recheckInterval = 30_000 }: HubOptions = {},
+  ) {
     const { changeLog, catalog, identity } = backend
     this.recheckInterval = recheckInterval
     this.audience = new Audience(backend.database)
@@ -38,17 +42,26 @@ export class Hub {
     this.#users = identity?.table ? resolveCollection(backend, identity.table) : undefined
     this.#stops = [
       listen(pubsub, payload => this.#hear(payload)),
-      pubsub.onGap?.(() => this.#spread({ changes: [], resets: [...catalog.values()].filter(collection => !changeLog?.covers(collection)) })) ?? (() => {}),
+      pubsub.onGap?.(() =>
+        this.#spread({
+          changes: [],
+          resets: [...catalog.values()].filter(collection => !changeLog?.covers(collection)),
+        }),
+      ) ?? (() => {}),
     ]
     backend.metrics.gauges.sockets = () => this.connections.size
-    backend.metrics.gauges.subscriptions = () => [...this.connections].reduce((sum, { size }) => sum + size, 0)
+    backend.metrics.gauges.subscriptions = () =>
+      [...this.connections].reduce((sum, { size }) => sum + size, 0)
     if (!changeLog) return
     changeLog.listeners.add(news => this.#spread(news))
     changeLog.hasAudience = () => this.audience.subscriptions.size > 0
   }
 
   connect(socket: Socket): Connection {
-    this.#sweeper ??= setInterval(() => this.connections.forEach(connection => connection.probe()), SILENCE)
+    this.#sweeper ??= setInterval(
+      () => this.connections.forEach(connection => connection.probe()),
+      SILENCE,
+    )
     this.#sweeper.unref?.()
     return new Connection(this, socket)
   }
@@ -62,19 +75,25 @@ export class Hub {
   /** Stops listening, and closes the sockets. */
   readonly stop = (): void => {
     for (const stop of this.#stops) stop()
-    for (const connection of this.connections) connection.close(1001, 'The server is shutting down.')
+    for (const connection of this.connections) {
+      connection.close(1001, 'The server is shutting down.')
+    }
   }
 
   /** An answer with a later version has missed nothing that this node has heard of in these collections. */
   lastChange(...collections: Collection[]): Version {
-    return collections.map(collection => this.#lastChanges.get(collection) ?? this.#started).reduce(latest)
+    return collections
+      .map(collection => this.#lastChanges.get(collection) ?? this.#started)
+      .reduce(latest)
   }
 
   /** Hands one socket what it has missed since a cursor, and tells whether the log could say. */
   async replay(connection: Connection, cursor: string): Promise<boolean> {
     const news = await this.backend.changeLog?.since(cursor, name => connection.follows(name))
     if (!news) return false
-    const parcel = this.audience.parcelsOf(this.#read(news), news.resets, this.backend.clock(), connection).get(connection)
+    const parcel = this.audience
+      .parcelsOf(this.#read(news), news.resets, this.backend.clock(), connection)
+      .get(connection)
     if (parcel) connection.delivery.add(parcel)
     return true
   }
@@ -83,19 +102,20 @@ export class Hub {
   #hear(payload: RstoreDrizzleRealtimePayload): void {
     const { changeLog, catalog } = this.backend
     const collection = catalog.get(payload?.collection)
-    if (!collection || !changeLog?.covers(collection)) return this.#spread({ changes: [payload], resets: [] })
+    if (!collection || !changeLog?.covers(collection)) {
+      return this.#spread({ changes: [payload], resets: [] })
+    }
     // This node's own writes have been hinted already, at their commit.
     if (!this.#isOwn(payload.version)) changeLog.hint(payload)
     if (changeLog.hasAudience()) void changeLog.wake()
   }
 
   #read({ changes }: News): Update[] {
-    return changes.flatMap((payload) => {
+    return changes.flatMap(payload => {
       try {
         const collection = this.backend.catalog.get(payload.collection)
         return collection ? new Update(collection, payload) : []
-      }
-      catch (error) {
+      } catch (error) {
         log.error('A change from pub/sub could not be read.', error)
         return []
       }
@@ -113,13 +133,19 @@ export class Hub {
     if (!changed.size) return
     for (const { cascades } of cascading) cascades.forEach(({ source }) => cascading.add(source))
     const version = this.#versionOf(news)
-    for (const collection of [...changed, ...cascading]) this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
+    for (const collection of [...changed, ...cascading]) {
+      this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
+    }
     if (!this.connections.size) return
 
     const updates = this.#read(news)
-    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
+    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) {
+      connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
+    }
 
-    const users = updates.filter(({ collection, key }) => collection === this.#users && key !== undefined).map(({ key }) => userTag({ id: key! }))
+    const users = updates
+      .filter(({ collection, key }) => collection === this.#users && key !== undefined)
+      .map(({ key }) => userTag({ id: key! }))
     const isAnyUser = !!this.#users && news.resets.includes(this.#users)
     for (const connection of users.length || isAnyUser ? this.connections : []) {
       if (isAnyUser || users.includes(connection.userTag!)) connection.review()

@@ -27,23 +27,40 @@ export class Update implements States {
   #changed: string[] | undefined
   readonly #frames = new Map<string, string | undefined>()
 
-  constructor(readonly collection: Collection, payload: RstoreDrizzleRealtimePayload) {
-    if (!isRecord(payload.record)) throw new TypeError(`An update of "${payload.collection}" has no record.`)
-    const previous = isRecord(payload.previousRecord) ? decodeRow(collection, payload.previousRecord) : undefined
+  constructor(
+    readonly collection: Collection,
+    payload: RstoreDrizzleRealtimePayload,
+  ) {
+    if (!isRecord(payload.record)) {
+      throw new TypeError(`An update of "${payload.collection}" has no record.`)
+    }
+    const previous = isRecord(payload.previousRecord)
+      ? decodeRow(collection, payload.previousRecord)
+      : undefined
     this.type = payload.type
     this.key = payload.key === undefined ? undefined : String(payload.key)
     this.record = decodeRow(collection, payload.record)
     this.isBeforeOmitted = this.type === 'updated' && !previous
-    this.before = this.type === 'deleted' ? this.record : this.type === 'updated' ? previous ?? pick(this.record, collection.key) : undefined
+    this.before =
+      this.type === 'deleted'
+        ? this.record
+        : this.type === 'updated'
+          ? (previous ?? pick(this.record, collection.key))
+          : undefined
     this.after = this.type === 'deleted' ? undefined : this.record
     this.#previous = previous
     this.version = payload.version
-    this.author = payload.originClientId ? { clientId: payload.originClientId, proof: payload.originProof } : undefined
+    this.author = payload.originClientId
+      ? { clientId: payload.originClientId, proof: payload.originProof }
+      : undefined
   }
 
   /** The fields that an update changed, where that is known. */
   get changed(): string[] | undefined {
-    return this.#changed ??= this.#previous && this.isWhole(this.#previous) ? changedFields(this.#previous, this.record) : undefined
+    return (this.#changed ??=
+      this.#previous && this.isWhole(this.#previous)
+        ? changedFields(this.#previous, this.record)
+        : undefined)
   }
 
   get states(): Row[] {
@@ -55,9 +72,21 @@ export class Update implements States {
   }
 
   /** The frame for those who see these states of the row, but for some fields. It is made once for all who see the same. */
-  sharedFrame({ before, after }: States, hidden: readonly Field[], isExtended: boolean): string | undefined {
+  sharedFrame(
+    { before, after }: States,
+    hidden: readonly Field[],
+    isExtended: boolean,
+  ): string | undefined {
     const id = `${+!!before}${+!!after}${+isExtended}${hidden.length ? hidden.map(field => field.name) : ''}`
-    if (!this.#frames.has(id)) this.#frames.set(id, this.frame({ before: before && omit(before, hidden), after: after && omit(after, hidden) }, isExtended))
+    if (!this.#frames.has(id)) {
+      this.#frames.set(
+        id,
+        this.frame(
+          { before: before && omit(before, hidden), after: after && omit(after, hidden) },
+          isExtended,
+        ),
+      )
+    }
     return this.#frames.get(id)
   }
 
@@ -68,9 +97,17 @@ export class Update implements States {
     const type = !after ? 'deleted' : before ? 'updated' : 'created'
     const changed = before && after && this.changed && changedFields(before, after)
     if (changed && !changed.length && this.changed!.length) return undefined
-    const update = { collection: collection.name, type, record: encodeRow(collection, row, dateWriter(isExtended)), key, originClientId: author?.clientId } as const
+    const update = {
+      collection: collection.name,
+      type,
+      record: encodeRow(collection, row, dateWriter(isExtended)),
+      key,
+      originClientId: author?.clientId,
+    } as const
     const isWhole = (!this.isWhole(row) && this.isWhole(this.record)) || undefined
-    return JSON.stringify({ update: isExtended ? { ...update, version, changed, isWhole } : update } satisfies ServerFrame)
+    return JSON.stringify({
+      update: isExtended ? { ...update, version, changed, isWhole } : update,
+    } satisfies ServerFrame)
   }
 }
 

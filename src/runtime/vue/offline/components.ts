@@ -14,12 +14,28 @@ export const SyncStatusBadge: Component = defineComponent((_, { slots }) => {
     const [state, label]: [keyof typeof COLOURS, string] = failed.value.length
       ? ['failed', `${changes(failed.value.length)} not saved`]
       : !online.value
-          ? ['offline', waiting ? `Offline, ${waiting}` : 'Offline']
-          : error.value ? ['offline', waiting || 'Not synced'] : pending.value || progress.value ? ['syncing', 'Syncing'] : ['synced', 'Synced']
-    return h('span', { 'role': 'status', 'class': 'sync-status-badge', 'data-state': state, 'style': 'display:inline-flex;align-items:center;gap:.4em' }, slots.default?.({ state, label }) ?? [
-      h('span', { 'aria-hidden': true, 'style': `width:.6em;height:.6em;border-radius:50%;background:${COLOURS[state]}` }),
-      label,
-    ])
+        ? ['offline', waiting ? `Offline, ${waiting}` : 'Offline']
+        : error.value
+          ? ['offline', waiting || 'Not synced']
+          : pending.value || progress.value
+            ? ['syncing', 'Syncing']
+            : ['synced', 'Synced']
+    return h(
+      'span',
+      {
+        role: 'status',
+        class: 'sync-status-badge',
+        'data-state': state,
+        style: 'display:inline-flex;align-items:center;gap:.4em',
+      },
+      slots.default?.({ state, label }) ?? [
+        h('span', {
+          'aria-hidden': true,
+          style: `width:.6em;height:.6em;border-radius:50%;background:${COLOURS[state]}`,
+        }),
+        label,
+      ],
+    )
   }
 })
 
@@ -28,10 +44,27 @@ export const OfflineBanner: Component = defineComponent((_, { slots }) => {
   const { online, pending, needsReload } = useSyncStatus()
   return () => {
     const text = needsReload.value
-      ? ['There is a new version of this app. Your changes are kept. ', h('button', { type: 'button', onClick: () => location.reload() }, 'Reload')]
-      : !online.value && 'You are offline. Your changes are kept on this device, and will be sent when you are back.'
-    return h('div', { role: 'status', class: 'offline-banner' }, text
-      ? [h('p', { style: 'margin:0;padding:.5em 1em;text-align:center;background:#fef3c7;color:#451a03' }, slots.default?.({ pending: pending.value, needsReload: needsReload.value }) ?? text)]
-      : [])
+      ? [
+          'There is a new version of this app. Your changes are kept. ',
+          h('button', { type: 'button', onClick: () => location.reload() }, 'Reload'),
+        ]
+      : !online.value &&
+        'You are offline. Your changes are kept on this device, and will be sent when you are back.'
+    return h(
+      'div',
+      { role: 'status', class: 'offline-banner' },
+      text
+        ? [
+            h(
+              'p',
+              {
+                style:
+                  'margin:0;padding:.5em 1em;text-align:center;background:#fef3c7;color:#451a03',
+              },
+              slots.default?.({ pending: pending.value, needsReload: needsReload.value }) ?? text,
+            ),
+          ]
+        : [],
+    )
   }
 })

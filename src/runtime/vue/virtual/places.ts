@@ -10,7 +10,9 @@ const STATE_KEY = 'rstoreEntry'
 
 /** The history entry gets only an id, since browsers limit how often its state may be replaced. The places are in session storage. */
 function storageKey(list: string): string {
-  if (!history.state?.[STATE_KEY]) history.replaceState({ ...history.state, [STATE_KEY]: randomId() }, '')
+  if (!history.state?.[STATE_KEY]) {
+    history.replaceState({ ...history.state, [STATE_KEY]: randomId() }, '')
+  }
   return `rstore:${history.state[STATE_KEY]}:${list}`
 }
 
@@ -18,8 +20,7 @@ function storageKey(list: string): string {
 export function savePlace(list: string, place: Place | undefined): void {
   try {
     sessionStorage.setItem(storageKey(list), JSON.stringify(place ?? null))
-  }
-  catch {
+  } catch {
     // Storage may be full or forbidden. The list then starts at its top next time.
   }
 }
@@ -29,8 +30,7 @@ export function loadPlace(list: string): Place | null | undefined {
   try {
     const saved = sessionStorage.getItem(storageKey(list))
     return saved ? JSON.parse(saved) : undefined
-  }
-  catch {
+  } catch {
     return undefined
   }
 }

@@ -8,7 +8,9 @@ export type Direction = 'up' | 'down'
 
 /** The part of a collection that a virtual list uses. */
 export interface ListSource {
-  liveQuery: (build: (q: { many: (options: Row) => unknown }) => unknown) => QueryState<ListRow[]> & Promise<unknown>
+  liveQuery: (
+    build: (q: { many: (options: Row) => unknown }) => unknown,
+  ) => QueryState<ListRow[]> & Promise<unknown>
   findFirst: (options: Row) => Promise<ListRow | null>
 }
 
@@ -27,31 +29,58 @@ export interface Segment {
 }
 
 /** Without an anchor it starts at the top. The rows above an anchor wait for `grow`, since a page that has not been scrolled would show them first. */
-export function openSegment(source: ListSource, options: Row, pageSize: number, anchor?: Row, rowsAbove = 0): Segment {
+export function openSegment(
+  source: ListSource,
+  options: Row,
+  pageSize: number,
+  anchor?: Row,
+  rowsAbove = 0,
+): Segment {
   const scope = effectScope(true)
   return scope.run(() => {
     const firstAbove = ref(rowsAbove)
     const sides = {
-      up: source.liveQuery(q => q.many({ ...options, pageSize: firstAbove.value, before: anchor, enabled: !!anchor && firstAbove.value > 0 })),
+      up: source.liveQuery(q =>
+        q.many({
+          ...options,
+          pageSize: firstAbove.value,
+          before: anchor,
+          enabled: !!anchor && firstAbove.value > 0,
+        }),
+      ),
       down: source.liveQuery(q => q.many({ ...options, pageSize, startAt: anchor })),
     }
     const isDormant = (): boolean => !!anchor && !firstAbove.value
-    const hasMore = (direction: Direction): boolean => (direction === 'up' && isDormant()) || sides[direction].hasMore.value
-    const isIdle = ({ complete, loading }: QueryState<unknown>): boolean => complete.value && !loading.value
+    const hasMore = (direction: Direction): boolean =>
+      (direction === 'up' && isDormant()) || sides[direction].hasMore.value
+    const isIdle = ({ complete, loading }: QueryState<unknown>): boolean =>
+      complete.value && !loading.value
 
     return {
       // While the server settles a row's place in a collation, both sides may have it.
-      rows: computed(() => [...new Map([...sides.up.data.value, ...sides.down.data.value].map(row => [row.$key, row])).values()]),
+      rows: computed(() => [
+        ...new Map(
+          [...sides.up.data.value, ...sides.down.data.value].map(row => [row.$key, row]),
+        ).values(),
+      ]),
       isSettled: computed(() => isIdle(sides.down) && (!anchor || isIdle(sides.up))),
       error: computed(() => sides.down.error.value ?? sides.up.error.value),
       ready: Promise.all([sides.up, sides.down]),
-      get isAtTop() { return !anchor || (isIdle(sides.up) && !hasMore('up')) },
+      get isAtTop() {
+        return !anchor || (isIdle(sides.up) && !hasMore('up'))
+      },
       grow(direction, count) {
         const side = sides[direction]
         if (direction === 'up' && isDormant()) return void (firstAbove.value = count)
         if (!isIdle(side) || !hasMore(direction)) return
         // Calls made together become one request.
-        for (let asked = 0; asked < count; asked += direction === 'up' ? firstAbove.value : pageSize) void side.fetchMore()
+        for (
+          let asked = 0;
+          asked < count;
+          asked += direction === 'up' ? firstAbove.value : pageSize
+        ) {
+          void side.fetchMore()
+        }
       },
       stop: () => scope.stop(),
     } satisfies Segment

@@ -8,7 +8,12 @@ export interface VirtualQueryOptions<TSchema, TName, TInclude, TColumns> {
   /** A row's height in pixels, until it has been measured. */
   estimateSize: number
   /** What to list. When it changes, the list starts again at its top. */
-  query?: MaybeRefOrGetter<Pick<FindOptions<TSchema, TName, TInclude, TColumns>, 'where' | 'orderBy' | 'include' | 'columns' | 'params'>>
+  query?: MaybeRefOrGetter<
+    Pick<
+      FindOptions<TSchema, TName, TInclude, TColumns>,
+      'where' | 'orderBy' | 'include' | 'columns' | 'params'
+    >
+  >
   /** The key of the row to show at the top, as for a permalink. The list jumps when it changes. */
   startAt?: MaybeRefOrGetter<string | number | null | undefined>
   /** Rows to render beyond those in sight. Default: 5. */

@@ -4,10 +4,7 @@ const { data: posts } = await useFetch('/api/posts')
 
 <template>
   <ul>
-    <li
-      v-for="post in posts"
-      :key="post.id"
-    >
+    <li v-for="post in posts" :key="post.id">
       {{ post.title }}
     </li>
   </ul>

@@ -6,10 +6,7 @@ const { data: posts } = await store.posts.liveQuery(q => q.many({ where: eq('aut
 
 <template>
   <ul>
-    <li
-      v-for="post in posts"
-      :key="post.id"
-    >
+    <li v-for="post in posts" :key="post.id">
       {{ post.title }}
     </li>
   </ul>

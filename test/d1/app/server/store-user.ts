@@ -1,4 +1,4 @@
-export default defineStoreUser((event) => {
+export default defineStoreUser(event => {
   const id = getCookie(event, 'user')
   return id ? { id } : null
 })

@@ -1,12 +1,45 @@
 const { users, posts } = useStore()
 declare const search: string | undefined
 
-posts.findMany({ where: and(eq('state', 'draft'), gt('createdAt', new Date()), search ? like('title', search) : undefined) })
-posts.findMany({ where: or(inArray('id', [1, 2]), not(between('views', 1n, 5n)), isNull('cover'), arrayContains('tags', ['a']), eq('tags', ['a'])) })
+posts.findMany({
+  where: and(
+    eq('state', 'draft'),
+    gt('createdAt', new Date()),
+    search ? like('title', search) : undefined,
+  ),
+})
+posts.findMany({
+  where: or(
+    inArray('id', [1, 2]),
+    not(between('views', 1n, 5n)),
+    isNull('cover'),
+    arrayContains('tags', ['a']),
+    eq('tags', ['a']),
+  ),
+})
 posts.findMany({ where: { operator: 'eq', field: 'id', value: 1 } })
-users.findMany({ where: and(ilike('email', '%@%'), exists('posts'), not(exists('posts', exists('comments', eq('isHidden', true))))) })
-users.findMany({ where: search ? eq('name', search) : undefined, orderBy: ['name.desc', 'id'], params: { orderBy: 'email.asc', own: 1 } })
-users.findMany({ include: { posts: { where: eq('state', 'draft'), orderBy: ['title.asc'], limit: 3, include: { comments: { where: eq('isHidden', false) } } } } })
+users.findMany({
+  where: and(
+    ilike('email', '%@%'),
+    exists('posts'),
+    not(exists('posts', exists('comments', eq('isHidden', true)))),
+  ),
+})
+users.findMany({
+  where: search ? eq('name', search) : undefined,
+  orderBy: ['name.desc', 'id'],
+  params: { orderBy: 'email.asc', own: 1 },
+})
+users.findMany({
+  include: {
+    posts: {
+      where: eq('state', 'draft'),
+      orderBy: ['title.asc'],
+      limit: 3,
+      include: { comments: { where: eq('isHidden', false) } },
+    },
+  },
+})
 
 // Fields
 // @ts-expect-error an unknown field

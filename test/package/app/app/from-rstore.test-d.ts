@@ -1,7 +1,9 @@
 import { expectTypeOf } from 'vitest'
 
 declare global {
-  interface RstoreDrizzleExtras { likes: { score: number } }
+  interface RstoreDrizzleExtras {
+    likes: { score: number }
+  }
 }
 
 const store = useStore()

@@ -2,7 +2,11 @@ import { expectTypeOf } from 'vitest'
 
 const store = useStore()
 
-expectTypeOf(await store.$mutate.renameUser({ id: 1 })).toEqualTypeOf<{ user: { id: number, name: string, email: string | null }, comments: { id: string, postId: number, isHidden: boolean }[], now: Date }>()
+expectTypeOf(await store.$mutate.renameUser({ id: 1 })).toEqualTypeOf<{
+  user: { id: number; name: string; email: string | null }
+  comments: { id: string; postId: number; isHidden: boolean }[]
+  now: Date
+}>()
 expectTypeOf(await store.$mutate.ping()).toEqualTypeOf<string>()
 // @ts-expect-error not a number
 store.$mutate.renameUser({ id: '1' })
@@ -11,7 +15,9 @@ store.$mutate.renameUser()
 // @ts-expect-error no such mutator
 store.$mutate.nope()
 
-expectTypeOf(await store.$transaction(async tx => (await tx.users.create({ name: 'a' })).id)).toEqualTypeOf<number>()
+expectTypeOf(
+  await store.$transaction(async tx => (await tx.users.create({ name: 'a' })).id),
+).toEqualTypeOf<number>()
 // @ts-expect-error the name is required
 store.$transaction(tx => tx.users.create({}))
 
@@ -29,6 +35,8 @@ expectTypeOf(store.users.createForm().$errors.name).toEqualTypeOf<string | undef
 // @ts-expect-error not a field
 store.users.createForm({ omit: ['nope'] })
 
-expectTypeOf((await store.comments.update({ id: 'a', isOpen: true })).isOpen).toEqualTypeOf<boolean>()
+expectTypeOf(
+  (await store.comments.update({ id: 'a', isOpen: true })).isOpen,
+).toEqualTypeOf<boolean>()
 // @ts-expect-error not a collection
 defineCollections({ nope: {} })

@@ -1,3 +1,6 @@
 export default defineCollections({
-  comments: { localFields: { isOpen: false }, conflicts: ({ remote }) => ({ isHidden: remote.isHidden }) },
+  comments: {
+    localFields: { isOpen: false },
+    conflicts: ({ remote }) => ({ isHidden: remote.isHidden }),
+  },
 })

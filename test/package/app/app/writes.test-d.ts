@@ -3,7 +3,10 @@ import { expectTypeOf } from 'vitest'
 const store = useStore()
 const { users, posts, comments, likes } = store
 
-const post = await posts.create({ authorId: 1, title: 'Hello', cover: new Uint8Array() }, { optimistic: false })
+const post = await posts.create(
+  { authorId: 1, title: 'Hello', cover: new Uint8Array() },
+  { optimistic: false },
+)
 expectTypeOf(post.createdAt).toEqualTypeOf<Date>()
 expectTypeOf(post.$isOptimistic).toEqualTypeOf<boolean>()
 expectTypeOf((await post.$update({ state: 'published' })).id).toEqualTypeOf<number>()

@@ -4,14 +4,14 @@ import { posts } from './database/schema'
 
 defineAccess(posts, {
   read: ({ user }) => {
-    expectTypeOf(user).toEqualTypeOf<{ id: number, plan: 'free' | 'paid', token: string } | null>()
+    expectTypeOf(user).toEqualTypeOf<{ id: number; plan: 'free' | 'paid'; token: string } | null>()
     return or(eq('state', 'draft'), exists('author', eq('name', 'Ada')))
   },
   create: ({ user }) => user && eq('authorId', user.id),
   update: sql`1 = 1`,
   delete: false,
   hidden: ['cover'],
-  readOnly: ({ user }) => user ? [] : ['title'],
+  readOnly: ({ user }) => (user ? [] : ['title']),
 })
 
 // @ts-expect-error a field of another table

@@ -1,10 +1,14 @@
 import { eq } from 'drizzle-orm'
 import type { H3Event } from 'h3'
-import { createMemoryPubSub, filterWhere, type SubscriptionUpdateMessage } from 'nuxt-drizzle-store/realtime'
+import {
+  createMemoryPubSub,
+  filterWhere,
+  type SubscriptionUpdateMessage,
+} from 'nuxt-drizzle-store/realtime'
 import { expectTypeOf } from 'vitest'
 import { posts, users } from './database/schema'
 
-type User = { id: number, name: string, email: string | null }
+type User = { id: number; name: string; email: string | null }
 
 hooksForTable(users, {
   'index.get.before': ({ event, transformQuery }) => {
@@ -19,7 +23,9 @@ hooksForTable(users, {
     expectTypeOf(peer.id).toEqualTypeOf<string>()
   },
 })
-rstoreDrizzleHooks.hook('item.delete.before', ({ key }) => expectTypeOf(key).toEqualTypeOf<string>())
+rstoreDrizzleHooks.hook('item.delete.before', ({ key }) =>
+  expectTypeOf(key).toEqualTypeOf<string>(),
+)
 allowTables([users, posts])
 publishRstoreDrizzleRealtimeUpdate({ collection: users, type: 'deleted', record: { id: 1 } })
 setRstoreDrizzlePubSub(createMemoryPubSub())

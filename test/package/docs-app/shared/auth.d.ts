@@ -1,5 +1,9 @@
 declare module '#auth-utils' {
-  interface User { id: number, name: string, role: string }
+  interface User {
+    id: number
+    name: string
+    role: string
+  }
 }
 
 export {}

@@ -8,5 +8,17 @@ void posts.value[0]?.tags[0]?.title
 </script>
 
 <template>
-  <p>{{ [title, problem, ...posts.flatMap(post => [post.publishedAt?.getUTCFullYear(), post.viewCount! + 1n, post.tags[0]?.name])].join('|') }}</p>
+  <p>
+    {{
+      [
+        title,
+        problem,
+        ...posts.flatMap(post => [
+          post.publishedAt?.getUTCFullYear(),
+          post.viewCount! + 1n,
+          post.tags[0]?.name,
+        ]),
+      ].join('|')
+    }}
+  </p>
 </template>

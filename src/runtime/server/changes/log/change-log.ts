@@ -62,11 +62,18 @@ export class ChangeLog {
   #nextPrune = 0
   #isStopped = false
 
-  constructor(private readonly backend: Backend, private readonly options: ChangeLogOptions = {}) {
-    const { database, manifest: { dialect } } = backend
+  constructor(
+    private readonly backend: Backend,
+    private readonly options: ChangeLogOptions = {},
+  ) {
+    const {
+      database,
+      manifest: { dialect },
+    } = backend
     this.#batches = new Batches(database, dialect)
     this.#witnesses = dialect === 'mysql' ? new Witnesses(backend) : undefined
-    this.#watcher = dialect === 'postgresql' ? new PostgresWatcher(database, this.#batches) : undefined
+    this.#watcher =
+      dialect === 'postgresql' ? new PostgresWatcher(database, this.#batches) : undefined
     backend.changeLog = this
     backend.metrics.gauges.logLag = () => Date.now() - this.#caughtUpAt
     backend.announcer.onCommit = payload => this.hint(payload)
@@ -98,8 +105,8 @@ export class ChangeLog {
   }
 
   /** Which rows have changed between a cursor and the end of the log. `undefined` if the log cannot tell. */
-  async summaryFrom(cursor: Cursor): Promise<{ summary: Summary, cursor: Cursor } | undefined> {
-    const found = this.#last && await this.#batches.from(cursor, MAX_REPLAY)
+  async summaryFrom(cursor: Cursor): Promise<{ summary: Summary; cursor: Cursor } | undefined> {
+    const found = this.#last && (await this.#batches.from(cursor, MAX_REPLAY))
     if (!found || found.length > MAX_REPLAY) return undefined
     const summary = summarise(found.slice(1))
     for (const { collection } of this.#missing) summary.reset(collection!)
@@ -110,9 +117,11 @@ export class ChangeLog {
   /** The same with the rows as they are now, of the collections that `wants` picks. */
   async since(from: Cursor, wants: (name: string) => boolean): Promise<News | undefined> {
     await this.wake()
-    const { summary, cursor } = await this.summaryFrom(from) ?? {}
+    const { summary, cursor } = (await this.summaryFrom(from)) ?? {}
     if (!summary) return undefined
-    for (const name of summary.collections.keys()) if (!wants(name)) summary.collections.delete(name)
+    for (const name of summary.collections.keys()) {
+      if (!wants(name)) summary.collections.delete(name)
+    }
     const { rows, resets, version } = await readBack(this.backend, summary)
     return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor }
   }
@@ -127,10 +136,16 @@ export class ChangeLog {
   #schedule(task: () => Promise<void>): Promise<void> {
     if (this.#due.has(task)) return this.#work
     this.#due.add(task)
-    return this.#work = this.#work.then(async () => {
-      this.#due.delete(task)
-      if (!this.#isStopped) await task()
-    }).catch(error => this.#report(`The change log cannot be followed, and will be tried again: ${causesOf(error).at(-1)?.message ?? error}`))
+    return (this.#work = this.#work
+      .then(async () => {
+        this.#due.delete(task)
+        if (!this.#isStopped) await task()
+      })
+      .catch(error =>
+        this.#report(
+          `The change log cannot be followed, and will be tried again: ${causesOf(error).at(-1)?.message ?? error}`,
+        ),
+      ))
   }
 
   #lacksTriggers(collection: string): boolean {
@@ -143,33 +158,53 @@ export class ChangeLog {
   }
 
   readonly #check = async (): Promise<void> => {
-    const { database, manifest: { dialect }, catalog } = this.backend
+    const {
+      database,
+      manifest: { dialect },
+      catalog,
+    } = this.backend
     const isFirst = !this.#installer
-    this.#installer ??= new Installer(database, dialect, await logInstallation(database, dialect, catalog))
+    this.#installer ??= new Installer(
+      database,
+      dialect,
+      await logInstallation(database, dialect, catalog),
+    )
     const mayCreate = Date.now() >= this.#nextRepair
     const { missing, reason } = await this.#installer.ensure(mayCreate)
     // A table that a migration has yet to make is soon there. Rights that the user lacks are not.
-    if (mayCreate && /denied|permission|owner|privilege/i.test(reason ?? '')) this.#nextRepair = Date.now() + 60_000
+    if (mayCreate && /denied|permission|owner|privilege/i.test(reason ?? '')) {
+      this.#nextRepair = Date.now() + 60_000
+    }
     this.#missing = missing
     const lacksTables = missing.some(part => !part.collection)
     if (reason && missing.length) {
-      const lacking = lacksTables ? 'its tables' : `the triggers of ${[...new Set(missing.map(part => part.collection))].join(', ')}`
-      this.#report(`The change log lacks ${lacking}, so writes made elsewhere are not seen. The database said: ${reason}. ${MIGRATION_ADVICE}`)
+      const lacking = lacksTables
+        ? 'its tables'
+        : `the triggers of ${[...new Set(missing.map(part => part.collection))].join(', ')}`
+      this.#report(
+        `The change log lacks ${lacking}, so writes made elsewhere are not seen. The database said: ${reason}. ${MIGRATION_ADVICE}`,
+      )
     }
     if (lacksTables) return void (this.#last = undefined)
 
     if (this.#watcher) {
       this.#triggers ??= await postgresTriggers(database, catalog)
-      await this.#watcher.inspect(this.#triggers.filter(({ collection }) => !this.#lacksTriggers(collection)))
+      await this.#watcher.inspect(
+        this.#triggers.filter(({ collection }) => !this.#lacksTriggers(collection)),
+      )
     }
     if (!this.#last) await this.#restart(isFirst)
-    const emptied = await this.#witnesses?.inspect(this.#follow) ?? []
+    const emptied = (await this.#witnesses?.inspect(this.#follow)) ?? []
     await this.#batches.reset(emptied.map(({ name }) => name))
     await this.#follow()
     if (!missing.length) this.#report(undefined)
     if (Date.now() < this.#nextPrune) return
     this.#nextPrune = Date.now() + 30 * (this.options.checkInterval ?? 2000)
-    await this.#batches.prune(this.#last!, this.options.maxAge ?? 7 * 86_400_000, this.options.maxSize ?? 100_000)
+    await this.#batches.prune(
+      this.#last!,
+      this.options.maxAge ?? 7 * 86_400_000,
+      this.options.maxSize ?? 100_000,
+    )
   }
 
   /** Goes on from the end of the log, whatever came before. */
@@ -190,7 +225,7 @@ export class ChangeLog {
   }
 
   readonly #follow = async (): Promise<void> => {
-    let fresh = this.#last && await this.#after(this.#last)
+    let fresh = this.#last && (await this.#after(this.#last))
     while (fresh?.length && !this.#isStopped) {
       const summary = new Summary()
       let findings: Findings
@@ -206,7 +241,11 @@ export class ChangeLog {
       }
       this.#last = last
       this.#witnesses?.observe(findings)
-      const changes = findings.rows.map(row => isExact ? this.#hints.complete(payloadOf(row, findings.version, true), row.history[1]) : payloadOf(row, findings.version, false))
+      const changes = findings.rows.map(row =>
+        isExact
+          ? this.#hints.complete(payloadOf(row, findings.version, true), row.history[1])
+          : payloadOf(row, findings.version, false),
+      )
       this.#tell({ changes, resets: findings.resets, cursor: this.cursor })
       // Under a steady stream of writes, the checks are to get their turn.
       if (fresh?.length && this.#due.has(this.#check)) return void this.wake()

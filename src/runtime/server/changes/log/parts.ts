@@ -34,19 +34,41 @@ interface Flavour {
 const INSERT = `insert into ${INBOX} (collection, op, row_key)`
 
 /** The statements of a trigger, where `keyOf` gives the key of `new` or `old` as a JSON list. */
-function recordings({ label, key }: Subject, keyOf: (row: string) => string, differs: string, dual = ''): Record<string, string> {
-  const record = (op: string, row: string): string => key.length ? `${INSERT} values (${label}, ${op}, ${keyOf(row)});` : `${INSERT} values (${label}, 'r', '');`
-  const moved = key.length ? `${INSERT} select ${label}, 'd', ${keyOf('old')}${dual} where ${differs}; ` : ''
-  return { insert: record(`'i'`, 'new'), update: moved + record(`case when ${differs} then 'i' else 'u' end`, 'new'), delete: record(`'d'`, 'old') }
+function recordings(
+  { label, key }: Subject,
+  keyOf: (row: string) => string,
+  differs: string,
+  dual = '',
+): Record<string, string> {
+  const record = (op: string, row: string): string =>
+    key.length
+      ? `${INSERT} values (${label}, ${op}, ${keyOf(row)});`
+      : `${INSERT} values (${label}, 'r', '');`
+  const moved = key.length
+    ? `${INSERT} select ${label}, 'd', ${keyOf('old')}${dual} where ${differs}; `
+    : ''
+  return {
+    insert: record(`'i'`, 'new'),
+    update: moved + record(`case when ${differs} then 'i' else 'u' end`, 'new'),
+    delete: record(`'d'`, 'old'),
+  }
 }
 
 const POSTGRES_FUNCTIONS: Part[] = [
   // drizzle-kit would drop a sequence whatever its filter says, so an id is the transaction's, and a count within that.
-  { name: '_rstore_next_id_1', statements: [`create or replace function _rstore_next_id_1() returns bigint language sql as $$
+  {
+    name: '_rstore_next_id_1',
+    statements: [
+      `create or replace function _rstore_next_id_1() returns bigint language sql as $$
   select txid_current() * 8192 + set_config('rstore.count', (coalesce(nullif(current_setting('rstore.count', true), ''), '0')::int + 1)::text, true)::int
-$$`] },
+$$`,
+    ],
+  },
   // It finds the columns by name at run time, so renaming one cannot fail a write. It runs as its owner, so other database users need no rights on the log.
-  { name: '_rstore_record_1', statements: [`create or replace function _rstore_record_1() returns trigger language plpgsql security definer set search_path from current as $$
+  {
+    name: '_rstore_record_1',
+    statements: [
+      `create or replace function _rstore_record_1() returns trigger language plpgsql security definer set search_path from current as $$
 declare
   old_row jsonb; new_row jsonb; old_key jsonb := '[]'; new_key jsonb := '[]'; name text; reset text;
 begin
@@ -69,7 +91,9 @@ begin
     ${INSERT} values (tg_argv[0], case when old_key = new_key then 'u' else 'i' end, new_key::text);
   end if;
   return null;
-end $$`] },
+end $$`,
+    ],
+  },
 ]
 
 /** One of the log's triggers on PostgreSQL. */
@@ -87,12 +111,23 @@ export function enableAlways(trigger: string, relation: string): string {
   return `alter table ${relation} enable always trigger ${trigger}`
 }
 
-function postgresTriggersOf({ collection, table, label, key, nameFor }: Subject): PostgresTrigger[] {
-  function trigger(suffix: string, events: string, level: PostgresTrigger['level'], args: string[]): PostgresTrigger {
+function postgresTriggersOf({
+  collection,
+  table,
+  label,
+  key,
+  nameFor,
+}: Subject): PostgresTrigger[] {
+  function trigger(
+    suffix: string,
+    events: string,
+    level: PostgresTrigger['level'],
+    args: string[],
+  ): PostgresTrigger {
     const name = nameFor(suffix)
     const createOn = (relation: string): string =>
-      `create or replace trigger ${name} after ${events} on ${relation} for each ${level} `
-      + `execute function _rstore_record_1(${args.join(', ')})`
+      `create or replace trigger ${name} after ${events} on ${relation} for each ${level} ` +
+      `execute function _rstore_record_1(${args.join(', ')})`
     return { name, collection, table, level, createOn }
   }
   const columns = key.map(column => quoteText(column.slice(1, -1).replaceAll('""', '"')))
@@ -109,13 +144,27 @@ const FLAVOURS: Record<DialectName, Flavour> = {
     longText: 'text',
     triggers(subject) {
       const { table, key, label, nameFor } = subject
-      const keyOf = (row: string): string => `json_array(${key.map(column => `cast(${row}.${column} as text)`).join(', ')})`
-      const trigger = (suffix: string, when: string, body: string): [string, string] => [nameFor(suffix), `create trigger if not exists ${nameFor(suffix)} ${when} begin ${body} end`]
+      const keyOf = (row: string): string =>
+        `json_array(${key.map(column => `cast(${row}.${column} as text)`).join(', ')})`
+      const trigger = (suffix: string, when: string, body: string): [string, string] => [
+        nameFor(suffix),
+        `create trigger if not exists ${nameFor(suffix)} ${when} begin ${body} end`,
+      ]
       const isTaken = `exists (select 1 from ${table} where ${key.map(column => `${column} = new.${column}`).join(' and ')})`
       return [
-        ...Object.entries(recordings(subject, keyOf, `${keyOf('old')} <> ${keyOf('new')}`)).map(([event, body]) => trigger(event, `after ${event} on ${table}`, body)),
+        ...Object.entries(recordings(subject, keyOf, `${keyOf('old')} <> ${keyOf('new')}`)).map(
+          ([event, body]) => trigger(event, `after ${event} on ${table}`, body),
+        ),
         // INSERT OR REPLACE fires no trigger for the row that it replaces.
-        ...key.length ? [trigger('replace', `before insert on ${table} when ${isTaken}`, `${INSERT} values (${label}, 'u', ${keyOf('new')});`)] : [],
+        ...(key.length
+          ? [
+              trigger(
+                'replace',
+                `before insert on ${table} when ${isTaken}`,
+                `${INSERT} values (${label}, 'u', ${keyOf('new')});`,
+              ),
+            ]
+          : []),
       ]
     },
   },
@@ -123,32 +172,63 @@ const FLAVOURS: Record<DialectName, Flavour> = {
     id: 'bigint primary key default _rstore_next_id_1()',
     longText: 'text',
     functions: POSTGRES_FUNCTIONS,
-    triggers: subject => postgresTriggersOf(subject).map(({ name, table, createOn }) =>
-      [name, createOn(table), enableAlways(name, table)]),
+    triggers: subject =>
+      postgresTriggersOf(subject).map(({ name, table, createOn }) => [
+        name,
+        createOn(table),
+        enableAlways(name, table),
+      ]),
   },
   mysql: {
     id: 'bigint primary key auto_increment',
     longText: 'longtext character set utf8mb4',
     triggers(subject) {
-      const keyOf = (row: string): string => `json_array(${subject.key.map(column => `cast(${row}.${column} as char character set utf8mb4)`).join(', ')})`
-      return Object.entries(recordings(subject, keyOf, `cast(${keyOf('old')} as binary) <> cast(${keyOf('new')} as binary)`, ' from dual'))
-        .map(([event, body]) => [subject.nameFor(event), `create trigger if not exists ${subject.nameFor(event)} after ${event} on ${subject.table} for each row begin ${body} end`])
+      const keyOf = (row: string): string =>
+        `json_array(${subject.key.map(column => `cast(${row}.${column} as char character set utf8mb4)`).join(', ')})`
+      return Object.entries(
+        recordings(
+          subject,
+          keyOf,
+          `cast(${keyOf('old')} as binary) <> cast(${keyOf('new')} as binary)`,
+          ' from dual',
+        ),
+      ).map(([event, body]) => [
+        subject.nameFor(event),
+        `create trigger if not exists ${subject.nameFor(event)} after ${event} on ${subject.table} for each row begin ${body} end`,
+      ])
     },
   },
 }
 
 /** Whether the database's text for a value of this field is one that the store can read. */
 function isPlain({ type, format, storedAs }: Field): boolean {
-  return type === 'integer' || (type === 'bigint' && !storedAs) || (type === 'text' && (!format || format === 'uuid' || format === 'day'))
+  return (
+    type === 'integer' ||
+    (type === 'bigint' && !storedAs) ||
+    (type === 'text' && (!format || format === 'uuid' || format === 'day'))
+  )
 }
 
 async function subjectOf(database: Database, collection: Collection): Promise<Subject> {
   const table = await database.spell(database.tables.of(collection))
-  const columns = await Promise.all((collection.key.every(isPlain) ? collection.key : []).map(field => database.spell(database.tables.column(collection, field))))
+  const columns = await Promise.all(
+    (collection.key.every(isPlain) ? collection.key : []).map(field =>
+      database.spell(database.tables.column(collection, field)),
+    ),
+  )
   const key = columns.map(column => column.slice(table.length + 1))
   const label = quoteText(collection.name)
-  const digest = createHash('sha256').update(JSON.stringify([FORMAT, table, label, key])).digest('hex').slice(0, 12)
-  return { collection: collection.name, table, label, key, nameFor: suffix => `_rstore_on_${suffix}_${digest}` }
+  const digest = createHash('sha256')
+    .update(JSON.stringify([FORMAT, table, label, key]))
+    .digest('hex')
+    .slice(0, 12)
+  return {
+    collection: collection.name,
+    table,
+    label,
+    key,
+    nameFor: suffix => `_rstore_on_${suffix}_${digest}`,
+  }
 }
 
 function subjectsOf(database: Database, catalog: Catalog): Promise<Subject[]> {
@@ -159,16 +239,26 @@ function subjectsOf(database: Database, catalog: Catalog): Promise<Subject[]> {
 function triggersOf(flavour: Flavour, subject: Subject): Part[] {
   // Whatever was written while the trigger was not there has gone unrecorded.
   const reset = `${INSERT} values (${subject.label}, 'r', '')`
-  return flavour.triggers(subject).map(([name, creation, ...afterwards]) =>
-    ({ name, collection: subject.collection, statements: [creation, reset, ...afterwards] }))
+  return flavour.triggers(subject).map(([name, creation, ...afterwards]) => ({
+    name,
+    collection: subject.collection,
+    statements: [creation, reset, ...afterwards],
+  }))
 }
 
-export async function postgresTriggers(database: Database, catalog: Catalog): Promise<PostgresTrigger[]> {
+export async function postgresTriggers(
+  database: Database,
+  catalog: Catalog,
+): Promise<PostgresTrigger[]> {
   return (await subjectsOf(database, catalog)).flatMap(postgresTriggersOf)
 }
 
 /** The log's tables, and the triggers that fill it. They name no column but those of the key, since that would keep it from being dropped. */
-export async function logInstallation(database: Database, dialect: DialectName, catalog: Catalog): Promise<Installation> {
+export async function logInstallation(
+  database: Database,
+  dialect: DialectName,
+  catalog: Catalog,
+): Promise<Installation> {
   const flavour = FLAVOURS[dialect]
   const { id, longText } = flavour
   const subjects = await subjectsOf(database, catalog)
@@ -177,9 +267,19 @@ export async function logInstallation(database: Database, dialect: DialectName, 
     format: FORMAT,
     owns: /^_rstore_on_/,
     parts: [
-      ...flavour.functions ?? [],
-      { name: BATCHES, statements: [`create table if not exists ${BATCHES} (seq bigint primary key, token varchar(32) not null, made_at bigint not null, total bigint not null, ids ${longText} not null, changes ${longText} not null)`] },
-      { name: INBOX, statements: [`create table if not exists ${INBOX} (id ${id}, collection ${longText} not null, op char(1) not null, row_key ${longText} not null)`] },
+      ...(flavour.functions ?? []),
+      {
+        name: BATCHES,
+        statements: [
+          `create table if not exists ${BATCHES} (seq bigint primary key, token varchar(32) not null, made_at bigint not null, total bigint not null, ids ${longText} not null, changes ${longText} not null)`,
+        ],
+      },
+      {
+        name: INBOX,
+        statements: [
+          `create table if not exists ${INBOX} (id ${id}, collection ${longText} not null, op char(1) not null, row_key ${longText} not null)`,
+        ],
+      },
       ...subjects.flatMap(subject => triggersOf(flavour, subject)),
     ],
   }

@@ -37,10 +37,13 @@ export async function readTriggerStates(
   triggers: PostgresTrigger[],
 ): Promise<TriggerState[]> {
   if (!triggers.length) return []
-  const wanted = triggers.map(({ name, table, level }) =>
-    `(${quoteText(name)}, ${quoteText(table)}, ${level === 'row'})`)
+  const wanted = triggers.map(
+    ({ name, table, level }) => `(${quoteText(name)}, ${quoteText(table)}, ${level === 'row'})`,
+  )
 
-  return database.query<TriggerState>(COLUMNS, sql.raw(`(
+  return database.query<TriggerState>(
+    COLUMNS,
+    sql.raw(`(
     with recursive family (trigger_name, for_rows, relid, link) as (
       select name, for_rows, cast(to_regclass(source) as oid), cast(null as text)
       from (values ${wanted.join(', ')}) as wanted (name, source, for_rows)
@@ -66,5 +69,6 @@ export async function readTriggerStates(
     join pg_class on pg_class.oid = relid and relkind in ('r', 'p', 'f') and relpersistence <> 't'
     left join pg_trigger on tgrelid = relid and tgname = trigger_name
     left join ${META} as meta on meta.name = trigger_name
-  ) as states`))
+  ) as states`),
+  )
 }

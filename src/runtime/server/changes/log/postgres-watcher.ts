@@ -38,7 +38,10 @@ export class PostgresWatcher {
   readonly #warnOnce = createWarnOnce()
   #nextRepair = 0
 
-  constructor(private readonly database: Database, private readonly batches: Batches) {}
+  constructor(
+    private readonly database: Database,
+    private readonly batches: Batches,
+  ) {}
 
   async inspect(triggers: PostgresTrigger[]): Promise<void> {
     let states = await this.#read(triggers)
@@ -67,8 +70,7 @@ export class PostgresWatcher {
         try {
           await this.#executeTogether(statements)
           hasRepaired = true
-        }
-        catch (error) {
+        } catch (error) {
           const cause = causesOf(error).at(-1) as (Error & { code?: string }) | undefined
           if (cause?.code === LOCK_NOT_AVAILABLE) continue
           refusals.push({ state, statements, reason: String(cause?.message ?? error) })
@@ -96,21 +98,29 @@ export class PostgresWatcher {
       if (!state || this.disabled.has(collection)) continue
       this.disabled.add(collection)
       if (before.has(collection)) continue
-      log.warn(`The change log's triggers on ${state.relation} are disabled, so writes made `
-        + `elsewhere are not seen until: alter table ${state.relation} enable trigger user`)
+      log.warn(
+        `The change log's triggers on ${state.relation} are disabled, so writes made ` +
+          `elsewhere are not seen until: alter table ${state.relation} enable trigger user`,
+      )
     }
   }
 
   /** The digest is stored, so that a change while no node runs is noticed too. */
-  async #resetIfChanged({ name, collection }: PostgresTrigger, family: TriggerState[]): Promise<void> {
+  async #resetIfChanged(
+    { name, collection }: PostgresTrigger,
+    family: TriggerState[],
+  ): Promise<void> {
     const fingerprints = family.map(({ fingerprint }) => fingerprint).sort()
     const digest = createHash('sha256').update(fingerprints.join()).digest('hex')
     const isKnown = digest === family[0]?.stored || digest === this.#seen.get(name)
     if (!isKnown) {
       await this.batches.reset([collection])
-      await this.database.execute(sql`insert into ${sql.raw(META)} (name, value)
+      await this.database
+        .execute(
+          sql`insert into ${sql.raw(META)} (name, value)
         values (${name}, ${digest}) on conflict (name) do update set value = excluded.value`,
-      ).catch(error => log.debug('The state of a table could not be stored.', error))
+        )
+        .catch(error => log.debug('The state of a table could not be stored.', error))
     }
     this.#seen.set(name, digest)
   }
@@ -128,7 +138,9 @@ function describeRefusals(refusals: Refusal[]): string {
   const forChildren = refusals
     .filter(({ state }) => state.role === 'child')
     .flatMap(({ statements }) => statements.map(statement => `\n${statement};`))
-  return `The change log misses some writes to ${relations.join(', ')}, such as replicated ones. `
-    + `The database said: ${refusals[0]?.reason}. ${MIGRATION_ADVICE}`
-    + (forChildren.length ? ` Add these statements:${forChildren.join('')}` : '')
+  return (
+    `The change log misses some writes to ${relations.join(', ')}, such as replicated ones. ` +
+    `The database said: ${refusals[0]?.reason}. ${MIGRATION_ADVICE}` +
+    (forChildren.length ? ` Add these statements:${forChildren.join('')}` : '')
+  )
 }

@@ -24,9 +24,17 @@ export interface Findings {
 }
 
 /** The rows with these keys, whoever may read them. */
-export async function readRows({ database, limits, policy }: Backend, collection: Collection, keys: Row[]): Promise<Map<string, Row>> {
+export async function readRows(
+  { database, limits, policy }: Backend,
+  collection: Collection,
+  keys: Row[],
+): Promise<Map<string, Row>> {
   const query = parseQuery(collection, { keys }, { ...limits, maxKeys: Infinity })
-  const { rows } = await database.select({ query, fields: [...collection.fields.values()], take: keys.length })
+  const { rows } = await database.select({
+    query,
+    fields: [...collection.fields.values()],
+    take: keys.length,
+  })
   return new Map(rows.map(row => [keyOf(collection, row), policy.withoutSecrets(collection, row)]))
 }
 
@@ -41,11 +49,20 @@ export async function readBack(backend: Backend, summary: Summary): Promise<Find
       continue
     }
     try {
-      const named = [...histories].map(([text, history]) => ({ collection, history, key: parseKey(collection, JSON.parse(text)) }))
-      const rows = await readRows(backend, collection, named.map(({ key }) => key))
-      findings.rows.push(...named.map(finding => ({ ...finding, row: rows.get(keyOf(collection, finding.key)) })))
-    }
-    catch {
+      const named = [...histories].map(([text, history]) => ({
+        collection,
+        history,
+        key: parseKey(collection, JSON.parse(text)),
+      }))
+      const rows = await readRows(
+        backend,
+        collection,
+        named.map(({ key }) => key),
+      )
+      findings.rows.push(
+        ...named.map(finding => ({ ...finding, row: rows.get(keyOf(collection, finding.key)) })),
+      )
+    } catch {
       // One table that cannot be read, as in the middle of a migration, must not hold up the log.
       findings.resets.push(collection)
     }
@@ -54,8 +71,19 @@ export async function readBack(backend: Backend, summary: Summary): Promise<Find
 }
 
 /** With `isExact`, the row has had no change but those of its history. Otherwise all that is known of what came before is its key. */
-export function payloadOf({ collection, key, history: [first, count], row }: Finding, version: Version, isExact: boolean): RstoreDrizzleRealtimePayload {
+export function payloadOf(
+  { collection, key, history: [first, count], row }: Finding,
+  version: Version,
+  isExact: boolean,
+): RstoreDrizzleRealtimePayload {
   const type = !row ? 'deleted' : first === 'i' && count === 1 && isExact ? 'created' : 'updated'
   const keyFields = encodeRow(collection, pick(key, collection.key))
-  return { collection: collection.name, type, key: keyOf(collection, key), version, record: row ? encodeRow(collection, row) : keyFields, previousRecord: type === 'updated' ? keyFields : undefined }
+  return {
+    collection: collection.name,
+    type,
+    key: keyOf(collection, key),
+    version,
+    record: row ? encodeRow(collection, row) : keyFields,
+    previousRecord: type === 'updated' ? keyFields : undefined,
+  }
 }

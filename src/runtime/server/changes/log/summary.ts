@@ -12,7 +12,9 @@ export class Summary {
 
   /** `key` is a JSON list of the key's parts. */
   add(collection: string, key: string, [first, count]: History): void {
-    const rows = this.collections.has(collection) ? this.collections.get(collection) : new Map<string, History>()
+    const rows = this.collections.has(collection)
+      ? this.collections.get(collection)
+      : new Map<string, History>()
     const known = rows?.get(key)
     rows?.set(key, known ? [known[0], known[1] + count] : [first, count])
     this.collections.set(collection, first === 'r' || !rows || rows.size > MAX_ROWS ? null : rows)
@@ -40,12 +42,16 @@ export class Summary {
   }
 
   toString(): string {
-    return JSON.stringify([...this.collections].map(([collection, rows]) => [collection, rows && [...rows]]))
+    return JSON.stringify(
+      [...this.collections].map(([collection, rows]) => [collection, rows && [...rows]]),
+    )
   }
 
   static parse(text: string): Summary {
     const summary = new Summary()
-    for (const [collection, rows] of JSON.parse(text) as [string, [string, History][] | null][]) summary.collections.set(collection, rows && new Map(rows))
+    for (const [collection, rows] of JSON.parse(text) as [string, [string, History][] | null][]) {
+      summary.collections.set(collection, rows && new Map(rows))
+    }
     return summary
   }
 }

@@ -21,7 +21,12 @@ export class Witnesses {
 
   /** Takes in what the log has told, and adds the collections that have evidently been emptied to its resets. */
   observe({ rows, resets }: Findings): void {
-    for (const { collection, key, history: [first], row } of rows) {
+    for (const {
+      collection,
+      key,
+      history: [first],
+      row,
+    } of rows) {
       const isWitness = this.#keys.get(collection) === keyOf(collection, key)
       if (isWitness && (first === 'i' || (!row && first !== 'd'))) resets.push(collection)
       if (isWitness && !row) this.#keys.delete(collection)
@@ -37,24 +42,46 @@ export class Witnesses {
     const found: [Collection, Row][] = []
     for (const collection of [...catalog.values()].filter(({ key }) => key.length)) {
       const key = this.#keys.get(collection)
-      if (key !== undefined && (await readRows(this.backend, collection, [parseKey(collection, key)])).size) continue
+      if (
+        key !== undefined &&
+        (await readRows(this.backend, collection, [parseKey(collection, key)])).size
+      ) {
+        continue
+      }
       if (key !== undefined) gone.push([collection, key])
-      const { rows: [row] } = await database.select({ query: parseQuery(collection, {}, limits), fields: collection.key, take: 1 })
+      const {
+        rows: [row],
+      } = await database.select({
+        query: parseQuery(collection, {}, limits),
+        fields: collection.key,
+        take: 1,
+      })
       if (row) found.push([collection, row])
     }
     // A witness is taken only once its own insert is out of the log.
     if (gone.length || found.length) await catchUp()
-    const emptied = gone.filter(([collection, key]) => this.#keys.get(collection) === key).map(([collection]) => collection)
+    const emptied = gone
+      .filter(([collection, key]) => this.#keys.get(collection) === key)
+      .map(([collection]) => collection)
     for (const collection of emptied) this.#keys.delete(collection)
-    for (const [collection, row] of found) if (!this.#keys.has(collection)) this.#keys.set(collection, keyOf(collection, row))
+    for (const [collection, row] of found) {
+      if (!this.#keys.has(collection)) this.#keys.set(collection, keyOf(collection, row))
+    }
     await this.#store()
     return emptied
   }
 
   async #load(): Promise<void> {
-    for (const { name, value } of await this.backend.database.query<{ name: string, value: string }>({ name: sql`name`, value: sql`value` }, sql`${meta} where name like 'witness %'`)) {
+    for (const { name, value } of await this.backend.database.query<{
+      name: string
+      value: string
+    }>({ name: sql`name`, value: sql`value` }, sql`${meta} where name like 'witness %'`)) {
       const collection = this.backend.catalog.get(name.slice('witness '.length))
-      if (collection && value) for (const keys of [this.#keys, this.#stored]) keys.set(collection, JSON.parse(decodeURIComponent(value)))
+      if (collection && value) {
+        for (const keys of [this.#keys, this.#stored]) {
+          keys.set(collection, JSON.parse(decodeURIComponent(value)))
+        }
+      }
     }
     this.#isLoaded = true
   }
@@ -63,7 +90,9 @@ export class Witnesses {
     for (const collection of new Set([...this.#keys.keys(), ...this.#stored.keys()])) {
       const key = this.#keys.get(collection)
       if (key === this.#stored.get(collection)) continue
-      await this.backend.database.execute(sql`replace into ${meta} (name, value) values (${`witness ${collection.name}`}, ${key === undefined ? '' : encodeURIComponent(JSON.stringify(key))})`)
+      await this.backend.database.execute(
+        sql`replace into ${meta} (name, value) values (${`witness ${collection.name}`}, ${key === undefined ? '' : encodeURIComponent(JSON.stringify(key))})`,
+      )
       if (key === undefined) this.#stored.delete(collection)
       else this.#stored.set(collection, key)
     }

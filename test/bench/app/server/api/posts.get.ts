@@ -1,1 +1,3 @@
-export default defineEventHandler(() => Array.from({ length: 10 }, (_, id) => ({ id, title: `Post ${id}` })))
+export default defineEventHandler(() =>
+  Array.from({ length: 10 }, (_, id) => ({ id, title: `Post ${id}` })),
+)

@@ -10,10 +10,14 @@ export const users = sqliteTable('app_user', {
 
 export const posts = sqliteTable('posts', {
   id: integer().primaryKey(),
-  authorId: integer().notNull().references(() => users.id),
+  authorId: integer()
+    .notNull()
+    .references(() => users.id),
   title: text().notNull(),
   state: text({ enum: STATES }).notNull().default('draft'),
-  createdAt: integer({ mode: 'timestamp' }).notNull().$defaultFn(() => new Date()),
+  createdAt: integer({ mode: 'timestamp' })
+    .notNull()
+    .$defaultFn(() => new Date()),
   tags: text({ mode: 'json' }).$type<string[]>(),
   views: blob({ mode: 'bigint' }),
   cover: blob({ mode: 'buffer' }),
@@ -25,10 +29,14 @@ export const comments = sqliteTable('comments', {
   isHidden: integer({ mode: 'boolean' }).notNull(),
 })
 
-export const likes = sqliteTable('likes', {
-  userId: integer().notNull(),
-  commentId: text().notNull(),
-}, table => [primaryKey({ columns: [table.userId, table.commentId] })])
+export const likes = sqliteTable(
+  'likes',
+  {
+    userId: integer().notNull(),
+    commentId: text().notNull(),
+  },
+  table => [primaryKey({ columns: [table.userId, table.commentId] })],
+)
 
 export const names = sqliteView('names').as(query => query.select({ name: users.name }).from(users))
 

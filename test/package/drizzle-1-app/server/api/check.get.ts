@@ -1,1 +1,3 @@
-export default defineEventHandler(() => useValidators('posts').update.safeParse({ title: 'x' }).error?.issues[0]?.message)
+export default defineEventHandler(
+  () => useValidators('posts').update.safeParse({ title: 'x' }).error?.issues[0]?.message,
+)

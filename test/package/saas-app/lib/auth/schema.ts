@@ -1,4 +1,14 @@
-import { type AnyPgColumn, boolean, inet, integer, pgSchema, primaryKey, text, timestamp, uuid } from 'drizzle-orm/pg-core'
+import {
+  type AnyPgColumn,
+  boolean,
+  inet,
+  integer,
+  pgSchema,
+  primaryKey,
+  text,
+  timestamp,
+  uuid,
+} from 'drizzle-orm/pg-core'
 
 export const auth = pgSchema('auth')
 export const provider = auth.enum('provider', ['github', 'google'])
@@ -11,7 +21,10 @@ export const users = auth.table('users', {
   createdAt: timestamp({ withTimezone: true }).notNull().defaultNow(),
 })
 
-const userId = () => integer().notNull().references(() => users.id, { onDelete: 'cascade' })
+const userId = () =>
+  integer()
+    .notNull()
+    .references(() => users.id, { onDelete: 'cascade' })
 
 export const sessions = auth.table('sessions', {
   id: uuid().primaryKey().defaultRandom(),
@@ -20,12 +33,16 @@ export const sessions = auth.table('sessions', {
   expiresAt: timestamp({ mode: 'string' }).notNull(),
 })
 
-export const accounts = auth.table('accounts', {
-  provider: provider().notNull(),
-  subject: text().notNull(),
-  userId: userId(),
-  scopes: text().array().notNull().default([]),
-}, table => [primaryKey({ columns: [table.provider, table.subject] })])
+export const accounts = auth.table(
+  'accounts',
+  {
+    provider: provider().notNull(),
+    subject: text().notNull(),
+    userId: userId(),
+    scopes: text().array().notNull().default([]),
+  },
+  table => [primaryKey({ columns: [table.provider, table.subject] })],
+)
 
 export const profiles = auth.table('profiles', {
   userId: userId().primaryKey(),

@@ -7,4 +7,8 @@ export const posts = snakeCase.table('posts', {
   viewCount: blob({ mode: 'bigint' }),
 })
 export const tags = snakeCase.table('tags', { name: text().primaryKey() })
-export const postTags = snakeCase.table('post_tags', { postId: integer().notNull(), tagName: text().notNull() }, table => [primaryKey({ columns: [table.postId, table.tagName] })])
+export const postTags = snakeCase.table(
+  'post_tags',
+  { postId: integer().notNull(), tagName: text().notNull() },
+  table => [primaryKey({ columns: [table.postId, table.tagName] })],
+)
