@@ -136,7 +136,7 @@ describe('a subscription', () => {
     const [plain, extended] = [await connect(as('outsider')), await connect(as('outsider'))]
     extended.send({ init: { clientId: 'a', extensions: ['versions'] } })
     for (const peer of [plain, extended]) await peer.subscribe({ collection: 'notes' })
-    server.backend.announcer.announce({
+    server.backend.publisher.announce({
       collection: server.backend.catalog.get('notes'),
       type: 'deleted',
       record: { id: NOTE },
@@ -169,10 +169,10 @@ describe('a socket', () => {
     const peer = await connect(as('owner'))
     await peer.subscribe({ collection: 'notes' })
     await new Promise(resolve => setTimeout(resolve, 60))
-    expect(server.hub.audience.subscriptions.size).toBe(1)
+    expect(server.hub.registry.subscriptions.size).toBe(1)
     state.isValid = false
     expect(await peer.closed).toMatchObject({ code: 4001 })
-    expect([server.hub.audience.subscriptions.size, server.hub.connections.size]).toEqual([0, 0])
+    expect([server.hub.registry.subscriptions.size, server.hub.connections.size]).toEqual([0, 0])
   })
 
   it('takes a bearer token from its first frame, and no other header', async () => {

@@ -99,7 +99,7 @@ describe('a live query', () => {
     alone.unsubscribe()
     await quiet()
     expect(field('action')(subscriptionsOf(network))).toEqual(['subscribe', 'unsubscribe'])
-    expect(server.hub.audience.subscriptions.size).toBe(0)
+    expect(server.hub.registry.subscriptions.size).toBe(0)
   })
 
   it('is not sent its own writes', async () => {

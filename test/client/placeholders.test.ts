@@ -18,7 +18,7 @@ it('a subscription to a new row moves to its real key', async () => {
   expect(store.posts.peekFirst(1).title).toBe('edited')
   unsubscribe()
   await quiet()
-  expect(server.hub.audience.subscriptions.size).toBe(0)
+  expect(server.hub.registry.subscriptions.size).toBe(0)
 })
 
 it('a cursor at a new row moves to its real key', async () => {

@@ -27,9 +27,9 @@ function census({ engine, server }) {
   return {
     views: engine.views.size,
     indexes: sum(table => table.indexes.size),
-    followers: sum(table => table.followers.size + table.watchers.size),
+    followers: sum(table => table.entryListeners.size + table.changeListeners.size),
     rows: sum(table => [...table.entries.values()].length),
-    subscriptions: engine.subscriptions.size + server.hub.audience.subscriptions.size,
+    subscriptions: engine.subscriptions.size + server.hub.registry.subscriptions.size,
   }
 }
 
@@ -138,11 +138,11 @@ describe('preload', () => {
     )
     await preloaded
     await vi.advanceTimersByTimeAsync(5 * GC_TIME)
-    expect(server.hub.audience.subscriptions.size).toBe(2)
+    expect(server.hub.registry.subscriptions.size).toBe(2)
     preloaded.stop()
     preloaded.stop()
     await network.quiet()
-    expect(server.hub.audience.subscriptions.size).toBe(0)
+    expect(server.hub.registry.subscriptions.size).toBe(0)
     await expect(store.posts.preload({ where: eq('nope', 1) })).rejects.toThrow('no field "nope"')
   })
 

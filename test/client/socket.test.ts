@@ -145,7 +145,7 @@ describe('on a clock', () => {
     const { server, store, network } = await start({}, { maxFramesPerSecond: 20 })
     for (let id = 0; id < 100; id++) store.posts.subscribe(q => q.many({ where: eq('id', id) }))
     await vi.advanceTimersByTimeAsync(12_000)
-    expect([server.hub.audience.subscriptions.size, network.connections]).toEqual([101, 1])
+    expect([server.hub.registry.subscriptions.size, network.connections]).toEqual([101, 1])
   })
 
   it('leaves no timer when the store is closed', async () => {

@@ -40,7 +40,7 @@ it('works from Node, and several stores live side by side', async () => {
   const states = []
   query.subscribe(({ data, complete }) => states.push([titles(data), complete]))
   await query.ready()
-  await vi.waitUntil(() => server.hub.audience.subscriptions.size === 1)
+  await vi.waitUntil(() => server.hub.registry.subscriptions.size === 1)
 
   const created = writer.posts.create({ title: 'a', publishedAt: new Date(5) })
   expect([titles(writer.posts.peekMany()), reader.posts.peekMany()]).toEqual([['a'], []])
@@ -53,7 +53,7 @@ it('works from Node, and several stores live side by side', async () => {
   ])
 
   reader.$close()
-  await vi.waitUntil(() => server.hub.audience.subscriptions.size === 0)
+  await vi.waitUntil(() => server.hub.registry.subscriptions.size === 0)
   expect(await writer.posts.count()).toBe(1)
 })
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest'
 import { WebSocket } from 'ws'
-import type { ServerFrame } from '../../src/runtime/model/messages'
+import type { ServerMessage } from '../../src/runtime/model/messages'
 import { type FixtureApp, startFixture } from './support/apps'
 
 let app: FixtureApp
@@ -15,7 +15,7 @@ afterAll(() => app?.stop())
 async function subscribe(collection: string, user?: string, cookie = user && `user=${user}`) {
   const socket = new WebSocket(`${app.url}/live`, { headers: cookie ? { cookie } : {} })
   onTestFinished(() => socket.close())
-  const frames: ServerFrame[] = []
+  const frames: ServerMessage[] = []
   socket.on('message', frame => frames.push(JSON.parse(String(frame))))
   await once(socket, 'open')
   socket.send(JSON.stringify({ init: { clientId: crypto.randomUUID(), extensions: ['versions'] } }))

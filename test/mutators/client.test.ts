@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { History } from '../../src/runtime/client/mutations/history'
+import { UndoHistory } from '../../src/runtime/client/mutations/history'
 import { field, record } from '../support/client'
 import { muted } from '../support/console'
 import { openTeams } from '../support/databases'
@@ -198,7 +198,7 @@ describe('undo', () => {
   async function startHistory() {
     const started = await start()
     const client = await started.open()
-    return { ...started, ...client, history: new History(client.engine, () => {}) }
+    return { ...started, ...client, history: new UndoHistory(client.engine, () => {}) }
   }
 
   it('takes back a create, an update and a mutator in turn, and redo brings them back', async () => {

@@ -78,7 +78,7 @@ describe.each([
     await other.store.$mutate.add({ id: 1, by: 20 })
     await until(() => String(bodies(data.value)) === 'first,high')
     const { remarks } = server.database.tables
-    server.backend.announcer.announce({
+    server.backend.publisher.announce({
       collection: server.backend.catalog.get('remarks'),
       type: 'created',
       record: (await server.db.insert(remarks).values({ noteId: 1, body: 'new' }).returning())[0],
@@ -142,6 +142,6 @@ describe.each([
     expect([error.value?.code, ...attempts.map(({ reason }) => reason?.code)]).toEqual(
       Array.from({ length: 4 }).fill(direct ? undefined : 'not_allowed'),
     )
-    expect(server.hub.audience.subscriptions.size).toBe(direct ? 1 : 0)
+    expect(server.hub.registry.subscriptions.size).toBe(direct ? 1 : 0)
   })
 })

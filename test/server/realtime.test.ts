@@ -129,9 +129,9 @@ describe('a subscriber', () => {
     const { server, connect } = await start()
     const peer = await connect()
     await peer.subscribe({ collection: 'posts', where: eq('id', 1) })
-    expect(server.hub.audience.subscriptions.size).toBe(1)
+    expect(server.hub.registry.subscriptions.size).toBe(1)
     peer.ws.close()
-    await vi.waitUntil(() => server.hub.audience.subscriptions.size === 0)
+    await vi.waitUntil(() => server.hub.registry.subscriptions.size === 0)
   })
 })
 
@@ -185,7 +185,7 @@ describe('a subscription', () => {
     await peer.subscribe({ collection: 'posts' }, 'unsubscribe')
     gate.resolve()
     await peer.take()
-    expect(server.hub.audience.subscriptions.size).toBe(0)
+    expect(server.hub.registry.subscriptions.size).toBe(0)
   })
 })
 
@@ -230,7 +230,7 @@ describe('a write that the app announces', () => {
   it('reaches subscribers, by table or by name, with its key from the record', async () => {
     const { server, connect } = await start()
     const announce = (collection, change) =>
-      server.backend.announcer.announce({
+      server.backend.publisher.announce({
         collection: resolveCollection(server.backend, collection),
         ...change,
       })
@@ -329,7 +329,7 @@ describe('a socket', () => {
     await slow.subscribe({ collection: 'posts', where: gt('id', 0) })
     await quick.subscribe({ collection: 'posts' })
     slow.ws.pause()
-    for (let id = 1; server.hub.audience.subscriptions.size === 2 && id < 100; id++) {
+    for (let id = 1; server.hub.registry.subscriptions.size === 2 && id < 100; id++) {
       await server.post('posts', { title: 'x'.repeat(1_000_000) })
       expect(await quick.updates()).toEqual([`created ${id}`])
     }

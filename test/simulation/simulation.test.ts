@@ -3,7 +3,7 @@ import { afterEach, expect, it, vi } from 'vitest'
 import { Entry } from '../../src/runtime/client/cache/entry'
 import { Window } from '../../src/runtime/client/queries/window'
 import { Filters } from '../../src/runtime/server/dialects/filters'
-import { Queue } from '../../src/runtime/server/mutations/queue'
+import { LedgerQueue } from '../../src/runtime/server/mutations/queue'
 import { simulate } from './simulate'
 import { LOCKS } from './tab'
 
@@ -72,14 +72,14 @@ it.each([
     'no ledger',
     () =>
       ['recall', 'claim', 'record'].forEach(step =>
-        vi.spyOn(Queue.prototype, step).mockResolvedValue(undefined),
+        vi.spyOn(LedgerQueue.prototype, step).mockResolvedValue(undefined),
       ),
   ],
   [
     4,
     'a cache in which the last to arrive wins',
-    (learn = Entry.prototype.learn) =>
-      vi.spyOn(Entry.prototype, 'learn').mockImplementation(function (...args) {
+    (learn = Entry.prototype.confirm) =>
+      vi.spyOn(Entry.prototype, 'confirm').mockImplementation(function (...args) {
         learn.apply(Object.assign(this, { stamp: undefined }), args)
       }),
   ],

@@ -103,7 +103,7 @@ export class World {
       mutators: { bump: { shared: MUTATORS.bump } },
     })
     const { clock } = backend
-    backend.clock = backend.announcer.clock = () =>
+    backend.clock = backend.publisher.clock = () =>
       clock().replace(/\d+$/, tick => Number(tick) + position * this.skew * 1000)
     const rule = ({ user: { id } }) =>
       id === 'admin' || or(eq('owner', id), exists('team', exists('members', eq('person', id))))

@@ -50,7 +50,7 @@ export function createDevice(
         },
         /** As a tab that is closed after a moment's rest. */
         async close() {
-          await tab.engine.parts.offline.workspace.save()
+          await tab.engine.parts.offline.userStore.save()
           tab.engine.close()
           await tab.quiet()
         },

@@ -102,7 +102,7 @@ describe('query', () => {
       data.value,
       loading.value,
       network.requests,
-      server.hub.audience.subscriptions.size,
+      server.hub.registry.subscriptions.size,
     ]).toEqual([[], false, [], 0])
   })
 
@@ -125,11 +125,11 @@ describe('query', () => {
     ])
     least.value = 1
     await quiet()
-    expect(server.hub.audience.subscriptions.size).toBe(2)
+    expect(server.hub.registry.subscriptions.size).toBe(2)
     scope.stop()
     least.value = 2
     await quiet()
-    expect(server.hub.audience.subscriptions.size).toBe(0)
+    expect(server.hub.registry.subscriptions.size).toBe(0)
   })
 })
 

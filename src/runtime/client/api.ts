@@ -5,10 +5,10 @@ import type { WriteType } from '../model/mutations'
 import { AGGREGATE_FUNCTIONS } from '../model/queries/aggregate'
 import type { Engine } from './engine'
 import { LazyPart, unsupportedMembers } from './lazy-part'
-import type { Watch } from './queries/observer'
+import type { QueryHandle } from './queries/observer'
 import { preload } from './queries/preload'
 import type { RowActions } from './queries/presenter'
-import { arrange, parseRequest, type Request, requestBuilder } from './queries/request'
+import { arrange, parseRequest, type ReadRequest, requestBuilder } from './queries/request'
 import type { LoginOptions } from './sync/session'
 import { allTopicsOf } from './sync/topics'
 import type { WriteOptions } from './types/collection'
@@ -41,7 +41,7 @@ const WRITE_OPTIONS = ['optimistic', 'batch']
 export function createStoreApi(
   engine: Engine,
   extend: (collection: Collection) => Methods,
-  openNamed: (observe: (onChange: () => void) => Watch<unknown>, args: unknown) => unknown,
+  openNamed: (observe: (onChange: () => void) => QueryHandle<unknown>, args: unknown) => unknown,
 ): object {
   const { session } = engine
   const apis = new Map<Collection, Methods>()
@@ -105,7 +105,7 @@ export function getKey(collection: Collection, item: Row): string | number | und
   return typeof only === 'number' && second === undefined ? only : keyOf(collection, item)
 }
 
-export function peek(engine: Engine, collection: Collection, request: Request): Row[] {
+export function peek(engine: Engine, collection: Collection, request: ReadRequest): Row[] {
   const {
     queryLimits,
     mutations: { placeholders },
@@ -118,7 +118,7 @@ export function peek(engine: Engine, collection: Collection, request: Request): 
 }
 
 function readMethods(engine: Engine, collection: Collection): Methods {
-  const find = async (request: Request): Promise<unknown> => {
+  const find = async (request: ReadRequest): Promise<unknown> => {
     const observer = engine.observe(collection, false, () => {})
     try {
       observer.set(request)
@@ -171,7 +171,11 @@ function writeMethods(engine: Engine, collection: Collection): Methods {
 }
 
 /** Keeps the cache current for a query, without reading it. Returns the function that stops it. */
-export function subscribe(engine: Engine, collection: Collection, request: Request): () => void {
+export function subscribe(
+  engine: Engine,
+  collection: Collection,
+  request: ReadRequest,
+): () => void {
   const reading = parseRequest(
     collection,
     request,
@@ -182,7 +186,8 @@ export function subscribe(engine: Engine, collection: Collection, request: Reque
   const topics = allTopicsOf(reading.source)
   let unsubscribe = engine.subscriptions.add(topics, {
     // The plain queries that rely on this subscription have to catch up.
-    onGap: stamp => topics.forEach(topic => engine.cache.table(topic.collection).doubt({}, stamp)),
+    onGap: stamp =>
+      topics.forEach(topic => engine.cache.table(topic.collection).invalidate({}, stamp)),
     // The socket warns of each refusal in the console.
     onRejection: () => {},
   })

@@ -15,7 +15,7 @@ export function dehydrate({ cache, views, session, parts }: Engine): Payload {
   }
   for (const { collection, entries } of cache.tables.values()) {
     for (const { confirmed, isWhole, isPinned, holders } of entries.values()) {
-      if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.isAnswered))) {
+      if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.hasResponse))) {
         payload.rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
       }
     }

@@ -9,20 +9,20 @@ import {
 } from '../model/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
 import type { Manifest } from '../model/manifest'
-import type { Shape } from '../model/messages'
+import type { NamedQueryShape } from '../model/messages'
 import { decodeRow } from '../model/values'
 import { Cache } from './cache/cache'
 import { stampNow } from './cache/stamp'
 import type { Conflicts } from './mutations/conflicts'
 import { DirectOutbox } from './mutations/direct-outbox'
-import { Mutations } from './mutations/mutations'
+import { PendingMutations } from './mutations/mutations'
 import type { Mutators } from './mutations/mutators'
 import type { Write } from './mutations/row-write'
 import type { draftTransaction } from './mutations/transaction'
 import type { Offline } from './offline/offline'
 import type { NamedQueries } from './queries/named'
-import { Observer } from './queries/observer'
-import { Presenter } from './queries/presenter'
+import { QueryObserver } from './queries/observer'
+import { RowFactory } from './queries/presenter'
 import type { ViewSnapshot } from './queries/view'
 import { Views } from './queries/views'
 import type { Transport } from './sync/http'
@@ -54,7 +54,7 @@ export interface EngineOptions extends Transport {
 /** The state of a store, as JSON. */
 export interface Payload {
   user?: User | null
-  shapes?: [call: string, shape: Shape][]
+  shapes?: [call: string, shape: NamedQueryShape][]
   views: [id: string, snapshot: ViewSnapshot][]
   /** The cached rows that no view has. */
   rows: [collection: string, row: Row, isPinned: boolean][]
@@ -71,7 +71,7 @@ export class Engine {
   readonly catalog: Catalog
   readonly cache: Cache
   readonly views: Views
-  readonly mutations: Mutations
+  readonly mutations: PendingMutations
   /** For checking the app's queries. The reader splits long lists of keys, so those have no limit here. */
   readonly queryLimits: Limits
   /** Told when a collection's cached rows have changed, and after each sweep, so that they can peek again at what they still need. Features tell of their own state too. */
@@ -102,7 +102,7 @@ export class Engine {
       isHydrating,
     } = options
     const limits = { ...DEFAULT_LIMITS, ...options.limits }
-    const presenter = new Presenter(freeze)
+    const presenter = new RowFactory(freeze)
     this.isServer = isServer
     this.catalog = createCatalog(manifest)
     this.queryLimits = { ...limits, maxKeys: Infinity }
@@ -122,12 +122,12 @@ export class Engine {
       limits,
       isServer || !batching ? undefined : batching === true ? {} : batching,
     )
-    this.mutations = new Mutations(this.cache, presenter)
+    this.mutations = new PendingMutations(this.cache, presenter)
     this.mutations.outbox = new DirectOutbox(this.mutations, this.catalog, this.remote)
     const { cache, mutations } = this
     const reader = new Reader(this.remote, limits, mutations)
     this.views = new Views(
-      { cache, reader, mutations, presenter },
+      { cache, reader, mutations, rowFactory: presenter },
       () => isServer || !!isHydrating?.(),
       () => this.scheduleSweep(),
     )
@@ -140,8 +140,8 @@ export class Engine {
   }
 
   /** The caller is to `set` its request, and to `close` it. */
-  observe(collection: Collection, isLive: boolean, onChange: () => void): Observer {
-    return new Observer(this.views, collection, this.queryLimits, isLive, onChange)
+  observe(collection: Collection, isLive: boolean, onChange: () => void): QueryObserver {
+    return new QueryObserver(this.views, collection, this.queryLimits, isLive, onChange)
   }
 
   write(

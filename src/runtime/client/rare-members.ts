@@ -91,12 +91,12 @@ function writeItem(
     // An answer that is only kept for its next use must not go on saying that the row is not there.
     if (!row) {
       for (const holder of entry.holders ?? []) {
-        if (!holder.asksServer) holder.invalidate(stampNow())
+        if (!holder.refetchesAtOnce) holder.invalidate(stampNow())
       }
     }
     entry.isPinned = !!row
   })
-  return entry.row && views.context.presenter.whole(collection, entry)
+  return entry.row && views.context.rowFactory.fromEntry(collection, entry)
 }
 
 /** Tells rstore's `{ key, value }` from a row, which may have fields of those names too. */

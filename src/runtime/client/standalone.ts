@@ -7,7 +7,7 @@ import { collectionSettings } from './mutations/conflicts'
 import { mutators } from './mutations/mutators'
 import type { OfflineFeature } from './offline/types'
 import { namedQueries } from './queries/named'
-import type { Watch } from './queries/observer'
+import type { QueryHandle } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { provideRareMembers } from './rare-members'
 import { request } from './sync/http'
@@ -98,7 +98,7 @@ export async function createStore<TSchema = DefaultSchema>(
 }
 
 function openQuery<TInput>(
-  observe: (onChange: () => void) => Watch<TInput>,
+  observe: (onChange: () => void) => QueryHandle<TInput>,
   input: TInput,
 ): Query<unknown, Row> {
   const listeners = new Set<() => void>()

@@ -36,7 +36,7 @@ const FORMATS: Record<TextFormat, { expected: string; fits: (text: string) => bo
 }
 
 /** What a text field needs that this text is not. `undefined` if it is fine. */
-export function textFlaw({ format, members }: FieldSpec, text: string): string | undefined {
+export function textFormatError({ format, members }: FieldSpec, text: string): string | undefined {
   if (members) return members.includes(text) ? undefined : `one of ${members.join(', ')}`
   return format && !FORMATS[format].fits(text) ? FORMATS[format].expected : undefined
 }

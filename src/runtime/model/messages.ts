@@ -62,7 +62,7 @@ export interface NamedCall {
 }
 
 /** What the server has made of a named query. */
-export interface Shape {
+export interface NamedQueryShape {
   collection: string
   kind: 'first' | 'many'
   options: Row
@@ -118,14 +118,14 @@ export interface RstoreDrizzleRealtimePayload<
 }
 
 /** Any frame from a server, other than `ping` and `pong`. */
-export interface ServerFrame {
+export interface ServerMessage {
   init?: { extensions?: string[] }
   subscription?: SubscriptionReplyMessage
   update?: SubscriptionUpdateMessage & UpdateDetails
   /** Any row of the collection may have changed, or become readable or unreadable. */
   recheck?: { collection: string; version: Version }
   /** Frames that are to take effect at once. */
-  together?: ServerFrame[]
+  together?: ServerMessage[]
   /** With the change log: the socket has had all that concerns it up to this place. */
   cursor?: string
   /** The answer to a client's `{ resume: cursor }`: whether it has now had all that it missed. */

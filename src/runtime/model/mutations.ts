@@ -57,7 +57,7 @@ export interface MutationsRequest {
 }
 
 /** The answer has outcomes for the first mutations, and perhaps not for all. */
-export interface MutationsAnswer {
+export interface MutationsResponse {
   queue?: string
   outcomes: MutationOutcome[]
 }

@@ -41,7 +41,7 @@ export interface AnyMutator {
 }
 
 /** What stands behind `tx`, on either side. */
-export interface TransactionBackend {
+export interface TransactionExecutor {
   read: (collection: Collection, options: Row) => Row[] | Promise<Row[]>
   write: (
     type: WriteType,
@@ -54,7 +54,7 @@ export interface TransactionBackend {
 /** Makes `tx`. Its calls run one after another, and `settled` waits for those that were not awaited. A failed write fails it too. */
 export function openTransaction(
   catalog: Catalog,
-  backend: TransactionBackend,
+  backend: TransactionExecutor,
 ): { tx: object; settled: () => Promise<unknown> } {
   let last: Promise<unknown> = Promise.resolve()
   const inTurn = <T>(call: () => T | Promise<T>): Promise<T> => {

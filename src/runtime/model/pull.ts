@@ -18,7 +18,7 @@ export interface PullRequest {
   collections: Record<string, Checkpoint & { wantsCount?: boolean }>
 }
 
-export interface Pulled extends Checkpoint {
+export interface PulledCollection extends Checkpoint {
   /** Why it cannot be listed: the user may not, or only named queries may. */
   closed?: 'refused' | 'sealed'
   count?: number
@@ -31,7 +31,7 @@ export interface Pulled extends Checkpoint {
   }
 }
 
-export interface PullAnswer {
+export interface PullResponse {
   version: Version
-  collections: Record<string, Pulled>
+  collections: Record<string, PulledCollection>
 }

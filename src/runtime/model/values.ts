@@ -1,6 +1,6 @@
 import { type Collection, type Field, isRecord, itemOf, type Row } from './catalog'
 import { type DateWriter, exactDateText, microsecondsOf, parseDate, toIsoText } from './dates'
-import { textFlaw } from './formats'
+import { textFormatError } from './formats'
 import type { FieldSpec, FieldType } from './manifest'
 
 interface ValueType {
@@ -148,7 +148,7 @@ export function decodeValue(field: FieldSpec, value: unknown): unknown {
 
 /** What a value of this field has to be, for error messages. */
 export function expectedOf(field: FieldSpec): string {
-  return (field.type === 'text' && textFlaw(field, '\0')) || VALUE_TYPES[field.type].expected
+  return (field.type === 'text' && textFormatError(field, '\0')) || VALUE_TYPES[field.type].expected
 }
 
 function readBoolean(input: unknown): unknown {
@@ -174,7 +174,7 @@ function castValue(field: FieldSpec, input: unknown): unknown {
   if (type === 'boolean') return readBoolean(value)
   if (!isText(value)) return value
   if (type === 'date') return parseDate(toIsoText(value)) ?? value
-  if (field.format === 'timestamptz' && textFlaw(field, value)) return toIsoText(value)
+  if (field.format === 'timestamptz' && textFormatError(field, value)) return toIsoText(value)
 
   const text = value.trim()
   if (!NUMBER_TEXT.test(text)) return value
@@ -231,7 +231,7 @@ export function readValue(field: Field, input: unknown): unknown {
       ? value
       : undefined
   }
-  return (field.format || field.storedAs === 'enum') && textFlaw(field, value as string)
+  return (field.format || field.storedAs === 'enum') && textFormatError(field, value as string)
     ? undefined
     : value
 }

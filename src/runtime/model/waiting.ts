@@ -8,22 +8,22 @@ export function backOff(failures: number, first: number, most: number): number {
 }
 
 /** Lines of work. In each line, one piece runs at a time, whatever has come of those before it. */
-export class Turns<TLine = undefined> {
+export class KeyedMutex<TLine = undefined> {
   readonly #last = new Map<TLine | undefined, Promise<unknown>>()
 
   /** Resolves when the work that is now in the line has ended. `undefined` if there is none. */
-  ahead(line?: TLine): Promise<unknown> | undefined {
+  whenFree(line?: TLine): Promise<unknown> | undefined {
     return this.#last.get(line)
   }
 
-  take<T>(work: () => Promise<T>, line?: TLine): Promise<T> {
-    const turn = Promise.resolve(this.ahead(line)).then(work)
-    this.hold(turn, line)
+  run<T>(work: () => Promise<T>, line?: TLine): Promise<T> {
+    const turn = Promise.resolve(this.whenFree(line)).then(work)
+    this.holdUntil(turn, line)
     return turn
   }
 
   /** Has later work wait for this. */
-  hold(work: Promise<unknown>, line?: TLine): void {
+  holdUntil(work: Promise<unknown>, line?: TLine): void {
     const leave = (): unknown => this.#last.get(line) === done && this.#last.delete(line)
     const done: Promise<unknown> = work.then(leave, leave)
     this.#last.set(line, done)

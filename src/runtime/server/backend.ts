@@ -6,13 +6,13 @@ import type { AnyFieldRules } from '../validators/rules'
 import { createValidatorSet, type ValidatorSet } from '../validators/validator-set'
 import type { Identity } from './access/caller'
 import { Policy } from './access/policy'
-import { Announcer } from './changes/announcer'
+import { ChangePublisher } from './changes/announcer'
 import type { ChangeLog } from './changes/log/change-log'
-import { RowTurns } from './changes/row-turns'
+import { CommitOrder } from './changes/row-turns'
 import { Database, type DatabaseOptions } from './dialects/database'
 import { type HookRunner, Hooks } from './hooks'
 import type { Route } from './http/routes'
-import { Visits } from './http/visits'
+import { MiddlewareRunner } from './http/visits'
 import { Metrics } from './metrics'
 import { Contention } from './mutations/contention'
 import type { Ledger } from './mutations/ledger'
@@ -39,17 +39,17 @@ export interface Backend {
   warnOnce: (message: string) => void
   /** Hooks get the app's own parameters in the types that it gave them, and not as text. */
   typedParams: boolean
-  visits: Visits
+  middleware: MiddlewareRunner
   /** The routes that optional features add under the API's path, by their first segment. */
   routes: Map<string, Route>
-  announcer: Announcer
+  publisher: ChangePublisher
   /** These two are set by the features themselves, so that an app without one has none of its code. */
   changeLog?: ChangeLog
   ledger?: Ledger
   mutators: Map<string, MutatorParts>
   queries: Map<string, AnyNamedQuery>
   metrics: Metrics
-  rowTurns: RowTurns
+  commitOrder: CommitOrder
   contention: Contention
   clock: () => Version
 }
@@ -91,13 +91,13 @@ export function createBackend(options: BackendOptions): RootBackend {
     isDev: !!options.isDev,
     warnOnce: createWarnOnce(MAX_WARNINGS),
     typedParams: !!options.typedParams,
-    visits: new Visits(),
+    middleware: new MiddlewareRunner(),
     routes: new Map(),
-    announcer: new Announcer(options.pubsub, clock, policy),
+    publisher: new ChangePublisher(options.pubsub, clock, policy),
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
     metrics: new Metrics(),
-    rowTurns: new RowTurns(),
+    commitOrder: new CommitOrder(),
     contention: new Contention(),
     clock,
   }

@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { ambiguityOf } from '../model/ambiguity'
 import { type Collection, type Field, itemOf } from '../model/catalog'
-import { textFlaw } from '../model/formats'
+import { textFormatError } from '../model/formats'
 import { expectedOf, NUMBER_TEXT } from '../model/values'
 
 /** The zod schemas of one collection. They take values in the types that Drizzle uses. */
@@ -111,7 +111,7 @@ function textValidator(text: z.ZodString, field: Field): z.ZodType {
   // Drivers cut text at a NUL, and replace half of a surrogate pair.
   const storable = text.refine(value => !value.includes('\0') && value.isWellFormed(), UNSTORABLE)
   const error = ({ input }: { input?: unknown }): string => mustBe(expectedOf(field), field, input)
-  if (field.format) return storable.refine(value => !textFlaw(field, value), { error })
+  if (field.format) return storable.refine(value => !textFormatError(field, value), { error })
   // Databases count characters, where `length` counts UTF-16 units.
   return maxLength
     ? storable.refine(

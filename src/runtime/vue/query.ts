@@ -16,8 +16,8 @@ import {
 } from 'vue'
 import { subscribe } from '../client/api'
 import type { Engine } from '../client/engine'
-import { emptyPage, type Watch } from '../client/queries/observer'
-import { type Build, buildRequest, type Request } from '../client/queries/request'
+import { emptyPage, type QueryHandle } from '../client/queries/observer'
+import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'
 import { unsupportedMembers } from '../client/lazy-part'
 import type { Collection, Row } from '../model/catalog'
@@ -35,7 +35,7 @@ function useInput<TInput>(build: () => TInput): Ref<TInput> {
 }
 
 type CollectionSource = MaybeRefOrGetter<Collection>
-type CollectionRequest = Request & { collection: Collection }
+type CollectionRequest = ReadRequest & { collection: Collection }
 
 /** The request names the collection too, so that a query follows a change of either. */
 function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
@@ -58,7 +58,7 @@ export function useQuery(
   build: Build,
   isLive: boolean,
 ): Opened {
-  return useWatch<Request>(
+  return useWatch<ReadRequest>(
     onChange => engine.observe(toValue(collection), isLive, onChange),
     useRequest(collection, build),
     request => ({ ...request, options: { ...request.options, enabled: false } }),
@@ -67,7 +67,7 @@ export function useQuery(
 
 /** `args` may be a ref or a getter. */
 export function useNamedQuery(
-  observe: (onChange: () => void) => Watch<unknown>,
+  observe: (onChange: () => void) => QueryHandle<unknown>,
   args: unknown,
 ): Opened {
   return useWatch(
@@ -78,17 +78,17 @@ export function useNamedQuery(
 
 /** `disable` gives the input for a query whose component is gone already. */
 function useWatch<TInput>(
-  observe: (onChange: () => void) => Watch<TInput>,
+  observe: (onChange: () => void) => QueryHandle<TInput>,
   input: Ref<TInput>,
   disable?: (input: TInput) => TInput,
 ): Opened {
   const scope = openScope()
   // Only the getters below read the ref. Reading it here would run the caller's effect again at each change.
   const source = observe(() => triggerRef(observer))
-  const observer: Ref<Watch<TInput>> = shallowRef(source)
+  const observer: Ref<QueryHandle<TInput>> = shallowRef(source)
   let applied: unknown = source
   // Watchers wait for the next tick, and do not run at all on the server.
-  const current = (): Watch<TInput> => {
+  const current = (): QueryHandle<TInput> => {
     if (scope.active && applied !== input.value) source.set((applied = input.value))
     return source
   }

@@ -16,6 +16,6 @@ export function realtimeInPage({
         ?.clientEndpoint || app.baseURL.replace(/\/$/, '') + apiPath
     const socketUrl = new URL(url, location.href).href.replace(/^http/, 'ws')
     realtime({ ...options, connect: socketOpener(socketUrl, engine.session) })(engine)
-    addEventListener('online', () => engine.subscriptions!.socket.hurry())
+    addEventListener('online', () => engine.subscriptions!.socket.reconnectNow())
   }
 }

@@ -44,7 +44,7 @@ export function useAccount(): AccountApi {
   const call =
     (action: string) =>
     async (body: object = {}): Promise<SharedUser> => {
-      const reply = await session.openLine()(
+      const reply = await session.bindToUser()(
         'POST',
         `${ACCOUNTS_PATH}/${action}`,
         JSON.stringify(encodeUntyped(body)),

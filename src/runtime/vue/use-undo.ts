@@ -1,5 +1,5 @@
 import { computed, type ComputedRef, onScopeDispose, shallowRef, triggerRef } from 'vue'
-import { History, type HistoryOptions } from '../client/mutations/history'
+import { UndoHistory, type UndoOptions } from '../client/mutations/history'
 import type { AppSchema } from '../model/app-schema'
 import { useEngine } from './use-store'
 
@@ -14,9 +14,9 @@ export interface Undo {
 
 /** Undo and redo for the writes that this tab makes while the component lives. What somebody else has changed since is left alone. */
 export function useUndo(
-  options?: HistoryOptions & { collections?: readonly (keyof AppSchema)[] },
+  options?: UndoOptions & { collections?: readonly (keyof AppSchema)[] },
 ): Undo {
-  const history = new History(useEngine(), () => triggerRef(state), options)
+  const history = new UndoHistory(useEngine(), () => triggerRef(state), options)
   const state = shallowRef(history)
   onScopeDispose(history.stop, true)
   return {

@@ -32,7 +32,8 @@ export async function unplug(window: Window): Promise<() => Promise<void>> {
 /** Waits until so many writes are on disk. */
 export async function stored({ page }: Window, count: number): Promise<void> {
   await page.waitForFunction(
-    count => useNuxtApp().$rstoreEngine.parts.offline.workspace.backlog.entries.size === count,
+    count =>
+      useNuxtApp().$rstoreEngine.parts.offline.userStore.mutationStore.entries.size === count,
     count,
   )
 }

@@ -4,15 +4,15 @@ import type { Cache } from './cache'
 import type { Entry } from './entry'
 
 /** What the database does to another row when one is deleted. Without a patch, it deletes that one too. */
-export interface Consequence {
+export interface CascadeEffect {
   collection: Collection
   entry: Entry
   patch?: Row
 }
 
 /** What deleting a row does to the cached rows that point at it, and to those that point at them. */
-export function consequencesOf(cache: Cache, collection: Collection, row: Row): Consequence[] {
-  const consequences: Consequence[] = []
+export function cascadeEffectsOf(cache: Cache, collection: Collection, row: Row): CascadeEffect[] {
+  const consequences: CascadeEffect[] = []
   const reached = new Set<Entry>()
   const deleted: [Collection, Row][] = [[collection, row]]
   for (const [parent, row] of deleted) {

@@ -25,9 +25,9 @@ export function applyChange(cache: Cache, change: Change): void {
   const table = cache.table(collection)
   const entry = table.entryOf(row)
   const key = pick(row, collection.key)
-  const isRace = (sentAt ? [entry.changed, entry.seen, entry.suspected] : [entry.changed]).some(
-    last => mayBeOutOfOrder(last, change),
-  )
+  const isRace = (
+    sentAt ? [entry.changeStamp, entry.newestStamp, entry.staleSince] : [entry.changeStamp]
+  ).some(last => mayBeOutOfOrder(last, change))
   if (sentAt && type !== 'created') ownWrites.add(stamp)
 
   const isWhole =
@@ -39,7 +39,7 @@ export function applyChange(cache: Cache, change: Change): void {
   const before = changed
     ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name)))
     : key
-  table.report({
+  table.emitChange({
     stamp,
     states: type === 'updated' ? [row, before] : [row],
     changed,
@@ -47,7 +47,7 @@ export function applyChange(cache: Cache, change: Change): void {
   })
   if (isRace) {
     for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
-    table.doubt(row, stampNow())
+    table.invalidate(row, stampNow())
   }
   if (type === 'deleted') doubtCascades(cache, collection, row, stamp)
 }
@@ -70,7 +70,7 @@ function doubtCascades(
   visited = new Set<Collection>(),
 ): void {
   for (const { source, from, to } of collection.cascades) {
-    cache.tables.get(source)?.doubt(joinValues(row, to, from), stamp)
+    cache.tables.get(source)?.invalidate(joinValues(row, to, from), stamp)
     if (!visited.has(source)) doubtCascades(cache, source, {}, stamp, visited.add(source))
   }
 }

@@ -11,20 +11,20 @@ export interface PendingWrite {
 }
 
 /** Something that follows the rows of a table. */
-export interface Follower {
+export interface EntryListener {
   /** The entry's visible row was `before`, and may have changed. */
-  touch: (entry: Entry, before: Row | undefined) => void
+  onEntryChange: (entry: Entry, before: Row | undefined) => void
   /** What the server told it before this stamp may no longer be true. */
   invalidate?: (stamp: Stamp) => void
   /** `invalidate` has it ask the server at once. */
-  readonly asksServer?: boolean
+  readonly refetchesAtOnce?: boolean
 }
 
 /** A follower that keeps an entry in the cache. */
-export interface Holder extends Follower {
+export interface EntryHolder extends EntryListener {
   invalidate: (stamp: Stamp) => void
   /** It has the server's word for its rows. */
-  readonly isAnswered: boolean
+  readonly hasResponse: boolean
   /** Somebody is looking at it, and the entry is not just one of its spare rows. */
   shows: (entry: Entry) => boolean
 }
@@ -41,7 +41,7 @@ export class Entry {
   /** The age of the row as a whole, or of its deletion. */
   stamp: Stamp | undefined
   /** The last change that this client was told of or made, as opposed to merely read. */
-  changed: Stamp | undefined
+  changeStamp: Stamp | undefined
   /** The app wrote it into the cache by hand, so it is not collected. */
   isPinned = false
 
@@ -52,8 +52,8 @@ export class Entry {
   /** The age of those fields that a partial read has brought since. */
   declare fieldStamps?: Map<string, Stamp>
   /** Since this stamp, the row may be gone, or the user may have lost the right to it or to some of its fields. */
-  declare suspected?: Stamp
-  declare holders?: Holder[]
+  declare staleSince?: Stamp
+  declare holders?: EntryHolder[]
   /** The state of `confirmed` that is on disk. While there is one, it is not collected. */
   declare stored?: Row
   /** It has not been needed since the last sweep. */
@@ -80,15 +80,15 @@ export class Entry {
   }
 
   /** The age of the newest thing known about it. */
-  get seen(): Stamp | undefined {
+  get newestStamp(): Stamp | undefined {
     return this.fieldStamps
       ? [...this.fieldStamps.values()].reduce<Stamp | undefined>(newest, this.stamp)
       : this.stamp
   }
 
   /** Takes in what is newer of a row's state, or of its deletion. An unchanged row keeps its identity. */
-  learn(row: Row | undefined, stamp: Stamp, isWhole: boolean): void {
-    if (isNewer(row ? this.stamp : this.seen, stamp)) return
+  confirm(row: Row | undefined, stamp: Stamp, isWhole: boolean): void {
+    if (isNewer(row ? this.stamp : this.newestStamp, stamp)) return
     if (!row) return this.forget(stamp)
 
     let fresh = row
@@ -109,8 +109,8 @@ export class Entry {
     } else if (!this.confirmed) {
       this.isPartial = true
     }
-    const isCleared = !!this.suspected && !isNewer(this.suspected, stamp)
-    if (isCleared) this.suspected = undefined
+    const isCleared = !!this.staleSince && !isNewer(this.staleSince, stamp)
+    if (isCleared) this.staleSince = undefined
     this.confirmed =
       this.confirmed && !(isCleared && isWhole && fresh === row)
         ? merge(this.confirmed, fresh)
@@ -119,7 +119,7 @@ export class Entry {
 
   /** With a stamp, older news of the row cannot bring it back. */
   forget(stamp?: Stamp): void {
-    this.confirmed = this.fieldStamps = this.suspected = undefined
+    this.confirmed = this.fieldStamps = this.staleSince = undefined
     this.isPinned = false
     this.stamp = stamp
   }

@@ -19,7 +19,7 @@ export function stampNow(version?: unknown): Stamp {
 }
 
 /** For an answer that has just arrived. */
-export function stampAnswer(
+export function stampResponse(
   asked: Stamp,
   version: unknown,
   kind: 'read' | 'write' = 'read',

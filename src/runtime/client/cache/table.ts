@@ -3,12 +3,12 @@ import { ConditionIndex } from '../../model/conditions/condition-index'
 import type { Key } from '../../model/keys'
 import type { OrderTerm } from '../../model/ordering'
 import { Entries } from './entries'
-import { type Entry, type Follower, merge, type PendingWrite } from './entry'
+import { type Entry, type EntryListener, merge, type PendingWrite } from './entry'
 import { RowIndex } from './row-index'
 import { isDisputed, isNewer, newest, type Stamp, stampNow } from './stamp'
 
 /** A change on the server, for those who cannot work out its effect from the cache. */
-export interface News {
+export interface ChangeEvent {
   stamp: Stamp
   /** The row before and after, as far as they are known. */
   states: Row[]
@@ -19,25 +19,25 @@ export interface News {
 
 const NO_INDEXES: RowIndex[] = []
 
-export type Watcher = (news: News) => void
+export type ChangeListener = (news: ChangeEvent) => void
 
 /** The cached rows of one collection: confirmed rows, pending writes on top, and who to tell when they change. */
 export class Table {
   readonly entries: Entries
   readonly indexes = new Map<string, RowIndex>()
   /** Told when a visible row that may match their condition changes. */
-  readonly followers = new ConditionIndex<Follower>()
+  readonly entryListeners = new ConditionIndex<EntryListener>()
   /** Told when a row that may match their condition changes on the server, whether it is cached or not. */
-  readonly watchers = new ConditionIndex<Watcher>()
+  readonly changeListeners = new ConditionIndex<ChangeListener>()
 
   /** The entries that have pending writes. */
   readonly pendingEntries = new Set<Entry>()
   /** Rises when what the server has said may have changed, or a pending write is withdrawn. */
   revision = 0
   /** Told when the server has said something of a row, or the row is dropped. */
-  onLearn: ((entry: Entry) => void) | undefined
+  onConfirm: ((entry: Entry) => void) | undefined
   /** Told when news of a row has been left out. */
-  onDoubt: ((entry: Entry) => void) | undefined
+  onDispute: ((entry: Entry) => void) | undefined
   /** Adds to each visible row. */
   decorate: ((entry: Entry, row: Row) => Row) | undefined
 
@@ -56,28 +56,28 @@ export class Table {
   load(row: Row, stamp: Stamp, isWhole: boolean): Entry {
     const entry = this.entryOf(row)
     const before = entry.confirmed
-    if (!this.#asksAgain(entry, row, stamp)) entry.learn(row, stamp, isWhole)
+    if (!this.#asksAgain(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
     if (entry.confirmed !== before) this.revision++
-    this.onLearn?.(entry)
+    this.onConfirm?.(entry)
     this.replay(entry)
     return entry
   }
 
   /** Takes in a change, which unlike a read may put the row into queries that the server has already answered. */
   change(entry: Entry, row: Row | undefined, stamp: Stamp, isWhole = true): void {
-    if (!this.#asksAgain(entry, row, stamp)) entry.learn(row, stamp, isWhole)
-    entry.changed = newest(entry.changed, stamp)
+    if (!this.#asksAgain(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
+    entry.changeStamp = newest(entry.changeStamp, stamp)
     this.revision++
-    this.onLearn?.(entry)
+    this.onConfirm?.(entry)
     this.replay(entry, true)
   }
 
   /** News that may take the screen back in time is left out, if there is a view that will ask the server instead. */
   #asksAgain(entry: Entry, row: Row | undefined, stamp: Stamp): boolean {
-    const { confirmed, suspected } = entry
+    const { confirmed, staleSince: suspected } = entry
     const mayBeOlder =
       confirmed || !suspected
-        ? isDisputed(stamp, entry.seen)
+        ? isDisputed(stamp, entry.newestStamp)
         : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
     if (
       !mayBeOlder ||
@@ -85,23 +85,23 @@ export class Table {
     ) {
       return false
     }
-    const followers = new Set<Follower>(entry.holders)
+    const followers = new Set<EntryListener>(entry.holders)
     // The state that is kept now counts as changed, so it could enter a view whose answer had rightly left it out.
     for (const state of new Set([row, confirmed, entry.row])) {
-      if (state) this.followers.find(state, followers)
+      if (state) this.entryListeners.find(state, followers)
     }
-    const askers = [...followers].filter(follower => follower.asksServer)
+    const askers = [...followers].filter(follower => follower.refetchesAtOnce)
     for (const asker of askers) asker.invalidate!(stampNow())
-    if (askers.length) this.onDoubt?.(entry)
+    if (askers.length) this.onDispute?.(entry)
     return askers.length > 0
   }
 
   /** Drops a row that may or may not still exist. News from before `missedAt` is too old to say that it does. */
   evict(entry: Entry, missedAt?: Stamp): void {
     entry.forget()
-    entry.suspected = missedAt
+    entry.staleSince = missedAt
     this.revision++
-    this.onLearn?.(entry)
+    this.onConfirm?.(entry)
     this.replay(entry)
   }
 
@@ -127,7 +127,7 @@ export class Table {
     const twin = this.entries.get(key)
     if (twin === entry) return
     if (twin) {
-      const { confirmed, stamp, isPartial, fieldStamps, changed, stored } = twin
+      const { confirmed, stamp, isPartial, fieldStamps, changeStamp: changed, stored } = twin
       Object.assign(entry, { confirmed, stamp, isPartial, fieldStamps, changed, stored })
       for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
       this.evict(twin)
@@ -163,42 +163,46 @@ export class Table {
     for (const index of moved) index.delete(entry)
     entry.row = after
     for (const index of moved) index.add(entry)
-    if (entry.holders || this.followers.size) {
-      const followers = new Set<Follower>(entry.holders)
-      if (before) this.followers.find(before, followers)
-      if (after && after !== before) this.followers.find(after, followers)
-      for (const follower of followers) follower.touch(entry, before)
+    if (entry.holders || this.entryListeners.size) {
+      const followers = new Set<EntryListener>(entry.holders)
+      if (before) this.entryListeners.find(before, followers)
+      if (after && after !== before) this.entryListeners.find(after, followers)
+      for (const follower of followers) follower.onEntryChange(entry, before)
     }
     this.onChange(this)
   }
 
   /** Passes on the news of a change. */
-  report(news: News): void {
-    const watchers = new Set<Watcher>()
-    for (const state of news.states) this.watchers.find(state, watchers)
+  emitChange(news: ChangeEvent): void {
+    const watchers = new Set<ChangeListener>()
+    for (const state of news.states) this.changeListeners.find(state, watchers)
     for (const watcher of watchers) watcher(news)
   }
 
   /** Has everything that might show a row with these values ask the server again. */
-  doubt(values: Row, stamp: Stamp): void {
-    for (const follower of this.followers.find(values)) follower.invalidate?.(stamp)
-    this.report({ stamp, states: [values] })
+  invalidate(values: Row, stamp: Stamp): void {
+    for (const follower of this.entryListeners.find(values)) follower.invalidate?.(stamp)
+    this.emitChange({ stamp, states: [values] })
   }
 
   /** Has every view ask again, and marks the rows that are older than the stamp. News of a row takes its mark away. */
-  suspect(stamp: Stamp): void {
+  markStale(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if ((entry.confirmed || entry.pending) && !entry.isPinned && !isNewer(entry.seen, stamp)) {
-        entry.suspected = stamp
+      if (
+        (entry.confirmed || entry.pending) &&
+        !entry.isPinned &&
+        !isNewer(entry.newestStamp, stamp)
+      ) {
+        entry.staleSince = stamp
       }
     }
-    this.doubt({}, stamp)
+    this.invalidate({}, stamp)
   }
 
   /** Drops the rows that still have that mark. */
-  evictSuspects(stamp: Stamp): void {
+  evictStale(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if (entry.suspected !== stamp) continue
+      if (entry.staleSince !== stamp) continue
       // A view that has it all the same would be left with a hole.
       if (entry.confirmed) for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
       this.evict(entry, stampNow())

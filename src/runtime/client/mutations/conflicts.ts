@@ -16,7 +16,7 @@ export interface ConflictRecord {
 }
 
 /** Where conflicts are kept, by collection and key. With `offline`, that is on disk. */
-export interface Shelf<T> {
+export interface KeyValueStore<T> {
   readonly values: ReadonlyMap<string, T>
   set: (key: string, value: T | undefined) => void
 }
@@ -58,7 +58,7 @@ export function collectionSettings(
 /** Has the server compare what each update's author saw with what the row has, and deals with the fields that differ. */
 export class Conflicts {
   list: Conflict[] = []
-  shelf!: Shelf<ConflictRecord>
+  shelf!: KeyValueStore<ConflictRecord>
   /** Those whose answer is being stored. They stay on the shelf until it is, so that a crash loses neither. */
   readonly #resolving = new Set<ConflictRecord>()
   /** Those on which the app's function has thrown. */
@@ -70,8 +70,8 @@ export class Conflicts {
   ) {
     this.forget()
     engine.mutations.filters.add((write, stated) => this.#addBase(write, stated))
-    engine.mutations.onSettle.add(
-      (mutation, outcome) => mutation.isSettledElsewhere || this.#take(mutation, outcome),
+    engine.mutations.onComplete.add(
+      (mutation, outcome) => mutation.isCompletedElsewhere || this.#take(mutation, outcome),
     )
   }
 

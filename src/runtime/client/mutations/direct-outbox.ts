@@ -15,9 +15,9 @@ import { stampNow } from '../cache/stamp'
 import type { Remote } from '../sync/remote'
 import { userChanged } from '../sync/session'
 import type { Mutation } from './mutation'
-import type { Mutations, Outbox } from './mutations'
+import type { PendingMutations, Outbox } from './mutations'
 import type { Placeholder } from './placeholders'
-import { fail, settle } from './settle'
+import { failMutation, completeMutation } from './settle'
 
 /** Sends each mutation once: when those before it have been answered, or in the same batch as they are. */
 export class DirectOutbox implements Outbox {
@@ -25,7 +25,7 @@ export class DirectOutbox implements Outbox {
   readonly #sent = new Set<Mutation>()
 
   constructor(
-    private readonly mutations: Mutations,
+    private readonly mutations: PendingMutations,
     private readonly catalog: Catalog,
     private readonly remote: Remote,
   ) {}
@@ -79,17 +79,17 @@ export class DirectOutbox implements Outbox {
 
   #drop(mutation: Mutation, error: StoreError): void {
     this.#waiting.delete(mutation)
-    fail(this.mutations, mutation, error)
+    failMutation(this.mutations, mutation, error)
   }
 
   async #send(mutation: Mutation): Promise<void> {
     const { mutations } = this
     this.#waiting.delete(mutation)
     this.#sent.add(mutation)
-    const [sentAt, land] = [stampNow(), mutations.fly([mutation])]
+    const [sentAt, land] = [stampNow(), mutations.markInFlight([mutation])]
     await (mutation.route ? this.#sendWrite(mutation) : this.#sendWhole(mutation.toMessage()))
-      .then(outcome => settle(mutations, this.catalog, mutation, outcome, sentAt))
-      .catch((error: StoreError) => fail(mutations, mutation, error))
+      .then(outcome => completeMutation(mutations, this.catalog, mutation, outcome, sentAt))
+      .catch((error: StoreError) => failMutation(mutations, mutation, error))
     land()
     this.#sent.delete(mutation)
     this.#sendNext()

@@ -18,7 +18,7 @@ interface Effect {
   names: Set<string>
 }
 
-export interface HistoryOptions {
+export interface UndoOptions {
   /** The most steps that can be undone. Default: 100. */
   limit?: number
   /** Only writes to these collections can be undone. Default: all. */
@@ -26,7 +26,7 @@ export interface HistoryOptions {
 }
 
 /** Undoes this client's own writes with further writes, which yield to whatever anybody else has changed since. */
-export class History {
+export class UndoHistory {
   #done: Step[] = []
   #undone: Step[] = []
   #open: Step | undefined
@@ -36,7 +36,7 @@ export class History {
   constructor(
     private readonly engine: Engine,
     private readonly onChange: () => void,
-    private readonly options: HistoryOptions = {},
+    private readonly options: UndoOptions = {},
   ) {
     const { mutations, session } = engine
     const record = (mutation: Mutation): void => void (this.#isTravelling || this.#record(mutation))
@@ -54,11 +54,11 @@ export class History {
     let user = session.user?.id
     const follow = (): unknown => user !== (user = session.user?.id) && this.clear()
     mutations.onAdd.add(record)
-    mutations.onSettle.add(drop)
+    mutations.onComplete.add(drop)
     session.listeners.add(follow)
     this.stop = () => [
       mutations.onAdd.delete(record),
-      mutations.onSettle.delete(drop),
+      mutations.onComplete.delete(drop),
       session.listeners.delete(follow),
     ]
   }
@@ -106,7 +106,7 @@ export class History {
     if (!writes.length) return this.onChange()
     const mutation = mutations.open()
     mutation.head.yields = true
-    mutations.complete(mutation, writes)
+    mutations.setWrites(mutation, writes)
     to.push([mutation])
     this.#isTravelling = true
     mutations.send(mutation)

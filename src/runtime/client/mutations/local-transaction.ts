@@ -1,11 +1,11 @@
 import { type Collection, joinValues, pick, type Row } from '../../model/catalog'
 import { allOf, childOf, conjunctsOf } from '../../model/conditions/compose'
-import { compileDoubt, isDecidable } from '../../model/conditions/doubt'
+import { compileCollationCheck, isDecidable } from '../../model/conditions/doubt'
 import { probably } from '../../model/conditions/evaluate'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { hasKey, type Key, keyOf } from '../../model/keys'
 import type { WriteType } from '../../model/mutations'
-import type { TransactionBackend } from '../../model/mutator'
+import type { TransactionExecutor } from '../../model/mutator'
 import { compareBy, groupOf } from '../../model/ordering'
 import { parseQuery } from '../../model/queries/parse'
 import { conditionOf, type Query } from '../../model/queries/query'
@@ -17,7 +17,7 @@ import type { Mutation } from './mutation'
 import { draftWrite, type RowWrite } from './row-write'
 
 /** One run of a mutation on the cache, as it is with the mutations before this one and none after. It shows nothing until it is done. */
-export class LocalTransaction implements TransactionBackend {
+export class LocalTransaction implements TransactionExecutor {
   readonly writes: RowWrite[] = []
   /** The tables that it has looked at. */
   readonly tables = new Set<Table>()
@@ -102,7 +102,7 @@ export class LocalTransaction implements TransactionBackend {
   #matching(collection: Collection, condition: ParsedCondition | undefined): Row[] {
     const table = this.#table(collection)
     const fixed = conjunctsOf(condition).flatMap(part =>
-      part.operator === 'eq' && isDecidable(part) && !compileDoubt(part) ? part : [],
+      part.operator === 'eq' && isDecidable(part) && !compileCollationCheck(part) ? part : [],
     )
     const entries = new Set(
       fixed.length

@@ -19,12 +19,12 @@ export class Mutation {
   /** It is still being worked out, and holds its place in the order meanwhile. It never rejects. */
   drafting: Promise<unknown> | undefined
   /** It is on its way. Resolves when that attempt has ended. */
-  flight: Promise<void> | undefined
+  inFlight: Promise<void> | undefined
   /** It may go by a route for one row, and share a batch with its neighbours. */
   route: 'alone' | 'batched' | undefined
   isOptimistic = true
   /** Another tab has sent it. */
-  isSettledElsewhere = false
+  isCompletedElsewhere = false
   /** Resolves with nothing if it has been stored to be sent later. */
   readonly promise: Promise<Confirmation | undefined>
   resolve!: (confirmation?: Confirmation) => void

@@ -3,14 +3,14 @@ import type { StoreError } from '../../model/errors'
 import { hasKey, keyOf } from '../../model/keys'
 import type { MutationMessage, MutationOutcome } from '../../model/mutations'
 import { rankOf } from '../../model/ordering'
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import type { Cache } from '../cache/cache'
-import { consequencesOf } from '../cache/cascades'
-import type { Presenter } from '../queries/presenter'
+import { cascadeEffectsOf } from '../cache/cascades'
+import type { RowFactory } from '../queries/presenter'
 import { type Confirmation, Mutation } from './mutation'
 import { Placeholders } from './placeholders'
 import { draftWrite, RowWrite, type Write } from './row-write'
-import { fail } from './settle'
+import { failMutation } from './settle'
 
 /** Gets mutations to the server in the order in which it is given them, and settles each. */
 export interface Outbox {
@@ -20,7 +20,7 @@ export interface Outbox {
 }
 
 /** The pending mutations of one store, and what they show meanwhile. */
-export class Mutations {
+export class PendingMutations {
   readonly placeholders = new Placeholders()
   readonly pending = new Set<Mutation>()
   /** Each may change a write before it is accepted, or refuse it by throwing. */
@@ -28,16 +28,16 @@ export class Mutations {
   /** Told when the app has made a mutation. */
   readonly onAdd = new Set<(mutation: Mutation) => void>()
   /** Told when one has been settled. A refusal has no outcome. */
-  readonly onSettle = new Set<(mutation: Mutation, outcome?: MutationOutcome) => void>()
+  readonly onComplete = new Set<(mutation: Mutation, outcome?: MutationOutcome) => void>()
   /** Mutations are worked out one at a time. */
-  readonly drafts = new Turns()
+  readonly drafts = new KeyedMutex()
   outbox!: Outbox
   lastOrder = 0
   readonly #flying = new Set<Mutation>()
 
   constructor(
     readonly cache: Cache,
-    readonly presenter: Presenter,
+    readonly presenter: RowFactory,
   ) {}
 
   get size(): number {
@@ -64,18 +64,18 @@ export class Mutations {
         }
         const draft = (): Row =>
           write.entry?.row
-            ? this.presenter.whole(collection, write.entry)
-            : this.presenter.dress(
+            ? this.presenter.fromEntry(collection, write.entry)
+            : this.presenter.create(
                 collection,
                 { ...write.before, ...write.shown, ...write.key },
                 write.key,
               )
-        if (write.isVoid) return this.presenter.whole(collection, table.entryOf(write.key))
+        if (write.isVoid) return this.presenter.fromEntry(collection, table.entryOf(write.key))
         const mutation = Object.assign(this.open(), {
           isOptimistic: !!optimistic,
           route: write.base ? undefined : isBatched ? 'batched' : 'alone',
         })
-        this.complete(mutation, [write])
+        this.setWrites(mutation, [write])
         this.send(mutation)
         return (await mutation.promise)?.rows[0] ?? draft()
       }),
@@ -105,16 +105,16 @@ export class Mutations {
     mutation: Mutation,
     draft: () => Promise<T>,
   ): Promise<{ drafted: T; confirmation: Confirmation | undefined }> {
-    const drafting = this.drafts.take(draft)
+    const drafting = this.drafts.run(draft)
     mutation.drafting = drafting
-      .catch((error: StoreError) => fail(this, mutation, error))
+      .catch((error: StoreError) => failMutation(this, mutation, error))
       .then(() => (mutation.drafting = undefined))
     this.send(mutation)
     return { confirmation: await mutation.promise, drafted: await drafting }
   }
 
   /** Gives a new mutation its writes, and notes the pending creates that it stands on. */
-  complete(mutation: Mutation, writes: RowWrite[]): void {
+  setWrites(mutation: Mutation, writes: RowWrite[]): void {
     const needs = new Set(
       writes
         .flatMap(({ type, collection, key, values }) => [
@@ -147,7 +147,7 @@ export class Mutations {
       }
       for (const write of stated) {
         for (const { collection, entry, patch } of write.type === 'delete' && mutation.isOptimistic
-          ? consequencesOf(this.cache, write.collection, write.before ?? write.key)
+          ? cascadeEffectsOf(this.cache, write.collection, write.before ?? write.key)
           : []) {
           add(
             Object.assign(
@@ -186,12 +186,12 @@ export class Mutations {
   }
 
   /** Marks mutations as on their way. Returns the function that ends that. */
-  fly(mutations: Mutation[]): () => void {
+  markInFlight(mutations: Mutation[]): () => void {
     let land!: () => void
     const flight = new Promise<void>(resolve => (land = resolve))
     for (const mutation of mutations) this.#flying.add(Object.assign(mutation, { flight }))
     return () => {
-      for (const mutation of mutations.filter(each => each.flight === flight)) {
+      for (const mutation of mutations.filter(each => each.inFlight === flight)) {
         this.#flying.delete(Object.assign(mutation, { flight: undefined }))
       }
       land()
@@ -200,16 +200,16 @@ export class Mutations {
 
   /** Resolves when the writes that are now on their way have been answered. */
   awaitSent(): Promise<unknown> {
-    return Promise.all([...this.#flying].map(mutation => mutation.flight))
+    return Promise.all([...this.#flying].map(mutation => mutation.inFlight))
   }
 
   /**
    * A read or a frame can bring a new row before the answer that tells its key, and it would then be shown twice.
    * This gives what to wait for if one of the rows may be such a row.
    */
-  awaitTwins(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
+  awaitMatchingCreates(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
     const { entries } = this.cache.table(collection)
-    const creates = [...this.#flying].flatMap(({ writes, flight }) =>
+    const creates = [...this.#flying].flatMap(({ writes, inFlight: flight }) =>
       writes
         .filter(
           write =>
@@ -237,7 +237,7 @@ export class Mutations {
   /** Ends a mutation, whose writes have been dealt with. */
   close(mutation: Mutation, outcome?: MutationOutcome): void {
     if (!this.pending.delete(mutation)) return
-    for (const listener of this.onSettle) listener(mutation, outcome)
+    for (const listener of this.onComplete) listener(mutation, outcome)
   }
 
   #creatorOf(collection: Collection, key: Row): string | undefined {

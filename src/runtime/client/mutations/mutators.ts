@@ -43,7 +43,7 @@ export class Mutators {
     private readonly definitions: Map<string, AnyMutator>,
   ) {
     engine.listeners.add(() => this.#replaySoon())
-    engine.mutations.onSettle.add(mutation => [
+    engine.mutations.onComplete.add(mutation => [
       this.#calls.delete(mutation),
       this.#stale.delete(mutation),
     ])
@@ -61,7 +61,7 @@ export class Mutators {
       // For want of a row it may throw here, and not on the server.
       if (failure && !local.hasMissed) throw mutatorError(failure.error)
       if (!mutations.pending.has(mutation)) return undefined
-      mutations.complete(mutation, failure ? [] : local.writes)
+      mutations.setWrites(mutation, failure ? [] : local.writes)
       mutation.head.creates = mutation.creates
       this.#follow(mutation, local.tables)
       return result
@@ -123,7 +123,7 @@ export class Mutators {
       return
     }
     this.#isReplayDue = true
-    void this.engine.mutations.drafts.take(() => this.#replay())
+    void this.engine.mutations.drafts.run(() => this.#replay())
   }
 
   async #replay(): Promise<void> {
@@ -158,13 +158,13 @@ export class Mutators {
     this.#isReplayDue = false
     if (
       [...this.#revisions].some(([table, revision]) => table.revision !== revision) ||
-      [...this.#stale].some(({ flight }) => !flight)
+      [...this.#stale].some(({ inFlight: flight }) => !flight)
     ) {
       this.#replaySoon()
     }
   }
 
-  #isInGrace({ flight }: Mutation): boolean {
+  #isInGrace({ inFlight: flight }: Mutation): boolean {
     if (!flight) return false
     if (!this.#flights.has(flight)) {
       const grace = { isOver: false }

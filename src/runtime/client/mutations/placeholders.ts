@@ -41,7 +41,7 @@ export class Placeholders {
   }
 
   /** Records the server's values. Returns the function that tells those who follow them. */
-  settle(assigned: Assigned = {}): () => void {
+  assign(assigned: Assigned = {}): () => void {
     const followers = Object.entries(assigned).flatMap(([text, value]) => {
       const followers = [...(this.#byText.get(text)?.followers ?? [])]
       this.#byText.set(text, { assigned: value, followers: new Set() })

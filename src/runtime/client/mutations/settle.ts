@@ -5,14 +5,14 @@ import { assignKeys, type MutationOutcome } from '../../model/mutations'
 import { decodeRow, sameValue } from '../../model/values'
 import { applyChange } from '../cache/changes'
 import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp, stampAnswer, stampNow } from '../cache/stamp'
+import { isNewer, type Stamp, stampResponse, stampNow } from '../cache/stamp'
 import type { Mutation } from './mutation'
-import type { Mutations } from './mutations'
+import type { PendingMutations } from './mutations'
 import type { RowWrite } from './row-write'
 
 /** Replaces what a mutation has shown with what the server has made of it. */
-export function settle(
-  mutations: Mutations,
+export function completeMutation(
+  mutations: PendingMutations,
   catalog: Catalog,
   mutation: Mutation,
   outcome: MutationOutcome,
@@ -20,7 +20,7 @@ export function settle(
 ): void {
   const { cache, placeholders, presenter } = mutations
   const { error, changes, assigned, result } = outcome
-  if (!changes) return fail(mutations, mutation, StoreError.from(error!))
+  if (!changes) return failMutation(mutations, mutation, StoreError.from(error!))
   const changed = changes.flatMap(change =>
     catalog.has(change.collection)
       ? {
@@ -31,7 +31,7 @@ export function settle(
       : [],
   )
   cache.batch(() => {
-    const tellFollowers = placeholders.settle(assigned)
+    const tellFollowers = placeholders.assign(assigned)
     const stated = mutation.head.mutator ? [] : mutation.writes.filter(write => !write.isImplied)
     const unanswered = new Map<Entry, RowWrite>()
     for (const write of mutation.writes) {
@@ -57,19 +57,19 @@ export function settle(
       const fields =
         type === 'updated' ? changedFields(unanswered.get(entry), row, entry.confirmed) : undefined
       // The answer is from before the cache was cleared, perhaps for another user. Or a hook has failed before it gave the row.
-      if (isNewer(cache.clearedAt, sentAt) || (error && !version)) table.doubt(row, stampNow())
+      if (isNewer(cache.clearedAt, sentAt) || (error && !version)) table.invalidate(row, stampNow())
       else {
         applyChange(cache, {
           collection,
           type: hidden ? 'deleted' : type,
           row,
-          stamp: stampAnswer(sentAt, version, 'write'),
+          stamp: stampResponse(sentAt, version, 'write'),
           sentAt,
           changed: fields,
         })
       }
       if (unanswered.delete(entry)) table.replay(entry, true)
-      return presenter.dress(collection, { ...(table.decorate?.(entry, row) ?? row) }, row, {
+      return presenter.create(collection, { ...(table.decorate?.(entry, row) ?? row) }, row, {
         identity: entry.identity,
       })
     })
@@ -78,7 +78,7 @@ export function settle(
       // The database does not tell what it has done for a foreign key. For the rest, the mutator has taken another course on the server.
       if (isImplied && !changed.some(({ conflicts }) => conflicts)) {
         table.change(entry, type === 'delete' ? undefined : { ...shown, ...key }, stampNow(), false)
-      } else table.doubt(type === 'create' ? {} : key, stampNow())
+      } else table.invalidate(type === 'create' ? {} : key, stampNow())
       table.replay(entry, true)
     }
     tellFollowers()
@@ -103,7 +103,11 @@ function changedFields(
 }
 
 /** Takes a mutation back, and rejects it. */
-export function fail(mutations: Mutations, mutation: Mutation, error: StoreError): void {
+export function failMutation(
+  mutations: PendingMutations,
+  mutation: Mutation,
+  error: StoreError,
+): void {
   const { cache, placeholders } = mutations
   cache.batch(() => {
     const entries = mutation.writes.map(write => write.entry)
@@ -112,15 +116,19 @@ export function fail(mutations: Mutations, mutation: Mutation, error: StoreError
       const table = cache.table(collection)
       const entry = entries[position]
       if (entry && type === 'update') {
-        table.report({ stamp: stampNow(), states: [entry.row ?? key], changed: Object.keys(shown) })
+        table.emitChange({
+          stamp: stampNow(),
+          states: [entry.row ?? key],
+          changed: Object.keys(shown),
+        })
       }
       // After a 5xx or a lost answer the write may stand all the same. After a 404 the cached row is out of date.
       const isInDoubt =
         error.statusCode >= 500 ||
         error.isCommitted ||
         ['row_not_found', 'queue_expired'].includes(error.code)
-      if (mutation.flight && isInDoubt) {
-        table.doubt(
+      if (mutation.inFlight && isInDoubt) {
+        table.invalidate(
           Object.keys(placeholders).length || !hasKey(collection, key) ? {} : key,
           stampNow(),
         )
@@ -128,6 +136,6 @@ export function fail(mutations: Mutations, mutation: Mutation, error: StoreError
     })
     mutation.reject(error)
     mutations.close(mutation)
-    placeholders.settle(assignKeys({ ...mutation.head, creates: mutation.creates }, undefined))()
+    placeholders.assign(assignKeys({ ...mutation.head, creates: mutation.creates }, undefined))()
   })
 }

@@ -28,7 +28,7 @@ export async function draftTransaction(
   const local = new LocalTransaction(engine, mutation)
   const result = await runLocally(engine, local, callback)
   checkLimit(engine.queryLimits, 'maxMutations', local.writes.length)
-  if (mutations.pending.has(mutation)) mutations.complete(mutation, local.writes)
+  if (mutations.pending.has(mutation)) mutations.setWrites(mutation, local.writes)
   if (!local.writes.length) {
     mutation.resolve()
     mutations.close(mutation)

@@ -6,14 +6,14 @@ import { type Stamp, stampNow } from '../cache/stamp'
 import type { Engine } from '../engine'
 import type { Mutation } from '../mutations/mutation'
 import { draftWrite } from '../mutations/row-write'
-import { settle } from '../mutations/settle'
+import { completeMutation } from '../mutations/settle'
 import type { Disk } from './disk'
-import type { Journal } from './journal'
+import type { WriteBuffer } from './journal'
 import { FAILURES, KNOWN, OUTCOMES, QUEUE } from './records'
 import { StoredMap } from './stored-map'
 
 /** A mutation on disk. It has a `queue` and a `seq` from just before it is first sent. */
-export interface Queued {
+export interface QueuedMutation {
   message: MutationMessage
   isHidden?: boolean
   queue?: string
@@ -34,9 +34,9 @@ export function orderOf(key: string): number {
 const KNOWN_AGE = 86_400_000
 
 /** The stored mutations of one user, whichever tab made them, and this tab's showing of each. */
-export class Backlog {
+export class MutationStore {
   /** By their keys on disk, which are in their order. */
-  readonly entries = new Map<string, { mutation: Mutation; queued: Queued; since: Stamp }>()
+  readonly entries = new Map<string, { mutation: Mutation; queued: QueuedMutation; since: Stamp }>()
   readonly failures: StoredMap<Failure>
   readonly known: StoredMap<{ value: unknown; at: number }>
   #lastOrder = 0
@@ -47,7 +47,7 @@ export class Backlog {
   constructor(
     private readonly engine: Engine,
     private readonly disk: Disk,
-    private readonly journal: Journal,
+    private readonly journal: WriteBuffer,
     private readonly onChange: () => void,
   ) {
     this.failures = new StoredMap(disk, journal, FAILURES, onChange)
@@ -57,7 +57,7 @@ export class Backlog {
 
   async load(): Promise<void> {
     await Promise.all([this.failures.load(), this.known.load()])
-    this.engine.mutations.placeholders.settle(
+    this.engine.mutations.placeholders.assign(
       Object.fromEntries([...this.known.values].map(([text, { value }]) => [text, value])),
     )()
     await this.reconcile()
@@ -69,7 +69,7 @@ export class Backlog {
 
   /** Stores mutations of this tab, all or none. */
   async append(mutations: Mutation[], messages: MutationMessage[]): Promise<void> {
-    const records = mutations.map((mutation, position): [string, Queued] => {
+    const records = mutations.map((mutation, position): [string, QueuedMutation] => {
       this.#lastOrder = Math.max(this.#lastOrder + 1, mutation.order)
       Object.assign(mutation.head, messages[position])
       return [
@@ -85,9 +85,9 @@ export class Backlog {
   }
 
   /** Brings this tab in line with the disk, and gives what is there. */
-  async reconcile(): Promise<Map<string, Queued>> {
+  async reconcile(): Promise<Map<string, QueuedMutation>> {
     const had = new Set(this.entries.keys())
-    const stored = await this.journal.list<Queued>(QUEUE)
+    const stored = await this.journal.list<QueuedMutation>(QUEUE)
     const gone = [...had].filter(key => !stored.has(key))
     const outcomes = new Map(
       gone.length
@@ -103,8 +103,8 @@ export class Backlog {
           this.journal.set(key, entry.queued)
           stored.set(key, entry.queued)
         } else {
-          entry.mutation.isSettledElsewhere = true
-          this.settle(
+          entry.mutation.isCompletedElsewhere = true
+          this.complete(
             key,
             outcomes.get(key) ?? this.#guessOutcome(entry.queued.message),
             entry.since,
@@ -123,10 +123,11 @@ export class Backlog {
     return stored
   }
 
-  settle(key: string, outcome: MutationOutcome, sentAt: Stamp): void {
+  complete(key: string, outcome: MutationOutcome, sentAt: Stamp): void {
     const { mutation } = this.entries.get(key) ?? {}
     this.entries.delete(key)
-    if (mutation) settle(this.engine.mutations, this.engine.catalog, mutation, outcome, sentAt)
+    if (mutation)
+      completeMutation(this.engine.mutations, this.engine.catalog, mutation, outcome, sentAt)
   }
 
   /** Shows again the deletes, whose consequences depend on the rows that the cache has. */
@@ -182,14 +183,14 @@ export class Backlog {
     this.#isClosed = true
     for (const { mutation } of this.entries.values()) {
       mutation.resolve()
-      mutation.isSettledElsewhere = true
+      mutation.isCompletedElsewhere = true
       mutations.hide(mutation)
       mutations.close(mutation)
     }
     this.entries.clear()
   }
 
-  #adopt(key: string, queued: Queued): void {
+  #adopt(key: string, queued: QueuedMutation): void {
     const order = orderOf(key)
     this.#lastOrder = Math.max(this.#lastOrder, order)
     const mutation = Object.assign(this.revive(queued.message, order), {

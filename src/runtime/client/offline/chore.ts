@@ -7,7 +7,7 @@ const MAX_DELAY = 30_000
 const MAX_RETRY_AFTER = 3_600_000
 
 /** Work that runs one at a time, once more if it is asked for meanwhile, and again after a failure at growing intervals. */
-export class Chore {
+export class RetryingTask {
   error: StoreError | undefined
   #running: Promise<void> | undefined
   #isDue = false

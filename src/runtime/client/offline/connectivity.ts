@@ -53,7 +53,7 @@ export class Connectivity {
   #update(isReachable: boolean): void {
     if (this.#listening.signal.aborted) return
     this.#isReachable = isReachable
-    this.engine.subscriptions?.socket.hold(this.isOffline)
+    this.engine.subscriptions?.socket.setPaused(this.isOffline)
     if (this.#wasOnline !== (this.#wasOnline = this.isOnline)) queueMicrotask(this.onChange)
   }
 }

@@ -1,6 +1,6 @@
 import { StoreError } from '../../model/errors'
 import { randomId } from '../../model/version'
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import type { Storage, StorageChange, StorageDriver, Tabs } from '../storage/storage'
 import { isIntact } from './records'
 
@@ -22,7 +22,7 @@ export class Disk {
   readonly #storage: Storage
   readonly #channel: ReturnType<Tabs['join']>
   readonly #listeners = new Map<string, (body: never) => void>()
-  readonly #turns = new Turns()
+  readonly #turns = new KeyedMutex()
   #epoch: string | undefined
 
   constructor(
@@ -70,14 +70,14 @@ export class Disk {
   /** After the calls that have been made. */
   async close(): Promise<void> {
     this.#listeners.clear()
-    while (this.#turns.ahead()) await this.#turns.ahead()
+    while (this.#turns.whenFree()) await this.#turns.whenFree()
     this.#channel.leave()
     this.#storage.close()
   }
 
   #inTurn<T>(call: () => Promise<T>): Promise<T> {
     return this.#turns
-      .take(() => this.#checkFormat().then(call))
+      .run(() => this.#checkFormat().then(call))
       .catch(cause => {
         throw cause instanceof StoreError
           ? cause

@@ -3,14 +3,14 @@ import { StoreError } from '../../model/errors'
 import { decodeRow, untag } from '../../model/values'
 import type { Failure } from './backlog'
 import type { FailedWrite } from './types'
-import type { Workspace } from './workspace'
+import type { UserStore } from './workspace'
 
 const described = new WeakMap<Failure, FailedWrite>()
 
 /** A stored failure as the app sees it. */
 export function describeFailure(
   catalog: Catalog,
-  { backlog: { failures }, queue }: Workspace,
+  { mutationStore: { failures }, queue }: UserStore,
   failure: Failure,
 ): FailedWrite {
   const {

@@ -2,7 +2,7 @@ import type { StorageChange } from '../storage/storage'
 import type { Disk } from './disk'
 
 /** Changes on their way to the disk. They are written together, and those that could not be go along with the next. */
-export class Journal {
+export class WriteBuffer {
   /** Called before each write, to add what has been put off. */
   readonly sources = new Set<() => void>()
   readonly #changes = new Map<string, unknown>()

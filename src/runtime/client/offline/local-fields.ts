@@ -5,7 +5,7 @@ import type { Engine } from '../engine'
 import type { Mutation } from '../mutations/mutation'
 import type { RowWrite } from '../mutations/row-write'
 import type { Disk } from './disk'
-import type { Journal } from './journal'
+import type { WriteBuffer } from './journal'
 import { LOCAL } from './records'
 import { StoredMap } from './stored-map'
 
@@ -16,12 +16,12 @@ export class LocalFields {
   constructor(
     private readonly engine: Engine,
     disk: Disk,
-    journal: Journal,
+    journal: WriteBuffer,
     private readonly defaults: Map<Collection, Row>,
   ) {
     this.values = new StoredMap(disk, journal, LOCAL, id => this.#show(id))
     engine.mutations.filters.add(this.#filter)
-    engine.mutations.onSettle.add(this.#follow)
+    engine.mutations.onComplete.add(this.#follow)
     for (const [collection, fields] of defaults) {
       // Until its new key is settled, a row's values are under the one that it had first.
       this.#decorate(collection, ({ key, identity }, row) => ({
@@ -37,7 +37,7 @@ export class LocalFields {
 
   close(): void {
     this.engine.mutations.filters.delete(this.#filter)
-    this.engine.mutations.onSettle.delete(this.#follow)
+    this.engine.mutations.onComplete.delete(this.#follow)
     for (const collection of this.defaults.keys()) this.#decorate(collection, undefined)
   }
 
@@ -57,7 +57,10 @@ export class LocalFields {
   }
 
   /** A new row takes its values along to its real key, and a deleted one takes them away. */
-  readonly #follow = ({ writes, isSettledElsewhere }: Mutation, outcome: unknown): void => {
+  readonly #follow = (
+    { writes, isCompletedElsewhere: isSettledElsewhere }: Mutation,
+    outcome: unknown,
+  ): void => {
     for (const { type, collection, key, shown } of outcome && !isSettledElsewhere ? writes : []) {
       if (!this.defaults.has(collection) || type === 'update') continue
       const [from, to] = [type === 'create' ? shown : key, key].map(row =>

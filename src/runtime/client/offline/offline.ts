@@ -5,7 +5,7 @@ import { ANONYMOUS, userTag } from '../../model/messages'
 import { sleep } from '../../model/waiting'
 import type { Engine } from '../engine'
 import type { Mutation } from '../mutations/mutation'
-import { fail } from '../mutations/settle'
+import { failMutation } from '../mutations/settle'
 import { CachedView } from '../queries/cached-view'
 import type { Fallback } from '../queries/context'
 import type { View } from '../queries/view'
@@ -14,7 +14,7 @@ import type { CollectionSettings } from '../types/settings'
 import { Connectivity } from './connectivity'
 import type { Disk } from './disk'
 import type { OfflineOptions } from './types'
-import { diskOf, type Surroundings, Workspace } from './workspace'
+import { diskOf, type UserStoreContext, UserStore } from './workspace'
 
 const LAST_USER = 'user'
 /** Milliseconds that a page waits for the server when it could be shown from what is stored. */
@@ -24,11 +24,11 @@ const PATIENCE = 200
 export class Offline implements Fallback {
   /** The page's rows may be older than the stored ones. */
   isPageOld = false
-  workspace: Workspace | undefined
+  userStore: UserStore | undefined
   readonly connectivity: Connectivity
   readonly beforeSync = new Set<() => unknown>()
   readonly afterSync = new Set<(result: { error: StoreError | null }) => unknown>()
-  readonly #around: Surroundings
+  readonly #around: UserStoreContext
   readonly #timer: ReturnType<typeof setInterval>
   readonly #listening = new AbortController()
   /** For the errors that callers have got, the mutation that each was for. */
@@ -69,7 +69,7 @@ export class Offline implements Fallback {
         )
       }
     })
-    mutations.onSettle.add(this.#notify)
+    mutations.onComplete.add(this.#notify)
     session.listeners.add(() => this.followUser(false))
     engine.views.context.fallback = this
     let state = subscriptions?.socket.state
@@ -78,7 +78,7 @@ export class Offline implements Fallback {
         if (
           state !== (state = subscriptions.socket.state) &&
           state === 'connected' &&
-          (this.workspace?.lastSyncAt || !this.connectivity.isOnline)
+          (this.userStore?.lastSyncAt || !this.connectivity.isOnline)
         ) {
           void this.sync('now')
         }
@@ -92,15 +92,15 @@ export class Offline implements Fallback {
     this.#timer.unref?.()
     globalThis.document?.addEventListener(
       'visibilitychange',
-      () => (document.hidden ? this.workspace?.save() : this.sync('soon')),
+      () => (document.hidden ? this.userStore?.save() : this.sync('soon')),
       this.#listening,
     )
   }
 
   /** Shows what is stored, and begins to sync. It resolves after the former. */
   start(): Promise<void> {
-    if (!this.workspace && !this.#listening.signal.aborted) this.#open(!this.isPageOld)
-    return this.workspace?.restored ?? Promise.resolve()
+    if (!this.userStore && !this.#listening.signal.aborted) this.#open(!this.isPageOld)
+    return this.userStore?.restored ?? Promise.resolve()
   }
 
   /** Takes the last user for the present one, until the server can say. Tells whether there was one. */
@@ -113,54 +113,54 @@ export class Offline implements Fallback {
 
   async sync(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
     await Promise.all([
-      this.workspace?.queue.draining.run(urgency),
-      this.workspace?.syncing.run(urgency),
+      this.userStore?.queue.draining.run(urgency),
+      this.userStore?.syncing.run(urgency),
     ])
   }
 
   /** With `hasSwitched`, the cache has been emptied for what may be another user. */
   followUser(hasSwitched: boolean): void {
-    const { workspace, engine } = this
+    const { userStore: workspace, engine } = this
     if (!workspace) return
     if (!hasSwitched && workspace.user === this.#user) return this.#rememberUser()
     if (!hasSwitched) void workspace.forgetRows()
     const unstored = workspace.close()
     this.#open(true)
     for (const mutation of unstored) {
-      if (workspace.user === ANONYMOUS) this.workspace!.queue.add(mutation)
-      else fail(engine.mutations, mutation, userChanged())
+      if (workspace.user === ANONYMOUS) this.userStore!.queue.add(mutation)
+      else failMutation(engine.mutations, mutation, userChanged())
     }
   }
 
   forgetRows(): void {
-    void this.workspace?.forgetRows()
+    void this.userStore?.forgetRows()
     void this.sync('soon')
   }
 
   /** Tells whether it finds out by itself which of a collection's rows the user has lost. */
   recheck(collection: Collection): boolean {
-    const replica = this.workspace?.replicas.get(collection)
+    const replica = this.userStore?.replicas.get(collection)
     if (!replica || replica.state.isSealed) return false
-    void this.workspace!.syncing.run('now')
+    void this.userStore!.syncing.run('now')
     return true
   }
 
   /** Takes a refusal off the list of failures, since the app has dealt with it. */
   dismiss(error: StoreError): void {
     const id = this.#refused.get(error)
-    if (id) this.workspace?.backlog.failures.set(id, undefined)
+    if (id) this.userStore?.mutationStore.failures.set(id, undefined)
   }
 
-  opened(id: string, view: View): void {
-    if (this.workspace?.isRestored && this.#covers(view)) this.workspace.views.follow(id, view)
+  onViewOpen(id: string, view: View): void {
+    if (this.userStore?.isRestored && this.#covers(view)) this.userStore.views.follow(id, view)
   }
 
-  excuses(view: View, { statusCode }: StoreError): boolean {
+  suppressesError(view: View, { statusCode }: StoreError): boolean {
     return statusCode > 501 && this.#covers(view) && (view instanceof CachedView || view.isAnswered)
   }
 
-  suffice(view: View, answered: Promise<void>, isPatient: boolean): Promise<unknown> {
-    const { workspace } = this
+  whenUsable(view: View, answered: Promise<void>, isPatient: boolean): Promise<unknown> {
+    const { userStore: workspace } = this
     if (!workspace || !this.#covers(view)) return answered
     const failed = answered.then(() => view.readError && workspace.restored)
     const hasRows = (): boolean =>
@@ -178,8 +178,8 @@ export class Offline implements Fallback {
     clearInterval(this.#timer)
     this.#listening.abort()
     this.connectivity.close()
-    for (const mutation of this.workspace?.close() ?? []) {
-      fail(this.engine.mutations, mutation, closed())
+    for (const mutation of this.userStore?.close() ?? []) {
+      failMutation(this.engine.mutations, mutation, closed())
     }
   }
 
@@ -197,12 +197,12 @@ export class Offline implements Fallback {
     mutation.promise.catch(
       error => error instanceof StoreError && this.#refused.set(error, mutation.head.id),
     )
-    if (this.#listening.signal.aborted) fail(this.engine.mutations, mutation, closed())
-    else this.workspace!.queue.add(mutation)
+    if (this.#listening.signal.aborted) failMutation(this.engine.mutations, mutation, closed())
+    else this.userStore!.queue.add(mutation)
   }
 
   #open(adoptsCache: boolean): void {
-    this.workspace = new Workspace(this.#around, this.#user, adoptsCache)
+    this.userStore = new UserStore(this.#around, this.#user, adoptsCache)
     this.#rememberUser()
     void this.sync('now')
   }
@@ -223,10 +223,10 @@ export class Offline implements Fallback {
   #followNetwork(): void {
     const { isOnline } = this.connectivity
     if (isOnline) {
-      this.engine.subscriptions?.socket.hurry()
+      this.engine.subscriptions?.socket.reconnectNow()
       this.engine.views.all.forEach(view => view.readError && view.retry())
     }
-    void this.sync(isOnline && !this.workspace?.syncing.isRunning ? 'now' : 'soon')
+    void this.sync(isOnline && !this.userStore?.syncing.isRunning ? 'now' : 'soon')
     this.#notify()
   }
 
@@ -243,7 +243,7 @@ export class Offline implements Fallback {
       () => undefined,
       (error: StoreError) => error,
     )
-    await tell(this.afterSync, { error: error ?? this.workspace?.queue.draining.error ?? null })
+    await tell(this.afterSync, { error: error ?? this.userStore?.queue.draining.error ?? null })
     if (error) throw error
   }
 

@@ -4,14 +4,14 @@ import { chunks } from '../../model/limits'
 import {
   type Checkpoint,
   PULL_PATH,
-  type PullAnswer,
-  type Pulled,
+  type PullResponse,
+  type PulledCollection,
   type PullRequest,
 } from '../../model/pull'
 import { encodeSearch } from '../../model/queries/query'
 import { decodeRow, encodeUntyped } from '../../model/values'
 import type { Entry } from '../cache/entry'
-import { isNewer, type Stamp, stampAnswer, stampNow } from '../cache/stamp'
+import { isNewer, type Stamp, stampResponse, stampNow } from '../cache/stamp'
 import type { Engine } from '../engine'
 import type { CollectionSettings } from '../types/settings'
 import type { Replica } from './replica'
@@ -22,7 +22,7 @@ const AUTO_WHOLE = 5000
 /** How far `updatedAt` may be behind the moment at which its write is seen, in milliseconds: by rounding, a slow commit, or another clock. */
 const OVERLAP = 60_000
 
-export interface Pulling {
+export interface PullContext {
   engine: Engine
   options: OfflineOptions
   keepOf: (replica: Replica) => CollectionSettings['keep']
@@ -34,7 +34,7 @@ export interface Pulling {
 }
 
 /** Brings stored collections up to date, each by the cheapest way that misses nothing. */
-export async function pull(pulling: Pulling, replicas: Replica[]): Promise<void> {
+export async function pull(pulling: PullContext, replicas: Replica[]): Promise<void> {
   const started = stampNow()
   const asked = replicas.map(replica => [
     replica.collection.name,
@@ -43,10 +43,10 @@ export async function pull(pulling: Pulling, replicas: Replica[]): Promise<void>
       wantsCount: pulling.keepOf(replica) !== 'queried',
     },
   ])
-  const answer = await pulling.engine.remote.call<PullAnswer>(PULL_PATH, {
+  const answer = await pulling.engine.remote.call<PullResponse>(PULL_PATH, {
     collections: Object.fromEntries(asked),
   } satisfies PullRequest)
-  const stamp = stampAnswer(started, answer.version)
+  const stamp = stampResponse(started, answer.version)
   const behind: Replica[] = []
   try {
     for (const replica of replicas) {
@@ -66,19 +66,19 @@ export async function pull(pulling: Pulling, replicas: Replica[]): Promise<void>
 }
 
 /** Whether the changes since its checkpoint are all that it lacks. */
-function isSettled({ keepOf }: Pulling, replica: Replica): boolean {
+function isSettled({ keepOf }: PullContext, replica: Replica): boolean {
   return !replica.state.resume && (keepOf(replica) !== 'all' || !!replica.state.isWhole)
 }
 
 class Catchup {
   constructor(
-    private readonly pulling: Pulling,
+    private readonly pulling: PullContext,
     private readonly replica: Replica,
     private readonly stamp: Stamp,
   ) {}
 
   /** Tells whether it is now up to date. A read that was resumed is only as new as its start. */
-  async run({ closed, changes, count, ...checkpoint }: Pulled): Promise<boolean> {
+  async run({ closed, changes, count, ...checkpoint }: PulledCollection): Promise<boolean> {
     const { replica, stamp } = this
     const { state, collection, table } = replica
     if (closed) {
@@ -95,7 +95,7 @@ class Catchup {
     // A row that is read again then loses the fields that have become hidden.
     if (!isSameScope && state.checkpoint) {
       for (const entry of replica.entries) {
-        entry.suspected = isNewer(entry.seen, stamp) ? entry.suspected : stamp
+        entry.staleSince = isNewer(entry.newestStamp, stamp) ? entry.staleSince : stamp
       }
     }
 
@@ -122,7 +122,7 @@ class Catchup {
       if (resume) checkpoint = resume.checkpoint
     } else await this.#verify(replica.entries)
 
-    await this.#verify([...replica.unsure])
+    await this.#verify([...replica.unverified])
     if (!this.pulling.isOver()) replica.setState({ checkpoint, isWhole })
     return !state.resume
   }
@@ -214,11 +214,11 @@ class Catchup {
       const started = stampNow()
       const { result, version, next } = await remote.send({ type: 'fetchMany', collection, search })
       const rows = (result as Row[]).map(row => decodeRow(collection, row))
-      await mutations.awaitTwins(collection, rows)
+      await mutations.awaitMatchingCreates(collection, rows)
       if (isOver()) {
         throw new StoreError('user_changed', 'The stored rows were forgotten during a sync.')
       }
-      const stamp = stampAnswer(started, version)
+      const stamp = stampResponse(started, version)
       oldest ??= stamp
       await take(rows, stamp, next)
       search = next
@@ -236,7 +236,7 @@ class Catchup {
         if (!takesNew && !before && !entry.stored) return []
         table.load(row, stamp, true)
         if (entry.confirmed !== before && state.checkpoint) {
-          table.report({ stamp, states: before ? [row, before] : [row] })
+          table.emitChange({ stamp, states: before ? [row, before] : [row] })
         }
         return entry
       }),

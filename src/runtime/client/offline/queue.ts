@@ -4,21 +4,21 @@ import { assignKeys, type MutationMessage } from '../../model/mutations'
 import type { Engine } from '../engine'
 import type { Mutation } from '../mutations/mutation'
 import type { Outbox } from '../mutations/mutations'
-import { fail } from '../mutations/settle'
+import { failMutation } from '../mutations/settle'
 import { userChanged } from '../sync/session'
-import type { Backlog } from './backlog'
-import { Chore } from './chore'
+import type { MutationStore } from './backlog'
+import { RetryingTask } from './chore'
 import type { Disk } from './disk'
-import type { Sender } from './sender'
+import type { Pusher } from './sender'
 
-export interface QueueParts {
+export interface OfflineOutboxParts {
   engine: Engine
   disk: Disk
-  backlog: Backlog
-  sender: Sender
+  mutationStore: MutationStore
+  pusher: Pusher
   /** For what cannot be stored, or is not meant to be. */
   direct: Outbox
-  /** Resolves when the backlog has been read, or has failed to be. */
+  /** Resolves when the mutationStore has been read, or has failed to be. */
   loaded: Promise<unknown>
   isQueued: (mutation: Mutation) => boolean
   isOffline: () => boolean
@@ -26,9 +26,9 @@ export interface QueueParts {
   onChange: () => void
 }
 
-/** Takes this tab's mutations in order, stores each before it is sent, and has the backlog sent. */
-export class Queue {
-  readonly draining: Chore
+/** Takes this tab's mutations in order, stores each before it is sent, and has the mutationStore sent. */
+export class OfflineOutbox {
+  readonly draining: RetryingTask
   /** Those that are not stored yet. */
   #intake: Mutation[] = []
   /** Those that are, and whose callers still wait. */
@@ -39,9 +39,9 @@ export class Queue {
   #land: (() => void) | undefined
   #reportedHoldUp: string | undefined
 
-  constructor(private readonly parts: QueueParts) {
-    const { disk, backlog, engine, onChange } = parts
-    this.draining = new Chore(
+  constructor(private readonly parts: OfflineOutboxParts) {
+    const { disk, mutationStore, engine, onChange } = parts
+    this.draining = new RetryingTask(
       () => this.#drain(),
       () => {
         if (this.draining.error && !this.draining.isRunning) this.#release()
@@ -53,26 +53,26 @@ export class Queue {
     disk.listen(
       'queued',
       () =>
-        void backlog.reconcile().then(
+        void mutationStore.reconcile().then(
           () => this.draining.run('soon'),
           () => {},
         ),
     )
     disk.listen('sending', (keys: string[]) => {
       this.#land?.()
-      const land = engine.mutations.fly(
-        keys.flatMap(key => backlog.entries.get(key)?.mutation ?? []),
+      const land = engine.mutations.markInFlight(
+        keys.flatMap(key => mutationStore.entries.get(key)?.mutation ?? []),
       )
       // This gets the lock when that tab is done, or gone.
       void disk
-        .exclusive('queue', () => backlog.reconcile())
+        .exclusive('queue', () => mutationStore.reconcile())
         .catch(() => {})
         .then((this.#land = land))
     })
     disk.listen(
       'sent',
       () =>
-        void backlog
+        void mutationStore
           .reconcile()
           .catch(() => {})
           .then(this.#land),
@@ -87,31 +87,31 @@ export class Queue {
 
   /** Queues a failed mutation again, with the same placeholders, so that those which failed with it can follow. */
   retry(message: MutationMessage): Mutation {
-    const { backlog } = this.parts
+    const { mutationStore } = this.parts
     for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
-      backlog.known.set(text, undefined)
+      mutationStore.known.set(text, undefined)
     }
-    const mutation = backlog.revive(message)
-    backlog.show(mutation)
+    const mutation = mutationStore.revive(message)
+    mutationStore.show(mutation)
     this.add(mutation)
     return mutation
   }
 
   /** Gives the mutations that it has not begun to store. */
   close(): Mutation[] {
-    this.#isClosed = this.parts.sender.isClosed = true
+    this.#isClosed = this.parts.pusher.isClosed = true
     this.draining.stop()
     this.#release()
     this.#land?.()
-    this.parts.backlog.close()
+    this.parts.mutationStore.close()
     return this.#intake.splice(0)
   }
 
   async #drain(): Promise<void> {
-    const { loaded, backlog, sender, isOffline } = this.parts
+    const { loaded, mutationStore, pusher, isOffline } = this.parts
     await loaded
-    if (!isOffline()) await sender.drain()
-    else if (backlog.entries.size) throw new StoreError('unreachable', 'There is no network.')
+    if (!isOffline()) await pusher.drain()
+    else if (mutationStore.entries.size) throw new StoreError('unreachable', 'There is no network.')
   }
 
   /** The callers' promises have resolved, so a request that is turned away would go unnoticed. */
@@ -155,7 +155,7 @@ export class Queue {
   }
 
   async #store(taken: Mutation[]): Promise<void> {
-    const { engine, backlog, timeout, onChange } = this.parts
+    const { engine, mutationStore, timeout, onChange } = this.parts
     const messages: MutationMessage[] = []
     const mutations = taken.filter(mutation => {
       try {
@@ -163,17 +163,17 @@ export class Queue {
         checkLimit(engine.queryLimits, 'maxBodyBytes', byteLength(text))
         return messages.push(JSON.parse(text))
       } catch (error) {
-        return fail(engine.mutations, mutation, error as StoreError)
+        return failMutation(engine.mutations, mutation, error as StoreError)
       }
     })
     if (!mutations.length) return
     try {
-      await backlog.append(mutations, messages)
+      await mutationStore.append(mutations, messages)
     } catch (error) {
       for (const mutation of mutations) await this.#sendDirectly(mutation, error as StoreError)
       return
     }
-    if (this.#isClosed) return backlog.close()
+    if (this.#isClosed) return mutationStore.close()
     for (const mutation of mutations) {
       this.#awaited.add(mutation)
       void mutation.promise
@@ -186,12 +186,12 @@ export class Queue {
     void this.draining.run('soon').then(() => this.draining.error && this.#release())
   }
 
-  /** It must not overtake the backlog, so it fails if that cannot be sent. */
+  /** It must not overtake the mutationStore, so it fails if that cannot be sent. */
   async #sendDirectly(mutation: Mutation, storageError?: StoreError): Promise<void> {
-    const { engine, backlog, direct, isOffline } = this.parts
-    if (backlog.entries.size) await this.draining.run('now')
-    if (this.#isClosed || backlog.entries.size || isOffline()) {
-      return fail(
+    const { engine, mutationStore, direct, isOffline } = this.parts
+    if (mutationStore.entries.size) await this.draining.run('now')
+    if (this.#isClosed || mutationStore.entries.size || isOffline()) {
+      return failMutation(
         engine.mutations,
         mutation,
         this.#isClosed

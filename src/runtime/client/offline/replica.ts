@@ -8,7 +8,7 @@ import { isNewer, type Stamp, STORED } from '../cache/stamp'
 import type { Table } from '../cache/table'
 import { defaultsOf, shownValues } from '../mutations/draft'
 import type { Disk } from './disk'
-import type { Journal } from './journal'
+import type { WriteBuffer } from './journal'
 import { ROWS, STATES } from './records'
 
 /** Rows read from the disk in one task. */
@@ -33,7 +33,7 @@ export interface ReplicaState {
 export class Replica {
   state: ReplicaState = {}
   /** The stored rows that have to be read again, such as those that have left the cache without word of whether they still exist. */
-  readonly unsure = new Set<Entry>()
+  readonly unverified = new Set<Entry>()
   readonly table: Table
   readonly #prefix: string
   /** Changes with the collection's fields. */
@@ -51,7 +51,7 @@ export class Replica {
     private readonly cache: Cache,
     readonly collection: Collection,
     private readonly disk: Disk,
-    private readonly journal: Journal,
+    private readonly journal: WriteBuffer,
     private readonly onUnsure: () => void,
   ) {
     this.table = cache.table(collection)
@@ -62,8 +62,8 @@ export class Replica {
         [...collection.fields.values()].map(({ name, type, nullable }) => [name, type, nullable]),
       ]),
     )
-    this.table.onLearn = this.#note
-    this.table.onDoubt = entry => this.#doubted.add(entry)
+    this.table.onConfirm = this.#note
+    this.table.onDispute = entry => this.#doubted.add(entry)
     journal.sources.add(() => this.#save())
     disk.onLost.add(() =>
       this.entries.forEach(entry => this.#note(Object.assign(entry, { stored: undefined }))),
@@ -131,7 +131,7 @@ export class Replica {
             `A row in the dump of "${this.collection.name}" does not fit its fields.`,
           )
         }
-        if (!this.table.entryOf(row).seen) this.table.load(row, STORED, true)
+        if (!this.table.entryOf(row).newestStamp) this.table.load(row, STORED, true)
       }
     })
   }
@@ -140,10 +140,10 @@ export class Replica {
   remove(entries: Iterable<Entry>, stamp: Stamp): void {
     this.cache.batch(() => {
       for (const entry of entries) {
-        if (entry.isPinned || isNewer(entry.seen, stamp)) continue
+        if (entry.isPinned || isNewer(entry.newestStamp, stamp)) continue
         const row = entry.confirmed
         this.table.change(entry, undefined, stamp)
-        if (row) this.table.report({ stamp, states: [row], isDelete: true })
+        if (row) this.table.emitChange({ stamp, states: [row], isDelete: true })
       }
     })
   }
@@ -155,16 +155,16 @@ export class Replica {
     this.state = {}
     this.#isStateDirty = false
     for (const entry of this.table.entries.values()) entry.stored = undefined
-    for (const set of [this.#dirty, this.#doubted, this.#recent, this.unsure]) set.clear()
+    for (const set of [this.#dirty, this.#doubted, this.#recent, this.unverified]) set.clear()
   }
 
   close(): void {
     this.forget()
-    if (this.table.onLearn === this.#note) this.table.onLearn = this.table.onDoubt = undefined
+    if (this.table.onConfirm === this.#note) this.table.onConfirm = this.table.onDispute = undefined
   }
 
   readonly #note = (entry: Entry): void => {
-    if (!entry.confirmed && !entry.stored && !this.unsure.has(entry)) return
+    if (!entry.confirmed && !entry.stored && !this.unverified.has(entry)) return
     this.#dirty.add(entry)
     this.journal.flushSoon()
   }
@@ -177,7 +177,8 @@ export class Replica {
     const entry = this.table.entryOf(row)
     // What the server has said since stands, and is written in its place.
     entry.stored = row
-    if (!isNewer(entry.seen, STORED)) this.#dirty.delete(this.table.load(row, STORED, record[2]))
+    if (!isNewer(entry.newestStamp, STORED))
+      this.#dirty.delete(this.table.load(row, STORED, record[2]))
     else if (!entry.confirmed) this.#note(entry)
     return entry
   }
@@ -222,7 +223,7 @@ export class Replica {
     const hadRows = this.#dirty.size > 0
     for (const entry of this.#dirty) {
       const { confirmed, stored } = entry
-      this.unsure.delete(entry)
+      this.unverified.delete(entry)
       if (entry.isPinned || this.table.entries.get(entry.key) !== entry) continue
       if (confirmed) {
         if (confirmed !== stored) {
@@ -235,10 +236,10 @@ export class Replica {
         }
         if (!state.isWhole && !state.resume) this.#touch(entry)
       } else if (entry.stamp || state.isSealed) this.#drop(entry)
-      else if (stored) this.unsure.add(entry)
+      else if (stored) this.unverified.add(entry)
     }
     for (const entry of state.isSealed ? [] : this.#doubted) {
-      if (entry.stored) this.unsure.add(entry)
+      if (entry.stored) this.unverified.add(entry)
     }
     for (const set of [this.#dirty, this.#doubted]) set.clear()
     for (const oldest of state.isWhole || state.resume ? [] : this.#recent) {
@@ -250,7 +251,7 @@ export class Replica {
       journal.set(STATES + this.collection.name, { ...state, shape: this.#shape })
     }
     this.#isStateDirty = false
-    if (hadRows && this.unsure.size) this.onUnsure()
+    if (hadRows && this.unverified.size) this.onUnsure()
   }
 
   #drop(entry: Entry): void {

@@ -5,9 +5,9 @@ import { randomId } from '../../model/version'
 import { type Stamp, stampNow } from '../cache/stamp'
 import type { Engine } from '../engine'
 import { knownTo } from '../mutations/direct-outbox'
-import { type Backlog, orderOf, type Queued } from './backlog'
+import { type MutationStore, orderOf, type QueuedMutation } from './backlog'
 import type { Disk } from './disk'
-import type { Journal } from './journal'
+import type { WriteBuffer } from './journal'
 import { OUTCOMES, PLACE, QUEUE } from './records'
 
 /** This device's place in the server's ledger. */
@@ -21,17 +21,17 @@ interface Place {
   outcomes: string[]
 }
 
-type Batch = [key: string, queued: Queued][]
+type Batch = [key: string, queued: QueuedMutation][]
 
 const KEPT_OUTCOMES = 50
 /** Failures of the server in a row, after which the first mutation is taken to be their cause. */
 const MAX_TRIES = 10
 
 /**
- * Sends the backlog, in one tab at a time. A mutation's number is stored before it is sent, and follows from what was
+ * Sends the mutationStore, in one tab at a time. A mutation's number is stored before it is sent, and follows from what was
  * stored before that. So a crash or a failed write at any point leads to the same number again, which the ledger knows.
  */
-export class Sender {
+export class Pusher {
   isClosed = false
   /** A proxy may take less than the server says. */
   #maxBytes: number
@@ -43,9 +43,9 @@ export class Sender {
   constructor(
     private readonly engine: Engine,
     private readonly disk: Disk,
-    private readonly backlog: Backlog,
-    private readonly journal: Journal,
-    private readonly rows: Journal,
+    private readonly mutationStore: MutationStore,
+    private readonly journal: WriteBuffer,
+    private readonly rows: WriteBuffer,
   ) {
     this.#maxBytes = engine.queryLimits.maxBodyBytes * 0.75
   }
@@ -72,7 +72,7 @@ export class Sender {
 
   async #sendAll(): Promise<void> {
     // Those that have numbers come first, whatever another tab has stored before them since.
-    let rest = [...(await this.backlog.reconcile())].sort(
+    let rest = [...(await this.mutationStore.reconcile())].sort(
       ([a, first], [b, second]) =>
         (first.seq ?? Infinity) - (second.seq ?? Infinity) || (a < b ? -1 : 1),
     )
@@ -157,7 +157,7 @@ export class Sender {
   async #send(batch: Batch, place: Place, ack: number): Promise<number> {
     const {
       engine: { remote, mutations },
-      backlog,
+      mutationStore,
       disk,
     } = this
     const messages = batch.map(([, { message, seq }], position): MutationMessage => ({
@@ -170,12 +170,14 @@ export class Sender {
         queue: batch[0]![1].queue,
         ack,
         mutations: messages,
-        known: knownTo(messages, text => backlog.known.values.get(text)?.value),
+        known: knownTo(messages, text => mutationStore.known.values.get(text)?.value),
       })
     if (this.isClosed) return 0
     const [sentAt, land] = [
       stampNow(),
-      mutations.fly(batch.flatMap(([key]) => backlog.entries.get(key)?.mutation ?? [])),
+      mutations.markInFlight(
+        batch.flatMap(([key]) => mutationStore.entries.get(key)?.mutation ?? []),
+      ),
     ]
     disk.post(
       'sending',
@@ -215,7 +217,7 @@ export class Sender {
   }
 
   #commit(batch: Batch, outcomes: MutationOutcome[], place: Place, sentAt: Stamp): void {
-    const { backlog, journal } = this
+    const { mutationStore, journal } = this
     this.engine.cache.batch(() =>
       batch.forEach(([key, { message, queue, seq }], position) => {
         const outcome = outcomes[position]!
@@ -226,14 +228,14 @@ export class Sender {
           message.writes?.length === 1 &&
           message.writes[0]!.type === 'delete'
         if (error && !error.isCommitted && !isMoot) {
-          backlog.failures.set(message.id, { message, error, order: orderOf(key) })
+          mutationStore.failures.set(message.id, { message, error, order: orderOf(key) })
         }
         for (const [text, value] of Object.entries(assigned)) {
-          backlog.known.set(text, { value, at: Date.now() })
+          mutationStore.known.set(text, { value, at: Date.now() })
         }
         if (queue === place.queue) place.ack = seq!
         journal.set(key, undefined)
-        backlog.settle(key, outcome, sentAt)
+        mutationStore.complete(key, outcome, sentAt)
       }),
     )
     const key = OUTCOMES + randomId()

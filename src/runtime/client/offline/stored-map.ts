@@ -1,16 +1,16 @@
-import type { Shelf } from '../mutations/conflicts'
+import type { KeyValueStore } from '../mutations/conflicts'
 import type { Disk } from './disk'
-import type { Journal } from './journal'
+import type { WriteBuffer } from './journal'
 
 /** A small map that is kept in memory, on disk, and the same in every tab. */
-export class StoredMap<T> implements Shelf<T> {
+export class StoredMap<T> implements KeyValueStore<T> {
   readonly values = new Map<string, T>()
   /** The keys that were set before the stored ones had been read. */
   #early: Set<string> | undefined = new Set()
 
   constructor(
     private readonly disk: Disk,
-    private readonly journal: Journal,
+    private readonly journal: WriteBuffer,
     readonly prefix: string,
     private readonly onChange: (key: string) => void = () => {},
   ) {

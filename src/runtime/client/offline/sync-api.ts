@@ -17,7 +17,7 @@ import {
   type SyncApi,
   type SyncStatus,
 } from './types'
-import { diskOf, type Workspace } from './workspace'
+import { diskOf, type UserStore } from './workspace'
 
 const DESCRIPTION = 'description'
 
@@ -57,9 +57,9 @@ export function offline(options: OfflineOptions): OfflineFeature {
 
 function createSyncApi(engine: Engine, offline: Offline): SyncApi {
   let failed: FailedWrite[] = []
-  const errorsOf = ({ queue, syncing }: Workspace): StoreError[] =>
+  const errorsOf = ({ queue, syncing }: UserStore): StoreError[] =>
     [queue.draining.error, syncing.error].filter(error => error !== undefined)
-  const status: { [TName in keyof SyncStatus]: (workspace: Workspace) => SyncStatus[TName] } = {
+  const status: { [TName in keyof SyncStatus]: (workspace: UserStore) => SyncStatus[TName] } = {
     online: () => offline.connectivity.isOnline,
     connection: () => engine.subscriptions?.socket.state ?? 'disconnected',
     syncing: ({ queue, syncing }) =>
@@ -68,7 +68,7 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
     failed: workspace =>
       (failed = reuse(
         failed,
-        [...workspace.backlog.failures.values.values()]
+        [...workspace.mutationStore.failures.values.values()]
           .sort((a, b) => a.order - b.order)
           .map(failure => describeFailure(engine.catalog, workspace, failure)),
       )),
@@ -77,9 +77,9 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
     error: workspace => errorsOf(workspace).find(({ code }) => code !== 'unreachable') ?? null,
     needsReload: workspace => errorsOf(workspace).some(({ code }) => code === 'protocol_mismatch'),
   }
-  const started = async (): Promise<Workspace> => {
+  const started = async (): Promise<UserStore> => {
     await offline.start()
-    return offline.workspace!
+    return offline.userStore!
   }
   const listen =
     <T>(listeners: Set<T>) =>
@@ -127,8 +127,8 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
           enumerable: true,
           get() {
             engine.track(offline)
-            return offline.workspace
-              ? read(offline.workspace)
+            return offline.userStore
+              ? read(offline.userStore)
               : IDLE_STATUS[name as keyof SyncStatus]
           },
         },
@@ -137,7 +137,7 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
   ) as SyncApi
 }
 
-async function importDump({ catalog }: Engine, workspace: Workspace, dump: Dump): Promise<void> {
+async function importDump({ catalog }: Engine, workspace: UserStore, dump: Dump): Promise<void> {
   for (const [name, { rows, checkpoint }] of Object.entries(dump)) {
     const replica = workspace.replicas.get(collectionOf(catalog, name))
     if (!replica) {

@@ -1,18 +1,18 @@
 import type { Collection } from '../../model/catalog'
-import { ANONYMOUS, type Shape } from '../../model/messages'
+import { ANONYMOUS, type NamedQueryShape } from '../../model/messages'
 import type { Engine } from '../engine'
 import type { ConflictRecord } from '../mutations/conflicts'
 import type { Mutation } from '../mutations/mutation'
 import type { Outbox } from '../mutations/mutations'
 import type { ViewSnapshot } from '../queries/view'
 import type { CollectionSettings } from '../types/settings'
-import { Backlog } from './backlog'
-import { Chore } from './chore'
+import { MutationStore } from './backlog'
+import { RetryingTask } from './chore'
 import { Disk } from './disk'
-import { Journal } from './journal'
+import { WriteBuffer } from './journal'
 import { LocalFields } from './local-fields'
 import { pull } from './puller'
-import { Queue } from './queue'
+import { OfflineOutbox } from './queue'
 import {
   CONFLICTS,
   FAILURES,
@@ -28,13 +28,13 @@ import {
   VIEWS,
 } from './records'
 import { Replica } from './replica'
-import { Sender } from './sender'
+import { Pusher } from './sender'
 import { StoredMap } from './stored-map'
 import { StoredViews } from './stored-views'
 import type { OfflineOptions, SyncStatus } from './types'
 
 /** What a workspace gets from the store. */
-export interface Surroundings {
+export interface UserStoreContext {
   engine: Engine
   options: OfflineOptions
   /** The settings of each collection that is offline. */
@@ -51,11 +51,11 @@ export function diskOf({ storage, name = 'rstore' }: OfflineOptions, user: strin
 }
 
 /** All that is stored for one user, and the work of keeping it in step with the server. */
-export class Workspace {
-  readonly queue: Queue
-  readonly backlog: Backlog
+export class UserStore {
+  readonly queue: OfflineOutbox
+  readonly mutationStore: MutationStore
   readonly views: StoredViews
-  readonly syncing: Chore
+  readonly syncing: RetryingTask
   readonly replicas = new Map<Collection, Replica>()
   /** Resolves when all that is stored is in the cache, or has failed to get there. */
   readonly restored: Promise<void>
@@ -64,10 +64,10 @@ export class Workspace {
   progress: SyncStatus['progress'] = null
   readonly #disk: Disk
   /** What can be read again from the server, and what cannot. */
-  readonly #rows: Journal
-  readonly #writes: Journal
+  readonly #rows: WriteBuffer
+  readonly #writes: WriteBuffer
   readonly #snapshots: StoredMap<ViewSnapshot>
-  readonly #shapes: StoredMap<Shape>
+  readonly #shapes: StoredMap<NamedQueryShape>
   readonly #conflicts: StoredMap<ConflictRecord>
   readonly #localFields: LocalFields
   #generation = 0
@@ -75,7 +75,7 @@ export class Workspace {
 
   /** With `adoptsCache`, the rows that the cache has already are as new as any that are stored. */
   constructor(
-    private readonly around: Surroundings,
+    private readonly around: UserStoreContext,
     readonly user: string,
     adoptsCache: boolean,
   ) {
@@ -83,11 +83,11 @@ export class Workspace {
     const { conflicts, queries } = engine.parts
     const disk = (this.#disk = diskOf(options, user))
     const [rows, writes] = ([this.#rows, this.#writes] = [
-      new Journal(disk, 100),
-      new Journal(disk, 0),
+      new WriteBuffer(disk, 100),
+      new WriteBuffer(disk, 0),
     ])
-    const backlog = (this.backlog = new Backlog(engine, disk, writes, onChange))
-    this.syncing = new Chore(() => this.#sync(), onChange)
+    const mutationStore = (this.mutationStore = new MutationStore(engine, disk, writes, onChange))
+    this.syncing = new RetryingTask(() => this.#sync(), onChange)
     this.#snapshots = new StoredMap(disk, rows, VIEWS)
     this.views = new StoredViews(this.#snapshots, () => !this.#isClosed)
     this.#shapes = new StoredMap(disk, rows, SHAPES)
@@ -117,16 +117,16 @@ export class Workspace {
     // A storage that cannot be read is no reason to stop. Writes find out for themselves.
     const loaded = this.#takeOver()
       .catch(() => {})
-      .then(() => Promise.all([backlog.load(), this.#localFields.values.load()]))
+      .then(() => Promise.all([mutationStore.load(), this.#localFields.values.load()]))
       .catch(() => {})
     const isQueued = ({ writes, head }: Mutation): boolean =>
       !!head.mutator ||
       writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
-    this.queue = new Queue({
+    this.queue = new OfflineOutbox({
       ...around,
       disk,
-      backlog,
-      sender: new Sender(engine, disk, backlog, writes, rows),
+      mutationStore,
+      pusher: new Pusher(engine, disk, mutationStore, writes, rows),
       loaded,
       isQueued,
       timeout: engine.session.transport.timeout!,
@@ -137,7 +137,7 @@ export class Workspace {
       .then(() => {
         this.isRestored = true
         if (this.#isClosed) return
-        engine.cache.batch(() => backlog.reshow())
+        engine.cache.batch(() => mutationStore.reshow())
         engine.views.all.forEach(
           (view, id) =>
             collections.has(view.source.query.collection) && this.views.follow(id, view),
@@ -161,13 +161,14 @@ export class Workspace {
   /** Forgets all that cannot. A new place in the ledger is taken, since this one may have numbers that were never used. */
   async forgetWrites(): Promise<void> {
     await this.#disk.exclusive('queue', async () => {
-      for (const key of (await this.backlog.reconcile()).keys()) this.#writes.set(key, undefined)
+      for (const key of (await this.mutationStore.reconcile()).keys())
+        this.#writes.set(key, undefined)
       this.#writes.set(PLACE, undefined)
-      for (const map of [this.backlog.failures, this.#conflicts, this.#localFields.values]) {
+      for (const map of [this.mutationStore.failures, this.#conflicts, this.#localFields.values]) {
         map.clear()
       }
       await this.#writes.flush()
-      await this.backlog.reconcile()
+      await this.mutationStore.reconcile()
       this.#disk.post('sent')
     })
   }

@@ -1,15 +1,20 @@
 import type { Row } from '../../model/catalog'
 import { certainly, possibly, type Predicate } from '../../model/conditions/evaluate'
-import { type Aggregate, decodeTally, encodeTally, type Tally } from '../../model/queries/aggregate'
+import {
+  type Aggregate,
+  decodeAggregateRow,
+  encodeAggregateRow,
+  type AggregateRow,
+} from '../../model/queries/aggregate'
 import { conditionOf } from '../../model/queries/query'
 import { sameValue } from '../../model/values'
-import type { Entry, Follower } from '../cache/entry'
+import type { Entry, EntryListener } from '../cache/entry'
 import { isNewer, type Stamp } from '../cache/stamp'
 import type { ViewContext } from './context'
 import { agreeOn } from './member'
-import { type Answer, RemoteView } from './remote-view'
+import { type RemoteResult, RemoteView } from './remote-view'
 import { applyRow, fieldsRead } from './tallies'
-import type { Source } from './view'
+import type { ViewSource } from './view'
 
 /**
  * A count, sum, average, minimum or maximum. The server works it out. This client's own writes move it at once: for
@@ -21,17 +26,17 @@ export class AggregateView extends RemoteView {
   readonly #possibly: Predicate
   /** The state in which the answer has each row that this client has written to since. */
   readonly #counted = new Map<Entry, Row | undefined>()
-  readonly #follower: Follower = { touch: entry => this.#touch(entry) }
+  readonly #follower: EntryListener = { onEntryChange: entry => this.#touch(entry) }
   #result: Row[] = []
   #isDirty = true
 
-  constructor(context: ViewContext, source: Source) {
+  constructor(context: ViewContext, source: ViewSource) {
     super(context, source)
     const condition = conditionOf(source.query)
     this.#aggregate = source.aggregate!
     this.#certainly = certainly(condition)
     this.#possibly = possibly(condition)
-    context.cache.table(source.query.collection).followers.add(this.#follower, condition)
+    context.cache.table(source.query.collection).entryListeners.add(this.#follower, condition)
     for (const entry of context.cache.table(source.query.collection).pendingEntries) {
       this.#touch(entry)
     }
@@ -40,7 +45,7 @@ export class AggregateView extends RemoteView {
   /** As `{ group, value }`. */
   get result(): Row[] {
     if (!this.#isDirty) return this.#result
-    let tallies = (this.answer?.rows ?? []) as Tally[]
+    let tallies = (this.answer?.rows ?? []) as AggregateRow[]
     for (const [{ row }, counted] of this.answer && !this.source.params ? this.#counted : []) {
       if (!this.#isKnown(counted) || !this.#isKnown(row)) continue
       // In this order, a group does not vanish when its only row is changed.
@@ -84,34 +89,34 @@ export class AggregateView extends RemoteView {
 
   override close(): void {
     super.close()
-    this.context.cache.table(this.source.query.collection).followers.delete(this.#follower)
+    this.context.cache.table(this.source.query.collection).entryListeners.delete(this.#follower)
   }
 
   /** Whether a write that is on its way is in the answer shows only when that write has its version. */
-  protected async request(): Promise<Answer> {
-    const answer = await this.context.reader.readTallies(this.source)
+  protected async request(): Promise<RemoteResult> {
+    const answer = await this.context.reader.readAggregate(this.source)
     await this.context.mutations.awaitSent()
     return answer
   }
 
-  protected override accept(answer: Answer | undefined): void {
+  protected override accept(answer: RemoteResult | undefined): void {
     const isBehind = (stamp: Stamp): boolean =>
-      [...this.#counted.keys()].some(entry => isNewer(entry.changed, stamp))
+      [...this.#counted.keys()].some(entry => isNewer(entry.changeStamp, stamp))
     // It may have some of this client's writes to a row and not others, so the last answer is the better base.
     if (answer && this.answer && isBehind(answer.stamp)) return
     super.accept(answer)
     this.#isDirty = true
     for (const entry of this.#counted.keys()) {
-      if (!answer || !isNewer(entry.changed, answer.stamp)) this.#count(entry)
+      if (!answer || !isNewer(entry.changeStamp, answer.stamp)) this.#count(entry)
     }
   }
 
   protected override encode(tally: Row): Row {
-    return encodeTally(this.source.query.collection, this.#aggregate, tally)
+    return encodeAggregateRow(this.source.query.collection, this.#aggregate, tally)
   }
 
   protected override decode(tally: Row): Row {
-    return decodeTally(this.source.query.collection, this.#aggregate, tally)
+    return decodeAggregateRow(this.source.query.collection, this.#aggregate, tally)
   }
 
   /** The client can tell whether the row counts, and for what. */

@@ -4,31 +4,31 @@ import type { Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values'
 import type { Stamp } from '../cache/stamp'
 import type { ViewContext } from './context'
-import { Feed } from './feed'
-import { Level, type LevelOwner } from './level'
-import { type Source, View, type ViewSnapshot } from './view'
+import { ViewSubscriptions } from './feed'
+import { QueryNode, type QueryNodeOwner } from './level'
+import { type ViewSource, View, type ViewSnapshot } from './view'
 import { SPARE_ROWS, type Window } from './window'
 
 /** Past this many stale windows, one read of the whole query is cheaper than a read for each. */
 const MAX_SEPARATE_READS = 4
 
 /** A query whose rows live in the cache. It asks the server for whatever its windows lack. */
-export class CachedView extends View implements LevelOwner {
+export class CachedView extends View implements QueryNodeOwner {
   /** The windows that may be stale or short. */
   readonly #wanting = new Set<Window>()
   readonly #reading = new Map<Window, Promise<void>>()
   readonly #root: Window
-  #feed: Feed | undefined
+  #feed: ViewSubscriptions | undefined
   /** A read of the whole query has had its chance to answer these, so those that are still stale have to ask by themselves. */
   readonly #tried = new WeakSet<Window>()
 
   constructor(
     context: ViewContext,
-    source: Source,
+    source: ViewSource,
     readonly isLocal: boolean,
   ) {
     super(context, source)
-    this.#root = new Level(
+    this.#root = new QueryNode(
       this,
       source.query,
       undefined,
@@ -37,20 +37,20 @@ export class CachedView extends View implements LevelOwner {
   }
 
   get result(): Row[] {
-    return this.#root.settle()
+    return this.#root.flush()
   }
 
   get isAnswered(): boolean {
-    return this.#root.isAnswered
+    return this.#root.hasResponse
   }
 
   get isComplete(): boolean {
-    this.#root.settle()
+    this.#root.flush()
     return !this.isLocal && ![...this.#wanting].some(window => this.#needsRead(window))
   }
 
   get hasMore(): boolean {
-    this.#root.settle()
+    this.#root.flush()
     return this.#root.hasMore
   }
 
@@ -74,9 +74,9 @@ export class CachedView extends View implements LevelOwner {
       (async () => {
         do {
           await this.#reading.get(root)
-          root.settle()
+          root.flush()
         } while (this.#reading.has(root))
-        if (!root.isAnswered || root.shortBy) await this.#read(root)
+        if (!root.hasResponse || root.shortBy) await this.#read(root)
       })(),
     )
   }
@@ -121,7 +121,7 @@ export class CachedView extends View implements LevelOwner {
 
   protected sync(isRetry: boolean): void {
     const root = this.#root
-    root.settle()
+    root.flush()
     this.#feed?.flush()
     for (const window of this.#wanting) {
       if (!window.isStale && !window.shortBy) this.#wanting.delete(window)
@@ -149,7 +149,7 @@ export class CachedView extends View implements LevelOwner {
   protected setLive(isLive: boolean): void {
     this.#feed?.close()
     this.#feed = isLive
-      ? new Feed(this.context, this.source, error => this.reject(error))
+      ? new ViewSubscriptions(this.context, this.source, error => this.reject(error))
       : undefined
     for (const level of this.#root.level.withDescendants()) {
       level.windows.forEach(window => this.#feed?.add(window))
@@ -161,16 +161,16 @@ export class CachedView extends View implements LevelOwner {
     this.#root.invalidate(stamp)
   }
 
-  protected saveAnswer(): ViewSnapshot {
-    this.#root.settle()
+  protected saveResponse(): ViewSnapshot {
+    this.#root.flush()
     return {
       answer: this.#root.snapshot(),
-      hasMore: !!this.#root.edge,
+      hasMore: !!this.#root.bound,
       version: this.#root.stamp!.version,
     }
   }
 
-  protected restoreAnswer({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {
+  protected restoreResponse({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {
     const rows = (answer as Row[]).map(row => decodeRow(this.source.query.collection, row))
     this.#root.level.limit = Math.max(this.#root.level.limit, rows.length)
     this.#root.accept(rows, stamp, hasMore ? rows.length : Infinity)
@@ -186,7 +186,7 @@ export class CachedView extends View implements LevelOwner {
       const row = level.plan.request.columns
         ? pick(entry.confirmed, level.plan.neededFields)
         : entry.confirmed
-      this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.seen!, 1))
+      this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.newestStamp!, 1))
     }
   }
 
@@ -207,7 +207,7 @@ export class CachedView extends View implements LevelOwner {
     // A named query's own limit is all that can be had of it.
     if (!window.isStale && (!window.shortBy || this.source.sealed)) return false
     // Only a pending write has a window that the last answer left out.
-    if (this.source.sealed && relation && !window.isAnswered) return false
+    if (this.source.sealed && relation && !window.hasResponse) return false
     if (!relation) return !this.#awaitsKey
     if (this.context.mutations.placeholders.awaitedBy(join).length) return false
     return !relation.many || [...parents].some(parent => parent.entry.confirmed)
@@ -215,7 +215,7 @@ export class CachedView extends View implements LevelOwner {
 
   /** Reads the rows that a window lacks beyond its edge, or all of them. */
   #read(window: Window, isWhole = window.isStale): Promise<void> {
-    const { level, edge, join } = window
+    const { level, bound: edge, join } = window
     const { reader } = this.context
     const asked = isWhole ? level.limit : window.shortBy + SPARE_ROWS
     const { request } = level.plan
@@ -226,14 +226,14 @@ export class CachedView extends View implements LevelOwner {
       ...(!isWhole && { after: edge, isInclusive: false, offset: 0 }),
     }
     if (isWhole && window === this.#root) {
-      window.settle()
+      window.flush()
       for (const wanting of this.#wanting) this.#tried.add(wanting)
     }
     const reading = this.attempt(
       window,
       () => reader.read(level.relation ? { query } : { ...this.source, query }),
       ({ rows, stamp }) =>
-        (isWhole || window.edge === edge) && window.accept(rows, stamp, asked, !isWhole),
+        (isWhole || window.bound === edge) && window.accept(rows, stamp, asked, !isWhole),
     ).then(() => {
       if (this.#reading.get(window) === reading) this.#reading.delete(window)
       this.changed()

@@ -1,17 +1,17 @@
 import type { StoreError } from '../../model/errors'
 import type { Cache } from '../cache/cache'
-import type { Mutations } from '../mutations/mutations'
+import type { PendingMutations } from '../mutations/mutations'
 import type { Reader } from '../sync/reader'
 import type { Subscriptions } from '../sync/subscriptions'
-import type { Presenter } from './presenter'
+import type { RowFactory } from './presenter'
 import type { View } from './view'
 
 /** What views work with. */
 export interface ViewContext {
   cache: Cache
   reader: Reader
-  mutations: Mutations
-  presenter: Presenter
+  mutations: PendingMutations
+  rowFactory: RowFactory
   /** Absent where there is no socket: on the server, or with realtime off. */
   subscriptions?: Subscriptions
   fallback?: Fallback
@@ -19,9 +19,9 @@ export interface ViewContext {
 
 /** What is stored on the device, for when the server is slow or cannot be reached. */
 export interface Fallback {
-  opened: (id: string, view: View) => void
+  onViewOpen: (id: string, view: View) => void
   /** Whether a failed read is nothing to tell the app about. */
-  excuses: (view: View, error: StoreError) => boolean
+  suppressesError: (view: View, error: StoreError) => boolean
   /** Resolves when the server has answered, or what is stored will do. One who `isPatient` wants the server's word if there is any to be had. */
-  suffice: (view: View, answered: Promise<void>, isPatient: boolean) => Promise<unknown>
+  whenUsable: (view: View, answered: Promise<void>, isPatient: boolean) => Promise<unknown>
 }

@@ -4,8 +4,8 @@ import { chunks } from '../../model/limits'
 import type { Stamp } from '../cache/stamp'
 import { topicsOf } from '../sync/topics'
 import type { ViewContext } from './context'
-import type { Level } from './level'
-import type { Source } from './view'
+import type { QueryNode } from './level'
+import type { ViewSource } from './view'
 import type { Window } from './window'
 
 /** Parents in one subscription. A composite key takes three operators for each, and a condition may have 1,000. */
@@ -20,14 +20,14 @@ interface Bundle {
 }
 
 /** The subscriptions that keep a view live: one for its root, and for each include, just the parents that it has. */
-export class Feed {
-  readonly #added = new Map<Level, Set<Window>>()
-  readonly #bundles = new Map<Level, Bundle[]>()
+export class ViewSubscriptions {
+  readonly #added = new Map<QueryNode, Set<Window>>()
+  readonly #bundles = new Map<QueryNode, Bundle[]>()
   readonly #bundleOf = new Map<Window, Bundle>()
 
   constructor(
     private readonly context: ViewContext,
-    private readonly source: Source,
+    private readonly source: ViewSource,
     private readonly onRejection: (error: StoreError | undefined) => void,
   ) {}
 
@@ -73,7 +73,7 @@ export class Feed {
     for (const bundle of [...this.#bundles.values()].flat()) bundle.unsubscribe()
   }
 
-  #subscribe(level: Level, list: Window[]): Bundle {
+  #subscribe(level: QueryNode, list: Window[]): Bundle {
     const { query, relation, joinFields } = level
     const windows = new Set(list)
     const source = relation

@@ -2,20 +2,20 @@ import { joinValues, type Relation, type Row } from '../../model/catalog'
 import { allOf, childOf } from '../../model/conditions/compose'
 import { groupOf, type Rank } from '../../model/ordering'
 import type { Query } from '../../model/queries/query'
-import type { Level } from './level'
+import type { QueryNode } from './level'
 import type { Window } from './window'
 
 /**
  * A many-to-many include. Its rows have no field that tells their parent, so each parent gets a level of its own, whose
  * condition is that the junction has a row for the two. From there on it is kept up like any other `exists`.
  */
-export class JunctionLevel {
-  readonly #levels = new Map<Rank, Level>()
+export class JunctionNode {
+  readonly #levels = new Map<Rank, QueryNode>()
 
   constructor(
     readonly relation: Relation,
     private readonly query: Query,
-    private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => Level,
+    private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => QueryNode,
   ) {}
 
   windowFor(parent: Row): Window | undefined {
@@ -36,7 +36,7 @@ export class JunctionLevel {
     return this.#levels.get(group)!.windowFor({})
   }
 
-  withDescendants(): Level[] {
+  withDescendants(): QueryNode[] {
     return [...this.#levels.values()].flatMap(level => level.withDescendants())
   }
 

@@ -5,14 +5,14 @@ import type { Entry } from '../cache/entry'
 import type { RowIndex } from '../cache/row-index'
 import type { Table } from '../cache/table'
 import type { ViewContext } from './context'
-import { JunctionLevel } from './junction-level'
+import { JunctionNode } from './junction-level'
 import { Matcher } from './matcher'
 import { type Plan, planOf } from './plan'
 import { watchRelated } from './watch'
 import { Window } from './window'
 
 /** The view that a level belongs to. */
-export interface LevelOwner {
+export interface QueryNodeOwner {
   readonly context: ViewContext
   readonly isActive: boolean
   /** It never asks the server, so the cache is the whole truth. */
@@ -26,11 +26,11 @@ export interface LevelOwner {
 }
 
 /** One level of a query: its root, or one include. It has a window for each distinct parent. */
-export class Level {
+export class QueryNode {
   readonly plan: Plan
   readonly table: Table
   readonly matcher: Matcher
-  readonly children: (Level | JunctionLevel)[]
+  readonly children: (QueryNode | JunctionNode)[]
   readonly windows = new Map<Rank, Window>()
   /** The fields that join this level to its parent. */
   readonly joinFields: Field[]
@@ -44,7 +44,7 @@ export class Level {
   readonly #stops: (() => void)[]
 
   constructor(
-    readonly owner: LevelOwner,
+    readonly owner: QueryNodeOwner,
     readonly query: Query,
     readonly relation?: Relation,
     readonly hasParams = false,
@@ -55,10 +55,10 @@ export class Level {
     this.matcher = new Matcher(cache, this.plan.condition)
     this.children = query.includes.map(({ query, relation }) =>
       relation.through
-        ? new JunctionLevel(relation, query, (query, relation, onEmpty) =>
-            Object.assign(new Level(owner, query, relation), { onEmpty }),
+        ? new JunctionNode(relation, query, (query, relation, onEmpty) =>
+            Object.assign(new QueryNode(owner, query, relation), { onEmpty }),
           )
-        : new Level(owner, query, relation),
+        : new QueryNode(owner, query, relation),
     )
     this.joinFields = relation?.to ?? []
     this.limit = query.limit ?? Infinity
@@ -74,7 +74,7 @@ export class Level {
 
     this.#stops = [
       this.matcher.followRelated(entry =>
-        this.windows.get(groupOf(this.joinFields, entry.row!))?.touchRelated(entry),
+        this.windows.get(groupOf(this.joinFields, entry.row!))?.onRelatedChange(entry),
       ),
       watchRelated(cache, this.plan.condition, stamp =>
         this.windows.forEach(window => window.invalidate(stamp)),
@@ -97,7 +97,7 @@ export class Level {
     return window
   }
 
-  withDescendants(): Level[] {
+  withDescendants(): QueryNode[] {
     return [this, ...this.children.flatMap(child => child.withDescendants())]
   }
 

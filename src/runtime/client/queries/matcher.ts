@@ -10,7 +10,7 @@ import {
 import type { Exists, ParsedCondition } from '../../model/conditions/types'
 import { groupOf } from '../../model/ordering'
 import type { Cache } from '../cache/cache'
-import type { Entry, Follower } from '../cache/entry'
+import type { Entry, EntryListener } from '../cache/entry'
 import { isNewer, type Stamp } from '../cache/stamp'
 
 /** What to make of the cached rows that an `exists` asks about. */
@@ -57,9 +57,9 @@ export class Matcher {
   followRelated(onChange: (entry: Entry) => void): () => void {
     const stops = this.paths.map(path => {
       const { relation, condition } = path.at(-1)!
-      const { followers } = this.cache.table(relation.target)
-      const follower: Follower = {
-        touch: ({ row }, before) => {
+      const { entryListeners: followers } = this.cache.table(relation.target)
+      const follower: EntryListener = {
+        onEntryChange: ({ row }, before) => {
           let rows = [before, row].filter(state => state !== undefined)
           let entries: Entry[] = []
           for (const {
@@ -88,7 +88,8 @@ export class Matcher {
       .table(relation.target)
       .lookUp(relation.to, joinValues(row, relation.from, relation.to))
       .filter(
-        entry => typeof evidence === 'string' || entry.pending || isNewer(entry.changed, evidence),
+        entry =>
+          typeof evidence === 'string' || entry.pending || isNewer(entry.changeStamp, evidence),
       )
     return {
       rows: entries.map(entry => entry.row!),

@@ -9,9 +9,9 @@ export function agreeOn(fields: readonly Field[], a: Row, b: Row): boolean {
 }
 
 /** A row's place in a window, with the windows of its includes. It keeps its entry in the cache. */
-export class Member {
+export class ResultNode {
   /** The server's answer listed it. */
-  isVouched = false
+  isConfirmed = false
   /** It stands at its place in the window's order. */
   isPlaced = false
   /** A pending write has taken the row out. It keeps its place and its includes, in case that write is refused. */
@@ -56,8 +56,8 @@ export class Member {
   }
 
   /** Brings the includes of a row that is not shown up to date. */
-  settle(): void {
-    for (const child of this.#children) child?.settle()
+  flush(): void {
+    for (const child of this.#children) child?.flush()
   }
 
   /** What the app sees. It is the same object for as long as what it shows is the same. */
@@ -67,8 +67,8 @@ export class Member {
       children,
       owner,
     } = this.window.level
-    const { presenter } = owner.context
-    if (!columns && !children.length) return presenter.whole(collection, this.entry)
+    const { rowFactory: presenter } = owner.context
+    if (!columns && !children.length) return presenter.fromEntry(collection, this.entry)
 
     const shown: Row = {}
     for (const name in this.row) {
@@ -76,21 +76,21 @@ export class Member {
       if (!field || !columns || columns.includes(field)) shown[name] = this.row[name]
     }
     children.forEach(({ relation }, position) => {
-      const rows = this.#children[position]?.settle() ?? NO_ROWS
+      const rows = this.#children[position]?.flush() ?? NO_ROWS
       shown[relation!.shownAs ?? relation!.name] = relation!.many ? rows : (rows[0] ?? null)
     })
     const old = this.#shown
     const isSame =
       old?.$isOptimistic === !!this.entry.pending &&
       Object.keys(shown).every(name => old[name] === shown[name])
-    return isSame ? old : (this.#shown = presenter.dress(collection, shown, this.row, this.entry))
+    return isSame ? old : (this.#shown = presenter.create(collection, shown, this.row, this.entry))
   }
 
   /** The row as the server would answer with it, for the SSR payload. */
   snapshot(): Row {
     const row = encodeRow(this.window.level.query.collection, this.entry.confirmed!)
     for (const child of this.#children) {
-      if (child?.isAnswered) row[child.level.relation!.name] = child.snapshot()
+      if (child?.hasResponse) row[child.level.relation!.name] = child.snapshot()
     }
     return row
   }

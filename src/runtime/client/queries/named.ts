@@ -1,14 +1,14 @@
 import { type Collection, collectionOf, type Row } from '../../model/catalog'
 import { invalidQuery, type StoreError } from '../../model/errors'
-import { type NamedCall, QUERIES_PATH, type Shape } from '../../model/messages'
+import { type NamedCall, QUERIES_PATH, type NamedQueryShape } from '../../model/messages'
 import { isTransient } from '../../model/mutations'
 import { encodeSearch } from '../../model/queries/query'
 import { decodeRow, tag } from '../../model/values'
 import type { Engine, Feature } from '../engine'
-import type { Shelf } from '../mutations/conflicts'
+import type { KeyValueStore } from '../mutations/conflicts'
 import type { Page } from '../types/query'
-import type { Observer, Watch } from './observer'
-import type { Source } from './view'
+import type { QueryObserver, QueryHandle } from './observer'
+import type { ViewSource } from './view'
 
 /** How many shapes are remembered. */
 const MAX_SHAPES = 200
@@ -23,7 +23,7 @@ export function namedQueries(): Feature {
 
 /** A named query is an ordinary live query, whose options the server gives. This keeps those: its shape. */
 export class NamedQueries {
-  shapes!: Shelf<Shape>
+  shapes!: KeyValueStore<NamedQueryShape>
   /** Resolves when the shapes that are stored on the device are there. */
   loaded: Promise<unknown> | undefined
   readonly observers = new Set<NamedObserver>()
@@ -35,7 +35,7 @@ export class NamedQueries {
 
   /** For a change of user, whose queries may have other shapes. */
   forget(): void {
-    const values = new Map<string, Shape>()
+    const values = new Map<string, NamedQueryShape>()
     this.shapes = {
       values,
       set: (id, shape) => (shape ? values.set(id, shape) : values.delete(id)),
@@ -43,19 +43,19 @@ export class NamedQueries {
     for (const observer of this.observers) observer.restart()
   }
 
-  observe(name: string, onChange: () => void): Watch<unknown> {
+  observe(name: string, onChange: () => void): QueryHandle<unknown> {
     return new NamedObserver(this, name, onChange)
   }
 
-  async fetchShape(call: NamedCall): Promise<Shape> {
+  async fetchShape(call: NamedCall): Promise<NamedQueryShape> {
     const { shapes } = this
-    const shape = await this.engine.remote.call<Shape>(pathOf(call, '/shape'))
+    const shape = await this.engine.remote.call<NamedQueryShape>(pathOf(call, '/shape'))
     shapes.set(JSON.stringify(call), shape)
     for (const id of [...shapes.values.keys()].slice(0, -MAX_SHAPES)) shapes.set(id, undefined)
     return shape
   }
 
-  seal(call: NamedCall, collection: Collection): Source['sealed'] {
+  seal(call: NamedCall, collection: Collection): ViewSource['sealed'] {
     return {
       call,
       read: async () => {
@@ -68,10 +68,10 @@ export class NamedQueries {
   }
 }
 
-class NamedObserver implements Watch<unknown> {
+class NamedObserver implements QueryHandle<unknown> {
   #call: NamedCall | undefined
-  #shape: Shape | undefined
-  #observer: Observer | undefined
+  #shape: NamedQueryShape | undefined
+  #observer: QueryObserver | undefined
   #error: StoreError | undefined
   #resolving: Promise<void> | undefined
   #asks = 0
@@ -156,7 +156,8 @@ class NamedObserver implements Watch<unknown> {
   #resolve(isAwaited: boolean): Promise<void> {
     const { queries } = this
     const [ask, call] = [++this.#asks, this.#call!]
-    const stored = (): Shape | undefined => queries.shapes.values.get(JSON.stringify(call))
+    const stored = (): NamedQueryShape | undefined =>
+      queries.shapes.values.get(JSON.stringify(call))
     clearTimeout(this.#retry)
     const resolving = Promise.resolve()
       .then(() => queries.fetchShape(call))
@@ -186,7 +187,7 @@ class NamedObserver implements Watch<unknown> {
     return resolving
   }
 
-  #show(shape: Shape | undefined, error?: StoreError): void {
+  #show(shape: NamedQueryShape | undefined, error?: StoreError): void {
     const { engine } = this.queries
     const old = this.#observer
     const collection = shape && collectionOf(engine.catalog, shape.collection)

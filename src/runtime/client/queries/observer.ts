@@ -9,8 +9,8 @@ import {
   dataOf,
   HARMLESS_OPTIONS,
   parseRequest,
-  type Reading,
-  type Request,
+  type ParsedRequest,
+  type ReadRequest,
 } from './request'
 import type { View } from './view'
 import type { Views } from './views'
@@ -28,13 +28,13 @@ const NEUTRAL_OPTIONS = [
 
 /** Pages that follow each other. They are one view, so that no row falls between two of them. */
 interface Run {
-  reading: Reading
+  reading: ParsedRequest
   view: View
   pageCount: number
 }
 
 /** What a framework needs of a query, whose options or arguments are `TInput`. */
-export interface Watch<TInput> extends Readonly<QueryStatus<unknown>> {
+export interface QueryHandle<TInput> extends Readonly<QueryStatus<unknown>> {
   set: (input: TInput) => void
   ready: () => Promise<void>
   refresh: () => Promise<void>
@@ -43,8 +43,8 @@ export interface Watch<TInput> extends Readonly<QueryStatus<unknown>> {
 }
 
 /** One use of a query by the app: its current options, its pages, and the local functions on top. */
-export class Observer implements Watch<Request> {
-  #request: Request | undefined
+export class QueryObserver implements QueryHandle<ReadRequest> {
+  #request: ReadRequest | undefined
   /** The first is the page that the options name. */
   #runs: Run[] = []
   #optionsError: StoreError | undefined
@@ -115,7 +115,8 @@ export class Observer implements Watch<Request> {
     return (
       this.#optionsError ??
       this.#runs.find(
-        ({ view }) => view.readError && !this.views.context.fallback?.excuses(view, view.readError),
+        ({ view }) =>
+          view.readError && !this.views.context.fallback?.suppressesError(view, view.readError),
       )?.view.readError
     )
   }
@@ -129,7 +130,7 @@ export class Observer implements Watch<Request> {
   }
 
   /** Moves to other options. If they ask the server for the same, its pages stay. */
-  set(request: Request): void {
+  set(request: ReadRequest): void {
     const old = this.#runs
     this.#request = request
     this.#runs = []
@@ -162,7 +163,7 @@ export class Observer implements Watch<Request> {
     for (let awaited; awaited !== this.#ready;) {
       awaited = this.#ready
       await ((this.#runs[0] &&
-        this.views.context.fallback?.suffice(this.#runs[0].view, awaited, isPatient)) ??
+        this.views.context.fallback?.whenUsable(this.#runs[0].view, awaited, isPatient)) ??
         awaited)
     }
   }
@@ -248,7 +249,7 @@ export class Observer implements Watch<Request> {
     return this.#runs.toSorted((a, b) => a.reading.pageIndex - b.reading.pageIndex).at(-1)
   }
 
-  #open(request: Request): Run | undefined {
+  #open(request: ReadRequest): Run | undefined {
     const collection = this.#request?.collection ?? this.collection
     const reading = parseRequest(
       collection,

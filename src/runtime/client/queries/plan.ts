@@ -1,6 +1,11 @@
 import type { Field, Relation, Row } from '../../model/catalog'
 import { conjunctsOf, fieldsOf, leavesOf } from '../../model/conditions/compose'
-import { compileDoubt, isCollated, isDecidable, isOpaque } from '../../model/conditions/doubt'
+import {
+  compileCollationCheck,
+  isCollated,
+  isDecidable,
+  isOpaque,
+} from '../../model/conditions/doubt'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { type Comparator, compareBy } from '../../model/ordering'
 import { conditionOf, type Query } from '../../model/queries/query'
@@ -30,7 +35,7 @@ export function planOf(query: Query, relation?: Relation, hasParams = false): Pl
   const condition = conditionOf(query)
   const fixed = new Map<Field, unknown>()
   for (const part of conjunctsOf(condition)) {
-    if (part.operator === 'eq' && isDecidable(part) && !compileDoubt(part)) {
+    if (part.operator === 'eq' && isDecidable(part) && !compileCollationCheck(part)) {
       fixed.set(part.field, part.values[0])
     }
   }
@@ -45,7 +50,7 @@ export function planOf(query: Query, relation?: Relation, hasParams = false): Pl
     request,
     hasUnknownRows: hasParams || hasUnknownStart(query) || !leavesOf(condition).every(isDecidable),
     hasDoubtfulRows: leavesOf(condition).some(
-      leaf => leaf.operator !== 'exists' && compileDoubt(leaf),
+      leaf => leaf.operator !== 'exists' && compileCollationCheck(leaf),
     ),
     // A key of text on SQLite is taken to sort by its bytes.
     hasUnknownOrder: order.some(

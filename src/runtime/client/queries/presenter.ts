@@ -52,19 +52,19 @@ const GETTERS = Object.entries(MEMBERS).map(([name, read]) => ({
 }))
 
 /** Makes the rows that the app sees: plain objects with a few members that are not enumerable. */
-export class Presenter {
+export class RowFactory {
   /** Set by the store that the app calls. */
   actionsOf!: (collection: Collection) => RowActions
 
   constructor(private readonly freeze: boolean) {}
 
   /** An entry's whole row. It is the same object until the row, or its being optimistic, changes. */
-  whole(collection: Collection, entry: Entry): Row {
+  fromEntry(collection: Collection, entry: Entry): Row {
     const { shown, row: from } = entry
     if (shown && shown.from === from && shown.row.$isOptimistic === !!entry.pending) {
       return shown.row
     }
-    return (entry.shown = { row: this.dress(collection, { ...from }, from!, entry), from: from! })
+    return (entry.shown = { row: this.create(collection, { ...from }, from!, entry), from: from! })
       .row
   }
 
@@ -79,11 +79,11 @@ export class Presenter {
         shown[shownAs] = included.map(child => this.detached(target, child))
       } else shown[shownAs] = isRecord(included) ? this.detached(target, included) : included
     }
-    return this.dress(collection, shown, row)
+    return this.create(collection, shown, row)
   }
 
   /** Adds the members to `shown`, which may have fewer fields than `row`. */
-  dress(
+  create(
     collection: Collection,
     shown: Row,
     row: Row,

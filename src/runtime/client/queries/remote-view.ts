@@ -4,33 +4,33 @@ import { decodeRow, encodeRow } from '../../model/values'
 import { Floor, isNewer, type Stamp } from '../cache/stamp'
 import { allTopicsOf } from '../sync/topics'
 import type { ViewContext } from './context'
-import type { Part } from './failures'
+import type { ReadTarget } from './failures'
 import { fieldsRead } from './tallies'
-import { type Source, View, type ViewSnapshot } from './view'
+import { type ViewSource, View, type ViewSnapshot } from './view'
 import { watch, watchRelated } from './watch'
 
 /** In Drizzle's types. */
-export interface Answer {
+export interface RemoteResult {
   rows: Row[]
   stamp: Stamp
 }
 
 /** A query that only the server can answer. It is read again after each change that may bear on it. */
 export abstract class RemoteView extends View {
-  protected answer: Answer | undefined
+  protected answer: RemoteResult | undefined
   protected limit: number | undefined
   readonly #floor = new Floor()
   #reads = 0
   #unsubscribe: (() => void) | undefined
   readonly #stops: (() => void)[] = []
 
-  constructor(context: ViewContext, source: Source) {
+  constructor(context: ViewContext, source: ViewSource) {
     super(context, source)
     this.limit = source.query.limit
     this.#watch(source.query)
   }
 
-  protected abstract request(): Promise<Answer>
+  protected abstract request(): Promise<RemoteResult>
 
   get stamp(): Stamp | undefined {
     return this.answer?.stamp
@@ -58,7 +58,7 @@ export abstract class RemoteView extends View {
     for (const stop of this.#stops) stop()
   }
 
-  protected get whole(): Part {
+  protected get whole(): ReadTarget {
     return this
   }
 
@@ -100,17 +100,17 @@ export abstract class RemoteView extends View {
     this.changed()
   }
 
-  protected saveAnswer(): ViewSnapshot {
+  protected saveResponse(): ViewSnapshot {
     const { rows, stamp } = this.answer!
     return { answer: rows.map(row => this.encode(row)), version: stamp.version }
   }
 
-  protected restoreAnswer({ answer }: ViewSnapshot, stamp: Stamp): void {
+  protected restoreResponse({ answer }: ViewSnapshot, stamp: Stamp): void {
     this.limit &&= Math.max(this.limit, (answer as Row[]).length)
     this.accept({ rows: (answer as Row[]).map(row => this.decode(row)), stamp })
   }
 
-  protected accept(answer: Answer | undefined): void {
+  protected accept(answer: RemoteResult | undefined): void {
     this.answer = answer
   }
 

@@ -8,7 +8,7 @@ import { parseCount, parseQuery } from '../../model/queries/parse'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import { encodeUntyped, tag } from '../../model/values'
 import type { Placeholders } from '../mutations/placeholders'
-import type { Source } from './view'
+import type { ViewSource } from './view'
 
 const FETCH_POLICIES = [
   'cache-first',
@@ -38,31 +38,31 @@ const OPTIONS = [
 export type FetchPolicy = (typeof FETCH_POLICIES)[number]
 
 /** What the methods of `q` give: the app's options, not checked yet. */
-export interface Request {
+export interface ReadRequest {
   kind: 'first' | 'many' | 'aggregate'
   options: Row
   aggregate?: { fn: AggregateFunction; field?: string }
-  sealed?: Source['sealed']
+  sealed?: ViewSource['sealed']
   /** The cache alone is to answer it. */
   isPeek?: boolean
   /** For a query whose collection may change. */
   collection?: Collection
 }
 
-function aggregateOf(fn: AggregateFunction): (field?: string, options?: Row) => Request {
+function aggregateOf(fn: AggregateFunction): (field?: string, options?: Row) => ReadRequest {
   return (field, options = {}) => ({ kind: 'aggregate', options, aggregate: { fn, field } })
 }
 
 /** rstore's `q(keyOrOptions)`: one row if there is a key, and otherwise a list. */
-function oneOrMany(given: unknown = {}): Request {
+function oneOrMany(given: unknown = {}): ReadRequest {
   const options = optionsOfFirst([given])
   return { kind: 'key' in options ? 'first' : 'many', options }
 }
 
 export const requestBuilder = Object.assign(oneOrMany, {
-  many: (options: Row = {}): Request => ({ kind: 'many', options }),
-  first: (...args: [unknown?]): Request => ({ kind: 'first', options: optionsOfFirst(args) }),
-  count: (options?: Row): Request => aggregateOf('count')(undefined, options),
+  many: (options: Row = {}): ReadRequest => ({ kind: 'many', options }),
+  first: (...args: [unknown?]): ReadRequest => ({ kind: 'first', options: optionsOfFirst(args) }),
+  count: (options?: Row): ReadRequest => aggregateOf('count')(undefined, options),
   sum: aggregateOf('sum'),
   avg: aggregateOf('avg'),
   min: aggregateOf('min'),
@@ -70,9 +70,9 @@ export const requestBuilder = Object.assign(oneOrMany, {
 })
 
 /** The app's callback for a query. */
-export type Build = (q: typeof requestBuilder) => Request
+export type Build = (q: typeof requestBuilder) => ReadRequest
 
-export function buildRequest(build: Build): Request {
+export function buildRequest(build: Build): ReadRequest {
   const request = build(requestBuilder)
   if (!request?.kind) {
     throw new TypeError(
@@ -83,8 +83,8 @@ export function buildRequest(build: Build): Request {
 }
 
 /** A request that has been checked. */
-export interface Reading {
-  source: Source
+export interface ParsedRequest {
+  source: ViewSource
   policy: FetchPolicy
   pageIndex: number
   filter?: (row: Row) => unknown
@@ -94,10 +94,10 @@ export interface Reading {
 /** `undefined` for a request that asks for nothing: one that is not enabled, or whose key is not known yet. */
 export function parseRequest(
   collection: Collection,
-  request: Request,
+  request: ReadRequest,
   limits: Limits,
   placeholders: Placeholders,
-): Reading | undefined {
+): ParsedRequest | undefined {
   const { kind, options, sealed } = request
   checkRequest(collection, request)
   const { key, enabled, fetchPolicy = 'cache-first', filter, sort, batch } = options
@@ -158,12 +158,12 @@ export function parseRequest(
     },
     policy: fetchPolicy as FetchPolicy,
     pageIndex,
-    filter: filter as Reading['filter'],
-    sort: sort as Reading['sort'],
+    filter: filter as ParsedRequest['filter'],
+    sort: sort as ParsedRequest['sort'],
   }
 }
 
-function checkRequest({ fields }: Collection, { options, aggregate }: Request): void {
+function checkRequest({ fields }: Collection, { options, aggregate }: ReadRequest): void {
   const known = aggregate ? [...OPTIONS, 'groupBy'] : OPTIONS
   const stray = Object.keys(Object(options)).find(name => fields.has(name) && !known.includes(name))
   if (stray) {
@@ -188,14 +188,14 @@ function canOrder(collection: Collection, orderBy: unknown, limits: Limits): boo
 }
 
 /** Turns rows in the sequence of the query's `order` into what the app asked for. */
-export function arrange({ source, filter, sort }: Reading, rows: Row[]): Row[] {
+export function arrange({ source, filter, sort }: ParsedRequest, rows: Row[]): Row[] {
   if (source.query.backward) rows = rows.toReversed()
   if (filter) rows = rows.filter(row => filter(row))
   return sort ? rows.toSorted(sort) : rows
 }
 
 /** What the app gets for the rows or tallies of a request. */
-export function dataOf({ kind, options }: Request, rows: Row[]): unknown {
+export function dataOf({ kind, options }: ReadRequest, rows: Row[]): unknown {
   if (kind === 'aggregate' && options.groupBy === undefined) return rows[0]?.value ?? null
   return kind === 'first' ? (rows[0] ?? null) : rows
 }

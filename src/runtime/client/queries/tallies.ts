@@ -1,7 +1,7 @@
 import { type Field, pick, type Row } from '../../model/catalog'
 import { fieldsOf } from '../../model/conditions/compose'
 import { compareBy, compareRanks, rankOf } from '../../model/ordering'
-import type { Aggregate, Tally } from '../../model/queries/aggregate'
+import type { Aggregate, AggregateRow } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
 
 /** The fields that decide whether a row counts, and for what. */
@@ -10,13 +10,18 @@ export function fieldsRead({ where }: Query, { field, groupBy }: Aggregate): Fie
 }
 
 /** The tallies with one row taken out (-1) or put in (1). What the row alone cannot tell, such as the next smallest value, stays as it is. */
-export function applyRow(aggregate: Aggregate, tallies: Tally[], row: Row, sign: 1 | -1): Tally[] {
+export function applyRow(
+  aggregate: Aggregate,
+  tallies: AggregateRow[],
+  row: Row,
+  sign: 1 | -1,
+): AggregateRow[] {
   const { fn, field, groupBy } = aggregate
   const compare = compareBy(groupBy.map(field => ({ field, descending: false })))
   const old = tallies.find(tally => !compare(tally.group, row))
   if (!old && sign < 0) return tallies
 
-  const tally: Tally = {
+  const tally: AggregateRow = {
     group: pick(row, groupBy),
     value: fn === 'count' ? 0 : null,
     rows: 0,
@@ -41,7 +46,7 @@ export function applyRow(aggregate: Aggregate, tallies: Tally[], row: Row, sign:
 
 function combine(
   { fn, field }: Aggregate,
-  { value, values }: Tally,
+  { value, values }: AggregateRow,
   operand: unknown,
   sign: 1 | -1,
 ): unknown {

@@ -1,5 +1,5 @@
 import type { Row } from '../../model/catalog'
-import { type Answer, RemoteView } from './remote-view'
+import { type RemoteResult, RemoteView } from './remote-view'
 
 /** Rows that stay out of the cache: because the app says so, or because they have no key to be found by. */
 export class UncachedView extends RemoteView {
@@ -11,14 +11,14 @@ export class UncachedView extends RemoteView {
       this.#shown = {
         from,
         rows:
-          from?.map(row => this.context.presenter.detached(this.source.query.collection, row)) ??
+          from?.map(row => this.context.rowFactory.detached(this.source.query.collection, row)) ??
           [],
       }
     }
     return this.#shown.rows
   }
 
-  protected request(): Promise<Answer> {
+  protected request(): Promise<RemoteResult> {
     return this.context.reader.read({
       ...this.source,
       query: { ...this.source.query, limit: this.limit },

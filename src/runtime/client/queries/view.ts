@@ -6,10 +6,10 @@ import type { Query } from '../../model/queries/query'
 import { backOff } from '../../model/waiting'
 import { isNewer, type Stamp, stampNow } from '../cache/stamp'
 import type { ViewContext } from './context'
-import { Failures, type Part } from './failures'
+import { ReadFailures, type ReadTarget } from './failures'
 
 /** What a view asks the server. */
-export interface Source {
+export interface ViewSource {
   query: Query
   /** It is a read of one row by its key, which has a route and hooks of its own. */
   byKey?: boolean
@@ -51,7 +51,7 @@ export abstract class View {
   isHydrated = false
   /** Why the server will not keep it live. */
   rejection: StoreError | undefined
-  protected readonly failures = new Failures()
+  protected readonly failures = new ReadFailures()
   #liveUsers = 0
   readonly #loads = new Set<Promise<void>>()
   readonly #attempts = new Set<Promise<unknown>>()
@@ -64,7 +64,7 @@ export abstract class View {
 
   constructor(
     readonly context: ViewContext,
-    readonly source: Source,
+    readonly source: ViewSource,
   ) {}
 
   abstract get result(): Row[]
@@ -75,7 +75,7 @@ export abstract class View {
   /** Raises the limit. Resolves when the rows are there. */
   abstract grow(limit: number): Promise<void>
   /** The part that a read of all of it is for. */
-  protected abstract get whole(): Part
+  protected abstract get whole(): ReadTarget
   /** Forgets the server's answer. */
   protected abstract forget(): void
   /** Reads all of it from the server. */
@@ -84,8 +84,8 @@ export abstract class View {
   protected abstract sync(isRetry: boolean): void
   protected abstract setLive(isLive: boolean): void
   protected abstract invalidate(stamp: Stamp): void
-  protected abstract saveAnswer(): ViewSnapshot
-  protected abstract restoreAnswer(snapshot: ViewSnapshot, stamp: Stamp): void
+  protected abstract saveResponse(): ViewSnapshot
+  protected abstract restoreResponse(snapshot: ViewSnapshot, stamp: Stamp): void
 
   get isActive(): boolean {
     return this.users > 0
@@ -150,19 +150,19 @@ export abstract class View {
   }
 
   snapshot(): ViewSnapshot | undefined {
-    if (this.isAnswered) return this.saveAnswer()
+    if (this.isAnswered) return this.saveResponse()
     return this.readError && { error: this.readError.toJSON() }
   }
 
   restore(snapshot: ViewSnapshot): void {
     this.isHydrated = true
     if (snapshot.error) this.failures.add(this.whole, StoreError.from(snapshot.error), stampNow())
-    else this.restoreAnswer(snapshot, { ...stampNow(), version: snapshot.version })
+    else this.restoreResponse(snapshot, { ...stampNow(), version: snapshot.version })
   }
 
   /** Shows an answer that is known to be old, until the server gives a new one. */
   recall(snapshot: ViewSnapshot, stamp: Stamp): void {
-    this.restoreAnswer(snapshot, stamp)
+    this.restoreResponse(snapshot, stamp)
     this.invalidate(stampNow())
     this.changed()
   }
@@ -191,7 +191,7 @@ export abstract class View {
 
   /** Runs a request and takes in its outcome. If the cache is cleared meanwhile, the read that follows takes its place. */
   protected attempt<TAnswer>(
-    part: Part,
+    part: ReadTarget,
     request: () => Promise<TAnswer>,
     accept: (answer: TAnswer) => void,
   ): Promise<void> {
@@ -202,7 +202,7 @@ export abstract class View {
   }
 
   async #attempt<TAnswer>(
-    part: Part,
+    part: ReadTarget,
     request: () => Promise<TAnswer>,
     accept: (answer: TAnswer) => void,
   ): Promise<void> {

@@ -9,7 +9,7 @@ import { CachedView } from './cached-view'
 import type { ViewContext } from './context'
 import { RemoteView } from './remote-view'
 import { UncachedView } from './uncached-view'
-import type { Source, View, ViewSnapshot } from './view'
+import type { ViewSource, View, ViewSnapshot } from './view'
 
 /** `local` views never ask the server. */
 export type ViewKind = 'cached' | 'local' | 'uncached'
@@ -19,7 +19,7 @@ type Description = [
   kind: ViewKind,
   collection: string,
   options: Row,
-  rest: Pick<Source, 'byKey' | 'params'> & { aggregate?: Row; named?: NamedCall },
+  rest: Pick<ViewSource, 'byKey' | 'params'> & { aggregate?: Row; named?: NamedCall },
 ]
 
 /** Views that nobody uses still follow the cache, so there is a bound on how many are kept for their next use. */
@@ -28,7 +28,7 @@ const MAX_IDLE_VIEWS = 100
 /** The views of one store. Equal queries share one. */
 export class Views {
   /** Set where the app has named queries. */
-  seal: ((call: NamedCall, collection: Collection) => Source['sealed']) | undefined
+  seal: ((call: NamedCall, collection: Collection) => ViewSource['sealed']) | undefined
   readonly #views = new Map<string, View>()
   /** In the order in which they fell out of use. */
   readonly #idle = new Set<View>()
@@ -51,7 +51,7 @@ export class Views {
   }
 
   /** The caller is to `release` it. */
-  acquire(kind: ViewKind, source: Source, isLive: boolean): View {
+  acquire(kind: ViewKind, source: ViewSource, isLive: boolean): View {
     const { query, byKey, params, aggregate, sealed } = source
     if (aggregate || params?.orderBy || !hasKeys(query)) kind = 'uncached'
     const id = JSON.stringify([
@@ -82,7 +82,7 @@ export class Views {
   }
 
   /** What the cache has for a query, now. */
-  peek(source: Source): Row[] {
+  peek(source: ViewSource): Row[] {
     if (!hasKeys(source.query)) return []
     const view = new CachedView(this.context, source, true)
     const rows = view.result
@@ -130,14 +130,14 @@ export class Views {
     for (const view of this.#views.values()) this.#close(view)
   }
 
-  #create(id: string, kind: ViewKind, source: Source): View {
+  #create(id: string, kind: ViewKind, source: ViewSource): View {
     const view =
       kind === 'uncached'
         ? new (source.aggregate ? AggregateView : UncachedView)(this.context, source)
         : new CachedView(this.context, source, kind === 'local')
     this.#views.set(id, view)
     this.#ids.set(view, id)
-    this.context.fallback?.opened(id, view)
+    this.context.fallback?.onViewOpen(id, view)
     return view
   }
 

@@ -4,7 +4,7 @@ import { certainly, possibly } from '../../model/conditions/evaluate'
 import type { ParsedCondition } from '../../model/conditions/types'
 import type { Cache } from '../cache/cache'
 import type { Stamp } from '../cache/stamp'
-import type { Table, Watcher } from '../cache/table'
+import type { Table, ChangeListener } from '../cache/table'
 
 /** The changes that a watcher can do without. */
 export interface Interest {
@@ -24,7 +24,7 @@ export function watch(
 ): () => void {
   const mayMatch = possibly(condition)
   const mustMatch = certainly(condition)
-  const watcher: Watcher = ({ stamp, states, changed, isDelete }) => {
+  const watcher: ChangeListener = ({ stamp, states, changed, isDelete }) => {
     if (
       (isDelete && ignoresDeletes) ||
       (changed && fields && !fields.some(({ name }) => changed.includes(name)))
@@ -35,8 +35,8 @@ export function watch(
       onChange(stamp)
     }
   }
-  table.watchers.add(watcher, condition)
-  return () => table.watchers.delete(watcher)
+  table.changeListeners.add(watcher, condition)
+  return () => table.changeListeners.delete(watcher)
 }
 
 /** The same for the rows that a condition's `exists` tests look at. */

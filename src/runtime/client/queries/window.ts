@@ -3,12 +3,18 @@ import { allOf, oneOf } from '../../model/conditions/compose'
 import { StoreError } from '../../model/errors'
 import { hasKey } from '../../model/keys'
 import type { Rank } from '../../model/ordering'
-import type { Entry, Holder } from '../cache/entry'
+import type { Entry, EntryHolder } from '../cache/entry'
 import { firstWhere } from '../cache/sorted-list'
 import { areConcurrent, Floor, isNewer, type Stamp } from '../cache/stamp'
-import { doubtMissing, hasNews, judge, mayReturn, type Touch } from './admission'
-import type { Level } from './level'
-import { agreeOn, Member } from './member'
+import {
+  invalidateMissing,
+  hasNewerChange,
+  decideMembership,
+  mayReturn,
+  type EntryChange,
+} from './admission'
+import type { QueryNode } from './level'
+import { agreeOn, ResultNode } from './member'
 import { hasUnknownStart, ownFields } from './plan'
 import { reuse } from './presenter'
 import { watch } from './watch'
@@ -22,14 +28,14 @@ export const SPARE_ROWS = 10
  * newer than the answer, or a pending write, and only as far as the `edge`. Changes are noted as they come, and worked
  * in together at the next `settle`.
  */
-export class Window implements Holder {
-  readonly parents = new Set<Member>()
+export class Window implements EntryHolder {
+  readonly parents = new Set<ResultNode>()
   /** The age of the server's answer. */
   stamp: Stamp | undefined
   /** The first row of that answer. */
   start: Row | undefined
   /** The place in the order up to which the window has every row. `undefined` if there are no rows beyond. */
-  edge: Row | undefined
+  bound: Row | undefined
   /** How many rows it lacks that the server may have, as of the last `settle`. */
   shortBy = 0
   /** It has rows beyond its limit, or the server may have, as of the last `settle`. */
@@ -37,16 +43,16 @@ export class Window implements Holder {
   isClosed = false
   /** An answer older than this is out of date. */
   #floor: Floor | undefined
-  #members: Member[] = []
-  readonly #byEntry = new Map<Entry, Member>()
-  readonly #touched = new Map<Entry, Touch>()
+  #members: ResultNode[] = []
+  readonly #byEntry = new Map<Entry, ResultNode>()
+  readonly #touched = new Map<Entry, EntryChange>()
   #rows: Row[] | undefined
   #isDirty = true
   #isBlank = true
   readonly #stopWatching: (() => void) | undefined
 
   constructor(
-    readonly level: Level,
+    readonly level: QueryNode,
     readonly join: Row,
     readonly group: Rank,
   ) {
@@ -55,7 +61,7 @@ export class Window implements Holder {
       joinFields.length ? oneOf(joinFields, [join]) : undefined,
       plan.condition,
     )
-    table.followers.add(this, condition)
+    table.entryListeners.add(this, condition)
     if (level.isGuessed || plan.hasDoubtfulRows) {
       const interest = {
         fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields],
@@ -67,11 +73,11 @@ export class Window implements Holder {
     owner.opened(this)
   }
 
-  get isAnswered(): boolean {
+  get hasResponse(): boolean {
     return !!this.stamp
   }
 
-  get asksServer(): boolean {
+  get refetchesAtOnce(): boolean {
     return this.level.owner.isActive && !this.level.owner.isLocal
   }
 
@@ -85,13 +91,13 @@ export class Window implements Holder {
     return owner.isActive && !this.#members.slice(limit).some(member => member.entry === entry)
   }
 
-  touch(entry: Entry, before: Row | undefined): void {
+  onEntryChange(entry: Entry, before: Row | undefined): void {
     if (!this.#touched.has(entry)) this.#touched.set(entry, { before })
     this.markDirty()
   }
 
-  touchRelated(entry: Entry): void {
-    this.touch(entry, entry.row)
+  onRelatedChange(entry: Entry): void {
+    this.onEntryChange(entry, entry.row)
     this.#touched.get(entry)!.isRelated = true
   }
 
@@ -117,30 +123,30 @@ export class Window implements Holder {
         `The server sent a row of "${query.collection.name}" without its key. A hook must not remove it.`,
       )
     }
-    const listed = new Set<Member>()
+    const listed = new Set<ResultNode>()
     for (const answered of answer) {
       const row = ownFields(query, answered)
       const entry = table.load(row, stamp, !plan.request.columns)
       const member = this.#memberOf(entry, row)
-      member.isVouched = member.isPlaced = true
+      member.isConfirmed = member.isPlaced = true
       member.update(row)
       member.acceptIncludes(answered, stamp)
       listed.add(member)
-      this.touch(entry, row)
+      this.onEntryChange(entry, row)
     }
 
     const others = this.#members.filter(member => !listed.has(member))
-    const from = isMore ? this.edge : undefined
+    const from = isMore ? this.bound : undefined
     this.#members = isMore ? [...others, ...listed] : [...listed]
-    this.edge = answer.length < asked || isSingle ? undefined : this.#members.at(-1)?.row
+    this.bound = answer.length < asked || isSingle ? undefined : this.#members.at(-1)?.row
     this.#isBlank = false
     if (!isMore) {
       this.stamp = stamp
       this.start = answer[0]
       for (const member of others) {
-        if (member.isVouched) doubtMissing(this, member.entry, stamp, true)
-        member.isVouched = member.isPlaced = false
-        this.touch(member.entry, member.entry.row)
+        if (member.isConfirmed) invalidateMissing(this, member.entry, stamp, true)
+        member.isConfirmed = member.isPlaced = false
+        this.onEntryChange(member.entry, member.entry.row)
       }
     }
     this.#reviewCache(from, stamp)
@@ -148,14 +154,14 @@ export class Window implements Holder {
   }
 
   /** Works in what has changed, and gives the rows. They are the same list for as long as they are the same. */
-  settle(): Row[] {
+  flush(): Row[] {
     if (!this.#isDirty) return this.#rows!
     const { limit, owner, query } = this.level
     const skip = owner.isLocal ? query.offset : 0
     if (this.#isBlank) this.#dropFrom(0)
     else this.#applyTouches()
     this.#touched.clear()
-    if (!this.stamp && (this.#isBlank || (this.edge && this.#members.length < skip + limit))) {
+    if (!this.stamp && (this.#isBlank || (this.bound && this.#members.length < skip + limit))) {
       this.#fillFromCache(skip + limit + SPARE_ROWS)
     }
     this.#trim(skip + limit + SPARE_ROWS)
@@ -164,10 +170,10 @@ export class Window implements Holder {
     let count = 0
     for (const member of this.#members) {
       if (!member.isHidden && count++ >= skip && rows.length < limit) rows.push(member.show())
-      else member.settle()
+      else member.flush()
     }
-    this.shortBy = this.stamp && this.edge ? limit - rows.length : 0
-    this.hasMore = !!this.edge || count > skip + limit
+    this.shortBy = this.stamp && this.bound ? limit - rows.length : 0
+    this.hasMore = !!this.bound || count > skip + limit
     if (this.shortBy) owner.wants(this)
     this.#isDirty = this.#isBlank = false
     return (this.#rows = reuse(this.#rows, rows))
@@ -175,7 +181,7 @@ export class Window implements Holder {
 
   /** Goes back to what the cache has. */
   reset(): void {
-    this.stamp = this.start = this.edge = undefined
+    this.stamp = this.start = this.bound = undefined
     this.#isBlank = true
     this.markDirty()
     this.level.owner.wants(this)
@@ -187,7 +193,7 @@ export class Window implements Holder {
       .map(member => member.snapshot())
   }
 
-  release(parent: Member): void {
+  release(parent: ResultNode): void {
     this.parents.delete(parent)
     if (!this.parents.size) this.close()
   }
@@ -197,19 +203,19 @@ export class Window implements Holder {
     this.isClosed = true
     this.#dropFrom(0)
     this.level.windows.delete(this.group)
-    this.level.table.followers.delete(this)
+    this.level.table.entryListeners.delete(this)
     this.#stopWatching?.()
     this.level.owner.closed(this)
     this.level.onEmpty?.()
   }
 
-  #memberOf(entry: Entry, row: Row): Member {
+  #memberOf(entry: Entry, row: Row): ResultNode {
     let member = this.#byEntry.get(entry)
-    if (!member) this.#byEntry.set(entry, (member = new Member(this, entry, row)))
+    if (!member) this.#byEntry.set(entry, (member = new ResultNode(this, entry, row)))
     return member
   }
 
-  #drop(member: Member): void {
+  #drop(member: ResultNode): void {
     member.isPlaced = false
     this.#byEntry.delete(member.entry)
     member.close()
@@ -226,39 +232,40 @@ export class Window implements Holder {
     if (hasUnknownStart(query) && !this.start) return
     const unlisted: Entry[] = []
     for (const entry of this.level.scan(this.join, from)) {
-      if (this.edge && plan.compare(entry.row!, this.edge) > 0) break
+      if (this.bound && plan.compare(entry.row!, this.bound) > 0) break
       const member = this.#byEntry.get(entry)
-      if (!member?.isVouched || member.isHidden) unlisted.push(entry)
+      if (!member?.isConfirmed || member.isHidden) unlisted.push(entry)
     }
     for (const entry of unlisted) {
-      if (matcher.paths.length) this.touchRelated(entry)
-      if (hasNews(entry, this.stamp!)) this.touch(entry, entry.row)
-      else if (!plan.hasUnknownOrder) doubtMissing(this, entry, stamp, false)
+      if (matcher.paths.length) this.onRelatedChange(entry)
+      if (hasNewerChange(entry, this.stamp!)) this.onEntryChange(entry, entry.row)
+      else if (!plan.hasUnknownOrder) invalidateMissing(this, entry, stamp, false)
     }
   }
 
   #applyTouches(): void {
     const { plan } = this.level
-    const arrivals: Member[] = []
+    const arrivals: ResultNode[] = []
     for (const [entry, touch] of this.#touched) {
       let member = this.#byEntry.get(entry)
-      const verdict = judge(this, entry, member, touch)
-      if (verdict === 'ask') this.invalidate(entry.seen!)
+      const verdict = decideMembership(this, entry, member, touch)
+      if (verdict === 'ask') this.invalidate(entry.newestStamp!)
       // This client's write counts as the newer. But the answer may have seen a later one, whose frame was missed.
-      if (areConcurrent(entry.changed, this.stamp)) this.invalidate({ at: entry.changed!.at })
+      if (areConcurrent(entry.changeStamp, this.stamp))
+        this.invalidate({ at: entry.changeStamp!.at })
       if (verdict === true) {
         member ??= this.#memberOf(entry, entry.row!)
         member.isPlaced &&= agreeOn(plan.orderFields, member.row, entry.row!)
         member.isHidden = false
         member.update(entry.row!)
         if (!member.isPlaced) arrivals.push(member)
-      } else if (member?.isVouched && mayReturn(this, entry)) member.isHidden = true
+      } else if (member?.isConfirmed && mayReturn(this, entry)) member.isHidden = true
       else if (member) this.#drop(member)
     }
 
     // Those that stay keep their sequence, which may be by a collation that only the server knows.
     const staying = this.#members.filter(member => member.isPlaced)
-    const members: Member[] = []
+    const members: ResultNode[] = []
     let next = 0
     for (const arrival of arrivals.sort((a, b) => plan.compare(a.row, b.row))) {
       const position = firstWhere(staying, member => plan.compare(member.row, arrival.row) > 0)
@@ -271,13 +278,13 @@ export class Window implements Holder {
 
   #fillFromCache(capacity: number): void {
     const { query, owner } = this.level
-    const from = this.edge
-    this.edge = undefined
+    const from = this.bound
+    this.bound = undefined
     if (hasUnknownStart(query) && !owner.isLocal) return
     for (const entry of this.level.scan(this.join, from)) {
-      if (judge(this, entry, undefined, { before: undefined }) !== true) continue
+      if (decideMembership(this, entry, undefined, { before: undefined }) !== true) continue
       if (this.#members.length === capacity) {
-        this.edge = this.#members.at(-1)!.row
+        this.bound = this.#members.at(-1)!.row
         return
       }
       const member = this.#memberOf(entry, entry.row!)
@@ -296,6 +303,6 @@ export class Window implements Holder {
     )
     if (last < 0 || last === this.#members.length - 1) return
     this.#dropFrom(last + 1)
-    this.edge = this.#members[last]!.row
+    this.bound = this.#members[last]!.row
   }
 }

@@ -7,7 +7,7 @@
  * keeping that connection open. The browser closes the connections of a tab that ends. No timer is
  * involved, so a slow or throttled tab never loses a lock that it still relies on.
  */
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import type { Tabs } from './storage'
 
 interface Connection {
@@ -17,7 +17,7 @@ interface Connection {
 
 export function indexedDbLocks(factory: IDBFactory): Tabs['exclusive'] {
   // Callers within this tab wait here, which keeps their order.
-  const callers = new Turns<string>()
+  const callers = new KeyedMutex<string>()
 
   async function runLocked<T>(name: string, work: () => Promise<T>): Promise<T> {
     const lock = await acquire(factory, `lock:${name}`)
@@ -28,7 +28,7 @@ export function indexedDbLocks(factory: IDBFactory): Tabs['exclusive'] {
     }
   }
 
-  return (name, work) => callers.take(() => runLocked(name, work), name)
+  return (name, work) => callers.run(() => runLocked(name, work), name)
 }
 
 /** Tries again whenever another tab has been first to upgrade to the next version. */

@@ -1,12 +1,12 @@
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import type { Tabs } from './storage'
 
 /** For the stores of one process. */
 export function localTabs(): Tabs {
-  const turns = new Turns<string>()
+  const turns = new KeyedMutex<string>()
   const members = new Set<{ name: string; onMessage: (message: never) => void }>()
   return {
-    exclusive: (name, work) => turns.take(work, name),
+    exclusive: (name, work) => turns.run(work, name),
     join(name, onMessage) {
       const member = { name, onMessage }
       members.add(member)

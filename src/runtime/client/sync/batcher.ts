@@ -2,7 +2,7 @@ import type { BatchingOptions } from '../../model/batching'
 import { StoreError } from '../../model/errors'
 import { byteLength, type Limits } from '../../model/limits'
 import { BATCH_PATH, type BatchOperation, type BatchResult } from '../../model/messages'
-import type { Line } from './session'
+import type { UserRequester } from './session'
 
 type Success = Extract<BatchResult, { ok: true }>
 
@@ -23,7 +23,7 @@ export class Batcher {
   #sending: Promise<void> = Promise.resolve()
 
   constructor(
-    private readonly line: Line,
+    private readonly line: UserRequester,
     private readonly limits: Limits,
     private readonly options: BatchingOptions,
   ) {}

@@ -8,7 +8,7 @@ export interface Transport {
   timeout?: number
 }
 
-export interface Reply {
+export interface JsonResponse {
   body: unknown
   headers: Headers
 }
@@ -20,7 +20,7 @@ export async function request(
   method: string,
   path: string,
   body?: string,
-): Promise<Reply> {
+): Promise<JsonResponse> {
   const controller = new AbortController()
   const timer = setTimeout(() => controller.abort(), timeout)
   let response: Response

@@ -23,7 +23,7 @@ export function socketOpener(url: string, session: Session): () => WebSocket {
       )
     } else if (++failures % FAILURES_PER_PROBE === 0) {
       session
-        .openLine()('GET', USER_PATH)
+        .bindToUser()('GET', USER_PATH)
         .then(
           () => (isServerUp = true),
           () => {},

@@ -2,12 +2,12 @@ import { isRecord, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { chunks, type Limits } from '../../model/limits'
 import { compareBy } from '../../model/ordering'
-import { decodeTally, encodeAggregate } from '../../model/queries/aggregate'
+import { decodeAggregateRow, encodeAggregate } from '../../model/queries/aggregate'
 import { encodeQuery, encodeSearch, type Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values'
-import { type Stamp, stampAnswer, stampNow } from '../cache/stamp'
-import type { Mutations } from '../mutations/mutations'
-import type { Source } from '../queries/view'
+import { type Stamp, stampResponse, stampNow } from '../cache/stamp'
+import type { PendingMutations } from '../mutations/mutations'
+import type { ViewSource } from '../queries/view'
 import type { Remote } from './remote'
 
 interface Rows {
@@ -16,12 +16,12 @@ interface Rows {
   version?: string
 }
 
-function searchOf({ query, params, typedParams }: Source, overrides?: Row): string {
+function searchOf({ query, params, typedParams }: ViewSource, overrides?: Row): string {
   return encodeSearch({ ...encodeQuery(query), ...params, _typed: typedParams, ...overrides })
 }
 
 /** Where a query goes on after these rows. An order that only the server knows has no cursor. */
-function placeAfter({ query, params }: Source, rows: Row[]): Partial<Query> {
+function placeAfter({ query, params }: ViewSource, rows: Row[]): Partial<Query> {
   if (params?.orderBy) return { offset: query.offset + rows.length }
   return { after: rows.at(-1), isInclusive: false, offset: 0 }
 }
@@ -31,10 +31,10 @@ export class Reader {
   constructor(
     private readonly remote: Remote,
     private readonly limits: Limits,
-    private readonly mutations: Mutations,
+    private readonly mutations: PendingMutations,
   ) {}
 
-  async read(source: Source): Promise<{ rows: Row[]; stamp: Stamp }> {
+  async read(source: ViewSource): Promise<{ rows: Row[]; stamp: Stamp }> {
     const started = stampNow()
     const { rows, version } = await (source.sealed
       ? source.sealed.read()
@@ -42,10 +42,10 @@ export class Reader {
         ? this.#readRow(source)
         : this.#readByKeys(source))
     if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
-    return { rows, stamp: stampAnswer(started, version) }
+    return { rows, stamp: stampResponse(started, version) }
   }
 
-  async readTallies(source: Source): Promise<{ rows: Row[]; stamp: Stamp }> {
+  async readAggregate(source: ViewSource): Promise<{ rows: Row[]; stamp: Stamp }> {
     const { query, aggregate } = source
     const started = stampNow()
     const { collection } = query
@@ -55,12 +55,12 @@ export class Reader {
       search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }),
     })
     return {
-      rows: (result as Row[]).map(tally => decodeTally(collection, aggregate!, tally)),
-      stamp: stampAnswer(started, version),
+      rows: (result as Row[]).map(tally => decodeAggregateRow(collection, aggregate!, tally)),
+      stamp: stampResponse(started, version),
     }
   }
 
-  async #readRow(source: Source): Promise<Rows> {
+  async #readRow(source: ViewSource): Promise<Rows> {
     const { query, batch } = source
     const { collection, keys } = query
     const { batching } = this.remote
@@ -80,7 +80,7 @@ export class Reader {
     }
   }
 
-  async #readByKeys(source: Source): Promise<Rows> {
+  async #readByKeys(source: ViewSource): Promise<Rows> {
     const { query } = source
     const { keys, offset, limit, order } = query
     // Parts cannot be merged in an order that only the server knows.
@@ -106,7 +106,7 @@ export class Reader {
   }
 
   /** Where rows and their includes are too many for one answer, it asks for ever fewer at a time. */
-  async #readInParts(source: Source): Promise<Rows> {
+  async #readInParts(source: ViewSource): Promise<Rows> {
     const { limit = Infinity, collection } = source.query
     const all: Rows = { rows: [] }
     for (let size = Infinity; ;) {
@@ -133,7 +133,7 @@ export class Reader {
     }
   }
 
-  async #readPages(source: Source): Promise<Rows> {
+  async #readPages(source: ViewSource): Promise<Rows> {
     const { collection } = source.query
     const all: Rows = { rows: [] }
     for (let search: string | undefined = searchOf(source); search !== undefined;) {
@@ -157,7 +157,7 @@ export class Reader {
 
   #twinsIn({ collection, includes }: Query, rows: Row[]): unknown[] {
     return [
-      this.mutations.awaitTwins(collection, rows),
+      this.mutations.awaitMatchingCreates(collection, rows),
       ...includes.flatMap(({ relation, query }) =>
         this.#twinsIn(
           query,

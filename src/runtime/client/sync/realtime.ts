@@ -28,7 +28,7 @@ function takeChanges({ cache, mutations }: Engine, changes: Change[]): void {
   const twins = mutations.size
     ? changes.flatMap(
         ({ type, collection, row }) =>
-          (type !== 'deleted' && mutations.awaitTwins(collection, [row])) || [],
+          (type !== 'deleted' && mutations.awaitMatchingCreates(collection, [row])) || [],
       )
     : []
   if (twins.length) void Promise.all(twins).then(() => isNewer(cache.clearedAt, arrived) || apply())
@@ -42,8 +42,8 @@ async function recheck(
   stamp: Stamp,
 ): Promise<void> {
   const tables = collections.flatMap(collection => cache.tables.get(collection) ?? [])
-  cache.batch(() => tables.forEach(table => table.suspect(stamp)))
+  cache.batch(() => tables.forEach(table => table.markStale(stamp)))
   const unchecked = tables.filter(table => !parts.offline?.recheck(table.collection))
   await views.catchUp()
-  cache.batch(() => unchecked.forEach(table => table.evictSuspects(stamp)))
+  cache.batch(() => unchecked.forEach(table => table.evictStale(stamp)))
 }

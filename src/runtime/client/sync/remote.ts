@@ -4,15 +4,15 @@ import { keyOf, keyToPath } from '../../model/keys'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import { type BatchOperation, HIDDEN_HEADER, VERSION_HEADER } from '../../model/messages'
 import {
-  type MutationsAnswer,
+  type MutationsResponse,
   MUTATIONS_PATH,
   type MutationsRequest,
   PROTOCOL,
 } from '../../model/mutations'
 import { Batcher } from './batcher'
-import type { Line, Session } from './session'
+import type { UserRequester, Session } from './session'
 
-export interface Operation {
+export interface RemoteOperation {
   type: BatchOperation['type']
   collection: Collection
   key?: Row
@@ -21,7 +21,7 @@ export interface Operation {
   search?: string
 }
 
-export interface Answer {
+export interface OperationResponse {
   /** As JSON. */
   result: unknown
   version?: string
@@ -44,7 +44,7 @@ const MAX_PATH_LENGTH = 4000
 
 /** The server's operations. Each goes by its own route, or by the batch route if it is batched or does not fit in a URL. */
 export class Remote {
-  #line!: Line
+  #line!: UserRequester
   #batcher!: Batcher
 
   constructor(
@@ -57,11 +57,11 @@ export class Remote {
 
   /** Call this when the user has changed. What has been begun until then is not sent as the new one. */
   reopen(): void {
-    this.#line = this.session.openLine()
+    this.#line = this.session.bindToUser()
     this.#batcher = new Batcher(this.#line, this.limits, this.batching ?? {})
   }
 
-  send(operation: Operation, isBatched = false): Promise<Answer> {
+  send(operation: RemoteOperation, isBatched = false): Promise<OperationResponse> {
     const [line, batcher] = [this.#line, isBatched ? this.#batcher : undefined]
     return this.session.withLogin(() => this.#send(operation, line, batcher))
   }
@@ -76,15 +76,15 @@ export class Remote {
     ).body as TAnswer
   }
 
-  mutate(request: Omit<MutationsRequest, 'protocol'>): Promise<MutationsAnswer> {
+  mutate(request: Omit<MutationsRequest, 'protocol'>): Promise<MutationsResponse> {
     return this.call(MUTATIONS_PATH, { protocol: PROTOCOL, ...request })
   }
 
   async #send(
-    { type, collection, key, item, search = '' }: Operation,
-    line: Line,
+    { type, collection, key, item, search = '' }: RemoteOperation,
+    line: UserRequester,
     batcher: Batcher | undefined,
-  ): Promise<Answer> {
+  ): Promise<OperationResponse> {
     const body = item && JSON.stringify(item)
     if (body) checkLimit(this.limits, 'maxBodyBytes', byteLength(body))
     const keyPath = key && keyToPath(collection, key)

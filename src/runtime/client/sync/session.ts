@@ -9,7 +9,7 @@ import {
   userTag,
 } from '../../model/messages'
 import { randomId } from '../../model/version'
-import { type Reply, request, type Transport } from './http'
+import { type JsonResponse, request, type Transport } from './http'
 
 type HeaderValues = Record<string, string | null | undefined>
 
@@ -27,7 +27,7 @@ export interface LoginOptions {
 }
 
 /** Makes a request as the user who was signed in when the line was opened. It refuses once that is no longer so. */
-export type Line = (method: string, path: string, body?: string) => Promise<Reply>
+export type UserRequester = (method: string, path: string, body?: string) => Promise<JsonResponse>
 
 export interface SessionEvents {
   /** Another user has taken the store over. `wasAnonymous` is true if nobody had signed in before. */
@@ -66,7 +66,7 @@ export class Session {
     }
   }
 
-  openLine(): Line {
+  bindToUser(): UserRequester {
     const generation = this.#generation
     return async (method, path, body) => {
       const credentials = await this.credentials()
@@ -182,7 +182,7 @@ export class Session {
     method: string,
     path: string,
     body?: string,
-  ): Promise<Reply> {
+  ): Promise<JsonResponse> {
     return request(
       this.transport,
       { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' },

@@ -64,7 +64,7 @@ export class Socket {
   }
 
   /** While it is held, it makes no attempt. A browser logs each one that fails. */
-  hold(isHeld: boolean): void {
+  setPaused(isHeld: boolean): void {
     if (isHeld === this.#isHeld) return
     this.#isHeld = isHeld
     this.restart()
@@ -76,7 +76,7 @@ export class Socket {
   }
 
   /** Cuts short the wait for the next attempt. */
-  hurry(): void {
+  reconnectNow(): void {
     if (this.#reconnect) this.#connect()
   }
 
@@ -88,7 +88,7 @@ export class Socket {
   }
 
   /** Gives up a connection that the server cannot serve, and comes back the later the more often that happens. */
-  retreat(): void {
+  dropAndBackOff(): void {
     this.#failures = this.#setbacks++
     this.#drop()
   }
@@ -145,7 +145,7 @@ export class Socket {
     }
     socket.onclose = (event?: { code: number }) => {
       if (event?.code !== LOGIN_CHANGED_CODE) return this.#drop()
-      this.retreat()
+      this.dropAndBackOff()
       this.events.onLoginChange()
     }
     // A close always follows. Without a listener, some implementations throw.

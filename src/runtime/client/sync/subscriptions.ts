@@ -11,7 +11,7 @@ import { hasKey, parseKey } from '../../model/keys'
 import { byteLength, type Limits } from '../../model/limits'
 import {
   getSubscriptionId,
-  type ServerFrame,
+  type ServerMessage,
   type SubscriptionMessage,
   type SubscriptionReplyMessage,
   type SubscriptionTarget,
@@ -150,7 +150,7 @@ export class Subscriptions {
     const headers = await this.session.credentials().catch(() => undefined)
     if (this.#greeting !== greeting) return
     this.#greeting = undefined
-    if (!headers) return this.socket.retreat()
+    if (!headers) return this.socket.dropAndBackOff()
     this.socket.send(
       JSON.stringify({
         init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers },
@@ -185,7 +185,7 @@ export class Subscriptions {
 
   #receive(text: string): void {
     try {
-      const frame = JSON.parse(text) as ServerFrame
+      const frame = JSON.parse(text) as ServerMessage
       const { subscription, cursor, resumed, together: frames = [frame] } = frame
       if (subscription) this.#takeReply(subscription)
       const changes = frames.flatMap(({ update }) => (update ? this.#parseUpdate(update) : []))
@@ -219,7 +219,7 @@ export class Subscriptions {
     version,
     changed,
     isWhole,
-  }: NonNullable<ServerFrame['update']>): Change {
+  }: NonNullable<ServerMessage['update']>): Change {
     const collection = collectionOf(this.catalog, name)
     const given: Row = isRecord(record) ? decodeRow(collection, record) : {}
     const row = { ...given, ...parseKey(collection, hasKey(collection, given) ? given : key) }
@@ -260,7 +260,7 @@ export class Subscriptions {
       (candidates.length === 1 && !reply.key && !reply.where ? candidates[0] : undefined)
     if (!rejected) return
     this.#setRejection(rejected, error)
-    if (error.statusCode >= 500 || error.statusCode === 429) this.socket.retreat()
+    if (error.statusCode >= 500 || error.statusCode === 429) this.socket.dropAndBackOff()
     if (error.statusCode !== 401) return
     rejected.wasUnauthorized = true
     if (!this.#hasTriedRenewal) void this.session.renew()

@@ -5,7 +5,7 @@ import type { ParsedCondition } from '../../model/conditions/types'
 import { keyOf } from '../../model/keys'
 import type { SubscriptionTarget } from '../../model/messages'
 import { conditionOf } from '../../model/queries/query'
-import type { Source } from '../queries/view'
+import type { ViewSource } from '../queries/view'
 
 export interface Topic {
   collection: Collection
@@ -25,7 +25,7 @@ function topicOf(
 }
 
 /** The subscriptions that cover a query's own rows, and those that its `exists` tests look at. */
-export function topicsOf({ query, byKey, sealed }: Source): Topic[] {
+export function topicsOf({ query, byKey, sealed }: ViewSource): Topic[] {
   const { collection, where, keys } = query
   if (sealed) return [{ collection, target: { collection: collection.name, named: sealed.call } }]
   return [
@@ -39,7 +39,7 @@ export function topicsOf({ query, byKey, sealed }: Source): Topic[] {
 }
 
 /** Those and its includes', for any parent. */
-export function allTopicsOf(source: Source): Topic[] {
+export function allTopicsOf(source: ViewSource): Topic[] {
   return [
     ...topicsOf(source),
     ...source.query.includes.flatMap(({ relation, query }) => [

@@ -32,7 +32,7 @@ export function foldText(text: string): string {
  * The same for texts that any of those collations may take to be equal, and so too coarse to guess by.
  * One has ß for s and another for ss, which is why a run of s counts as one.
  */
-export function blurText(text: string): string {
+export function looseFoldText(text: string): string {
   return foldText(text)
     .replace(/[\p{Cc}\p{Cf}]/gu, '')
     .replace(/æ/g, 'ae')

@@ -1,6 +1,6 @@
 import type { Field } from '../catalog'
 import { type Rank, rankOf } from '../ordering'
-import { blurText, foldText } from './collation'
+import { looseFoldText, foldText } from './collation'
 import { compileLike } from './like'
 import { type Exists, type FieldTest, OPERAND_SHAPES } from './types'
 
@@ -41,7 +41,9 @@ const ignoresCase = (field: Field): boolean => field.dialect === 'mysql' && isCo
 
 /** Like a rank, but the same for all the values that the database may take to be equal. */
 export function looseRankOf(field: Field, value: unknown): Rank {
-  return typeof value === 'string' && ignoresCase(field) ? blurText(value) : rankOf(field, value)
+  return typeof value === 'string' && ignoresCase(field)
+    ? looseFoldText(value)
+    : rankOf(field, value)
 }
 
 /** The rank that the database most likely gives a value. */
@@ -52,7 +54,7 @@ export function likelyRankOf(field: Field, value: unknown): Rank {
 }
 
 /** For a test that most values settle, tells those for which it depends on the collation. `undefined` if there are none. */
-export function compileDoubt({
+export function compileCollationCheck({
   operator,
   field,
   values,

@@ -1,6 +1,6 @@
 import { itemOf, type Relation, type Row } from '../catalog'
 import { compareRanks, type Rank, rankOf } from '../ordering'
-import { compileDoubt, isDecidable, likelyRankOf } from './doubt'
+import { compileCollationCheck, isDecidable, likelyRankOf } from './doubt'
 import { compileLike } from './like'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
@@ -56,7 +56,7 @@ function compile(
       : row => parts.some(part => part(row))
   }
   if (!guesses && !isDecidable(condition)) return () => assumed
-  const isInDoubt = guesses ? undefined : compileDoubt(condition)
+  const isInDoubt = guesses ? undefined : compileCollationCheck(condition)
   const test = compileTest(condition)
   const { name } = condition.field
   return row =>

@@ -18,7 +18,7 @@ export interface Aggregate {
 }
 
 /** The aggregate of one group. Without `groupBy` there is exactly one, even for no rows. */
-export interface Tally extends Row {
+export interface AggregateRow extends Row {
   group: Row
   value: unknown
   /** The rows in the group. */
@@ -84,7 +84,7 @@ function typeOfValue({ fn, field }: Aggregate): FieldSpec {
   return field && fn !== 'avg' ? field : { type: 'real' }
 }
 
-export function encodeTally(
+export function encodeAggregateRow(
   collection: Collection,
   aggregate: Aggregate,
   tally: Row,
@@ -97,9 +97,13 @@ export function encodeTally(
   }
 }
 
-export function decodeTally(collection: Collection, aggregate: Aggregate, tally: Row): Tally {
+export function decodeAggregateRow(
+  collection: Collection,
+  aggregate: Aggregate,
+  tally: Row,
+): AggregateRow {
   return {
-    ...(tally as Tally),
+    ...(tally as AggregateRow),
     group: decodeRow(collection, tally.group as Row),
     value: decodeValue(typeOfValue(aggregate), tally.value),
   }

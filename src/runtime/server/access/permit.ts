@@ -18,7 +18,7 @@ export function isRestricted({ condition, where }: Filter): boolean {
 }
 
 /** What one caller may do with one collection. Where there are several sets of rules, all of them have to allow it. */
-export class Permit {
+export class Permissions {
   constructor(
     private readonly collection: Collection,
     private readonly ruleSets: AccessRules[],

@@ -1,6 +1,6 @@
 import { type Collection, type Field, fieldOf, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
-import { Permit } from './permit'
+import { Permissions } from './permit'
 import { type AccessRules, RULE_NAMES, type RuleContext } from './rules'
 
 /** Rules that a feature of the module has for a table of the app. */
@@ -88,7 +88,7 @@ export class Policy {
     }
   }
 
-  permit(collection: Collection, context: RuleContext): Permit {
-    return new Permit(collection, this.rulesOf(collection.name), context)
+  permissionsFor(collection: Collection, context: RuleContext): Permissions {
+    return new Permissions(collection, this.rulesOf(collection.name), context)
   }
 }

@@ -7,7 +7,7 @@ import { log } from '../log'
 import { isRestricted } from './permit'
 
 /** Whether a filter lets a state of a row through. `undefined` where nobody can tell. */
-export type Sight = boolean | undefined
+export type Visibility = boolean | undefined
 
 /** Keeps a statement well inside every driver's bounds on columns and parameters. */
 const FILTERS_PER_STATEMENT = 50
@@ -15,7 +15,7 @@ const FILTERS_PER_STATEMENT = 50
 const compiled = new WeakMap<Filter, { must: Predicate; may: Predicate }>()
 
 /** What the row's own values tell. */
-function judge(filter: Filter, row: Row): Sight {
+function judge(filter: Filter, row: Row): Visibility {
   if (!isRestricted(filter)) return true
   if (!compiled.has(filter)) {
     compiled.set(filter, { must: certainly(filter.condition), may: possibly(filter.condition) })
@@ -25,12 +25,12 @@ function judge(filter: Filter, row: Row): Sight {
 }
 
 /** Tests one state of a row, stored or not, against many filters. It asks the database only about those that the row's values do not settle, and about those together. */
-export function sightsOf(
+export function visibilitiesOf(
   database: Database,
   collection: Collection,
   row: Row,
   filters: Filter[],
-): Sight[] | Promise<Sight[]> {
+): Visibility[] | Promise<Visibility[]> {
   const sights = filters.map(filter => judge(filter, row))
   const open = [...sights.keys()].filter(position => sights[position] === undefined)
   if (!open.length) return sights
@@ -53,11 +53,11 @@ export function sightsOf(
   return Promise.all(chunks(open, FILTERS_PER_STATEMENT).map(ask)).then(() => sights)
 }
 
-export async function letsThrough(
+export async function isVisible(
   database: Database,
   collection: Collection,
   row: Row,
   filter: Filter,
 ): Promise<boolean> {
-  return !!(await sightsOf(database, collection, row, [filter]))[0]
+  return !!(await visibilitiesOf(database, collection, row, [filter]))[0]
 }

@@ -82,7 +82,7 @@ export class AccountRows {
   }
 
   #announce(change: Omit<Change, 'collection'>): Row {
-    this.backend.announcer.prepare({ ...change, collection: this.collection }).send()
+    this.backend.publisher.prepare({ ...change, collection: this.collection }).send()
     return change.record
   }
 }

@@ -8,7 +8,7 @@ import { randomId } from '../../model/version'
 import type { RuleContext } from '../access/rules'
 import { type Backend, resolveCollection } from '../backend'
 import { AccountRows } from './account-rows'
-import { Attempts } from './attempts'
+import { AttemptLimiter } from './attempts'
 import { hashPassword, verifyPassword } from './passwords'
 
 export interface AccountsOptions {
@@ -40,7 +40,7 @@ const MAX_FAILURES = { accountAtAddress: 10, account: 100, address: 200 }
 /** Accounts in a table of the app's. `logins` holds the ids of the browsers that are signed in, so that each can be ended. */
 export class Accounts {
   readonly rows: AccountRows
-  readonly #attempts = new Attempts()
+  readonly #attempts = new AttemptLimiter()
   /** Digests of the passwords that scripts have lately got right, since they send theirs with every request. */
   readonly #verified = new Set<string>()
   #pepper: Uint8Array | undefined

@@ -56,7 +56,7 @@ const ACTIONS: Record<string, Action> = {
       throw new StoreError('access_denied', 'Only an administrator can create accounts here.')
     }
     const { collection } = accounts.rows
-    const { hidden, readOnly } = backend.policy.permit(collection, {
+    const { hidden, readOnly } = backend.policy.permissionsFor(collection, {
       user: null,
       event: visitor.event,
     })

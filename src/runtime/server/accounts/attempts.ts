@@ -5,7 +5,7 @@ const WINDOW = 15 * 60_000
 const MAX_KEYS = 100_000
 
 /** Counts the attempts of the last quarter of an hour, in this process. */
-export class Attempts {
+export class AttemptLimiter {
   readonly #counts = new Map<string, { count: number; until: number }>()
 
   /**

@@ -40,14 +40,14 @@ export function parseChange(change: StatedChange): Change {
   return { collection, type, record, previousRecord }
 }
 
-export interface Announcement {
+export interface PendingPublication {
   version: Version
   /** Publishes the change, after the earlier ones of its row. It must be called. */
   send: (isKnownToAuthor?: boolean) => void
 }
 
 /** Publishes changes. Those of one row go out in the order of their commits, however long their `after` hooks take. */
-export class Announcer {
+export class ChangePublisher {
   /** Hears of each change right after its commit, before any hook has run. */
   onCommit: ((payload: RstoreDrizzleRealtimePayload) => void) | undefined
   readonly #waiting = new Map<
@@ -65,7 +65,7 @@ export class Announcer {
    * Call this right after the commit. It copies the rows, so hooks may go on to change them.
    * It never throws, since the write stands whether or not it can be announced.
    */
-  prepare(change: Change, author?: Author): Announcement {
+  prepare(change: Change, author?: Author): PendingPublication {
     const version = this.clock()
     try {
       if (this.pubsub) return this.#takePlace(change, version, author)
@@ -82,7 +82,7 @@ export class Announcer {
     { collection, type, record, previousRecord }: Change,
     version: Version,
     author?: Author,
-  ): Announcement {
+  ): PendingPublication {
     const key = keyOf(collection, record)
     const payload: RstoreDrizzleRealtimePayload = {
       collection: collection.name,

@@ -4,7 +4,7 @@ import { existsPathsOf } from '../../model/conditions/compose'
 import { StoreError } from '../../model/errors'
 import { keyOf, parseKey } from '../../model/keys'
 import { isTransient } from '../../model/mutations'
-import type { PullAnswer, Pulled, PullRequest } from '../../model/pull'
+import type { PullResponse, PulledCollection, PullRequest } from '../../model/pull'
 import { encodeRow } from '../../model/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
@@ -12,10 +12,10 @@ import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
 import { Operation } from '../operations/operation'
 import { listRows } from '../operations/read'
-import { MAX_ROWS, type Summary } from './log/summary'
+import { MAX_ROWS, type ChangeSummary } from './log/summary'
 
 /** Tells an offline client, for each collection that it keeps, what has changed or else what it needs to find out. */
-export async function pull(backend: Backend, caller: Caller, body: unknown): Promise<PullAnswer> {
+export async function pull(backend: Backend, caller: Caller, body: unknown): Promise<PullResponse> {
   if (
     !isRecord(body) ||
     !isRecord(body.collections) ||
@@ -30,9 +30,9 @@ export async function pull(backend: Backend, caller: Caller, body: unknown): Pro
   const time = Date.now()
   await changeLog?.wake()
   // Taken first, so that a change which comes meanwhile is told twice rather than never.
-  const answer: PullAnswer = { version: backend.clock(), collections: {} }
+  const answer: PullResponse = { version: backend.clock(), collections: {} }
   const cursor = changeLog?.cursor
-  const summaries = new Map<string, Summary | undefined>()
+  const summaries = new Map<string, ChangeSummary | undefined>()
   for (const [name, checkpoint] of Object.entries((body as unknown as PullRequest).collections)) {
     const collection = catalog.get(name)
     if (!collection) continue
@@ -62,8 +62,8 @@ async function pullOne(
   caller: Caller,
   collection: Collection,
   checkpoint: PullRequest['collections'][string],
-  summary: Summary | undefined,
-): Promise<Pulled> {
+  summary: ChangeSummary | undefined,
+): Promise<PulledCollection> {
   const {
     database: { filters },
     catalog,
@@ -125,7 +125,7 @@ async function pullOne(
 function mayHaveCascaded(
   backend: Backend,
   collection: Collection,
-  summary: Summary,
+  summary: ChangeSummary,
   visited = new Set<Collection>(),
 ): boolean {
   if (backend.manifest.dialect !== 'mysql' || visited.has(collection)) return false

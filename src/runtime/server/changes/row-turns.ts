@@ -1,22 +1,22 @@
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 
 /**
  * Has this node's writes to one row get their versions in the order of their commits. The database makes them wait for
  * each other anyway, but its answers come over different connections, and can overtake each other.
  */
-export class RowTurns {
-  readonly #writing = new Turns<string>()
-  readonly #committing = new Turns<string>()
+export class CommitOrder {
+  readonly #writing = new KeyedMutex<string>()
+  readonly #committing = new KeyedMutex<string>()
 
   /** Runs a single write after the others to its row. Then it stamps it, after any transaction that it may have waited for. */
-  take<TWritten, T>(
+  runWrite<TWritten, T>(
     row: string,
     write: () => Promise<TWritten>,
     stamp: (written: TWritten) => T,
   ): Promise<T> {
-    return this.#writing.take(async () => {
+    return this.#writing.run(async () => {
       const written = await write()
-      await this.#committing.ahead(row)
+      await this.#committing.whenFree(row)
       return stamp(written)
     }, row)
   }
@@ -28,8 +28,8 @@ export class RowTurns {
   reserve(rows: string[]): { earlier: Promise<unknown>; release: () => void } {
     let release!: () => void
     const released = new Promise<void>(resolve => (release = resolve))
-    const earlier = Promise.all(rows.map(row => this.#committing.ahead(row)))
-    for (const row of rows) this.#committing.hold(released, row)
+    const earlier = Promise.all(rows.map(row => this.#committing.whenFree(row)))
+    for (const row of rows) this.#committing.holdUntil(released, row)
     return { earlier, release }
   }
 }

@@ -1,5 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm'
-import type { Aggregate, Tally } from '../../model/queries/aggregate'
+import type { Aggregate, AggregateRow } from '../../model/queries/aggregate'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { conditionSql, filterSql, junction, type Scope, type SqlContext } from './conditions'
 import { selectFrom } from './expressions'
@@ -18,7 +18,7 @@ export async function selectTallies(
   db: unknown,
   context: SqlContext,
   { query, aggregate, scope, take }: Aggregation,
-): Promise<Tally[]> {
+): Promise<AggregateRow[]> {
   const { collection } = query
   const { field, groupBy } = aggregate
   const groups = groupBy.map(field => context.tables.column(collection, field))
@@ -60,7 +60,7 @@ export async function selectTallies(
           value,
           rows,
           values,
-        }) as Tally,
+        }) as AggregateRow,
     )
 }
 

@@ -1,8 +1,8 @@
 import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import type { Collection, Field, Row } from '../../model/catalog'
 import { oneOf } from '../../model/conditions/compose'
-import type { Tally } from '../../model/queries/aggregate'
-import { Turns } from '../../model/waiting'
+import type { AggregateRow } from '../../model/queries/aggregate'
+import { KeyedMutex } from '../../model/waiting'
 import { type Aggregation, selectTallies } from './aggregate'
 import {
   conditionSql,
@@ -43,7 +43,7 @@ export class Database {
   readonly tables: Tables
   readonly filters: Filters
   readonly #context: SqlContext
-  readonly #recoveries = new Turns()
+  readonly #recoveries = new KeyedMutex()
 
   /** With a `parent`, it is that database within a transaction. */
   constructor(
@@ -61,7 +61,7 @@ export class Database {
     )
   }
 
-  aggregate(aggregation: Aggregation, related: Map<Collection, Scope>): Promise<Tally[]> {
+  aggregate(aggregation: Aggregation, related: Map<Collection, Scope>): Promise<AggregateRow[]> {
     return this.#run(aggregation.query.collection, db =>
       selectTallies(db, { ...this.#context, related }, aggregation),
     )
@@ -269,13 +269,13 @@ export class Database {
 
   async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
     const db = await this.#instance()
-    while (this.#recoveries.ahead()) await this.#recoveries.ahead()
+    while (this.#recoveries.whenFree()) await this.#recoveries.whenFree()
     try {
       return await statement(db)
     } catch (error) {
       const recovery =
         this.explain(error)?.kind === 'busy' && this.options.dialect.recover?.(db, error)
-      if (recovery) this.#recoveries.hold(recovery)
+      if (recovery) this.#recoveries.holdUntil(recovery)
       throw error
     }
   }

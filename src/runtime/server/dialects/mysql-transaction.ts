@@ -1,7 +1,7 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
 import type { Row } from '../../model/catalog'
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import type { Target } from './dialect'
 import { selectFrom } from './expressions'
 
@@ -14,7 +14,7 @@ export class Rollback extends Error {}
 export class Refusal extends Rollback {}
 
 /** A line for each connection that is not from a pool. */
-const turns = new Turns<object>()
+const turns = new KeyedMutex<object>()
 
 /**
  * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
@@ -42,7 +42,7 @@ export async function inTransaction<T>(
     )
 
   const client = loneConnectionOf(db)
-  return (await (client ? turns.take(run, client) : run()))()
+  return (await (client ? turns.run(run, client) : run()))()
 }
 
 /** A deadlock ends the whole transaction, so going back to the savepoint after any failure would hide that one. */

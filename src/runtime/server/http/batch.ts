@@ -7,7 +7,7 @@ import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { dateWriter } from '../date-writers'
 import { publicError } from '../operations/errors'
-import type { Outcome } from '../operations/operation'
+import type { OperationResult } from '../operations/operation'
 import { withShownNames } from '../operations/shown-names'
 import type { CollectionRequests } from './collection-requests'
 import { parseJson, parseOptions, parseSearch } from './input'
@@ -56,7 +56,7 @@ async function run(
   requests: CollectionRequests,
   collection: Collection,
   { type, key, item, searchQuery }: Row,
-): Promise<Outcome> {
+): Promise<OperationResult> {
   const options = parseSearchQuery(searchQuery)
   switch (type) {
     case 'fetchMany':
@@ -93,7 +93,7 @@ function parseSearchQuery(input: unknown): Row {
 export function encodeResult(
   { isPrecise }: Caller,
   collection: Collection,
-  { result, isEncoded, includes }: Outcome,
+  { result, isEncoded, includes }: OperationResult,
 ): unknown {
   const encode = (item: unknown): unknown =>
     isRecord(item)

@@ -3,7 +3,7 @@ import { parseKey } from '../../model/keys'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
-import { Operation, type Outcome } from '../operations/operation'
+import { Operation, type OperationResult } from '../operations/operation'
 import { readItem, readList } from '../operations/read'
 import { STEPS, type Write, writeRow } from '../operations/write'
 import { LIST_OPTIONS } from './parameter-advice'
@@ -29,15 +29,15 @@ export class CollectionRequests {
     this.#isUrlRead = true
   }
 
-  list(collection: Collection, options: Row): Promise<Outcome> {
+  list(collection: Collection, options: Row): Promise<OperationResult> {
     return this.#read(collection, options, undefined)
   }
 
-  async get(collection: Collection, key: unknown, options: Row): Promise<Outcome> {
+  async get(collection: Collection, key: unknown, options: Row): Promise<OperationResult> {
     return this.#read(collection, options, parseKey(collection, key))
   }
 
-  async write(write: Write): Promise<Outcome> {
+  async write(write: Write): Promise<OperationResult> {
     const { backend, caller } = this
     const { type, collection } = write
     const parameters = new Parameters(
@@ -75,7 +75,11 @@ export class CollectionRequests {
     }
   }
 
-  async #read(collection: Collection, options: Row, key: Row | undefined): Promise<Outcome> {
+  async #read(
+    collection: Collection,
+    options: Row,
+    key: Row | undefined,
+  ): Promise<OperationResult> {
     const { backend, caller } = this
     const step = key ? 'item.get' : 'index.get'
     const optionNames = key ? QUERY_OPTIONS : LIST_OPTIONS
@@ -107,7 +111,7 @@ export class CollectionRequests {
 }
 
 /** Runs the `before` hooks with these parameters as filters, and gives the rest of the read. */
-type Prepare = (filters: string[]) => Promise<() => Promise<Outcome>>
+type Prepare = (filters: string[]) => Promise<() => Promise<OperationResult>>
 
 /**
  * Only running the hooks tells which parameters are filters. The `before` hooks then run again
@@ -117,8 +121,8 @@ async function readFiltered(
   parameters: Parameters,
   prepare: Prepare,
   hasAfterHooks: boolean,
-): Promise<Outcome> {
-  const readWith = async (filters: string[]): Promise<Outcome> => (await prepare(filters))()
+): Promise<OperationResult> {
+  const readWith = async (filters: string[]): Promise<OperationResult> => (await prepare(filters))()
   const readUnfiltered = await prepare([])
   if (!hasAfterHooks) parameters.refuseMistakes()
   const filters = parameters.unreadFields()

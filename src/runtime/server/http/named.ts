@@ -5,7 +5,7 @@ import { encodeResult } from './batch'
 import { parseJson } from './input'
 
 /** `<name>` gives the rows of a named query with their version, and `<name>/shape` what it reads. */
-export async function answerNamed(
+export async function handleNamedQuery(
   backend: Backend,
   caller: Caller,
   path: string,

@@ -19,14 +19,14 @@ import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../operations/errors'
-import type { Outcome } from '../operations/operation'
+import type { OperationResult } from '../operations/operation'
 import { encodeResult, runBatch } from './batch'
 import { CollectionRequests } from './collection-requests'
 import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
-import { answerNamed } from './named'
+import { handleNamedQuery } from './named'
 import { unwrap } from './superjson'
-import { VISIT_HEADER } from './visits'
+import { TICKET_HEADER } from './visits'
 
 export interface HttpRequest {
   method: string
@@ -99,7 +99,7 @@ async function route(
   const caller = await identifyCaller(backend.identity, request.event, request.header)
   if (backend.identity) headers[USER_HEADER] = userTag(caller.user)
   if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaim(caller, request.header)
-  const visit = backend.visits.find(request.header(VISIT_HEADER))
+  const visit = backend.middleware.find(request.header(TICKET_HEADER))
   if (visit) return visit(caller).then(() => null)
 
   const readBody = (): Promise<unknown> =>
@@ -132,7 +132,7 @@ async function route(
     return byMethod({ GET: async () => ({ user: shareUser(backend.identity, caller.user) }) })
   }
   if (name === QUERIES_PATH) {
-    return byMethod({ GET: () => answerNamed(backend, caller, keyPath ?? '', search) })
+    return byMethod({ GET: () => handleNamedQuery(backend, caller, keyPath ?? '', search) })
   }
   if (backend.routes.has(name)) return byMethod(backend.routes.get(name)!)
 
@@ -143,7 +143,7 @@ async function route(
   if (hasOthers) request.onUrlRead?.(requests.noteUrlRead)
   const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
   const key = keyPath ? keyFromPath(collection, keyPath) : undefined
-  const outcome = await byMethod<Outcome>(
+  const outcome = await byMethod<OperationResult>(
     key === undefined
       ? {
           GET: () => requests.list(collection, options),

@@ -2,7 +2,7 @@ import { StoreError } from '../../model/errors'
 import { randomId } from '../../model/version'
 import type { Caller } from '../access/caller'
 
-export const VISIT_HEADER = 'x-rstore-visit'
+export const TICKET_HEADER = 'x-rstore-visit'
 
 /** Makes a GET request within the process, through the app's middleware. `path` is under the API's base. */
 export type LocalFetch = (path: string, headers: Record<string, string>) => Promise<Response>
@@ -11,10 +11,10 @@ export type LocalFetch = (path: string, headers: Record<string, string>) => Prom
  * Server middleware does not run for a socket. So a socket makes the HTTP request that matches what it wants, and if
  * that gets as far as the module's route, the socket's own work runs in the place of the read.
  */
-export class Visits {
+export class MiddlewareRunner {
   readonly #expected = new Map<string, (caller: Caller) => Promise<void>>()
 
-  async make<T>(
+  async run<T>(
     fetch: LocalFetch,
     path: string,
     headers: Record<string, string>,
@@ -26,7 +26,7 @@ export class Visits {
     const response = await fetch(path, {
       ...headers,
       accept: 'application/json',
-      [VISIT_HEADER]: ticket,
+      [TICKET_HEADER]: ticket,
     }).finally(() => this.#expected.delete(ticket))
     if (outcome) return outcome.value
     const { code, message, statusMessage } = Object(await response.json().catch(() => undefined))

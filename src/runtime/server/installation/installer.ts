@@ -25,7 +25,7 @@ export interface Installation {
   owns?: RegExp
 }
 
-export interface Shortfall {
+export interface InstallResult {
   missing: Part[]
   /** What the database said when they were to be made. */
   reason?: string
@@ -76,7 +76,7 @@ export class Installer {
   ) {}
 
   /** Makes what is missing, and tells what still is. Throws if the stored format is not this version's. */
-  async ensure(mayCreate = true): Promise<Shortfall> {
+  async ensure(mayCreate = true): Promise<InstallResult> {
     const { database, dialect, installation } = this
     let reason: string | undefined
     let fewest = Infinity

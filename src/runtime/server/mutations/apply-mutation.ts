@@ -18,12 +18,12 @@ import { dateWriter } from '../date-writers'
 import { isDatabaseError } from '../dialects/failures'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
-import type { Outcome } from '../operations/operation'
+import type { OperationResult } from '../operations/operation'
 import { isUpstreamError } from '../operations/upstream-errors'
-import { type Applied, finishWrite } from '../operations/write'
-import type { Queue } from './queue'
+import { type AppliedWrite, finishWrite } from '../operations/write'
+import type { LedgerQueue } from './queue'
 import { RawWrites } from './raw-writes'
-import { readAgain } from './read-again'
+import { refetchChanges } from './read-again'
 import type { RawWrite } from './server-mutator'
 import { type Attempt, type Committed, type Plan, runTransaction } from './transaction'
 
@@ -39,7 +39,7 @@ export async function applyMutation(
   backend: Backend,
   given: Caller,
   message: MutationMessage,
-  queue: Queue | undefined,
+  queue: LedgerQueue | undefined,
 ): Promise<MutationOutcome> {
   const caller = { ...given, isNamed: !!message.mutator }
   const raw = new RawWrites(backend)
@@ -77,7 +77,7 @@ export async function applyMutation(
   raw.announce()
   try {
     // No rule has been applied to these rows, so the caller gets them as a read would.
-    const readable = await readAgain(backend, caller, changes.slice(writes.length))
+    const readable = await refetchChanges(backend, caller, changes.slice(writes.length))
     changes.splice(writes.length, Infinity, ...readable)
   } catch (error) {
     fail(error)
@@ -91,7 +91,7 @@ function keyOnly({
   type,
   record,
   conflicts,
-}: Change & Pick<Applied, 'conflicts'>): ChangeMessage {
+}: Change & Pick<AppliedWrite, 'conflicts'>): ChangeMessage {
   return {
     collection: collection.name,
     type,
@@ -103,8 +103,8 @@ function keyOnly({
 /** The change with the row that the `after` hooks have left. They cannot take its key away. */
 function withRow(
   caller: Caller,
-  applied: Applied,
-  { result, version, isHidden }: Outcome,
+  applied: AppliedWrite,
+  { result, version, isHidden }: OperationResult,
 ): ChangeMessage {
   const change = keyOnly(applied)
   const row = isRecord(result)

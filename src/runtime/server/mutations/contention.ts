@@ -1,5 +1,5 @@
 import type { StoreError } from '../../model/errors'
-import { Turns } from '../../model/waiting'
+import { KeyedMutex } from '../../model/waiting'
 import { whileBusy } from '../dialects/failures'
 
 const isBusy = (error: unknown): boolean =>
@@ -10,11 +10,11 @@ const isBusy = (error: unknown): boolean =>
  * meeting, so from then on they wait in line, until the line is empty. Other nodes are met by waiting a random time.
  */
 export class Contention {
-  readonly #lines = new Turns<string>()
+  readonly #lines = new KeyedMutex<string>()
 
   async run<T>(kind: string, attempt: () => Promise<T>): Promise<T> {
-    const inLine = (): Promise<T> => this.#lines.take(() => whileBusy(attempt, isBusy), kind)
-    return this.#lines.ahead(kind)
+    const inLine = (): Promise<T> => this.#lines.run(() => whileBusy(attempt, isBusy), kind)
+    return this.#lines.whenFree(kind)
       ? inLine()
       : attempt().catch(error => (isBusy(error) ? inLine() : Promise.reject(error)))
   }

@@ -6,7 +6,7 @@ import { randomId } from '../../model/version'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { type Installation, Installer, MIGRATION_ADVICE } from '../installation/installer'
-import { literal, OUTCOMES, Queue, queueExpired, QUEUES } from './queue'
+import { literal, OUTCOMES, LedgerQueue, queueExpired, QUEUES } from './queue'
 
 export interface LedgerOptions {
   /** Milliseconds for which a queue that is not used is remembered. */
@@ -70,7 +70,7 @@ export class Ledger {
   }
 
   /** What a visitor has queued goes on once they have signed in, and is theirs from then on. */
-  find(caller: Caller, id: string, ack: number): Promise<Queue> {
+  find(caller: Caller, id: string, ack: number): Promise<LedgerQueue> {
     const { database } = this.backend
     const owner = userTag(caller.user)
     return this.#withTables(async () => {
@@ -90,7 +90,7 @@ export class Ledger {
           sql`delete from ${outcomes} where queue_id = ${id} and seq <= ${literal(ack)}`,
         )
       }
-      return new Queue(this.backend, caller, id, queue.last)
+      return new LedgerQueue(this.backend, caller, id, queue.last)
     })
   }
 

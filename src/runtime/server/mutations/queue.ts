@@ -4,7 +4,7 @@ import type { MutationMessage, MutationOutcome } from '../../model/mutations'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import type { Database } from '../dialects/database'
-import { readAgain } from './read-again'
+import { refetchChanges } from './read-again'
 
 export const QUEUES = '_rstore_queues'
 export const OUTCOMES = '_rstore_outcomes'
@@ -12,7 +12,7 @@ export const OUTCOMES = '_rstore_outcomes'
 export const literal = (value: number): SQL => sql.raw(String(value))
 
 /** Another request has settled the same mutation meanwhile. */
-export class Overtaken extends Error {}
+export class AlreadyAppliedError extends Error {}
 
 export function queueExpired(): StoreError {
   return new StoreError(
@@ -22,7 +22,7 @@ export function queueExpired(): StoreError {
 }
 
 /** One client's place in the ledger, for the length of one request. */
-export class Queue {
+export class LedgerQueue {
   /** `last` is the number of the last mutation that has been settled. */
   constructor(
     private readonly backend: Backend,
@@ -61,7 +61,7 @@ export class Queue {
       { last: sql`last_seq`.mapWith(Number) },
       sql`${sql.raw(QUEUES)} where id = ${this.id}`,
     )
-    if (queue?.last !== seq) throw new Overtaken()
+    if (queue?.last !== seq) throw new AlreadyAppliedError()
   }
 
   /** Its last step. The changes have only their keys, so that the ledger holds no row that its owner may later lose the right to. */
@@ -97,7 +97,11 @@ export class Queue {
       ...outcome,
       changes:
         outcome.changes &&
-        (await readAgain(this.backend, { ...this.caller, isNamed: !!mutator }, outcome.changes)),
+        (await refetchChanges(
+          this.backend,
+          { ...this.caller, isNamed: !!mutator },
+          outcome.changes,
+        )),
     }
   }
 }

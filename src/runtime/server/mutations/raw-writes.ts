@@ -33,6 +33,6 @@ export class RawWrites {
     for (const mistake of this.#mistakes) {
       log.error('A mutator was committed, but one of its calls of announce() is wrong.', mistake)
     }
-    for (const change of this.changes) this.backend.announcer.prepare(change).send()
+    for (const change of this.changes) this.backend.publisher.prepare(change).send()
   }
 }

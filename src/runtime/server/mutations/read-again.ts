@@ -8,7 +8,7 @@ import { publicError } from '../operations/errors'
 import { getRow } from '../operations/read'
 
 /** Fills in changes that have only their keys, with the rows as the caller can read them now. */
-export async function readAgain(
+export async function refetchChanges(
   backend: Backend,
   caller: Caller,
   changes: ChangeMessage[],

@@ -55,7 +55,7 @@ export class RecordedHooks implements HookRunner {
 
   constructor(private readonly hooks: HookRunner) {}
 
-  get isRehearsal(): boolean {
+  get isDryRun(): boolean {
     return this.#wanted.length > 0
   }
 

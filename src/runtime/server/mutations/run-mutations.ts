@@ -6,14 +6,14 @@ import {
   isTransient,
   type MutationMessage,
   type MutationOutcome,
-  type MutationsAnswer,
+  type MutationsResponse,
   substitute,
 } from '../../model/mutations'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
 import { applyMutation } from './apply-mutation'
-import { Overtaken, type Queue } from './queue'
+import { AlreadyAppliedError, type LedgerQueue } from './queue'
 import { checkMutation, parseRequest } from './parse'
 
 /** Milliseconds after which a request is answered with the outcomes that it has, so that no proxy gives up on it. */
@@ -24,7 +24,7 @@ export async function runMutations(
   backend: Backend,
   caller: Caller,
   body: unknown,
-): Promise<MutationsAnswer> {
+): Promise<MutationsResponse> {
   const request = parseRequest(body, backend.limits)
   if (request.queue && !backend.ledger) {
     throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
@@ -58,7 +58,7 @@ async function settle(
   caller: Caller,
   message: MutationMessage,
   known: Map<string, unknown>,
-  queue: Queue | undefined,
+  queue: LedgerQueue | undefined,
 ): Promise<MutationOutcome> {
   try {
     try {
@@ -76,7 +76,7 @@ async function settle(
         applyMutation(backend, caller, resolved, queue),
       )
     } catch (thrown) {
-      if (thrown instanceof Overtaken) throw thrown
+      if (thrown instanceof AlreadyAppliedError) throw thrown
       const error = publicError(thrown)
       if (queue && isTransient(error) && !(message.isLastTry && error.code === 'internal')) {
         throw error
@@ -88,7 +88,7 @@ async function settle(
       return outcome
     }
   } catch (error) {
-    if (!(error instanceof Overtaken)) throw error
+    if (!(error instanceof AlreadyAppliedError)) throw error
     return queue!.recallOvertaken(message)
   }
 }

@@ -4,16 +4,16 @@ import { checkLimit } from '../../model/limits'
 import { FIRST_PLACEHOLDER, placeholderValue } from '../../model/placeholder'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
-import type { Announcement } from '../changes/announcer'
+import type { PendingPublication } from '../changes/announcer'
 import type { Database } from '../dialects/database'
 import { findInScope } from '../operations/authorize'
 import { listRows } from '../operations/read'
 import { withShownNames } from '../operations/shown-names'
 import {
   announcementOf,
-  type Applied,
+  type AppliedWrite,
   applyWrite,
-  type Prepared,
+  type PreparedWrite,
   prepareWrite,
   rowId,
   type Write,
@@ -25,7 +25,7 @@ const MAX_REHEARSALS = 50
 
 /** One attempt at a transaction. Its reads and writes are the same operations as any other. */
 export class Attempt {
-  readonly applied: Applied[] = []
+  readonly applied: AppliedWrite[] = []
   #drafts = 0
 
   /** `db` is Drizzle's own transaction. */
@@ -52,7 +52,7 @@ export class Attempt {
 
   async write(write: Write): Promise<Row> {
     const prepared = await prepareWrite(this.backend, this.caller, write)
-    const applied = this.hooks.isRehearsal ? undefined : await applyWrite(prepared)
+    const applied = this.hooks.isDryRun ? undefined : await applyWrite(prepared)
     const row = applied?.record ?? (await this.#draft(prepared))
     if (applied) this.applied.push(applied)
     if (write.type === 'create') {
@@ -66,7 +66,7 @@ export class Attempt {
   }
 
   /** What the write would probably give. */
-  async #draft({ operation, key, body }: Prepared): Promise<Row> {
+  async #draft({ operation, key, body }: PreparedWrite): Promise<Row> {
     if (key) return { ...(await findInScope(operation, key)), ...body, ...key }
     return {
       ...Object.fromEntries(
@@ -86,7 +86,7 @@ export interface Plan<TResult> {
   isSerializable: boolean
   /** The first and the last thing that it does. */
   enter?: (database: Database) => Promise<void>
-  leave?: (database: Database, applied: Applied[], result: TResult) => Promise<void>
+  leave?: (database: Database, applied: AppliedWrite[], result: TResult) => Promise<void>
   /** It may run several times. */
   body: (attempt: Attempt) => Promise<TResult>
 }
@@ -94,7 +94,7 @@ export interface Plan<TResult> {
 export interface Committed<TResult> {
   result: TResult
   /** Each is still to be finished. */
-  writes: [Applied, Announcement][]
+  writes: [AppliedWrite, PendingPublication][]
 }
 
 class Rehearsed extends Error {}
@@ -112,7 +112,7 @@ export function runTransaction<TResult>(
         return await attemptOnce(backend, caller, hooks, plan)
       } catch (error) {
         // What fails in a rehearsal may well be for want of a hook.
-        if (!hooks.isRehearsal) throw error
+        if (!hooks.isDryRun) throw error
       }
       await hooks.catchUp()
     }
@@ -134,16 +134,16 @@ async function attemptOnce<TResult>(
     maxLimit: backend.limits.maxRows,
     maxKeys: backend.limits.maxRows,
   }
-  let turn: ReturnType<Backend['rowTurns']['reserve']> | undefined
+  let turn: ReturnType<Backend['commitOrder']['reserve']> | undefined
   try {
     hooks.begin()
     const { result, applied } = await backend.database.transact(async (database, db) => {
       const attempt = new Attempt({ ...backend, database, limits, hooks }, caller, hooks, db)
       await enter?.(database)
       const result = await body(attempt)
-      if (hooks.isRehearsal) throw new Rehearsed()
+      if (hooks.isDryRun) throw new Rehearsed()
       await leave?.(database, attempt.applied, result)
-      turn = backend.rowTurns.reserve(
+      turn = backend.commitOrder.reserve(
         attempt.applied.map(({ collection, record }) => rowId(collection, record)),
       )
       return { result, applied: attempt.applied }

@@ -91,7 +91,7 @@ export function publishRstoreDrizzleRealtimeUpdate<TSource extends Table | strin
   update: RealtimeUpdate<TSource>,
 ): void {
   const backend = useBackend()
-  backend.announcer.announce({
+  backend.publisher.announce({
     ...update,
     collection: resolveCollection(backend, update.collection),
   })

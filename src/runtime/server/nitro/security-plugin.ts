@@ -2,7 +2,7 @@ import { getRequestHeader, type H3Error, type H3Event } from 'h3'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import type { NitroAppPlugin } from 'nitropack/types'
 import { CSRF_MISMATCH, explainRefusal, FRESH_TOKEN_HEADER } from '../../model/security-modules'
-import { VISIT_HEADER } from '../http/visits'
+import { TICKET_HEADER } from '../http/visits'
 import { createWarnOnce } from '../warn-once'
 import { apiBase, useBackend } from './backend'
 
@@ -17,7 +17,7 @@ function isForStore(event: H3Event): boolean {
 
 /** Whether the server has made this request itself, for a socket or for another request. */
 function isInternal(event: H3Event): boolean {
-  if (useBackend().visits.find(getRequestHeader(event, VISIT_HEADER))) return true
+  if (useBackend().middleware.find(getRequestHeader(event, TICKET_HEADER))) return true
   // `event.fetch` passes on the context of the outer request, which the rate limiter has seen.
   const { __unenv__: outerContext } = event.node.req as { __unenv__?: SecurityContext }
   return !!outerContext?.security

@@ -1,7 +1,7 @@
 import type { ZodType } from 'zod'
 import type { Collection, Field, Row } from '../../model/catalog'
 import type { Caller } from '../access/caller'
-import { NO_ROWS, type Permit } from '../access/permit'
+import { NO_ROWS, type Permissions } from '../access/permit'
 import type { Backend } from '../backend'
 import { BATCH_SCHEMAS, ERROR_SCHEMA, fieldSchema } from './schemas'
 
@@ -58,12 +58,12 @@ function operation(
 /** OpenAPI 3.1 for what this caller may do. It has no table, operation or field that is closed to them. */
 export function describeOpenApi(backend: Backend, caller: Caller, base: string): Row {
   const { catalog, policy, validators } = backend
-  const may = (permit: Permit, action: Parameters<Permit['rowsFor']>[0]): boolean =>
+  const may = (permit: Permissions, action: Parameters<Permissions['rowsFor']>[0]): boolean =>
     permit.rowsFor(action) !== NO_ROWS
   const open = new Map(
     [...catalog.values()]
       .filter(({ name }) => policy.isExposed(name) && !policy.isSealed(name))
-      .map(collection => [collection, policy.permit(collection, caller)] as const)
+      .map(collection => [collection, policy.permissionsFor(collection, caller)] as const)
       .filter(([, permit]) => may(permit, 'read') || may(permit, 'create')),
   )
   const schemas: Row = { Error: ERROR_SCHEMA }

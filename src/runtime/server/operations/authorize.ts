@@ -43,7 +43,7 @@ export async function authorize(
   given: Row,
   key?: Row,
 ): Promise<Authorized> {
-  const { collection, permit, scope } = operation
+  const { collection, permissions: permit, scope } = operation
   const allowed = permit.rowsFor(action)
   if (allowed === NO_ROWS) throw await explainRefusal(operation, action, key)
 
@@ -106,7 +106,7 @@ function referenceCheck(
   { backend, caller, collection }: Operation,
   via: Relation,
 ): Check | undefined {
-  const filter = backend.policy.permit(via.target, caller).rowsFor('read')
+  const filter = backend.policy.permissionsFor(via.target, caller).rowsFor('read')
   if (!isRestricted(filter)) return undefined
   return {
     filter,

@@ -7,10 +7,10 @@ import type { Include, Query } from '../../model/queries/query'
 import type { Scope } from '../dialects/conditions'
 import type { Database } from '../dialects/database'
 import type { Selection } from '../dialects/select'
-import type { Reach } from './reach'
+import type { RelatedScopes } from './reach'
 
 /** The state of one read across its levels. */
-export interface Reading extends Reach {
+export interface ReadContext extends RelatedScopes {
   database: Database
   limits: Limits
   /** The rows that the answer holds so far. */
@@ -42,7 +42,7 @@ export function fieldsToSelect(
  * stands in the answer, so that a cycle of relations cannot blow up unseen.
  */
 export async function loadIncludes(
-  reading: Reading,
+  reading: ReadContext,
   query: Query,
   rows: Row[],
   copies?: Map<Row, number>,
@@ -65,7 +65,7 @@ interface Family {
 }
 
 async function loadInclude(
-  reading: Reading,
+  reading: ReadContext,
   include: Include,
   parents: Row[],
   parentCopies?: Map<Row, number>,
@@ -119,7 +119,7 @@ async function loadInclude(
 
 /** Rows up to the limit on an answer. Past it, this throws rather than give only some. */
 async function selectAll(
-  { database, limits, scopes }: Reading,
+  { database, limits, scopes }: ReadContext,
   selection: Omit<Selection, 'take' | 'scope'>,
 ): Promise<Row[]> {
   const { rows } = await database.select(
@@ -132,7 +132,7 @@ async function selectAll(
 
 /** In order, each child with the group of its family. */
 async function selectChildren(
-  reading: Reading,
+  reading: ReadContext,
   { relation, query }: Include,
   values: Row[],
 ): Promise<[Rank, Row][]> {
@@ -146,7 +146,7 @@ async function selectChildren(
 
 /** The same for many-to-many: one statement for the junction's rows, and one for the rows that they lead to. */
 async function selectThrough(
-  reading: Reading,
+  reading: ReadContext,
   { relation, query }: Include,
   values: Row[],
 ): Promise<[Rank, Row][]> {

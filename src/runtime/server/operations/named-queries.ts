@@ -3,7 +3,7 @@ import { optionsOfFirst } from '../../model/call-options'
 import { type Collection, collectionOf, type Row } from '../../model/catalog'
 import { StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
-import type { NamedCall, Shape } from '../../model/messages'
+import type { NamedCall, NamedQueryShape } from '../../model/messages'
 import { toQueryOptions } from '../../model/queries/key-option'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
@@ -11,7 +11,7 @@ import { untag } from '../../model/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { hookError } from './errors'
-import type { Outcome } from './operation'
+import type { OperationResult } from './operation'
 import { targetsOf } from './reach'
 import { listRows } from './read'
 
@@ -23,7 +23,7 @@ export interface AnyNamedQuery {
 
 interface Choice {
   collection: Collection
-  kind: Shape['kind']
+  kind: NamedQueryShape['kind']
   options: Row
 }
 
@@ -45,7 +45,7 @@ export async function resolveNamed(
   const args = await parseArguments(call.name, named.args, untag(call.args))
   const choices = new Set<unknown>()
   const builder =
-    (name: string, kind: Shape['kind']) =>
+    (name: string, kind: NamedQueryShape['kind']) =>
     (...args: [unknown?]): Choice => {
       const given = kind === 'first' ? optionsOfFirst(args) : ((args[0] ?? {}) as Row)
       const options = toQueryOptions(kind, given)
@@ -69,7 +69,11 @@ export async function resolveNamed(
   return { ...choice, query: parseQuery(choice.collection, choice.options, backend.limits) }
 }
 
-export async function shapeOf(backend: Backend, caller: Caller, call: NamedCall): Promise<Shape> {
+export async function shapeOf(
+  backend: Backend,
+  caller: Caller,
+  call: NamedCall,
+): Promise<NamedQueryShape> {
   const { collection, kind, query } = await resolveNamed(backend, caller, call)
   const reached = [collection, ...targetsOf(query)]
   for (const each of reached) backend.policy.check(each, true)
@@ -86,7 +90,7 @@ export async function readNamed(
   backend: Backend,
   caller: Caller,
   call: NamedCall,
-): Promise<[Collection, Outcome]> {
+): Promise<[Collection, OperationResult]> {
   const { collection, options } = await resolveNamed(backend, caller, call)
   const outcome = await listRows(
     { ...backend, limits: { ...backend.limits, maxLimit: backend.limits.maxRows } },

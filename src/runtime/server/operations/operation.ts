@@ -6,13 +6,13 @@ import { copyValue } from '../../model/values'
 import type { Version } from '../../model/version'
 import { warnOfOpenItems } from '../access/advice'
 import type { Caller } from '../access/caller'
-import type { Permit } from '../access/permit'
+import type { Permissions } from '../access/permit'
 import type { Backend } from '../backend'
 import type { Scope } from '../dialects/conditions'
 import type { HookName, HookPayload, OperationPayload, QueryTransformer } from '../hooks'
 import { hookError } from './errors'
 
-export interface Outcome {
+export interface OperationResult {
   /** In Drizzle's types, after the hooks. */
   result: unknown
   /** The result is JSON already. */
@@ -30,7 +30,7 @@ export type Step = 'index.get' | 'index.post' | 'item.get' | 'item.patch' | 'ite
 
 /** One read or write of one collection, and the hooks around it. */
 export class Operation {
-  readonly permit: Permit
+  readonly permissions: Permissions
   /** The rows and fields that the caller may read. The `before` hooks narrow it further. */
   readonly scope: Scope
   readonly payload: OperationPayload & { key?: string; body?: Row }
@@ -43,9 +43,9 @@ export class Operation {
     key?: Row,
   ) {
     backend.policy.check(collection, caller.isNamed)
-    this.permit = backend.policy.permit(collection, caller)
-    const { condition, where } = this.permit.rowsFor('read')
-    this.scope = { condition, where: [...where], extras: {}, hidden: this.permit.hidden }
+    this.permissions = backend.policy.permissionsFor(collection, caller)
+    const { condition, where } = this.permissions.rowsFor('read')
+    this.scope = { condition, where: [...where], extras: {}, hidden: this.permissions.hidden }
     const keyed = key && { key: keyOf(collection, key) }
     this.payload = {
       event: caller.event,

@@ -6,14 +6,14 @@ import type { Scope } from '../dialects/conditions'
 import { Operation } from './operation'
 
 /** The collections that a query reaches through relations. */
-export interface Reach {
+export interface RelatedScopes {
   lists: Map<Collection, Operation>
   scopes: Map<Collection, Scope>
 }
 
 /** Refuses and scopes each such collection as a list of it would be, and refuses a query that depends on a hidden field. */
-export async function reachOf(operation: Operation, query: Query): Promise<Reach> {
-  const reach: Reach = { lists: new Map(), scopes: new Map() }
+export async function relatedScopesOf(operation: Operation, query: Query): Promise<RelatedScopes> {
+  const reach: RelatedScopes = { lists: new Map(), scopes: new Map() }
   for (const target of targetsOf(query)) {
     if (reach.lists.has(target)) continue
     const list = new Operation(operation.backend, operation.caller, target, {})

@@ -1,15 +1,15 @@
 import type { Collection, Row } from '../../model/catalog'
 import { parseKey } from '../../model/keys'
 import { checkLimit } from '../../model/limits'
-import { encodeTally, parseAggregate } from '../../model/queries/aggregate'
+import { encodeAggregateRow, parseAggregate } from '../../model/queries/aggregate'
 import { encodeSearch, type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'
 import type { Backend } from '../backend'
 import { dateWriter } from '../date-writers'
 import { fieldsToSelect, loadIncludes } from './includes'
-import { Operation, type Outcome } from './operation'
-import { reachOf } from './reach'
+import { Operation, type OperationResult } from './operation'
+import { relatedScopesOf } from './reach'
 import { extraInOrder, parseReadQuery } from './read-query'
 
 /** One page of a list, or with the option `aggregate`, its tallies. */
@@ -18,14 +18,14 @@ export async function listRows(
   caller: Caller,
   collection: Collection,
   options: Row,
-): Promise<Outcome> {
+): Promise<OperationResult> {
   const operation = new Operation(backend, caller, collection, { ...options })
   await operation.before('index.get')
   return readList(operation, options)
 }
 
 /** The part of a list that follows its `before` hooks. The next page repeats `options`. */
-export async function readList(operation: Operation, options: Row): Promise<Outcome> {
+export async function readList(operation: Operation, options: Row): Promise<OperationResult> {
   const { backend } = operation
   const query = parseReadQuery(operation)
   if (options.aggregate !== undefined) {
@@ -72,7 +72,7 @@ export async function getRow(
   collection: Collection,
   keyInput: unknown,
   options: Row,
-): Promise<Outcome> {
+): Promise<OperationResult> {
   const key = parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, { ...options }, key)
   await operation.before('item.get')
@@ -80,7 +80,7 @@ export async function getRow(
 }
 
 /** The part of a read by key that follows its `before` hooks. */
-export async function readItem(operation: Operation, key: Row): Promise<Outcome> {
+export async function readItem(operation: Operation, key: Row): Promise<OperationResult> {
   const { backend } = operation
   const query = parseReadQuery(operation)
   const {
@@ -94,7 +94,7 @@ export async function readItem(operation: Operation, key: Row): Promise<Outcome>
 }
 
 /** The result is not rows, so the `after` hooks of a list are not for it. */
-async function aggregateRows(operation: Operation, query: Query): Promise<Outcome> {
+async function aggregateRows(operation: Operation, query: Query): Promise<OperationResult> {
   const {
     backend: { database, limits, clock },
     collection,
@@ -103,7 +103,7 @@ async function aggregateRows(operation: Operation, query: Query): Promise<Outcom
   } = operation
   const aggregate = parseAggregate(collection, payload.query.aggregate, query)
   refuseHidden(collection, scope, [aggregate.field, ...aggregate.groupBy])
-  const { scopes } = await reachOf(operation, query)
+  const { scopes } = await relatedScopesOf(operation, query)
   const version = clock()
   const tallies = await database.aggregate(
     { query, aggregate, scope, take: limits.maxRows + 1 },
@@ -112,7 +112,7 @@ async function aggregateRows(operation: Operation, query: Query): Promise<Outcom
   checkLimit(limits, 'maxRows', tallies.length)
   return {
     result: tallies.map(tally =>
-      encodeTally(collection, aggregate, tally, dateWriter(operation.caller.isPrecise)),
+      encodeAggregateRow(collection, aggregate, tally, dateWriter(operation.caller.isPrecise)),
     ),
     isEncoded: true,
     version,
@@ -126,7 +126,7 @@ async function read(
 ): Promise<{ rows: Row[]; version: string; hasMore: boolean; cursor?: string }> {
   const { database, limits, clock } = operation.backend
   const { scope } = operation
-  const reach = await reachOf(operation, query)
+  const reach = await relatedScopesOf(operation, query)
 
   const version = clock()
   const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit

@@ -6,12 +6,12 @@ import { rankOf } from '../../model/ordering'
 import { readBody } from '../../model/values'
 import type { Caller } from '../access/caller'
 import { intersect, isRestricted } from '../access/permit'
-import { letsThrough } from '../access/sight'
+import { isVisible } from '../access/sight'
 import type { Backend } from '../backend'
-import type { Announcement, Change } from '../changes/announcer'
+import type { PendingPublication, Change } from '../changes/announcer'
 import { authorize, explainRefusal, findInScope } from './authorize'
 import { publicError } from './errors'
-import { Operation, type Outcome, type Step } from './operation'
+import { Operation, type OperationResult, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 
 /** A write as a client states it. Nothing in it has been checked. */
@@ -28,7 +28,7 @@ export interface Write {
 }
 
 /** A write that has been through its `before` hooks. */
-export interface Prepared {
+export interface PreparedWrite {
   type: WriteType
   operation: Operation
   key: Row | undefined
@@ -39,7 +39,7 @@ export interface Prepared {
 }
 
 /** A write that the database has taken. */
-export interface Applied extends Change {
+export interface AppliedWrite extends Change {
   operation: Operation
   /** There was nothing to change, so there is nothing to announce. */
   isIdle?: boolean
@@ -53,16 +53,20 @@ export const STEPS: Record<WriteType, Step> = {
 }
 
 /** One write by itself, from its hooks to its announcement. */
-export function writeRow(backend: Backend, caller: Caller, write: Write): Promise<Outcome> {
+export function writeRow(backend: Backend, caller: Caller, write: Write): Promise<OperationResult> {
   return backend.metrics.time('writes', async () => {
     const prepared = await prepareWrite(backend, caller, write)
     const row = prepared.key ?? prepared.body
-    const stamp = (applied: Applied): [Applied, Announcement] => [
+    const stamp = (applied: AppliedWrite): [AppliedWrite, PendingPublication] => [
       applied,
       announcementOf(backend, applied),
     ]
     const stamped = hasKey(write.collection, row)
-      ? await backend.rowTurns.take(rowId(write.collection, row), () => applyWrite(prepared), stamp)
+      ? await backend.commitOrder.runWrite(
+          rowId(write.collection, row),
+          () => applyWrite(prepared),
+          stamp,
+        )
       : stamp(await applyWrite(prepared))
     return finishWrite(backend, ...stamped)
   })
@@ -76,7 +80,7 @@ export async function prepareWrite(
   backend: Backend,
   caller: Caller,
   { type, collection, key: keyInput, item, base, options = {}, runBefore }: Write,
-): Promise<Prepared> {
+): Promise<PreparedWrite> {
   const key = type === 'create' ? undefined : parseKey(collection, keyInput)
   const operation = new Operation(backend, caller, collection, options, key)
   if (!collection.key.length) {
@@ -117,7 +121,7 @@ export async function applyWrite({
   given,
   body,
   base,
-}: Prepared): Promise<Applied> {
+}: PreparedWrite): Promise<AppliedWrite> {
   const {
     backend: { database, validators },
     collection,
@@ -206,7 +210,10 @@ function conflictsOf(
 }
 
 /** Call this right after the commit. */
-export function announcementOf({ announcer, clock }: Backend, applied: Applied): Announcement {
+export function announcementOf(
+  { publisher: announcer, clock }: Backend,
+  applied: AppliedWrite,
+): PendingPublication {
   return applied.isIdle
     ? { version: clock(), send: () => {} }
     : announcer.prepare(applied, applied.operation.caller.author)
@@ -215,9 +222,9 @@ export function announcementOf({ announcer, clock }: Backend, applied: Applied):
 /** Runs the `after` hooks of a committed write, and announces it. */
 export async function finishWrite(
   { database }: Backend,
-  { operation, collection, type, record, previousRecord, isIdle, conflicts }: Applied,
-  { version, send }: Announcement,
-): Promise<Outcome> {
+  { operation, collection, type, record, previousRecord, isIdle, conflicts }: AppliedWrite,
+  { version, send }: PendingPublication,
+): Promise<OperationResult> {
   try {
     const step =
       type === 'created' ? 'index.post' : type === 'updated' ? 'item.patch' : 'item.delete'
@@ -229,7 +236,7 @@ export async function finishWrite(
     // After the hooks, since one of them may add the membership that makes the row readable.
     const isReadable =
       type === 'deleted' ||
-      (await letsThrough(database, collection, record, operation.permit.rowsFor('read')))
+      (await isVisible(database, collection, record, operation.permissions.rowsFor('read')))
     send()
     return isReadable
       ? { result: isRecord(result) ? omit(result, operation.scope.hidden) : result, version }

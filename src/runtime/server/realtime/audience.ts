@@ -1,77 +1,77 @@
 import { type Collection, joinValues, type Row } from '../../model/catalog'
 import type { Version } from '../../model/version'
-import { type Sight, sightsOf } from '../access/sight'
+import { type Visibility, visibilitiesOf } from '../access/sight'
 import type { Database } from '../dialects/database'
 import type { Connection, Subscription } from './connection'
-import type { Dependency, Grant } from './grant'
+import type { Dependency, SubscriptionScope } from './grant'
 import { andThen, type OrPromise } from './sequence'
-import { type Group, Subscriptions, type Topic } from './subscriptions'
+import { type Group, TopicIndex, type Topic } from './subscriptions'
 import type { Update } from './update'
 
 /** What one group sees of a change. */
-export interface View {
-  before: Sight
-  after: Sight
+export interface ChangeVisibility {
+  before: Visibility
+  after: Visibility
   /** Whether each state is one that the group asked for. */
   wantsBefore: boolean
   wantsAfter: boolean
 }
 
 /** What one subscription sees of a change. */
-export interface Glimpse {
-  view: OrPromise<View>
-  grant: Grant
+export interface SubscriptionMatch {
+  view: OrPromise<ChangeVisibility>
+  grant: SubscriptionScope
 }
 
 /** All that one socket may have to hear of some changes that belong together. */
-export interface Parcel {
-  changes: Map<Update, Glimpse[]>
+export interface SocketBatch {
+  changes: Map<Update, SubscriptionMatch[]>
   /** The collections to read again, each if its view shows a row that concerns the socket. */
-  rechecks: { collection: Collection; view?: OrPromise<View> }[]
+  rechecks: { collection: Collection; view?: OrPromise<ChangeVisibility> }[]
   version: Version
   cursor?: string
 }
 
 /** Who follows what on one node, and so who is concerned by a change. */
-export class Audience {
-  readonly subscriptions = new Subscriptions<Topic, Subscription>()
-  readonly #dependencies = new Subscriptions<Dependency, Subscription>()
+export class SubscriptionRegistry {
+  readonly subscriptions = new TopicIndex<Topic, Subscription>()
+  readonly #dependencies = new TopicIndex<Dependency, Subscription>()
 
   constructor(private readonly database: Database) {}
 
   add(subscription: Subscription): void {
-    this.subscriptions.add(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) {
+    this.subscriptions.add(subscription.scope.topic, subscription)
+    for (const dependency of subscription.scope.dependencies) {
       this.#dependencies.add(dependency, subscription)
     }
   }
 
   delete(subscription: Subscription): void {
-    this.subscriptions.delete(subscription.grant.topic, subscription)
-    for (const dependency of subscription.grant.dependencies) {
+    this.subscriptions.delete(subscription.scope.topic, subscription)
+    for (const dependency of subscription.scope.dependencies) {
       this.#dependencies.delete(dependency, subscription)
     }
   }
 
   /** It finds the sockets at once, so that each takes its place in line even where the database has yet to say what it sees. */
-  parcelsOf(
+  batchesOf(
     updates: Update[],
     resets: Collection[],
     version: Version,
     only?: Connection,
-  ): Map<Connection, Parcel> {
-    const parcels = new Map<Connection, Parcel>()
+  ): Map<Connection, SocketBatch> {
+    const parcels = new Map<Connection, SocketBatch>()
     const match = <TTopic extends Topic>(
-      among: Subscriptions<TTopic, Subscription>,
+      among: TopicIndex<TTopic, Subscription>,
       collection: Collection,
       states: Row[],
     ): Group<TTopic, Subscription>[] =>
       among.match(collection, states).filter(group => !only || only.isIn(group.members))
     const forMembers = (
       { members }: Group<Topic, Subscription>,
-      fill: (parcel: Parcel, grant: Grant) => unknown,
+      fill: (parcel: SocketBatch, grant: SubscriptionScope) => unknown,
     ): void => {
-      for (const { connection, grant } of members) {
+      for (const { connection, scope: grant } of members) {
         if (only && connection !== only) continue
         if (!parcels.has(connection)) {
           parcels.set(connection, { changes: new Map(), rechecks: [], version })
@@ -118,13 +118,13 @@ export class Audience {
   #viewsOf<TGroup extends Group<Topic, Subscription>>(
     { collection, before, after }: Update,
     groups: TGroup[],
-  ): [TGroup, OrPromise<View>][] {
+  ): [TGroup, OrPromise<ChangeVisibility>][] {
     if (!groups.length) return []
     const filters = new Map(groups.map(({ topic }) => [topic.filterId, topic.filter]))
     const places = new Map([...filters.keys()].map((id, place) => [id, place]))
     const [sightsBefore, sightsAfter] = [before, after].map(row =>
       row
-        ? sightsOf(this.database, collection, row, [...filters.values()])
+        ? visibilitiesOf(this.database, collection, row, [...filters.values()])
         : [...filters].map(() => false),
     )
     return groups.map(group => {

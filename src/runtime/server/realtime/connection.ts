@@ -6,7 +6,7 @@ import {
   CLIENT_SECRET_HEADER,
   getSubscriptionId,
   LOGIN_CHANGED_CODE,
-  type ServerFrame,
+  type ServerMessage,
   type SubscriptionMessage,
   USER_HEADER,
   userTag,
@@ -18,7 +18,14 @@ import type { LocalFetch } from '../http/visits'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
 import { Delivery, type Recipient } from './delivery'
-import { digestOf, type Grant, grantTo, parseTarget, pathOf, type Request } from './grant'
+import {
+  digestOf,
+  type SubscriptionScope,
+  scopeSubscription,
+  parseTarget,
+  pathOf,
+  type SubscriptionRequest,
+} from './grant'
 import type { Hub } from './hub'
 
 /** A WebSocket, whichever library serves it. */
@@ -38,8 +45,8 @@ export interface Socket {
 export interface Subscription {
   connection: Connection
   message: SubscriptionMessage
-  request: Request
-  grant: Grant
+  request: SubscriptionRequest
+  scope: SubscriptionScope
 }
 
 const CLOSE_CODES = { maxFrameBytes: 1009, maxFramesPerSecond: 1008, maxBufferedBytes: 1013 }
@@ -145,7 +152,7 @@ export class Connection implements Recipient {
     return (
       !!collection &&
       (collection.cascades.length > 0 ||
-        [...this.#subscriptions.values()].some(({ grant }) =>
+        [...this.#subscriptions.values()].some(({ scope: grant }) =>
           [grant.topic, ...grant.dependencies].some(topic => topic.collection === collection),
         ))
     )
@@ -162,29 +169,29 @@ export class Connection implements Recipient {
   }
 
   /** Checks the login and every subscription again, as if they were new. Of the plain ones to a collection, one stands for all. */
-  review(): void {
+  reauthorize(): void {
     clearTimeout(this.#reviewTimer)
     this.#reviewTimer = undefined
     this.#inTurn(async () => {
       const unchanged = new Set<Collection>()
       for (const [id, old] of [...this.#subscriptions]) {
-        if (old.grant.isPlain && unchanged.has(old.request.collection)) continue
+        if (old.scope.isPlain && unchanged.has(old.request.collection)) continue
         const grant = await this.#obtain(old.request).catch(error =>
           this.#reject(old.message, error),
         )
         if (
           !grant ||
           String(grant.hidden.map(field => field.name)) !==
-            String(old.grant.hidden.map(field => field.name))
+            String(old.scope.hidden.map(field => field.name))
         ) {
           return this.#expire()
         }
         if (this.#isClosed) return
-        if (grant.isPlain && grant.topic.id === old.grant.topic.id) {
+        if (grant.isPlain && grant.topic.id === old.scope.topic.id) {
           unchanged.add(old.request.collection)
         }
-        this.#keep(id, { ...old, grant })
-        if (grant.topic.id !== old.grant.topic.id) {
+        this.#keep(id, { ...old, scope: grant })
+        if (grant.topic.id !== old.scope.topic.id) {
           this.delivery.add({
             changes: new Map(),
             rechecks: [{ collection: grant.topic.collection }],
@@ -233,7 +240,7 @@ export class Connection implements Recipient {
     if (!admitted || this.#isClosed) return
     this.#keep(id, admitted)
     const { collection, key, where, named } = message
-    const { topic, dependencies } = admitted.grant
+    const { topic, dependencies } = admitted.scope
     if (!this.isExtended) return
     const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
     const { changeLog } = this.hub.backend
@@ -245,7 +252,7 @@ export class Connection implements Recipient {
         where,
         named,
         version,
-        scope: changeLog && digestOf(admitted.grant),
+        scope: changeLog && digestOf(admitted.scope),
       },
     })
     this.delivery.advance(changeLog?.cursor)
@@ -287,13 +294,13 @@ export class Connection implements Recipient {
         throw hookError(error)
       })
     if (refusal !== undefined) throw new StoreError('refused', refusal)
-    return { connection: this, message, request, grant }
+    return { connection: this, message, request, scope: grant }
   }
 
-  #obtain(request: Request): Promise<Grant> {
+  #obtain(request: SubscriptionRequest): Promise<SubscriptionScope> {
     const { backend } = this.hub
     const shared = (user: User | null): string => JSON.stringify(shareUser(backend.identity, user))
-    return backend.visits.make(this.socket.fetch, pathOf(request), this.#headers, caller => {
+    return backend.middleware.run(this.socket.fetch, pathOf(request), this.#headers, caller => {
       this.#login ??= {
         user: caller.user,
         proof: proofOf(name => this.#headers[name], caller.user),
@@ -301,7 +308,7 @@ export class Connection implements Recipient {
       if (shared(caller.user) !== shared(this.#login.user)) {
         throw new StoreError('user_changed', 'The user of this socket has changed.')
       }
-      return grantTo(backend, caller, request)
+      return scopeSubscription(backend, caller, request)
     })
   }
 
@@ -323,7 +330,7 @@ export class Connection implements Recipient {
   }
 
   #keep(id: string, subscription: Subscription): void {
-    const { audience, recheckInterval } = this.hub
+    const { registry: audience, recheckInterval } = this.hub
     const old = this.#subscriptions.get(id)
     if (old === subscription) return
     // In this order, a group that both belong to stays as it is.
@@ -332,7 +339,7 @@ export class Connection implements Recipient {
     this.#subscriptions.set(id, subscription)
     // The jitter keeps sockets that opened together from being reviewed together.
     this.#reviewTimer ??= setTimeout(
-      () => this.review(),
+      () => this.reauthorize(),
       recheckInterval * (0.7 + 0.2 * Math.random()),
     )
     this.#reviewTimer.unref?.()
@@ -341,11 +348,11 @@ export class Connection implements Recipient {
   #drop(id: string): void {
     const subscription = this.#subscriptions.get(id)
     if (!subscription) return
-    this.hub.audience.delete(subscription)
+    this.hub.registry.delete(subscription)
     this.#subscriptions.delete(id)
   }
 
-  #reply(frame: ServerFrame): void {
+  #reply(frame: ServerMessage): void {
     this.send(JSON.stringify(frame))
   }
 

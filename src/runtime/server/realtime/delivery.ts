@@ -1,11 +1,11 @@
 import { type Collection, omit, type Row } from '../../model/catalog'
-import type { ServerFrame } from '../../model/messages'
+import type { ServerMessage } from '../../model/messages'
 import type { Author } from '../access/caller'
 import type { HookRunner } from '../hooks'
 import { log } from '../log'
-import type { Glimpse, Parcel, View } from './audience'
-import type { Grant } from './grant'
-import { andThen, eachInTurn, type OrPromise } from './sequence'
+import type { SubscriptionMatch, SocketBatch, ChangeVisibility } from './audience'
+import type { SubscriptionScope } from './grant'
+import { andThen, forEachInOrder, type OrPromise } from './sequence'
 import type { States, Update } from './update'
 
 /** The socket that a delivery is for. */
@@ -41,11 +41,11 @@ export class Delivery {
     private readonly recipient: Recipient,
   ) {}
 
-  add(parcel: Parcel): void {
+  add(parcel: SocketBatch): void {
     if (!this.#last && this.#sendPlain(parcel)) return
     this.#inTurn(() => {
       const contents: Contents = { frames: [], rechecks: new Set(), shifted: new Set() }
-      const checking = eachInTurn(parcel.rechecks, ({ collection, view }) =>
+      const checking = forEachInOrder(parcel.rechecks, ({ collection, view }) =>
         andThen(view, seen => {
           if (seen?.before === false && seen.after === false) return
           contents.rechecks.add(collection)
@@ -53,7 +53,7 @@ export class Delivery {
         }),
       )
       const packing = (): OrPromise<void> =>
-        eachInTurn([...parcel.changes], ([update, glimpses]) =>
+        forEachInOrder([...parcel.changes], ([update, glimpses]) =>
           this.#pack(contents, update, glimpses),
         )
       return andThen(andThen(checking, packing), () => this.#send(contents, parcel))
@@ -61,7 +61,7 @@ export class Delivery {
   }
 
   /** Sends a frame after the changes that are waiting. */
-  reply(frame: ServerFrame): void {
+  reply(frame: ServerMessage): void {
     this.#inTurn(() => this.recipient.send(JSON.stringify(frame)))
   }
 
@@ -84,12 +84,12 @@ export class Delivery {
   }
 
   /** The most usual parcel is one change that one subscription plainly sees, and needs none of the steps below. */
-  #sendPlain(parcel: Parcel): boolean {
+  #sendPlain(parcel: SocketBatch): boolean {
     const [first] = parcel.changes
     if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) {
       return false
     }
-    const [update, [{ view, grant }]] = first as [Update, [Glimpse]]
+    const [update, [{ view, grant }]] = first as [Update, [SubscriptionMatch]]
     if (
       view instanceof Promise ||
       !view.after ||
@@ -110,11 +110,13 @@ export class Delivery {
   }
 
   /** The base protocol has no way to say "read again", or that frames belong together. */
-  #send({ frames, rechecks }: Omit<Contents, 'shifted'>, { version, cursor }: Parcel): void {
+  #send({ frames, rechecks }: Omit<Contents, 'shifted'>, { version, cursor }: SocketBatch): void {
     if (!this.recipient.isExtended) return frames.forEach(frame => this.recipient.send(frame))
     // Last, or a change could bring back a row that the client has just let go of.
     for (const { name } of rechecks) {
-      frames.push(JSON.stringify({ recheck: { collection: name, version } } satisfies ServerFrame))
+      frames.push(
+        JSON.stringify({ recheck: { collection: name, version } } satisfies ServerMessage),
+      )
     }
     if (frames.length === 1 && !cursor) this.recipient.send(frames[0]!)
     else if (frames.length) {
@@ -124,12 +126,12 @@ export class Delivery {
     }
   }
 
-  #pack(contents: Contents, update: Update, glimpses: Glimpse[]): OrPromise<void> {
+  #pack(contents: Contents, update: Update, glimpses: SubscriptionMatch[]): OrPromise<void> {
     const { isExtended } = this.recipient
     if (update.author && this.recipient.isAuthor(update.author)) return
     const hearsBefore = isExtended || !update.isBeforeOmitted
-    const concerned: { view: View; grant: Grant }[] = []
-    const looking = eachInTurn(glimpses, ({ view, grant }) =>
+    const concerned: { view: ChangeVisibility; grant: SubscriptionScope }[] = []
+    const looking = forEachInOrder(glimpses, ({ view, grant }) =>
       andThen(
         view,
         view =>
@@ -178,7 +180,7 @@ export class Delivery {
     { frames, rechecks }: Contents,
     update: Update,
     states: States,
-    { hidden, present }: Grant,
+    { hidden, present }: SubscriptionScope,
   ): Promise<void> {
     const { collection, type, key, record } = update
     const { peer, isExtended } = this.recipient

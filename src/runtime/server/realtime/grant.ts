@@ -12,7 +12,7 @@ import type { Backend } from '../backend'
 import type { Filter } from '../dialects/conditions'
 import { resolveNamed, unknownQuery } from '../operations/named-queries'
 import { Operation } from '../operations/operation'
-import { reachOf } from '../operations/reach'
+import { relatedScopesOf } from '../operations/reach'
 import { parseReadQuery } from '../operations/read-query'
 import type { Topic } from './subscriptions'
 
@@ -26,7 +26,7 @@ export interface Dependency extends Topic {
 }
 
 /** A subscription, with what the rules and hooks let its caller see of it. */
-export interface Grant {
+export interface SubscriptionScope {
   topic: Topic
   hidden: readonly Field[]
   dependencies: Dependency[]
@@ -37,7 +37,7 @@ export interface Grant {
 }
 
 /** A subscription that has been checked against the schema. */
-export interface Request {
+export interface SubscriptionRequest {
   collection: Collection
   key: Row | undefined
   where: ParsedCondition | undefined
@@ -47,7 +47,7 @@ export interface Request {
 export function parseTarget(
   { catalog, policy, limits, queries }: Backend,
   target: SubscriptionTarget,
-): Request {
+): SubscriptionRequest {
   const collection = collectionOf(catalog, target.collection)
   policy.check(collection, !!target.named)
   if (target.named && !queries.has(target.named.name)) throw unknownQuery(target.named)
@@ -63,7 +63,7 @@ export function parseTarget(
 }
 
 /** The path of the HTTP read that asks for the same. */
-export function pathOf({ collection, key, where, named }: Request): string {
+export function pathOf({ collection, key, where, named }: SubscriptionRequest): string {
   if (named) {
     return `${QUERIES_PATH}/${encodeURIComponent(named.name)}${encodeSearch({ args: JSON.stringify(named.args) })}`
   }
@@ -76,11 +76,11 @@ export function pathOf({ collection, key, where, named }: Request): string {
 }
 
 /** Runs all that the matching read would run before its SQL. */
-export async function grantTo(
+export async function scopeSubscription(
   backend: Backend,
   caller: Caller,
-  { collection, key, where, named }: Request,
-): Promise<Grant> {
+  { collection, key, where, named }: SubscriptionRequest,
+): Promise<SubscriptionScope> {
   if (named) return grantNamed(backend, caller, named)
   const { filters } = backend.database
   const step = key ? 'item.get' : 'index.get'
@@ -94,7 +94,7 @@ export async function grantTo(
   await operation.before(step)
   // A hook may scope a read by changing its options.
   const query = parseReadQuery(operation)
-  const { scopes } = await reachOf(operation, query)
+  const { scopes } = await relatedScopesOf(operation, query)
   const isChanged =
     JSON.stringify(query.where && encodeCondition(query.where)) !==
     JSON.stringify(where && encodeCondition(where))
@@ -148,12 +148,16 @@ export async function grantTo(
 }
 
 /** A named query's subscription is for no row. It depends on all that the query reads, so a change to that has the client read again. */
-async function grantNamed(backend: Backend, caller: Caller, call: NamedCall): Promise<Grant> {
+async function grantNamed(
+  backend: Backend,
+  caller: Caller,
+  call: NamedCall,
+): Promise<SubscriptionScope> {
   const { filters } = backend.database
   const { collection, options, query } = await resolveNamed(backend, caller, call)
   const operation = new Operation(backend, { ...caller, isNamed: true }, collection, { ...options })
   await operation.before('index.get')
-  const { scopes } = await reachOf(operation, query)
+  const { scopes } = await relatedScopesOf(operation, query)
   const read = [
     [
       collection,
@@ -187,7 +191,7 @@ async function grantNamed(backend: Backend, caller: Caller, call: NamedCall): Pr
 }
 
 /** Tells a client that comes back whether its subscription still covers the same. */
-export function digestOf({ topic, hidden }: Grant): string {
+export function digestOf({ topic, hidden }: SubscriptionScope): string {
   return createHash('sha256')
     .update(JSON.stringify([topic.filterId, hidden.map(field => field.name)]))
     .digest('base64url')

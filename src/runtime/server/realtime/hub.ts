@@ -2,10 +2,10 @@ import type { Collection } from '../../model/catalog'
 import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/messages'
 import { latest, parseVersion, type Version } from '../../model/version'
 import { type Backend, resolveCollection } from '../backend'
-import type { News } from '../changes/log/change-log'
+import type { LogEvent } from '../changes/log/change-log'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
-import { Audience } from './audience'
+import { SubscriptionRegistry } from './audience'
 import { Connection, type Socket } from './connection'
 import { Update } from './update'
 
@@ -19,7 +19,7 @@ const SILENCE = 60_000
 
 /** The sockets of one node. It hears changes from the log or from pub/sub, and hands each to the sockets that subscribe to it and may see it. */
 export class Hub {
-  readonly audience: Audience
+  readonly registry: SubscriptionRegistry
   readonly connections = new Set<Connection>()
   readonly recheckInterval: number
   readonly #lastChanges = new Map<Collection, Version>()
@@ -36,7 +36,7 @@ export class Hub {
   ) {
     const { changeLog, catalog, identity } = backend
     this.recheckInterval = recheckInterval
-    this.audience = new Audience(backend.database)
+    this.registry = new SubscriptionRegistry(backend.database)
     this.#started = backend.clock()
     this.#node = parseVersion(this.#started)!.node
     this.#users = identity?.table ? resolveCollection(backend, identity.table) : undefined
@@ -54,7 +54,7 @@ export class Hub {
       [...this.connections].reduce((sum, { size }) => sum + size, 0)
     if (!changeLog) return
     changeLog.listeners.add(news => this.#spread(news))
-    changeLog.hasAudience = () => this.audience.subscriptions.size > 0
+    changeLog.hasAudience = () => this.registry.subscriptions.size > 0
   }
 
   connect(socket: Socket): Connection {
@@ -91,8 +91,8 @@ export class Hub {
   async replay(connection: Connection, cursor: string): Promise<boolean> {
     const news = await this.backend.changeLog?.since(cursor, name => connection.follows(name))
     if (!news) return false
-    const parcel = this.audience
-      .parcelsOf(this.#read(news), news.resets, this.backend.clock(), connection)
+    const parcel = this.registry
+      .batchesOf(this.#read(news), news.resets, this.backend.clock(), connection)
       .get(connection)
     if (parcel) connection.delivery.add(parcel)
     return true
@@ -110,7 +110,7 @@ export class Hub {
     if (changeLog.hasAudience()) void changeLog.wake()
   }
 
-  #read({ changes }: News): Update[] {
+  #read({ changes }: LogEvent): Update[] {
     return changes.flatMap(payload => {
       try {
         const collection = this.backend.catalog.get(payload.collection)
@@ -122,7 +122,7 @@ export class Hub {
     })
   }
 
-  #spread(news: News): void {
+  #spread(news: LogEvent): void {
     const changed = new Set(news.resets)
     const cascading = new Set(news.resets)
     for (const payload of news.changes) {
@@ -139,7 +139,7 @@ export class Hub {
     if (!this.connections.size) return
 
     const updates = this.#read(news)
-    for (const [connection, parcel] of this.audience.parcelsOf(updates, news.resets, version)) {
+    for (const [connection, parcel] of this.registry.batchesOf(updates, news.resets, version)) {
       connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
     }
 
@@ -148,12 +148,12 @@ export class Hub {
       .map(({ key }) => userTag({ id: key! }))
     const isAnyUser = !!this.#users && news.resets.includes(this.#users)
     for (const connection of users.length || isAnyUser ? this.connections : []) {
-      if (isAnyUser || users.includes(connection.userTag!)) connection.review()
+      if (isAnyUser || users.includes(connection.userTag!)) connection.reauthorize()
     }
   }
 
   /** A place on this node's clock that is after the commits. */
-  #versionOf({ changes: [first], resets }: News): Version {
+  #versionOf({ changes: [first], resets }: LogEvent): Version {
     return !resets.length && this.#isOwn(first?.version) ? first!.version! : this.backend.clock()
   }
 

@@ -9,7 +9,7 @@ export function andThen<T, TResult>(
 }
 
 /** The same for each of some items, one after another. */
-export function eachInTurn<T>(
+export function forEachInOrder<T>(
   items: readonly T[],
   visit: (item: T) => OrPromise<unknown>,
   from = 0,
@@ -17,7 +17,7 @@ export function eachInTurn<T>(
   for (let position = from; position < items.length; position++) {
     const visiting = visit(items[position]!)
     if (visiting instanceof Promise) {
-      return visiting.then(() => eachInTurn(items, visit, position + 1))
+      return visiting.then(() => forEachInOrder(items, visit, position + 1))
     }
   }
 }

@@ -25,7 +25,7 @@ export interface Group<TTopic, TMember> {
 }
 
 /** Who follows what. Equal topics share a group, so a change tests each once, and only likely ones. */
-export class Subscriptions<TTopic extends Topic, TMember> {
+export class TopicIndex<TTopic extends Topic, TMember> {
   readonly #groups = new Map<string, Group<TTopic, TMember>>()
   readonly #indexes = new Map<Collection, ConditionIndex<Group<TTopic, TMember>>>()
 

@@ -1,5 +1,5 @@
 import { type Collection, type Field, isRecord, omit, pick, type Row } from '../../model/catalog'
-import type { ChangeType, RstoreDrizzleRealtimePayload, ServerFrame } from '../../model/messages'
+import type { ChangeType, RstoreDrizzleRealtimePayload, ServerMessage } from '../../model/messages'
 import { decodeRow, encodeRow, sameValue } from '../../model/values'
 import type { Version } from '../../model/version'
 import type { Author } from '../access/caller'
@@ -107,7 +107,7 @@ export class Update implements States {
     const isWhole = (!this.isWhole(row) && this.isWhole(this.record)) || undefined
     return JSON.stringify({
       update: isExtended ? { ...update, version, changed, isWhole } : update,
-    } satisfies ServerFrame)
+    } satisfies ServerMessage)
   }
 }
 

@@ -52,7 +52,7 @@ export function inspect(engine: Engine, opened: string): Record<string, Row[]> {
       return {
         Made: new Date(mutation.head.time).toLocaleTimeString(),
         Write: mutator ?? writes,
-        State: mutation.flight ? 'on its way' : 'waiting',
+        State: mutation.inFlight ? 'on its way' : 'waiting',
       }
     }),
     Failures:

@@ -4,7 +4,7 @@ import type { DialectName } from '../../../model/manifest'
 import { randomId } from '../../../model/version'
 import type { Database } from '../../dialects/database'
 import { BATCHES, INBOX, type Op } from './parts'
-import { MAX_ROWS, Summary } from './summary'
+import { MAX_ROWS, ChangeSummary } from './summary'
 
 /** The ids from the first to the last, with none left out. */
 type Run = [first: number, last: number]
@@ -17,7 +17,7 @@ export interface Batch {
   /** How many changes the log has had, up to and with these. */
   total: number
   ids: Run[]
-  summary: Summary
+  summary: ChangeSummary
 }
 
 /** A place in the log, as text. */
@@ -44,7 +44,7 @@ export class Batches {
   async last(): Promise<Batch> {
     const [last] = await this.#select(sql`order by seq desc limit 1`)
     if (last) return last
-    await this.#insert(undefined, [], new Summary())
+    await this.#insert(undefined, [], new ChangeSummary())
     return this.last()
   }
 
@@ -115,12 +115,12 @@ export class Batches {
     return rows.map(({ ids, changes, ...row }) => ({
       ...row,
       ids: JSON.parse(ids),
-      summary: Summary.parse(changes),
+      summary: ChangeSummary.parse(changes),
     }))
   }
 
   /** It does nothing if another node has been quicker, however long ago. */
-  async #insert(last: Batch | undefined, ids: Run[], summary: Summary): Promise<void> {
+  async #insert(last: Batch | undefined, ids: Run[], summary: ChangeSummary): Promise<void> {
     const values = sql`${literal(last ? last.seq + 1 : 0)}, ${randomId().slice(0, 12)}, ${literal(Date.now())}, ${literal((last?.total ?? 0) + sizeOf(ids))}, ${JSON.stringify(ids)}, ${String(summary)}`
     const source = last
       ? sql`select ${values} from ${batches} where seq = ${literal(last.seq)} and token = ${last.token}`
@@ -132,8 +132,8 @@ export class Batches {
       })
   }
 
-  async #summarise(runs: Run[]): Promise<Summary> {
-    const summary = new Summary()
+  async #summarise(runs: Run[]): Promise<ChangeSummary> {
+    const summary = new ChangeSummary()
     const parts = chunks(runs, 200).map(part =>
       sql.raw(`(${part.map(([first, last]) => `id between ${first} and ${last}`).join(' or ')})`),
     )

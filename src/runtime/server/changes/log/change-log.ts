@@ -8,9 +8,9 @@ import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import { Hints } from './hints'
 import { logInstallation, type PostgresTrigger, postgresTriggers } from './parts'
 import { PostgresWatcher } from './postgres-watcher'
-import { type Findings, payloadOf, readBack } from './read-back'
-import { Summary } from './summary'
-import { Witnesses } from './witnesses'
+import { type ReadBackResult, payloadOf, readBack } from './read-back'
+import { ChangeSummary } from './summary'
+import { TruncateDetector } from './witnesses'
 
 export interface ChangeLogOptions {
   /** Milliseconds between looks at the log, for the writes that wake nobody. */
@@ -24,7 +24,7 @@ export interface ChangeLogOptions {
 }
 
 /** Changes that belong together, up to a place in the log. */
-export interface News {
+export interface LogEvent {
   changes: RstoreDrizzleRealtimePayload[]
   /** The collections that have to be read again. */
   resets: Collection[]
@@ -39,14 +39,14 @@ const MAX_REREADS = 3
 
 /** One node's side of the change log: it keeps the triggers in place, follows the log, and tells what it finds. */
 export class ChangeLog {
-  readonly listeners = new Set<(news: News) => void>()
+  readonly listeners = new Set<(news: LogEvent) => void>()
   /** Resolves after the first attempt to start, whatever came of it. */
   readonly ready: Promise<void>
   /** Tells whether anybody is waiting for changes. If not, the log is only followed at each check. */
   hasAudience: () => boolean = () => false
   readonly #batches: Batches
   readonly #hints = new Hints()
-  readonly #witnesses: Witnesses | undefined
+  readonly #witnesses: TruncateDetector | undefined
   readonly #watcher: PostgresWatcher | undefined
   #triggers: PostgresTrigger[] | undefined
   readonly #timers: ReturnType<typeof setInterval>[]
@@ -71,12 +71,12 @@ export class ChangeLog {
       manifest: { dialect },
     } = backend
     this.#batches = new Batches(database, dialect)
-    this.#witnesses = dialect === 'mysql' ? new Witnesses(backend) : undefined
+    this.#witnesses = dialect === 'mysql' ? new TruncateDetector(backend) : undefined
     this.#watcher =
       dialect === 'postgresql' ? new PostgresWatcher(database, this.#batches) : undefined
     backend.changeLog = this
     backend.metrics.gauges.logLag = () => Date.now() - this.#caughtUpAt
-    backend.announcer.onCommit = payload => this.hint(payload)
+    backend.publisher.onCommit = payload => this.hint(payload)
     this.ready = this.#schedule(this.#check)
     this.#timers = [
       setInterval(() => this.hasAudience() && void this.wake(), options.pollInterval ?? 200),
@@ -105,7 +105,9 @@ export class ChangeLog {
   }
 
   /** Which rows have changed between a cursor and the end of the log. `undefined` if the log cannot tell. */
-  async summaryFrom(cursor: Cursor): Promise<{ summary: Summary; cursor: Cursor } | undefined> {
+  async summaryFrom(
+    cursor: Cursor,
+  ): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
     const found = this.#last && (await this.#batches.from(cursor, MAX_REPLAY))
     if (!found || found.length > MAX_REPLAY) return undefined
     const summary = summarise(found.slice(1))
@@ -115,7 +117,7 @@ export class ChangeLog {
   }
 
   /** The same with the rows as they are now, of the collections that `wants` picks. */
-  async since(from: Cursor, wants: (name: string) => boolean): Promise<News | undefined> {
+  async since(from: Cursor, wants: (name: string) => boolean): Promise<LogEvent | undefined> {
     await this.wake()
     const { summary, cursor } = (await this.summaryFrom(from)) ?? {}
     if (!summary) return undefined
@@ -227,8 +229,8 @@ export class ChangeLog {
   readonly #follow = async (): Promise<void> => {
     let fresh = this.#last && (await this.#after(this.#last))
     while (fresh?.length && !this.#isStopped) {
-      const summary = new Summary()
-      let findings: Findings
+      const summary = new ChangeSummary()
+      let findings: ReadBackResult
       let last: Batch
       let isExact: boolean
       // A row is read as it is now. If that is after a later transaction, the rest of that one has to come along.
@@ -254,11 +256,11 @@ export class ChangeLog {
     else if (this.#last) await this.#restart(false)
   }
 
-  #tell(news: News): void {
+  #tell(news: LogEvent): void {
     for (const listener of this.listeners) listener(news)
   }
 }
 
-function summarise(batches: Batch[]): Summary {
-  return batches.reduce((all, { summary }) => all.merge(summary), new Summary())
+function summarise(batches: Batch[]): ChangeSummary {
+  return batches.reduce((all, { summary }) => all.merge(summary), new ChangeSummary())
 }

@@ -5,20 +5,20 @@ import { parseQuery } from '../../../model/queries/parse'
 import { encodeRow } from '../../../model/values'
 import type { Version } from '../../../model/version'
 import type { Backend } from '../../backend'
-import type { History, Summary } from './summary'
+import type { RowHistory, ChangeSummary } from './summary'
 
 /** A row that the log has named, as it is now. */
-export interface Finding {
+export interface ChangedRow {
   collection: Collection
   key: Row
-  history: History
+  history: RowHistory
   /** Absent if it is gone. */
   row: Row | undefined
 }
 
-export interface Findings {
+export interface ReadBackResult {
   version: Version
-  rows: Finding[]
+  rows: ChangedRow[]
   /** The collections that have to be read again. */
   resets: Collection[]
 }
@@ -39,8 +39,8 @@ export async function readRows(
 }
 
 /** The log has keys and no values, so each row is read through the same path as any other. */
-export async function readBack(backend: Backend, summary: Summary): Promise<Findings> {
-  const findings: Findings = { version: backend.clock(), rows: [], resets: [] }
+export async function readBack(backend: Backend, summary: ChangeSummary): Promise<ReadBackResult> {
+  const findings: ReadBackResult = { version: backend.clock(), rows: [], resets: [] }
   for (const [name, histories] of summary.collections) {
     const collection = backend.catalog.get(name)
     if (!collection) continue
@@ -72,7 +72,7 @@ export async function readBack(backend: Backend, summary: Summary): Promise<Find
 
 /** With `isExact`, the row has had no change but those of its history. Otherwise all that is known of what came before is its key. */
 export function payloadOf(
-  { collection, key, history: [first, count], row }: Finding,
+  { collection, key, history: [first, count], row }: ChangedRow,
   version: Version,
   isExact: boolean,
 ): RstoreDrizzleRealtimePayload {

@@ -4,7 +4,7 @@ import { keyOf, parseKey } from '../../../model/keys'
 import { parseQuery } from '../../../model/queries/parse'
 import type { Backend } from '../../backend'
 import { META } from '../../installation/installer'
-import { type Findings, readRows } from './read-back'
+import { type ReadBackResult, readRows } from './read-back'
 
 const meta = sql.raw(META)
 
@@ -12,7 +12,7 @@ const meta = sql.raw(META)
  * On MySQL, TRUNCATE fires no trigger. So one row of each table is watched: if it goes, or is inserted again, and the
  * log has not said that it was deleted, the table has been emptied. They are stored, for a TRUNCATE while no node runs.
  */
-export class Witnesses {
+export class TruncateDetector {
   readonly #keys = new Map<Collection, string>()
   readonly #stored = new Map<Collection, string>()
   #isLoaded = false
@@ -20,7 +20,7 @@ export class Witnesses {
   constructor(private readonly backend: Backend) {}
 
   /** Takes in what the log has told, and adds the collections that have evidently been emptied to its resets. */
-  observe({ rows, resets }: Findings): void {
+  observe({ rows, resets }: ReadBackResult): void {
     for (const {
       collection,
       key,
