@@ -9,11 +9,11 @@ process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 const WORK_COUNTS = 'test/**/work.test.ts'
 /** The suites that reach into Drizzle's SQL, or write their own. */
 const NEAR_DRIZZLE = [
-  'test/access/{paths,writes}.test.ts',
-  'test/changes/log.test.ts',
-  'test/offline/ledger.test.ts',
-  'test/mutators/server.test.ts',
-  'test/server/renamed-relations.test.ts',
+  'test/server/access/{paths,writes}.test.ts',
+  'test/server/changes/log.test.ts',
+  'test/server/features/offline/ledger.test.ts',
+  'test/server/mutations/mutators.test.ts',
+  'test/server/operations/renamed-relations.test.ts',
 ]
 
 // Projects start in the order of their names, so the many short files of `unit` fill the time beside the long ones.

@@ -20,15 +20,18 @@ export default defineConfig({
       {
         resolve: {
           alias: [
-            { find: /^\.\.\/support\/databases$/, replacement: resolve('test/d1/databases.ts') },
+            {
+              find: /^(?:\.\.\/)+support\/databases$/,
+              replacement: resolve('test/d1/databases.ts'),
+            },
           ],
         },
         test: {
           name: 'd1',
           include: [
             'test/d1/*.test.ts',
-            'test/access/{paths,writes,live-views}.test.ts',
-            'test/changes/log.test.ts',
+            'test/server/access/{paths,writes,live-views}.test.ts',
+            'test/server/changes/log.test.ts',
           ],
           globalSetup: 'test/support/migrations.ts',
           testTimeout: 120_000,

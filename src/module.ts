@@ -111,16 +111,16 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addServer(nuxt, settings, () => generated)
     addValidators(nuxt, () => generated)
     // The hub looks for the log when it starts.
-    if (settings.changeLog) addServerPlugin(`${runtimeDir}/server/nitro/change-log-plugin`)
+    if (settings.changeLog) addServerPlugin(`${runtimeDir}/server/nitro/plugins/change-log`)
     if (settings.ws) addRealtime(nuxt, settings)
     if (settings.accounts) addAccounts()
     if (settings.accounts || generated.userFile) {
-      addPlugin(`${runtimeDir}/vue/user-plugin`, { append: true })
+      addPlugin(`${runtimeDir}/vue/plugins/user`, { append: true })
     }
     // After the user is known.
     if (settings.offline) addOffline()
     if (settings.openapi ?? nuxt.options.dev) {
-      addServerPlugin(`${runtimeDir}/server/nitro/openapi-plugin`)
+      addServerPlugin(`${runtimeDir}/server/nitro/plugins/openapi`)
     }
     // They may be listed after this module.
     nuxt.hook('modules:done', () => addSecurityModules(nuxt))
@@ -170,11 +170,11 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
     },
     { shared: true },
   )
-  addPlugin(`${runtimeDir}/vue/plugin`)
+  addPlugin(`${runtimeDir}/vue/plugins/store`)
   addImports([
     { name: 'useStore', from: `${runtimeDir}/vue/use-store` },
     { name: 'useUndo', from: `${runtimeDir}/vue/use-undo` },
-    { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
+    { name: 'defineMutator', from: `${runtimeDir}/model/mutators/mutator` },
     { name: 'defineCollections', from: `${runtimeDir}/client/types/settings` },
     { name: 'useVirtualQuery', from: `${runtimeDir}/vue/virtual/use-virtual-query` },
     ...OPERATORS.map(name => ({ name, from: `${runtimeDir}/model/conditions/operators` })),
@@ -182,9 +182,9 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   // An app may have things of its own under these names, and those are to win.
   addImports(
     [
-      { name: 'formInput', from: `${runtimeDir}/vue/form-input` },
+      { name: 'formInput', from: `${runtimeDir}/vue/forms/form-input` },
       { name: 'filterWhere', from: `${runtimeDir}/model/conditions/filter-where` },
-      { name: 'getSubscriptionId', from: `${runtimeDir}/model/messages` },
+      { name: 'getSubscriptionId', from: `${runtimeDir}/model/protocol/messages` },
       ...REALTIME_TYPES.map(name => ({ name, from: `${runtimeDir}/realtime`, type: true })),
       ...RSTORE_NAMES.map(name => ({ name, from: `${runtimeDir}/vue/rstore-imports` })),
       ...RSTORE_TYPES.map(name => ({ name, from: `${runtimeDir}/vue/rstore-imports`, type: true })),
@@ -196,9 +196,9 @@ function addClient(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
 /** Only the production build for browsers has bytes to save, and only Vite's is taught how. */
 function addLazyParts(nuxt: Nuxt): void {
   const isLazy = !nuxt.options.dev && String(nuxt.options.builder).includes('vite')
-  addPlugin({ src: `${runtimeDir}/vue/all-parts-plugin`, mode: isLazy ? 'server' : 'all' })
+  addPlugin({ src: `${runtimeDir}/vue/plugins/all-parts`, mode: isLazy ? 'server' : 'all' })
   if (!isLazy) return
-  addPlugin({ src: `${runtimeDir}/vue/lazy-parts-plugin`, mode: 'client' })
+  addPlugin({ src: `${runtimeDir}/vue/plugins/lazy-parts`, mode: 'client' })
   addVitePlugin(
     {
       name: `${NAME}:lazy-parts`,
@@ -228,12 +228,12 @@ function addServer(nuxt: Nuxt, settings: Settings, generated: () => Generated): 
   )
   addServerHandler({
     route: `${settings.apiPath}/**`,
-    handler: `${runtimeDir}/server/nitro/http-handler`,
+    handler: `${runtimeDir}/server/nitro/handlers/http`,
   })
-  addServerPlugin(`${runtimeDir}/server/nitro/start-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/start`)
   addServerImports([
     ...SERVER_API.map(name => ({ name, from: `${runtimeDir}/server/nitro/api` })),
-    { name: 'defineMutator', from: `${runtimeDir}/model/mutator` },
+    { name: 'defineMutator', from: `${runtimeDir}/model/mutators/mutator` },
     ...['defineServerMutator', 'defineQuery'].map(name => ({
       name,
       from: `${runtimeDir}/server/nitro/define-named`,
@@ -300,14 +300,14 @@ function addRealtime(nuxt: Nuxt, settings: Settings): void {
     if (warning) logger.warn(warning)
   })
   nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
-  addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/socket-handler` })
-  addServerPlugin(`${runtimeDir}/server/nitro/realtime-plugin`)
+  addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/handlers/socket` })
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/realtime`)
   const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: { ws?: object } }
   published.rstoreDrizzle = { ws: { clientEndpoint, ...published.rstoreDrizzle?.ws } }
 }
 
 function addOffline(): void {
-  addServerPlugin(`${runtimeDir}/server/nitro/offline-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/offline`)
   addPlugin({ src: `${runtimeDir}/vue/offline/plugin`, mode: 'client' }, { append: true })
   addImports({ name: 'useSyncStatus', from: `${runtimeDir}/vue/offline/use-sync-status` })
   for (const name of ['SyncStatusBadge', 'OfflineBanner']) {
@@ -319,10 +319,10 @@ function addSecurityModules(nuxt: Nuxt): void {
   const csurf = nuxt.options.runtimeConfig.csurf as { enabled?: boolean } | undefined
   const hasCsrf = !!csurf && csurf.enabled !== false
   if (!hasCsrf && !hasNuxtModule('nuxt-security', nuxt)) return
-  addPlugin(`${runtimeDir}/vue/security-plugin`)
-  addServerPlugin(`${runtimeDir}/server/nitro/security-plugin`)
+  addPlugin(`${runtimeDir}/vue/plugins/security`)
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/security`)
   if (!hasCsrf) return
-  addServerPlugin(`${runtimeDir}/server/nitro/csrf-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/csrf`)
   const published = nuxt.options.runtimeConfig.public as { rstoreDrizzle?: object }
   published.rstoreDrizzle = { ...published.rstoreDrizzle, csrf: true }
 }
@@ -331,8 +331,8 @@ function addDevtools(nuxt: Nuxt): void {
   const route = '/__nuxt-drizzle-store'
   const base = nuxt.options.app.baseURL.replace(/\/$/, '')
   addPlugin({ src: `${runtimeDir}/vue/devtools/plugin`, mode: 'client' }, { append: true })
-  addServerPlugin(`${runtimeDir}/server/nitro/devtools-plugin`)
-  addServerHandler({ route, handler: `${runtimeDir}/server/nitro/devtools-handler` })
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/devtools`)
+  addServerHandler({ route, handler: `${runtimeDir}/server/nitro/handlers/devtools` })
   // The hook is that of @nuxt/devtools, which an app need not have.
   nuxt.hook(
     'devtools:customTabs' as never,
@@ -347,7 +347,7 @@ function addDevtools(nuxt: Nuxt): void {
 }
 
 function addAccounts(): void {
-  addServerPlugin(`${runtimeDir}/server/nitro/accounts-plugin`)
+  addServerPlugin(`${runtimeDir}/server/nitro/plugins/accounts`)
   addServerImports({ name: 'getAccount', from: `${runtimeDir}/server/nitro/accounts` })
   addImports({ name: 'useAccount', from: `${runtimeDir}/vue/use-account` })
 }

@@ -1,6 +1,6 @@
 import { getLayerDirectories } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
-import type { Project } from './generator/loader'
+import type { Project } from './generator/project/loader'
 
 /** What the generator needs to know of a Nuxt app. */
 export function projectOf(nuxt: Nuxt): Project {

@@ -2,7 +2,7 @@ import type { Nuxt } from '@nuxt/schema'
 import type {} from '@nuxt/nitro-server'
 import { extname } from 'pathe'
 import type { Generated } from './generator/generate'
-import { mappedImports, schemaPlugin } from './generator/schema-plugin'
+import { mappedImports, schemaPlugin } from './generator/project/schema-plugin'
 
 interface TsconfigWithPaths {
   compilerOptions?: { paths?: Record<string, unknown> }

@@ -3,14 +3,14 @@ import type { Table } from 'drizzle-orm'
 import { resolve } from 'pathe'
 import { messageOf, SetupError } from '../generator/errors'
 import { generate, type Generated } from '../generator/generate'
-import { Loader } from '../generator/loader'
+import { Loader } from '../generator/project/loader'
 import { type ModuleOptions, parseSettings, type Settings } from '../generator/options'
 import { projectOf } from '../nuxt-project'
 import { StoreError } from '../runtime/model/errors'
 import { type Backend, createBackend } from '../runtime/server/backend'
-import { mysql } from '../runtime/server/dialects/mysql'
-import { postgresql } from '../runtime/server/dialects/postgresql'
-import { sqlite } from '../runtime/server/dialects/sqlite'
+import { mysql } from '../runtime/server/db/mysql/dialect'
+import { postgresql } from '../runtime/server/db/postgresql/dialect'
+import { sqlite } from '../runtime/server/db/sqlite/dialect'
 
 /** The app that a command is run in. */
 export interface App {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { text } from 'node:stream/consumers'
 import { defineCommand } from 'citty'
 import { SetupError } from '../generator/errors'
-import { Accounts, ADMIN } from '../runtime/server/accounts/accounts'
+import { Accounts, ADMIN } from '../runtime/server/features/accounts/accounts'
 import { APP_ARGS, inApp } from './app'
 
 export const createAdmin = defineCommand({

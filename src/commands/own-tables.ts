@@ -2,9 +2,9 @@ import { defineCommand } from 'citty'
 import { sql } from 'drizzle-orm'
 import { SetupError } from '../generator/errors'
 import { logInstallation } from '../runtime/server/changes/log/parts'
-import { listInstalled } from '../runtime/server/installation/catalogue'
-import { type Installation, statementsOf } from '../runtime/server/installation/installer'
-import { ledgerInstallation } from '../runtime/server/mutations/ledger'
+import { listInstalled } from '../runtime/server/db/installation/catalogue'
+import { type Installation, statementsOf } from '../runtime/server/db/installation/installer'
+import { ledgerInstallation } from '../runtime/server/features/offline/ledger'
 import { type App, APP_ARGS, inApp } from './app'
 
 /** What the app's options have the module keep in the database. */

@@ -1,14 +1,14 @@
 import { dirname, relative } from 'pathe'
-import type { Manifest } from '../runtime/model/manifest'
-import { checkAccountsTable } from './accounts'
-import { readConfig } from './config'
-import { type Conventions, findConventions } from './conventions'
-import { type DrizzleImport, findDrizzleImport } from './drizzle-import'
+import type { Manifest } from '../runtime/model/schema/manifest'
+import { checkAccountsTable } from './manifest/accounts'
+import { readConfig } from './project/config'
+import { type Conventions, findConventions } from './project/conventions'
+import { type DrizzleImport, findDrizzleImport } from './project/drizzle-import'
 import { SetupError } from './errors'
-import { type LoadedModule, Loader, type Project } from './loader'
-import { buildManifest } from './manifest'
+import { type LoadedModule, Loader, type Project } from './project/loader'
+import { buildManifest } from './manifest/manifest'
 import type { Settings } from './options'
-import { loadSchema, type Source } from './schema'
+import { loadSchema, type Source } from './project/schema'
 
 /** All that the module learns from the app's files. */
 export interface Generated extends Conventions {

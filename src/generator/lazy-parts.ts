@@ -4,7 +4,7 @@ const UNSUPPORTED_ON_STORE = Object.values(UNSUPPORTED.store).flatMap(names => n
 
 /** The lazy parts of the client (see runtime/client/lazy-part.ts), and the members of each. */
 const PARTS = [
-  { provide: 'provideForms', file: 'vue/form', members: ['createForm', 'updateForm'] },
+  { provide: 'provideForms', file: 'vue/forms/form', members: ['createForm', 'updateForm'] },
   {
     provide: 'provideRareMembers',
     file: 'client/rare-members',

@@ -1,6 +1,6 @@
 import { consola } from 'consola'
 import * as z from 'zod'
-import type { BatchingOptions } from '../runtime/model/batching'
+import type { BatchingOptions } from '../runtime/model/protocol/batching'
 import { DEFAULT_LIMITS, type Limits } from '../runtime/model/limits'
 import { SetupError } from './errors'
 

@@ -1,9 +1,9 @@
 import { brokersTemplate } from './brokers'
 import type { Generated } from './generate'
-import type { NamedFiles } from './named'
+import type { NamedFiles } from './project/named'
 import type { Settings } from './options'
 import { isCloudflareWorker } from './presets'
-import { JUNCTION_PREFIX } from './relations/declared'
+import { JUNCTION_PREFIX } from './manifest/relations/declared'
 
 const literal = (value: unknown): string => JSON.stringify(value)
 
@@ -77,17 +77,18 @@ export function featuresTemplate(
   }
   if (Object.keys(mutators).length) {
     features.push(
-      `${use('mutators', 'client/mutations/mutators')}({ ${Object.keys(mutators)
+      `${use('mutators', 'client/features/mutators/mutators')}({ ${Object.keys(mutators)
         .map(name => `${name}: shared_${name}`)
         .join(', ')} })`,
     )
     imports.push(namedImports('shared', mutators))
   }
   if (collectionsFile) {
-    features.push(`${use('collectionSettings', 'client/mutations/conflicts')}(settings)`)
+    features.push(`${use('collectionSettings', 'client/features/conflicts/conflicts')}(settings)`)
     imports.push(`import settings from ${literal(collectionsFile)}\n`)
   }
-  if (Object.keys(queries).length) features.push(`${use('namedQueries', 'client/queries/named')}()`)
+  if (Object.keys(queries).length)
+    features.push(`${use('namedQueries', 'client/features/named-queries/named-queries')}()`)
   if (offline) {
     const stored = Object.keys(manifest.collections).filter(
       name => offline.filterCollection?.({ name }) ?? true,
@@ -96,10 +97,10 @@ export function featuresTemplate(
       `...${literal({ name: `rstore${apiPath}`, syncInterval: offline.syncInterval, timeout: offline.timeout })}`,
       `filterCollection: ({ name }) => ${literal(stored)}.includes(name)`,
       `serializeDateValue: ${offline.serializeDateValue && functionText(offline.serializeDateValue)}`,
-      `storage: ${use('indexedDbStorage', 'client/storage/indexeddb')}()`,
+      `storage: ${use('indexedDbStorage', 'client/features/offline/storage/indexeddb')}()`,
     ]
     features.push(
-      `engine => import.meta.client && ${use('offline', 'client/offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`,
+      `engine => import.meta.client && ${use('offline', 'client/features/offline/sync-api')}({ ${options.join(', ')} }).feature(${collectionsFile ? 'settings' : '{}'})(engine)`,
     )
   }
   return `${imports.join('')}export const features = [${features.join(', ')}]\n`
@@ -135,7 +136,7 @@ export function serverTemplate(
       : 'const useIdentity = () => undefined'
   return `${schemaImports(generated, 'import', file => file)}
 import { ${drizzleImport.name} as useAppDrizzle } from ${literal(drizzleImport.from)}
-import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/dialects/${manifest.dialect}`)}
+import { ${manifest.dialect} as dialect } from ${literal(`${runtimeDir}/server/db/${manifest.dialect}/dialect`)}
 ${identity}
 ${namedImports('shared', mutators)}${namedImports('server', serverMutators)}${namedImports('query', queries)}
 export const config = {
@@ -193,7 +194,7 @@ export function typesTemplate(
   })
   return `${schemaImports(generated, 'import type', typeSpecifier)}
 
-declare module ${literal(`${runtimeDir}/model/app-schema`)} {
+declare module ${literal(`${runtimeDir}/model/schema/app-schema`)} {
   interface AppSchema {
 ${collections.join('\n')}
   }
@@ -232,7 +233,7 @@ export function sharedTypesTemplate({ userFile }: Generated, runtimeDir: string)
 }
 
 function declare(runtimeDir: string, interfaces: string[]): string {
-  return `export {}\n\ndeclare module ${literal(`${runtimeDir}/model/app-schema`)} {\n${interfaces.map(each => `  interface ${each}\n`).join('')}}\n`
+  return `export {}\n\ndeclare module ${literal(`${runtimeDir}/model/schema/app-schema`)} {\n${interfaces.map(each => `  interface ${each}\n`).join('')}}\n`
 }
 
 function defaultExports(files: NamedFiles): string {

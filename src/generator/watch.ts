@@ -2,7 +2,7 @@ import { existsSync, type FSWatcher, watch } from 'node:fs'
 import { dirname, join } from 'pathe'
 import { messageOf } from './errors'
 import type { Generated } from './generate'
-import { SOURCE_FILE } from './sources'
+import { SOURCE_FILE } from './project/sources'
 
 /** Editors save in several steps. */
 const QUIET_TIME = 100

@@ -1,7 +1,13 @@
-export { offline } from './client/offline/sync-api'
-export type { Dump, FailedWrite, OfflineOptions, SyncApi, SyncStatus } from './client/offline/types'
-export { indexedDbStorage } from './client/storage/indexeddb'
-export { localTabs } from './client/storage/local-tabs'
-export { memoryStorage } from './client/storage/memory'
-export { sqliteStorage } from './client/storage/sqlite'
-export type { Storage, StorageDriver, Tabs } from './client/storage/storage'
+export { offline } from './client/features/offline/sync-api'
+export type {
+  Dump,
+  FailedWrite,
+  OfflineOptions,
+  SyncApi,
+  SyncStatus,
+} from './client/features/offline/types'
+export { indexedDbStorage } from './client/features/offline/storage/indexeddb'
+export { localTabs } from './client/features/offline/storage/local-tabs'
+export { memoryStorage } from './client/features/offline/storage/memory'
+export { sqliteStorage } from './client/features/offline/storage/sqlite'
+export type { Storage, StorageDriver, Tabs } from './client/features/offline/storage/storage'

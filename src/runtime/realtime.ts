@@ -1,12 +1,12 @@
 export { filterWhere } from './model/conditions/filter-where'
 export type { Condition as RstoreDrizzleCondition } from './model/conditions/types'
-export { getSubscriptionId, normalizeSubscriptionKey } from './model/messages'
+export { getSubscriptionId, normalizeSubscriptionKey } from './model/protocol/messages'
 export type {
   ClientInitMessage,
   RstoreDrizzleRealtimePayload,
   SubscriptionMessage,
   SubscriptionUpdateMessage,
-} from './model/messages'
+} from './model/protocol/messages'
 export { getPubSub, setPubSub, usePeerPubSub } from './server/pubsub/current'
 export { createMemoryPubSub } from './server/pubsub/pubsub'
 export type {

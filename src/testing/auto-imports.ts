@@ -3,7 +3,7 @@ import * as operators from '../runtime/model/conditions/operators'
 import type { AccessRules } from '../runtime/server/access/rules'
 import { resolveCollection, type RootBackend } from '../runtime/server/backend'
 import type { HookName } from '../runtime/server/hooks'
-import { formInput } from '../runtime/vue/form-input'
+import { formInput } from '../runtime/vue/forms/form-input'
 
 /** What the auto-imports act on: the test app that was made last, and the store that was opened last. */
 export const current: { backend?: RootBackend; store?: object; db?: unknown } = {}

@@ -1,4 +1,4 @@
-import type { WebSocketLike } from '../runtime/client/sync/socket'
+import type { WebSocketLike } from '../runtime/client/features/realtime/socket'
 import type { Backend } from '../runtime/server/backend'
 import { handleRequest } from '../runtime/server/http/routes'
 import type { Hub } from '../runtime/server/realtime/hub'

@@ -1,7 +1,7 @@
 // What the change log's triggers add to the app's own writes. Run it with `npm run bench:triggers`.
 import { createBackend } from '../../src/runtime/server/backend'
 import { logInstallation } from '../../src/runtime/server/changes/log/parts'
-import { statementsOf } from '../../src/runtime/server/installation/installer'
+import { statementsOf } from '../../src/runtime/server/db/installation/installer'
 import { libsql, mysqlPool, nodePostgres } from '../conformance/connections'
 import { installTeams } from '../fixtures/teams'
 

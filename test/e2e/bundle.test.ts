@@ -98,7 +98,7 @@ it.each([
   ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 57_000],
 ])('%s keeps to its budget', async (_, more, budget) => {
   const stdin = {
-    contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/sync/realtime"; ${more}`,
+    contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/features/realtime/realtime"; ${more}`,
     resolveDir: join(CHECKOUT, 'src/runtime'),
   }
   const { outputFiles } = await build({

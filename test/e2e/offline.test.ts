@@ -1,6 +1,6 @@
 import { build } from 'esbuild'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
-import { STORAGE_CHECKS } from '../offline/storage-suite'
+import { STORAGE_CHECKS } from '../client/features/offline/storage-suite'
 import { insecure } from '../support/chromium'
 import { chromium, describeWith } from '../support/prerequisites'
 import { type App, startPlayground } from './support/apps'
@@ -234,8 +234,8 @@ describeWith(chromium, 'the playground without a network', executable => {
   ])('has an IndexedDB storage that passes the checks of any storage, %s', async (_, address) => {
     const { page } = await openWindow(address(app.url))
     for (const [name, entry] of [
-      ['suite', 'test/offline/storage-suite.ts'],
-      ['driver', 'src/runtime/client/storage/indexeddb.ts'],
+      ['suite', 'test/client/features/offline/storage-suite.ts'],
+      ['driver', 'src/runtime/client/features/offline/storage/indexeddb.ts'],
     ] as const) {
       const { outputFiles } = await build({
         absWorkingDir: CHECKOUT,

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest'
 import { WebSocket } from 'ws'
-import type { ServerMessage } from '../../src/runtime/model/messages'
+import type { ServerMessage } from '../../src/runtime/model/protocol/messages'
 import { type FixtureApp, startFixture } from './support/apps'
 
 let app: FixtureApp

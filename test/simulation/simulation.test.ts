@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs'
 import { afterEach, expect, it, vi } from 'vitest'
 import { Entry } from '../../src/runtime/client/cache/entry'
-import { Window } from '../../src/runtime/client/queries/window'
-import { Filters } from '../../src/runtime/server/dialects/filters'
-import { LedgerQueue } from '../../src/runtime/server/mutations/queue'
+import { Window } from '../../src/runtime/client/views/tree/window'
+import { Filters } from '../../src/runtime/server/db/sql/filters'
+import { LedgerQueue } from '../../src/runtime/server/features/offline/ledger-queue'
 import { simulate } from './simulate'
 import { LOCKS } from './tab'
 

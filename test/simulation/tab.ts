@@ -1,9 +1,9 @@
 import { Engine } from '../../src/runtime/client/engine'
-import { indexedDbLocks } from '../../src/runtime/client/storage/indexeddb-lock'
-import { mutators } from '../../src/runtime/client/mutations/mutators'
+import { indexedDbLocks } from '../../src/runtime/client/features/offline/storage/indexeddb-lock'
+import { mutators } from '../../src/runtime/client/features/mutators/mutators'
 import { gte } from '../../src/runtime/client'
 import { localTabs, offline } from '../../src/runtime/offline'
-import { realtime } from '../../src/runtime/client/sync/realtime'
+import { realtime } from '../../src/runtime/client/features/realtime/realtime'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { manifest, MUTATORS } from './world'
 

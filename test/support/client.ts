@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest'
 import { effectScope, watch } from 'vue'
 import { Engine } from '../../src/runtime/client/engine'
-import { realtime } from '../../src/runtime/client/sync/realtime'
+import { realtime } from '../../src/runtime/client/features/realtime/realtime'
 import { provideAllParts } from '../../src/runtime/vue/all-parts'
 import { createVueStore } from '../../src/runtime/vue/store'
 import { Network } from './network'

@@ -1,7 +1,7 @@
 import { vi } from 'vitest'
-import { collectionSettings } from '../../src/runtime/client/mutations/conflicts'
-import { mutators } from '../../src/runtime/client/mutations/mutators'
-import { namedQueries } from '../../src/runtime/client/queries/named'
+import { collectionSettings } from '../../src/runtime/client/features/conflicts/conflicts'
+import { mutators } from '../../src/runtime/client/features/mutators/mutators'
+import { namedQueries } from '../../src/runtime/client/features/named-queries/named-queries'
 import { memoryStorage, offline } from '../../src/runtime/offline'
 import { openClient } from './client'
 

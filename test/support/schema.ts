@@ -1,8 +1,8 @@
-import { buildManifest } from '../../src/generator/manifest'
-import { collect } from '../../src/generator/schema'
-import { mysql } from '../../src/runtime/server/dialects/mysql'
-import { postgresql } from '../../src/runtime/server/dialects/postgresql'
-import { sqlite } from '../../src/runtime/server/dialects/sqlite'
+import { buildManifest } from '../../src/generator/manifest/manifest'
+import { collect } from '../../src/generator/project/schema'
+import { mysql } from '../../src/runtime/server/db/mysql/dialect'
+import { postgresql } from '../../src/runtime/server/db/postgresql/dialect'
+import { sqlite } from '../../src/runtime/server/db/sqlite/dialect'
 
 /** What the module would generate for a schema's exports, as the options of a server on this Drizzle instance. */
 export function backendOptions(dialect, exports, db) {

@@ -1,4 +1,4 @@
-import { encodeRow } from '../model/values'
+import { encodeRow } from '../model/values/values'
 import type { Engine, Payload } from './engine'
 
 /** What `Engine.hydrate` takes. Only the server needs this, and as a method it would be in every browser's script. */

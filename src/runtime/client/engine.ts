@@ -1,35 +1,35 @@
-import type { User } from '../model/app-schema'
-import type { BatchingOptions } from '../model/batching'
+import type { User } from '../model/schema/app-schema'
+import type { BatchingOptions } from '../model/protocol/batching'
 import {
   type Catalog,
   type Collection,
   collectionOf,
   createCatalog,
   type Row,
-} from '../model/catalog'
+} from '../model/schema/catalog'
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
-import type { Manifest } from '../model/manifest'
-import type { NamedQueryShape } from '../model/messages'
-import { decodeRow } from '../model/values'
+import type { Manifest } from '../model/schema/manifest'
+import type { NamedQueryShape } from '../model/protocol/messages'
+import { decodeRow } from '../model/values/values'
 import { Cache } from './cache/cache'
 import { stampNow } from './cache/stamp'
-import type { Conflicts } from './mutations/conflicts'
+import type { Conflicts } from './features/conflicts/conflicts'
 import { DirectOutbox } from './mutations/direct-outbox'
-import { PendingMutations } from './mutations/mutations'
-import type { Mutators } from './mutations/mutators'
+import { PendingMutations } from './mutations/pending-mutations'
+import type { Mutators } from './features/mutators/mutators'
 import type { Write } from './mutations/row-write'
-import type { draftTransaction } from './mutations/transaction'
-import type { Offline } from './offline/offline'
-import type { NamedQueries } from './queries/named'
+import type { draftTransaction } from './mutations/transactions/transaction'
+import type { Offline } from './features/offline/offline'
+import type { NamedQueries } from './features/named-queries/named-queries'
 import { QueryObserver } from './queries/observer'
-import { RowFactory } from './queries/presenter'
-import type { ViewSnapshot } from './queries/view'
-import { Views } from './queries/views'
-import type { Transport } from './sync/http'
-import { Reader } from './sync/reader'
-import { Remote } from './sync/remote'
-import { Session } from './sync/session'
-import type { Subscriptions } from './sync/subscriptions'
+import { RowFactory } from './cache/row-factory'
+import type { ViewSnapshot } from './views/view'
+import { Views } from './views/views'
+import type { Transport } from './transport/http'
+import { Reader } from './transport/reader'
+import { Remote } from './transport/remote'
+import { Session } from './transport/session'
+import type { Subscriptions } from './features/realtime/subscriptions'
 import type { WriteOptions } from './types/collection'
 
 /** An optional part of the store. An app that does not name it has none of its code. */
@@ -177,7 +177,7 @@ export class Engine {
     const { drafted } = await mutations.sendDrafted(mutation, async () =>
       (
         this.parts.draftTransaction ??
-        (await import('./mutations/transaction-chunk')).draftTransaction
+        (await import('./mutations/transactions/transaction-chunk')).draftTransaction
       )(this, mutation, callback),
     )
     return mutations.placeholders.resolve(drafted)

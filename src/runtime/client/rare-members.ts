@@ -1,9 +1,9 @@
 /** A lazy part: the members that read and write the cache by hand, and those only rstore has. */
 import { checkOptions } from '../model/call-options'
-import { type Collection, isRecord, type Row } from '../model/catalog'
-import { hasKey, parseKey } from '../model/keys'
+import { type Collection, isRecord, type Row } from '../model/schema/catalog'
+import { hasKey, parseKey } from '../model/values/keys'
 import { addUnsupported } from '../model/unsupported-members'
-import { decodeRow } from '../model/values'
+import { decodeRow } from '../model/values/values'
 import { findCollection, getKey, type Methods, peek, rareMembers } from './api'
 import { stampNow } from './cache/stamp'
 import type { Engine } from './engine'

@@ -1,4 +1,4 @@
-import { isRecord, type Row } from './catalog'
+import { isRecord, type Row } from './schema/catalog'
 import { invalidQuery } from './errors'
 
 /** An object literal, as opposed to a ref or another instance of a class. */

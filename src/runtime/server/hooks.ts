@@ -1,7 +1,7 @@
 import type { SQL, SQLWrapper } from 'drizzle-orm'
 import { createHooks } from 'hookable'
-import type { Row } from '../model/catalog'
-import type { ChangeType, SubscriptionMessage } from '../model/messages'
+import type { Row } from '../model/schema/catalog'
+import type { ChangeType, SubscriptionMessage } from '../model/protocol/messages'
 import type { Report } from './metrics'
 
 /** Shared by the hooks of one operation. Augment this interface to type what you put in it. */

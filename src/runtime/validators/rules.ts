@@ -1,5 +1,5 @@
 import type { ZodType } from 'zod'
-import type { AppSchema } from '../model/app-schema'
+import type { AppSchema } from '../model/schema/app-schema'
 
 /** By collection and field, a zod schema that a value has to pass beside those of its column. It never sees NULL. */
 export type FieldRules<TSchema> = {

@@ -1,7 +1,7 @@
 import type { ZodObject, ZodOptional, ZodType } from 'zod'
 import { config, rules } from '#rstore-drizzle/validators'
-import type { AppSchema } from '../model/app-schema'
-import { collectionOf, createCatalog } from '../model/catalog'
+import type { AppSchema } from '../model/schema/app-schema'
+import { collectionOf, createCatalog } from '../model/schema/catalog'
 import { createValidatorSet, type ValidatorSet } from './validator-set'
 
 type ObjectOf<TValues> = ZodObject<{

@@ -1,4 +1,4 @@
-import type { Catalog, Collection } from '../model/catalog'
+import type { Catalog, Collection } from '../model/schema/catalog'
 import type { AnyFieldRules } from './rules'
 import { createValidators, type Validators } from './validators'
 

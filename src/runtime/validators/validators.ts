@@ -1,8 +1,8 @@
 import * as z from 'zod'
-import { ambiguityOf } from '../model/ambiguity'
-import { type Collection, type Field, itemOf } from '../model/catalog'
-import { textFormatError } from '../model/formats'
-import { expectedOf, NUMBER_TEXT } from '../model/values'
+import { ambiguityOf } from '../model/values/ambiguity'
+import { type Collection, type Field, itemOf } from '../model/schema/catalog'
+import { textFormatError } from '../model/values/formats'
+import { expectedOf, NUMBER_TEXT } from '../model/values/values'
 
 /** The zod schemas of one collection. They take values in the types that Drizzle uses. */
 export interface Validators {

@@ -20,8 +20,8 @@ import { emptyPage, type QueryHandle } from '../client/queries/observer'
 import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'
 import { unsupportedMembers } from '../client/lazy-part'
-import type { Collection, Row } from '../model/catalog'
-import { copyValue } from '../model/values'
+import type { Collection, Row } from '../model/schema/catalog'
+import { copyValue } from '../model/values/values'
 import type { QueryState, Subscription } from './types'
 
 /** Runs the app's callback, and again whenever a ref that it reads changes. */

@@ -1,8 +1,8 @@
 import { useRuntimeConfig } from 'nuxt/app'
 import type { Feature } from '../client/engine'
-import { socketOpener } from '../client/sync/open-socket'
-import { realtime } from '../client/sync/realtime'
-import type { SocketOptions } from '../client/sync/socket'
+import { socketOpener } from '../client/features/realtime/open-socket'
+import { realtime } from '../client/features/realtime/realtime'
+import type { SocketOptions } from '../client/features/realtime/socket'
 
 /** Realtime in a page, on the socket that the app's runtime config names, or else on its own server's. */
 export function realtimeInPage({

@@ -1,8 +1,8 @@
 // What rstore's Nuxt module auto-imports. An app that names none of it gets none of this code.
 import type { ResultRow } from '../client/types/options'
 import { unsupportedError } from '../model/unsupported-members'
-import type { AppSchema } from '../model/app-schema'
-import type { FieldsOf } from '../model/schema-types'
+import type { AppSchema } from '../model/schema/app-schema'
+import type { FieldsOf } from '../model/schema/schema-types'
 import type { VueCollection, VueStore } from './types'
 
 type Name = keyof AppSchema

@@ -8,8 +8,8 @@ import type {
 import type { DataOf, InputOf, StoreMembers } from '../client/types/members'
 import type { FindOptions } from '../client/types/options'
 import type { Page, QueryActions, QueryStatus } from '../client/types/query'
-import type { AppQueries } from '../model/app-schema'
-import type { CreateForm, UpdateForm } from './form-types'
+import type { AppQueries } from '../model/schema/app-schema'
+import type { CreateForm, UpdateForm } from './forms/types'
 
 type Refs<TValues> = { [TName in keyof TValues]: Readonly<Ref<TValues[TName]>> }
 

@@ -1,8 +1,8 @@
 import { useState } from 'nuxt/app'
 import { computed, type ComputedRef } from 'vue'
-import type { AppAccount, SharedUser } from '../model/app-schema'
-import { ACCOUNTS_PATH } from '../model/messages'
-import { encodeUntyped } from '../model/values'
+import type { AppAccount, SharedUser } from '../model/schema/app-schema'
+import { ACCOUNTS_PATH } from '../model/protocol/messages'
+import { encodeUntyped } from '../model/values/values'
 import { useEngine, useStore } from './use-store'
 
 type Fields = AppAccount extends { insert: infer TInsert }

@@ -1,6 +1,6 @@
 import { useNuxtApp } from 'nuxt/app'
 import type { Engine } from '../client/engine'
-import type { AppSchema } from '../model/app-schema'
+import type { AppSchema } from '../model/schema/app-schema'
 import type { VueStore } from './types'
 
 /** The store: a typed collection for each table of the Drizzle schema. Each server request has its own. */

@@ -1,6 +1,6 @@
 import { computed, type ComputedRef, onScopeDispose, shallowRef, triggerRef } from 'vue'
-import { UndoHistory, type UndoOptions } from '../client/mutations/history'
-import type { AppSchema } from '../model/app-schema'
+import { UndoHistory, type UndoOptions } from '../client/features/undo/undo-history'
+import type { AppSchema } from '../model/schema/app-schema'
 import { useEngine } from './use-store'
 
 export interface Undo {

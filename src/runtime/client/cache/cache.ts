@@ -1,4 +1,4 @@
-import type { Collection } from '../../model/catalog'
+import type { Collection } from '../../model/schema/catalog'
 import { type Stamp, stampNow } from './stamp'
 import { Table } from './table'
 

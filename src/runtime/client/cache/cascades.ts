@@ -1,5 +1,5 @@
-import { type Collection, joinValues, type Row } from '../../model/catalog'
-import { groupOf } from '../../model/ordering'
+import { type Collection, joinValues, type Row } from '../../model/schema/catalog'
+import { groupOf } from '../../model/values/ordering'
 import type { Cache } from './cache'
 import type { Entry } from './entry'
 

@@ -1,5 +1,5 @@
-import { type Collection, joinValues, pick, type Row } from '../../model/catalog'
-import type { ChangeType } from '../../model/messages'
+import { type Collection, joinValues, pick, type Row } from '../../model/schema/catalog'
+import type { ChangeType } from '../../model/protocol/messages'
 import type { Cache } from './cache'
 import { type Stamp, stampNow } from './stamp'
 

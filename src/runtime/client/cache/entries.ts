@@ -1,5 +1,5 @@
-import type { Collection, Row } from '../../model/catalog'
-import { type Key, keyOf } from '../../model/keys'
+import type { Collection, Row } from '../../model/schema/catalog'
+import { type Key, keyOf } from '../../model/values/keys'
 import { Entry, type Slot } from './entry'
 
 const isSmallInteger = (value: unknown): value is number =>

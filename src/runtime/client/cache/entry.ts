@@ -1,6 +1,6 @@
-import type { Row } from '../../model/catalog'
-import type { Key } from '../../model/keys'
-import { sameValue } from '../../model/values'
+import type { Row } from '../../model/schema/catalog'
+import type { Key } from '../../model/values/keys'
+import { sameValue } from '../../model/values/values'
 import { isNewer, newest, type Stamp } from './stamp'
 
 /** A write that the server has not answered yet. */

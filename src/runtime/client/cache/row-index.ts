@@ -1,6 +1,6 @@
-import type { Field, Row } from '../../model/catalog'
-import { compareBy, type OrderTerm, type Rank, rankOf } from '../../model/ordering'
-import { sameValue } from '../../model/values'
+import type { Field, Row } from '../../model/schema/catalog'
+import { compareBy, type OrderTerm, type Rank, rankOf } from '../../model/values/ordering'
+import { sameValue } from '../../model/values/values'
 import type { Entry } from './entry'
 import { SortedList } from './sorted-list'
 

@@ -1,4 +1,4 @@
-import { type ParsedVersion, parseVersion } from '../../model/version'
+import { type ParsedVersion, parseVersion } from '../../model/protocol/version'
 
 /** How old a piece of knowledge is. A read is as old as its start, and a change as old as its arrival. */
 export interface Stamp {

@@ -1,6 +1,6 @@
-import type { Catalog, Row } from '../../model/catalog'
+import type { Catalog, Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { hasKey } from '../../model/keys'
+import { hasKey } from '../../model/values/keys'
 import {
   type Assigned,
   assignKeys,
@@ -10,14 +10,14 @@ import {
   type MutationMessage,
   type MutationOutcome,
   substitute,
-} from '../../model/mutations'
+} from '../../model/protocol/mutations'
 import { stampNow } from '../cache/stamp'
-import type { Remote } from '../sync/remote'
-import { userChanged } from '../sync/session'
+import type { Remote } from '../transport/remote'
+import { userChanged } from '../transport/session'
 import type { Mutation } from './mutation'
-import type { PendingMutations, Outbox } from './mutations'
+import type { PendingMutations, Outbox } from './pending-mutations'
 import type { Placeholder } from './placeholders'
-import { failMutation, completeMutation } from './settle'
+import { failMutation, completeMutation } from './complete'
 
 /** Sends each mutation once: when those before it have been answered, or in the same batch as they are. */
 export class DirectOutbox implements Outbox {

@@ -1,7 +1,13 @@
-import { type Collection, type Field, findRelation, isRecord, type Row } from '../../model/catalog'
+import {
+  type Collection,
+  type Field,
+  findRelation,
+  isRecord,
+  type Row,
+} from '../../model/schema/catalog'
 import { fieldError, StoreError } from '../../model/errors'
-import { DATE_UNITS } from '../../model/ordering'
-import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../model/values'
+import { DATE_UNITS } from '../../model/values/ordering'
+import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../model/values/values'
 
 /**
  * A copy of what the app wants written. An item is often a spread row, so what a read adds to a row is left out:

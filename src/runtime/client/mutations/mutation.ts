@@ -1,7 +1,7 @@
-import type { Row } from '../../model/catalog'
+import type { Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
-import type { MutationMessage } from '../../model/mutations'
-import { randomId } from '../../model/version'
+import type { MutationMessage } from '../../model/protocol/mutations'
+import { randomId } from '../../model/protocol/version'
 import type { RowWrite } from './row-write'
 
 /** What the server has answered, in the app's types. */

@@ -1,10 +1,10 @@
-import type { Field, Row } from '../../model/catalog'
+import type { Field, Row } from '../../model/schema/catalog'
 import { leavesOf } from '../../model/conditions/compose'
 import type { ParsedCondition } from '../../model/conditions/types'
-import type { Assigned } from '../../model/mutations'
-import { FIRST_PLACEHOLDER, placeholderValue } from '../../model/placeholder'
+import type { Assigned } from '../../model/protocol/mutations'
+import { FIRST_PLACEHOLDER, placeholderValue } from '../../model/values/placeholder'
 import type { Query } from '../../model/queries/query'
-import { mapMembers } from '../../model/values'
+import { mapMembers } from '../../model/values/values'
 
 /** Stands for a part of a key until the server assigns it. A mutation that creates rows has one under its id too. */
 export interface Placeholder {

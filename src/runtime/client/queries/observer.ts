@@ -1,9 +1,9 @@
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
 import { unsupportedMembers } from '../lazy-part'
-import { reuse } from './presenter'
+import { reuse } from '../cache/row-factory'
 import {
   arrange,
   dataOf,
@@ -12,8 +12,8 @@ import {
   type ParsedRequest,
   type ReadRequest,
 } from './request'
-import type { View } from './view'
-import type { Views } from './views'
+import type { View } from '../views/view'
+import type { Views } from '../views/views'
 
 /** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
 const NEUTRAL_OPTIONS = [

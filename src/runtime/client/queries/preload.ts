@@ -1,4 +1,4 @@
-import type { Collection, Row } from '../../model/catalog'
+import type { Collection, Row } from '../../model/schema/catalog'
 import type { Engine } from '../engine'
 import { requestBuilder } from './request'
 

@@ -1,14 +1,14 @@
 import { checkOptions, checkValue, optionsOfFirst } from '../../model/call-options'
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery } from '../../model/errors'
-import { parseKey } from '../../model/keys'
+import { parseKey } from '../../model/values/keys'
 import type { Limits } from '../../model/limits'
 import { type AggregateFunction, parseAggregate } from '../../model/queries/aggregate'
 import { parseCount, parseQuery } from '../../model/queries/parse'
 import { QUERY_OPTIONS } from '../../model/queries/query'
-import { encodeUntyped, tag } from '../../model/values'
+import { encodeUntyped, tag } from '../../model/values/values'
 import type { Placeholders } from '../mutations/placeholders'
-import type { ViewSource } from './view'
+import type { ViewSource } from '../views/view'
 
 const FETCH_POLICIES = [
   'cache-first',

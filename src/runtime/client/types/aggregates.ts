@@ -1,6 +1,6 @@
 import type { Wrapped } from './collection'
 import type { FindOptions } from './options'
-import type { FieldsOf } from '../../model/schema-types'
+import type { FieldsOf } from '../../model/schema/schema-types'
 
 type FieldName<TSchema, TName> = keyof FieldsOf<TSchema, TName> & string
 type GroupBy<TSchema, TName> =

@@ -1,9 +1,15 @@
-import type { SharedUser } from '../../model/app-schema'
-import type { LoginOptions } from '../sync/session'
+import type { SharedUser } from '../../model/schema/app-schema'
+import type { LoginOptions } from '../transport/session'
 import type { Aggregates } from './aggregates'
 import type { ExtrasOf, FindOptions, FoundRow, LocalFieldsOf, ResultRow } from './options'
-import type { Columns, Include } from '../../model/query-types'
-import type { AnyKey, FieldsOf, InsertOf, KeyFieldsOf, KeyOf } from '../../model/schema-types'
+import type { Columns, Include } from '../../model/queries/query-types'
+import type {
+  AnyKey,
+  FieldsOf,
+  InsertOf,
+  KeyFieldsOf,
+  KeyOf,
+} from '../../model/schema/schema-types'
 
 /** The options of a write. */
 export interface WriteOptions<TFields = object> {

@@ -1,12 +1,17 @@
-import type { AppLocalFields } from '../../model/app-schema'
-import type { Columns, Include, KnownIncludes, ServerOptions } from '../../model/query-types'
+import type { AppLocalFields } from '../../model/schema/app-schema'
+import type {
+  Columns,
+  Include,
+  KnownIncludes,
+  ServerOptions,
+} from '../../model/queries/query-types'
 import type {
   AnyKey,
   FieldsOf,
   RelationsOf,
   TargetOf,
   WithIncluded,
-} from '../../model/schema-types'
+} from '../../model/schema/schema-types'
 import type { FetchPolicy } from '../queries/request'
 import type { RowMembers } from './collection'
 

@@ -1,6 +1,6 @@
-import type { AppSchema } from '../../model/app-schema'
-import type { Codec, Row } from '../../model/catalog'
-import type { FieldsOf } from '../../model/schema-types'
+import type { AppSchema } from '../../model/schema/app-schema'
+import type { Codec, Row } from '../../model/schema/catalog'
+import type { FieldsOf } from '../../model/schema/schema-types'
 
 /** Some fields of one row that this client and somebody else have both changed. */
 export interface Conflict<TRow = Row> {

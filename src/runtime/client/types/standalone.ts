@@ -1,4 +1,4 @@
-import type { AppQueries, AppSchema } from '../../model/app-schema'
+import type { AppQueries, AppSchema } from '../../model/schema/app-schema'
 import type { CollectionApi, QueryBuilder, QueryRequest, SubscriptionBuilder } from './collection'
 import type { DataOf, InputOf, StoreMembers } from './members'
 import type { FindOptions } from './options'

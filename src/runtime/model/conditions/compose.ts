@@ -1,5 +1,5 @@
-import type { Field, Relation, Row } from '../catalog'
-import { isDecidable } from './doubt'
+import type { Field, Relation, Row } from '../schema/catalog'
+import { isDecidable } from './decidability'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
 export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedCondition | undefined {

@@ -1,7 +1,7 @@
-import type { Field, Row } from '../catalog'
-import type { Rank } from '../ordering'
+import type { Field, Row } from '../schema/catalog'
+import type { Rank } from '../values/ordering'
 import { conjunctsOf } from './compose'
-import { isDecidable, looseRankOf } from './doubt'
+import { isDecidable, looseRankOf } from './decidability'
 import { type Interval, Intervals } from './intervals'
 import type { ParsedCondition } from './types'
 

@@ -1,6 +1,6 @@
-import { itemOf, type Relation, type Row } from '../catalog'
-import { compareRanks, type Rank, rankOf } from '../ordering'
-import { compileCollationCheck, isDecidable, likelyRankOf } from './doubt'
+import { itemOf, type Relation, type Row } from '../schema/catalog'
+import { compareRanks, type Rank, rankOf } from '../values/ordering'
+import { compileCollationCheck, isDecidable, likelyRankOf } from './decidability'
 import { compileLike } from './like'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 

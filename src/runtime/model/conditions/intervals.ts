@@ -1,4 +1,4 @@
-import { compareRanks, type Rank } from '../ordering'
+import { compareRanks, type Rank } from '../values/ordering'
 
 /** Both ends are included. An end that is left out is open. */
 export interface Interval {

@@ -1,4 +1,4 @@
-import type { DialectName } from '../manifest'
+import type { DialectName } from '../schema/manifest'
 import { foldText } from './collation'
 
 const ANY_TEXT = -1

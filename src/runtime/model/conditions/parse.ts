@@ -7,10 +7,10 @@ import {
   type Relation,
   relationOf,
   type Row,
-} from '../catalog'
+} from '../schema/catalog'
 import { invalidQuery, StoreError } from '../errors'
 import { checkLimit, type Limits } from '../limits'
-import { castFlag, encodeValue, expectedOf, readValue } from '../values'
+import { castFlag, encodeValue, expectedOf, readValue } from '../values/values'
 import { type Condition, type FieldOperator, OPERAND_SHAPES, type ParsedCondition } from './types'
 
 /** Checks a condition from outside against its collection, and decodes its values. */

@@ -1,4 +1,4 @@
-import type { Field, Relation } from '../catalog'
+import type { Field, Relation } from '../schema/catalog'
 
 export type ValueOperator = 'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte'
 export type ListOperator = 'inArray' | 'notInArray'

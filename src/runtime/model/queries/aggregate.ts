@@ -1,8 +1,8 @@
-import { type Collection, type Field, fieldOf, isRecord, type Row } from '../catalog'
-import type { DateWriter } from '../dates'
+import { type Collection, type Field, fieldOf, isRecord, type Row } from '../schema/catalog'
+import type { DateWriter } from '../values/dates'
 import { invalidQuery } from '../errors'
-import type { FieldSpec } from '../manifest'
-import { decodeRow, decodeValue, encodeRow, encodeValue } from '../values'
+import type { FieldSpec } from '../schema/manifest'
+import { decodeRow, decodeValue, encodeRow, encodeValue } from '../values/values'
 import type { Query } from './query'
 
 export const AGGREGATE_FUNCTIONS = ['count', 'sum', 'avg', 'min', 'max'] as const

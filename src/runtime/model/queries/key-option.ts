@@ -1,5 +1,5 @@
 import { checkOptions, checkValue } from '../call-options'
-import type { Row } from '../catalog'
+import type { Row } from '../schema/catalog'
 import { QUERY_OPTIONS } from './query'
 
 /**

@@ -1,10 +1,17 @@
-import { type Collection, type Field, fieldOf, isRecord, relationOf, type Row } from '../catalog'
+import {
+  type Collection,
+  type Field,
+  fieldOf,
+  isRecord,
+  relationOf,
+  type Row,
+} from '../schema/catalog'
 import { parseCondition, relatedCondition } from '../conditions/parse'
 import { invalidQuery } from '../errors'
-import { keyOf, parseKey } from '../keys'
+import { keyOf, parseKey } from '../values/keys'
 import { checkLimit, type Limits } from '../limits'
-import type { OrderTerm } from '../ordering'
-import { readValue } from '../values'
+import type { OrderTerm } from '../values/ordering'
+import { readValue } from '../values/values'
 import type { Include, Query } from './query'
 
 /** Checks the options of a query against its collection. Options that it does not know are left for hooks. */

@@ -1,10 +1,10 @@
-import { type Collection, type Field, pick, type Relation, type Row } from '../catalog'
+import { type Collection, type Field, pick, type Relation, type Row } from '../schema/catalog'
 import { allOf, oneOf } from '../conditions/compose'
 import { encodeCondition } from '../conditions/parse'
 import type { ParsedCondition } from '../conditions/types'
-import { keyOf } from '../keys'
-import type { OrderTerm } from '../ordering'
-import { encodeRow } from '../values'
+import { keyOf } from '../values/keys'
+import type { OrderTerm } from '../values/ordering'
+import { encodeRow } from '../values/values'
 
 /** A query that has been checked against its collection. */
 export interface Query {

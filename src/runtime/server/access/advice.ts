@@ -1,4 +1,4 @@
-import type { Collection } from '../../model/catalog'
+import type { Collection } from '../../model/schema/catalog'
 import type { Backend } from '../backend'
 import { log } from '../log'
 

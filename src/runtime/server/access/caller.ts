@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
-import type { User } from '../../model/app-schema'
-import type { Row } from '../../model/catalog'
+import type { User } from '../../model/schema/app-schema'
+import type { Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
 import {
   ANONYMOUS,
@@ -9,8 +9,8 @@ import {
   PRECISION_HEADER,
   USER_HEADER,
   userTag,
-} from '../../model/messages'
-import { encodeUntyped } from '../../model/values'
+} from '../../model/protocol/messages'
+import { encodeUntyped } from '../../model/values/values'
 import { hookError } from '../operations/errors'
 
 type Header = (name: string) => string | undefined

@@ -1,9 +1,9 @@
-import type { Collection, Field } from '../../model/catalog'
+import type { Collection, Field } from '../../model/schema/catalog'
 import { leavesOf } from '../../model/conditions/compose'
 import type { ParsedCondition } from '../../model/conditions/types'
 import { invalidQuery } from '../../model/errors'
 import type { Query } from '../../model/queries/query'
-import type { Scope } from '../dialects/conditions'
+import type { Scope } from '../db/sql/conditions'
 
 /** A query must not depend on a field that its caller may not read, since the answer would tell the field's value. */
 export function refuseHidden(

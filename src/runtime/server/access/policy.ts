@@ -1,6 +1,6 @@
-import { type Collection, type Field, fieldOf, type Row } from '../../model/catalog'
+import { type Collection, type Field, fieldOf, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { Permissions } from './permit'
+import { Permissions } from './permissions'
 import { type AccessRules, RULE_NAMES, type RuleContext } from './rules'
 
 /** Rules that a feature of the module has for a table of the app. */

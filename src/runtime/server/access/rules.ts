@@ -1,5 +1,5 @@
 import type { SQL } from 'drizzle-orm'
-import type { User } from '../../model/app-schema'
+import type { User } from '../../model/schema/app-schema'
 import type { Condition } from '../../model/conditions/types'
 
 /** What a rule gets. */

@@ -1,5 +1,5 @@
-import type { Collection, Row } from '../../model/catalog'
-import { parseKey } from '../../model/keys'
+import type { Collection, Row } from '../../model/schema/catalog'
+import { parseKey } from '../../model/values/keys'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'

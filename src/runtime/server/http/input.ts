@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer'
-import { isRecord, type Row } from '../../model/catalog'
+import { isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import { checkLimit, type Limits } from '../../model/limits'
 import { unwrap } from './superjson'

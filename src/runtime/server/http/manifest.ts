@@ -1,5 +1,5 @@
-import type { CollectionSpec, RelationSpec } from '../../model/manifest'
-import type { ApiDescription } from '../../model/messages'
+import type { CollectionSpec, RelationSpec } from '../../model/schema/manifest'
+import type { ApiDescription } from '../../model/protocol/messages'
 import { type Caller, shareUser } from '../access/caller'
 import type { Backend } from '../backend'
 

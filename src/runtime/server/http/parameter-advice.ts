@@ -1,4 +1,4 @@
-import type { Collection } from '../../model/catalog'
+import type { Collection } from '../../model/schema/catalog'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 
 export const LIST_OPTIONS = [...QUERY_OPTIONS, 'aggregate']

@@ -1,4 +1,4 @@
-import { isRecord, type Row } from '../../model/catalog'
+import { isRecord, type Row } from '../../model/schema/catalog'
 
 /** Records which members of `query` the hooks of a request read, change or remove. */
 export class ParameterReads {

@@ -1,6 +1,6 @@
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
-import { encodeUntyped, untag } from '../../model/values'
+import { encodeUntyped, untag } from '../../model/values/values'
 import type { Backend } from '../backend'
 import { parseJson } from './input'
 import { adviceFor, isFilter, LIST_OPTIONS } from './parameter-advice'

@@ -1,6 +1,6 @@
-import { type Collection, collectionOf } from '../../model/catalog'
+import { type Collection, collectionOf } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { keyFromPath } from '../../model/keys'
+import { keyFromPath } from '../../model/values/keys'
 import {
   ACCOUNTS_PATH,
   BATCH_PATH,
@@ -11,8 +11,8 @@ import {
   USER_PATH,
   userTag,
   VERSION_HEADER,
-} from '../../model/messages'
-import { MUTATIONS_PATH } from '../../model/mutations'
+} from '../../model/protocol/messages'
+import { MUTATIONS_PATH } from '../../model/protocol/mutations'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
@@ -26,7 +26,7 @@ import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { handleNamedQuery } from './named'
 import { unwrap } from './superjson'
-import { TICKET_HEADER } from './visits'
+import { TICKET_HEADER } from './middleware-runner'
 
 export interface HttpRequest {
   method: string

@@ -1,5 +1,11 @@
-import { type Collection, findRelation, isRecord, relationOf, type Row } from '../../model/catalog'
-import { parseKey } from '../../model/keys'
+import {
+  type Collection,
+  findRelation,
+  isRecord,
+  relationOf,
+  type Row,
+} from '../../model/schema/catalog'
+import { parseKey } from '../../model/values/keys'
 import { checkLimit, type Limits } from '../../model/limits'
 import { spellOrder } from '../../model/queries/parse'
 

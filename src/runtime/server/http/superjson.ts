@@ -1,4 +1,4 @@
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 
 /**
  * Takes off the `{ json, meta }` wrapper of SuperJSON, if there is one. It writes `undefined` as `null` and marks the

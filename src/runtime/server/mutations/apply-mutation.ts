@@ -1,5 +1,5 @@
-import { parseArguments } from '../../model/arguments'
-import { collectionOf, isRecord, pick, type Row } from '../../model/catalog'
+import { parseArguments } from '../../model/mutators/arguments'
+import { collectionOf, isRecord, pick, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
 import {
   assignKeys,
@@ -8,22 +8,22 @@ import {
   type MutationOutcome,
   substitute,
   type WriteMessage,
-} from '../../model/mutations'
-import { constantsOf, mutatorError, openTransaction } from '../../model/mutator'
-import { encodeRow, tag, untag } from '../../model/values'
+} from '../../model/protocol/mutations'
+import { constantsOf, mutatorError, openTransaction } from '../../model/mutators/mutator'
+import { encodeRow, tag, untag } from '../../model/values/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
-import type { Change } from '../changes/announcer'
-import { dateWriter } from '../date-writers'
-import { isDatabaseError } from '../dialects/failures'
+import type { Change } from '../changes/publisher'
+import { dateWriter } from '../operations/date-writers'
+import { isDatabaseError } from '../db/failures'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
 import type { OperationResult } from '../operations/operation'
 import { isUpstreamError } from '../operations/upstream-errors'
 import { type AppliedWrite, finishWrite } from '../operations/write'
-import type { LedgerQueue } from './queue'
+import type { LedgerQueue } from '../features/offline/ledger-queue'
 import { RawWrites } from './raw-writes'
-import { refetchChanges } from './read-again'
+import { refetchChanges } from './refetch-changes'
 import type { RawWrite } from './server-mutator'
 import { type Attempt, type Committed, type Plan, runTransaction } from './transaction'
 

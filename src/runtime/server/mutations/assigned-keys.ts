@@ -3,9 +3,9 @@
  * two attempts, so it sees the keys of one that was rolled back. This file relates the keys of two
  * attempts by their position: the first key that one was given stands for the first of the other.
  */
-import { substitute } from '../../model/mutations'
-import { FIRST_PLACEHOLDER } from '../../model/placeholder'
-import { encodeUntyped, mapMembers, tag, untag } from '../../model/values'
+import { substitute } from '../../model/protocol/mutations'
+import { FIRST_PLACEHOLDER } from '../../model/values/placeholder'
+import { encodeUntyped, mapMembers, tag, untag } from '../../model/values/values'
 
 /** The keys that one attempt has been given so far, as text and in order. */
 export type AssignedKeys = readonly string[]

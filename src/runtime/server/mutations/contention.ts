@@ -1,6 +1,6 @@
 import type { StoreError } from '../../model/errors'
 import { KeyedMutex } from '../../model/waiting'
-import { whileBusy } from '../dialects/failures'
+import { whileBusy } from '../db/failures'
 
 const isBusy = (error: unknown): boolean =>
   (error as StoreError | undefined)?.code === 'database_busy'

@@ -1,7 +1,11 @@
-import { isRecord } from '../../model/catalog'
+import { isRecord } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
 import { checkLimit, type Limits } from '../../model/limits'
-import { type MutationMessage, type MutationsRequest, PROTOCOL } from '../../model/mutations'
+import {
+  type MutationMessage,
+  type MutationsRequest,
+  PROTOCOL,
+} from '../../model/protocol/mutations'
 
 const isCount = (value: unknown): value is number =>
   Number.isSafeInteger(value) && (value as number) >= 0

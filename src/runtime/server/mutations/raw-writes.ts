@@ -1,5 +1,5 @@
 import { type Backend, resolveCollection } from '../backend'
-import { type Change, parseChange } from '../changes/announcer'
+import { type Change, parseChange } from '../changes/publisher'
 import { log } from '../log'
 import type { RawWrite } from './server-mutator'
 

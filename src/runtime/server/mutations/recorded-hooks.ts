@@ -1,5 +1,5 @@
-import type { Row } from '../../model/catalog'
-import { copyValue, sameValue, tag } from '../../model/values'
+import type { Row } from '../../model/schema/catalog'
+import { copyValue, sameValue, tag } from '../../model/values/values'
 import type { HookName, HookPayload, HookRunner, QueryTransformer } from '../hooks'
 import {
   type AssignedKeys,

@@ -8,12 +8,12 @@ import {
   type MutationOutcome,
   type MutationsResponse,
   substitute,
-} from '../../model/mutations'
+} from '../../model/protocol/mutations'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { publicError } from '../operations/errors'
 import { applyMutation } from './apply-mutation'
-import { AlreadyAppliedError, type LedgerQueue } from './queue'
+import { AlreadyAppliedError, type LedgerQueue } from '../features/offline/ledger-queue'
 import { checkMutation, parseRequest } from './parse'
 
 /** Milliseconds after which a request is answered with the outcomes that it has, so that no proxy gives up on it. */

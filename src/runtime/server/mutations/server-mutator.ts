@@ -1,7 +1,7 @@
-import type { ServerUser } from '../../model/app-schema'
-import type { Row } from '../../model/catalog'
-import type { ChangeType } from '../../model/messages'
-import type { AnyMutator, MutatorContext } from '../../model/mutator'
+import type { ServerUser } from '../../model/schema/app-schema'
+import type { Row } from '../../model/schema/catalog'
+import type { ChangeType } from '../../model/protocol/messages'
+import type { AnyMutator, MutatorContext } from '../../model/mutators/mutator'
 
 /** What each step on the server gets. */
 interface Call<TArgs, TEvent> extends Pick<MutatorContext<TArgs>, 'args' | 'now'> {

@@ -3,10 +3,10 @@ import { getCookie, getRequestHeader, getRequestIP, type H3Event } from 'h3'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { clearUserSession, getUserSession, replaceUserSession } from '#imports'
 import { config } from '#rstore-drizzle/server'
-import type { AppAccount } from '../../model/app-schema'
+import type { AppAccount } from '../../model/schema/app-schema'
 import type { Identity } from '../access/caller'
-import { type Account, Accounts, type Login } from '../accounts/accounts'
-import type { Visitor } from '../accounts/actions'
+import { type Account, Accounts, type Login } from '../features/accounts/accounts'
+import type { Visitor } from '../features/accounts/actions'
 import { useBackend } from './backend'
 
 let accounts: Accounts | undefined

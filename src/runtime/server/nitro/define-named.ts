@@ -1,8 +1,8 @@
 import type { H3Event } from 'h3'
-import type { AppDatabase, AppSchema, ServerUser } from '../../model/app-schema'
-import type { Validator } from '../../model/arguments'
-import type { Mutator } from '../../model/mutator'
-import type { Chosen, NamedQueryBuilder } from '../../model/named-query-types'
+import type { AppDatabase, AppSchema, ServerUser } from '../../model/schema/app-schema'
+import type { Validator } from '../../model/mutators/arguments'
+import type { Mutator } from '../../model/mutators/mutator'
+import type { Chosen, NamedQueryBuilder } from '../../model/queries/named-query-types'
 import type { ServerMutator } from '../mutations/server-mutator'
 
 type Db = AppDatabase extends { db: { transaction: (work: (tx: infer TDb) => never) => unknown } }

@@ -1,6 +1,6 @@
 import type { H3Event } from 'h3'
 import type { Table } from 'drizzle-orm'
-import type { User } from '../../model/app-schema'
+import type { User } from '../../model/schema/app-schema'
 import type { Identity } from '../access/caller'
 
 /** What `defineStoreUser` gives. */

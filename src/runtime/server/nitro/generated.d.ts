@@ -3,9 +3,9 @@ declare module '#rstore-drizzle/server' {
   export const config: Omit<import('../backend').BackendOptions, 'pubsub'> & {
     apiPath: string
     ws?: import('../realtime/hub').HubOptions
-    accounts?: import('../accounts/accounts').AccountsOptions
+    accounts?: import('../features/accounts/accounts').AccountsOptions
     changeLog?: import('../changes/log/change-log').ChangeLogOptions
-    ledger?: import('../mutations/ledger').LedgerOptions
+    ledger?: import('../features/offline/ledger').LedgerOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
   /** The process goes on between requests, so it can follow the log, hold sockets and report. The prerenderer and a Cloudflare Worker do not. */

@@ -1,11 +1,11 @@
-import type { Field, Relation, Row } from '../../model/catalog'
+import type { Field, Relation, Row } from '../../model/schema/catalog'
 import { fieldError } from '../../model/errors'
 import { parseQuery } from '../../model/queries/parse'
-import { decodeValue, sameValue } from '../../model/values'
-import { isRestricted, NO_ROWS, refusalOf } from '../access/permit'
+import { decodeValue, sameValue } from '../../model/values/values'
+import { isRestricted, NO_ROWS, refusalOf } from '../access/permissions'
 import type { WriteAction } from '../access/rules'
-import type { Filter } from '../dialects/conditions'
-import type { Check } from '../dialects/filters'
+import type { Filter } from '../db/sql/conditions'
+import type { Check } from '../db/sql/filters'
 import type { Operation } from './operation'
 
 /** A write as the rules let it go to the database. */

@@ -1,5 +1,5 @@
 import { StoreError } from '../../model/errors'
-import { isDatabaseError } from '../dialects/failures'
+import { isDatabaseError } from '../db/failures'
 import { log } from '../log'
 import { isUpstreamError } from './upstream-errors'
 

@@ -1,13 +1,13 @@
-import { type Field, joinValues, type Row } from '../../model/catalog'
+import { type Field, joinValues, type Row } from '../../model/schema/catalog'
 import { allOf, childOf, oneOf } from '../../model/conditions/compose'
 import { checkLimit, chunks, type Limits } from '../../model/limits'
-import { groupOf, type Rank } from '../../model/ordering'
+import { groupOf, type Rank } from '../../model/values/ordering'
 import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
-import type { Scope } from '../dialects/conditions'
-import type { Database } from '../dialects/database'
-import type { Selection } from '../dialects/select'
-import type { RelatedScopes } from './reach'
+import type { Scope } from '../db/sql/conditions'
+import type { Database } from '../db/database'
+import type { Selection } from '../db/sql/select'
+import type { RelatedScopes } from './related-scopes'
 
 /** The state of one read across its levels. */
 export interface ReadContext extends RelatedScopes {

@@ -1,5 +1,5 @@
-import { ambiguityOf } from '../../model/ambiguity'
-import type { Field } from '../../model/catalog'
+import { ambiguityOf } from '../../model/values/ambiguity'
+import type { Field } from '../../model/schema/catalog'
 import type { RefusedOperand } from '../../model/conditions/parse'
 import { invalidQuery, StoreError } from '../../model/errors'
 import { parseOrder, parseQuery } from '../../model/queries/parse'

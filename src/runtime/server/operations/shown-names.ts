@@ -3,7 +3,7 @@
  * a `$` in front. The store's client asks for it so, since its cache needs the field as well.
  * Whoever asks by the plain name gets Drizzle's shape: the related rows under that name.
  */
-import { isRecord } from '../../model/catalog'
+import { isRecord } from '../../model/schema/catalog'
 import type { Include } from '../../model/queries/query'
 
 /** Takes a row or a list of rows. Anything else that a hook has left is returned as it is. */

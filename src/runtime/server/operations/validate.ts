@@ -1,7 +1,7 @@
 import type { ZodObject } from 'zod'
-import type { Collection, Row } from '../../model/catalog'
+import type { Collection, Row } from '../../model/schema/catalog'
 import { fieldError, type FieldIssue } from '../../model/errors'
-import { rankOf } from '../../model/ordering'
+import { rankOf } from '../../model/values/ordering'
 import type { ValidatorSet } from '../../validators/validator-set'
 
 export function validateInsert(validatorsOf: ValidatorSet, collection: Collection, body: Row): Row {

@@ -1,14 +1,21 @@
-import { type Collection, type Field, isRecord, omit, pick, type Row } from '../../model/catalog'
+import {
+  type Collection,
+  type Field,
+  isRecord,
+  omit,
+  pick,
+  type Row,
+} from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { hasKey, keyOf, parseKey } from '../../model/keys'
-import type { WriteType } from '../../model/mutations'
-import { rankOf } from '../../model/ordering'
-import { readBody } from '../../model/values'
+import { hasKey, keyOf, parseKey } from '../../model/values/keys'
+import type { WriteType } from '../../model/protocol/mutations'
+import { rankOf } from '../../model/values/ordering'
+import { readBody } from '../../model/values/values'
 import type { Caller } from '../access/caller'
-import { intersect, isRestricted } from '../access/permit'
-import { isVisible } from '../access/sight'
+import { intersect, isRestricted } from '../access/permissions'
+import { isVisible } from '../access/visibility'
 import type { Backend } from '../backend'
-import type { PendingPublication, Change } from '../changes/announcer'
+import type { PendingPublication, Change } from '../changes/publisher'
 import { authorize, explainRefusal, findInScope } from './authorize'
 import { publicError } from './errors'
 import { Operation, type OperationResult, type Step } from './operation'

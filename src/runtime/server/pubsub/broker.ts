@@ -1,4 +1,4 @@
-import { randomId } from '../../model/version'
+import { randomId } from '../../model/protocol/version'
 import { backOff } from '../../model/waiting'
 import { log } from '../log'
 import { createMemoryPubSub, type RstoreDrizzlePubSub } from './pubsub'

@@ -1,4 +1,4 @@
-import type { RstoreDrizzleRealtimePayload } from '../../model/messages'
+import type { RstoreDrizzleRealtimePayload } from '../../model/protocol/messages'
 
 /** Ends a subscription to a channel. */
 export type Unsubscribe = () => unknown

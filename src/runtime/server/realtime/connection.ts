@@ -1,5 +1,5 @@
-import type { User } from '../../model/app-schema'
-import { type Collection, isRecord, type Row } from '../../model/catalog'
+import type { User } from '../../model/schema/app-schema'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import {
@@ -11,10 +11,10 @@ import {
   USER_HEADER,
   userTag,
   VERSIONS_EXTENSION,
-} from '../../model/messages'
+} from '../../model/protocol/messages'
 import { type Author, proofOf, shareUser } from '../access/caller'
 import { parseJson } from '../http/input'
-import type { LocalFetch } from '../http/visits'
+import type { LocalFetch } from '../http/middleware-runner'
 import { log } from '../log'
 import { hookError, publicError } from '../operations/errors'
 import { Delivery, type Recipient } from './delivery'
@@ -25,7 +25,7 @@ import {
   parseTarget,
   pathOf,
   type SubscriptionRequest,
-} from './grant'
+} from './subscription-scope'
 import type { Hub } from './hub'
 
 /** A WebSocket, whichever library serves it. */

@@ -1,9 +1,20 @@
-import { type Collection, type Field, isRecord, omit, pick, type Row } from '../../model/catalog'
-import type { ChangeType, RstoreDrizzleRealtimePayload, ServerMessage } from '../../model/messages'
-import { decodeRow, encodeRow, sameValue } from '../../model/values'
-import type { Version } from '../../model/version'
+import {
+  type Collection,
+  type Field,
+  isRecord,
+  omit,
+  pick,
+  type Row,
+} from '../../model/schema/catalog'
+import type {
+  ChangeType,
+  RstoreDrizzleRealtimePayload,
+  ServerMessage,
+} from '../../model/protocol/messages'
+import { decodeRow, encodeRow, sameValue } from '../../model/values/values'
+import type { Version } from '../../model/protocol/version'
 import type { Author } from '../access/caller'
-import { dateWriter } from '../date-writers'
+import { dateWriter } from '../operations/date-writers'
 
 /** A row before and after a change, as far as somebody may see it. A state that is absent did not exist for them. */
 export interface States {

@@ -1,8 +1,8 @@
 import type { Engine } from '../../client/engine'
-import type { SyncApi } from '../../client/offline/types'
-import type { Row } from '../../model/catalog'
+import type { SyncApi } from '../../client/features/offline/types'
+import type { Row } from '../../model/schema/catalog'
 import { encodeQuery } from '../../model/queries/query'
-import { encodeRow } from '../../model/values'
+import { encodeRow } from '../../model/values/values'
 
 const SHOWN_ROWS = 100
 

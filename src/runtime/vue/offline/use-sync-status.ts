@@ -8,7 +8,7 @@ import {
   ref,
 } from 'vue'
 import { useNuxtApp } from 'nuxt/app'
-import { IDLE_STATUS, type SyncActions, type SyncStatus } from '../../client/offline/types'
+import { IDLE_STATUS, type SyncActions, type SyncStatus } from '../../client/features/offline/types'
 import { useStore } from '../use-store'
 
 export type SyncState = {

@@ -1,4 +1,4 @@
-import { randomId } from '../../model/version'
+import { randomId } from '../../model/protocol/version'
 
 /** Where a list is scrolled to: the first row in sight, and how many of its pixels are above the top. */
 export interface Place {

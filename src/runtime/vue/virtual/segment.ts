@@ -1,5 +1,5 @@
 import { computed, effectScope, type Ref, ref } from 'vue'
-import type { Row } from '../../model/catalog'
+import type { Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
 import type { QueryState } from '../types'
 

@@ -13,10 +13,10 @@ import {
   watchEffect,
 } from 'vue'
 import type { ResultRow } from '../../client/types/options'
-import type { Columns, Include } from '../../model/query-types'
-import type { Row } from '../../model/catalog'
+import type { Columns, Include } from '../../model/queries/query-types'
+import type { Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
-import { encodeUntyped } from '../../model/values'
+import { encodeUntyped } from '../../model/values/values'
 import type { VueCollection } from '../types'
 import { loadPlace, type Place, savePlace } from './places'
 import { type ListSource, openSegment, type Segment } from './segment'

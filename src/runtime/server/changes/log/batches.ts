@@ -1,8 +1,8 @@
 import { type SQL, sql } from 'drizzle-orm'
 import { chunks } from '../../../model/limits'
-import type { DialectName } from '../../../model/manifest'
-import { randomId } from '../../../model/version'
-import type { Database } from '../../dialects/database'
+import type { DialectName } from '../../../model/schema/manifest'
+import { randomId } from '../../../model/protocol/version'
+import type { Database } from '../../db/database'
 import { BATCHES, INBOX, type Op } from './parts'
 import { MAX_ROWS, ChangeSummary } from './summary'
 

@@ -1,8 +1,8 @@
-import type { Collection } from '../../../model/catalog'
-import type { RstoreDrizzleRealtimePayload } from '../../../model/messages'
+import type { Collection } from '../../../model/schema/catalog'
+import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
 import type { Backend } from '../../backend'
-import { causesOf } from '../../dialects/failures'
-import { Installer, MIGRATION_ADVICE, type Part } from '../../installation/installer'
+import { causesOf } from '../../db/failures'
+import { Installer, MIGRATION_ADVICE, type Part } from '../../db/installation/installer'
 import { log } from '../../log'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import { Hints } from './hints'
@@ -10,7 +10,7 @@ import { logInstallation, type PostgresTrigger, postgresTriggers } from './parts
 import { PostgresWatcher } from './postgres-watcher'
 import { type ReadBackResult, payloadOf, readBack } from './read-back'
 import { ChangeSummary } from './summary'
-import { TruncateDetector } from './witnesses'
+import { TruncateDetector } from './truncate-detector'
 
 export interface ChangeLogOptions {
   /** Milliseconds between looks at the log, for the writes that wake nobody. */

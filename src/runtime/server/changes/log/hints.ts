@@ -1,5 +1,5 @@
-import type { RstoreDrizzleRealtimePayload } from '../../../model/messages'
-import { sameValue } from '../../../model/values'
+import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
+import { sameValue } from '../../../model/values/values'
 
 type Payload = RstoreDrizzleRealtimePayload
 

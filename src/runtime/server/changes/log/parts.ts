@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto'
-import type { Catalog, Collection, Field } from '../../../model/catalog'
-import type { DialectName } from '../../../model/manifest'
-import type { Database } from '../../dialects/database'
-import { type Installation, type Part, quoteText } from '../../installation/installer'
+import type { Catalog, Collection, Field } from '../../../model/schema/catalog'
+import type { DialectName } from '../../../model/schema/manifest'
+import type { Database } from '../../db/database'
+import { type Installation, type Part, quoteText } from '../../db/installation/installer'
 
 const FORMAT = 1
 

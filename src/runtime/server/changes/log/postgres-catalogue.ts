@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm'
-import type { Database } from '../../dialects/database'
-import { META, quoteText } from '../../installation/installer'
+import type { Database } from '../../db/database'
+import { META, quoteText } from '../../db/installation/installer'
 import type { PostgresTrigger } from './parts'
 
 /** One of the log's triggers on one relation: its table, or a partition or a child of that. */

@@ -1,0 +1,39 @@
+import { collectionOf, isRecord } from '../../model/schema/catalog'
+import { isTransient, type ChangeMessage } from '../../model/protocol/mutations'
+import { encodeRow } from '../../model/values/values'
+import type { Caller } from '../access/caller'
+import type { Backend } from '../backend'
+import { dateWriter } from '../operations/date-writers'
+import { publicError } from '../operations/errors'
+import { getRow } from '../operations/read'
+
+/** Fills in changes that have only their keys, with the rows as the caller can read them now. */
+export async function refetchChanges(
+  backend: Backend,
+  caller: Caller,
+  changes: ChangeMessage[],
+): Promise<ChangeMessage[]> {
+  const filled: ChangeMessage[] = []
+  for (const change of changes) {
+    const version = backend.clock()
+    try {
+      const collection = collectionOf(backend.catalog, change.collection)
+      const { result } = await getRow(backend, caller, collection, change.record, {})
+      // A row that was deleted may have been made again since.
+      filled.push({
+        ...change,
+        version,
+        type: change.type === 'deleted' ? 'updated' : change.type,
+        record: {
+          ...(isRecord(result) && encodeRow(collection, result, dateWriter(caller.isPrecise))),
+          ...change.record,
+        },
+      })
+    } catch (thrown) {
+      const error = publicError(thrown)
+      if (isTransient(error)) throw error
+      filled.push({ ...change, version, hidden: true, conflicts: undefined })
+    }
+  }
+  return filled
+}

@@ -1,0 +1,12 @@
+import type { NitroAppPlugin } from 'nitropack/types'
+import { config, runsInBackground } from '#rstore-drizzle/server'
+import { ChangeLog } from '../../changes/log/change-log'
+import { useBackend } from '../backend'
+
+const plugin: NitroAppPlugin = nitroApp => {
+  if (!runsInBackground) return
+  const changeLog = new ChangeLog(useBackend(), config.changeLog)
+  nitroApp.hooks.hook('close', () => changeLog.stop())
+}
+
+export default plugin

@@ -1,0 +1,13 @@
+import type { NitroAppPlugin } from 'nitropack/types'
+import { config, runsInBackground } from '#rstore-drizzle/server'
+import { log } from '../../log'
+import { serveOffline } from '../../features/offline/offline'
+import { useBackend } from '../backend'
+
+const plugin: NitroAppPlugin = () => {
+  const ledger = serveOffline(useBackend(), config.ledger)
+  // The first queued write tries again.
+  if (runsInBackground) ledger.install().catch(error => log.error(error))
+}
+
+export default plugin

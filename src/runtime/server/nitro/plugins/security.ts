@@ -1,0 +1,56 @@
+import { getRequestHeader, type H3Error, type H3Event } from 'h3'
+import { useRuntimeConfig } from 'nitropack/runtime'
+import type { NitroAppPlugin } from 'nitropack/types'
+import {
+  CSRF_MISMATCH,
+  explainRefusal,
+  FRESH_TOKEN_HEADER,
+} from '../../../model/protocol/security-modules'
+import { TICKET_HEADER } from '../../http/middleware-runner'
+import { createWarnOnce } from '../../warn-once'
+import { apiBase, useBackend } from '../backend'
+
+/** What nuxt-security keeps in the context of a request. */
+interface SecurityContext {
+  security?: { rules?: { rateLimiter?: unknown } }
+}
+
+function isForStore(event: H3Event): boolean {
+  return (event.node.req.originalUrl ?? event.path).startsWith(`${apiBase()}/`)
+}
+
+/** Whether the server has made this request itself, for a socket or for another request. */
+function isInternal(event: H3Event): boolean {
+  if (useBackend().middleware.find(getRequestHeader(event, TICKET_HEADER))) return true
+  // `event.fetch` passes on the context of the outer request, which the rate limiter has seen.
+  const { __unenv__: outerContext } = event.node.req as { __unenv__?: SecurityContext }
+  return !!outerContext?.security
+}
+
+/** A request within the process has no address, so those of all visitors would share one limit. */
+function exemptFromRateLimit(event: H3Event): void {
+  const rules = (event.context as SecurityContext).security?.rules
+  if (rules && isForStore(event) && isInternal(event)) rules.rateLimiter = false
+}
+
+/** The store replaces a stale token by itself. */
+function isStaleToken({ statusMessage }: H3Error, event: H3Event): boolean {
+  if (statusMessage !== CSRF_MISMATCH || getRequestHeader(event, FRESH_TOKEN_HEADER)) return false
+  const { headerName } = useRuntimeConfig().csurf as { headerName: string }
+  return !!getRequestHeader(event, headerName)
+}
+
+/** Fits the store to nuxt-security and nuxt-csurf, in the apps that have them. */
+const plugin: NitroAppPlugin = nitroApp => {
+  // Nitro calls all plugins in one go, so this hook follows the one that resolves the rules.
+  void Promise.resolve().then(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
+
+  const warnOnce = createWarnOnce()
+  nitroApp.hooks.hook('error', (thrown, { event }) => {
+    const error = thrown as H3Error
+    const warning = explainRefusal(error.statusMessage)
+    if (warning && event && isForStore(event) && !isStaleToken(error, event)) warnOnce(warning)
+  })
+}
+
+export default plugin
