@@ -41,6 +41,7 @@ import {
   typesTemplate,
   validatorsTemplate,
 } from './generator/templates'
+import { stripAssertionMessages } from './generator/strip-assertions'
 import { watchInputs } from './generator/watch'
 import { OPERAND_SHAPES } from './runtime/model/conditions/types'
 
@@ -108,6 +109,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addSchemaImports(nuxt, () => generated)
     addClient(nuxt, settings, () => generated)
     addLazyParts(nuxt)
+    if (!nuxt.options.dev) dropAssertionMessages()
     addServer(nuxt, settings, () => generated)
     addValidators(nuxt, () => generated)
     // The hub looks for the log when it starts.
@@ -206,6 +208,18 @@ function addLazyParts(nuxt: Nuxt): void {
       transform(code, id) {
         const transformed = withLazyParts(code, id, runtimeDir)
         return transformed && { code: transformed, map: null }
+      },
+    },
+    { server: false },
+  )
+}
+
+function dropAssertionMessages(): void {
+  addVitePlugin(
+    {
+      name: `${NAME}:assertions`,
+      transform(code, id) {
+        if (id.startsWith(runtimeDir)) return { code: stripAssertionMessages(code), map: null }
       },
     },
     { server: false },

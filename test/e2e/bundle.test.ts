@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
-import { build } from 'esbuild'
+import { build, type Plugin } from 'esbuild'
 import { expect, inject, it, onTestFinished } from 'vitest'
+import { stripAssertionMessages } from '../../src/generator/strip-assertions'
 import { chromium, describeWith } from '../support/prerequisites'
 import { scriptsOf } from '../support/scripts'
 import { startFixture } from './support/apps'
@@ -93,6 +94,23 @@ describeWith(chromium, 'a lazy part', executable => {
   })
 })
 
+it("the messages of assertions are in the server's scripts, and not in the browser's", () => {
+  const source = readFileSync(join(CHECKOUT, 'src/runtime/model/schema/catalog.ts'), 'utf8')
+  const [, message] = /'(Expected [^']+)'/.exec(source)!
+  const sides = ['server', 'public'] as const
+  expect(sides.map(side => allScripts('fixture', side).includes(message!))).toEqual([true, false])
+})
+
+/** Does to the source what the module has Vite do. */
+const asInProduction: Plugin = {
+  name: 'assertions',
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /\.ts$/ }, ({ path }) => ({
+      contents: stripAssertionMessages(readFileSync(path, 'utf8')),
+      loader: 'ts',
+    })),
+}
+
 it.each([
   ['the store', '', 41_000],
   ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 57_000],
@@ -107,6 +125,7 @@ it.each([
     minify: true,
     format: 'esm',
     write: false,
+    plugins: [asInProduction],
     external: ['vue', '*/transaction-chunk'],
   })
   expect(gzipSync(outputFiles[0]!.contents).length).toBeLessThan(budget)
