@@ -19,7 +19,7 @@ import type { Ledger } from './features/offline/ledger'
 import type { MutatorParts } from './mutations/server-mutator'
 import type { AnyNamedQuery } from './operations/named-queries'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
-import { createWarnOnce } from './warn-once'
+import { createWarnOnce } from './log-once'
 
 const MAX_WARNINGS = 200
 

@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { checkOrigin } from '../../../src/runtime/server/access/origins'
 import { log } from '../../../src/runtime/server/log'
-import { createWarnOnce } from '../../../src/runtime/server/warn-once'
+import { createWarnOnce } from '../../../src/runtime/server/log-once'
 
 const check = (origin, headers) => () => checkOrigin(name => ({ origin, ...headers })[name], [])
 

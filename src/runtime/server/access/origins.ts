@@ -1,5 +1,5 @@
 import { StoreError } from '../../model/errors'
-import { createWarnOnce } from '../warn-once'
+import { createWarnOnce } from '../log-once'
 
 type Header = (name: string) => string | undefined
 

@@ -5,7 +5,7 @@ import { runsInBackground } from '#rstore-drizzle/server'
 import { checkOrigin } from '../../access/origins'
 import { publicError } from '../../operations/errors'
 import type { Connection } from '../../realtime/connection'
-import { createWarnOnce } from '../../warn-once'
+import { createWarnOnce } from '../../log-once'
 import { apiBase, useBackend, useHub } from '../backend'
 
 const NO_UPGRADE =

@@ -7,7 +7,7 @@ import {
   FRESH_TOKEN_HEADER,
 } from '../../../model/protocol/security-modules'
 import { TICKET_HEADER } from '../../http/middleware-runner'
-import { createWarnOnce } from '../../warn-once'
+import { createWarnOnce } from '../../log-once'
 import { apiBase, useBackend } from '../backend'
 
 /** What nuxt-security keeps in the context of a request. */
