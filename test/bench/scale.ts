@@ -86,7 +86,7 @@ function measure(browser, size) {
             Object.defineProperty(window, 'store', { value: store })
             const stop = store.$sync.subscribe(
               () =>
-                window.useNuxtApp().$rstoreEngine.parts.offline.userStore?.isRestored &&
+                window.useNuxtApp().$rstoreEngine.extensions.get('offline').userStore?.isRestored &&
                 stop((window.restoredAt = performance.now())),
             )
             window.startedAt = performance.now()

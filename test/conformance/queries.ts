@@ -46,7 +46,7 @@ async function take(world, step) {
   if (step.sever) {
     client.network.sever()
     for (const write of step.sever) await writeElsewhere(write)
-    client.engine.subscriptions.socket.reconnectNow()
+    client.engine.extensions.get('socket').reconnectNow()
   }
 }
 

@@ -146,7 +146,7 @@ export function openTab(run, user, device) {
   ]
   const engine = new Engine({ manifest, url: '', fetch, features })
   engine.session.adopt({ id: user })
-  void engine.parts.offline?.start()
+  void engine.extensions.get('offline')?.start()
   const store = createVueStore(engine)
   return Object.assign(tab, {
     store,

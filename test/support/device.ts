@@ -40,7 +40,7 @@ export function createDevice(
       })
       tab.network.isDown = isDown
       if (on.backend.identity) tab.engine.session.adopt(user ? { id: user } : null)
-      await tab.engine.parts.offline.start()
+      await tab.engine.extensions.get('offline').start()
       if (syncs) await tab.store.$sync.syncNow()
       return Object.assign(tab, {
         sync: tab.store.$sync,
@@ -50,7 +50,7 @@ export function createDevice(
         },
         /** As a tab that is closed after a moment's rest. */
         async close() {
-          await tab.engine.parts.offline.userStore.save()
+          await tab.engine.extensions.get('offline').userStore.save()
           tab.engine.close()
           await tab.quiet()
         },

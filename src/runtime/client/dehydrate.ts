@@ -1,18 +1,40 @@
+import type { User } from '../model/schema/app-schema'
+import type { Row } from '../model/schema/catalog'
 import { encodeRow } from '../model/values/values'
-import type { Engine, Payload } from './engine'
+import type { Cache } from './cache/cache'
+import type { Extensions } from './extensions'
+import type { Session } from './transport/session'
+import type { ViewSnapshot } from './views/view'
+import type { Views } from './views/views'
 
-/** What `Engine.hydrate` takes. Only the server needs this, and as a method it would be in every browser's script. */
-export function dehydrate({ cache, views, session, parts }: Engine): Payload {
-  const payload: Payload = {
-    user: session.user,
-    shapes: parts.queries && [...parts.queries.shapes.values],
-    views: [],
-    rows: [],
-  }
+/** The state of a store, as JSON. Features add fields of their own. */
+export interface Payload {
+  user?: User | null
+  views: [id: string, snapshot: ViewSnapshot][]
+  /** The cached rows that are pinned, or that no view's snapshot has. */
+  rows: [collection: string, row: Row, isPinned: boolean][]
+}
+
+interface DehydrateDeps {
+  cache: Cache
+  views: Views
+  session: Session
+  extensions: Extensions
+}
+
+/**
+ * Gives what `Engine.hydrate` takes. Only the server needs it, and as a method of the engine it
+ * would be in every browser's script.
+ */
+export function dehydrate({ cache, views, session, extensions }: DehydrateDeps): Payload {
+  const payload: Payload = { user: session.user, views: [], rows: [] }
+  for (const extension of extensions.all) Object.assign(payload, extension.dehydrate?.())
+
   for (const [id, view] of views.all) {
     const snapshot = view.snapshot()
     if (snapshot) payload.views.push([id, snapshot])
   }
+
   for (const { collection, entries } of cache.tables.values()) {
     for (const { confirmed, isWhole, isPinned, holders } of entries.values()) {
       if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.hasResponse))) {

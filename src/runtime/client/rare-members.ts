@@ -1,25 +1,25 @@
 /** A lazy part: the members that read and write the cache by hand, and those only rstore has. */
 import { checkOptions } from '../model/call-options'
-import { type Collection, isRecord, type Row } from '../model/schema/catalog'
+import { type Catalog, type Collection, isRecord, type Row } from '../model/schema/catalog'
 import { hasKey, parseKey } from '../model/values/keys'
 import { addUnsupported } from '../model/unsupported-members'
 import { decodeRow } from '../model/values/values'
-import { findCollection, getKey, type Methods, peek, rareMembers } from './api'
+import { type CacheDeps, findCollection, getKey, type Methods, rareMembers } from './api'
 import { stampNow } from './cache/stamp'
-import type { Engine } from './engine'
 import { unsupportedMembers } from './lazy-part'
 import { requestBuilder } from './queries/request'
+import { peek } from './queries/reads'
 
 export function provideRareMembers(): void {
   unsupportedMembers.provide(addUnsupported)
   rareMembers.provide({
-    cacheApi: engine => addUnsupported('$cache', cacheMethods(engine)),
+    cacheApi: deps => addUnsupported('$cache', cacheMethods(deps)),
     describeCollections,
     writeItem,
   })
 }
 
-function describeCollections({ catalog }: Engine): object[] {
+function describeCollections(catalog: Catalog): object[] {
   return [...catalog.values()].map(collection =>
     addUnsupported('collection', {
       name: collection.name,
@@ -39,36 +39,35 @@ interface CacheCall {
   limit?: number
 }
 
-function cacheMethods(engine: Engine): Methods {
+function cacheMethods(deps: CacheDeps): Methods {
   const method = (known: string[], run: (collection: Collection, call: CacheCall) => unknown) => {
     return (call: CacheCall) => {
       checkOptions(call, ['collection', ...known])
-      return run(findCollection(engine, call.collection), call)
+      return run(findCollection(deps.catalog, call.collection), call)
     }
   }
   const read = (collection: Collection, key: unknown): Row[] => {
-    return peek(engine, collection, requestBuilder.first({ key }))
+    return peek(deps, collection, requestBuilder.first({ key }))
   }
   return {
-    clear: () => engine.clear(),
+    clear: () => deps.clear(),
     readItem: method(['key'], (collection, { key }) => read(collection, key)[0]),
     readItems: method(['keys', 'filter', 'limit'], (collection, { keys, filter, limit }) => {
       const rows =
-        keys?.flatMap(key => read(collection, key)) ??
-        peek(engine, collection, requestBuilder.many())
+        keys?.flatMap(key => read(collection, key)) ?? peek(deps, collection, requestBuilder.many())
       return rows.filter(filter ?? Boolean).slice(0, limit)
     }),
     writeItem: method(['key', 'item'], (collection, { key, item }) => {
-      writeItem(engine, collection, key ?? item, item)
+      writeItem(deps, collection, key ?? item, item)
     }),
-    writeItems: method(['items'], (collection, { items }) => writeItems(engine, collection, items)),
+    writeItems: method(['items'], (collection, { items }) => writeItems(deps, collection, items)),
     deleteItem: method(['key'], (collection, { key }) => {
-      writeItem(engine, collection, key, undefined)
+      writeItem(deps, collection, key, undefined)
     }),
     clearCollection: method([], collection =>
-      engine.cache.batch(() => {
-        for (const { confirmed } of engine.cache.table(collection).entries.values()) {
-          if (confirmed) writeItem(engine, collection, confirmed, undefined)
+      deps.cache.batch(() => {
+        for (const { confirmed } of deps.cache.table(collection).entries.values()) {
+          if (confirmed) writeItem(deps, collection, confirmed, undefined)
         }
       }),
     ),
@@ -77,7 +76,7 @@ function cacheMethods(engine: Engine): Methods {
 
 /** Changes the cache by hand. Without an item, the row is taken out. */
 function writeItem(
-  { cache, views, mutations }: Engine,
+  { cache, views, mutations }: CacheDeps,
   collection: Collection,
   keyInput: unknown,
   item: Row | undefined,
@@ -107,14 +106,14 @@ function isKeyedItem(collection: Collection, item: Row): item is { key: unknown;
   return !couldBeRow || ('value' in value && 'key' in item && value.key === key)
 }
 
-function writeItems(engine: Engine, collection: Collection, items: Row[]): void {
-  const { cache } = engine
+function writeItems(deps: CacheDeps, collection: Collection, items: Row[]): void {
+  const { cache } = deps
   const table = cache.table(collection)
   const stamp = stampNow()
   cache.batch(() => {
     for (const item of items) {
       if (isKeyedItem(collection, item)) {
-        writeItem(engine, collection, item.key, item.value)
+        writeItem(deps, collection, item.key, item.value)
         continue
       }
       const row = toRow(collection, item, !Object.isFrozen(item))

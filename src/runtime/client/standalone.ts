@@ -1,7 +1,7 @@
 import type { Collection, Row } from '../model/schema/catalog'
 import { type ApiDescription, MANIFEST_PATH } from '../model/protocol/messages'
 import type { AnyMutator } from '../model/mutators/mutator'
-import { createStoreApi, subscribe } from './api'
+import { createStoreApi } from './api'
 import { Engine, type EngineOptions, type Feature } from './engine'
 import { collectionSettings } from './features/conflicts/conflicts'
 import { mutators } from './features/mutators/mutators'
@@ -17,6 +17,8 @@ import { appHeaders, type LoginOptions } from './transport/session'
 import type { SocketOptions, WebSocketLike } from './features/realtime/socket'
 import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
+import { observe, subscribe } from './queries/reads'
+import { findPeer } from './features/peers'
 
 /** The options of a store without a framework. */
 export interface StoreOptions
@@ -67,7 +69,7 @@ export async function createStore<TSchema = DefaultSchema>(
   const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
   const live: Feature = engine => {
     const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
-    if (connect) realtime({ connect, heartbeatInterval, autoReconnect })(engine)
+    return !!connect && realtime({ connect, heartbeatInterval, autoReconnect })(engine)
   }
   const features = [
     live,
@@ -77,11 +79,11 @@ export async function createStore<TSchema = DefaultSchema>(
     ...(offline ? [offline.feature(collections)] : []),
   ]
   const engine = new Engine({ ...options, ...http, manifest, limits, features })
-  engine.session.options = { token, renew, headers }
+  engine.session.configure({ token, renew, headers })
   if (user !== undefined) engine.session.adopt(user)
-  await engine.parts.offline?.start()
+  await findPeer(engine.extensions, 'offline')?.start()
   const open = (collection: Collection, build: Build, isLive: boolean): unknown =>
-    openQuery(onChange => engine.observe(collection, isLive, onChange), buildRequest(build))
+    openQuery(onChange => observe(engine, collection, isLive, onChange), buildRequest(build))
   provideRareMembers()
   const store = createStoreApi(
     engine,
@@ -98,11 +100,11 @@ export async function createStore<TSchema = DefaultSchema>(
 }
 
 function openQuery<TInput>(
-  observe: (onChange: () => void) => QueryHandle<TInput>,
+  createObserver: (onChange: () => void) => QueryHandle<TInput>,
   input: TInput,
 ): Query<unknown, Row> {
   const listeners = new Set<() => void>()
-  const observer = observe(() => listeners.forEach(listener => listener()))
+  const observer = createObserver(() => listeners.forEach(listener => listener()))
   observer.set(input)
 
   const query: Query<unknown, Row> = {

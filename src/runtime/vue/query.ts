@@ -14,14 +14,13 @@ import {
   triggerRef,
   watch,
 } from 'vue'
-import { subscribe } from '../client/api'
-import type { Engine } from '../client/engine'
 import { emptyPage, type QueryHandle } from '../client/queries/observer'
 import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'
 import { unsupportedMembers } from '../client/lazy-part'
 import type { Collection, Row } from '../model/schema/catalog'
 import { copyValue } from '../model/values/values'
+import { observe, type ReadDeps, subscribe } from '../client/queries/reads'
 import type { QueryState, Subscription } from './types'
 
 /** Runs the app's callback, and again whenever a ref that it reads changes. */
@@ -53,13 +52,13 @@ function openScope(): EffectScope {
 type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
 
 export function useQuery(
-  engine: Engine,
+  deps: ReadDeps,
   collection: CollectionSource,
   build: Build,
   isLive: boolean,
 ): Opened {
   return useWatch<ReadRequest>(
-    onChange => engine.observe(toValue(collection), isLive, onChange),
+    onChange => observe(deps, toValue(collection), isLive, onChange),
     useRequest(collection, build),
     request => ({ ...request, options: { ...request.options, enabled: false } }),
   )
@@ -67,24 +66,24 @@ export function useQuery(
 
 /** `args` may be a ref or a getter. */
 export function useNamedQuery(
-  observe: (onChange: () => void) => QueryHandle<unknown>,
+  createObserver: (onChange: () => void) => QueryHandle<unknown>,
   args: unknown,
 ): Opened {
   return useWatch(
-    observe,
+    createObserver,
     useInput(() => copyValue(toValue(args))),
   )
 }
 
 /** `disable` gives the input for a query whose component is gone already. */
 function useWatch<TInput>(
-  observe: (onChange: () => void) => QueryHandle<TInput>,
+  createObserver: (onChange: () => void) => QueryHandle<TInput>,
   input: Ref<TInput>,
   disable?: (input: TInput) => TInput,
 ): Opened {
   const scope = openScope()
   // Only the getters below read the ref. Reading it here would run the caller's effect again at each change.
-  const source = observe(() => triggerRef(observer))
+  const source = createObserver(() => triggerRef(observer))
   const observer: Ref<QueryHandle<TInput>> = shallowRef(source)
   let applied: unknown = source
   // Watchers wait for the next tick, and do not run at all on the server.
@@ -148,7 +147,7 @@ function useWatch<TInput>(
 }
 
 export function useSubscription(
-  engine: Engine,
+  deps: ReadDeps,
   collection: CollectionSource,
   build: Build,
 ): Subscription {
@@ -157,10 +156,10 @@ export function useSubscription(
   if (!scope.active) return subscription
   scope.run(() => {
     const request = useRequest(collection, build)
-    let stop = subscribe(engine, request.value.collection, request.value)
+    let stop = subscribe(deps, request.value.collection, request.value)
     watch(request, () => {
       const stopOld = stop
-      stop = subscribe(engine, request.value.collection, request.value)
+      stop = subscribe(deps, request.value.collection, request.value)
       stopOld()
     })
     onScopeDispose(() => stop())

@@ -31,11 +31,19 @@ export function createVueStore<TSchema>(
   loadValidators: LoadValidators,
 ): VueStore<TSchema> {
   const peeked = new Map<object, ShallowRef<undefined>>()
-  engine.track = source => {
-    if (!peeked.has(source)) peeked.set(source, shallowRef())
-    return peeked.get(source)!.value
-  }
-  engine.listeners.add(source => peeked.has(source) && triggerRef(peeked.get(source)!))
+  engine.use({
+    onRead(source) {
+      const dependency = peeked.get(source) ?? shallowRef()
+      peeked.set(source, dependency)
+      // Reading the ref is what makes the running effect depend on it.
+      return dependency.value
+    },
+  })
+  engine.notifier.listeners.add(source => {
+    const dependency = peeked.get(source)
+    if (dependency) triggerRef(dependency)
+  })
+
   const queryMethods = (collection: MaybeRefOrGetter<Collection>): object => ({
     query: (build: Build) => useQuery(engine, collection, build, false),
     liveQuery: (build: Build) => useQuery(engine, collection, build, true),
@@ -46,9 +54,11 @@ export function createVueStore<TSchema>(
     collection => ({
       ...queryMethods(collection),
       createForm: (options: object = {}) =>
-        forms.get('createForm').createForm({ engine, collection, loadValidators }, options),
+        forms.get('createForm').createForm({ deps: engine, collection, loadValidators }, options),
       updateForm: (key: unknown, options: object = {}) =>
-        forms.get('updateForm').updateForm({ engine, collection, loadValidators }, key, options),
+        forms
+          .get('updateForm')
+          .updateForm({ deps: engine, collection, loadValidators }, key, options),
     }),
     useNamedQuery,
   ) as { $collection: (name: unknown) => object }

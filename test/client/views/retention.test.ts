@@ -29,7 +29,8 @@ function census({ engine, server }) {
     indexes: sum(table => table.indexes.size),
     followers: sum(table => table.entryListeners.size + table.changeListeners.size),
     rows: sum(table => [...table.entries.values()].length),
-    subscriptions: engine.subscriptions.size + server.hub.registry.subscriptions.size,
+    subscriptions:
+      engine.extensions.get('subscriptions').size + server.hub.registry.subscriptions.size,
   }
 }
 

@@ -33,7 +33,8 @@ export async function unplug(window: Window): Promise<() => Promise<void>> {
 export async function stored({ page }: Window, count: number): Promise<void> {
   await page.waitForFunction(
     count =>
-      useNuxtApp().$rstoreEngine.parts.offline.userStore.mutationStore.entries.size === count,
+      useNuxtApp().$rstoreEngine.extensions.get('offline').userStore.mutationStore.entries.size ===
+      count,
     count,
   )
 }

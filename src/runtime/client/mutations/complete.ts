@@ -6,13 +6,24 @@ import { decodeRow, sameValue } from '../../model/values/values'
 import { applyChange } from '../cache/changes'
 import type { Entry } from '../cache/entry'
 import { isNewer, type Stamp, stampResponse, stampNow } from '../cache/stamp'
+import type { Cache } from '../cache/cache'
+import type { RowFactory } from '../cache/row-factory'
 import type { Mutation } from './mutation'
-import type { PendingMutations } from './pending-mutations'
 import type { RowWrite } from './row-write'
+import type { Placeholders } from './placeholders'
+
+/** What it takes of `PendingMutations` to end a mutation. */
+interface CompletionDeps {
+  cache: Cache
+  placeholders: Placeholders
+  presenter: RowFactory
+  hide: (mutation: Mutation) => void
+  close: (mutation: Mutation, outcome?: MutationOutcome) => void
+}
 
 /** Replaces what a mutation has shown with what the server has made of it. */
 export function completeMutation(
-  mutations: PendingMutations,
+  mutations: CompletionDeps,
   catalog: Catalog,
   mutation: Mutation,
   outcome: MutationOutcome,
@@ -104,7 +115,7 @@ function changedFields(
 
 /** Takes a mutation back, and rejects it. */
 export function failMutation(
-  mutations: PendingMutations,
+  mutations: CompletionDeps,
   mutation: Mutation,
   error: StoreError,
 ): void {

@@ -40,6 +40,7 @@ export class DirectOutbox implements Outbox {
     this.#sendNext()
   }
 
+  /** Call this when the user has changed, so that no mutation is sent as the new one. */
   abandon(): void {
     for (const mutation of this.#waiting) this.#drop(mutation, userChanged())
     for (const mutation of this.#sent) {

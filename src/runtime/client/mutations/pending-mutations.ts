@@ -15,8 +15,6 @@ import { failMutation } from './complete'
 /** Gets mutations to the server in the order in which it is given them, and settles each. */
 export interface Outbox {
   add: (mutation: Mutation) => void
-  /** The user has changed. Nothing that it has may be sent as the new one. */
-  abandon: () => void
 }
 
 /** The pending mutations of one store, and what they show meanwhile. */
@@ -31,14 +29,18 @@ export class PendingMutations {
   readonly onComplete = new Set<(mutation: Mutation, outcome?: MutationOutcome) => void>()
   /** Mutations are worked out one at a time. */
   readonly drafts = new KeyedMutex()
-  outbox!: Outbox
   lastOrder = 0
   readonly #flying = new Set<Mutation>()
+  readonly #outbox: () => Outbox
 
+  /** `outbox` is called for each mutation, since a feature may provide one later. */
   constructor(
     readonly cache: Cache,
     readonly presenter: RowFactory,
-  ) {}
+    outbox: () => Outbox,
+  ) {
+    this.#outbox = outbox
+  }
 
   get size(): number {
     return this.pending.size
@@ -96,7 +98,7 @@ export class PendingMutations {
   }
 
   send(mutation: Mutation): void {
-    this.outbox.add(mutation)
+    this.#outbox().add(mutation)
     for (const listener of this.onAdd) listener(mutation)
   }
 

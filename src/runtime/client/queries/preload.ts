@@ -1,6 +1,10 @@
 import type { Collection, Row } from '../../model/schema/catalog'
-import type { Engine } from '../engine'
 import { requestBuilder } from './request'
+import { observe, type ReadDeps } from './reads'
+
+export interface PreloadDeps extends ReadDeps {
+  isServer: boolean
+}
 
 const DEFAULT_TTL = 5 * 60_000
 /** A timer that is set for longer fires at once. */
@@ -8,13 +12,13 @@ const MAX_TIMEOUT = 2 ** 31 - 1
 
 /** Reads a query and keeps it live for a while. A page that the server renders has no use for that, so there it does nothing. */
 export function preload(
-  engine: Engine,
+  deps: PreloadDeps,
   collection: Collection,
   options: Row = {},
   { ttl = DEFAULT_TTL } = {},
 ): Promise<void> & { stop: () => void } {
-  if (engine.isServer) return Object.assign(Promise.resolve(), { stop: () => {} })
-  const observer = engine.observe(collection, true, () => {})
+  if (deps.isServer) return Object.assign(Promise.resolve(), { stop: () => {} })
+  const observer = observe(deps, collection, true, () => {})
   const timer = ttl <= MAX_TIMEOUT ? setTimeout(() => observer.close(), ttl) : undefined
   timer?.unref?.()
   const stop = (): void => {

@@ -39,7 +39,7 @@ export interface SessionEvents {
 /** Who the store works for, and what it shows the server to say so. */
 export class Session {
   readonly clientId = randomId()
-  options: LoginOptions = {}
+  readonly options: LoginOptions = {}
   /** `undefined` until the server has said. It never does for an app that has no users. */
   user: User | null | undefined
   /** Told when `user` has changed. */
@@ -50,11 +50,19 @@ export class Session {
   #renewals = 0
   #asks = 0
   #asking: Promise<void> | undefined
+  readonly #transport: () => Transport
+  readonly #events: SessionEvents
 
-  constructor(
-    readonly transport: Transport,
-    private readonly events: SessionEvents,
-  ) {}
+  /** `transport` is called for each request, since a feature may wrap it later. */
+  constructor(transport: () => Transport, events: SessionEvents) {
+    this.#transport = transport
+    this.#events = events
+  }
+
+  /** Sets the given options, and keeps the others. */
+  configure(options: LoginOptions): void {
+    Object.assign(this.options, options)
+  }
 
   /** The headers that say who is asking. The socket sends them in its first frame. */
   async credentials(): Promise<Record<string, string>> {
@@ -123,7 +131,7 @@ export class Session {
         this.#renewal = undefined
         if (!isRenewed) return false
         this.#renewals++
-        this.events.onRenewal()
+        this.#events.onRenewal()
         return true
       }))
   }
@@ -161,7 +169,7 @@ export class Session {
   /** What an anonymous visitor has begun goes on under their new login. */
   #switch(wasAnonymous: boolean): void {
     if (!wasAnonymous) this.#generation++
-    this.events.onSwitch(wasAnonymous)
+    this.#events.onSwitch(wasAnonymous)
   }
 
   async #identify(): Promise<User | null | undefined> {
@@ -184,7 +192,7 @@ export class Session {
     body?: string,
   ): Promise<JsonResponse> {
     return request(
-      this.transport,
+      this.#transport(),
       { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' },
       method,
       path,

@@ -1,27 +1,37 @@
 import type { StoreError } from '../../model/errors'
+import type { SubscriptionTarget } from '../../model/protocol/messages'
 import type { Cache } from '../cache/cache'
+import type { RowFactory } from '../cache/row-factory'
+import type { Stamp } from '../cache/stamp'
 import type { PendingMutations } from '../mutations/pending-mutations'
 import type { Reader } from '../transport/reader'
-import type { Subscriptions } from '../features/realtime/subscriptions'
-import type { RowFactory } from '../cache/row-factory'
-import type { View } from './view'
+import type { Topic } from './topics'
 
-/** What views work with. */
+/** What a view needs from the rest of the store. */
 export interface ViewContext {
-  cache: Cache
-  reader: Reader
-  mutations: PendingMutations
-  rowFactory: RowFactory
+  readonly cache: Cache
+  readonly reader: Reader
+  readonly mutations: PendingMutations
+  readonly rowFactory: RowFactory
   /** Absent where there is no socket: on the server, or with realtime off. */
-  subscriptions?: Subscriptions
-  fallback?: Fallback
+  readonly subscriptions?: SubscriptionSource
 }
 
-/** What is stored on the device, for when the server is slow or cannot be reached. */
-export interface Fallback {
-  onViewOpen: (id: string, view: View) => void
-  /** Whether a failed read is nothing to tell the app about. */
-  suppressesError: (view: View, error: StoreError) => boolean
-  /** Resolves when the server has answered, or what is stored will do. One who `isPatient` wants the server's word if there is any to be had. */
-  whenUsable: (view: View, answered: Promise<void>, isPatient: boolean) => Promise<unknown>
+/** Has the server send the changes to some rows, and applies them to the cache. */
+export interface SubscriptionSource {
+  /** Returns the function that ends these subscriptions. */
+  add: (topics: Topic[], subscriber: Subscriber) => () => void
+  /** The open subscriptions, for DevTools. */
+  readonly all: Iterable<{
+    target: SubscriptionTarget
+    uses: { size: number }
+    rejection?: StoreError
+  }>
+}
+
+export interface Subscriber {
+  /** Changes up to this stamp may have been missed. */
+  onGap: (stamp: Stamp) => void
+  /** The server has refused a subscription. With `undefined`, it is being tried again. */
+  onRejection: (error: StoreError | undefined) => void
 }

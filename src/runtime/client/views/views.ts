@@ -4,15 +4,20 @@ import type { NamedCall } from '../../model/protocol/messages'
 import { encodeAggregate, parseAggregate } from '../../model/queries/aggregate'
 import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
+import { defined } from '../../model/assert'
 import { AggregateView } from './aggregate-view'
 import { CachedView } from './cached-view'
 import type { ViewContext } from './context'
 import { RemoteView } from './remote-view'
 import { UncachedView } from './uncached-view'
 import type { ViewSource, View, ViewSnapshot } from './view'
+import type { Fallback } from './fallback'
 
 /** `local` views never ask the server. */
 export type ViewKind = 'cached' | 'local' | 'uncached'
+
+/** Gives the way to read a sealed collection through the call of a named query. */
+export type Seal = (call: NamedCall, collection: Collection) => ViewSource['sealed']
 
 /** All that it takes to make a view, as JSON. Its text is the view's id. */
 type Description = [
@@ -27,8 +32,6 @@ const MAX_IDLE_VIEWS = 100
 
 /** The views of one store. Equal queries share one. */
 export class Views {
-  /** Set where the app has named queries. */
-  seal: ((call: NamedCall, collection: Collection) => ViewSource['sealed']) | undefined
   readonly #views = new Map<string, View>()
   /** In the order in which they fell out of use. */
   readonly #idle = new Set<View>()
@@ -36,7 +39,7 @@ export class Views {
 
   /** `isRendering` is true on the server and during hydration, when every answer has to be kept. */
   constructor(
-    readonly context: ViewContext,
+    readonly context: ViewContext & { readonly fallback?: Fallback },
     readonly isRendering: () => boolean,
     private readonly onIdle: () => void,
   ) {}
@@ -110,14 +113,22 @@ export class Views {
     for (const view of this.#views.values()) view.reset()
   }
 
-  hydrate(snapshots: [string, ViewSnapshot][], catalog: Catalog, limits: Limits): void {
+  /** `seal` is there if the app has named queries. */
+  hydrate(
+    snapshots: [string, ViewSnapshot][],
+    catalog: Catalog,
+    limits: Limits,
+    seal: Seal | undefined,
+  ): void {
     for (const [id, snapshot] of snapshots) {
       const [kind, name, options, rest] = JSON.parse(id) as Description
       const query = parseQuery(collectionOf(catalog, name), options, limits)
       const view = this.#create(id, kind, {
         ...rest,
         query,
-        sealed: rest.named && this.seal!(rest.named, query.collection),
+        sealed:
+          rest.named &&
+          defined(seal, 'Expected named queries on both sides')(rest.named, query.collection),
         aggregate: rest.aggregate && parseAggregate(query.collection, rest.aggregate, query),
       })
       view.restore(snapshot)

@@ -1,14 +1,32 @@
-import type { Engine } from '../../client/engine'
 import type { SyncApi } from '../../client/features/offline/types'
-import type { Row } from '../../model/schema/catalog'
+import type { Catalog, Row } from '../../model/schema/catalog'
 import { encodeQuery } from '../../model/queries/query'
 import { encodeRow } from '../../model/values/values'
+import { findPeer } from '../../client/features/peers'
+import type { Cache } from '../../client/cache/cache'
+import type { Views } from '../../client/views/views'
+import type { PendingMutations } from '../../client/mutations/pending-mutations'
+import type { Extensions } from '../../client/extensions'
 
 const SHOWN_ROWS = 100
 
+interface InspectDeps {
+  catalog: Catalog
+  cache: Cache
+  views: Views
+  mutations: PendingMutations
+  extensions: Extensions
+}
+
 /** The tables of the DevTools tab, by their titles. `opened` is the collection whose rows are wanted. */
-export function inspect(engine: Engine, opened: string): Record<string, Row[]> {
-  const { cache, catalog, views, subscriptions, mutations, members } = engine
+export function inspect(
+  deps: InspectDeps,
+  sync: SyncApi | undefined,
+  opened: string,
+): Record<string, Row[]> {
+  const { cache, catalog, views, mutations, extensions } = deps
+  const subscriptions = extensions.get('subscriptions')
+  const socket = findPeer(extensions, 'socket')
   const entriesOf = (name: string): Row[] =>
     [...(cache.tables.get(catalog.get(name)!)?.entries.values() ?? [])].flatMap(({ row }) =>
       row ? [row] : [],
@@ -44,7 +62,7 @@ export function inspect(engine: Engine, opened: string): Record<string, Row[]> {
         Of: collection,
         For: rest,
         Users: uses.size,
-        State: rejection?.message ?? subscriptions!.socket.state,
+        State: rejection?.message ?? socket?.state,
       }),
     ),
     Queue: [...mutations.pending].slice(0, SHOWN_ROWS).map(mutation => {
@@ -56,7 +74,7 @@ export function inspect(engine: Engine, opened: string): Record<string, Row[]> {
       }
     }),
     Failures:
-      (members.$sync as SyncApi | undefined)?.failed.map(({ time, writes, mutator, error }) => ({
+      sync?.failed.map(({ time, writes, mutator, error }) => ({
         Made: time.toLocaleTimeString(),
         Write: mutator ?? writes,
         Reason: `${error.code}: ${error.message}`,

@@ -1,11 +1,14 @@
 import { defineNuxtPlugin, type Plugin } from 'nuxt/app'
-import { useEngine } from '../use-store'
+import { useEngine, useStore } from '../use-store'
 import { inspect } from './inspect'
 
 /** The tab is a frame within the page, and asks it through this. */
 const plugin: Plugin = defineNuxtPlugin(() => {
   const engine = useEngine()
-  Object.assign(window, { __inspectDrizzleStore: (opened: string) => inspect(engine, opened) })
+  const { $sync } = useStore()
+  Object.assign(window, {
+    __inspectDrizzleStore: (opened: string) => inspect(engine, $sync, opened),
+  })
 })
 
 export default plugin

@@ -59,7 +59,7 @@ export function formInput<
 >(form: TForm, name: TName, type: InputTypeFor<TForm[TName]>): InputBindings {
   const definition = definitions.get(form)
   if (!definition) throw new TypeError('formInput takes a form from createForm or updateForm.')
-  const { collection, engine } = definition
+  const { collection, deps } = definition
   const field = collection.fields.get(name)
   if (!field) throw new TypeError(`formInput: "${collection.name}" has no field "${name}".`)
 
@@ -75,7 +75,7 @@ export function formInput<
   const bindings = textBindings(binding, type as InputType)
   if (!isInstant(field)) return bindings
   // The server does not know the person's time zone, so the value is filled in on hydration.
-  const value = engine.isServer ? undefined : bindings.value
+  const value = deps.isServer ? undefined : bindings.value
   return { ...bindings, value, 'data-allow-mismatch': 'attribute' }
 }
 

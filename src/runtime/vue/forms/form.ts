@@ -59,11 +59,11 @@ export async function updateForm(
   keyOrOptions: unknown,
   options: FormOptions,
 ): Promise<object> {
-  const { engine, collection } = subject
+  const { deps, collection } = subject
   const { optimistic, ...find } = findOptionsOf(collection, keyOrOptions)
   const formOptions = checkOptions({ optimistic, ...options } as FormOptions)
   const request = shallowRef(find)
-  const query = useQuery(engine, collection, q => q.first(request.value), true)
+  const query = useQuery(deps, collection, q => q.first(request.value), true)
   // A row that has been deleted keeps its last values here, and submitting tells that it is gone.
   const row = computed<Row>(last => (query.data.value as Row | null) ?? last ?? {})
   const names = [...collection.fields.values(), ...collection.relations.values()] as Field[]

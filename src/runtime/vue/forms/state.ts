@@ -3,6 +3,8 @@ import type { Validator } from '../../model/mutators/arguments'
 import type { Row } from '../../model/schema/catalog'
 import { fieldError, type FieldIssue, type StoreError } from '../../model/errors'
 import { copyValue, sameValue } from '../../model/values/values'
+import { findPeer } from '../../client/features/peers'
+import { writeOne } from '../../client/mutations/writes'
 import { difference, mapFields, useFields } from './fields'
 import type { FormDefinition, FormEvent } from './types'
 import { findIssues, unreadInputs } from './validation'
@@ -21,7 +23,7 @@ function createEvent(): [on: FormEvent<unknown>, emit: (payload: unknown) => voi
 
 /** Makes the reactive object that the app gets. */
 export function useForm(definition: FormDefinition): Row & { $reset: () => unknown } {
-  const { engine, collection, kind, options, source, toWrite } = definition
+  const { deps, collection, kind, options, source, toWrite } = definition
   const { transformData, resetOnSuccess = true, validateOnSubmit = true } = options
 
   /** What is wrong with the present values. It is `undefined` until they are first validated. */
@@ -128,7 +130,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
       const data = copyValue(itemOf(all)) as Row
       const item = transformData ? transformData(data) : data
       if (validateOnSubmit) refuse(await findIssues(definition, all, item))
-      const row = await engine.write(collection, toWrite(item, seen), options)
+      const row = await writeOne(deps, collection, toWrite(item, seen), options)
 
       const typedMeanwhile = difference(form, submitted)
       if (resetOnSuccess) reset()
@@ -141,7 +143,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
       const found: FieldIssue[] = Object(error.value.data).issues ?? []
       refusals.value = found.map(issue => ({ ...issue, input: submitted[issue.field] }))
       // The form still has the data and shows the reason, so the offline queue need not keep them.
-      engine.parts.offline?.dismiss(error.value)
+      findPeer(deps.extensions, 'offline')?.dismiss(error.value)
       emitError(thrown)
       throw thrown
     } finally {
@@ -170,7 +172,7 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
 
   definitions.set(form, definition)
   reset()
-  if (engine.isServer) return form
+  if (deps.isServer) return form
 
   if (kind === 'update') watch(source, follow, { flush: 'sync' })
   watch(() => changes(), onInput)

@@ -1,4 +1,3 @@
-import type { Engine } from '../../client/engine'
 import type { Write } from '../../client/mutations/row-write'
 import type { WriteOptions } from '../../client/types/collection'
 import type { FindOptions, ResultRow } from '../../client/types/options'
@@ -6,6 +5,9 @@ import type { Validator } from '../../model/mutators/arguments'
 import type { Collection, Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
 import type { AnyKey, FieldsOf, InsertOf } from '../../model/schema/schema-types'
+import type { Extensions } from '../../client/extensions'
+import type { ReadDeps } from '../../client/queries/reads'
+import type { WriteDeps } from '../../client/mutations/writes'
 
 export interface FormOptions<TFields> extends WriteOptions {
   /** What the fields start with. */
@@ -85,9 +87,14 @@ export type UpdateForm<TSchema, TName> = (
 /** It is called when a form first needs them, so that an app without forms never loads them. */
 export type LoadValidators = (collection: string) => Promise<Record<'insert' | 'update', Validator>>
 
+interface FormDeps extends ReadDeps, WriteDeps {
+  isServer: boolean
+  extensions: Extensions
+}
+
 /** What a form writes to. */
 export interface FormSubject {
-  engine: Engine
+  deps: FormDeps
   collection: Collection
   loadValidators: LoadValidators
 }

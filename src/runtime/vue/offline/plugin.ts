@@ -1,16 +1,22 @@
 import { defineNuxtPlugin, type NuxtApp, type Plugin } from 'nuxt/app'
 import type { Engine } from '../../client/engine'
+import { findPeer } from '../../client/features/peers'
+import { assert } from '../../model/assert'
 
 /** What is stored waits for hydration, which has to find the page as the server rendered it. */
 const plugin: Plugin = defineNuxtPlugin({
   name: 'nuxt-drizzle-store:offline',
   enforce: 'post',
   setup(app) {
-    const { offline } = ((app as NuxtApp).$rstoreEngine as Engine).parts
+    const { extensions } = (app as NuxtApp).$rstoreEngine as Engine
+    const offline = findPeer(extensions, 'offline')
+    assert(offline, 'Expected the offline feature along with its plugin')
+
     const { serverRendered, prerenderedAt, isCached } = app.payload
-    offline!.isPageOld = !!prerenderedAt || !!isCached
-    if (serverRendered) app.hooks.hookOnce('app:suspense:resolve', () => void offline!.start())
-    else void offline!.start()
+    if (prerenderedAt || isCached) offline.markPageOld()
+    // The hook does not return the promise, since Nuxt would wait for it.
+    if (serverRendered) app.hooks.hookOnce('app:suspense:resolve', () => void offline.start())
+    else void offline.start()
   },
 })
 

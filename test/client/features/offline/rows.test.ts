@@ -103,7 +103,7 @@ describe('after a reload without a network', () => {
     network.isDown = true
     engine.hydrate(dehydrate(rendering.engine))
     const { data } = store.posts.query(q => q.many())
-    await engine.parts.offline.start()
+    await engine.extensions.get('offline').start()
     expect(titles(data.value)).toEqual(['newer', 'p3'])
   })
 })

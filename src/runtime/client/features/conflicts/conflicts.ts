@@ -1,30 +1,20 @@
-import { type Collection, pick, type Row } from '../../../model/schema/catalog'
+import { type Catalog, type Collection, pick, type Row } from '../../../model/schema/catalog'
 import { keyOf, parseKey } from '../../../model/values/keys'
 import type { MutationOutcome } from '../../../model/protocol/mutations'
 import { decodeRow, encodeRow, sameValue } from '../../../model/values/values'
-import type { Engine, Feature } from '../../engine'
+import type { Feature } from '../../engine'
 import type { CollectionSettings, Conflict, ConflictStrategy } from '../../types/settings'
 import type { Mutation } from '../../mutations/mutation'
 import type { RowWrite, Write } from '../../mutations/row-write'
-
-/** A conflict as JSON. `base` and `local` have the fields in conflict, and `remote` is the server's whole row. */
-export interface ConflictRecord {
-  collection: string
-  base: Row
-  local: Row
-  remote: Row
-}
-
-/** Where conflicts are kept, by collection and key. With `offline`, that is on disk. */
-export interface KeyValueStore<T> {
-  readonly values: ReadonlyMap<string, T>
-  set: (key: string, value: T | undefined) => void
-}
+import { type WriteDeps, writeOne } from '../../mutations/writes'
+import { follow, type Notifier } from '../../notifier'
+import type { Cache } from '../../cache/cache'
+import type { ConflictRecord, ConflictsPeer, KeyValueStore } from '../peers'
 
 /** Applies what the app has said about its collections, and adds `store.$conflicts`. */
 export function collectionSettings(
   settings: Record<string, CollectionSettings | undefined>,
-): Feature {
+): Feature<{ conflicts: ConflictsPeer }> {
   return engine => {
     const strategies = new Map<Collection, ConflictStrategy>()
     for (const [name, { codec, conflicts = 'last-write' } = {}] of Object.entries(settings)) {
@@ -44,33 +34,41 @@ export function collectionSettings(
         strategies.set(collection, conflicts)
       }
     }
-    const conflicts = (engine.parts.conflicts = new Conflicts(engine, strategies))
-    engine.members.$conflicts = {
+
+    const conflicts = new Conflicts(engine, strategies)
+    const $conflicts = {
       get list() {
-        engine.track(conflicts)
+        engine.notifier.track(conflicts)
         return conflicts.list
       },
-      subscribe: (callback: () => void) => engine.follow(conflicts, callback),
+      subscribe: (callback: () => void) => follow(engine.notifier, conflicts, callback),
     }
+    return { conflicts, members: () => ({ $conflicts }), onUserSwitch: () => conflicts.forget() }
   }
 }
 
+interface ConflictsDeps extends WriteDeps {
+  catalog: Catalog
+  cache: Cache
+  notifier: Notifier
+}
+
 /** Has the server compare what each update's author saw with what the row has, and deals with the fields that differ. */
-export class Conflicts {
+class Conflicts implements ConflictsPeer {
   list: Conflict[] = []
-  shelf!: KeyValueStore<ConflictRecord>
+  #shelf!: KeyValueStore<ConflictRecord>
   /** Those whose answer is being stored. They stay on the shelf until it is, so that a crash loses neither. */
   readonly #resolving = new Set<ConflictRecord>()
   /** Those on which the app's function has thrown. */
   readonly #failed = new WeakSet<ConflictRecord>()
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: ConflictsDeps,
     private readonly strategies: Map<Collection, ConflictStrategy>,
   ) {
     this.forget()
-    engine.mutations.filters.add((write, stated) => this.#addBase(write, stated))
-    engine.mutations.onComplete.add(
+    deps.mutations.filters.add((write, stated) => this.#addBase(write, stated))
+    deps.mutations.onComplete.add(
       (mutation, outcome) => mutation.isCompletedElsewhere || this.#take(mutation, outcome),
     )
   }
@@ -78,16 +76,19 @@ export class Conflicts {
   /** For a change of user. */
   forget(): void {
     const values = new Map<string, ConflictRecord>()
-    this.shelf = {
+    this.#shelf = {
       values,
       set: (key, value) => [value ? values.set(key, value) : values.delete(key), this.refresh()],
     }
     this.refresh()
   }
 
-  /** Call this when the shelf has changed. */
+  persistIn(store: KeyValueStore<ConflictRecord>): void {
+    this.#shelf = store
+  }
+
   readonly refresh = (): void => {
-    const open = [...this.shelf.values].filter(
+    const open = [...this.#shelf.values].filter(
       ([, record]) => !this.#resolving.has(record) && this.#isManual(record),
     )
     this.list = open.map(([id, record]) => ({
@@ -100,13 +101,13 @@ export class Conflicts {
           choice === 'local' ? this.#describe(record).local : choice === 'remote' ? {} : choice,
         ),
     }))
-    this.engine.notify(this)
+    this.deps.notifier.notify(this)
   }
 
   /** Has its function settle each conflict whose row has no more writes on their way. */
   review(): void {
-    for (const [id, record] of this.shelf.values) {
-      const collection = this.engine.catalog.get(record.collection)
+    for (const [id, record] of this.#shelf.values) {
+      const collection = this.deps.catalog.get(record.collection)
       const strategy = collection && this.strategies.get(collection)
       if (
         typeof strategy !== 'function' ||
@@ -116,7 +117,7 @@ export class Conflicts {
         continue
       }
       if (
-        this.engine.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))
+        this.deps.cache.table(collection!).entries.get(id.slice(record.collection.length + 1))
           ?.pending
       ) {
         continue
@@ -138,7 +139,7 @@ export class Conflicts {
   #isManual(record: ConflictRecord): boolean {
     return (
       this.#failed.has(record) ||
-      this.strategies.get(this.engine.catalog.get(record.collection)!) === 'manual'
+      this.strategies.get(this.deps.catalog.get(record.collection)!) === 'manual'
     )
   }
 
@@ -168,11 +169,11 @@ export class Conflicts {
       })
     }
     // Later, when the writes that were answered along with this one have been settled too.
-    if (this.shelf.values.size) queueMicrotask(() => this.review())
+    if (this.#shelf.values.size) queueMicrotask(() => this.review())
   }
 
   #note(record: ConflictRecord): void {
-    const collection = this.engine.catalog.get(record.collection)!
+    const collection = this.deps.catalog.get(record.collection)!
     const { base, local, remote, key } = this.#describe(record)
     // A codec may store one value in many ways, which only the client can tell.
     const unchanged = Object.keys(local).filter(name => sameValue(base[name], remote[name]))
@@ -182,9 +183,9 @@ export class Conflicts {
     if (unchanged.length) this.#write(record, only(local, unchanged)).catch(() => {})
     if (!names.length || this.strategies.get(collection) === 'server') return
     const id = `${collection.name}/${key}`
-    const earlier = this.shelf.values.get(id)
+    const earlier = this.#shelf.values.get(id)
     const kept = earlier && !this.#resolving.has(earlier) ? earlier : undefined
-    this.shelf.set(id, {
+    this.#shelf.set(id, {
       ...record,
       base: { ...only(record.base, names), ...kept?.base },
       local: { ...kept?.local, ...only(record.local, names) },
@@ -192,7 +193,7 @@ export class Conflicts {
   }
 
   #describe(record: ConflictRecord): Omit<Conflict, 'id' | 'resolve'> {
-    const collection = this.engine.catalog.get(record.collection)!
+    const collection = this.deps.catalog.get(record.collection)!
     const [base, local, remote] = [record.base, record.local, record.remote].map(row =>
       decodeRow(collection, row),
     ) as [Row, Row, Row]
@@ -207,7 +208,7 @@ export class Conflicts {
   }
 
   async #resolve(id: string, record: ConflictRecord, patch: Row): Promise<void> {
-    const { shelf } = this
+    const shelf = this.#shelf
     if (shelf.values.get(id) !== record || this.#resolving.has(record)) return
     const { remote } = this.#describe(record)
     const changed = Object.keys(patch).filter(name => !sameValue(patch[name], remote[name]))
@@ -224,8 +225,8 @@ export class Conflicts {
 
   /** If the row has changed yet again, that is a new conflict. */
   async #write({ collection: name, remote }: ConflictRecord, item: Row): Promise<unknown> {
-    const collection = this.engine.catalog.get(name)!
-    return this.engine.write(collection, {
+    const collection = this.deps.catalog.get(name)!
+    return writeOne(this.deps, collection, {
       type: 'update',
       key: parseKey(collection, remote),
       item,

@@ -3,10 +3,16 @@ import { type AnyMutator, constantsOf, mutatorError } from '../../../model/mutat
 import { tag, untag } from '../../../model/values/values'
 import { randomId } from '../../../model/protocol/version'
 import type { Table } from '../../cache/table'
-import type { Engine, Feature } from '../../engine'
-import { LocalTransaction } from '../../mutations/transactions/local-transaction'
+import type { Feature } from '../../engine'
+import {
+  LocalTransaction,
+  type TransactionDeps,
+} from '../../mutations/transactions/local-transaction'
 import type { Mutation } from '../../mutations/mutation'
 import { draftTransaction, runLocally } from '../../mutations/transactions/transaction'
+import type { Session } from '../../transport/session'
+import type { Notifier } from '../../notifier'
+import type { MutatorsPeer } from '../peers'
 
 /**
  * The rows that arrive while a mutator is on its way may have it in them already, and running it on those would show it
@@ -15,21 +21,25 @@ import { draftTransaction, runLocally } from '../../mutations/transactions/trans
 const GRACE = 500
 
 /** Adds `store.$mutate`. */
-export function mutators(definitions: Record<string, AnyMutator>): Feature {
+export function mutators(
+  definitions: Record<string, AnyMutator>,
+): Feature<{ mutators: MutatorsPeer }> {
   return engine => {
-    const runner = (engine.parts.mutators = new Mutators(
-      engine,
-      new Map(Object.entries(definitions)),
-    ))
-    engine.parts.draftTransaction = draftTransaction
-    engine.members.$mutate = Object.fromEntries(
+    const runner = new Mutators(engine, new Map(Object.entries(definitions)))
+    const $mutate = Object.fromEntries(
       Object.keys(definitions).map(name => [name, (args: unknown) => runner.call(name, args)]),
     )
+    return { mutators: runner, draftTransaction, members: () => ({ $mutate }) }
   }
 }
 
+interface MutatorsDeps extends TransactionDeps {
+  session: Session
+  notifier: Notifier
+}
+
 /** Runs mutators on the cache: at once, and again whenever what they have read changes beneath them. */
-export class Mutators {
+class Mutators implements MutatorsPeer {
   /** For each pending call that has run, the tables that it has looked at. */
   readonly #calls = new Map<Mutation, Set<Table>>()
   /** The revision of each table as of which all of those calls are up to date. */
@@ -39,18 +49,18 @@ export class Mutators {
   #isReplayDue = false
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: MutatorsDeps,
     private readonly definitions: Map<string, AnyMutator>,
   ) {
-    engine.listeners.add(() => this.#replaySoon())
-    engine.mutations.onComplete.add(mutation => [
+    deps.notifier.listeners.add(() => this.#replaySoon())
+    deps.mutations.onComplete.add(mutation => [
       this.#calls.delete(mutation),
       this.#stale.delete(mutation),
     ])
   }
 
   async call(name: string, args: unknown): Promise<unknown> {
-    const { mutations } = this.engine
+    const { mutations } = this.deps
     const mutation = mutations.open({
       id: randomId(),
       time: Date.now(),
@@ -80,23 +90,23 @@ export class Mutators {
   async #run(
     mutation: Mutation,
   ): Promise<{ local: LocalTransaction; result?: unknown; failure?: { error: unknown } }> {
-    const { engine } = this
+    const { deps } = this
     const { name, args: input } = mutation.head.mutator!
     const { args: validator, run } = this.definitions.get(name)!
-    const local = new LocalTransaction(engine, mutation)
+    const local = new LocalTransaction(deps, mutation)
     try {
       const args = await parseArguments(
         name,
         validator,
-        engine.mutations.placeholders.resolve(untag(input)),
+        deps.mutations.placeholders.resolve(untag(input)),
       )
       return {
         local,
-        result: await runLocally(engine, local, tx =>
+        result: await runLocally(deps, local, tx =>
           run({
             tx,
             args,
-            user: engine.session.user ?? null,
+            user: deps.session.user ?? null,
             ...constantsOf(mutation.head),
           } as never),
         ),
@@ -123,11 +133,11 @@ export class Mutators {
       return
     }
     this.#isReplayDue = true
-    void this.engine.mutations.drafts.run(() => this.#replay())
+    void this.deps.mutations.drafts.run(() => this.#replay())
   }
 
   async #replay(): Promise<void> {
-    const { mutations } = this.engine
+    const { mutations } = this.deps
     const changed = new Set(
       [...this.#revisions].flatMap(([table, revision]) =>
         table.revision === revision ? [] : table,
@@ -143,7 +153,7 @@ export class Mutators {
       if (!mutations.pending.has(mutation)) continue
       const written = new Set(
         [...mutation.writes, ...local.writes].map(({ collection }) =>
-          this.engine.cache.table(collection),
+          this.deps.cache.table(collection),
         ),
       )
       const wereCurrent = [...written].filter(

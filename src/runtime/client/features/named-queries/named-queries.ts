@@ -1,4 +1,9 @@
-import { type Collection, collectionOf, type Row } from '../../../model/schema/catalog'
+import {
+  type Catalog,
+  type Collection,
+  collectionOf,
+  type Row,
+} from '../../../model/schema/catalog'
 import { invalidQuery, type StoreError } from '../../../model/errors'
 import {
   type NamedCall,
@@ -8,11 +13,14 @@ import {
 import { isTransient } from '../../../model/protocol/mutations'
 import { encodeSearch } from '../../../model/queries/query'
 import { decodeRow, tag } from '../../../model/values/values'
-import type { Engine, Feature } from '../../engine'
-import type { KeyValueStore } from '../conflicts/conflicts'
+import type { Feature } from '../../engine'
 import type { Page } from '../../types/query'
 import type { QueryObserver, QueryHandle } from '../../queries/observer'
 import type { ViewSource } from '../../views/view'
+import type { OpenQuery } from '../../extensions'
+import { observe, type ReadDeps } from '../../queries/reads'
+import type { Remote } from '../../transport/remote'
+import type { KeyValueStore, NamedQueriesPeer } from '../peers'
 
 /** How many shapes are remembered. */
 const MAX_SHAPES = 200
@@ -20,21 +28,51 @@ const MAX_SHAPES = 200
 const pathOf = ({ name, args }: NamedCall, part = ''): string =>
   `${QUERIES_PATH}/${encodeURIComponent(name)}${part}${encodeSearch({ args: JSON.stringify(args) })}`
 
-/** Adds what `store.$query` needs. */
-export function namedQueries(): Feature {
-  return engine => void (engine.parts.queries = new NamedQueries(engine))
+/** This feature's field in the payload of a page. */
+interface ShapesPayload {
+  shapes?: [call: string, shape: NamedQueryShape][]
+}
+
+/** Adds `store.$query`. */
+export function namedQueries(): Feature<{ namedQueries: NamedQueriesPeer }> {
+  return engine => {
+    const queries = new NamedQueries(engine)
+    return {
+      namedQueries: queries,
+      members: openQuery => ({ $query: createQueryApi(queries, openQuery) }),
+      seal: (call, collection) => queries.seal(call, collection),
+      dehydrate: (): ShapesPayload => ({ shapes: [...queries.shapes.values] }),
+      hydrate({ shapes = [] }: ShapesPayload) {
+        for (const [call, shape] of shapes) queries.shapes.set(call, shape)
+      },
+      onUserSwitch: () => queries.forget(),
+      onClose: () => queries.observers.forEach(observer => observer.close()),
+    }
+  }
+}
+
+/** The client has no list of the named queries, so every name gives a function. */
+function createQueryApi(queries: NamedQueries, openQuery: OpenQuery): object {
+  const get = (_: object, name: string) => (args: unknown) =>
+    openQuery(onChange => queries.observe(name, onChange), args)
+  return new Proxy({}, { get })
+}
+
+interface NamedQueriesDeps extends ReadDeps {
+  catalog: Catalog
+  remote: Remote
+  isServer: boolean
 }
 
 /** A named query is an ordinary live query, whose options the server gives. This keeps those: its shape. */
-export class NamedQueries {
+class NamedQueries implements NamedQueriesPeer {
   shapes!: KeyValueStore<NamedQueryShape>
   /** Resolves when the shapes that are stored on the device are there. */
   loaded: Promise<unknown> | undefined
   readonly observers = new Set<NamedObserver>()
 
-  constructor(readonly engine: Engine) {
+  constructor(readonly deps: NamedQueriesDeps) {
     this.forget()
-    engine.views.seal = (call, collection) => this.seal(call, collection)
   }
 
   /** For a change of user, whose queries may have other shapes. */
@@ -47,13 +85,19 @@ export class NamedQueries {
     for (const observer of this.observers) observer.restart()
   }
 
+  persistIn(store: KeyValueStore<NamedQueryShape>, loaded: Promise<unknown>): void {
+    for (const [call, shape] of this.shapes.values) store.set(call, shape)
+    this.shapes = store
+    this.loaded = loaded
+  }
+
   observe(name: string, onChange: () => void): QueryHandle<unknown> {
     return new NamedObserver(this, name, onChange)
   }
 
   async fetchShape(call: NamedCall): Promise<NamedQueryShape> {
     const { shapes } = this
-    const shape = await this.engine.remote.call<NamedQueryShape>(pathOf(call, '/shape'))
+    const shape = await this.deps.remote.call<NamedQueryShape>(pathOf(call, '/shape'))
     shapes.set(JSON.stringify(call), shape)
     for (const id of [...shapes.values.keys()].slice(0, -MAX_SHAPES)) shapes.set(id, undefined)
     return shape
@@ -63,7 +107,7 @@ export class NamedQueries {
     return {
       call,
       read: async () => {
-        const { rows, version } = await this.engine.remote.call<{ rows: Row[]; version: string }>(
+        const { rows, version } = await this.deps.remote.call<{ rows: Row[]; version: string }>(
           pathOf(call),
         )
         return { rows: rows.map(row => decodeRow(collection, row)), version }
@@ -118,11 +162,11 @@ class NamedObserver implements QueryHandle<unknown> {
     const call = { name: this.name, args: tag(args) }
     if (JSON.stringify(call) === JSON.stringify(this.#call)) return
     this.#call = call
-    const { shapes, engine } = this.queries
+    const { shapes, deps } = this.queries
     const known = shapes.values.get(JSON.stringify(call))
     // The rows of the last arguments stay until those of the new ones can be asked for.
     if (known) this.#show(known)
-    if (!known || !engine.views.isRendering()) void this.#resolve(!known)
+    if (!known || !deps.views.isRendering()) void this.#resolve(!known)
   }
 
   restart(): void {
@@ -173,7 +217,7 @@ class NamedObserver implements QueryHandle<unknown> {
             ask === this.#asks &&
             error.statusCode >= 500 &&
             isTransient(error) &&
-            !queries.engine.isServer
+            !queries.deps.isServer
           ) {
             this.#retry = setTimeout(() => this.#resolve(false), 5000)
           }
@@ -192,11 +236,11 @@ class NamedObserver implements QueryHandle<unknown> {
   }
 
   #show(shape: NamedQueryShape | undefined, error?: StoreError): void {
-    const { engine } = this.queries
+    const { deps } = this.queries
     const old = this.#observer
-    const collection = shape && collectionOf(engine.catalog, shape.collection)
+    const collection = shape && collectionOf(deps.catalog, shape.collection)
     if (shape?.collection !== this.#shape?.collection) {
-      this.#observer = collection && engine.observe(collection, true, this.onChange)
+      this.#observer = collection && observe(deps, collection, true, this.onChange)
     }
     ;[this.#shape, this.#error] = [shape, error]
     if (shape) {

@@ -1,4 +1,5 @@
-import type { Engine } from '../../engine'
+import type { Transport } from '../../transport/http'
+import type { SocketPeer } from '../peers'
 
 /** What proxies answer for a server that is not there. */
 const GATEWAY_ERRORS = [502, 503, 504]
@@ -12,20 +13,9 @@ export class Connectivity {
 
   /** `onChange` hears of each change of `isOnline`. */
   constructor(
-    private readonly engine: Engine,
+    private readonly socket: SocketPeer | undefined,
     private readonly onChange: () => void,
   ) {
-    const { transport } = engine.session
-    const { fetch } = transport
-    transport.fetch = async (url, init) => {
-      if (this.isOffline) throw new TypeError('There is no network.')
-      const response = await fetch(url, init).catch(error => {
-        this.#update(false)
-        throw error
-      })
-      this.#update(!GATEWAY_ERRORS.includes(response.status))
-      return response
-    }
     for (const event of ['online', 'offline']) {
       globalThis.addEventListener?.(event, () => this.#update(true), this.#listening)
     }
@@ -41,6 +31,19 @@ export class Connectivity {
     return !this.isOffline && this.#isReachable
   }
 
+  /** Gives a `fetch` that notes whether the server responds, and fails at once while offline. */
+  watch(fetch: Transport['fetch']): Transport['fetch'] {
+    return async (url, init) => {
+      if (this.isOffline) throw new TypeError('There is no network.')
+      const response = await fetch(url, init).catch(error => {
+        this.#update(false)
+        throw error
+      })
+      this.#update(!GATEWAY_ERRORS.includes(response.status))
+      return response
+    }
+  }
+
   simulate(isOffline: boolean): void {
     this.#isSimulated = isOffline
     this.#update(true)
@@ -53,7 +56,7 @@ export class Connectivity {
   #update(isReachable: boolean): void {
     if (this.#listening.signal.aborted) return
     this.#isReachable = isReachable
-    this.engine.subscriptions?.socket.setPaused(this.isOffline)
+    this.socket?.setPaused(this.isOffline)
     if (this.#wasOnline !== (this.#wasOnline = this.isOnline)) queueMicrotask(this.onChange)
   }
 }

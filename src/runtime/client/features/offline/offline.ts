@@ -3,27 +3,35 @@ import type { Collection } from '../../../model/schema/catalog'
 import { StoreError } from '../../../model/errors'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
 import { sleep } from '../../../model/waiting'
-import type { Engine } from '../../engine'
 import type { Mutation } from '../../mutations/mutation'
 import { failMutation } from '../../mutations/complete'
 import { CachedView } from '../../views/cached-view'
-import type { Fallback } from '../../views/context'
+import type { Fallback } from '../../views/fallback'
 import type { View } from '../../views/view'
-import { userChanged } from '../../transport/session'
+import { type Session, userChanged } from '../../transport/session'
 import type { CollectionSettings } from '../../types/settings'
+import type { Notifier } from '../../notifier'
+import type { Outbox } from '../../mutations/pending-mutations'
+import type { Transport } from '../../transport/http'
+import type { OfflinePeer, SocketPeer } from '../peers'
 import { Connectivity } from './connectivity'
 import type { Disk } from './disk/disk'
 import type { OfflineOptions } from './types'
-import { diskOf, type UserStoreContext, UserStore } from './user-store'
+import { diskOf, UserStore, type UserStoreContext, type UserStoreDeps } from './user-store'
 
 const LAST_USER = 'user'
+const DEFAULT_TIMEOUT = 15_000
 /** Milliseconds that a page waits for the server when it could be shown from what is stored. */
 const PATIENCE = 200
 
+interface OfflineDeps extends UserStoreDeps {
+  session: Session
+  notifier: Notifier
+  socket?: SocketPeer
+}
+
 /** Makes a store work without a network: it gives the present user a workspace, and decides when to sync. */
-export class Offline implements Fallback {
-  /** The page's rows may be older than the stored ones. */
-  isPageOld = false
+export class Offline implements Fallback, Outbox, OfflinePeer {
   userStore: UserStore | undefined
   readonly connectivity: Connectivity
   readonly beforeSync = new Set<() => unknown>()
@@ -33,33 +41,30 @@ export class Offline implements Fallback {
   readonly #listening = new AbortController()
   /** For the errors that callers have got, the mutation that each was for. */
   readonly #refused = new WeakMap<StoreError, string>()
+  /** The page's rows may be older than the stored ones. */
+  #isPageOld = false
   #isNotifying = false
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: OfflineDeps,
     private readonly options: OfflineOptions,
     settings: Record<string, CollectionSettings | undefined>,
   ) {
-    const { mutations, session, catalog, subscriptions } = engine
+    const { mutations, session, catalog, socket } = deps
     const collections = new Map(
       [...catalog.values()]
         .filter(({ name }) => options.filterCollection?.({ name }) ?? true)
         .map(collection => [collection, settings[collection.name] ?? {}]),
     )
-    session.transport.timeout = options.timeout ?? 15_000
-    this.connectivity = new Connectivity(engine, () => this.#followNetwork())
+    this.connectivity = new Connectivity(socket, () => this.#followNetwork())
     this.#around = {
-      engine,
+      deps,
       options,
       collections,
-      direct: mutations.outbox,
+      timeout: options.timeout ?? DEFAULT_TIMEOUT,
       isOffline: () => this.connectivity.isOffline,
       onChange: this.#notify,
       announce: sync => this.#announce(sync),
-    }
-    mutations.outbox = {
-      add: mutation => this.#add(mutation),
-      abandon: () => this.#around.direct.abandon(),
     }
     mutations.filters.add(({ collection }) => {
       if (collections.get(collection)?.direction === 'pull') {
@@ -71,20 +76,7 @@ export class Offline implements Fallback {
     })
     mutations.onComplete.add(this.#notify)
     session.listeners.add(() => this.followUser(false))
-    engine.views.context.fallback = this
-    let state = subscriptions?.socket.state
-    if (subscriptions) {
-      subscriptions.socket.onChange = () => {
-        if (
-          state !== (state = subscriptions.socket.state) &&
-          state === 'connected' &&
-          (this.userStore?.lastSyncAt || !this.connectivity.isOnline)
-        ) {
-          void this.sync('now')
-        }
-        this.#notify()
-      }
-    }
+    if (socket) this.#followSocket(socket)
     this.#timer = setInterval(
       () => globalThis.document?.hidden || this.sync('soon'),
       options.syncInterval ?? 300_000,
@@ -97,18 +89,33 @@ export class Offline implements Fallback {
     )
   }
 
-  /** Shows what is stored, and begins to sync. It resolves after the former. */
+  wrapTransport(inner: Transport): Transport {
+    return { ...inner, fetch: this.connectivity.watch(inner.fetch), timeout: this.#around.timeout }
+  }
+
+  markPageOld(): void {
+    this.#isPageOld = true
+  }
+
   start(): Promise<void> {
-    if (!this.userStore && !this.#listening.signal.aborted) this.#open(!this.isPageOld)
+    if (!this.userStore && !this.#listening.signal.aborted) this.#open(!this.#isPageOld)
     return this.userStore?.restored ?? Promise.resolve()
   }
 
-  /** Takes the last user for the present one, until the server can say. Tells whether there was one. */
   async recallUser(): Promise<boolean> {
-    const { session } = this.engine
+    const { session } = this.deps
     const last = await this.#onDevice(disk => disk.get<{ user: User | null }>(LAST_USER))
     if (last && session.user === undefined) session.adopt(last.user)
     return !!last
+  }
+
+  add(mutation: Mutation): void {
+    void this.start()
+    mutation.promise.catch(
+      error => error instanceof StoreError && this.#refused.set(error, mutation.head.id),
+    )
+    if (this.#listening.signal.aborted) failMutation(this.deps.mutations, mutation, closed())
+    else this.userStore!.queue.add(mutation)
   }
 
   async sync(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
@@ -120,7 +127,7 @@ export class Offline implements Fallback {
 
   /** With `hasSwitched`, the cache has been emptied for what may be another user. */
   followUser(hasSwitched: boolean): void {
-    const { userStore: workspace, engine } = this
+    const { userStore: workspace, deps } = this
     if (!workspace) return
     if (!hasSwitched && workspace.user === this.#user) return this.#rememberUser()
     if (!hasSwitched) void workspace.forgetRows()
@@ -128,7 +135,7 @@ export class Offline implements Fallback {
     this.#open(true)
     for (const mutation of unstored) {
       if (workspace.user === ANONYMOUS) this.userStore!.queue.add(mutation)
-      else failMutation(engine.mutations, mutation, userChanged())
+      else failMutation(deps.mutations, mutation, userChanged())
     }
   }
 
@@ -137,7 +144,6 @@ export class Offline implements Fallback {
     void this.sync('soon')
   }
 
-  /** Tells whether it finds out by itself which of a collection's rows the user has lost. */
   recheck(collection: Collection): boolean {
     const replica = this.userStore?.replicas.get(collection)
     if (!replica || replica.state.isSealed) return false
@@ -145,7 +151,6 @@ export class Offline implements Fallback {
     return true
   }
 
-  /** Takes a refusal off the list of failures, since the app has dealt with it. */
   dismiss(error: StoreError): void {
     const id = this.#refused.get(error)
     if (id) this.userStore?.mutationStore.failures.set(id, undefined)
@@ -179,26 +184,17 @@ export class Offline implements Fallback {
     this.#listening.abort()
     this.connectivity.close()
     for (const mutation of this.userStore?.close() ?? []) {
-      failMutation(this.engine.mutations, mutation, closed())
+      failMutation(this.deps.mutations, mutation, closed())
     }
   }
 
   get #user(): string {
-    return userTag(this.engine.session.user ?? null)
+    return userTag(this.deps.session.user ?? null)
   }
 
   #covers({ source }: View): boolean {
     const settings = this.#around.collections.get(source.query.collection)
     return !!settings && settings.direction !== 'push'
-  }
-
-  #add(mutation: Mutation): void {
-    void this.start()
-    mutation.promise.catch(
-      error => error instanceof StoreError && this.#refused.set(error, mutation.head.id),
-    )
-    if (this.#listening.signal.aborted) failMutation(this.engine.mutations, mutation, closed())
-    else this.userStore!.queue.add(mutation)
   }
 
   #open(adoptsCache: boolean): void {
@@ -208,7 +204,7 @@ export class Offline implements Fallback {
   }
 
   #rememberUser(): void {
-    const { user } = this.engine.session
+    const { user } = this.deps.session
     if (user !== undefined) void this.#onDevice(disk => disk.write([[LAST_USER, { user }]]))
   }
 
@@ -219,12 +215,24 @@ export class Offline implements Fallback {
       .finally(() => disk.close())
   }
 
+  /** Syncs when the socket comes back, since changes may have been missed while it was down. */
+  #followSocket(socket: SocketPeer): void {
+    let lastState = socket.state
+    socket.listeners.add(() => {
+      const hasConnected = socket.state === 'connected' && lastState !== 'connected'
+      lastState = socket.state
+      const mayBeBehind = this.userStore?.lastSyncAt || !this.connectivity.isOnline
+      if (hasConnected && mayBeBehind) void this.sync('now')
+      this.#notify()
+    })
+  }
+
   /** Being unreachable is only found out of by trying, and a sync goes on trying. */
   #followNetwork(): void {
     const { isOnline } = this.connectivity
     if (isOnline) {
-      this.engine.subscriptions?.socket.reconnectNow()
-      this.engine.views.all.forEach(view => view.readError && view.retry())
+      this.deps.socket?.reconnectNow()
+      this.deps.views.all.forEach(view => view.readError && view.retry())
     }
     void this.sync(isOnline && !this.userStore?.syncing.isRunning ? 'now' : 'soon')
     this.#notify()
@@ -252,7 +260,7 @@ export class Offline implements Fallback {
     this.#isNotifying = true
     queueMicrotask(() => {
       this.#isNotifying = false
-      this.engine.notify(this)
+      this.deps.notifier.notify(this)
     })
   }
 }

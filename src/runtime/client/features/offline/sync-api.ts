@@ -1,4 +1,4 @@
-import { collectionOf } from '../../../model/schema/catalog'
+import { type Catalog, collectionOf } from '../../../model/schema/catalog'
 import type { StoreError } from '../../../model/errors'
 import { chunks } from '../../../model/limits'
 import { type ApiDescription, ANONYMOUS } from '../../../model/protocol/messages'
@@ -6,6 +6,11 @@ import { encodeRow } from '../../../model/values/values'
 import type { Engine } from '../../engine'
 import { draftTransaction } from '../../mutations/transactions/transaction'
 import { reuse } from '../../cache/row-factory'
+import type { PendingMutations } from '../../mutations/pending-mutations'
+import { follow, type Notifier } from '../../notifier'
+import type { Extension } from '../../extensions'
+import type { CollectionSettings } from '../../types/settings'
+import { findPeer, type OfflinePeer, type SocketPeer } from '../peers'
 import { describeFailure } from './queue/failed-writes'
 import { Offline } from './offline'
 import {
@@ -24,14 +29,7 @@ const DESCRIPTION = 'description'
 /** Makes a store keep its rows and its pending writes on the device, and adds `store.$sync`. */
 export function offline(options: OfflineOptions): OfflineFeature {
   return {
-    feature: settings => engine => {
-      // It could not be loaded later, without a network.
-      engine.parts.draftTransaction = draftTransaction
-      engine.members.$sync = createSyncApi(
-        engine,
-        (engine.parts.offline = new Offline(engine, options, settings)),
-      )
-    },
+    feature: settings => engine => attach(engine, options, settings),
     async remember(describe) {
       const disk = diskOf(options, ANONYMOUS)
       try {
@@ -55,22 +53,60 @@ export function offline(options: OfflineOptions): OfflineFeature {
   }
 }
 
-function createSyncApi(engine: Engine, offline: Offline): SyncApi {
+function attach(
+  engine: Engine,
+  options: OfflineOptions,
+  settings: Record<string, CollectionSettings | undefined>,
+): Extension & { offline: OfflinePeer } {
+  const { extensions } = engine
+  const deps = {
+    ...engine,
+    clear: () => engine.clear(),
+    socket: findPeer(extensions, 'socket'),
+    mutators: findPeer(extensions, 'mutators'),
+    conflicts: findPeer(extensions, 'conflicts'),
+    namedQueries: findPeer(extensions, 'namedQueries'),
+  }
+  const offline = new Offline(deps, options, settings)
+  const $sync = createSyncApi(deps, offline)
+  return {
+    offline,
+    outbox: offline,
+    fallback: offline,
+    // It could not be loaded later, without a network.
+    draftTransaction,
+    members: () => ({ $sync }),
+    wrapTransport: inner => offline.wrapTransport(inner),
+    onClear: () => offline.forgetRows(),
+    onUserSwitch: () => offline.followUser(true),
+    onClose: () => offline.close(),
+  }
+}
+
+interface SyncApiDeps {
+  catalog: Catalog
+  mutations: PendingMutations
+  notifier: Notifier
+  socket?: SocketPeer
+  clear: () => void
+}
+
+function createSyncApi(deps: SyncApiDeps, offline: Offline): SyncApi {
   let failed: FailedWrite[] = []
   const errorsOf = ({ queue, syncing }: UserStore): StoreError[] =>
     [queue.draining.error, syncing.error].filter(error => error !== undefined)
   const status: { [TName in keyof SyncStatus]: (workspace: UserStore) => SyncStatus[TName] } = {
     online: () => offline.connectivity.isOnline,
-    connection: () => engine.subscriptions?.socket.state ?? 'disconnected',
+    connection: () => deps.socket?.state ?? 'disconnected',
     syncing: ({ queue, syncing }) =>
       !offline.connectivity.isOffline && (queue.draining.isRunning || syncing.isRunning),
-    pending: () => engine.mutations.size,
+    pending: () => deps.mutations.size,
     failed: workspace =>
       (failed = reuse(
         failed,
         [...workspace.mutationStore.failures.values.values()]
           .sort((a, b) => a.order - b.order)
-          .map(failure => describeFailure(engine.catalog, workspace, failure)),
+          .map(failure => describeFailure(deps.catalog, workspace, failure)),
       )),
     lastSyncAt: ({ lastSyncAt }) => lastSyncAt,
     progress: ({ progress }) => progress,
@@ -88,7 +124,7 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
       return () => void listeners.delete(listener)
     }
   const actions: Omit<SyncApi, keyof SyncStatus> = {
-    subscribe: callback => engine.follow(offline, callback),
+    subscribe: callback => follow(deps.notifier, offline, callback),
     syncNow: () => started().then(() => offline.sync('forced')),
     setOffline: isOffline => offline.connectivity.simulate(isOffline),
     dismiss: error => offline.dismiss(error as StoreError),
@@ -109,12 +145,12 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
     },
     import: dump =>
       started().then(workspace =>
-        workspace.betweenPulls(() => importDump(engine, workspace, dump)),
+        workspace.betweenPulls(() => importDump(deps.catalog, workspace, dump)),
       ),
     async reset({ writes = false } = {}) {
       const workspace = await started()
       if (writes) await workspace.forgetWrites()
-      engine.clear()
+      deps.clear()
       await offline.sync('forced')
     },
   }
@@ -126,7 +162,7 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
         {
           enumerable: true,
           get() {
-            engine.track(offline)
+            deps.notifier.track(offline)
             return offline.userStore
               ? read(offline.userStore)
               : IDLE_STATUS[name as keyof SyncStatus]
@@ -137,7 +173,7 @@ function createSyncApi(engine: Engine, offline: Offline): SyncApi {
   ) as SyncApi
 }
 
-async function importDump({ catalog }: Engine, workspace: UserStore, dump: Dump): Promise<void> {
+async function importDump(catalog: Catalog, workspace: UserStore, dump: Dump): Promise<void> {
   for (const [name, { rows, checkpoint }] of Object.entries(dump)) {
     const replica = workspace.replicas.get(collectionOf(catalog, name))
     if (!replica) {

@@ -1,11 +1,14 @@
-import type { Collection } from '../../../model/schema/catalog'
+import type { Catalog, Collection } from '../../../model/schema/catalog'
 import { ANONYMOUS, type NamedQueryShape } from '../../../model/protocol/messages'
-import type { Engine } from '../../engine'
-import type { ConflictRecord } from '../conflicts/conflicts'
+import type { Limits } from '../../../model/limits'
 import type { Mutation } from '../../mutations/mutation'
-import type { Outbox } from '../../mutations/pending-mutations'
+import type { Outbox, PendingMutations } from '../../mutations/pending-mutations'
 import type { ViewSnapshot } from '../../views/view'
 import type { CollectionSettings } from '../../types/settings'
+import type { Cache } from '../../cache/cache'
+import type { Views } from '../../views/views'
+import type { Remote } from '../../transport/remote'
+import type { ConflictRecord, ConflictsPeer, MutatorsPeer, NamedQueriesPeer } from '../peers'
 import { MutationStore } from './queue/mutation-store'
 import { RetryingTask } from './retrying-task'
 import { Disk } from './disk/disk'
@@ -33,13 +36,27 @@ import { StoredMap } from './disk/stored-map'
 import { StoredViews } from './rows/stored-views'
 import type { OfflineOptions, SyncStatus } from './types'
 
+export interface UserStoreDeps {
+  catalog: Catalog
+  cache: Cache
+  views: Views
+  mutations: PendingMutations
+  remote: Remote
+  queryLimits: Limits
+  direct: Outbox
+  mutators?: MutatorsPeer
+  conflicts?: ConflictsPeer
+  namedQueries?: NamedQueriesPeer
+}
+
 /** What a workspace gets from the store. */
 export interface UserStoreContext {
-  engine: Engine
+  deps: UserStoreDeps
   options: OfflineOptions
   /** The settings of each collection that is offline. */
   collections: Map<Collection, CollectionSettings>
-  direct: Outbox
+  /** Milliseconds after which a request is given up. */
+  timeout: number
   isOffline: () => boolean
   onChange: () => void
   /** Runs a sync between the app's listeners. */
@@ -79,21 +96,21 @@ export class UserStore {
     readonly user: string,
     adoptsCache: boolean,
   ) {
-    const { engine, options, collections, onChange } = around
-    const { conflicts, queries } = engine.parts
+    const { deps, options, collections, onChange } = around
+    const { conflicts, namedQueries } = deps
     const disk = (this.#disk = diskOf(options, user))
     const [rows, writes] = ([this.#rows, this.#writes] = [
       new WriteBuffer(disk, 100),
       new WriteBuffer(disk, 0),
     ])
-    const mutationStore = (this.mutationStore = new MutationStore(engine, disk, writes, onChange))
+    const mutationStore = (this.mutationStore = new MutationStore(deps, disk, writes, onChange))
     this.syncing = new RetryingTask(() => this.#sync(), onChange)
     this.#snapshots = new StoredMap(disk, rows, VIEWS)
     this.views = new StoredViews(this.#snapshots, () => !this.#isClosed)
     this.#shapes = new StoredMap(disk, rows, SHAPES)
     this.#conflicts = new StoredMap(disk, writes, CONFLICTS, () => conflicts?.refresh())
     this.#localFields = new LocalFields(
-      engine,
+      deps,
       disk,
       writes,
       new Map(
@@ -106,13 +123,12 @@ export class UserStore {
       if (direction !== 'push' && collection.key.length) {
         this.replicas.set(
           collection,
-          new Replica(engine.cache, collection, disk, rows, () => void this.syncing.run('soon')),
+          new Replica(deps.cache, collection, disk, rows, () => void this.syncing.run('soon')),
         )
       }
     }
     if (adoptsCache) this.replicas.forEach(replica => replica.adoptCache())
-    if (conflicts) conflicts.shelf = this.#conflicts
-    queries?.shapes.values.forEach((shape, call) => this.#shapes.set(call, shape))
+    conflicts?.persistIn(this.#conflicts)
 
     // A storage that cannot be read is no reason to stop. Writes find out for themselves.
     const loaded = this.#takeOver()
@@ -123,13 +139,13 @@ export class UserStore {
       !!head.mutator ||
       writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
     this.queue = new OfflineOutbox({
+      ...deps,
       ...around,
       disk,
       mutationStore,
-      pusher: new Pusher(engine, disk, mutationStore, writes, rows),
+      pusher: new Pusher(deps, disk, mutationStore, writes, rows),
       loaded,
       isQueued,
-      timeout: engine.session.transport.timeout!,
     })
     this.restored = loaded
       .then(() => this.#restore())
@@ -137,15 +153,15 @@ export class UserStore {
       .then(() => {
         this.isRestored = true
         if (this.#isClosed) return
-        engine.cache.batch(() => mutationStore.reshow())
-        engine.views.all.forEach(
+        deps.cache.batch(() => mutationStore.reshow())
+        deps.views.all.forEach(
           (view, id) =>
             collections.has(view.source.query.collection) && this.views.follow(id, view),
         )
         conflicts?.review()
         onChange()
       })
-    if (queries) Object.assign(queries, { shapes: this.#shapes, loaded: this.restored })
+    namedQueries?.persistIn(this.#shapes, this.restored)
   }
 
   /** Forgets all that can be read again. */
@@ -186,7 +202,7 @@ export class UserStore {
     this.#isClosed = true
     this.#generation++
     this.syncing.stop()
-    const unstored = this.around.engine.cache.batch(() => this.queue.close())
+    const unstored = this.around.deps.cache.batch(() => this.queue.close())
     this.#rows.stop()
     this.#writes.stop()
     this.replicas.forEach(replica => replica.close())
@@ -223,7 +239,7 @@ export class UserStore {
   }
 
   async #sync(): Promise<void> {
-    const { engine, options, collections, isOffline, onChange, announce } = this.around
+    const { deps, options, collections, isOffline, onChange, announce } = this.around
     await this.restored
     if (isOffline()) return
     await announce(async () => {
@@ -238,13 +254,13 @@ export class UserStore {
         // Another tab may have just read what this one was about to. Answers that are on their way may be older than that, so they come first.
         const blank = [...this.replicas.values()].filter(({ state }) => !state.checkpoint)
         if (blank.length) {
-          await Promise.all([...engine.views.all.values()].map(view => view.caughtUp()))
+          await Promise.all([...deps.views.all.values()].map(view => view.caughtUp()))
         }
         if (!isOver()) await Promise.all(blank.map(replica => replica.restore().catch(() => {})))
         if (!isOver()) {
           await pull(
             {
-              engine,
+              ...deps,
               options,
               keepOf: ({ collection }) => collections.get(collection)!.keep,
               onProgress,

@@ -1,49 +1,69 @@
 import type { Collection } from '../../../model/schema/catalog'
+import type { Cache } from '../../cache/cache'
 import { applyChange, type Change } from '../../cache/changes'
 import { isNewer, type Stamp, stampNow } from '../../cache/stamp'
-import type { Engine, Feature } from '../../engine'
+import type { Feature } from '../../engine'
+import type { Extensions } from '../../extensions'
+import type { PendingMutations } from '../../mutations/pending-mutations'
+import type { Views } from '../../views/views'
+import { findPeer, type SocketPeer } from '../peers'
 import type { SocketOptions } from './socket'
 import { Subscriptions } from './subscriptions'
 
 /** Keeps live queries current over a socket. Without it, they are plain queries. */
-export function realtime(socket: SocketOptions): Feature {
+export function realtime(options: SocketOptions): Feature<{ socket: SocketPeer }> {
   return engine => {
-    engine.views.context.subscriptions = new Subscriptions(
+    const { catalog, remote, session } = engine
+    const subscriptions = new Subscriptions(options, catalog, remote.limits, session, {
+      onChanges: changes => applyChanges(engine, changes),
+      onRecheck: (collections, stamp) => recheck(engine, collections, stamp),
+    })
+    const { socket } = subscriptions
+    return {
+      subscriptions,
       socket,
-      engine.catalog,
-      engine.remote.limits,
-      engine.session,
-      {
-        onChanges: changes => takeChanges(engine, changes),
-        onRecheck: (collections, stamp) => void recheck(engine, collections, stamp),
-      },
-    )
+      onLoginChange: isSameUser => subscriptions.restart(isSameUser),
+      onClose: () => socket.close(),
+    }
   }
 }
 
-function takeChanges({ cache, mutations }: Engine, changes: Change[]): void {
+/**
+ * Applies the changes of one message together. If one may be of a row that this client is creating,
+ * they wait for that create's response, since the row would otherwise show twice. Later messages
+ * may go ahead meanwhile, because stamps keep the order of changes.
+ */
+function applyChanges(
+  { cache, mutations }: { cache: Cache; mutations: PendingMutations },
+  changes: Change[],
+): void {
   const arrived = stampNow()
   const apply = (): void => cache.batch(() => changes.forEach(change => applyChange(cache, change)))
-  // Stamps keep the order of changes, so some may wait while later ones go ahead. The log tells a row that was created and then changed as updated.
-  const twins = mutations.size
-    ? changes.flatMap(
-        ({ type, collection, row }) =>
-          (type !== 'deleted' && mutations.awaitMatchingCreates(collection, [row])) || [],
-      )
-    : []
-  if (twins.length) void Promise.all(twins).then(() => isNewer(cache.clearedAt, arrived) || apply())
-  else apply()
+
+  // Updates count too: the change log reports a row that was created and then changed as updated.
+  const candidates = mutations.size ? changes.filter(({ type }) => type !== 'deleted') : []
+  const creates = candidates.flatMap(
+    ({ collection, row }) => mutations.awaitMatchingCreates(collection, [row]) ?? [],
+  )
+  if (!creates.length) return apply()
+
+  Promise.all(creates).then(() => {
+    if (!isNewer(cache.clearedAt, arrived)) apply()
+  })
 }
 
-/** Rows stay on screen while their queries read again. Those that no answer brings back then leave the cache. */
+/** Rows stay on screen while their queries refetch. Those that no response has are then evicted. */
 async function recheck(
-  { cache, views, parts }: Engine,
+  { cache, views, extensions }: { cache: Cache; views: Views; extensions: Extensions },
   collections: Collection[],
   stamp: Stamp,
 ): Promise<void> {
   const tables = collections.flatMap(collection => cache.tables.get(collection) ?? [])
   cache.batch(() => tables.forEach(table => table.markStale(stamp)))
-  const unchecked = tables.filter(table => !parts.offline?.recheck(table.collection))
+
+  // The rows that are stored on the device are checked by a sync instead.
+  const offline = findPeer(extensions, 'offline')
+  const unchecked = tables.filter(table => !offline?.recheck(table.collection))
   await views.catchUp()
   cache.batch(() => unchecked.forEach(table => table.evictStale(stamp)))
 }

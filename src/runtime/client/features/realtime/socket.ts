@@ -1,5 +1,6 @@
 import { LOGIN_CHANGED_CODE } from '../../../model/protocol/messages'
 import { backOff } from '../../../model/waiting'
+import type { SocketPeer } from '../peers'
 
 /** The part of a WebSocket that the store uses. */
 export interface WebSocketLike {
@@ -32,9 +33,8 @@ const FIRST_DELAY = 500
 const MAX_DELAY = 8000
 
 /** A WebSocket that notices when it is dead, comes back by itself, and sends no faster than the server allows. */
-export class Socket {
-  /** Told when `state` may have changed. */
-  onChange: (() => void) | undefined
+export class Socket implements SocketPeer {
+  readonly listeners = new Set<() => void>()
   #isHeld = false
   #socket: WebSocketLike | undefined
   #isOpen = false
@@ -108,7 +108,7 @@ export class Socket {
     this.#socket = this.#reconnect = this.#pace = undefined
     this.#isOpen = false
     this.#outbox = []
-    this.onChange?.()
+    for (const listener of this.listeners) listener()
     if (!socket) return
     socket.onopen = socket.onclose = socket.onmessage = null
     socket.close()
@@ -134,7 +134,7 @@ export class Socket {
       this.#isOpen = true
       this.#awaitsPong = false
       this.events.onOpen(this.#isLate)
-      this.onChange?.()
+      for (const listener of this.listeners) listener()
     }
     socket.onmessage = ({ data }: { data: unknown }) => {
       // Being let in proves nothing yet. A server may close at once, and each new connection has every live query read again.

@@ -23,13 +23,7 @@ import { type Stamp, stampNow } from '../../cache/stamp'
 import type { Session } from '../../transport/session'
 import { Socket, type SocketOptions } from './socket'
 import type { Topic } from '../../views/topics'
-
-export interface Subscriber {
-  /** Changes up to this stamp may have been missed. */
-  onGap: (stamp: Stamp) => void
-  /** The server has refused a subscription, or with `undefined`, it is being tried again. */
-  onRejection: (error: StoreError | undefined) => void
-}
+import type { Subscriber, SubscriptionSource } from '../../views/context'
 
 export interface SubscriptionEvents {
   /** They are to take effect at once. */
@@ -54,7 +48,7 @@ interface Subscription {
 const RESUME_TIMEOUT = 10_000
 
 /** The subscriptions of one store, on one socket. Equal ones are sent once, and end with their last user. */
-export class Subscriptions {
+export class Subscriptions implements SubscriptionSource {
   readonly socket: Socket
   readonly #subscriptions = new Map<string, Subscription>()
   /** Stands for the present connection while it waits for its credentials. Nothing may be sent before them. */

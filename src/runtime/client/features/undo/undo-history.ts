@@ -1,9 +1,11 @@
 import { type Collection, pick, type Row } from '../../../model/schema/catalog'
 import { keyOf } from '../../../model/values/keys'
 import { encodeRow, sameValue } from '../../../model/values/values'
-import type { Engine } from '../../engine'
 import type { Mutation } from '../../mutations/mutation'
 import { draftWrite, type RowWrite } from '../../mutations/row-write'
+import type { Cache } from '../../cache/cache'
+import type { PendingMutations } from '../../mutations/pending-mutations'
+import type { Session } from '../../transport/session'
 
 /** The mutations of one action of the user's: those that were made before the code next waited. */
 type Step = Mutation[]
@@ -25,6 +27,12 @@ export interface UndoOptions {
   collections?: readonly string[]
 }
 
+interface UndoDeps {
+  cache: Cache
+  mutations: PendingMutations
+  session: Session
+}
+
 /** Undoes this client's own writes with further writes, which yield to whatever anybody else has changed since. */
 export class UndoHistory {
   #done: Step[] = []
@@ -34,11 +42,11 @@ export class UndoHistory {
   readonly stop: () => void
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: UndoDeps,
     private readonly onChange: () => void,
     private readonly options: UndoOptions = {},
   ) {
-    const { mutations, session } = engine
+    const { mutations, session } = deps
     const record = (mutation: Mutation): void => void (this.#isTravelling || this.#record(mutation))
     // What the server has refused has not happened.
     const drop = (mutation: Mutation, outcome: unknown): void => {
@@ -87,7 +95,7 @@ export class UndoHistory {
     const add = (): void => {
       if (
         !mutation.writes.some(({ collection }) => collections?.includes(collection.name) ?? true) ||
-        !this.engine.mutations.pending.has(mutation)
+        !this.deps.mutations.pending.has(mutation)
       ) {
         return
       }
@@ -100,7 +108,7 @@ export class UndoHistory {
   }
 
   async #travel(from: Step[], to: Step[]): Promise<void> {
-    const { mutations } = this.engine
+    const { mutations } = this.deps
     const step = from.pop()
     const writes = step ? this.#inverseOf(step) : []
     if (!writes.length) return this.onChange()
@@ -120,7 +128,7 @@ export class UndoHistory {
     const {
       cache,
       mutations: { placeholders },
-    } = this.engine
+    } = this.deps
     const rowAt = (collection: Collection, key: Row): Row | undefined =>
       cache.table(collection).entries.get(key)?.row
     const drafting = { placeholders, rowAt, time: Date.now() }
@@ -160,7 +168,7 @@ export class UndoHistory {
   }
 
   #effectsOf(step: Step): Effect[] {
-    const { resolve } = this.engine.mutations.placeholders
+    const { resolve } = this.deps.mutations.placeholders
     const effects = new Map<string, Effect>()
     for (const write of step.flatMap(({ writes }) => writes)) {
       const { type, collection, before, values } = write

@@ -1,4 +1,10 @@
-import { type Collection, joinValues, pick, type Row } from '../../../model/schema/catalog'
+import {
+  type Catalog,
+  type Collection,
+  joinValues,
+  pick,
+  type Row,
+} from '../../../model/schema/catalog'
 import { allOf, childOf, conjunctsOf } from '../../../model/conditions/compose'
 import { compileCollationCheck, isDecidable } from '../../../model/conditions/decidability'
 import { probably } from '../../../model/conditions/evaluate'
@@ -10,11 +16,20 @@ import { compareBy, groupOf } from '../../../model/values/ordering'
 import { parseQuery } from '../../../model/queries/parse'
 import { conditionOf, type Query } from '../../../model/queries/query'
 import { copyValue } from '../../../model/values/values'
+import type { Limits } from '../../../model/limits'
 import type { Entry } from '../../cache/entry'
 import type { Table } from '../../cache/table'
-import type { Engine } from '../../engine'
+import type { Cache } from '../../cache/cache'
 import type { Mutation } from '../mutation'
 import { draftWrite, type RowWrite } from '../row-write'
+import type { PendingMutations } from '../pending-mutations'
+
+export interface TransactionDeps {
+  catalog: Catalog
+  cache: Cache
+  mutations: PendingMutations
+  queryLimits: Limits
+}
 
 /** One run of a mutation on the cache, as it is with the mutations before this one and none after. It shows nothing until it is done. */
 export class LocalTransaction implements TransactionExecutor {
@@ -26,12 +41,12 @@ export class LocalTransaction implements TransactionExecutor {
   readonly #own = new Map<Collection, Map<Key, Row | undefined>>()
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: TransactionDeps,
     private readonly mutation: Mutation,
   ) {}
 
   read(collection: Collection, options: Row): Row[] {
-    const { queryLimits, mutations } = this.engine
+    const { queryLimits, mutations } = this.deps
     return copyValue(
       this.#run(mutations.placeholders.resolveQuery(parseQuery(collection, options, queryLimits))),
     ) as Row[]
@@ -50,13 +65,13 @@ export class LocalTransaction implements TransactionExecutor {
       collection,
       { type, key, item },
       {
-        placeholders: this.engine.mutations.placeholders,
+        placeholders: this.deps.mutations.placeholders,
         rowAt: this.#rowAt,
         time: head.time,
         earlier,
       },
     )
-    if (!head.mutator) this.engine.mutations.filter(write, { type, key, item })
+    if (!head.mutator) this.deps.mutations.filter(write, { type, key, item })
     if (!write.isVoid) this.writes.push(write)
     if (type !== 'create' && !write.before) this.hasMissed = true
     const after = write.apply(write.before)
@@ -113,7 +128,7 @@ export class LocalTransaction implements TransactionExecutor {
         : table.entries.values(),
     )
     // The indexes are of the visible rows, which later writes may have moved.
-    if (this.mutation.order < this.engine.mutations.lastOrder || this.mutation.writes.length) {
+    if (this.mutation.order < this.deps.mutations.lastOrder || this.mutation.writes.length) {
       table.pendingEntries.forEach(entry => entries.add(entry))
     }
     const own = this.#ownRows(collection)
@@ -151,7 +166,7 @@ export class LocalTransaction implements TransactionExecutor {
   }
 
   #table(collection: Collection): Table {
-    const table = this.engine.cache.table(collection)
+    const table = this.deps.cache.table(collection)
     this.tables.add(table)
     return table
   }

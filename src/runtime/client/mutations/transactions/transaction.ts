@@ -1,16 +1,15 @@
 import { checkLimit } from '../../../model/limits'
 import { openTransaction } from '../../../model/mutators/mutator'
-import type { Engine } from '../../engine'
-import { LocalTransaction } from './local-transaction'
+import { LocalTransaction, type TransactionDeps } from './local-transaction'
 import type { Mutation } from '../mutation'
 
 /** Runs a body on the cache. A write of its that fails makes it fail, even if it catches the error. */
 export async function runLocally(
-  engine: Engine,
+  deps: TransactionDeps,
   local: LocalTransaction,
   body: (tx: object) => unknown,
 ): Promise<unknown> {
-  const { tx, settled } = openTransaction(engine.catalog, local)
+  const { tx, settled } = openTransaction(deps.catalog, local)
   try {
     return await body(tx)
   } finally {
@@ -20,14 +19,14 @@ export async function runLocally(
 
 /** Runs the callback of `$transaction` once, and makes its writes the mutation's. Gives what it returns. */
 export async function draftTransaction(
-  engine: Engine,
+  deps: TransactionDeps,
   mutation: Mutation,
   callback: (tx: object) => unknown,
 ): Promise<unknown> {
-  const { mutations } = engine
-  const local = new LocalTransaction(engine, mutation)
-  const result = await runLocally(engine, local, callback)
-  checkLimit(engine.queryLimits, 'maxMutations', local.writes.length)
+  const { mutations } = deps
+  const local = new LocalTransaction(deps, mutation)
+  const result = await runLocally(deps, local, callback)
+  checkLimit(deps.queryLimits, 'maxMutations', local.writes.length)
   if (mutations.pending.has(mutation)) mutations.setWrites(mutation, local.writes)
   if (!local.writes.length) {
     mutation.resolve()

@@ -1,4 +1,4 @@
-import type { KeyValueStore } from '../../conflicts/conflicts'
+import type { KeyValueStore } from '../../peers'
 import type { Disk } from './disk'
 import type { WriteBuffer } from './write-buffer'
 

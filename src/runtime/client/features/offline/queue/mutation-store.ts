@@ -1,4 +1,4 @@
-import { collectionOf, type Row } from '../../../../model/schema/catalog'
+import { type Catalog, collectionOf, type Row } from '../../../../model/schema/catalog'
 import type { ErrorBody } from '../../../../model/errors'
 import {
   assignKeys,
@@ -7,10 +7,12 @@ import {
 } from '../../../../model/protocol/mutations'
 import { decodeRow } from '../../../../model/values/values'
 import { type Stamp, stampNow } from '../../../cache/stamp'
-import type { Engine } from '../../../engine'
 import type { Mutation } from '../../../mutations/mutation'
 import { draftWrite } from '../../../mutations/row-write'
 import { completeMutation } from '../../../mutations/complete'
+import type { Cache } from '../../../cache/cache'
+import type { PendingMutations } from '../../../mutations/pending-mutations'
+import type { MutatorsPeer } from '../../peers'
 import type { Disk } from '../disk/disk'
 import type { WriteBuffer } from '../disk/write-buffer'
 import { FAILURES, KNOWN, OUTCOMES, QUEUE } from '../disk/records'
@@ -37,6 +39,13 @@ export function orderOf(key: string): number {
 /** Milliseconds for which the key that a placeholder stood for is kept once nothing is queued, for a tab that still has it. */
 const KNOWN_AGE = 86_400_000
 
+interface MutationStoreDeps {
+  catalog: Catalog
+  cache: Cache
+  mutations: PendingMutations
+  mutators?: MutatorsPeer
+}
+
 /** The stored mutations of one user, whichever tab made them, and this tab's showing of each. */
 export class MutationStore {
   /** By their keys on disk, which are in their order. */
@@ -49,7 +58,7 @@ export class MutationStore {
   #isIntact = true
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: MutationStoreDeps,
     private readonly disk: Disk,
     private readonly journal: WriteBuffer,
     private readonly onChange: () => void,
@@ -61,7 +70,7 @@ export class MutationStore {
 
   async load(): Promise<void> {
     await Promise.all([this.failures.load(), this.known.load()])
-    this.engine.mutations.placeholders.assign(
+    this.deps.mutations.placeholders.assign(
       Object.fromEntries([...this.known.values].map(([text, { value }]) => [text, value])),
     )()
     await this.reconcile()
@@ -99,7 +108,7 @@ export class MutationStore {
         : [],
     )
     if (this.#isClosed) return new Map()
-    this.engine.cache.batch(() => {
+    this.deps.cache.batch(() => {
       for (const key of gone) {
         const entry = this.entries.get(key)
         if (!entry) continue
@@ -131,7 +140,7 @@ export class MutationStore {
     const { mutation } = this.entries.get(key) ?? {}
     this.entries.delete(key)
     if (mutation)
-      completeMutation(this.engine.mutations, this.engine.catalog, mutation, outcome, sentAt)
+      completeMutation(this.deps.mutations, this.deps.catalog, mutation, outcome, sentAt)
   }
 
   /** Shows again the deletes, whose consequences depend on the rows that the cache has. */
@@ -143,9 +152,9 @@ export class MutationStore {
 
   /** Shows a mutation from its message. What no longer fits the schema is not shown, and is left for the server to refuse. */
   show(mutation: Mutation): void {
-    const { mutations, catalog, cache, parts } = this.engine
+    const { mutations, catalog, cache, mutators } = this.deps
     const { writes, time, creates = [] } = mutation.head
-    if (!writes) return parts.mutators?.adopt(mutation)
+    if (!writes) return mutators?.adopt(mutation)
     const placeholders = creates.map(([, fields]) => fields)
     mutations.hide(mutation)
     try {
@@ -174,7 +183,7 @@ export class MutationStore {
 
   /** Begins a mutation from its message. */
   revive(message: MutationMessage, order?: number): Mutation {
-    const { mutations } = this.engine
+    const { mutations } = this.deps
     for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
       mutations.placeholders.await(text)
     }
@@ -183,7 +192,7 @@ export class MutationStore {
 
   /** Takes the mutations off the screen. They stay on disk, and whoever waits for one is told that it is stored. */
   close(): void {
-    const { mutations } = this.engine
+    const { mutations } = this.deps
     this.#isClosed = true
     for (const { mutation } of this.entries.values()) {
       mutation.resolve()

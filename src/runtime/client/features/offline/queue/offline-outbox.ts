@@ -1,9 +1,8 @@
 import { StoreError } from '../../../../model/errors'
-import { byteLength, checkLimit } from '../../../../model/limits'
+import { byteLength, checkLimit, type Limits } from '../../../../model/limits'
 import { assignKeys, type MutationMessage } from '../../../../model/protocol/mutations'
-import type { Engine } from '../../../engine'
 import type { Mutation } from '../../../mutations/mutation'
-import type { Outbox } from '../../../mutations/pending-mutations'
+import type { Outbox, PendingMutations } from '../../../mutations/pending-mutations'
 import { failMutation } from '../../../mutations/complete'
 import { userChanged } from '../../../transport/session'
 import type { MutationStore } from './mutation-store'
@@ -12,7 +11,8 @@ import type { Disk } from '../disk/disk'
 import type { Pusher } from './pusher'
 
 export interface OfflineOutboxParts {
-  engine: Engine
+  mutations: PendingMutations
+  queryLimits: Limits
   disk: Disk
   mutationStore: MutationStore
   pusher: Pusher
@@ -40,7 +40,7 @@ export class OfflineOutbox {
   #reportedHoldUp: string | undefined
 
   constructor(private readonly parts: OfflineOutboxParts) {
-    const { disk, mutationStore, engine, onChange } = parts
+    const { disk, mutationStore, mutations, onChange } = parts
     this.draining = new RetryingTask(
       () => this.#drain(),
       () => {
@@ -60,7 +60,7 @@ export class OfflineOutbox {
     )
     disk.listen('sending', (keys: string[]) => {
       this.#land?.()
-      const land = engine.mutations.markInFlight(
+      const land = mutations.markInFlight(
         keys.flatMap(key => mutationStore.entries.get(key)?.mutation ?? []),
       )
       // This gets the lock when that tab is done, or gone.
@@ -135,11 +135,7 @@ export class OfflineOutbox {
   }
 
   async #take(): Promise<void> {
-    const {
-      engine: { mutations },
-      loaded,
-      isQueued,
-    } = this.parts
+    const { mutations, loaded, isQueued } = this.parts
     this.#isTaking = true
     await loaded
     while (this.#intake.length) {
@@ -155,26 +151,26 @@ export class OfflineOutbox {
   }
 
   async #store(taken: Mutation[]): Promise<void> {
-    const { engine, mutationStore, timeout, onChange } = this.parts
+    const { mutations, queryLimits, mutationStore, timeout, onChange } = this.parts
     const messages: MutationMessage[] = []
-    const mutations = taken.filter(mutation => {
+    const storable = taken.filter(mutation => {
       try {
         const text = JSON.stringify(mutation.toMessage())
-        checkLimit(engine.queryLimits, 'maxBodyBytes', byteLength(text))
+        checkLimit(queryLimits, 'maxBodyBytes', byteLength(text))
         return messages.push(JSON.parse(text))
       } catch (error) {
-        return failMutation(engine.mutations, mutation, error as StoreError)
+        return failMutation(mutations, mutation, error as StoreError)
       }
     })
-    if (!mutations.length) return
+    if (!storable.length) return
     try {
-      await mutationStore.append(mutations, messages)
+      await mutationStore.append(storable, messages)
     } catch (error) {
-      for (const mutation of mutations) await this.#sendDirectly(mutation, error as StoreError)
+      for (const mutation of storable) await this.#sendDirectly(mutation, error as StoreError)
       return
     }
     if (this.#isClosed) return mutationStore.close()
-    for (const mutation of mutations) {
+    for (const mutation of storable) {
       this.#awaited.add(mutation)
       void mutation.promise
         .catch(() => {})
@@ -188,11 +184,11 @@ export class OfflineOutbox {
 
   /** It must not overtake the mutationStore, so it fails if that cannot be sent. */
   async #sendDirectly(mutation: Mutation, storageError?: StoreError): Promise<void> {
-    const { engine, mutationStore, direct, isOffline } = this.parts
+    const { mutations, mutationStore, direct, isOffline } = this.parts
     if (mutationStore.entries.size) await this.draining.run('now')
     if (this.#isClosed || mutationStore.entries.size || isOffline()) {
       return failMutation(
-        engine.mutations,
+        mutations,
         mutation,
         this.#isClosed
           ? userChanged()

@@ -1,5 +1,5 @@
 import { StoreError } from '../../../../model/errors'
-import { byteLength } from '../../../../model/limits'
+import { byteLength, type Limits } from '../../../../model/limits'
 import {
   assignKeys,
   type MutationMessage,
@@ -7,8 +7,10 @@ import {
 } from '../../../../model/protocol/mutations'
 import { randomId } from '../../../../model/protocol/version'
 import { type Stamp, stampNow } from '../../../cache/stamp'
-import type { Engine } from '../../../engine'
 import { knownTo } from '../../../mutations/direct-outbox'
+import type { Cache } from '../../../cache/cache'
+import type { PendingMutations } from '../../../mutations/pending-mutations'
+import type { Remote } from '../../../transport/remote'
 import { type MutationStore, orderOf, type QueuedMutation } from './mutation-store'
 import type { Disk } from '../disk/disk'
 import type { WriteBuffer } from '../disk/write-buffer'
@@ -31,6 +33,13 @@ const KEPT_OUTCOMES = 50
 /** Failures of the server in a row, after which the first mutation is taken to be their cause. */
 const MAX_TRIES = 10
 
+interface PusherDeps {
+  cache: Cache
+  mutations: PendingMutations
+  remote: Remote
+  queryLimits: Limits
+}
+
 /**
  * Sends the mutationStore, in one tab at a time. A mutation's number is stored before it is sent, and follows from what was
  * stored before that. So a crash or a failed write at any point leads to the same number again, which the ledger knows.
@@ -45,13 +54,13 @@ export class Pusher {
 
   /** `rows` is written before `journal`, so that a write is never gone from the queue while its row is still the old one. */
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: PusherDeps,
     private readonly disk: Disk,
     private readonly mutationStore: MutationStore,
     private readonly journal: WriteBuffer,
     private readonly rows: WriteBuffer,
   ) {
-    this.#maxBytes = engine.queryLimits.maxBodyBytes * 0.75
+    this.#maxBytes = deps.queryLimits.maxBodyBytes * 0.75
   }
 
   /**
@@ -135,7 +144,7 @@ export class Pusher {
 
   async #open(): Promise<Place> {
     const place = {
-      queue: (await this.engine.remote.mutate({ queue: true })).queue!,
+      queue: (await this.deps.remote.mutate({ queue: true })).queue!,
       next: 1,
       ack: 0,
       outcomes: [...(await this.journal.list(OUTCOMES)).keys()],
@@ -148,7 +157,7 @@ export class Pusher {
   #take(rest: Batch, place: Place): Batch {
     const queueOf = ([, { queue }]: Batch[number]): string => queue ?? place.queue
     let bytes = 0
-    const batch = rest.slice(0, this.engine.queryLimits.maxMutations)
+    const batch = rest.slice(0, this.deps.queryLimits.maxMutations)
     const end = batch.findIndex(
       entry =>
         queueOf(entry) !== queueOf(rest[0]!) ||
@@ -160,7 +169,7 @@ export class Pusher {
   /** Gives how many have been settled. */
   async #send(batch: Batch, place: Place, ack: number): Promise<number> {
     const {
-      engine: { remote, mutations },
+      deps: { remote, mutations },
       mutationStore,
       disk,
     } = this
@@ -222,7 +231,7 @@ export class Pusher {
 
   #commit(batch: Batch, outcomes: MutationOutcome[], place: Place, sentAt: Stamp): void {
     const { mutationStore, journal } = this
-    this.engine.cache.batch(() =>
+    this.deps.cache.batch(() =>
       batch.forEach(([key, { message, queue, seq }], position) => {
         const outcome = outcomes[position]!
         const { error, assigned = {} } = outcome

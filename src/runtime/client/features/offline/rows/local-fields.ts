@@ -1,27 +1,35 @@
-import type { Collection, Row } from '../../../../model/schema/catalog'
+import type { Catalog, Collection, Row } from '../../../../model/schema/catalog'
 import { keyOf } from '../../../../model/values/keys'
 import { tag, untag } from '../../../../model/values/values'
-import type { Engine } from '../../../engine'
 import type { Mutation } from '../../../mutations/mutation'
 import type { RowWrite } from '../../../mutations/row-write'
+import type { Table } from '../../../cache/table'
+import type { Cache } from '../../../cache/cache'
+import type { PendingMutations } from '../../../mutations/pending-mutations'
 import type { Disk } from '../disk/disk'
 import type { WriteBuffer } from '../disk/write-buffer'
 import { LOCAL } from '../disk/records'
 import { StoredMap } from '../disk/stored-map'
+
+interface LocalFieldsDeps {
+  catalog: Catalog
+  cache: Cache
+  mutations: PendingMutations
+}
 
 /** The fields that stay on the device. They are taken out of each write, and put on top of each row. */
 export class LocalFields {
   readonly values: StoredMap<Row>
 
   constructor(
-    private readonly engine: Engine,
+    private readonly deps: LocalFieldsDeps,
     disk: Disk,
     journal: WriteBuffer,
     private readonly defaults: Map<Collection, Row>,
   ) {
     this.values = new StoredMap(disk, journal, LOCAL, id => this.#show(id))
-    engine.mutations.filters.add(this.#filter)
-    engine.mutations.onComplete.add(this.#follow)
+    deps.mutations.filters.add(this.#filter)
+    deps.mutations.onComplete.add(this.#follow)
     for (const [collection, fields] of defaults) {
       // Until its new key is settled, a row's values are under the one that it had first.
       this.#decorate(collection, ({ key, identity }, row) => ({
@@ -36,8 +44,8 @@ export class LocalFields {
   }
 
   close(): void {
-    this.engine.mutations.filters.delete(this.#filter)
-    this.engine.mutations.onComplete.delete(this.#follow)
+    this.deps.mutations.filters.delete(this.#filter)
+    this.deps.mutations.onComplete.delete(this.#follow)
     for (const collection of this.defaults.keys()) this.#decorate(collection, undefined)
   }
 
@@ -72,17 +80,14 @@ export class LocalFields {
     }
   }
 
-  #decorate(
-    collection: Collection,
-    decorate: ReturnType<Engine['cache']['table']>['decorate'],
-  ): void {
-    const { cache } = this.engine
+  #decorate(collection: Collection, decorate: Table['decorate']): void {
+    const { cache } = this.deps
     const table = Object.assign(cache.table(collection), { decorate })
     cache.batch(() => table.entries.forEach(entry => table.replay(entry)))
   }
 
   #show(id: string): void {
-    const { cache, catalog } = this.engine
+    const { cache, catalog } = this.deps
     const [name, key] = JSON.parse(id) as [string, string]
     const table = cache.tables.get(catalog.get(name)!)
     const entry = table?.entries.get(key)

@@ -12,8 +12,10 @@ import { encodeSearch } from '../../../../model/queries/query'
 import { decodeRow, encodeUntyped } from '../../../../model/values/values'
 import type { Entry } from '../../../cache/entry'
 import { isNewer, type Stamp, stampResponse, stampNow } from '../../../cache/stamp'
-import type { Engine } from '../../../engine'
 import type { CollectionSettings } from '../../../types/settings'
+import type { Cache } from '../../../cache/cache'
+import type { PendingMutations } from '../../../mutations/pending-mutations'
+import type { Remote } from '../../../transport/remote'
 import type { Replica } from './replica'
 import type { OfflineOptions, SyncStatus } from '../types'
 
@@ -23,7 +25,9 @@ const AUTO_WHOLE = 5000
 const OVERLAP = 60_000
 
 export interface PullContext {
-  engine: Engine
+  cache: Cache
+  mutations: PendingMutations
+  remote: Remote
   options: OfflineOptions
   keepOf: (replica: Replica) => CollectionSettings['keep']
   onProgress: (progress: SyncStatus['progress']) => void
@@ -43,7 +47,7 @@ export async function pull(pulling: PullContext, replicas: Replica[]): Promise<v
       wantsCount: pulling.keepOf(replica) !== 'queried',
     },
   ])
-  const answer = await pulling.engine.remote.call<PullResponse>(PULL_PATH, {
+  const answer = await pulling.remote.call<PullResponse>(PULL_PATH, {
     collections: Object.fromEntries(asked),
   } satisfies PullRequest)
   const stamp = stampResponse(started, answer.version)
@@ -186,7 +190,7 @@ class Catchup {
 
   /** Reads rows again by their keys. */
   async #verify(entries: Entry[]): Promise<void> {
-    for (const part of chunks(entries, this.pulling.engine.remote.limits.maxKeys)) {
+    for (const part of chunks(entries, this.pulling.remote.limits.maxKeys)) {
       const unseen = new Set(part)
       const stamp = await this.#readPages({ keys: part.map(({ key }) => key) }, (rows, stamp) =>
         this.#load(rows, stamp, true).forEach(entry => unseen.delete(entry)),
@@ -200,10 +204,7 @@ class Catchup {
     options: Row | string,
     take: (rows: Row[], stamp: Stamp, next: string | undefined) => unknown,
   ): Promise<Stamp> {
-    const {
-      engine: { remote, mutations },
-      isOver,
-    } = this.pulling
+    const { remote, mutations, isOver } = this.pulling
     const { collection } = this.replica
     let oldest: Stamp | undefined
     for (
@@ -229,7 +230,7 @@ class Catchup {
   /** Unless `takesNew`, only rows that are stored already. */
   #load(rows: Row[], stamp: Stamp, takesNew: boolean): Entry[] {
     const { table, state } = this.replica
-    return this.pulling.engine.cache.batch(() =>
+    return this.pulling.cache.batch(() =>
       rows.flatMap(row => {
         const entry = table.entryOf(row)
         const before = entry.confirmed
