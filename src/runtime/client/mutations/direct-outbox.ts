@@ -23,12 +23,15 @@ import { failMutation, completeMutation } from './complete'
 export class DirectOutbox implements Outbox {
   readonly #waiting = new Set<Mutation>()
   readonly #sent = new Set<Mutation>()
+  readonly #mutations: PendingMutations
+  readonly #catalog: Catalog
+  readonly #remote: Remote
 
-  constructor(
-    private readonly mutations: PendingMutations,
-    private readonly catalog: Catalog,
-    private readonly remote: Remote,
-  ) {}
+  constructor(mutations: PendingMutations, catalog: Catalog, remote: Remote) {
+    this.#mutations = mutations
+    this.#catalog = catalog
+    this.#remote = remote
+  }
 
   add(mutation: Mutation): void {
     this.#waiting.add(mutation)
@@ -44,21 +47,21 @@ export class DirectOutbox implements Outbox {
   abandon(): void {
     for (const mutation of this.#waiting) this.#drop(mutation, userChanged())
     for (const mutation of this.#sent) {
-      this.mutations.hide(Object.assign(mutation, { isOptimistic: false }))
+      this.#mutations.hide(Object.assign(mutation, { isOptimistic: false }))
     }
   }
 
   #sendNext(): void {
     for (const mutation of this.#waiting) {
       const [inFlight] = this.#sent
-      if (!this.mutations.pending.has(mutation)) this.#waiting.delete(mutation)
+      if (!this.#mutations.pending.has(mutation)) this.#waiting.delete(mutation)
       else if (mutation.drafting) return
       else if (this.#dropIfDoomed(mutation)) continue
       else if (
         inFlight &&
         (inFlight.route !== 'batched' ||
           mutation.route !== 'batched' ||
-          mutation.writes.some(write => this.mutations.awaitedBy(write).length))
+          mutation.writes.some(write => this.#mutations.awaitedBy(write).length))
       ) {
         return
       } else void this.#send(mutation)
@@ -67,8 +70,8 @@ export class DirectOutbox implements Outbox {
 
   #needsOf({ head, writes }: Mutation): Placeholder[] {
     return [
-      ...this.mutations.placeholders.awaitedBy(head.needs ?? []),
-      ...writes.flatMap(write => (write.isImplied ? [] : this.mutations.awaitedBy(write))),
+      ...this.#mutations.placeholders.awaitedBy(head.needs ?? []),
+      ...writes.flatMap(write => (write.isImplied ? [] : this.#mutations.awaitedBy(write))),
     ]
   }
 
@@ -80,16 +83,16 @@ export class DirectOutbox implements Outbox {
 
   #drop(mutation: Mutation, error: StoreError): void {
     this.#waiting.delete(mutation)
-    failMutation(this.mutations, mutation, error)
+    failMutation(this.#mutations, mutation, error)
   }
 
   async #send(mutation: Mutation): Promise<void> {
-    const { mutations } = this
+    const mutations = this.#mutations
     this.#waiting.delete(mutation)
     this.#sent.add(mutation)
     const [sentAt, land] = [stampNow(), mutations.markInFlight([mutation])]
     await (mutation.route ? this.#sendWrite(mutation) : this.#sendWhole(mutation.toMessage()))
-      .then(outcome => completeMutation(mutations, this.catalog, mutation, outcome, sentAt))
+      .then(outcome => completeMutation(mutations, this.#catalog, mutation, outcome, sentAt))
       .catch((error: StoreError) => failMutation(mutations, mutation, error))
     land()
     this.#sent.delete(mutation)
@@ -98,9 +101,9 @@ export class DirectOutbox implements Outbox {
 
   async #sendWhole(message: MutationMessage): Promise<MutationOutcome> {
     return (
-      await this.remote.mutate({
+      await this.#remote.mutate({
         mutations: [message],
-        known: knownTo([message], text => this.mutations.placeholders.find(text)?.assigned),
+        known: knownTo([message], text => this.#mutations.placeholders.find(text)?.assigned),
       })
     ).outcomes[0]!
   }
@@ -109,7 +112,7 @@ export class DirectOutbox implements Outbox {
     const write = writes.at(-1)!
     const { type, collection, placeholders } = write
     const { key, item } = write.toMessage()
-    const { result, version, hidden } = await this.remote.send(
+    const { result, version, hidden } = await this.#remote.send(
       { type, collection, key: key && write.key, item },
       route === 'batched',
     )

@@ -52,15 +52,26 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   #rows: Row[] | undefined
   #isClosed = false
   #stopFollowingKeys: (() => void) | undefined
+  readonly #views: Views
+  readonly #collection: Collection
+  readonly #limits: Limits
+  readonly #isLive: boolean
+  readonly #onChange: () => void
 
   /** `onChange` is called whenever anything that it shows may have changed. */
   constructor(
-    private readonly views: Views,
-    private readonly collection: Collection,
-    private readonly limits: Limits,
-    private readonly isLive: boolean,
-    private readonly onChange: () => void,
-  ) {}
+    views: Views,
+    collection: Collection,
+    limits: Limits,
+    isLive: boolean,
+    onChange: () => void,
+  ) {
+    this.#views = views
+    this.#collection = collection
+    this.#limits = limits
+    this.#isLive = isLive
+    this.#onChange = onChange
+  }
 
   get data(): unknown {
     const runs = this.#runs.toSorted((a, b) => a.reading.pageIndex - b.reading.pageIndex)
@@ -116,7 +127,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
       this.#optionsError ??
       this.#runs.find(
         ({ view }) =>
-          view.readError && !this.views.context.fallback?.suppressesError(view, view.readError),
+          view.readError && !this.#views.context.fallback?.suppressesError(view, view.readError),
       )?.view.readError
     )
   }
@@ -124,7 +135,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   get error(): StoreError | null {
     return (
       this.readError ??
-      (this.isLive ? this.#runs.find(({ view }) => view.rejection)?.view.rejection : undefined) ??
+      (this.#isLive ? this.#runs.find(({ view }) => view.rejection)?.view.rejection : undefined) ??
       null
     )
   }
@@ -140,7 +151,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
       const run = this.#open(request)
       this.#stopFollowingKeys =
         run &&
-        this.views.context.mutations.placeholders.follow(run.reading.source.query, () =>
+        this.#views.context.mutations.placeholders.follow(run.reading.source.query, () =>
           this.set(request),
         )
       if (run && run.view === old[0]?.view && run.reading.policy === old[0].reading.policy) {
@@ -155,7 +166,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
       this.#optionsError = error
     }
     this.#release(old)
-    this.onChange()
+    this.#onChange()
   }
 
   /** Resolves when the current options have their answer, or their error. */
@@ -163,7 +174,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
     for (let awaited; awaited !== this.#ready;) {
       awaited = this.#ready
       await ((this.#runs[0] &&
-        this.views.context.fallback?.whenUsable(this.#runs[0].view, awaited, isPatient)) ??
+        this.#views.context.fallback?.whenUsable(this.#runs[0].view, awaited, isPatient)) ??
         awaited)
     }
   }
@@ -228,7 +239,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
       this.#runs.push(run)
       await this.#load(run)
     }
-    this.onChange()
+    this.#onChange()
     return { page: this.pages[pageIndex] ?? emptyPage(pageIndex, null) }
   }
 
@@ -241,7 +252,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
 
   #giveUp(run: Run, index: number): { page: Page } {
     run.pageCount--
-    this.onChange()
+    this.#onChange()
     return { page: emptyPage(index, run.view.readError!) }
   }
 
@@ -250,12 +261,12 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   }
 
   #open(request: ReadRequest): Run | undefined {
-    const collection = this.#request?.collection ?? this.collection
+    const collection = this.#request?.collection ?? this.#collection
     const reading = parseRequest(
       collection,
       request,
-      this.limits,
-      this.views.context.mutations.placeholders,
+      this.#limits,
+      this.#views.context.mutations.placeholders,
     )
     if (!reading) return undefined
     const kind =
@@ -264,13 +275,13 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
         : reading.policy === 'no-cache'
           ? 'uncached'
           : 'cached'
-    const view = this.views.acquire(kind, reading.source, this.isLive)
-    view.listeners.add(this.onChange)
+    const view = this.#views.acquire(kind, reading.source, this.#isLive)
+    view.listeners.add(this.#onChange)
     return { reading, view, pageCount: 1 }
   }
 
   #load({ reading: { policy }, view }: Run): Promise<void> {
-    const isRendering = this.views.isRendering()
+    const isRendering = this.#views.isRendering()
     if (policy === 'cache-only' || (view.isHydrated && isRendering)) return Promise.resolve()
     if (policy === 'cache-first') return view.load()
     const canShow = policy === 'cache-and-fetch' && view.isAnswered && !isRendering
@@ -281,9 +292,9 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   #release(runs: Run[]): void {
     for (const run of runs) {
       if (runs === this.#runs || !this.#runs.some(({ view }) => view === run.view)) {
-        run.view.listeners.delete(this.onChange)
+        run.view.listeners.delete(this.#onChange)
       }
-      this.views.release(run.view, this.isLive)
+      this.#views.release(run.view, this.#isLive)
     }
   }
 }

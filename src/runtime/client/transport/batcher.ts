@@ -21,20 +21,23 @@ export class Batcher {
   #timer: ReturnType<typeof setTimeout> | undefined
   #firstCallAt = 0
   #sending: Promise<void> = Promise.resolve()
+  readonly #line: UserRequester
+  readonly #limits: Limits
+  readonly #options: BatchingOptions
 
-  constructor(
-    private readonly line: UserRequester,
-    private readonly limits: Limits,
-    private readonly options: BatchingOptions,
-  ) {}
+  constructor(line: UserRequester, limits: Limits, options: BatchingOptions) {
+    this.#line = line
+    this.#limits = limits
+    this.#options = options
+  }
 
   add(operation: BatchOperation): Promise<Success> {
     return new Promise((resolve, reject) => {
-      const { delay = 0, maxWait } = this.options
+      const { delay = 0, maxWait } = this.#options
       const isFirst = this.#calls.push({ json: JSON.stringify(operation), resolve, reject }) === 1
       if (isFirst) this.#firstCallAt = Date.now()
       if (
-        this.#calls.length >= Math.min(this.options.maxSize ?? Infinity, this.limits.maxBatchSize)
+        this.#calls.length >= Math.min(this.#options.maxSize ?? Infinity, this.#limits.maxBatchSize)
       ) {
         return this.#flush()
       }
@@ -54,7 +57,7 @@ export class Batcher {
     let bytes = Infinity
     for (const call of this.#calls.splice(0)) {
       const size = byteLength(call.json) + 1
-      if (bytes + size > this.limits.maxBodyBytes) {
+      if (bytes + size > this.#limits.maxBodyBytes) {
         batches.push([])
         bytes = ENVELOPE
       }
@@ -66,7 +69,7 @@ export class Batcher {
 
   async #send(calls: Call[]): Promise<void> {
     try {
-      const { body } = await this.line(
+      const { body } = await this.#line(
         'POST',
         BATCH_PATH,
         `{"operations":[${calls.map(call => call.json)}]}`,

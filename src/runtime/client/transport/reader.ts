@@ -28,11 +28,15 @@ function placeAfter({ query, params }: ViewSource, rows: Row[]): Partial<Query> 
 
 /** Reads the whole answer to a query, in as many requests as the server's limits call for. */
 export class Reader {
-  constructor(
-    private readonly remote: Remote,
-    private readonly limits: Limits,
-    private readonly mutations: PendingMutations,
-  ) {}
+  readonly #remote: Remote
+  readonly #limits: Limits
+  readonly #mutations: PendingMutations
+
+  constructor(remote: Remote, limits: Limits, mutations: PendingMutations) {
+    this.#remote = remote
+    this.#limits = limits
+    this.#mutations = mutations
+  }
 
   async read(source: ViewSource): Promise<{ rows: Row[]; stamp: Stamp }> {
     const started = stampNow()
@@ -41,7 +45,7 @@ export class Reader {
       : source.byKey
         ? this.#readRow(source)
         : this.#readByKeys(source))
-    if (this.mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
+    if (this.#mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
     return { rows, stamp: stampResponse(started, version) }
   }
 
@@ -49,7 +53,7 @@ export class Reader {
     const { query, aggregate } = source
     const started = stampNow()
     const { collection } = query
-    const { result, version } = await this.remote.send({
+    const { result, version } = await this.#remote.send({
       type: 'fetchMany',
       collection,
       search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }),
@@ -63,10 +67,10 @@ export class Reader {
   async #readRow(source: ViewSource): Promise<Rows> {
     const { query, batch } = source
     const { collection, keys } = query
-    const { batching } = this.remote
+    const { batching } = this.#remote
     const search = searchOf(source, { keys: undefined, limit: undefined })
     try {
-      const { result, version } = await this.remote.send(
+      const { result, version } = await this.#remote.send(
         { type: 'fetchFirst', collection, key: keys![0], search },
         !!batching && batching.fetch !== false && batch !== false,
       )
@@ -85,10 +89,10 @@ export class Reader {
     const { keys, offset, limit, order } = query
     // Parts cannot be merged in an order that only the server knows.
     if (source.params?.orderBy) return this.#readInParts(source)
-    if (!keys || keys.length <= this.limits.maxKeys) return this.#readInParts(source)
+    if (!keys || keys.length <= this.#limits.maxKeys) return this.#readInParts(source)
     const end = limit === undefined ? undefined : offset + limit
     const parts: Rows[] = []
-    for (const part of chunks(keys, this.limits.maxKeys)) {
+    for (const part of chunks(keys, this.#limits.maxKeys)) {
       parts.push(
         await this.#readInParts({
           ...source,
@@ -121,7 +125,7 @@ export class Reader {
         all.version ??= version
         if (rows.length < count || all.rows.length >= limit) return all
       } catch (error) {
-        size = Math.floor(Math.min(count, this.limits.maxLimit) / 2)
+        size = Math.floor(Math.min(count, this.#limits.maxLimit) / 2)
         if (
           !size ||
           !collection.key.length ||
@@ -137,7 +141,7 @@ export class Reader {
     const { collection } = source.query
     const all: Rows = { rows: [] }
     for (let search: string | undefined = searchOf(source); search !== undefined;) {
-      const { result, version, next } = await this.remote.send({
+      const { result, version, next } = await this.#remote.send({
         type: 'fetchMany',
         collection,
         search,
@@ -157,7 +161,7 @@ export class Reader {
 
   #twinsIn({ collection, includes }: Query, rows: Row[]): unknown[] {
     return [
-      this.mutations.awaitMatchingCreates(collection, rows),
+      this.#mutations.awaitMatchingCreates(collection, rows),
       ...includes.flatMap(({ relation, query }) =>
         this.#twinsIn(
           query,

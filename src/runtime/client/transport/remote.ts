@@ -46,31 +46,33 @@ const MAX_PATH_LENGTH = 4000
 export class Remote {
   #line!: UserRequester
   #batcher!: Batcher
+  readonly #session: Session
 
   constructor(
-    private readonly session: Session,
+    session: Session,
     readonly limits: Limits,
     readonly batching: BatchingOptions | undefined,
   ) {
+    this.#session = session
     this.reopen()
   }
 
   /** Call this when the user has changed. What has been begun until then is not sent as the new one. */
   reopen(): void {
-    this.#line = this.session.bindToUser()
+    this.#line = this.#session.bindToUser()
     this.#batcher = new Batcher(this.#line, this.limits, this.batching ?? {})
   }
 
   send(operation: RemoteOperation, isBatched = false): Promise<OperationResponse> {
     const [line, batcher] = [this.#line, isBatched ? this.#batcher : undefined]
-    return this.session.withLogin(() => this.#send(operation, line, batcher))
+    return this.#session.withLogin(() => this.#send(operation, line, batcher))
   }
 
   /** A request to one of the module's own routes. */
   async call<TAnswer>(path: string, body?: unknown): Promise<TAnswer> {
     const line = this.#line
     return (
-      await this.session.withLogin(() =>
+      await this.#session.withLogin(() =>
         line(body ? 'POST' : 'GET', path, body ? JSON.stringify(body) : undefined),
       )
     ).body as TAnswer

@@ -36,13 +36,16 @@ export class Views {
   /** In the order in which they fell out of use. */
   readonly #idle = new Set<View>()
   readonly #ids = new WeakMap<View, string>()
+  readonly #onIdle: () => void
 
   /** `isRendering` is true on the server and during hydration, when every answer has to be kept. */
   constructor(
     readonly context: ViewContext & { readonly fallback?: Fallback },
     readonly isRendering: () => boolean,
-    private readonly onIdle: () => void,
-  ) {}
+    onIdle: () => void,
+  ) {
+    this.#onIdle = onIdle
+  }
 
   get size(): number {
     return this.#views.size
@@ -75,7 +78,7 @@ export class Views {
     view.release(isLive)
     if (view.isActive) return
     this.#idle.add(view)
-    this.onIdle()
+    this.#onIdle()
     if (this.isRendering()) return
     if (!view.isAnswered || view instanceof RemoteView) this.#close(view)
     for (const oldest of this.#idle) {
@@ -134,7 +137,7 @@ export class Views {
       view.restore(snapshot)
       this.#idle.add(view)
     }
-    this.onIdle()
+    this.#onIdle()
   }
 
   close(): void {

@@ -48,12 +48,15 @@ export class Socket implements SocketPeer {
   #pace: ReturnType<typeof setTimeout> | undefined
   #outbox: string[] = []
   #allowance = 0
+  readonly #options: SocketOptions
+  readonly #framesPerSecond: number
+  readonly #events: SocketEvents
 
-  constructor(
-    private readonly options: SocketOptions,
-    private readonly framesPerSecond: number,
-    private readonly events: SocketEvents,
-  ) {}
+  constructor(options: SocketOptions, framesPerSecond: number, events: SocketEvents) {
+    this.#options = options
+    this.#framesPerSecond = framesPerSecond
+    this.#events = events
+  }
 
   get state(): 'connected' | 'connecting' | 'disconnected' {
     return this.#isOpen
@@ -118,7 +121,7 @@ export class Socket implements SocketPeer {
     this.close()
     if (this.#isHeld) return void (this.#isLate = true)
     try {
-      this.#socket = this.options.connect()
+      this.#socket = this.#options.connect()
     } catch (error) {
       this.#isLate = true
       return console.error(
@@ -129,11 +132,11 @@ export class Socket implements SocketPeer {
     const socket = this.#socket
     // An attempt that has not opened by the first beat counts as a missed pong.
     this.#awaitsPong = true
-    this.#heartbeat = setInterval(() => this.#beat(), this.options.heartbeatInterval ?? 10_000)
+    this.#heartbeat = setInterval(() => this.#beat(), this.#options.heartbeatInterval ?? 10_000)
     socket.onopen = () => {
       this.#isOpen = true
       this.#awaitsPong = false
-      this.events.onOpen(this.#isLate)
+      this.#events.onOpen(this.#isLate)
       for (const listener of this.listeners) listener()
     }
     socket.onmessage = ({ data }: { data: unknown }) => {
@@ -141,12 +144,12 @@ export class Socket implements SocketPeer {
       this.#failures = 0
       if (data === 'pong') [this.#awaitsPong, this.#setbacks] = [false, 0]
       else if (data === 'ping') socket.send('pong')
-      else this.events.onFrame(String(data))
+      else this.#events.onFrame(String(data))
     }
     socket.onclose = (event?: { code: number }) => {
       if (event?.code !== LOGIN_CHANGED_CODE) return this.#drop()
       this.dropAndBackOff()
-      this.events.onLoginChange()
+      this.#events.onLoginChange()
     }
     // A close always follows. Without a listener, some implementations throw.
     socket.onerror = () => {}
@@ -159,7 +162,7 @@ export class Socket implements SocketPeer {
   }
 
   #drop(): void {
-    const { autoReconnect = true } = this.options
+    const { autoReconnect = true } = this.#options
     const { retries = Infinity, delay } = typeof autoReconnect === 'object' ? autoReconnect : {}
     this.close()
     this.#isLate = true
@@ -171,7 +174,7 @@ export class Socket implements SocketPeer {
   /** A quarter of the limit in each half second, which leaves room for frames that the network bunches up. */
   #drain(): void {
     if (!this.#pace) {
-      this.#allowance = Math.ceil(this.framesPerSecond / 4)
+      this.#allowance = Math.ceil(this.#framesPerSecond / 4)
       this.#pace = setTimeout(() => {
         this.#pace = undefined
         if (this.#outbox.length) this.#drain()

@@ -59,14 +59,22 @@ export class Subscriptions implements SubscriptionSource {
   #cursor: string | undefined
   /** The subscriptions whose missed changes the server has been asked for. */
   #resuming: { subscriptions: Set<Subscription>; timer: ReturnType<typeof setTimeout> } | undefined
+  readonly #catalog: Catalog
+  readonly #limits: Limits
+  readonly #session: Session
+  readonly #events: SubscriptionEvents
 
   constructor(
     options: SocketOptions,
-    private readonly catalog: Catalog,
-    private readonly limits: Limits,
-    private readonly session: Session,
-    private readonly events: SubscriptionEvents,
+    catalog: Catalog,
+    limits: Limits,
+    session: Session,
+    events: SubscriptionEvents,
   ) {
+    this.#catalog = catalog
+    this.#limits = limits
+    this.#session = session
+    this.#events = events
     this.socket = new Socket(options, limits.maxFramesPerSecond, {
       onOpen: isLate => void this.#resume(isLate),
       onFrame: frame => this.#receive(frame),
@@ -120,15 +128,15 @@ export class Subscriptions implements SubscriptionSource {
 
   /** A topic that would pass one of the server's limits gives way to its whole collection, for which room is kept. */
   #fits({ collection, target }: Topic): boolean {
-    const { maxSubscriptions, maxFrameBytes } = this.limits
+    const { maxSubscriptions, maxFrameBytes } = this.#limits
     if (
-      this.size >= maxSubscriptions - Math.min(this.catalog.size, maxSubscriptions / 2) ||
+      this.size >= maxSubscriptions - Math.min(this.#catalog.size, maxSubscriptions / 2) ||
       byteLength(frameOf('unsubscribe', target)) > maxFrameBytes
     ) {
       return false
     }
     try {
-      parseCondition(collection, target.where, this.limits)
+      parseCondition(collection, target.where, this.#limits)
       return true
     } catch {
       return false
@@ -141,13 +149,13 @@ export class Subscriptions implements SubscriptionSource {
 
   async #resume(isLate: boolean): Promise<void> {
     const greeting = (this.#greeting = {})
-    const headers = await this.session.credentials().catch(() => undefined)
+    const headers = await this.#session.credentials().catch(() => undefined)
     if (this.#greeting !== greeting) return
     this.#greeting = undefined
     if (!headers) return this.socket.dropAndBackOff()
     this.socket.send(
       JSON.stringify({
-        init: { clientId: this.session.clientId, extensions: [VERSIONS_EXTENSION], headers },
+        init: { clientId: this.#session.clientId, extensions: [VERSIONS_EXTENSION], headers },
       }),
     )
     const resumable = new Set<Subscription>()
@@ -183,13 +191,13 @@ export class Subscriptions implements SubscriptionSource {
       const { subscription, cursor, resumed, together: frames = [frame] } = frame
       if (subscription) this.#takeReply(subscription)
       const changes = frames.flatMap(({ update }) => (update ? this.#parseUpdate(update) : []))
-      if (changes.length) this.events.onChanges(changes)
+      if (changes.length) this.#events.onChanges(changes)
       const rechecks = frames.flatMap(({ recheck }) =>
-        recheck && this.catalog.has(recheck.collection) ? recheck : [],
+        recheck && this.#catalog.has(recheck.collection) ? recheck : [],
       )
       if (rechecks.length) {
-        this.events.onRecheck(
-          rechecks.map(({ collection }) => collectionOf(this.catalog, collection)),
+        this.#events.onRecheck(
+          rechecks.map(({ collection }) => collectionOf(this.#catalog, collection)),
           stampNow(rechecks[0]!.version),
         )
       }
@@ -214,7 +222,7 @@ export class Subscriptions implements SubscriptionSource {
     changed,
     isWhole,
   }: NonNullable<ServerMessage['update']>): Change {
-    const collection = collectionOf(this.catalog, name)
+    const collection = collectionOf(this.#catalog, name)
     const given: Row = isRecord(record) ? decodeRow(collection, record) : {}
     const row = { ...given, ...parseKey(collection, hasKey(collection, given) ? given : key) }
     if (
@@ -233,7 +241,7 @@ export class Subscriptions implements SubscriptionSource {
       if (!this.#resuming?.subscriptions.has(subscription)) {
         this.#setGap(subscription, stampNow(reply.version))
       } else if (reply.scope !== subscription.scope) {
-        this.events.onRecheck([collectionOf(this.catalog, reply.collection)], stampNow())
+        this.#events.onRecheck([collectionOf(this.#catalog, reply.collection)], stampNow())
       }
       subscription.scope = reply.scope
     }
@@ -257,7 +265,7 @@ export class Subscriptions implements SubscriptionSource {
     if (error.statusCode >= 500 || error.statusCode === 429) this.socket.dropAndBackOff()
     if (error.statusCode !== 401) return
     rejected.wasUnauthorized = true
-    if (!this.#hasTriedRenewal) void this.session.renew()
+    if (!this.#hasTriedRenewal) void this.#session.renew()
     this.#hasTriedRenewal = true
   }
 
