@@ -30,7 +30,7 @@ export class PendingMutations {
   /** Mutations are worked out one at a time. */
   readonly drafts = new KeyedMutex()
   lastOrder = 0
-  readonly #flying = new Set<Mutation>()
+  readonly #inFlight = new Set<Mutation>()
   readonly #outbox: () => Outbox
 
   /** `outbox` is called for each mutation, since a feature may provide one later. */
@@ -187,22 +187,31 @@ export class PendingMutations {
     ])
   }
 
-  /** Marks mutations as on their way. Returns the function that ends that. */
+  /** Marks mutations as in flight. Returns the function that ends this attempt. */
   markInFlight(mutations: Mutation[]): () => void {
-    let land!: () => void
-    const flight = new Promise<void>(resolve => (land = resolve))
-    for (const mutation of mutations) this.#flying.add(Object.assign(mutation, { flight }))
+    let end: () => void
+    const attempt = new Promise<void>(resolve => {
+      end = resolve
+    })
+    for (const mutation of mutations) {
+      mutation.inFlight = attempt
+      this.#inFlight.add(mutation)
+    }
+
     return () => {
-      for (const mutation of mutations.filter(each => each.inFlight === flight)) {
-        this.#flying.delete(Object.assign(mutation, { flight: undefined }))
+      for (const mutation of mutations) {
+        // A later attempt may have taken the mutation over.
+        if (mutation.inFlight !== attempt) continue
+        mutation.inFlight = undefined
+        this.#inFlight.delete(mutation)
       }
-      land()
+      end()
     }
   }
 
   /** Resolves when the writes that are now on their way have been answered. */
   awaitSent(): Promise<unknown> {
-    return Promise.all([...this.#flying].map(mutation => mutation.inFlight))
+    return Promise.all([...this.#inFlight].map(mutation => mutation.inFlight))
   }
 
   /**
@@ -211,7 +220,7 @@ export class PendingMutations {
    */
   awaitMatchingCreates(collection: Collection, rows: Row[]): Promise<unknown> | undefined {
     const { entries } = this.cache.table(collection)
-    const creates = [...this.#flying].flatMap(({ writes, inFlight: flight }) =>
+    const creates = [...this.#inFlight].flatMap(({ writes, inFlight }) =>
       writes
         .filter(
           write =>
@@ -219,7 +228,7 @@ export class PendingMutations {
             write.entry &&
             Object.keys(write.placeholders).length,
         )
-        .map(write => ({ write, flight })),
+        .map(write => ({ write, inFlight })),
     )
     const unknown = creates.length ? rows.filter(row => !entries.get(row)?.confirmed) : []
     if (!unknown.length) return undefined
@@ -233,7 +242,7 @@ export class PendingMutations {
           !(field.name in values) || ranks.has(rankOf(field, values[field.name])),
       ),
     )
-    return twins.length ? Promise.all(twins.map(({ flight }) => flight)) : undefined
+    return twins.length ? Promise.all(twins.map(({ inFlight }) => inFlight)) : undefined
   }
 
   /** Ends a mutation, whose writes have been dealt with. */
