@@ -25,12 +25,13 @@ function census({ engine, server }) {
   const sum = size =>
     [...engine.cache.tables.values()].reduce((total, table) => total + size(table), 0)
   return {
-    views: engine.views.size,
+    views: engine.views.all.size,
     indexes: sum(table => table.indexes.size),
     followers: sum(table => table.entryListeners.size + table.changeListeners.size),
     rows: sum(table => [...table.entries.values()].length),
     subscriptions:
-      engine.extensions.get('subscriptions').size + server.hub.registry.subscriptions.size,
+      [...engine.extensions.get('subscriptions').all].length +
+      server.hub.registry.subscriptions.size,
   }
 }
 

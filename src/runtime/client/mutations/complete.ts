@@ -16,7 +16,7 @@ import type { Placeholders } from './placeholders'
 interface CompletionDeps {
   cache: Cache
   placeholders: Placeholders
-  presenter: RowFactory
+  rowFactory: RowFactory
   hide: (mutation: Mutation) => void
   close: (mutation: Mutation, outcome?: MutationOutcome) => void
 }
@@ -29,7 +29,7 @@ export function completeMutation(
   outcome: MutationOutcome,
   sentAt: Stamp,
 ): void {
-  const { cache, placeholders, presenter } = mutations
+  const { cache, placeholders, rowFactory } = mutations
   const { error, changes, assigned, result } = outcome
   if (!changes) return failMutation(mutations, mutation, StoreError.from(error!))
   const changed = changes.flatMap(change =>
@@ -80,7 +80,7 @@ export function completeMutation(
         })
       }
       if (unanswered.delete(entry)) table.replay(entry, true)
-      return presenter.create(collection, { ...(table.decorate?.(entry, row) ?? row) }, row, {
+      return rowFactory.create(collection, { ...(table.decorate?.(entry, row) ?? row) }, row, {
         identity: entry.identity,
       })
     })

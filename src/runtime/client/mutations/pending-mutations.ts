@@ -36,7 +36,7 @@ export class PendingMutations {
   /** `outbox` is called for each mutation, since a feature may provide one later. */
   constructor(
     readonly cache: Cache,
-    readonly presenter: RowFactory,
+    readonly rowFactory: RowFactory,
     outbox: () => Outbox,
   ) {
     this.#outbox = outbox
@@ -66,13 +66,13 @@ export class PendingMutations {
         }
         const draft = (): Row =>
           write.entry?.row
-            ? this.presenter.fromEntry(collection, write.entry)
-            : this.presenter.create(
+            ? this.rowFactory.fromEntry(collection, write.entry)
+            : this.rowFactory.create(
                 collection,
                 { ...write.before, ...write.shown, ...write.key },
                 write.key,
               )
-        if (write.isVoid) return this.presenter.fromEntry(collection, table.entryOf(write.key))
+        if (write.isVoid) return this.rowFactory.fromEntry(collection, table.entryOf(write.key))
         const mutation = Object.assign(this.open(), {
           isOptimistic: !!optimistic,
           route: write.base ? undefined : isBatched ? 'batched' : 'alone',

@@ -47,10 +47,6 @@ export class Views {
     this.#onIdle = onIdle
   }
 
-  get size(): number {
-    return this.#views.size
-  }
-
   /** By their ids. */
   get all(): ReadonlyMap<string, View> {
     return this.#views

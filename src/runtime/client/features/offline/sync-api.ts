@@ -59,6 +59,7 @@ function attach(
   settings: Record<string, CollectionSettings | undefined>,
 ): Extension & { offline: OfflinePeer } {
   const { extensions } = engine
+  // Each class below declares which of these it uses.
   const deps = {
     ...engine,
     clear: () => engine.clear(),

@@ -177,8 +177,9 @@ export class UserStore {
   /** Forgets all that cannot. A new place in the ledger is taken, since this one may have numbers that were never used. */
   async forgetWrites(): Promise<void> {
     await this.#disk.exclusive('queue', async () => {
-      for (const key of (await this.mutationStore.reconcile()).keys())
+      for (const key of (await this.mutationStore.reconcile()).keys()) {
         this.#writes.set(key, undefined)
+      }
       this.#writes.set(PLACE, undefined)
       for (const map of [this.mutationStore.failures, this.#conflicts, this.#localFields.values]) {
         map.clear()

@@ -86,10 +86,6 @@ export class Subscriptions implements SubscriptionSource {
     })
   }
 
-  get size(): number {
-    return this.#subscriptions.size
-  }
-
   get all(): Iterable<Readonly<Subscription>> {
     return this.#subscriptions.values()
   }
@@ -130,7 +126,8 @@ export class Subscriptions implements SubscriptionSource {
   #fits({ collection, target }: Topic): boolean {
     const { maxSubscriptions, maxFrameBytes } = this.#limits
     if (
-      this.size >= maxSubscriptions - Math.min(this.#catalog.size, maxSubscriptions / 2) ||
+      this.#subscriptions.size >=
+        maxSubscriptions - Math.min(this.#catalog.size, maxSubscriptions / 2) ||
       byteLength(frameOf('unsubscribe', target)) > maxFrameBytes
     ) {
       return false

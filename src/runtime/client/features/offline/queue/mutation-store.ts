@@ -139,8 +139,9 @@ export class MutationStore {
   complete(key: string, outcome: MutationOutcome, sentAt: Stamp): void {
     const { mutation } = this.entries.get(key) ?? {}
     this.entries.delete(key)
-    if (mutation)
+    if (mutation) {
       completeMutation(this.deps.mutations, this.deps.catalog, mutation, outcome, sentAt)
+    }
   }
 
   /** Shows again the deletes, whose consequences depend on the rows that the cache has. */
