@@ -6,7 +6,7 @@ import { installTeams } from '../fixtures/teams'
 import { field } from '../support/client'
 import { createDevice, until } from '../support/device'
 import { startServer } from '../support/server'
-import { MUTATORS } from '../mutators/fixtures'
+import { MUTATORS } from '../fixtures/mutators'
 
 // These files are what a release has stored. They are never changed: a new format gets files of its own.
 const fixture = name => JSON.parse(readFileSync(new URL(name, import.meta.url), 'utf8'))
