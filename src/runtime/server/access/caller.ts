@@ -11,7 +11,7 @@ import {
   userTag,
 } from '../../model/protocol/messages'
 import { encodeUntyped } from '../../model/values/values'
-import { hookError } from '../operations/errors'
+import { hookError } from '../errors/public-error'
 
 type Header = (name: string) => string | undefined
 

@@ -18,7 +18,7 @@ import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/ca
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
 import { runMutations } from '../mutations/run-mutations'
-import { publicError } from '../operations/errors'
+import { publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
 import { encodeResult, runBatch } from './batch'
 import { CollectionRequests } from './collection-requests'

@@ -4,7 +4,7 @@ import { encodeRow } from '../../model/values/values'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
 import { dateWriter } from '../operations/date-writers'
-import { publicError } from '../operations/errors'
+import { publicError } from '../errors/public-error'
 import { getRow } from '../operations/read'
 
 /** Fills in changes that have only their keys, with the rows as the caller can read them now. */

@@ -11,7 +11,7 @@ import {
 } from '../../model/protocol/mutations'
 import type { Caller } from '../access/caller'
 import type { Backend } from '../backend'
-import { publicError } from '../operations/errors'
+import { publicError } from '../errors/public-error'
 import { applyMutation } from './apply-mutation'
 import { AlreadyAppliedError, type LedgerQueue } from '../features/offline/ledger-queue'
 import { checkMutation, parseRequest } from './parse'

@@ -10,7 +10,7 @@ import type { Permissions } from '../access/permissions'
 import type { Backend } from '../backend'
 import type { Scope } from '../db/sql/conditions'
 import type { HookName, HookPayload, OperationPayload, QueryTransformer } from '../hooks'
-import { hookError } from './errors'
+import { hookError } from '../errors/public-error'
 
 export interface OperationResult {
   /** In Drizzle's types, after the hooks. */

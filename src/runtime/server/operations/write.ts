@@ -17,7 +17,7 @@ import { isVisible } from '../access/visibility'
 import type { Backend } from '../backend'
 import type { PendingPublication, Change } from '../changes/publisher'
 import { authorize, explainRefusal, findInScope } from './authorize'
-import { publicError } from './errors'
+import { publicError } from '../errors/public-error'
 import { Operation, type OperationResult, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
 

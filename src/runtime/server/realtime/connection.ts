@@ -16,7 +16,7 @@ import { type Author, proofOf, shareUser } from '../access/caller'
 import { parseJson } from '../http/input'
 import type { LocalFetch } from '../http/middleware-runner'
 import { log } from '../log'
-import { hookError, publicError } from '../operations/errors'
+import { hookError, publicError } from '../errors/public-error'
 import { Delivery, type Recipient } from './delivery'
 import {
   digestOf,

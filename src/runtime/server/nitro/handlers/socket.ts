@@ -3,7 +3,7 @@ import { createError, defineEventHandler, defineWebSocket, type EventHandler } f
 import { useNitroApp } from 'nitropack/runtime'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { checkOrigin } from '../../access/origins'
-import { publicError } from '../../operations/errors'
+import { publicError } from '../../errors/public-error'
 import type { Connection } from '../../realtime/connection'
 import { createWarnOnce } from '../../log-once'
 import { apiBase, useBackend, useHub } from '../backend'
