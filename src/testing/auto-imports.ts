@@ -1,12 +1,13 @@
 import { filterWhere } from '../runtime/model/conditions/filter-where'
 import * as operators from '../runtime/model/conditions/operators'
 import type { AccessRules } from '../runtime/server/access/rules'
-import { resolveCollection, type RootBackend } from '../runtime/server/backend'
+import type { Backend } from '../runtime/server/backend'
 import type { HookName } from '../runtime/server/hooks'
+import { resolveCollection } from '../runtime/server/resolve-collection'
 import { formInput } from '../runtime/vue/forms/form-input'
 
 /** What the auto-imports act on: the test app that was made last, and the store that was opened last. */
-export const current: { backend?: RootBackend; store?: object; db?: unknown } = {}
+export const current: { backend?: Backend; store?: object; db?: unknown } = {}
 
 function need<T>(value: T | undefined, fix: string): T {
   if (!value) throw new TypeError(fix)
@@ -15,7 +16,7 @@ function need<T>(value: T | undefined, fix: string): T {
 
 /** Puts the module's auto-imports on `globalThis`, so that the app's files load outside Nuxt. Call it in a setup file of your test runner. */
 export function stubAutoImports(): void {
-  const backend = (): RootBackend =>
+  const backend = (): Backend =>
     need(current.backend, 'Rules and hooks belong in a plugin that is given to createTestApp.')
   const same = <T>(value: T): T => value
   Object.assign(globalThis, operators, {

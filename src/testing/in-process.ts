@@ -23,13 +23,13 @@ export function fetchFrom(
 }
 
 /** The same for a socket. */
-export function socketTo(hub: Hub, event: unknown): WebSocketLike {
+export function socketTo(hub: Hub<Backend>, event: unknown): WebSocketLike {
   const later = (handler: 'onopen' | 'onmessage' | 'onclose', detail?: object): void =>
     queueMicrotask(() => socket[handler]?.(detail as never))
   const connection = hub.connect({
     peer: event,
     headers: {},
-    fetch: (path, headers) => fetchFrom(hub.backend, event)(`/${path}`, { headers }),
+    fetch: (path, headers) => fetchFrom(hub.context, event)(`/${path}`, { headers }),
     send: data => later('onmessage', { data }),
     close: code => later('onclose', { code }),
     buffered: () => 0,

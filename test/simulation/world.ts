@@ -2,6 +2,7 @@ import BetterSqlite from 'better-sqlite3'
 import { drizzle } from 'drizzle-orm/better-sqlite3'
 import { integer, primaryKey, sqliteTable, text } from 'drizzle-orm/sqlite-core'
 import { eq, exists, or } from '../../src/runtime/client'
+import { createClock } from '../../src/runtime/model/protocol/version'
 import { createBackend } from '../../src/runtime/server/backend'
 import { ChangeLog } from '../../src/runtime/server/changes/log/change-log'
 import { handleRequest } from '../../src/runtime/server/http/routes'
@@ -94,22 +95,22 @@ export class World {
   startNode(position) {
     const db = drizzle(this.sqlite)
     const node = { isDead: false }
+    const clock = createClock()
     // A dead node's code stops at its next statement.
     const backend = createBackend({
       ...SCHEMA,
       useDrizzle: () => (node.isDead ? new Promise(() => {}) : db),
       pubsub: this.pubsub,
+      clock: () => clock().replace(/\d+$/, tick => Number(tick) + position * this.skew * 1000),
       identity: { identify: user => ({ id: user }) },
       mutators: { bump: { shared: MUTATORS.bump } },
     })
-    const { clock } = backend
-    backend.clock = backend.publisher.clock = () =>
-      clock().replace(/\d+$/, tick => Number(tick) + position * this.skew * 1000)
     const rule = ({ user: { id } }) =>
       id === 'admin' || or(eq('owner', id), exists('team', exists('members', eq('person', id))))
     backend.policy.define(backend.catalog.get('notes'), { read: rule, write: rule })
     serveOffline(backend)
     const log = this.hasLog && new ChangeLog(backend, { pollInterval: 1000, checkInterval: 60_000 })
+    if (log) backend.extensions.attachChangeFeed(log)
     const hub = new Hub(backend, this.pubsub)
     this.nodes[position] = Object.assign(node, {
       hub,

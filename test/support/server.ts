@@ -23,8 +23,10 @@ export async function startServer({
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
   const log =
     changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
+  if (log) backend.extensions.attachChangeFeed(log)
   const ledger = serveOffline(backend)
   const hub = new Hub(backend, pubsub, { recheckInterval })
+  backend.extensions.attachSockets(hub)
   const stop = async () => void (await Promise.all([hub.stop(), log?.stop()]))
   onTestFinished(stop)
   await log?.ready

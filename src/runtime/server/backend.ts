@@ -1,62 +1,40 @@
-import { type Catalog, type Collection, createCatalog } from '../model/schema/catalog'
+/**
+ * Builds the parts of one server node. Only wiring code knows the whole `Backend`: the router in
+ * `http/routes.ts`, `nitro/`, the commands and the test app. Every other folder declares the
+ * context that it needs, and a `Backend` satisfies them all.
+ */
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
-import type { Manifest } from '../model/schema/manifest'
 import { createClock, type Version } from '../model/protocol/version'
+import { createCatalog } from '../model/schema/catalog'
+import type { Manifest } from '../model/schema/manifest'
 import type { AnyFieldRules } from '../validators/rules'
-import { createValidatorSet, type ValidatorSet } from '../validators/validator-set'
+import { createValidatorSet } from '../validators/validator-set'
 import type { Identity } from './access/caller'
 import { Policy } from './access/policy'
+import { Committer } from './changes/committer'
 import { ChangePublisher } from './changes/publisher'
-import type { ChangeLog } from './changes/log/change-log'
-import { CommitOrder } from './changes/commit-order'
 import { Database, type DatabaseOptions } from './db/database'
-import { type HookRunner, Hooks } from './hooks'
-import type { Route } from './http/routes'
+import { Extensions } from './extensions'
+import { Hooks } from './hooks'
+import type { RequestContext } from './http/context'
 import { MiddlewareRunner } from './http/middleware-runner'
+import { createWarnOnce } from './log-once'
 import { Metrics } from './metrics'
 import { Contention } from './mutations/contention'
-import type { Ledger } from './features/offline/ledger'
+import type { MutationContext } from './mutations/context'
 import type { MutatorParts } from './mutations/server-mutator'
-import type { AnyNamedQuery } from './operations/named-queries'
+import type { AnyNamedQuery } from './operations/context'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
-import { createWarnOnce } from './log-once'
+import type { RealtimeContext } from './realtime/context'
 
 const MAX_WARNINGS = 200
 
-/** The parts of one server node, which every operation and socket shares. */
-export interface Backend {
-  manifest: Manifest
-  catalog: Catalog
-  limits: Limits
-  validators: ValidatorSet
-  database: Database
-  hooks: HookRunner
-  policy: Policy
-  identity: Identity | undefined
+/** The parts of one server node, which all of its requests and sockets share. */
+export interface Backend extends RequestContext, MutationContext, RealtimeContext {
+  /** The other origins whose pages may use the API. */
   allowedOrigins: readonly string[]
-  /** Warns of what is probably a mistake. */
-  isDev: boolean
-  warnOnce: (message: string) => void
-  /** Hooks get the app's own parameters in the types that it gave them, and not as text. */
-  typedParams: boolean
-  middleware: MiddlewareRunner
-  /** The routes that optional features add under the API's path, by their first segment. */
-  routes: Map<string, Route>
-  publisher: ChangePublisher
-  /** These two are set by the features themselves, so that an app without one has none of its code. */
-  changeLog?: ChangeLog
-  ledger?: Ledger
-  mutators: Map<string, MutatorParts>
-  queries: Map<string, AnyNamedQuery>
-  metrics: Metrics
-  commitOrder: CommitOrder
-  contention: Contention
-  clock: () => Version
-}
-
-/** A node's own backend, as opposed to the one that a transaction sees. */
-export interface RootBackend extends Backend {
   hooks: Hooks
+  extensions: Extensions
 }
 
 export interface BackendOptions extends DatabaseOptions {
@@ -66,52 +44,47 @@ export interface BackendOptions extends DatabaseOptions {
   mutators?: Record<string, MutatorParts>
   queries?: Record<string, AnyNamedQuery>
   identity?: Identity
+  /** Closes the collections that have no access rules. */
   requireAccessRules?: boolean
   allowedOrigins?: readonly string[]
   isDev?: boolean
   typedParams?: boolean
-  /** Where changes are announced. Without it, they are not. */
+  /** Where changes are published. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
+  /** The source of this node's versions. The simulation passes one that is skewed. */
+  clock?: () => Version
 }
 
-export function createBackend(options: BackendOptions): RootBackend {
-  const clock = createClock()
-  const catalog = createCatalog(options.manifest)
+export function createBackend(options: BackendOptions): Backend {
+  const { manifest, pubsub, clock = createClock() } = options
+  const catalog = createCatalog(manifest)
   const policy = new Policy(!!options.requireAccessRules)
+  const extensions = new Extensions()
+  const publisher = new ChangePublisher({ pubsub, policy, extensions })
+
   return {
-    manifest: options.manifest,
+    manifest,
     catalog,
     validators: createValidatorSet(catalog, options.fieldRules),
     limits: { ...DEFAULT_LIMITS, ...options.limits },
-    database: new Database(options),
-    hooks: new Hooks(),
-    policy,
+    isDev: !!options.isDev,
+    typedParams: !!options.typedParams,
+
     identity: options.identity,
     allowedOrigins: options.allowedOrigins ?? [],
-    isDev: !!options.isDev,
-    warnOnce: createWarnOnce(MAX_WARNINGS),
-    typedParams: !!options.typedParams,
+    policy,
+    hooks: new Hooks(),
     middleware: new MiddlewareRunner(),
-    routes: new Map(),
-    publisher: new ChangePublisher(options.pubsub, clock, policy),
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
-    metrics: new Metrics(),
-    commitOrder: new CommitOrder(),
+
+    database: new Database(options),
     contention: new Contention(),
     clock,
-  }
-}
+    committer: new Committer(clock, publisher),
 
-/** The collection that the app's server code means by a Drizzle table or a name. */
-export function resolveCollection(
-  { catalog, database }: Backend,
-  tableOrName: unknown,
-): Collection {
-  const name = typeof tableOrName === 'string' ? tableOrName : database.tables.nameOf(tableOrName)
-  const collection = name === undefined ? undefined : catalog.get(name)
-  if (collection) return collection
-  throw new TypeError(
-    `${name ? `"${name}"` : 'This'} is not a table of the Drizzle schema. The collections are: ${[...catalog.keys()].join(', ')}.`,
-  )
+    extensions,
+    metrics: new Metrics(extensions),
+    warnOnce: createWarnOnce(MAX_WARNINGS),
+  }
 }

@@ -1,4 +1,5 @@
 import type { StoreError } from '../model/errors'
+import type { Extensions } from './extensions'
 
 /** Operations of one kind, and the milliseconds that they took. */
 export interface Timing {
@@ -29,9 +30,12 @@ const zero = (): Counts => ({
 })
 
 export class Metrics {
-  /** The parts that have a state to tell of put their own here. */
-  readonly gauges = { sockets: () => 0, subscriptions: () => 0, logLag: (): number | null => null }
+  readonly #extensions: Pick<Extensions, 'sockets' | 'changeFeed'>
   #counts = zero()
+
+  constructor(extensions: Pick<Extensions, 'sockets' | 'changeFeed'>) {
+    this.#extensions = extensions
+  }
 
   async time<T>(kind: 'reads' | 'writes', work: () => Promise<T>): Promise<T> {
     const start = performance.now()
@@ -54,13 +58,13 @@ export class Metrics {
 
   /** The counts start again from here. */
   report(): Report {
-    const { gauges } = this
+    const { sockets, changeFeed } = this.#extensions
     const counts = this.#counts
     this.#counts = zero()
     return {
-      sockets: gauges.sockets(),
-      subscriptions: gauges.subscriptions(),
-      logLag: gauges.logLag(),
+      sockets: sockets?.socketCount ?? 0,
+      subscriptions: sockets?.subscriptionCount ?? 0,
+      logLag: changeFeed?.lag ?? null,
       ...counts,
     }
   }

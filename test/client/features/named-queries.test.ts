@@ -78,7 +78,7 @@ describe.each([
     await other.store.$mutate.add({ id: 1, by: 20 })
     await until(() => String(bodies(data.value)) === 'first,high')
     const { remarks } = server.database.tables
-    server.backend.publisher.announce({
+    server.backend.committer.announce({
       collection: server.backend.catalog.get('remarks'),
       type: 'created',
       record: (await server.db.insert(remarks).values({ noteId: 1, body: 'new' }).returning())[0],

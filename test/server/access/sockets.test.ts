@@ -136,7 +136,7 @@ describe('a subscription', () => {
     const [plain, extended] = [await connect(as('outsider')), await connect(as('outsider'))]
     extended.send({ init: { clientId: 'a', extensions: ['versions'] } })
     for (const peer of [plain, extended]) await peer.subscribe({ collection: 'notes' })
-    server.backend.publisher.announce({
+    server.backend.committer.announce({
       collection: server.backend.catalog.get('notes'),
       type: 'deleted',
       record: { id: NOTE },

@@ -30,8 +30,7 @@ for (const [server, open] of [
           await startServer({ database, changeLog: {} }),
         ].map(({ log }) => {
           const node = { log, keys: [], resets: 0, torn: 0 }
-          log.hasAudience = () => true
-          log.listeners.add(({ changes, resets }) => {
+          const onChanges = ({ changes, resets }) => {
             node.keys.push(...changes.map(change => Number(change.key)))
             node.resets += resets.length
             node.torn += +changes.some(
@@ -39,7 +38,8 @@ for (const [server, open] of [
                 changes.filter(other => other.record.name === record.name).length !==
                 (record.name === 'held' ? 1 : PER_TRANSACTION),
             )
-          })
+          }
+          log.subscribe({ onChanges, isWaiting: () => true })
           return node
         })
         await Promise.all(nodes.map(({ log }) => log.wake()))

@@ -196,7 +196,7 @@ describeDatabases(database => {
       await server.post('boards', { id: 1, name: 'a' }, { 'x-rstore-client-id': 'author' })
       await server.post('boards', { id: 2, name: 'secret' })
       await shell(`insert into @boards (id, name) values (3, 'by hand')`)
-      server.backend.publisher.announce({
+      server.backend.committer.announce({
         collection: server.backend.catalog.get('boards'),
         type: 'created',
         record: { id: 3, name: 'by hand' },

@@ -230,7 +230,7 @@ describe('a write that the app announces', () => {
   it('reaches subscribers, by table or by name, with its key from the record', async () => {
     const { server, connect } = await start()
     const announce = (collection, change) =>
-      server.backend.publisher.announce({
+      server.backend.committer.announce({
         collection: resolveCollection(server.backend, collection),
         ...change,
       })

@@ -1,12 +1,20 @@
-import type { Collection } from '../../model/schema/catalog'
-import type { Backend } from '../backend'
+import type { Catalog, Collection } from '../../model/schema/catalog'
+import type { HookRunner } from '../hooks'
 import { log } from '../log'
+import type { Policy } from './policy'
+
+/** The collections, and the rules and hooks that protect them. */
+interface Safeguards {
+  catalog: Catalog
+  policy: Policy
+  hooks: HookRunner
+}
 
 const WRITE_HOOKS = ['index.post.before', 'item.patch.before', 'item.delete.before'] as const
 const ITEM_HOOKS = ['item.get.before', 'item.patch.before', 'item.delete.before'] as const
 
 /** Names the tables that have neither a rule nor a hook in the way of some write. */
-export function warnOfOpenTables({ catalog, policy, hooks }: Backend): void {
+export function warnOfOpenTables({ catalog, policy, hooks }: Safeguards): void {
   const names = [...catalog.values()]
     .filter(
       ({ name, key }) =>
@@ -26,7 +34,7 @@ export function warnOfOpenTables({ catalog, policy, hooks }: Backend): void {
 const advised = new WeakSet<Collection>()
 
 /** Call this when a hook has scoped a list. It warns once for each collection. */
-export function warnOfOpenItems({ policy, hooks }: Backend, collection: Collection): void {
+export function warnOfOpenItems({ policy, hooks }: Safeguards, collection: Collection): void {
   if (advised.has(collection) || !collection.key.length || policy.hasRules(collection.name)) return
   advised.add(collection)
   const missing = ITEM_HOOKS.filter(hook => !hooks.has(hook, collection.name))

@@ -1,134 +1,109 @@
-import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
-import { hasKey, keyOf, parseKey } from '../../model/values/keys'
-import type { ChangeType, RstoreDrizzleRealtimePayload } from '../../model/protocol/messages'
-import { encodeRow } from '../../model/values/values'
+import type { RstoreDrizzleRealtimePayload } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
+import type { Row } from '../../model/schema/catalog'
+import { keyOf } from '../../model/values/keys'
+import { encodeRow } from '../../model/values/values'
 import type { Author } from '../access/caller'
 import type { Policy } from '../access/policy'
+import type { Extensions } from '../extensions'
 import { log } from '../log'
 import type { RstoreDrizzlePubSub } from '../pubsub/pubsub'
+import type { Change } from './change'
 
-/** A committed write. */
-export interface Change {
-  collection: Collection
-  type: ChangeType
-  record: Row
-  previousRecord?: Row
+type Payload = RstoreDrizzleRealtimePayload
+
+/**
+ * Publishes a queued change, as soon as the earlier changes of its row are published. It must be
+ * called, or the later ones never are. With `skipsAuthor`, the author's socket does not get it.
+ */
+export type Publish = (options: { skipsAuthor: boolean }) => void
+
+/** A place in a row's queue. It has no payload until its change may be published. */
+interface Slot {
+  payload?: Payload
 }
 
-/** A write as the app states it. With `key`, the record need not have its own. */
-type StatedChange = Change & { key?: unknown }
-
-/** Checks what the app says of a write that it made by itself. Throws what is wrong with it. */
-export function parseChange(change: StatedChange): Change {
-  const { collection, type, key, previousRecord } = change
-  if (!['created', 'updated', 'deleted'].includes(type)) {
-    throw new TypeError(
-      `The type of a realtime update is "created", "updated" or "deleted", not "${type}".`,
-    )
-  }
-  if (!isRecord(change.record)) {
-    throw new TypeError(`A realtime update of "${collection.name}" needs the row as its "record".`)
-  }
-  const record =
-    key === undefined ? change.record : { ...change.record, ...parseKey(collection, key) }
-  if (!hasKey(collection, record)) {
-    throw new TypeError(
-      `A realtime update of "${collection.name}" needs a "key", or a record with its primary key.`,
-    )
-  }
-  return { collection, type, record, previousRecord }
+export interface PublisherContext {
+  /** Without it, nothing is published. */
+  pubsub: RstoreDrizzlePubSub | undefined
+  policy: Policy
+  extensions: Pick<Extensions, 'changeFeed'>
 }
 
-export interface PendingPublication {
-  version: Version
-  /** Publishes the change, after the earlier ones of its row. It must be called. */
-  send: (isKnownToAuthor?: boolean) => void
-}
-
-/** Publishes changes. Those of one row go out in the order of their commits, however long their `after` hooks take. */
+/**
+ * Hands changes to pub/sub for the `Committer`. The changes of one row go out in the order in which
+ * they were queued, however long their `after` hooks take.
+ */
 export class ChangePublisher {
-  /** Hears of each change right after its commit, before any hook has run. */
-  onCommit: ((payload: RstoreDrizzleRealtimePayload) => void) | undefined
-  readonly #waiting = new Map<
-    string,
-    { payload: RstoreDrizzleRealtimePayload; isReady: boolean }[]
-  >()
+  readonly #context: PublisherContext
+  readonly #queuesByRow = new Map<string, Slot[]>()
 
-  constructor(
-    private readonly pubsub: RstoreDrizzlePubSub | undefined,
-    private readonly clock: () => Version,
-    private readonly policy: Policy,
-  ) {}
+  constructor(context: PublisherContext) {
+    this.#context = context
+  }
 
   /**
    * Call this right after the commit. It copies the rows, so hooks may go on to change them.
-   * It never throws, since the write stands whether or not it can be announced.
+   * It never throws, since the write is committed whether or not it can be published.
    */
-  prepare(change: Change, author?: Author): PendingPublication {
-    const version = this.clock()
+  enqueue(change: Change, version: Version, author?: Author): Publish {
     try {
-      if (this.pubsub) return this.#takePlace(change, version, author)
+      if (this.#context.pubsub) return this.#addToQueue(this.#encode(change, version), author)
     } catch (error) {
       log.error(
         `A change to "${change.collection.name}" was committed, but cannot be announced.`,
         error,
       )
     }
-    return { version, send: () => {} }
+    return () => {}
   }
 
-  #takePlace(
-    { collection, type, record, previousRecord }: Change,
-    version: Version,
-    author?: Author,
-  ): PendingPublication {
+  #encode({ collection, type, record, previousRecord }: Change, version: Version): Payload {
+    const { policy } = this.#context
+    const encode = (row: Row): Row => encodeRow(collection, policy.withoutSecrets(collection, row))
+
     const key = keyOf(collection, record)
-    const payload: RstoreDrizzleRealtimePayload = {
+    const payload: Payload = {
       collection: collection.name,
       type,
       key,
       version,
-      record: encodeRow(collection, this.policy.withoutSecrets(collection, record)),
+      record: encode(record),
     }
-    if (previousRecord) {
-      payload.previousRecord = encodeRow(
-        collection,
-        this.policy.withoutSecrets(collection, previousRecord),
-      )
-    }
-    const signed = author
-      ? {
-          ...payload,
-          originClientId: author.clientId,
-          ...(author.proof && { originProof: author.proof }),
-        }
-      : payload
-    this.onCommit?.(signed)
-    const id = `${collection.name}/${key}`
-    const queue = this.#waiting.get(id) ?? []
-    const place = { payload, isReady: false }
-    queue.push(place)
-    this.#waiting.set(id, queue)
-    return {
-      version,
-      send: (isKnownToAuthor = true) => {
-        Object.assign(place, { isReady: true, payload: isKnownToAuthor ? signed : payload })
-        while (queue[0]?.isReady) void this.#publish(queue.shift()!.payload)
-        if (!queue.length && this.#waiting.get(id) === queue) this.#waiting.delete(id)
-      },
+    if (previousRecord) payload.previousRecord = encode(previousRecord)
+    return payload
+  }
+
+  #addToQueue(anonymous: Payload, author: Author | undefined): Publish {
+    const attributed = author ? withAuthor(anonymous, author) : anonymous
+    // The feed may find the change in the database before the `after` hooks have ended.
+    this.#context.extensions.changeFeed?.hint(attributed)
+
+    const rowId = `${anonymous.collection}/${anonymous.key}`
+    const queue = this.#queuesByRow.get(rowId) ?? []
+    const slot: Slot = {}
+    queue.push(slot)
+    this.#queuesByRow.set(rowId, queue)
+
+    return ({ skipsAuthor }) => {
+      slot.payload = skipsAuthor ? attributed : anonymous
+      this.#flush(rowId, queue)
     }
   }
 
-  /** Announces a write that the app made by itself. */
-  announce(change: StatedChange & { originClientId?: string }): void {
-    const author = change.originClientId ? { clientId: change.originClientId } : undefined
-    this.prepare(parseChange(change), author).send()
+  /** Publishes the changes at the front of a row's queue that are ready. */
+  #flush(rowId: string, queue: Slot[]): void {
+    while (queue[0]?.payload) {
+      const { payload } = queue[0]
+      queue.shift()
+      void this.#send(payload)
+    }
+    if (!queue.length && this.#queuesByRow.get(rowId) === queue) this.#queuesByRow.delete(rowId)
   }
 
-  async #publish(payload: RstoreDrizzleRealtimePayload): Promise<void> {
+  async #send(payload: Payload): Promise<void> {
     try {
-      await this.pubsub?.publish('update', payload)
+      await this.#context.pubsub?.publish('update', payload)
     } catch (error) {
       log.error(
         `A change to "${payload.collection}" was committed, but pub/sub could not publish it.`,
@@ -136,4 +111,11 @@ export class ChangePublisher {
       )
     }
   }
+}
+
+/** A hub does not send a change to the socket of the author that the payload names. */
+function withAuthor(payload: Payload, { clientId, proof }: Author): Payload {
+  const attributed: Payload = { ...payload, originClientId: clientId }
+  if (proof) attributed.originProof = proof
+  return attributed
 }

@@ -4,7 +4,7 @@ import { checkLimit } from '../../model/limits'
 import type { BatchResult } from '../../model/protocol/messages'
 import { encodeRow, encodeUntyped } from '../../model/values/values'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { OperationContext } from '../operations/context'
 import { dateWriter } from '../operations/date-writers'
 import { publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
@@ -15,7 +15,7 @@ import { unwrap } from './superjson'
 
 /** Runs the operations one after another, each on its own: a failure stops and undoes no other. */
 export async function runBatch(
-  backend: Backend,
+  { catalog, limits }: Pick<OperationContext, 'catalog' | 'limits'>,
   caller: Caller,
   requests: CollectionRequests,
   body: unknown,
@@ -24,7 +24,7 @@ export async function runBatch(
   if (!isRecord(batch) || !Array.isArray(batch.operations)) {
     throw new StoreError('invalid_request', 'A batch is an object with a list in "operations".')
   }
-  checkLimit(backend.limits, 'maxBatchSize', batch.operations.length)
+  checkLimit(limits, 'maxBatchSize', batch.operations.length)
 
   const results: BatchResult[] = []
   for (const operation of batch.operations) {
@@ -35,7 +35,7 @@ export async function runBatch(
           'An operation is an object with a "type" and a "collection".',
         )
       }
-      const collection = collectionOf(backend.catalog, operation.collection)
+      const collection = collectionOf(catalog, operation.collection)
       const outcome = await run(requests, collection, operation)
       results.push({
         ok: true,

@@ -2,10 +2,11 @@ import type { Collection, Row } from '../../model/schema/catalog'
 import { parseKey } from '../../model/values/keys'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { RequestContext } from './context'
+import { writeRow } from '../mutations/single-write'
 import { Operation, type OperationResult } from '../operations/operation'
 import { readItem, readList } from '../operations/read'
-import { STEPS, type Write, writeRow } from '../operations/write'
+import { STEPS, type Write } from '../operations/write'
 import { LIST_OPTIONS } from './parameter-advice'
 import { Parameters, shortName } from './parameters'
 
@@ -19,7 +20,7 @@ export class CollectionRequests {
 
   /** `headers` are those of the response. */
   constructor(
-    private readonly backend: Backend,
+    private readonly context: RequestContext,
     private readonly caller: Caller,
     private readonly headers: Record<string, string>,
   ) {}
@@ -38,26 +39,26 @@ export class CollectionRequests {
   }
 
   async write(write: Write): Promise<OperationResult> {
-    const { backend, caller } = this
+    const { context, caller } = this
     const { type, collection } = write
     const parameters = new Parameters(
-      backend,
+      context,
       collection,
       write.options ?? {},
       [],
       () => this.#isUrlRead,
     )
     const options = parameters.query()
-    if (!parameters.others.length) return writeRow(backend, caller, { ...write, options })
+    if (!parameters.others.length) return writeRow(context, caller, { ...write, options })
 
     const runBefore = async (operation: Operation): Promise<void> => {
       parameters.reads.watch(operation.payload)
       await operation.before(STEPS[type])
       // A create harms no other row, so there an `after` hook may still be the one that reads it.
-      const canWait = type === 'create' && backend.hooks.has('index.post.after', collection.name)
+      const canWait = type === 'create' && context.hooks.has('index.post.after', collection.name)
       if (!canWait) parameters.refuseFilters()
     }
-    const outcome = await writeRow(backend, caller, { ...write, options, runBefore })
+    const outcome = await writeRow(context, caller, { ...write, options, runBefore })
     parameters.warnOfText()
     this.ignore(collection.name, parameters.unread())
     return outcome
@@ -68,7 +69,7 @@ export class CollectionRequests {
     for (const name of names.slice(0, MAX_IGNORED_NAMES).map(shortName)) {
       if (this.#ignored.size < MAX_IGNORED_NAMES) this.#ignored.add(encodeURIComponent(name))
       this.headers[IGNORED_HEADER] = [...this.#ignored].join(', ')
-      this.backend.warnOnce(
+      this.context.warnOnce(
         `The parameter ${JSON.stringify(name)} of a request for "${route}" was ignored: ` +
           'it is no option there, and no hook read it from "query".',
       )
@@ -80,25 +81,25 @@ export class CollectionRequests {
     options: Row,
     key: Row | undefined,
   ): Promise<OperationResult> {
-    const { backend, caller } = this
+    const { context, caller } = this
     const step = key ? 'item.get' : 'index.get'
     const optionNames = key ? QUERY_OPTIONS : LIST_OPTIONS
     const parameters = new Parameters(
-      backend,
+      context,
       collection,
       options,
       optionNames,
       () => this.#isUrlRead,
     )
     const prepare: Prepare = async filters => {
-      const operation = new Operation(backend, caller, collection, parameters.query(filters), key)
+      const operation = new Operation(context, caller, collection, parameters.query(filters), key)
       if (parameters.others.length) parameters.reads.watch(operation.payload)
       await operation.before(step)
       return () => (key ? readItem(operation, key) : readList(operation, parameters.link(filters)))
     }
 
     const isAggregate = !key && options.aggregate !== undefined
-    const hasAfterHooks = !isAggregate && backend.hooks.has(`${step}.after`, collection.name)
+    const hasAfterHooks = !isAggregate && context.hooks.has(`${step}.after`, collection.name)
     const outcome = await readFiltered(parameters, prepare, hasAfterHooks)
     parameters.refuseMistakes()
     parameters.warnOfText()

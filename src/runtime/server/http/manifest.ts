@@ -1,11 +1,19 @@
-import type { CollectionSpec, RelationSpec } from '../../model/schema/manifest'
+import type { Limits } from '../../model/limits'
+import type { CollectionSpec, Manifest, RelationSpec } from '../../model/schema/manifest'
 import type { ApiDescription } from '../../model/protocol/messages'
-import { type Caller, shareUser } from '../access/caller'
-import type { Backend } from '../backend'
+import { type Caller, type Identity, shareUser } from '../access/caller'
+import type { Policy } from '../access/policy'
+
+interface DescribedParts {
+  manifest: Manifest
+  policy: Policy
+  limits: Limits
+  identity: Identity | undefined
+}
 
 /** What a client that was not built with the app needs to know. It tells nothing of the collections that are not exposed. */
 export function describeApi(
-  { manifest, policy, limits, identity }: Backend,
+  { manifest, policy, limits, identity }: DescribedParts,
   { user }: Caller,
 ): ApiDescription {
   const leadsInside = ({ target }: RelationSpec): boolean => policy.isExposed(target)

@@ -1,12 +1,12 @@
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { NamedQueryContext } from '../operations/context'
 import { readNamed, shapeOf } from '../operations/named-queries'
 import { encodeResult } from './batch'
 import { parseJson } from './input'
 
 /** `<name>` gives the rows of a named query with their version, and `<name>/shape` what it reads. */
 export async function handleNamedQuery(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   path: string,
   search: string,
@@ -16,8 +16,8 @@ export async function handleNamedQuery(
     name: path.replace(/\/shape$/, ''),
     args: args === null ? undefined : parseJson(args, 'The parameter "args"'),
   }
-  if (call.name !== path) return shapeOf(backend, caller, call)
-  const [collection, outcome] = await readNamed(backend, caller, call)
+  if (call.name !== path) return shapeOf(context, caller, call)
+  const [collection, outcome] = await readNamed(context, caller, call)
   // The client expects the relations under the names that the shape gives.
   return {
     rows: encodeResult(caller, collection, { ...outcome, includes: undefined }),

@@ -1,7 +1,7 @@
 import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import { encodeUntyped, untag } from '../../model/values/values'
-import type { Backend } from '../backend'
+import type { ParameterContext } from './context'
 import { parseJson } from './input'
 import { adviceFor, isFilter, LIST_OPTIONS } from './parameter-advice'
 import { ParameterReads } from './parameter-reads'
@@ -28,7 +28,7 @@ export class Parameters {
 
   /** `optionNames` are the options that this kind of operation acts on. */
   constructor(
-    private readonly backend: Backend,
+    private readonly context: ParameterContext,
     private readonly collection: Collection,
     given: Row,
     optionNames: string[],
@@ -40,14 +40,14 @@ export class Parameters {
       throw new StoreError('limit_exceeded', `An operation takes ${MAX_OTHERS} parameters at most.`)
     }
     const isRead = optionNames.length > 0
-    this.#options = isRead ? normalizeOptions(collection, options, backend.limits) : options
+    this.#options = isRead ? normalizeOptions(collection, options, context.limits) : options
     this.#typedText = typedText
     this.#typed = parseTyped(typedText, this.others)
   }
 
   /** What hooks get as `query`, with the parameters named in `filters` added to `where`. */
   query(filters: string[] = []): Row {
-    const typed = this.backend.typedParams ? this.#typed : {}
+    const typed = this.context.typedParams ? this.#typed : {}
     return { ...this.#optionsWith(filters), ...typed }
   }
 
@@ -92,7 +92,7 @@ export class Parameters {
 
   /** Tells a developer when a hook has got `"false"` for `false`. */
   warnOfText(): void {
-    const { isDev, typedParams, warnOnce } = this.backend
+    const { isDev, typedParams, warnOnce } = this.context
     if (!isDev || typedParams) return
     for (const name of Object.keys(this.#typed).filter(name => this.reads.has(name))) {
       warnOnce(

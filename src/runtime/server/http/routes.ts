@@ -14,9 +14,10 @@ import {
 } from '../../model/protocol/messages'
 import { MUTATIONS_PATH } from '../../model/protocol/mutations'
 import { QUERY_OPTIONS } from '../../model/queries/query'
-import { type Caller, checkClaim, identifyCaller, shareUser } from '../access/caller'
+import { checkClaim, identifyCaller, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
+import type { RouteRequest } from '../extensions'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
@@ -47,17 +48,6 @@ export interface HttpResponse {
   headers: Record<string, string>
   body: string
 }
-
-/** The handlers of one route, by method. Each gives the answer as JSON. `rest` is what follows the route's name in the path. */
-export type Route = Record<
-  string,
-  (request: {
-    caller: Caller
-    rest: string
-    search: string
-    readBody: () => Promise<unknown>
-  }) => Promise<unknown>
->
 
 /** Answers a request under the API's path. It never throws. */
 export async function handleRequest(backend: Backend, request: HttpRequest): Promise<HttpResponse> {
@@ -105,7 +95,7 @@ async function route(
   const readBody = (): Promise<unknown> =>
     readJsonBody(request.header, request.body(), backend.limits)
   const byMethod = <T>(
-    handlers: Record<string, (request: Parameters<Route[string]>[0]) => Promise<T>>,
+    handlers: Record<string, (request: RouteRequest) => Promise<T>>,
   ): Promise<T> => {
     const method = request.method === 'HEAD' ? 'GET' : request.method
     if (Object.hasOwn(handlers, method)) {
@@ -134,7 +124,8 @@ async function route(
   if (name === QUERIES_PATH) {
     return byMethod({ GET: () => handleNamedQuery(backend, caller, keyPath ?? '', search) })
   }
-  if (backend.routes.has(name)) return byMethod(backend.routes.get(name)!)
+  const featureRoute = backend.extensions.findRoute(name)
+  if (featureRoute) return byMethod(featureRoute)
 
   const collection = collectionAt(backend, name)
   backend.policy.check(collection)

@@ -1,211 +1,113 @@
-import { parseArguments } from '../../model/mutators/arguments'
-import { collectionOf, isRecord, pick, type Row } from '../../model/schema/catalog'
-import { StoreError } from '../../model/errors'
+/**
+ * Applies one mutation, and builds its outcome.
+ *
+ * The outcome is made inside the transaction, with keys in place of rows, so that a queue's ledger
+ * can store it atomically with the writes. The rows are filled in after the commit.
+ */
+import { defined } from '../../model/assert'
 import {
   assignKeys,
   type ChangeMessage,
   type MutationMessage,
   type MutationOutcome,
-  substitute,
-  type WriteMessage,
 } from '../../model/protocol/mutations'
-import { constantsOf, mutatorError, openTransaction } from '../../model/mutators/mutator'
-import { encodeRow, tag, untag } from '../../model/values/values'
+import { isRecord, pick } from '../../model/schema/catalog'
+import { encodeRow, tag } from '../../model/values/values'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
-import type { Change } from '../changes/publisher'
+import type { Change } from '../changes/change'
+import { publicError } from '../errors/public-error'
 import { dateWriter } from '../operations/date-writers'
-import { isDatabaseError } from '../db/failures'
-import { log } from '../log'
-import { hookError, publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
-import { isUpstreamError } from '../errors/upstream-errors'
-import { type AppliedWrite, finishWrite } from '../operations/write'
-import type { LedgerQueue } from '../features/offline/ledger-queue'
-import { RawWrites } from './raw-writes'
+import type { AppliedWrite } from '../operations/write'
+import type { MutationContext } from './context'
+import { planMutation } from './plans'
+import type { MutationQueue } from './queue'
 import { refetchChanges } from './refetch-changes'
-import type { RawWrite } from './server-mutator'
-import { type Attempt, type Committed, type Plan, runTransaction } from './transaction'
+import { type Attempt, type Bookkeeping, runTransaction } from './transaction'
 
-type Run = <TResult>(
-  plan: Pick<Plan<TResult>, 'kind' | 'isSerializable' | 'body'>,
-) => Promise<Committed<TResult>>
+/** What is known of a mutation at its commit. */
+interface Recorded {
+  attempt: Attempt
+  /** What the mutator returned. */
+  result: unknown
+  /** Its changes are those of `attempt.applied`, followed by the raw writes. */
+  outcome: MutationOutcome & { changes: ChangeMessage[] }
+}
 
-/**
- * Carries out one mutation. In a queue, the ledger is written in the same transaction.
- * It throws only before the commit. What fails after it is logged, or marked as `isCommitted`.
- */
+/** Throws only before the commit. A later error is logged, or is put in the outcome. */
 export async function applyMutation(
-  backend: Backend,
-  given: Caller,
+  context: MutationContext,
+  requester: Caller,
   message: MutationMessage,
-  queue: LedgerQueue | undefined,
+  queue: MutationQueue | undefined,
 ): Promise<MutationOutcome> {
-  const caller = { ...given, isNamed: !!message.mutator }
-  const raw = new RawWrites(backend)
-  let outcome: MutationOutcome = {}
-  const run: Run = plan =>
-    runTransaction(backend, caller, {
-      ...plan,
-      enter: queue && (database => queue.claim(database, message)),
-      async leave(database, applied, result) {
-        const changes = [...applied, ...raw.changes].map(keyOnly)
-        outcome = { changes, result: tag(result), assigned: assignKeys(message, changes) }
-        await queue?.record(database, message, outcome)
-      },
-    })
-  const { writes, after } = message.writes
-    ? { ...(await run(planWrites(message, message.writes))), after: undefined }
-    : await runMutator(backend, caller, message, run, raw)
+  const caller = { ...requester, isNamed: !!message.mutator }
+  const plan = await planMutation(context, caller, message)
+  const committed = await runTransaction(context, caller, plan, bookkeepingOf(message, queue))
   queue?.skip()
 
-  const changes = outcome.changes ?? []
-  const fail = (error: unknown): void => {
+  const { attempt, result, outcome } = committed.value
+  const { changes } = outcome
+  const reportError = (error: unknown): void => {
     outcome.error ??= { ...publicError(error).toJSON(), isCommitted: true }
   }
-  for (const [position, [applied, announcement]] of writes.entries()) {
+
+  for (const [position, applied] of attempt.applied.entries()) {
+    const written = defined(committed.results[position], 'Expected a result for each write')
     try {
-      changes[position] = withRow(
-        caller,
-        applied,
-        await finishWrite(backend, applied, announcement),
-      )
+      if (written.status === 'rejected') throw written.reason
+      changes[position] = withRow(caller, applied, written.value)
     } catch (error) {
-      fail(error)
+      reportError(error)
     }
   }
-  raw.announce()
+
+  attempt.rawWrites.logMistakes()
+  const firstRaw = attempt.applied.length
   try {
-    // No rule has been applied to these rows, so the caller gets them as a read would.
-    const readable = await refetchChanges(backend, caller, changes.slice(writes.length))
-    changes.splice(writes.length, Infinity, ...readable)
+    // No rule has been applied to raw writes, so the caller gets their rows as a read would.
+    const readable = await refetchChanges(context, caller, changes.slice(firstRaw))
+    changes.splice(firstRaw, Infinity, ...readable)
   } catch (error) {
-    fail(error)
+    reportError(error)
   }
-  await after?.()
+
+  await plan.after?.(result)
   return outcome
 }
 
-function keyOnly({
-  collection,
-  type,
-  record,
-  conflicts,
-}: Change & Pick<AppliedWrite, 'conflicts'>): ChangeMessage {
+function bookkeepingOf(
+  message: MutationMessage,
+  queue: MutationQueue | undefined,
+): Bookkeeping<Recorded> {
   return {
-    collection: collection.name,
-    type,
-    record: encodeRow(collection, pick(record, collection.key)),
-    conflicts,
+    async beforeBody(attempt) {
+      await queue?.claim(attempt.context.database, message)
+    },
+    async afterBody(attempt, result) {
+      const changes = [...attempt.applied, ...attempt.rawWrites.changes].map(withKeyOnly)
+      const outcome = { changes, result: tag(result), assigned: assignKeys(message, changes) }
+      await queue?.record(attempt.context.database, message, outcome)
+      return { attempt, result, outcome }
+    },
   }
 }
 
-/** The change with the row that the `after` hooks have left. They cannot take its key away. */
+function withKeyOnly(change: Change & { conflicts?: string[] }): ChangeMessage {
+  const { collection, type, record, conflicts } = change
+  const key = encodeRow(collection, pick(record, collection.key))
+  return { collection: collection.name, type, record: key, conflicts }
+}
+
+/** The change with the row that the `after` hooks have left. They cannot remove its key. */
 function withRow(
   caller: Caller,
   applied: AppliedWrite,
   { result, version, isHidden }: OperationResult,
 ): ChangeMessage {
-  const change = keyOnly(applied)
+  const change = withKeyOnly(applied)
   const row = isRecord(result)
     ? encodeRow(applied.collection, result, dateWriter(caller.isPrecise))
     : {}
   return { ...change, version, hidden: isHidden, record: { ...row, ...change.record } }
-}
-
-/** A later write may mention the placeholder of a row that an earlier one creates. */
-function planWrites(message: MutationMessage, writes: WriteMessage[]): Parameters<Run>[0] {
-  return {
-    kind: writes[0]?.collection ?? '',
-    isSerializable: writes.some(({ base }) => base),
-    async body(attempt) {
-      const assigned = new Map<string, unknown>()
-      const creates = [...(message.creates ?? [])]
-      for (const write of writes) {
-        const collection = collectionOf(attempt.backend.catalog, write.collection)
-        const { key, item, base } = substitute(write, text => assigned.get(text))
-        const row = await attempt.write({ type: write.type, collection, key, item, base })
-        const created: ChangeMessage = {
-          collection: collection.name,
-          type: 'created',
-          record: encodeRow(collection, row),
-        }
-        if (write.type === 'create') {
-          Object.entries(
-            assignKeys({ ...message, creates: creates.splice(0, 1) }, [created]) ?? {},
-          ).forEach(([text, value]) => assigned.set(text, value))
-        }
-      }
-    },
-  }
-}
-
-async function runMutator(
-  backend: Backend,
-  caller: Caller,
-  message: MutationMessage,
-  run: Run,
-  raw: RawWrites,
-): Promise<Committed<unknown> & { after: () => Promise<unknown> }> {
-  const { name, args: input } = message.mutator!
-  const { shared, server } = backend.mutators.get(name) ?? {}
-  if (!shared) throw new StoreError('unknown_route', `There is no mutator "${name.slice(0, 100)}".`)
-  const call: Row = {
-    args: await parseArguments(name, shared.args, untag(input)),
-    user: caller.user,
-    event: caller.event,
-    now: new Date(message.time),
-  }
-  call.prepared = await guard(backend, name, async () => server?.before?.(call as never))
-  const body = (attempt: Attempt): Promise<unknown> =>
-    guard(backend, name, async () => {
-      const { tx, settled } = openTransaction(backend.catalog, {
-        read: (collection, options) => attempt.read(collection, options),
-        write: (type, collection, key, item) => attempt.write({ type, collection, key, item }),
-      })
-      raw.clear()
-      try {
-        return await (server?.run ?? shared.run)({
-          ...call,
-          ...constantsOf(message),
-          tx,
-          ...(server?.run && { db: attempt.db, announce: (write: RawWrite) => raw.add(write) }),
-        } as never)
-      } finally {
-        await settled()
-      }
-    })
-  const committed = await run({ kind: name, isSerializable: true, body })
-  const after = async (): Promise<unknown> =>
-    server?.after?.({ ...call, result: committed.result } as never)
-  return {
-    ...committed,
-    after: () =>
-      after().catch(error =>
-        log.error(`The mutator "${name}" was committed, and its "after" step failed.`, error),
-      ),
-  }
-}
-
-/** What the app's code throws is final, or it would hold up a queue for ever. A failure of the database itself may pass. */
-async function guard<T>({ database }: Backend, name: string, step: () => Promise<T>): Promise<T> {
-  try {
-    return await step()
-  } catch (error) {
-    const failure = database.explain(error)
-    if (
-      error instanceof StoreError ||
-      failure?.kind === 'busy' ||
-      (!failure && isDatabaseError(error))
-    ) {
-      throw error
-    }
-    if (Object(error).statusCode || isUpstreamError(error)) throw hookError(error)
-    if (!failure && (error as Error)?.name === 'Error') throw mutatorError(error)
-    log.error(`The mutator "${name}" failed.`, error)
-    throw new StoreError(
-      'mutator_failed',
-      `The mutator "${name}" failed. The server's log has the reason.`,
-    )
-  }
 }

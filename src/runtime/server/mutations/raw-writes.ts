@@ -1,38 +1,34 @@
-import { type Backend, resolveCollection } from '../backend'
-import { type Change, parseChange } from '../changes/publisher'
+import { type Change, parseChange } from '../changes/change'
 import { log } from '../log'
+import { resolveCollection, type SchemaContext } from '../resolve-collection'
 import type { RawWrite } from './server-mutator'
 
 /**
- * The writes that a mutator has made with Drizzle's own transaction, and passed to `announce`.
- * A mistake in such a call does not undo the write. It is logged once the transaction has committed.
+ * The writes that a mutator has made with Drizzle's own transaction and passed to `announce`,
+ * during one attempt. A mistake in such a call does not undo the write, and is only logged.
  */
 export class RawWrites {
-  changes: Change[] = []
-  #mistakes: unknown[] = []
+  readonly changes: Change[] = []
+  readonly #mistakes: unknown[] = []
+  readonly #schema: SchemaContext
 
-  constructor(private readonly backend: Backend) {}
+  constructor(schema: SchemaContext) {
+    this.#schema = schema
+  }
 
   add(write: RawWrite): void {
     try {
-      const collection = resolveCollection(this.backend, write.collection)
+      const collection = resolveCollection(this.#schema, write.collection)
       this.changes.push(parseChange({ ...write, collection }))
     } catch (error) {
       this.#mistakes.push(error)
     }
   }
 
-  /** Call this before each attempt at the transaction. */
-  clear(): void {
-    this.changes = []
-    this.#mistakes = []
-  }
-
-  /** Call this after the commit. */
-  announce(): void {
+  /** Call this after the commit, so that an attempt which was rolled back logs nothing. */
+  logMistakes(): void {
     for (const mistake of this.#mistakes) {
       log.error('A mutator was committed, but one of its calls of announce() is wrong.', mistake)
     }
-    for (const change of this.changes) this.backend.publisher.prepare(change).send()
   }
 }

@@ -2,23 +2,23 @@ import { collectionOf, isRecord } from '../../model/schema/catalog'
 import { isTransient, type ChangeMessage } from '../../model/protocol/mutations'
 import { encodeRow } from '../../model/values/values'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { OperationContext } from '../operations/context'
 import { dateWriter } from '../operations/date-writers'
 import { publicError } from '../errors/public-error'
 import { getRow } from '../operations/read'
 
 /** Fills in changes that have only their keys, with the rows as the caller can read them now. */
 export async function refetchChanges(
-  backend: Backend,
+  context: OperationContext,
   caller: Caller,
   changes: ChangeMessage[],
 ): Promise<ChangeMessage[]> {
   const filled: ChangeMessage[] = []
   for (const change of changes) {
-    const version = backend.clock()
+    const version = context.clock()
     try {
-      const collection = collectionOf(backend.catalog, change.collection)
-      const { result } = await getRow(backend, caller, collection, change.record, {})
+      const collection = collectionOf(context.catalog, change.collection)
+      const { result } = await getRow(context, caller, collection, change.record, {})
       // A row that was deleted may have been made again since.
       filled.push({
         ...change,

@@ -10,10 +10,10 @@ import {
   substitute,
 } from '../../model/protocol/mutations'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { MutationContext } from './context'
 import { publicError } from '../errors/public-error'
 import { applyMutation } from './apply-mutation'
-import { AlreadyAppliedError, type LedgerQueue } from '../features/offline/ledger-queue'
+import { AlreadyAppliedError, type MutationLedger, type MutationQueue } from './queue'
 import { checkMutation, parseRequest } from './parse'
 
 /** Milliseconds after which a request is answered with the outcomes that it has, so that no proxy gives up on it. */
@@ -21,17 +21,14 @@ const TIME_BUDGET = 5000
 
 /** Runs mutations in order, each in a transaction of its own. In a queue, it stops at the first that may yet succeed. */
 export async function runMutations(
-  backend: Backend,
+  context: MutationContext,
   caller: Caller,
   body: unknown,
 ): Promise<MutationsResponse> {
-  const request = parseRequest(body, backend.limits)
-  if (request.queue && !backend.ledger) {
-    throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
-  }
-  if (request.queue === true) return { queue: await backend.ledger!.open(caller), outcomes: [] }
+  const request = parseRequest(body, context.limits)
+  if (request.queue === true) return { queue: await ledgerOf(context).open(caller), outcomes: [] }
   const queue = request.queue
-    ? await backend.ledger!.find(caller, request.queue, request.ack!)
+    ? await ledgerOf(context).find(caller, request.queue, request.ack!)
     : undefined
   const known = new Map(Object.entries(request.known!))
   const outcomes: MutationOutcome[] = []
@@ -39,7 +36,7 @@ export async function runMutations(
   for (const message of request.mutations) {
     try {
       outcomes.push(
-        (await queue?.recall(message)) ?? (await settle(backend, caller, message, known, queue)),
+        (await queue?.recall(message)) ?? (await settle(context, caller, message, known, queue)),
       )
     } catch (error) {
       if (!outcomes.length) throw error
@@ -53,16 +50,21 @@ export async function runMutations(
   return { outcomes }
 }
 
+function ledgerOf({ extensions }: MutationContext): MutationLedger {
+  if (extensions.ledger) return extensions.ledger
+  throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
+}
+
 async function settle(
-  backend: Backend,
+  context: MutationContext,
   caller: Caller,
   message: MutationMessage,
   known: Map<string, unknown>,
-  queue: LedgerQueue | undefined,
+  queue: MutationQueue | undefined,
 ): Promise<MutationOutcome> {
   try {
     try {
-      checkMutation(message, backend.limits)
+      checkMutation(message, context.limits)
       const [writes, args] = substitute(contentOf(message), text => {
         if (known.get(text) === null) throw dependencyError()
         return known.get(text)
@@ -72,8 +74,8 @@ async function settle(
         writes,
         mutator: message.mutator && { name: message.mutator.name, args },
       }
-      return await backend.metrics.time('writes', () =>
-        applyMutation(backend, caller, resolved, queue),
+      return await context.metrics.time('writes', () =>
+        applyMutation(context, caller, resolved, queue),
       )
     } catch (thrown) {
       if (thrown instanceof AlreadyAppliedError) throw thrown

@@ -1,157 +1,170 @@
-import { type Collection, omit, type Row } from '../../model/schema/catalog'
+/**
+ * Runs several reads and writes in one database transaction.
+ *
+ * Invariant: no hook of the app runs inside the transaction. An attempt that reaches an operation
+ * whose `before` hooks have not run continues as a dry run, and is rolled back. The hooks then run,
+ * and the next attempt replays what they did (see `RecordedHooks`).
+ */
 import { invalidQuery, StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
+import { type Collection, omit, type Row } from '../../model/schema/catalog'
 import { FIRST_PLACEHOLDER, placeholderValue } from '../../model/values/placeholder'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
-import type { PendingPublication } from '../changes/publisher'
-import type { Database } from '../db/database'
+import type { CommittedTransaction, TransactionWrites } from '../changes/committer'
+import { toClientWrite } from '../operations/after-write'
 import { findInScope } from '../operations/authorize'
+import type { OperationContext } from '../operations/context'
+import type { OperationResult } from '../operations/operation'
 import { listRows } from '../operations/read'
 import { withShownNames } from '../operations/shown-names'
 import {
-  announcementOf,
   type AppliedWrite,
   applyWrite,
   type PreparedWrite,
   prepareWrite,
-  rowId,
   type Write,
 } from '../operations/write'
+import type { MutationContext } from './context'
+import { RawWrites } from './raw-writes'
 import { RecordedHooks } from './recorded-hooks'
 
-/** How often a transaction starts again to have hooks run. Each time settles at least one step that depends on the one before. */
-const MAX_REHEARSALS = 50
+/** Each dry run gets the hooks of at least one more step that depends on an earlier step. */
+const MAX_DRY_RUNS = 50
+
+/** The context of the operations within a transaction. */
+interface AttemptContext extends OperationContext {
+  hooks: RecordedHooks
+}
 
 /** One attempt at a transaction. Its reads and writes are the same operations as any other. */
 export class Attempt {
+  readonly context: AttemptContext
+  /** Drizzle's own transaction. */
+  readonly db: unknown
   readonly applied: AppliedWrite[] = []
-  #drafts = 0
+  readonly rawWrites: RawWrites
+  readonly #caller: Caller
+  #nextPlaceholder = FIRST_PLACEHOLDER
 
-  /** `db` is Drizzle's own transaction. */
-  constructor(
-    readonly backend: Backend,
-    private readonly caller: Caller,
-    private readonly hooks: RecordedHooks,
-    readonly db: unknown,
-  ) {}
+  constructor(context: AttemptContext, caller: Caller, db: unknown) {
+    this.context = context
+    this.db = db
+    this.rawWrites = new RawWrites(context)
+    this.#caller = caller
+  }
 
   async read(collection: Collection, options: Row): Promise<Row[]> {
-    const { result, next, includes } = await listRows(
-      this.backend,
-      this.caller,
-      collection,
-      options,
-    )
-    if (next) checkLimit(this.backend.limits, 'maxRows', Infinity)
+    const page = await listRows(this.context, this.#caller, collection, options)
+    if (page.next) checkLimit(this.context.limits, 'maxRows', Infinity)
     if (options.aggregate !== undefined) {
       throw invalidQuery('A transaction reads rows, not aggregates.')
     }
-    return withShownNames(result, includes) as Row[]
+    return withShownNames(page.result, page.includes) as Row[]
   }
 
   async write(write: Write): Promise<Row> {
-    const prepared = await prepareWrite(this.backend, this.caller, write)
-    const applied = this.hooks.isDryRun ? undefined : await applyWrite(prepared)
-    const row = applied?.record ?? (await this.#draft(prepared))
-    if (applied) this.applied.push(applied)
+    const { hooks } = this.context
+    const prepared = await prepareWrite(this.context, this.#caller, write)
+    const row = hooks.isDryRun ? await this.#guessRow(prepared) : await this.#apply(prepared)
+
     if (write.type === 'create') {
-      this.hooks.noteKey(
-        write.collection.key
-          .filter(({ name }) => prepared.given[name] === undefined)
-          .map(({ name }) => row[name]),
-      )
+      const assigned = write.collection.key.filter(({ name }) => prepared.given[name] === undefined)
+      hooks.noteKey(assigned.map(({ name }) => row[name]))
     }
     return omit({ ...row }, prepared.operation.scope.hidden)
   }
 
-  /** What the write would probably give. */
-  async #draft({ operation, key, body }: PreparedWrite): Promise<Row> {
-    if (key) return { ...(await findInScope(operation, key)), ...body, ...key }
-    return {
-      ...Object.fromEntries(
-        operation.collection.key.map(field => [
-          field.name,
-          placeholderValue(field, FIRST_PLACEHOLDER + this.#drafts++),
-        ]),
-      ),
-      ...body,
+  async #apply(prepared: PreparedWrite): Promise<Row> {
+    const applied = await applyWrite(prepared)
+    this.applied.push(applied)
+    return applied.record
+  }
+
+  /** The row that the write would probably return, so that a dry run can go on. */
+  async #guessRow({ operation, key, body }: PreparedWrite): Promise<Row> {
+    if (key) {
+      const current = await findInScope(operation, key)
+      return { ...current, ...body, ...key }
     }
+    const placeholders = operation.collection.key.map(field => [
+      field.name,
+      placeholderValue(field, this.#nextPlaceholder++),
+    ])
+    return { ...Object.fromEntries(placeholders), ...body }
   }
 }
 
-export interface Plan<TResult> {
-  /** Transactions of one kind are likely to meet. */
+/** The work of a transaction. */
+export interface Plan {
+  /** Transactions of one kind are likely to contend for the same rows. */
   kind: string
   isSerializable: boolean
-  /** The first and the last thing that it does. */
-  enter?: (database: Database) => Promise<void>
-  leave?: (database: Database, applied: AppliedWrite[], result: TResult) => Promise<void>
   /** It may run several times. */
-  body: (attempt: Attempt) => Promise<TResult>
+  body: (attempt: Attempt) => Promise<unknown>
 }
 
-export interface Committed<TResult> {
-  result: TResult
-  /** Each is still to be finished. */
-  writes: [AppliedWrite, PendingPublication][]
+/** The steps that surround a plan's body, inside the transaction. */
+export interface Bookkeeping<TValue> {
+  beforeBody: (attempt: Attempt) => Promise<void>
+  /** Gets what the body returned. A dry run ends without this step. */
+  afterBody: (attempt: Attempt, result: unknown) => Promise<TValue>
 }
 
-class Rehearsed extends Error {}
+/** Thrown to roll a dry run back. */
+class DryRunEnded extends Error {}
 
-/** Runs a body in one transaction, with its hooks outside. */
-export function runTransaction<TResult>(
-  backend: Backend,
+/** Commits a plan, runs the `after` hooks of its writes, and publishes its changes. */
+export function runTransaction<TValue>(
+  context: MutationContext,
   caller: Caller,
-  plan: Plan<TResult>,
-): Promise<Committed<TResult>> {
-  const hooks = new RecordedHooks(backend.hooks)
-  return backend.contention.run(plan.kind, async () => {
-    for (let round = 0; round < MAX_REHEARSALS; round++) {
-      try {
-        return await attemptOnce(backend, caller, hooks, plan)
-      } catch (error) {
-        // What fails in a rehearsal may well be for want of a hook.
-        if (!hooks.isDryRun) throw error
-      }
-      await hooks.catchUp()
-    }
-    throw new StoreError(
-      'mutator_failed',
-      'This asks for something else each time that it runs, so its hooks never catch up. Use "now" and "newId" in place of the clock and of random values.',
-    )
+  plan: Plan,
+  bookkeeping: Bookkeeping<TValue>,
+): Promise<CommittedTransaction<TValue, OperationResult>> {
+  const hooks = new RecordedHooks(context.hooks)
+  // A transaction cannot page, so one read may return as many rows as a whole request.
+  const { maxRows } = context.limits
+  const limits = { ...context.limits, maxLimit: maxRows, maxKeys: maxRows }
+
+  async function attemptOnce(
+    beforeCommit: (written: TransactionWrites<OperationResult>) => void,
+  ): Promise<TValue> {
+    hooks.begin()
+    const committed = await context.database.transact(async (database, db) => {
+      const attempt = new Attempt({ ...context, database, limits, hooks }, caller, db)
+      await bookkeeping.beforeBody(attempt)
+      const result = await plan.body(attempt)
+      if (hooks.isDryRun) throw new DryRunEnded()
+      const value = await bookkeeping.afterBody(attempt, result)
+
+      beforeCommit({
+        writes: attempt.applied.map(applied => toClientWrite(applied, context.database)),
+        rawChanges: attempt.rawWrites.changes,
+      })
+      return value
+    }, plan.isSerializable)
+    hooks.commit()
+    return committed
+  }
+
+  return context.committer.commitTransaction({
+    attempt: attemptOnce,
+    retry: attempt => context.contention.run(plan.kind, () => repeatAfterDryRuns(hooks, attempt)),
   })
 }
 
-async function attemptOnce<TResult>(
-  backend: Backend,
-  caller: Caller,
-  hooks: RecordedHooks,
-  { isSerializable, enter, body, leave }: Plan<TResult>,
-): Promise<Committed<TResult>> {
-  const limits = {
-    ...backend.limits,
-    maxLimit: backend.limits.maxRows,
-    maxKeys: backend.limits.maxRows,
+async function repeatAfterDryRuns<T>(hooks: RecordedHooks, attempt: () => Promise<T>): Promise<T> {
+  for (let dryRuns = 0; dryRuns < MAX_DRY_RUNS; dryRuns++) {
+    try {
+      return await attempt()
+    } catch (error) {
+      // Any error in a dry run may be due to a hook that has not run yet.
+      if (!hooks.isDryRun) throw error
+    }
+    await hooks.catchUp()
   }
-  let turn: ReturnType<Backend['commitOrder']['reserve']> | undefined
-  try {
-    hooks.begin()
-    const { result, applied } = await backend.database.transact(async (database, db) => {
-      const attempt = new Attempt({ ...backend, database, limits, hooks }, caller, hooks, db)
-      await enter?.(database)
-      const result = await body(attempt)
-      if (hooks.isDryRun) throw new Rehearsed()
-      await leave?.(database, attempt.applied, result)
-      turn = backend.commitOrder.reserve(
-        attempt.applied.map(({ collection, record }) => rowId(collection, record)),
-      )
-      return { result, applied: attempt.applied }
-    }, isSerializable)
-    await turn!.earlier
-    hooks.commit()
-    return { result, writes: applied.map(write => [write, announcementOf(backend, write)]) }
-  } finally {
-    turn?.release()
-  }
+  throw new StoreError(
+    'mutator_failed',
+    'This asks for something else each time that it runs, so its hooks never catch up. ' +
+      'Use "now" and "newId" in place of the clock and of random values.',
+  )
 }

@@ -6,7 +6,7 @@ import type { Row } from '../../model/schema/catalog'
 import type { ChangeType } from '../../model/protocol/messages'
 import type { Where } from '../../model/schema/schema-types'
 import type { AccessRules, RuleContext } from '../access/rules'
-import { resolveCollection } from '../backend'
+import { resolveCollection } from '../resolve-collection'
 import type { HookName, ServerHooks } from '../hooks'
 import { setPubSub } from '../pubsub/current'
 import type { RstoreDrizzlePubSub } from '../pubsub/pubsub'
@@ -91,7 +91,7 @@ export function publishRstoreDrizzleRealtimeUpdate<TSource extends Table | strin
   update: RealtimeUpdate<TSource>,
 ): void {
   const backend = useBackend()
-  backend.publisher.announce({
+  backend.committer.announce({
     ...update,
     collection: resolveCollection(backend, update.collection),
   })

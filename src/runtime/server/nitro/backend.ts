@@ -1,16 +1,16 @@
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { config } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
-import { createBackend, type RootBackend } from '../backend'
+import { type Backend, createBackend } from '../backend'
 import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
 
-let backend: RootBackend | undefined
+let backend: Backend | undefined
 let base: string | undefined
 let hub: Hub | undefined
 
 /** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
-export function useBackend(): RootBackend {
+export function useBackend(): Backend {
   if (backend) return backend
   const { allowedOrigins } = useRuntimeConfig().rstoreDrizzle as {
     allowedOrigins: string | string[]
@@ -29,7 +29,11 @@ export function useBackend(): RootBackend {
 }
 
 export function useHub(): Hub {
-  return (hub ??= new Hub(useBackend(), currentPubSub, config.ws))
+  if (!hub) {
+    hub = new Hub(useBackend(), currentPubSub, config.ws)
+    useBackend().extensions.attachSockets(hub)
+  }
+  return hub
 }
 
 /** The path of the API, as clients see it. */

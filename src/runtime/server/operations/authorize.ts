@@ -18,12 +18,12 @@ export interface Authorized {
 
 /** The row with this key, if it is in the operation's scope. It has its hidden fields too. */
 export async function findInScope(
-  { backend, collection, scope }: Operation,
+  { context, collection, scope }: Operation,
   key: Row,
 ): Promise<Row | undefined> {
-  const query = parseQuery(collection, { keys: [key] }, backend.limits)
+  const query = parseQuery(collection, { keys: [key] }, context.limits)
   return (
-    await backend.database.select({
+    await context.database.select({
       query,
       scope: { ...scope, extras: {} },
       fields: [...collection.fields.values()],
@@ -103,10 +103,10 @@ function constantDefault(field: Field): unknown {
 
 /** Its refusal is the one for a row that does not exist, so that the two cannot be told apart. */
 function referenceCheck(
-  { backend, caller, collection }: Operation,
+  { context, caller, collection }: Operation,
   via: Relation,
 ): Check | undefined {
-  const filter = backend.policy.permissionsFor(via.target, caller).rowsFor('read')
+  const filter = context.policy.permissionsFor(via.target, caller).rowsFor('read')
   if (!isRestricted(filter)) return undefined
   return {
     filter,

@@ -106,7 +106,7 @@ async function loadInclude(
 
   await loadIncludes(reading, query, [...copies.keys()], copies)
   const list = reading.lists.get(query.collection)!
-  if (list.backend.hooks.has('index.get.after', query.collection.name)) {
+  if (list.context.hooks.has('index.get.after', query.collection.name)) {
     for (const family of families.values()) {
       family.children = await list.present('index.get', family.children)
     }

@@ -1,4 +1,4 @@
-import { parseArguments, type Validator } from '../../model/mutators/arguments'
+import { parseArguments } from '../../model/mutators/arguments'
 import { optionsOfFirst } from '../../model/call-options'
 import { type Collection, collectionOf, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
@@ -9,17 +9,11 @@ import { parseQuery } from '../../model/queries/parse'
 import { encodeQuery, type Query } from '../../model/queries/query'
 import { untag } from '../../model/values/values'
 import type { Caller } from '../access/caller'
-import type { Backend } from '../backend'
+import type { NamedQueryContext } from './context'
 import { hookError } from '../errors/public-error'
 import type { OperationResult } from './operation'
 import { targetsOf } from './related-scopes'
 import { listRows } from './read'
-
-/** A named query, as the server runs it. */
-export interface AnyNamedQuery {
-  args?: Validator
-  query: (context: never) => unknown
-}
 
 interface Choice {
   collection: Collection
@@ -36,11 +30,11 @@ export function unknownQuery(call: NamedCall): StoreError {
 
 /** Has the app's code decide what a named query reads. */
 export async function resolveNamed(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   call: NamedCall,
 ): Promise<Choice & { query: Query }> {
-  const named = backend.queries.get(call?.name)
+  const named = context.queries.get(call?.name)
   if (!named) throw unknownQuery(call)
   const args = await parseArguments(call.name, named.args, untag(call.args))
   const choices = new Set<unknown>()
@@ -49,7 +43,7 @@ export async function resolveNamed(
     (...args: [unknown?]): Choice => {
       const given = kind === 'first' ? optionsOfFirst(args) : ((args[0] ?? {}) as Row)
       const options = toQueryOptions(kind, given)
-      const choice = { collection: collectionOf(backend.catalog, name), kind, options }
+      const choice = { collection: collectionOf(context.catalog, name), kind, options }
       choices.add(choice)
       return choice
     }
@@ -66,38 +60,38 @@ export async function resolveNamed(
       `The named query "${call.name}" must return q.<collection>.many(...) or q.<collection>.first(...).`,
     )
   }
-  return { ...choice, query: parseQuery(choice.collection, choice.options, backend.limits) }
+  return { ...choice, query: parseQuery(choice.collection, choice.options, context.limits) }
 }
 
 export async function shapeOf(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   call: NamedCall,
 ): Promise<NamedQueryShape> {
-  const { collection, kind, query } = await resolveNamed(backend, caller, call)
+  const { collection, kind, query } = await resolveNamed(context, caller, call)
   const reached = [collection, ...targetsOf(query)]
-  for (const each of reached) backend.policy.check(each, true)
+  for (const each of reached) context.policy.check(each, true)
   return {
     collection: collection.name,
     kind,
     options: encodeQuery(query),
-    isSealed: reached.some(({ name }) => backend.policy.isSealed(name)) || undefined,
+    isSealed: reached.some(({ name }) => context.policy.isSealed(name)) || undefined,
   }
 }
 
 /** All the rows of a named query, in one answer. The caller has no say in which, so it cannot page. */
 export async function readNamed(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   call: NamedCall,
 ): Promise<[Collection, OperationResult]> {
-  const { collection, options } = await resolveNamed(backend, caller, call)
+  const { collection, options } = await resolveNamed(context, caller, call)
   const outcome = await listRows(
-    { ...backend, limits: { ...backend.limits, maxLimit: backend.limits.maxRows } },
+    { ...context, limits: { ...context.limits, maxLimit: context.limits.maxRows } },
     { ...caller, isNamed: true },
     collection,
     options,
   )
-  if (outcome.next) checkLimit(backend.limits, 'maxRows', Infinity)
+  if (outcome.next) checkLimit(context.limits, 'maxRows', Infinity)
   return [collection, outcome]
 }

@@ -7,7 +7,7 @@ import type { Version } from '../../model/protocol/version'
 import { warnOfOpenItems } from '../access/advice'
 import type { Caller } from '../access/caller'
 import type { Permissions } from '../access/permissions'
-import type { Backend } from '../backend'
+import type { OperationContext } from './context'
 import type { Scope } from '../db/sql/conditions'
 import type { HookName, HookPayload, OperationPayload, QueryTransformer } from '../hooks'
 import { hookError } from '../errors/public-error'
@@ -36,14 +36,14 @@ export class Operation {
   readonly payload: OperationPayload & { key?: string; body?: Row }
 
   constructor(
-    readonly backend: Backend,
+    readonly context: OperationContext,
     readonly caller: Caller,
     readonly collection: Collection,
     query: Row,
     key?: Row,
   ) {
-    backend.policy.check(collection, caller.isNamed)
-    this.permissions = backend.policy.permissionsFor(collection, caller)
+    context.policy.check(collection, caller.isNamed)
+    this.permissions = context.policy.permissionsFor(collection, caller)
     const { condition, where } = this.permissions.rowsFor('read')
     this.scope = { condition, where: [...where], extras: {}, hidden: this.permissions.hidden }
     const keyed = key && { key: keyOf(collection, key) }
@@ -119,17 +119,17 @@ export class Operation {
   }
 
   #advise(step: Step): void {
-    if (this.backend.isDev && step === 'index.get' && this.scope.where.length) {
-      warnOfOpenItems(this.backend, this.collection)
+    if (this.context.isDev && step === 'index.get' && this.scope.where.length) {
+      warnOfOpenItems(this.context, this.collection)
     }
   }
 
   #has(name: HookName): boolean {
-    return this.backend.hooks.has(name, this.collection.name)
+    return this.context.hooks.has(name, this.collection.name)
   }
 
   #call(name: HookName, details?: object): Promise<void> {
-    return this.backend.hooks.call(
+    return this.context.hooks.call(
       name,
       Object.assign(this.payload, details) as HookPayload<HookName>,
     )

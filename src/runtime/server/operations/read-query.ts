@@ -20,16 +20,16 @@ export function extraInOrder({ collection, order }: Query): string | undefined {
   return order.find(({ field }) => !collection.fields.has(field.name))?.field.name
 }
 
-function parseWithExtras({ backend, collection, payload, scope }: Operation): Query {
+function parseWithExtras({ context, collection, payload, scope }: Operation): Query {
   const extraNames = Object.keys(scope.extras)
-  if (!extraNames.length) return parseQuery(collection, payload.query, backend.limits)
+  if (!extraNames.length) return parseQuery(collection, payload.query, context.limits)
 
-  const { dialect } = backend.manifest
+  const { dialect } = context.manifest
   const asField = (name: string): [string, Field] => [name, { name, type: 'custom', dialect }]
   const fields = new Map([...extraNames.map(asField), ...collection.fields])
   const asked = parseOrder({ ...collection, fields }, payload.query.orderBy)
   const extra = asked.find(({ field }) => !collection.fields.has(field.name))?.field.name
-  if (extra === undefined) return parseQuery(collection, payload.query, backend.limits)
+  if (extra === undefined) return parseQuery(collection, payload.query, context.limits)
 
   const cursor = ['after', 'before', 'startAt'].find(name => payload.query[name])
   if (cursor) {
@@ -39,7 +39,7 @@ function parseWithExtras({ backend, collection, payload, scope }: Operation): Qu
   }
   // Hooks may be watching which parameters are read, and a copy would read them all.
   const unordered = Object.create(payload.query, { orderBy: { value: undefined } })
-  const query = parseQuery(collection, unordered, backend.limits)
+  const query = parseQuery(collection, unordered, context.limits)
   const tieBreakers = query.order.filter(({ field }) => !asked.some(term => term.field === field))
   return { ...query, order: [...asked, ...tieBreakers], askedTerms: asked.length }
 }

@@ -5,7 +5,7 @@ import { encodeAggregateRow, parseAggregate } from '../../model/queries/aggregat
 import { encodeSearch, type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'
-import type { Backend } from '../backend'
+import type { OperationContext } from './context'
 import { dateWriter } from './date-writers'
 import { fieldsToSelect, loadIncludes } from './includes'
 import { Operation, type OperationResult } from './operation'
@@ -14,30 +14,30 @@ import { extraInOrder, parseReadQuery } from './read-query'
 
 /** One page of a list, or with the option `aggregate`, its tallies. */
 export async function listRows(
-  backend: Backend,
+  context: OperationContext,
   caller: Caller,
   collection: Collection,
   options: Row,
 ): Promise<OperationResult> {
-  const operation = new Operation(backend, caller, collection, { ...options })
+  const operation = new Operation(context, caller, collection, { ...options })
   await operation.before('index.get')
   return readList(operation, options)
 }
 
 /** The part of a list that follows its `before` hooks. The next page repeats `options`. */
 export async function readList(operation: Operation, options: Row): Promise<OperationResult> {
-  const { backend } = operation
+  const { context } = operation
   const query = parseReadQuery(operation)
   if (options.aggregate !== undefined) {
-    return backend.metrics.time('reads', () => aggregateRows(operation, query))
+    return context.metrics.time('reads', () => aggregateRows(operation, query))
   }
-  const { rows, version, hasMore, cursor } = await backend.metrics.time('reads', () =>
+  const { rows, version, hasMore, cursor } = await context.metrics.time('reads', () =>
     read(operation, query),
   )
   const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
   if (!hasMore) return { result, version, includes: query.includes }
 
-  const { maxLimit } = backend.limits
+  const { maxLimit } = context.limits
   const place = hasCursor(query)
     ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor }
     : { offset: query.offset + maxLimit }
@@ -67,26 +67,26 @@ function searchOf(options: Row): string {
 }
 
 export async function getRow(
-  backend: Backend,
+  context: OperationContext,
   caller: Caller,
   collection: Collection,
   keyInput: unknown,
   options: Row,
 ): Promise<OperationResult> {
   const key = parseKey(collection, keyInput)
-  const operation = new Operation(backend, caller, collection, { ...options }, key)
+  const operation = new Operation(context, caller, collection, { ...options }, key)
   await operation.before('item.get')
   return readItem(operation, key)
 }
 
 /** The part of a read by key that follows its `before` hooks. */
 export async function readItem(operation: Operation, key: Row): Promise<OperationResult> {
-  const { backend } = operation
+  const { context } = operation
   const query = parseReadQuery(operation)
   const {
     rows: [row],
     version,
-  } = await backend.metrics.time('reads', () =>
+  } = await context.metrics.time('reads', () =>
     read(operation, { ...query, keys: [key], limit: 1, offset: 0 }),
   )
   if (!row) throw operation.notFound(version)
@@ -96,7 +96,7 @@ export async function readItem(operation: Operation, key: Row): Promise<Operatio
 /** The result is not rows, so the `after` hooks of a list are not for it. */
 async function aggregateRows(operation: Operation, query: Query): Promise<OperationResult> {
   const {
-    backend: { database, limits, clock },
+    context: { database, limits, clock },
     collection,
     scope,
     payload,
@@ -124,7 +124,7 @@ async function read(
   operation: Operation,
   query: Query,
 ): Promise<{ rows: Row[]; version: string; hasMore: boolean; cursor?: string }> {
-  const { database, limits, clock } = operation.backend
+  const { database, limits, clock } = operation.context
   const { scope } = operation
   const reach = await relatedScopesOf(operation, query)
 

@@ -16,7 +16,7 @@ export async function relatedScopesOf(operation: Operation, query: Query): Promi
   const reach: RelatedScopes = { lists: new Map(), scopes: new Map() }
   for (const target of targetsOf(query)) {
     if (reach.lists.has(target)) continue
-    const list = new Operation(operation.backend, operation.caller, target, {})
+    const list = new Operation(operation.context, operation.caller, target, {})
     await list.before('index.get')
     reach.lists.set(target, list)
     reach.scopes.set(target, list.scope)

@@ -12,6 +12,7 @@ import {
   userTag,
   VERSIONS_EXTENSION,
 } from '../../model/protocol/messages'
+import type { Version } from '../../model/protocol/version'
 import { type Author, proofOf, shareUser } from '../access/caller'
 import { parseJson } from '../http/input'
 import type { LocalFetch } from '../http/middleware-runner'
@@ -26,7 +27,13 @@ import {
   pathOf,
   type SubscriptionRequest,
 } from './subscription-scope'
-import type { Hub } from './hub'
+import type { RealtimeContext } from './context'
+import type {
+  SocketBatch,
+  Subscriber,
+  Subscription,
+  SubscriptionRegistry,
+} from './subscription-registry'
 
 /** A WebSocket, whichever library serves it. */
 export interface Socket {
@@ -41,12 +48,18 @@ export interface Socket {
   fetch: LocalFetch
 }
 
-/** One subscription of one socket. */
-export interface Subscription {
-  connection: Connection
-  message: SubscriptionMessage
-  request: SubscriptionRequest
-  scope: SubscriptionScope
+/** What a connection needs of the hub. */
+export interface ConnectionHost {
+  readonly context: RealtimeContext
+  readonly registry: SubscriptionRegistry
+  /** Milliseconds within which a socket is reauthorized. */
+  readonly recheckInterval: number
+  /** A response with a later version has missed no change to these that the node knows of. */
+  lastChange: (...collections: Collection[]) => Version
+  /** Delivers the changes since a cursor. Resolves to `false` if they are not known. */
+  replay: (subscriber: Subscriber, cursor: string) => Promise<boolean>
+  /** Called when a connection has ended. */
+  forget: (connection: Connection) => void
 }
 
 const CLOSE_CODES = { maxFrameBytes: 1009, maxFramesPerSecond: 1008, maxBufferedBytes: 1013 }
@@ -55,9 +68,9 @@ const INIT_HEADERS = ['authorization', CLIENT_SECRET_HEADER, USER_HEADER]
 const UPGRADE_HEADER = /^(?:upgrade|connection|sec-websocket-.*)$/
 
 /** One client's socket: who it is, and what it subscribes to. Its frames are handled in order. */
-export class Connection implements Recipient {
-  readonly delivery: Delivery
+export class Connection implements Recipient, Subscriber {
   isExtended = false
+  readonly #delivery: Delivery
   readonly #subscriptions = new Map<string, Subscription>()
   readonly #limits: Limits
   readonly #headers: Record<string, string>
@@ -73,16 +86,15 @@ export class Connection implements Recipient {
   #reviewTimer: ReturnType<typeof setTimeout> | undefined
 
   constructor(
-    private readonly hub: Hub,
+    private readonly hub: ConnectionHost,
     private readonly socket: Socket,
   ) {
-    const { limits, hooks } = hub.backend
+    const { limits, hooks } = hub.context
     this.#limits = limits
     this.#headers = Object.fromEntries(
       Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)),
     )
-    this.delivery = new Delivery(hooks, this)
-    hub.connections.add(this)
+    this.#delivery = new Delivery(hooks, this)
   }
 
   get peer(): unknown {
@@ -117,7 +129,7 @@ export class Connection implements Recipient {
     }
     if (frame === 'ping') this.send('pong')
     if (frame === 'ping' || frame === 'pong') {
-      return this.delivery.advance(this.hub.backend.changeLog?.cursor)
+      return this.#delivery.advance(this.hub.context.extensions.changeFeed?.cursor)
     }
     this.#waitingFrames++
     this.#inTurn(() => this.#handle(frame).finally(() => this.#waitingFrames--))
@@ -141,14 +153,16 @@ export class Connection implements Recipient {
     }
   }
 
-  /** Whether one of its subscriptions is among these. */
+  deliver(batch: SocketBatch): void {
+    this.#delivery.add(batch)
+  }
+
   isIn(members: Set<Subscription>): boolean {
     return [...this.#subscriptions.values()].some(subscription => members.has(subscription))
   }
 
-  /** Whether a change to a collection could concern it. */
   follows(name: string): boolean {
-    const collection = this.hub.backend.catalog.get(name)
+    const collection = this.hub.context.catalog.get(name)
     return (
       !!collection &&
       (collection.cascades.length > 0 ||
@@ -192,10 +206,10 @@ export class Connection implements Recipient {
         }
         this.#keep(id, { ...old, scope: grant })
         if (grant.topic.id !== old.scope.topic.id) {
-          this.delivery.add({
+          this.#delivery.add({
             changes: new Map(),
             rechecks: [{ collection: grant.topic.collection }],
-            version: this.hub.backend.clock(),
+            version: this.hub.context.clock(),
           })
         }
       }
@@ -226,9 +240,9 @@ export class Connection implements Recipient {
     const { init, subscription, resume } = Object(parseJson(text, 'The frame')) as Row
     if (isRecord(init)) this.#greet(init)
     // Until then, the node could not say which changes an answer has missed.
-    await this.hub.backend.changeLog?.ready
+    await this.hub.context.extensions.changeFeed?.ready
     if (typeof resume === 'string' && this.isExtended) {
-      this.delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
+      this.#delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
     }
     if (!isRecord(subscription)) return
     const message = subscription as unknown as SubscriptionMessage
@@ -243,7 +257,7 @@ export class Connection implements Recipient {
     const { topic, dependencies } = admitted.scope
     if (!this.isExtended) return
     const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
-    const { changeLog } = this.hub.backend
+    const { changeFeed } = this.hub.context.extensions
     this.#reply({
       subscription: {
         action: 'subscribed',
@@ -252,10 +266,10 @@ export class Connection implements Recipient {
         where,
         named,
         version,
-        scope: changeLog && digestOf(admitted.scope),
+        scope: changeFeed && digestOf(admitted.scope),
       },
     })
-    this.delivery.advance(changeLog?.cursor)
+    this.#delivery.advance(changeFeed?.cursor)
   }
 
   #greet({ clientId, extensions, headers }: Row): void {
@@ -269,7 +283,7 @@ export class Connection implements Recipient {
   }
 
   async #admit(message: SubscriptionMessage): Promise<Subscription> {
-    const { backend } = this.hub
+    const { context } = this.hub
     if (message.action !== 'subscribe') {
       throw new StoreError(
         'invalid_request',
@@ -277,12 +291,12 @@ export class Connection implements Recipient {
       )
     }
     checkLimit(this.#limits, 'maxSubscriptions', this.#subscriptions.size + 1)
-    const request = parseTarget(backend, message)
+    const request = parseTarget(context, message)
     const grant = await this.#obtain(request)
 
     let refusal: string | undefined
     const reject = (reason = 'The subscription was refused.'): void => void (refusal = reason)
-    await backend.hooks
+    await context.hooks
       .call('realtime.authorize', {
         collection: request.collection.name,
         subscription: message,
@@ -294,13 +308,13 @@ export class Connection implements Recipient {
         throw hookError(error)
       })
     if (refusal !== undefined) throw new StoreError('refused', refusal)
-    return { connection: this, message, request, scope: grant }
+    return { subscriber: this, message, request, scope: grant }
   }
 
   #obtain(request: SubscriptionRequest): Promise<SubscriptionScope> {
-    const { backend } = this.hub
-    const shared = (user: User | null): string => JSON.stringify(shareUser(backend.identity, user))
-    return backend.middleware.run(this.socket.fetch, pathOf(request), this.#headers, caller => {
+    const { context } = this.hub
+    const shared = (user: User | null): string => JSON.stringify(shareUser(context.identity, user))
+    return context.middleware.run(this.socket.fetch, pathOf(request), this.#headers, caller => {
       this.#login ??= {
         user: caller.user,
         proof: proofOf(name => this.#headers[name], caller.user),
@@ -308,7 +322,7 @@ export class Connection implements Recipient {
       if (shared(caller.user) !== shared(this.#login.user)) {
         throw new StoreError('user_changed', 'The user of this socket has changed.')
       }
-      return scopeSubscription(backend, caller, request)
+      return scopeSubscription(context, caller, request)
     })
   }
 

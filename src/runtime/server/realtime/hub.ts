@@ -1,12 +1,14 @@
 import type { Collection } from '../../model/schema/catalog'
 import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/protocol/messages'
 import { latest, parseVersion, type Version } from '../../model/protocol/version'
-import { type Backend, resolveCollection } from '../backend'
-import type { LogEvent } from '../changes/log/change-log'
+import type { RealtimeContext } from './context'
+import { resolveCollection } from '../resolve-collection'
+import type { ChangeEvent } from '../changes/change-feed'
+import type { SocketCounts } from '../extensions'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
-import { SubscriptionRegistry } from './subscription-registry'
-import { Connection, type Socket } from './connection'
+import { type Subscriber, SubscriptionRegistry } from './subscription-registry'
+import { Connection, type ConnectionHost, type Socket } from './connection'
 import { Update } from './update'
 
 export interface HubOptions {
@@ -18,7 +20,9 @@ export interface HubOptions {
 const SILENCE = 60_000
 
 /** The sockets of one node. It hears changes from the log or from pub/sub, and hands each to the sockets that subscribe to it and may see it. */
-export class Hub {
+export class Hub<TContext extends RealtimeContext = RealtimeContext>
+  implements ConnectionHost, SocketCounts
+{
   readonly registry: SubscriptionRegistry
   readonly connections = new Set<Connection>()
   readonly recheckInterval: number
@@ -30,31 +34,41 @@ export class Hub {
   #sweeper: ReturnType<typeof setInterval> | undefined
 
   constructor(
-    readonly backend: Backend,
+    readonly context: TContext,
     pubsub: RstoreDrizzlePubSub,
     { recheckInterval = 30_000 }: HubOptions = {},
   ) {
-    const { changeLog, catalog, identity } = backend
+    const { catalog, identity } = context
+    const { changeFeed } = context.extensions
     this.recheckInterval = recheckInterval
-    this.registry = new SubscriptionRegistry(backend.database)
-    this.#started = backend.clock()
+    this.registry = new SubscriptionRegistry(context.database)
+    this.#started = context.clock()
     this.#node = parseVersion(this.#started)!.node
-    this.#users = identity?.table ? resolveCollection(backend, identity.table) : undefined
+    this.#users = identity?.table ? resolveCollection(context, identity.table) : undefined
     this.#stops = [
       listen(pubsub, payload => this.#hear(payload)),
       pubsub.onGap?.(() =>
         this.#spread({
           changes: [],
-          resets: [...catalog.values()].filter(collection => !changeLog?.covers(collection)),
+          resets: [...catalog.values()].filter(collection => !changeFeed?.covers(collection)),
         }),
       ) ?? (() => {}),
     ]
-    backend.metrics.gauges.sockets = () => this.connections.size
-    backend.metrics.gauges.subscriptions = () =>
-      [...this.connections].reduce((sum, { size }) => sum + size, 0)
-    if (!changeLog) return
-    changeLog.listeners.add(news => this.#spread(news))
-    changeLog.hasAudience = () => this.registry.subscriptions.size > 0
+    if (changeFeed) {
+      const unsubscribe = changeFeed.subscribe({
+        onChanges: event => this.#spread(event),
+        isWaiting: () => this.#hasSubscriptions(),
+      })
+      this.#stops.push(unsubscribe)
+    }
+  }
+
+  get socketCount(): number {
+    return this.connections.size
+  }
+
+  get subscriptionCount(): number {
+    return [...this.connections].reduce((sum, { size }) => sum + size, 0)
   }
 
   connect(socket: Socket): Connection {
@@ -63,7 +77,10 @@ export class Hub {
       SILENCE,
     )
     this.#sweeper.unref?.()
-    return new Connection(this, socket)
+
+    const connection = new Connection(this, socket)
+    this.connections.add(connection)
+    return connection
   }
 
   forget(connection: Connection): void {
@@ -88,32 +105,39 @@ export class Hub {
   }
 
   /** Hands one socket what it has missed since a cursor, and tells whether the log could say. */
-  async replay(connection: Connection, cursor: string): Promise<boolean> {
-    const news = await this.backend.changeLog?.since(cursor, name => connection.follows(name))
+  async replay(subscriber: Subscriber, cursor: string): Promise<boolean> {
+    const news = await this.context.extensions.changeFeed?.since(cursor, name =>
+      subscriber.follows(name),
+    )
     if (!news) return false
     const parcel = this.registry
-      .batchesOf(this.#read(news), news.resets, this.backend.clock(), connection)
-      .get(connection)
-    if (parcel) connection.delivery.add(parcel)
+      .batchesOf(this.#read(news), news.resets, this.context.clock(), subscriber)
+      .get(subscriber)
+    if (parcel) subscriber.deliver(parcel)
     return true
   }
 
   /** With the log, a change that comes through pub/sub is only a reason to look there. */
   #hear(payload: RstoreDrizzleRealtimePayload): void {
-    const { changeLog, catalog } = this.backend
+    const { catalog } = this.context
+    const { changeFeed } = this.context.extensions
     const collection = catalog.get(payload?.collection)
-    if (!collection || !changeLog?.covers(collection)) {
+    if (!collection || !changeFeed?.covers(collection)) {
       return this.#spread({ changes: [payload], resets: [] })
     }
     // This node's own writes have been hinted already, at their commit.
-    if (!this.#isOwn(payload.version)) changeLog.hint(payload)
-    if (changeLog.hasAudience()) void changeLog.wake()
+    if (!this.#isOwn(payload.version)) changeFeed.hint(payload)
+    if (this.#hasSubscriptions()) void changeFeed.wake()
   }
 
-  #read({ changes }: LogEvent): Update[] {
+  #hasSubscriptions(): boolean {
+    return this.registry.subscriptions.size > 0
+  }
+
+  #read({ changes }: ChangeEvent): Update[] {
     return changes.flatMap(payload => {
       try {
-        const collection = this.backend.catalog.get(payload.collection)
+        const collection = this.context.catalog.get(payload.collection)
         return collection ? new Update(collection, payload) : []
       } catch (error) {
         log.error('A change from pub/sub could not be read.', error)
@@ -122,11 +146,11 @@ export class Hub {
     })
   }
 
-  #spread(news: LogEvent): void {
+  #spread(news: ChangeEvent): void {
     const changed = new Set(news.resets)
     const cascading = new Set(news.resets)
     for (const payload of news.changes) {
-      const collection = this.backend.catalog.get(payload?.collection)
+      const collection = this.context.catalog.get(payload?.collection)
       if (collection) changed.add(collection)
       if (collection && payload.type === 'deleted') cascading.add(collection)
     }
@@ -139,8 +163,8 @@ export class Hub {
     if (!this.connections.size) return
 
     const updates = this.#read(news)
-    for (const [connection, parcel] of this.registry.batchesOf(updates, news.resets, version)) {
-      connection.delivery.add(Object.assign(parcel, { cursor: news.cursor }))
+    for (const [subscriber, parcel] of this.registry.batchesOf(updates, news.resets, version)) {
+      subscriber.deliver(Object.assign(parcel, { cursor: news.cursor }))
     }
 
     const users = updates
@@ -153,8 +177,8 @@ export class Hub {
   }
 
   /** A place on this node's clock that is after the commits. */
-  #versionOf({ changes: [first], resets }: LogEvent): Version {
-    return !resets.length && this.#isOwn(first?.version) ? first!.version! : this.backend.clock()
+  #versionOf({ changes: [first], resets }: ChangeEvent): Version {
+    return !resets.length && this.#isOwn(first?.version) ? first!.version! : this.context.clock()
   }
 
   #isOwn(version: unknown): boolean {

@@ -1,12 +1,30 @@
 import { type Collection, joinValues, type Row } from '../../model/schema/catalog'
+import type { SubscriptionMessage } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
 import { type Visibility, visibilitiesOf } from '../access/visibility'
 import type { Database } from '../db/database'
-import type { Connection, Subscription } from './connection'
-import type { Dependency, SubscriptionScope } from './subscription-scope'
+import type { Dependency, SubscriptionRequest, SubscriptionScope } from './subscription-scope'
 import { andThen, type OrPromise } from './sequence'
 import { type Group, TopicIndex, type Topic } from './topic-index'
 import type { Update } from './update'
+
+/** A socket, as the owner of subscriptions. */
+export interface Subscriber {
+  /** Whether one of its subscriptions is among these. */
+  isIn: (members: Set<Subscription>) => boolean
+  /** Whether a change to the collection with this name could concern it. */
+  follows: (name: string) => boolean
+  /** Sends it what it may see of a batch, after the earlier batches. */
+  deliver: (batch: SocketBatch) => void
+}
+
+/** One subscription of one socket. */
+export interface Subscription {
+  subscriber: Subscriber
+  message: SubscriptionMessage
+  request: SubscriptionRequest
+  scope: SubscriptionScope
+}
 
 /** What one group sees of a change. */
 export interface ChangeVisibility {
@@ -58,9 +76,9 @@ export class SubscriptionRegistry {
     updates: Update[],
     resets: Collection[],
     version: Version,
-    only?: Connection,
-  ): Map<Connection, SocketBatch> {
-    const parcels = new Map<Connection, SocketBatch>()
+    only?: Subscriber,
+  ): Map<Subscriber, SocketBatch> {
+    const parcels = new Map<Subscriber, SocketBatch>()
     const match = <TTopic extends Topic>(
       among: TopicIndex<TTopic, Subscription>,
       collection: Collection,
@@ -71,12 +89,12 @@ export class SubscriptionRegistry {
       { members }: Group<Topic, Subscription>,
       fill: (parcel: SocketBatch, grant: SubscriptionScope) => unknown,
     ): void => {
-      for (const { connection, scope: grant } of members) {
-        if (only && connection !== only) continue
-        if (!parcels.has(connection)) {
-          parcels.set(connection, { changes: new Map(), rechecks: [], version })
+      for (const { subscriber, scope: grant } of members) {
+        if (only && subscriber !== only) continue
+        if (!parcels.has(subscriber)) {
+          parcels.set(subscriber, { changes: new Map(), rechecks: [], version })
         }
-        fill(parcels.get(connection)!, grant)
+        fill(parcels.get(subscriber)!, grant)
       }
     }
     const doubt = ([collection, values]: [Collection, Row]): void => {

@@ -12,7 +12,7 @@ import {
 import { conditionOf, encodeSearch } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { intersect, NO_ROWS } from '../access/permissions'
-import type { Backend } from '../backend'
+import type { NamedQueryContext } from '../operations/context'
 import type { Filter } from '../db/sql/conditions'
 import { resolveNamed, unknownQuery } from '../operations/named-queries'
 import { Operation } from '../operations/operation'
@@ -49,7 +49,7 @@ export interface SubscriptionRequest {
 }
 
 export function parseTarget(
-  { catalog, policy, limits, queries }: Backend,
+  { catalog, policy, limits, queries }: NamedQueryContext,
   target: SubscriptionTarget,
 ): SubscriptionRequest {
   const collection = collectionOf(catalog, target.collection)
@@ -81,15 +81,15 @@ export function pathOf({ collection, key, where, named }: SubscriptionRequest): 
 
 /** Runs all that the matching read would run before its SQL. */
 export async function scopeSubscription(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   { collection, key, where, named }: SubscriptionRequest,
 ): Promise<SubscriptionScope> {
-  if (named) return grantNamed(backend, caller, named)
-  const { filters } = backend.database
+  if (named) return grantNamed(context, caller, named)
+  const { filters } = context.database
   const step = key ? 'item.get' : 'index.get'
   const operation = new Operation(
-    backend,
+    context,
     caller,
     collection,
     where ? { where: encodeCondition(where) } : {},
@@ -136,13 +136,13 @@ export async function scopeSubscription(
     isPlain:
       !key &&
       !scopes.size &&
-      !backend.hooks.has('index.get.before', collection.name) &&
-      !backend.hooks.has('index.get.after', collection.name),
+      !context.hooks.has('index.get.before', collection.name) &&
+      !context.hooks.has('index.get.after', collection.name),
     dependencies: [[collection, filter] as const, ...scopes].flatMap(([affects, scope]) =>
-      dependenciesOf(backend, affects, scope),
+      dependenciesOf(context, affects, scope),
     ),
     // The hooks of one operation share their payload, so they take turns.
-    present: backend.hooks.has(`${step}.after`, collection.name)
+    present: context.hooks.has(`${step}.after`, collection.name)
       ? row =>
           (presenting = presenting.catch(() => {}).then(() => operation.present(step, [row]))).then(
             rows => (rows as Row[])[0],
@@ -153,13 +153,13 @@ export async function scopeSubscription(
 
 /** A named query's subscription is for no row. It depends on all that the query reads, so a change to that has the client read again. */
 async function grantNamed(
-  backend: Backend,
+  context: NamedQueryContext,
   caller: Caller,
   call: NamedCall,
 ): Promise<SubscriptionScope> {
-  const { filters } = backend.database
-  const { collection, options, query } = await resolveNamed(backend, caller, call)
-  const operation = new Operation(backend, { ...caller, isNamed: true }, collection, { ...options })
+  const { filters } = context.database
+  const { collection, options, query } = await resolveNamed(context, caller, call)
+  const operation = new Operation(context, { ...caller, isNamed: true }, collection, { ...options })
   await operation.before('index.get')
   const { scopes } = await relatedScopesOf(operation, query)
   const read = [
@@ -179,7 +179,7 @@ async function grantNamed(
       filterId,
       affects,
     }))
-    return [...own, ...dependenciesOf(backend, collection, filter)]
+    return [...own, ...dependenciesOf(context, collection, filter)]
   })
   return {
     topic: {
@@ -203,7 +203,7 @@ export function digestOf({ topic, hidden }: SubscriptionScope): string {
 }
 
 function dependenciesOf(
-  { catalog, database: { filters } }: Backend,
+  { catalog, database: { filters } }: NamedQueryContext,
   affects: Collection,
   filter: Filter,
 ): Dependency[] {

@@ -1,9 +1,10 @@
 import type { Collection } from '../../../model/schema/catalog'
 import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
-import type { Backend } from '../../backend'
+import type { LogContext } from './context'
 import { causesOf } from '../../db/failures'
 import { Installer, MIGRATION_ADVICE, type Part } from '../../db/installation/installer'
 import { log } from '../../log'
+import type { ChangeEvent, ChangeFeed, ChangeListener } from '../change-feed'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import { Hints } from './hints'
 import { logInstallation, type PostgresTrigger, postgresTriggers } from './parts'
@@ -23,14 +24,6 @@ export interface ChangeLogOptions {
   maxSize?: number
 }
 
-/** Changes that belong together, up to a place in the log. */
-export interface LogEvent {
-  changes: RstoreDrizzleRealtimePayload[]
-  /** The collections that have to be read again. */
-  resets: Collection[]
-  cursor?: Cursor
-}
-
 const PAGE = 500
 /** A client that is more batches behind than this reads again. */
 const MAX_REPLAY = 5000
@@ -38,12 +31,10 @@ const MAX_REPLAY = 5000
 const MAX_REREADS = 3
 
 /** One node's side of the change log: it keeps the triggers in place, follows the log, and tells what it finds. */
-export class ChangeLog {
-  readonly listeners = new Set<(news: LogEvent) => void>()
+export class ChangeLog implements ChangeFeed {
   /** Resolves after the first attempt to start, whatever came of it. */
   readonly ready: Promise<void>
-  /** Tells whether anybody is waiting for changes. If not, the log is only followed at each check. */
-  hasAudience: () => boolean = () => false
+  readonly #listeners = new Set<ChangeListener>()
   readonly #batches: Batches
   readonly #hints = new Hints()
   readonly #witnesses: TruncateDetector | undefined
@@ -63,23 +54,20 @@ export class ChangeLog {
   #isStopped = false
 
   constructor(
-    private readonly backend: Backend,
+    private readonly context: LogContext,
     private readonly options: ChangeLogOptions = {},
   ) {
     const {
       database,
       manifest: { dialect },
-    } = backend
+    } = context
     this.#batches = new Batches(database, dialect)
-    this.#witnesses = dialect === 'mysql' ? new TruncateDetector(backend) : undefined
+    this.#witnesses = dialect === 'mysql' ? new TruncateDetector(context) : undefined
     this.#watcher =
       dialect === 'postgresql' ? new PostgresWatcher(database, this.#batches) : undefined
-    backend.changeLog = this
-    backend.metrics.gauges.logLag = () => Date.now() - this.#caughtUpAt
-    backend.publisher.onCommit = payload => this.hint(payload)
     this.ready = this.#schedule(this.#check)
     this.#timers = [
-      setInterval(() => this.hasAudience() && void this.wake(), options.pollInterval ?? 200),
+      setInterval(() => this.#poll(), options.pollInterval ?? 200),
       setInterval(() => void this.#schedule(this.#check), options.checkInterval ?? 2000),
     ]
     for (const timer of this.#timers) timer.unref?.()
@@ -87,6 +75,17 @@ export class ChangeLog {
 
   get cursor(): Cursor | undefined {
     return this.#last && cursorOf(this.#last)
+  }
+
+  get lag(): number {
+    return Date.now() - this.#caughtUpAt
+  }
+
+  subscribe(listener: ChangeListener): () => void {
+    this.#listeners.add(listener)
+    return () => {
+      this.#listeners.delete(listener)
+    }
   }
 
   /** Whether the changes of a collection come out of the log. Those of any other have to be told some other way. */
@@ -117,14 +116,14 @@ export class ChangeLog {
   }
 
   /** The same with the rows as they are now, of the collections that `wants` picks. */
-  async since(from: Cursor, wants: (name: string) => boolean): Promise<LogEvent | undefined> {
+  async since(from: Cursor, wants: (name: string) => boolean): Promise<ChangeEvent | undefined> {
     await this.wake()
     const { summary, cursor } = (await this.summaryFrom(from)) ?? {}
     if (!summary) return undefined
     for (const name of summary.collections.keys()) {
       if (!wants(name)) summary.collections.delete(name)
     }
-    const { rows, resets, version } = await readBack(this.backend, summary)
+    const { rows, resets, version } = await readBack(this.context, summary)
     return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor }
   }
 
@@ -132,6 +131,12 @@ export class ChangeLog {
     this.#isStopped = true
     this.#timers.forEach(clearInterval)
     return this.#work
+  }
+
+  /** While no listener is waiting, the log is followed only at each check. */
+  #poll(): void {
+    const isAwaited = [...this.#listeners].some(listener => listener.isWaiting())
+    if (isAwaited) void this.wake()
   }
 
   /** One thing at a time. What is asked for again before it has begun is done once. */
@@ -164,7 +169,7 @@ export class ChangeLog {
       database,
       manifest: { dialect },
       catalog,
-    } = this.backend
+    } = this.context
     const isFirst = !this.#installer
     this.#installer ??= new Installer(
       database,
@@ -212,7 +217,7 @@ export class ChangeLog {
   /** Goes on from the end of the log, whatever came before. */
   async #restart(isFirst: boolean): Promise<void> {
     this.#last = await this.#batches.last()
-    this.#tell({ changes: [], resets: [...this.backend.catalog.values()], cursor: this.cursor })
+    this.#notify({ changes: [], resets: [...this.context.catalog.values()], cursor: this.cursor })
     if (!isFirst) log.info('The change log has lost its place, so clients read again.')
   }
 
@@ -236,7 +241,7 @@ export class ChangeLog {
       // A row is read as it is now. If that is after a later transaction, the rest of that one has to come along.
       for (let rereads = 0; ; rereads++) {
         last = fresh.at(-1)!
-        findings = await readBack(this.backend, summary.merge(summarise(fresh)))
+        findings = await readBack(this.context, summary.merge(summarise(fresh)))
         fresh = await this.#after(last)
         isExact = !fresh || !summary.overlaps(summarise(fresh))
         if (isExact || !fresh || rereads === MAX_REREADS) break
@@ -248,7 +253,7 @@ export class ChangeLog {
           ? this.#hints.complete(payloadOf(row, findings.version, true), row.history[1])
           : payloadOf(row, findings.version, false),
       )
-      this.#tell({ changes, resets: findings.resets, cursor: this.cursor })
+      this.#notify({ changes, resets: findings.resets, cursor: this.cursor })
       // Under a steady stream of writes, the checks are to get their turn.
       if (fresh?.length && this.#due.has(this.#check)) return void this.wake()
     }
@@ -256,8 +261,8 @@ export class ChangeLog {
     else if (this.#last) await this.#restart(false)
   }
 
-  #tell(news: LogEvent): void {
-    for (const listener of this.listeners) listener(news)
+  #notify(event: ChangeEvent): void {
+    for (const listener of this.#listeners) listener.onChanges(event)
   }
 }
 

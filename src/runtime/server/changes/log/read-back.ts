@@ -4,7 +4,7 @@ import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messa
 import { parseQuery } from '../../../model/queries/parse'
 import { encodeRow } from '../../../model/values/values'
 import type { Version } from '../../../model/protocol/version'
-import type { Backend } from '../../backend'
+import type { LogContext } from './context'
 import type { RowHistory, ChangeSummary } from './summary'
 
 /** A row that the log has named, as it is now. */
@@ -25,7 +25,7 @@ export interface ReadBackResult {
 
 /** The rows with these keys, whoever may read them. */
 export async function readRows(
-  { database, limits, policy }: Backend,
+  { database, limits, policy }: LogContext,
   collection: Collection,
   keys: Row[],
 ): Promise<Map<string, Row>> {
@@ -39,10 +39,13 @@ export async function readRows(
 }
 
 /** The log has keys and no values, so each row is read through the same path as any other. */
-export async function readBack(backend: Backend, summary: ChangeSummary): Promise<ReadBackResult> {
-  const findings: ReadBackResult = { version: backend.clock(), rows: [], resets: [] }
+export async function readBack(
+  context: LogContext,
+  summary: ChangeSummary,
+): Promise<ReadBackResult> {
+  const findings: ReadBackResult = { version: context.clock(), rows: [], resets: [] }
   for (const [name, histories] of summary.collections) {
-    const collection = backend.catalog.get(name)
+    const collection = context.catalog.get(name)
     if (!collection) continue
     if (!histories) {
       findings.resets.push(collection)
@@ -55,7 +58,7 @@ export async function readBack(backend: Backend, summary: ChangeSummary): Promis
         key: parseKey(collection, JSON.parse(text)),
       }))
       const rows = await readRows(
-        backend,
+        context,
         collection,
         named.map(({ key }) => key),
       )

@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm'
 import type { Collection, Row } from '../../../model/schema/catalog'
 import { keyOf, parseKey } from '../../../model/values/keys'
 import { parseQuery } from '../../../model/queries/parse'
-import type { Backend } from '../../backend'
+import type { LogContext } from './context'
 import { META } from '../../db/installation/installer'
 import { type ReadBackResult, readRows } from './read-back'
 
@@ -17,7 +17,7 @@ export class TruncateDetector {
   readonly #stored = new Map<Collection, string>()
   #isLoaded = false
 
-  constructor(private readonly backend: Backend) {}
+  constructor(private readonly context: LogContext) {}
 
   /** Takes in what the log has told, and adds the collections that have evidently been emptied to its resets. */
   observe({ rows, resets }: ReadBackResult): void {
@@ -36,7 +36,7 @@ export class TruncateDetector {
 
   /** The collections whose witness is gone. `catchUp` has the log tell of any that was merely deleted. */
   async inspect(catchUp: () => Promise<void>): Promise<Collection[]> {
-    const { catalog, database, limits } = this.backend
+    const { catalog, database, limits } = this.context
     if (!this.#isLoaded) await this.#load()
     const gone: [Collection, string][] = []
     const found: [Collection, Row][] = []
@@ -44,7 +44,7 @@ export class TruncateDetector {
       const key = this.#keys.get(collection)
       if (
         key !== undefined &&
-        (await readRows(this.backend, collection, [parseKey(collection, key)])).size
+        (await readRows(this.context, collection, [parseKey(collection, key)])).size
       ) {
         continue
       }
@@ -72,11 +72,11 @@ export class TruncateDetector {
   }
 
   async #load(): Promise<void> {
-    for (const { name, value } of await this.backend.database.query<{
+    for (const { name, value } of await this.context.database.query<{
       name: string
       value: string
     }>({ name: sql`name`, value: sql`value` }, sql`${meta} where name like 'witness %'`)) {
-      const collection = this.backend.catalog.get(name.slice('witness '.length))
+      const collection = this.context.catalog.get(name.slice('witness '.length))
       if (collection && value) {
         for (const keys of [this.#keys, this.#stored]) {
           keys.set(collection, JSON.parse(decodeURIComponent(value)))
@@ -90,7 +90,7 @@ export class TruncateDetector {
     for (const collection of new Set([...this.#keys.keys(), ...this.#stored.keys()])) {
       const key = this.#keys.get(collection)
       if (key === this.#stored.get(collection)) continue
-      await this.backend.database.execute(
+      await this.context.database.execute(
         sql`replace into ${meta} (name, value) values (${`witness ${collection.name}`}, ${key === undefined ? '' : encodeURIComponent(JSON.stringify(key))})`,
       )
       if (key === undefined) this.#stored.delete(collection)

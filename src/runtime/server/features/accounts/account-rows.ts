@@ -1,88 +1,85 @@
-import type { Collection, Row } from '../../../model/schema/catalog'
+import { defined } from '../../../model/assert'
 import { eq } from '../../../model/conditions/operators'
 import { parseCondition } from '../../../model/conditions/parse'
 import type { Condition } from '../../../model/conditions/types'
-import { parseKey } from '../../../model/values/keys'
 import { parseQuery } from '../../../model/queries/parse'
+import type { Collection, Row } from '../../../model/schema/catalog'
+import { parseKey } from '../../../model/values/keys'
 import { readBody } from '../../../model/values/values'
-import type { Backend } from '../../backend'
-import type { Change } from '../../changes/publisher'
+import type { Change } from '../../changes/change'
+import type { WriteContext } from '../../mutations/context'
 import { validateInsert, validateUpdate } from '../../operations/validate'
 
-/** The table of accounts, as the server itself uses it: past the rules and hooks, but validated and announced. */
+/** An update is made only if these fields are still as they were read. */
+const GUARDED_FIELDS = ['logins', 'passwordHash']
+
+/**
+ * The table of accounts, as the server itself uses it. Rules and hooks do not apply, but each write
+ * is validated and published.
+ */
 export class AccountRows {
-  constructor(
-    private readonly backend: Backend,
-    readonly collection: Collection,
-  ) {}
+  readonly collection: Collection
+  readonly #context: WriteContext
+
+  constructor(context: WriteContext, collection: Collection) {
+    this.collection = collection
+    this.#context = context
+  }
 
   async find(where: Condition, take = 1): Promise<Row[]> {
-    const {
-      collection,
-      backend: { database, limits },
-    } = this
-    return (
-      await database.select({
-        query: parseQuery(collection, { where }, limits),
-        fields: [...collection.fields.values()],
-        take,
-      })
-    ).rows
+    const { collection } = this
+    const { database, limits } = this.#context
+    const query = parseQuery(collection, { where }, limits)
+    const { rows } = await database.select({ query, fields: [...collection.fields.values()], take })
+    return rows
   }
 
   async byKey(key: unknown): Promise<Row | undefined> {
-    const [name, value] = Object.entries(parseKey(this.collection, key))[0]!
-    return (await this.find(eq(name, value)))[0]
+    const [keyEntry] = Object.entries(parseKey(this.collection, key))
+    const [name, value] = defined(keyEntry, 'Expected the table of accounts to have a key')
+    const [row] = await this.find(eq(name, value))
+    return row
   }
 
   async insert(values: Row): Promise<Row> {
-    const {
-      collection,
-      backend: { database, validators },
-    } = this
-    return this.#announce({
-      type: 'created',
-      record: await database.insert(
-        collection,
-        validateInsert(validators, collection, readBody(collection, values)),
-      ),
+    const { collection } = this
+    const { committer, database, validators } = this.#context
+    const row = validateInsert(validators, collection, readBody(collection, values))
+
+    const change = await committer.commitServerWrite<Change>({ collection, row }, async () => {
+      const record = await database.insert(collection, row)
+      return { collection, type: 'created', record }
     })
+    return change.record
   }
 
-  /** Changes a row, unless its logins or its password have changed since it was read. */
+  /** Returns `undefined` if the row's logins or password have changed since the row was read. */
   async update(row: Row, patch: Row): Promise<Row | undefined> {
-    const {
-      collection,
-      backend: { database, validators, limits },
-    } = this
+    const { collection } = this
+    const { committer, database, validators, limits } = this.#context
     const key = parseKey(collection, row)
-    const unchanged = ['logins', 'passwordHash'].map(name =>
+    const conditions = GUARDED_FIELDS.map(name =>
       row[name] === null ? { operator: 'isNull', field: name } : eq(name, row[name]),
     )
-    const condition = parseCondition(collection, { operator: 'and', conditions: unchanged }, limits)
-    const updated = await database.update(
-      collection,
-      key,
-      { condition, where: [] },
-      validateUpdate(validators, collection, key, readBody(collection, patch)),
-    )
-    return (
-      updated &&
-      this.#announce({ type: 'updated', record: updated.row, previousRecord: updated.previous })
-    )
+    const condition = parseCondition(collection, { operator: 'and', conditions }, limits)
+    const values = validateUpdate(validators, collection, key, readBody(collection, patch))
+
+    const change = await committer.commitServerWrite({ collection, row: key }, async () => {
+      const updated = await database.update(collection, key, { condition, where: [] }, values)
+      if (!updated) return undefined
+      return { collection, type: 'updated', record: updated.row, previousRecord: updated.previous }
+    })
+    return change?.record
   }
 
   async delete(row: Row): Promise<void> {
-    const record = await this.backend.database.delete(
-      this.collection,
-      parseKey(this.collection, row),
-      { where: [] },
-    )
-    if (record) this.#announce({ type: 'deleted', record })
-  }
+    const { collection } = this
+    const { committer, database } = this.#context
+    const key = parseKey(collection, row)
 
-  #announce(change: Omit<Change, 'collection'>): Row {
-    this.backend.publisher.prepare({ ...change, collection: this.collection }).send()
-    return change.record
+    await committer.commitServerWrite({ collection, row: key }, async () => {
+      const record = await database.delete(collection, key, { where: [] })
+      return record && { collection, type: 'deleted', record }
+    })
   }
 }

@@ -6,7 +6,8 @@ import { fieldError, StoreError } from '../../../model/errors'
 import { sameValue } from '../../../model/values/values'
 import { randomId } from '../../../model/protocol/version'
 import type { RuleContext } from '../../access/rules'
-import { type Backend, resolveCollection } from '../../backend'
+import type { WriteContext } from '../../mutations/context'
+import { resolveCollection } from '../../resolve-collection'
 import { AccountRows } from './account-rows'
 import { AttemptLimiter } from './attempt-limiter'
 import { hashPassword, verifyPassword } from './passwords'
@@ -46,14 +47,14 @@ export class Accounts {
   #pepper: Uint8Array | undefined
 
   constructor(
-    backend: Backend,
+    context: WriteContext,
     readonly options: AccountsOptions,
   ) {
-    const collection = resolveCollection(backend, options.table)
+    const collection = resolveCollection(context, options.table)
     const self = ({ user }: RuleContext): boolean | ReturnType<typeof eq> =>
       !!user && (isAdmin(user) || eq('id', user.id))
-    this.rows = new AccountRows(backend, collection)
-    backend.policy.defineBuiltIn(collection, {
+    this.rows = new AccountRows(context, collection)
+    context.policy.defineBuiltIn(collection, {
       always: { read: true, update: true, hidden: SECRETS, readOnly: ['role', options.login] },
       byDefault: { read: self, update: self },
       secrets: SECRETS.map(name => fieldOf(collection, name)),

@@ -1,7 +1,7 @@
 import { isRecord, type Row } from '../../../model/schema/catalog'
 import { fieldError, StoreError } from '../../../model/errors'
 import { encodeRow } from '../../../model/values/values'
-import type { Backend } from '../../backend'
+import type { Policy } from '../../access/policy'
 import { type Account, type Accounts, isAdmin, type Login } from './accounts'
 
 /** One request to the routes of accounts. */
@@ -20,7 +20,7 @@ type Action = (
   accounts: Accounts,
   visitor: Visitor,
   body: Row,
-  backend: Backend,
+  policy: Policy,
 ) => Promise<Account | undefined>
 
 function signedIn({ account }: Visitor): Account {
@@ -51,12 +51,12 @@ const signIn: Action = async (accounts, visitor, body) => {
 
 const ACTIONS: Record<string, Action> = {
   'sign-in': signIn,
-  async 'sign-up'(accounts, visitor, body, backend) {
+  async 'sign-up'(accounts, visitor, body, policy) {
     if (accounts.options.signUp !== 'open') {
       throw new StoreError('access_denied', 'Only an administrator can create accounts here.')
     }
     const { collection } = accounts.rows
-    const { hidden, readOnly } = backend.policy.permissionsFor(collection, {
+    const { hidden, readOnly } = policy.permissionsFor(collection, {
       user: null,
       event: visitor.event,
     })
@@ -72,7 +72,7 @@ const ACTIONS: Record<string, Action> = {
     }
     accounts.countSignUp(visitor.address)
     await accounts.create(body)
-    return signIn(accounts, visitor, body, backend)
+    return signIn(accounts, visitor, body, policy)
   },
   async 'sign-out'(accounts, { login, remember }) {
     if (login) await accounts.signOut(login)
@@ -99,7 +99,7 @@ const ACTIONS: Record<string, Action> = {
 
 /** Runs one of the routes under `_accounts`. It answers with the account's id, login and role, where there is one. */
 export async function runAction(
-  backend: Backend,
+  policy: Policy,
   accounts: Accounts,
   name: string,
   visitor: Visitor,
@@ -112,7 +112,7 @@ export async function runAction(
     )
   }
   if (!isRecord(body)) throw new StoreError('invalid_body', 'The body must be a JSON object.')
-  const account = await ACTIONS[name]!(accounts, visitor, body, backend)
+  const account = await ACTIONS[name]!(accounts, visitor, body, policy)
   return account
     ? encodeRow(
         accounts.rows.collection,

@@ -1,10 +1,10 @@
-import type { Row } from '../../../model/schema/catalog'
-import type { Backend } from '../../backend'
+import type { Catalog, Row } from '../../../model/schema/catalog'
+import type { Policy } from '../../access/policy'
 
 export const DEVTOOLS_PATH = '_devtools'
 
 /** Which tables are exposed, and under which rules. It shows the app's code, so it is for development alone. */
-export function describeExposure({ catalog, policy }: Backend): Row[] {
+export function describeExposure(catalog: Catalog, policy: Policy): Row[] {
   return [...catalog.keys()].map(name => ({
     Table: name,
     Exposed: !policy.isExposed(name)

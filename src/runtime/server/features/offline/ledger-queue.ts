@@ -2,17 +2,15 @@ import { type SQL, sql } from 'drizzle-orm'
 import { StoreError } from '../../../model/errors'
 import type { MutationMessage, MutationOutcome } from '../../../model/protocol/mutations'
 import type { Caller } from '../../access/caller'
-import type { Backend } from '../../backend'
+import type { LedgerContext } from './context'
 import type { Database } from '../../db/database'
+import { AlreadyAppliedError, type MutationQueue } from '../../mutations/queue'
 import { refetchChanges } from '../../mutations/refetch-changes'
 
 export const QUEUES = '_rstore_queues'
 export const OUTCOMES = '_rstore_outcomes'
 
 export const literal = (value: number): SQL => sql.raw(String(value))
-
-/** Another request has settled the same mutation meanwhile. */
-export class AlreadyAppliedError extends Error {}
 
 export function queueExpired(): StoreError {
   return new StoreError(
@@ -22,10 +20,10 @@ export function queueExpired(): StoreError {
 }
 
 /** One client's place in the ledger, for the length of one request. */
-export class LedgerQueue {
+export class LedgerQueue implements MutationQueue {
   /** `last` is the number of the last mutation that has been settled. */
   constructor(
-    private readonly backend: Backend,
+    private readonly context: LedgerContext,
     private readonly caller: Caller,
     private readonly id: string,
     private last: number,
@@ -77,8 +75,8 @@ export class LedgerQueue {
 
   /** A refusal uses up its number too, or a later copy of the same request could succeed where the client has been told otherwise. */
   async refuse(message: MutationMessage, outcome: MutationOutcome): Promise<void> {
-    await this.backend.contention.run(QUEUES, () =>
-      this.backend.database.transact(async database => {
+    await this.context.contention.run(QUEUES, () =>
+      this.context.database.transact(async database => {
         await this.claim(database, message)
         await this.record(database, message, outcome)
       }, false),
@@ -87,7 +85,7 @@ export class LedgerQueue {
   }
 
   async #read({ id, seq, mutator }: MutationMessage): Promise<MutationOutcome> {
-    const [stored] = await this.backend.database.query<{ outcome: string }>(
+    const [stored] = await this.context.database.query<{ outcome: string }>(
       { outcome: sql`outcome` },
       sql`${sql.raw(OUTCOMES)} where queue_id = ${this.id} and seq = ${literal(seq!)} and mutation_id = ${id}`,
     )
@@ -98,7 +96,7 @@ export class LedgerQueue {
       changes:
         outcome.changes &&
         (await refetchChanges(
-          this.backend,
+          this.context,
           { ...this.caller, isNamed: !!mutator },
           outcome.changes,
         )),

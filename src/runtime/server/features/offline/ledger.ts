@@ -4,8 +4,9 @@ import type { DialectName } from '../../../model/schema/manifest'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
 import { randomId } from '../../../model/protocol/version'
 import type { Caller } from '../../access/caller'
-import type { Backend } from '../../backend'
+import type { LedgerContext } from './context'
 import { type Installation, Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
+import type { MutationLedger } from '../../mutations/queue'
 import { literal, OUTCOMES, LedgerQueue, queueExpired, QUEUES } from './ledger-queue'
 
 export interface LedgerOptions {
@@ -42,16 +43,14 @@ export function ledgerInstallation(dialect: DialectName): Installation {
  * For each client's queue, the number of its last mutation, and the outcomes that it has not acknowledged. Only the
  * server makes the id of a queue. So one that it does not know has been pruned, and is never taken for a new one.
  */
-export class Ledger {
+export class Ledger implements MutationLedger {
   #installed: Promise<void> | undefined
   #nextPrune = 0
 
   constructor(
-    private readonly backend: Backend,
+    private readonly context: LedgerContext,
     private readonly options: LedgerOptions = {},
-  ) {
-    backend.ledger = this
-  }
+  ) {}
 
   /** Makes the tables, unless they are there. */
   install(): Promise<void> {
@@ -62,7 +61,7 @@ export class Ledger {
     const id = randomId()
     await this.#withTables(async () => {
       if (Date.now() >= this.#nextPrune) await this.prune()
-      await this.backend.database.execute(
+      await this.context.database.execute(
         sql`insert into ${queues} (id, owner, last_seq, used_at) values (${id}, ${userTag(user)}, 0, ${literal(Date.now())})`,
       )
     })
@@ -71,7 +70,7 @@ export class Ledger {
 
   /** What a visitor has queued goes on once they have signed in, and is theirs from then on. */
   find(caller: Caller, id: string, ack: number): Promise<LedgerQueue> {
-    const { database } = this.backend
+    const { database } = this.context
     const owner = userTag(caller.user)
     return this.#withTables(async () => {
       const [queue] = await database.query<{ owner: string; last: number }>(
@@ -90,13 +89,13 @@ export class Ledger {
           sql`delete from ${outcomes} where queue_id = ${id} and seq <= ${literal(ack)}`,
         )
       }
-      return new LedgerQueue(this.backend, caller, id, queue.last)
+      return new LedgerQueue(this.context, caller, id, queue.last)
     })
   }
 
   /** Forgets the queues that have not been used for long. */
   async prune(): Promise<void> {
-    const { database } = this.backend
+    const { database } = this.context
     this.#nextPrune = Date.now() + DAY / 24
     await database.execute(
       sql`delete from ${queues} where used_at < ${literal(Date.now() - (this.options.maxAge ?? 90 * DAY))}`,
@@ -121,7 +120,7 @@ export class Ledger {
     const {
       database,
       manifest: { dialect },
-    } = this.backend
+    } = this.context
     const { missing, reason } = await new Installer(
       database,
       dialect,

@@ -7,7 +7,7 @@ import { isTransient } from '../../../model/protocol/mutations'
 import type { PullResponse, PulledCollection, PullRequest } from '../../../model/protocol/pull'
 import { encodeRow } from '../../../model/values/values'
 import type { Caller } from '../../access/caller'
-import type { Backend } from '../../backend'
+import type { PullContext } from './context'
 import { dateWriter } from '../../operations/date-writers'
 import { publicError } from '../../errors/public-error'
 import { Operation } from '../../operations/operation'
@@ -15,7 +15,11 @@ import { listRows } from '../../operations/read'
 import { MAX_ROWS, type ChangeSummary } from '../../changes/log/summary'
 
 /** Tells an offline client, for each collection that it keeps, what has changed or else what it needs to find out. */
-export async function pull(backend: Backend, caller: Caller, body: unknown): Promise<PullResponse> {
+export async function pull(
+  context: PullContext,
+  caller: Caller,
+  body: unknown,
+): Promise<PullResponse> {
   if (
     !isRecord(body) ||
     !isRecord(body.collections) ||
@@ -26,19 +30,20 @@ export async function pull(backend: Backend, caller: Caller, body: unknown): Pro
       'The body has an object in "collections" for each collection.',
     )
   }
-  const { changeLog, catalog, policy } = backend
+  const { catalog, policy } = context
+  const { changeFeed } = context.extensions
   const time = Date.now()
-  await changeLog?.wake()
+  await changeFeed?.wake()
   // Taken first, so that a change which comes meanwhile is told twice rather than never.
-  const answer: PullResponse = { version: backend.clock(), collections: {} }
-  const cursor = changeLog?.cursor
+  const answer: PullResponse = { version: context.clock(), collections: {} }
+  const cursor = changeFeed?.cursor
   const summaries = new Map<string, ChangeSummary | undefined>()
   for (const [name, checkpoint] of Object.entries((body as unknown as PullRequest).collections)) {
     const collection = catalog.get(name)
     if (!collection) continue
-    const from = changeLog?.covers(collection) ? checkpoint.cursor : undefined
+    const from = changeFeed?.covers(collection) ? checkpoint.cursor : undefined
     if (typeof from === 'string' && !summaries.has(from)) {
-      summaries.set(from, (await changeLog!.summaryFrom(from))?.summary)
+      summaries.set(from, (await changeFeed!.summaryFrom(from))?.summary)
     }
     try {
       answer.collections[name] = policy.isSealed(name)
@@ -46,7 +51,7 @@ export async function pull(backend: Backend, caller: Caller, body: unknown): Pro
         : {
             time,
             cursor,
-            ...(await pullOne(backend, caller, collection, checkpoint, summaries.get(from!))),
+            ...(await pullOne(context, caller, collection, checkpoint, summaries.get(from!))),
           }
     } catch (thrown) {
       const error = publicError(thrown)
@@ -58,7 +63,7 @@ export async function pull(backend: Backend, caller: Caller, body: unknown): Pro
 }
 
 async function pullOne(
-  backend: Backend,
+  context: PullContext,
   caller: Caller,
   collection: Collection,
   checkpoint: PullRequest['collections'][string],
@@ -68,8 +73,8 @@ async function pullOne(
     database: { filters },
     catalog,
     hooks,
-  } = backend
-  const operation = new Operation(backend, caller, collection, {})
+  } = context
+  const operation = new Operation(context, caller, collection, {})
   await operation.before('index.get')
   const { scope: filter, payload } = operation
   const parts = [
@@ -87,18 +92,18 @@ async function pullOne(
     !summary ||
     histories === null ||
     scope !== checkpoint.scope ||
-    mayHaveCascaded(backend, collection, summary)
+    mayHaveCascaded(context, collection, summary)
   ) {
     const [tally] = checkpoint.wantsCount
-      ? ((await listRows(backend, caller, collection, { aggregate: { fn: 'count' } }))
+      ? ((await listRows(context, caller, collection, { aggregate: { fn: 'count' } }))
           .result as Row[])
       : []
     return { scope, count: tally?.value as number | undefined }
   }
   const keys = [...(histories?.keys() ?? [])].map(text => parseKey(collection, JSON.parse(text)))
-  const limits = { ...backend.limits, maxKeys: MAX_ROWS, maxLimit: MAX_ROWS }
+  const limits = { ...context.limits, maxKeys: MAX_ROWS, maxLimit: MAX_ROWS }
   const rows = keys.length
-    ? ((await listRows({ ...backend, limits }, caller, collection, { keys })).result as Row[])
+    ? ((await listRows({ ...context, limits }, caller, collection, { keys })).result as Row[])
     : []
   const found = new Set(rows.map(row => keyOf(collection, row)))
   const missing = keys.map(key => keyOf(collection, key)).filter(key => !found.has(key))
@@ -109,7 +114,7 @@ async function pullOne(
   const hasOthers =
     (!!scope && missing.length > 0) ||
     sources.some(
-      source => summary.collections.has(source.name) || mayHaveCascaded(backend, source, summary),
+      source => summary.collections.has(source.name) || mayHaveCascaded(context, source, summary),
     )
   return {
     scope,
@@ -123,12 +128,12 @@ async function pullOne(
 
 /** MySQL fires no trigger for what a foreign key does, so there it has to be inferred from the parents. */
 function mayHaveCascaded(
-  backend: Backend,
+  context: PullContext,
   collection: Collection,
   summary: ChangeSummary,
   visited = new Set<Collection>(),
 ): boolean {
-  if (backend.manifest.dialect !== 'mysql' || visited.has(collection)) return false
+  if (context.manifest.dialect !== 'mysql' || visited.has(collection)) return false
   visited.add(collection)
   return collection.foreignKeys
     .filter(({ target }) => target.cascades.some(({ source }) => source === collection))
@@ -137,7 +142,7 @@ function mayHaveCascaded(
       return (
         histories === null ||
         [...(histories?.values() ?? [])].some(([first, count]) => first === 'd' || count > 1) ||
-        mayHaveCascaded(backend, target, summary, visited)
+        mayHaveCascaded(context, target, summary, visited)
       )
     })
 }

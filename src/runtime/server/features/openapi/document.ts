@@ -2,7 +2,7 @@ import type { ZodType } from 'zod'
 import type { Collection, Field, Row } from '../../../model/schema/catalog'
 import type { Caller } from '../../access/caller'
 import { NO_ROWS, type Permissions } from '../../access/permissions'
-import type { Backend } from '../../backend'
+import type { OperationContext } from '../../operations/context'
 import { BATCH_SCHEMAS, ERROR_SCHEMA, fieldSchema } from './schemas'
 
 export const OPENAPI_PATH = '_openapi'
@@ -56,8 +56,12 @@ function operation(
 }
 
 /** OpenAPI 3.1 for what this caller may do. It has no table, operation or field that is closed to them. */
-export function describeOpenApi(backend: Backend, caller: Caller, base: string): Row {
-  const { catalog, policy, validators } = backend
+export function describeOpenApi(
+  context: Pick<OperationContext, 'catalog' | 'policy' | 'validators'>,
+  caller: Caller,
+  base: string,
+): Row {
+  const { catalog, policy, validators } = context
   const may = (permit: Permissions, action: Parameters<Permissions['rowsFor']>[0]): boolean =>
     permit.rowsFor(action) !== NO_ROWS
   const open = new Map(

@@ -16,10 +16,10 @@ const plugin: NitroAppPlugin = () => {
   const backend = useBackend()
   // At once, since this is what hides the password hashes.
   const accounts = useAccounts()
-  backend.routes.set(ACCOUNTS_PATH, {
+  backend.extensions.addRoute(ACCOUNTS_PATH, {
     POST: async ({ caller, rest, readBody }) =>
       runAction(
-        backend,
+        backend.policy,
         accounts,
         rest,
         await visitorOf(caller.event as H3Event),

@@ -5,7 +5,9 @@ import { useBackend } from '../backend'
 
 const plugin: NitroAppPlugin = nitroApp => {
   if (!runsInBackground) return
-  const changeLog = new ChangeLog(useBackend(), config.changeLog)
+  const backend = useBackend()
+  const changeLog = new ChangeLog(backend, config.changeLog)
+  backend.extensions.attachChangeFeed(changeLog)
   nitroApp.hooks.hook('close', () => changeLog.stop())
 }
 

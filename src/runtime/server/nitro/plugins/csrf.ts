@@ -13,7 +13,7 @@ const plugin: NitroAppPlugin = nitroApp => {
     return token
   }
 
-  useBackend().routes.set(CSRF_PATH, {
+  useBackend().extensions.addRoute(CSRF_PATH, {
     GET: async ({ caller }) => ({ token: await createToken(caller.event) }),
   })
 }
