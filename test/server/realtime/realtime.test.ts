@@ -1,6 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { eq, gt } from '../../../src/runtime/model/conditions/operators'
-import { resolveCollection } from '../../../src/runtime/server/backend'
+import { resolveCollection } from '../../../src/runtime/server/resolve-collection'
 import { log } from '../../../src/runtime/server/log'
 import { createMemoryPubSub } from '../../../src/runtime/server/pubsub/pubsub'
 import { posts, samples } from '../../fixtures/blog'
