@@ -1,6 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { eq, gt } from '../../../src/runtime/model/conditions/operators'
-import { resolveCollection } from '../../../src/runtime/server/backend'
+import { resolveCollection } from '../../../src/runtime/server/resolve-collection'
 import { log } from '../../../src/runtime/server/log'
 import { createMemoryPubSub } from '../../../src/runtime/server/pubsub/pubsub'
 import { posts, samples } from '../../fixtures/blog'
@@ -230,7 +230,7 @@ describe('a write that the app announces', () => {
   it('reaches subscribers, by table or by name, with its key from the record', async () => {
     const { server, connect } = await start()
     const announce = (collection, change) =>
-      server.backend.publisher.announce({
+      server.backend.committer.announce({
         collection: resolveCollection(server.backend, collection),
         ...change,
       })
