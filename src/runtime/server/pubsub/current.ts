@@ -1,3 +1,7 @@
+/**
+ * The pub/sub of this process. An app may replace it at any time, so subscriptions that are made
+ * through this file move to the replacement.
+ */
 import {
   createMemoryPubSub,
   listen,
@@ -7,15 +11,21 @@ import {
 } from './pubsub'
 
 let current: RstoreDrizzlePubSub = createMemoryPubSub()
+/** Each of these functions moves one subscription to a new pub/sub. */
 const followers = new Set<(pubsub: RstoreDrizzlePubSub) => void>()
-const peers = new Map<string, Set<() => void>>()
+/** For each peer's id, the functions that end its subscriptions. */
+const subscriptionsByPeer = new Map<string, Set<() => void>>()
 
-/** The pub/sub of this process. */
+/** Returns the pub/sub of this process. By default that is one in memory. */
 export function getPubSub(): RstoreDrizzlePubSub {
   return current
 }
 
-/** Replaces the pub/sub of this process. Open sockets and `usePeerPubSub` subscriptions move to the new one. */
+/**
+ * Replaces the pub/sub of this process. Open sockets and the subscriptions of `usePeerPubSub` move
+ * to the new one.
+ * @example setPubSub(createRedisPubSub('redis://localhost:6379'))
+ */
 export function setPubSub(pubsub: RstoreDrizzlePubSub): void {
   if (typeof pubsub?.subscribe !== 'function' || typeof pubsub.publish !== 'function') {
     throw new TypeError(
@@ -26,14 +36,14 @@ export function setPubSub(pubsub: RstoreDrizzlePubSub): void {
   for (const move of followers) move(pubsub)
 }
 
-/** Whichever pub/sub is the current one, now and after each `setPubSub`. */
+/** Forwards to whichever pub/sub is current, also after a `setPubSub`. */
 export const currentPubSub: LocalPubSub<RstoreDrizzlePubSubChannels> = {
   publish: (channel, payload) => current.publish(channel, payload),
   subscribe: (_channel, callback) => follow(pubsub => listen(pubsub, callback)),
   onGap: callback => follow(pubsub => pubsub.onGap?.(callback)),
 }
 
-/** Starts something on the current pub/sub, and moves it to each new one. */
+/** Starts a subscription on the current pub/sub, and restarts it on each replacement. */
 function follow(start: (pubsub: RstoreDrizzlePubSub) => (() => void) | undefined): () => void {
   let stop = start(current)
   const move = (pubsub: RstoreDrizzlePubSub): void => {
@@ -53,7 +63,13 @@ export interface PeerPubSub extends LocalPubSub<RstoreDrizzlePubSubChannels> {
   unsubscribeAll: () => void
 }
 
-/** Keeps a socket's subscriptions together, so that they can all be ended when it closes. */
+/**
+ * Groups the subscriptions of one socket, so that they can all be ended when the socket closes.
+ * @example
+ * const pubsub = usePeerPubSub(crypto.randomUUID())
+ * pubsub.subscribe('update', change => console.log(change.collection, change.key))
+ * socket.on('close', pubsub.unsubscribeAll)
+ */
 export function usePeerPubSub(peerId: string): PeerPubSub {
   return {
     publish: currentPubSub.publish,
@@ -61,12 +77,27 @@ export function usePeerPubSub(peerId: string): PeerPubSub {
       const stop = currentPubSub.subscribe(channel, callback)
       const unsubscribe = (): void => {
         stop()
-        const own = peers.get(peerId)
-        if (own?.delete(unsubscribe) && !own.size) peers.delete(peerId)
+        removeSubscription(peerId, unsubscribe)
       }
-      peers.set(peerId, (peers.get(peerId) ?? new Set<() => void>()).add(unsubscribe))
+      addSubscription(peerId, unsubscribe)
       return unsubscribe
     },
-    unsubscribeAll: () => peers.get(peerId)?.forEach(unsubscribe => unsubscribe()),
+    unsubscribeAll() {
+      for (const unsubscribe of subscriptionsByPeer.get(peerId) ?? []) unsubscribe()
+    },
   }
+}
+
+function addSubscription(peerId: string, unsubscribe: () => void): void {
+  const subscriptions = subscriptionsByPeer.get(peerId) ?? new Set()
+  subscriptions.add(unsubscribe)
+  subscriptionsByPeer.set(peerId, subscriptions)
+}
+
+function removeSubscription(peerId: string, unsubscribe: () => void): void {
+  const subscriptions = subscriptionsByPeer.get(peerId)
+  if (!subscriptions) return
+
+  subscriptions.delete(unsubscribe)
+  if (!subscriptions.size) subscriptionsByPeer.delete(peerId)
 }

@@ -1,31 +1,52 @@
-import { connect } from '@nats-io/transport-node'
+import { connect, type NodeConnectionOptions } from '@nats-io/transport-node'
 import { type BrokerOptions, type BrokerPubSub, createBrokerPubSub } from './broker'
+import type { Broker } from './connection'
 
-/** A pub/sub over NATS, at a URL such as `nats://user:password@localhost:4222`. It needs the package `@nats-io/transport-node`. */
+/**
+ * Creates a pub/sub over NATS. It needs the package `@nats-io/transport-node`. The URL starts with
+ * `nats://` or `tls://`, and may have `user:password@` or `token@` before its host.
+ * @example
+ * import { createNatsPubSub } from 'nuxt-drizzle-store/pubsub/nats'
+ *
+ * export default defineNitroPlugin(() => {
+ *   setRstoreDrizzlePubSub(createNatsPubSub('nats://localhost:4222'))
+ * })
+ */
 export function createNatsPubSub(url: string, options?: BrokerOptions): BrokerPubSub {
-  const { host, protocol, username, password } = new URL(url)
-  const login = password
-    ? { user: decodeURIComponent(username), pass: decodeURIComponent(password) }
-    : username && { token: decodeURIComponent(username) }
-  return createBrokerPubSub(
-    {
-      name: 'NATS',
-      // Servers take 1 MB by default, and are often set to less.
-      maxLength: 60_000,
-      async connect(subject, onMessage, onLost) {
-        const connection = await connect({
-          servers: host,
-          reconnect: false,
-          ...login,
-          ...(protocol === 'tls:' && { tls: {} }),
-        })
-        connection.subscribe(subject, {
-          callback: (error, message) => (error ? onLost() : onMessage(message.string())),
-        })
-        void connection.closed().then(onLost)
-        return { send: text => connection.publish(subject, text), close: () => connection.close() }
-      },
+  const connectionOptions = parseUrl(url)
+  const broker: Broker = {
+    name: 'NATS',
+    // A NATS server takes 1 MB by default, and is often set to less.
+    maxLength: 60_000,
+    async connect(subject, onPacket, onLost) {
+      const connection = await connect({ ...connectionOptions, reconnect: false })
+      connection.subscribe(subject, {
+        callback(error, message) {
+          if (error) onLost()
+          else onPacket(message.string())
+        },
+      })
+      void connection.closed().then(onLost)
+
+      return {
+        send: packet => connection.publish(subject, packet),
+        close: () => connection.close(),
+      }
     },
-    options,
-  )
+  }
+  return createBrokerPubSub(broker, options)
+}
+
+function parseUrl(url: string): NodeConnectionOptions {
+  const { host, protocol, username, password } = new URL(url)
+  const options: NodeConnectionOptions = { servers: host }
+  if (protocol === 'tls:') options.tls = {}
+
+  if (password) {
+    options.user = decodeURIComponent(username)
+    options.pass = decodeURIComponent(password)
+  } else if (username) {
+    options.token = decodeURIComponent(username)
+  }
+  return options
 }

@@ -1,36 +1,55 @@
 import { createClient } from 'redis'
 import { type BrokerOptions, type BrokerPubSub, createBrokerPubSub } from './broker'
+import type { Broker } from './connection'
 
-/** Version 4 of the package calls it `disconnect`. */
-function destroy(client: { destroy?: () => void; disconnect: () => Promise<unknown> }): void {
-  if (client.destroy) client.destroy()
-  else client.disconnect().catch(() => {})
+/** Version 4 of the package `redis` has `disconnect`, which later versions call `destroy`. */
+interface ClosableClient {
+  isOpen: boolean
+  destroy?: () => void
+  disconnect: () => Promise<unknown>
 }
 
-/** A pub/sub over Redis, at a URL such as `redis://localhost:6379`. It needs the package `redis`. */
+/**
+ * Creates a pub/sub over Redis. It needs the package `redis`.
+ * @example
+ * import { createRedisPubSub } from 'nuxt-drizzle-store/pubsub/redis'
+ *
+ * export default defineNitroPlugin(() => {
+ *   setRstoreDrizzlePubSub(createRedisPubSub('redis://localhost:6379'))
+ * })
+ */
 export function createRedisPubSub(url: string, options?: BrokerOptions): BrokerPubSub {
-  return createBrokerPubSub(
-    {
-      name: 'Redis',
-      maxLength: 1_000_000,
-      async connect(subject, onMessage, onLost) {
-        // A connection that subscribes can do nothing else.
-        const [publisher, subscriber] = [0, 1].map(() =>
-          createClient({ url, socket: { reconnectStrategy: false } }).on('error', onLost),
-        )
-        const close = (): void =>
-          [publisher!, subscriber!].forEach(client => client.isOpen && destroy(client))
-        try {
-          await publisher!.connect()
-          await subscriber!.connect()
-          await subscriber!.subscribe(subject, onMessage)
-        } catch (error) {
-          close()
-          throw error
-        }
-        return { send: text => publisher!.publish(subject, text), close }
-      },
+  const broker: Broker = {
+    name: 'Redis',
+    maxLength: 1_000_000,
+    async connect(subject, onPacket, onLost) {
+      // A connection that subscribes cannot publish, so there are two.
+      const publisher = createClient({ url, socket: { reconnectStrategy: false } })
+      const subscriber = createClient({ url, socket: { reconnectStrategy: false } })
+      publisher.on('error', onLost)
+      subscriber.on('error', onLost)
+
+      function close(): void {
+        closeClient(publisher)
+        closeClient(subscriber)
+      }
+
+      try {
+        await publisher.connect()
+        await subscriber.connect()
+        await subscriber.subscribe(subject, onPacket)
+      } catch (error) {
+        close()
+        throw error
+      }
+      return { send: packet => publisher.publish(subject, packet), close }
     },
-    options,
-  )
+  }
+  return createBrokerPubSub(broker, options)
+}
+
+function closeClient(client: ClosableClient): void {
+  if (!client.isOpen) return
+  if (client.destroy) client.destroy()
+  else client.disconnect().catch(() => {})
 }
