@@ -1,7 +1,4 @@
-import type { SharedUser } from '../../model/schema/app-schema'
-import type { LoginOptions } from '../transport/session'
-import type { Aggregates } from './aggregates'
-import type { ExtrasOf, FindOptions, FoundRow, LocalFieldsOf, ResultRow } from './options'
+/** The methods that a collection has with or without a framework, and the `q` of its queries. */
 import type { Columns, Include } from '../../model/queries/query-types'
 import type {
   AnyKey,
@@ -10,52 +7,17 @@ import type {
   KeyFieldsOf,
   KeyOf,
 } from '../../model/schema/schema-types'
+import type { Aggregates } from './aggregates'
+import type { FindOptions } from './options'
+import type { QueryRequest, Wrapped } from './query'
+import type { FoundRow, LocalFieldsOf, Patch, ResultRow, WriteOptionsOf } from './row'
 
-/** The options of a write. */
-export interface WriteOptions<TFields = object> {
-  /**
-   * With `false`, the change shows only once the server has confirmed it.
-   * With an object, its fields show too until then, and are not sent.
-   */
-  optimistic?: boolean | Partial<TFields>
-  /** With `false`, the write gets a request of its own. */
-  batch?: boolean
-}
+export type { CacheApi } from './cache'
+export type { QueryRequest } from './query'
+export type { RowMembers, WriteOptions } from './row'
+export type { SessionApi } from './session'
 
-/** What a row has beside its fields. None of it is enumerable. */
-export interface RowMembers<TSchema, TName> {
-  /** The row's key as text, and the same before and after the server assigns the real one. Use it for `:key`. */
-  readonly $key: string
-  /** It shows a write that the server has not confirmed yet. */
-  readonly $isOptimistic: boolean
-  /** The name of its collection. */
-  readonly $collection: TName
-  /** Its present key: a number if that is one number, and otherwise text. */
-  readonly $getKey: () => KeyOf<TSchema, TName>
-  /** A copy without these members. */
-  readonly $raw: () => FieldsOf<TSchema, TName>
-  /** Changes some of its fields. */
-  readonly $update: (
-    patch: Patch<TSchema, TName>,
-    options?: Options<TSchema, TName>,
-  ) => Promise<ResultRow<TSchema, TName>>
-  /** Deletes it. */
-  readonly $delete: (options?: Options<TSchema, TName>) => Promise<ResultRow<TSchema, TName>>
-}
-
-declare const result: unique symbol
-
-/** What a query's callback returns. Only `q` makes these. */
-export interface QueryRequest<TData> {
-  readonly [result]: TData
-}
-
-export type Wrapped<TWrapper, TData> = TWrapper extends 'promise'
-  ? Promise<TData>
-  : TWrapper extends 'request'
-    ? QueryRequest<TData>
-    : TData
-
+/** A method that reads a list. The type of its rows follows `include`, `columns` and `with`. */
 interface ReadMany<TSchema, TName, TWrapper> {
   <
     const TInclude extends Include<TSchema, TName> | undefined = undefined,
@@ -66,6 +28,7 @@ interface ReadMany<TSchema, TName, TWrapper> {
   ): Wrapped<TWrapper, FoundRow<TSchema, TName, TInclude, TColumns, TWith>[]>
 }
 
+/** A method that reads one row. The type of the row follows `include`, `columns` and `with`. */
 interface ReadFirst<TSchema, TName, TWrapper> {
   <
     const TInclude extends Include<TSchema, TName> | undefined = undefined,
@@ -79,133 +42,140 @@ interface ReadFirst<TSchema, TName, TWrapper> {
 
 /** The `q` of a query's callback. */
 export interface QueryBuilder<TSchema, TName> extends Aggregates<TSchema, TName, 'request'> {
-  /** A list of rows. */
+  /**
+   * Selects a list of rows.
+   * @example store.todos.query(q => q.many({ where: eq('done', false), limit: 20 }))
+   */
   many: ReadMany<TSchema, TName, 'request'>
-  /** One row or `null`: by its key, or the first that the options give. */
+  /**
+   * Selects one row by its key, or the first row that matches the options. A missing row is `null`.
+   * @example store.posts.query(q => q.first({ key: 1, include: { author: true } }))
+   */
   first: ReadFirst<TSchema, TName, 'request'>
 }
 
-/** The `q` of a subscription's callback. Called with a key it is `first`, and otherwise `many`. */
+/** The `q` of a subscription's callback. `q(key)` means `q.first`, and `q(options)` `q.many`. */
 export interface SubscriptionBuilder<TSchema, TName> extends QueryBuilder<TSchema, TName> {
   (keyOrOptions?: KeyOf<TSchema, TName> | FindOptions<TSchema, TName>): QueryRequest<unknown>
 }
 
+/** A key, or an object that has the key's fields. */
 type KeyOrItem<TSchema, TName> =
   KeyOf<TSchema, TName> | (KeyFieldsOf<TSchema, TName> & Partial<FieldsOf<TSchema, TName>>)
-type Options<TSchema, TName> = WriteOptions<FieldsOf<TSchema, TName> & ExtrasOf<TName>>
-type Patch<TSchema, TName> = Partial<InsertOf<TSchema, TName> & LocalFieldsOf<TName>>
 
 /** What a collection can do with or without a framework. */
 export interface CollectionApi<TSchema, TName> extends Aggregates<TSchema, TName, 'promise'> {
-  /** A list, from the cache if an equal query has been answered, and otherwise from the server. */
+  /**
+   * Reads a list once. By default the list comes from the cache if an equal query has been fetched,
+   * and otherwise from the server. A failure rejects with a `StoreError`.
+   * @example
+   * const posts = await store.posts.findMany({
+   *   where: eq('published', true),
+   *   orderBy: 'createdAt.desc',
+   *   include: { author: true },
+   *   limit: 20,
+   * })
+   */
   findMany: ReadMany<TSchema, TName, 'promise'>
-  /** The same for one row. A missing row is `null`. */
+  /**
+   * Reads one row once: by its key, or the first that matches the options. A missing row is `null`.
+   * By default the server is asked only if the cache does not have the result.
+   * @example
+   * const post = await store.posts.findFirst(1)
+   * const newest = await store.posts.findFirst({ orderBy: 'createdAt.desc' })
+   */
   findFirst: ReadFirst<TSchema, TName, 'promise'>
-  /** A list from the cache alone. */
+  /**
+   * Returns a list from the cache, without a request. In Vue, a `computed` that calls this method
+   * runs again when the collection changes.
+   * @example const open = store.todos.peekMany({ where: eq('done', false) })
+   */
   peekMany: ReadMany<TSchema, TName, 'value'>
-  /** One row from the cache alone. */
+  /**
+   * Returns one row from the cache, without a request. A row that is not cached is `null`.
+   * @example const todo = store.todos.peekFirst(1)
+   */
   peekFirst: ReadFirst<TSchema, TName, 'value'>
-  /** Reads a query ahead of its use, and keeps it live for `ttl` milliseconds: five minutes by default. */
+  /**
+   * Fetches a query ahead of its use, and keeps it live for a while. An equal query is then
+   * complete at once. During server rendering, this method does nothing.
+   * @example store.posts.preload({ orderBy: 'createdAt.desc', limit: 20 }, { ttl: 60_000 })
+   */
   preload: (
     options?: Omit<FindOptions<TSchema, TName>, 'filter' | 'sort'>,
-    settings?: { ttl?: number },
-  ) => Promise<void> & { stop: () => void }
+    settings?: {
+      /** Milliseconds for which the query stays live. Default: five minutes. */
+      ttl?: number
+    },
+  ) => Promise<void> & {
+    /** Ends the query before its `ttl` is over. */
+    stop: () => void
+  }
 
-  /** Inserts a row. It shows at once, and goes again if the server refuses. */
+  /**
+   * Inserts a row. The row shows in queries at once, and the promise resolves with the server's
+   * row. If the server refuses, the write is rolled back and rejects with a `StoreError`.
+   * @example const todo = await store.todos.create({ title: 'Buy milk' })
+   */
   create: (
     item: InsertOf<TSchema, TName> & Partial<LocalFieldsOf<TName>>,
-    options?: Options<TSchema, TName>,
+    options?: WriteOptionsOf<TSchema, TName>,
   ) => Promise<ResultRow<TSchema, TName>>
-  /** Changes the given fields of a row. The key is in the item, or in the options. */
+  /**
+   * Changes the given fields of a row. Give the row's key in the item or in the options. The change
+   * shows in queries at once, and is rolled back if the server refuses it.
+   * @example
+   * await store.todos.update({ id: 1, done: true })
+   * await store.todos.update({ done: true }, { key: 1 })
+   */
   update: {
     (
       item: Patch<TSchema, TName>,
-      options: Options<TSchema, TName> & { key: AnyKey<TSchema, TName> },
+      options: WriteOptionsOf<TSchema, TName> & {
+        /** The key of the row to change. */
+        key: AnyKey<TSchema, TName>
+      },
     ): Promise<ResultRow<TSchema, TName>>
     (
       item: Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>,
-      options?: Options<TSchema, TName>,
+      options?: WriteOptionsOf<TSchema, TName>,
     ): Promise<ResultRow<TSchema, TName>>
   }
-  /** Deletes a row. */
+  /**
+   * Deletes a row, given the row or its key. The row leaves queries at once, and comes back if the
+   * server refuses.
+   * @example await store.todos.delete(todo.id)
+   */
   delete: (
     keyOrItem: KeyOrItem<TSchema, TName>,
-    options?: Options<TSchema, TName>,
+    options?: WriteOptionsOf<TSchema, TName>,
   ) => Promise<ResultRow<TSchema, TName>>
-  /** `create` for each item, in batches. Each stands or fails by itself. */
+  /**
+   * Creates several rows, in batches. Each succeeds or fails by itself. For all or nothing, use
+   * `store.$transaction`.
+   * @example await store.todos.createMany([{ title: 'Buy milk' }, { title: 'Buy eggs' }])
+   */
   createMany: (
     items: readonly InsertOf<TSchema, TName>[],
-    options?: Options<TSchema, TName>,
+    options?: WriteOptionsOf<TSchema, TName>,
   ) => Promise<ResultRow<TSchema, TName>[]>
-  /** `update` for each item, in batches. Each stands or fails by itself. */
+  /** Updates several rows, in batches. Each item has its key, and succeeds or fails by itself. */
   updateMany: (
     items: readonly (Patch<TSchema, TName> & KeyFieldsOf<TSchema, TName>)[],
-    options?: Options<TSchema, TName>,
+    options?: WriteOptionsOf<TSchema, TName>,
   ) => Promise<ResultRow<TSchema, TName>[]>
-  /** `delete` for each key or item, in batches. Each stands or fails by itself. */
+  /** Deletes several rows, in batches. Each succeeds or fails by itself. */
   deleteMany: (
     keysOrItems: readonly KeyOrItem<TSchema, TName>[],
-    options?: Options<TSchema, TName>,
+    options?: WriteOptionsOf<TSchema, TName>,
   ) => Promise<ResultRow<TSchema, TName>[]>
 
-  /** The key of an item: a number if that is one number, and otherwise text. */
+  /** Returns the key of an item: a number for a single numeric field, and otherwise text. */
   getKey: (item: Partial<FieldsOf<TSchema, TName>>) => KeyOf<TSchema, TName> | undefined
-  /** Puts a row in the cache, or some fields of one, without telling the server. */
+  /** Puts a row, or some fields of one, in the cache. Nothing is sent to the server. */
   writeItem: (
     item: Partial<FieldsOf<TSchema, TName>> & KeyFieldsOf<TSchema, TName>,
   ) => ResultRow<TSchema, TName>
-  /** Takes a row out of the cache, without telling the server. */
+  /** Evicts a row from the cache. Nothing is sent to the server. */
   clearItem: (key: AnyKey<TSchema, TName>) => void
-}
-
-type Named<TName> = TName | { name: TName }
-
-type CacheItem<TSchema, TName> =
-  | FieldsOf<TSchema, TName>
-  | { key: AnyKey<TSchema, TName>; value: Partial<FieldsOf<TSchema, TName>> }
-
-/** The cache of a whole store. Nothing here reaches the server. */
-export interface CacheApi<TSchema> {
-  /** Forgets every row. Queries that are in use read again. */
-  clear: () => void
-  /** Takes every row of a collection out of the cache. */
-  clearCollection: (target: { collection: Named<keyof TSchema> }) => void
-  /** A cached row. */
-  readItem: <TName extends keyof TSchema>(target: {
-    collection: Named<TName>
-    key: AnyKey<TSchema, TName>
-  }) => ResultRow<TSchema, TName> | undefined
-  /** Cached rows, in the order of `keys` if they are given. */
-  readItems: <TName extends keyof TSchema>(target: {
-    collection: Named<TName>
-    keys?: readonly AnyKey<TSchema, TName>[]
-    filter?: (row: ResultRow<TSchema, TName>) => unknown
-    limit?: number
-  }) => ResultRow<TSchema, TName>[]
-  /** Puts a row in the cache, or some fields of one. */
-  writeItem: <TName extends keyof TSchema>(entry: {
-    collection: Named<TName>
-    key?: AnyKey<TSchema, TName>
-    item: Partial<FieldsOf<TSchema, TName>>
-  }) => void
-  /** The same for many whole rows. It keeps these very objects, so do not change them afterwards. */
-  writeItems: <TName extends keyof TSchema>(entries: {
-    collection: Named<TName>
-    items: readonly CacheItem<TSchema, TName>[]
-  }) => void
-  /** Takes a row out of the cache. */
-  deleteItem: <TName extends keyof TSchema>(entry: {
-    collection: Named<TName>
-    key: AnyKey<TSchema, TName>
-  }) => void
-}
-
-/** Who the store works for. */
-export interface SessionApi {
-  /** What the server shares of the signed-in user, or `null`. In Vue it is reactive. */
-  readonly user: SharedUser | null
-  /** Gives the store a bearer token, and a way to renew a login. */
-  configure: (options: LoginOptions) => void
-  /** Call this after signing in or out. If the user has changed, the store starts afresh. */
-  refresh: () => Promise<void>
 }

@@ -1,33 +1,14 @@
-import type { AppLocalFields } from '../../model/schema/app-schema'
 import type {
   Columns,
   Include,
   KnownIncludes,
   ServerOptions,
 } from '../../model/queries/query-types'
-import type {
-  AnyKey,
-  FieldsOf,
-  RelationsOf,
-  TargetOf,
-  WithIncluded,
-} from '../../model/schema/schema-types'
+import type { AnyKey } from '../../model/schema/schema-types'
 import type { FetchPolicy } from '../queries/request'
-import type { RowMembers } from './collection'
+import type { ExtrasOf, FoundRow } from './row'
 
-declare global {
-  /**
-   * The fields that the app's hooks add with `extras`, by collection. The app declares them.
-   * @example declare global { interface RstoreDrizzleExtras { posts: { score: number } } }
-   */
-  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
-  interface RstoreDrizzleExtras {}
-}
-
-/** They are optional, since the answer to a write has none. */
-export type ExtrasOf<TName> = TName extends keyof RstoreDrizzleExtras
-  ? Partial<RstoreDrizzleExtras[TName]>
-  : unknown
+export type { ExtrasOf, FoundRow, LocalFieldsOf, ResultRow } from './row'
 
 type ExtraName<TName> = keyof ExtrasOf<TName> & string
 
@@ -39,109 +20,50 @@ export interface FindOptions<
   TColumns = Columns<TSchema, TName>,
   TWith = Include<TSchema, TName>,
 > extends ServerOptions<TSchema, TName, TColumns, ExtraName<TName>> {
-  /** One row, by its key. While it is `null` or `undefined`, so is the result of `first`. */
+  /** Selects one row by its key. While the key is `null` or `undefined`, `first` gives `null`. */
   key?: AnyKey<TSchema, TName> | null
+  /**
+   * The related rows to add to each row. A `limit` inside an include counts for each parent.
+   * @example include: { author: true, comments: { orderBy: 'id.desc', limit: 3 } }
+   */
   include?: TInclude & NoInfer<KnownIncludes<TSchema, TName, TInclude>>
-  /** With `false`, nothing is read and the result is empty. */
+  /** With `false`, nothing is fetched and the result is empty. */
   enabled?: boolean
-  /** Counts from 0. */
+  /** The page to start with, counted from 0. */
   pageIndex?: number
+  /** The number of rows in a page. A query's `fetchMore` adds the next page. */
   pageSize?: number
-  /** Runs on the client, on the rows that the other options give. */
+  /** Filters on the client the rows that the other options select. */
   filter?: (row: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>) => unknown
-  /** Runs on the client, on the rows that the other options give. */
+  /** Sorts on the client the rows that the other options select. */
   sort?: (
     a: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>,
     b: NoInfer<FoundRow<TSchema, TName, TInclude, TColumns, TWith>>,
   ) => number
+  /**
+   * When to fetch from the server.
+   * - `cache-first` (default): unless the cache has an equal query's result, or the requested key.
+   * - `cache-and-fetch`: always, but a cached result is returned without waiting.
+   * - `fetch-only`: always, and the caller waits for the response.
+   * - `cache-only`: never.
+   * - `no-cache`: always, and the rows stay out of the cache. Pending writes do not show.
+   */
   fetchPolicy?: FetchPolicy
-  /** With `false`, the read is never part of a batch. */
+  /** With `false`, the read is sent in a request of its own, even if batching is on. */
   batch?: boolean
-  /** From rstore. Equal reads are always shared. */
+  /** Accepted for rstore's sake, and has no effect: equal reads always share a request. */
   dedupe?: boolean
-  /** From rstore. Rows that nothing needs are always collected. */
+  /** Accepted for rstore's sake, and has no effect: unused rows are always evicted. */
   experimentalGarbageCollection?: boolean
-  /** From rstore, where it is for plugins. */
+  /** Accepted for rstore's sake, and has no effect: there are no plugins to read it. */
   meta?: object
-  /** Another place for the server's options. Names that the store does not know reach your hooks in `query`. */
+  /**
+   * Your own parameters, which server hooks get in `query`. As in rstore, options such as `where`
+   * and `orderBy` may also stand here.
+   */
   params?: ServerOptions<TSchema, TName, TColumns, ExtraName<TName>> & {
+    /** Drizzle's name for `include`. Where both are given, this one applies. */
     with?: TWith & NoInfer<KnownIncludes<TSchema, TName, TWith>>
     [name: string]: unknown
   }
 }
-
-type Marked<TColumns, TMark> = {
-  [TField in keyof TColumns]-?: TColumns[TField] extends TMark ? TField : never
-}[keyof TColumns]
-
-/** Fields whose mark is known only at run time. */
-type Undecided<TColumns> = Exclude<
-  keyof TColumns,
-  Marked<TColumns, true> | Marked<TColumns, false | undefined>
->
-
-type Selected<TRow, TColumns> = [TColumns] extends [object]
-  ? [Marked<TColumns, true>] extends [never]
-    ? [Undecided<TColumns>] extends [never]
-      ? Omit<TRow, Marked<TColumns, false>>
-      : Partial<Omit<TRow, Marked<TColumns, false>>>
-    : Pick<TRow, Marked<TColumns, true> & keyof TRow> &
-        Partial<Pick<TRow, Undecided<TColumns> & keyof TRow>>
-  : TRow
-
-/** `with` takes the place of `include`. */
-type Preferred<TWith, TInclude> = [TWith] extends [object] ? TWith : TInclude
-
-type Option<TOptions, TName extends string> =
-  TOptions extends Record<TName, infer TValue> ? TValue : unknown
-
-type IncludedRow<TSchema, TName, TOptions> = TOptions extends object
-  ? ResultRow<
-      TSchema,
-      TName,
-      TOptions & Preferred<Option<TOptions, 'with'>, Option<TOptions, 'include'>>,
-      Option<TOptions, 'columns'>
-    >
-  : ResultRow<TSchema, TName>
-
-type Related<TSchema, TRelation, TOptions> = TOptions extends false | undefined
-  ? undefined
-  : TRelation extends { many: true }
-    ? IncludedRow<TSchema, TargetOf<TRelation>, TOptions>[]
-    : IncludedRow<TSchema, TargetOf<TRelation>, TOptions> | null
-
-type Included<TSchema, TRelations, TInclude> = {
-  [TRelation in keyof TInclude & keyof TRelations]: Related<
-    TSchema,
-    TRelations[TRelation],
-    TInclude[TRelation]
-  >
-}
-
-/** The fields of a collection that stay on the device. */
-export type LocalFieldsOf<TName> = AppLocalFields extends { settings: infer TSettings }
-  ? TName extends keyof TSettings
-    ? TSettings[TName] extends { localFields: infer TFields }
-      ? TFields
-      : unknown
-    : unknown
-  : unknown
-
-/** A row as a read gives it. */
-export type ResultRow<TSchema, TName, TInclude = unknown, TColumns = unknown> = Readonly<
-  WithIncluded<
-    Selected<FieldsOf<TSchema, TName>, TColumns>,
-    Included<TSchema, RelationsOf<TSchema, TName>, TInclude>
-  > &
-    LocalFieldsOf<TName> &
-    ExtrasOf<TName>
-> &
-  RowMembers<TSchema, TName>
-
-/** The row that some `FindOptions` give. */
-export type FoundRow<TSchema, TName, TInclude, TColumns, TWith> = ResultRow<
-  TSchema,
-  TName,
-  Preferred<TWith, TInclude>,
-  TColumns
->
