@@ -1,34 +1,45 @@
+/**
+ * Remembers how far each list is scrolled in each history entry, so that back, forward and a reload
+ * can restore it. Browsers limit how often `history.state` may be replaced, so a history entry gets
+ * only an id, and the places are in session storage under that id.
+ */
 import { randomId } from '../../model/protocol/version'
 
-/** Where a list is scrolled to: the first row in sight, and how many of its pixels are above the top. */
+/** Where a list is scrolled to. */
 export interface Place {
+  /** The key of the first visible row. */
   key: string
+  /** How many of that row's pixels are above the top of the viewport. */
   offset: number
 }
 
 const STATE_KEY = 'rstoreEntry'
 
-/** The history entry gets only an id, since browsers limit how often its state may be replaced. The places are in session storage. */
-function storageKey(list: string): string {
+/** Returns the id of the current history entry, and assigns one if the entry has none. */
+function historyEntryId(): string {
   if (!history.state?.[STATE_KEY]) {
     history.replaceState({ ...history.state, [STATE_KEY]: randomId() }, '')
   }
-  return `rstore:${history.state[STATE_KEY]}:${list}`
+  return history.state[STATE_KEY]
 }
 
-/** Remembers a list's place for the present history entry. `undefined` is the top. */
-export function savePlace(list: string, place: Place | undefined): void {
+function storageKey(listId: string): string {
+  return `rstore:${historyEntryId()}:${listId}`
+}
+
+/** Saves a list's place for the current history entry. `undefined` stands for the top. */
+export function savePlace(listId: string, place: Place | undefined): void {
   try {
-    sessionStorage.setItem(storageKey(list), JSON.stringify(place ?? null))
+    sessionStorage.setItem(storageKey(listId), JSON.stringify(place ?? null))
   } catch {
     // Storage may be full or forbidden. The list then starts at its top next time.
   }
 }
 
-/** `null` is the top, and `undefined` means that the list has not been scrolled in this history entry. */
-export function loadPlace(list: string): Place | null | undefined {
+/** Returns the saved place, `null` for the top, or `undefined` if this history entry has none. */
+export function loadPlace(listId: string): Place | null | undefined {
   try {
-    const saved = sessionStorage.getItem(storageKey(list))
+    const saved = sessionStorage.getItem(storageKey(listId))
     return saved ? JSON.parse(saved) : undefined
   } catch {
     return undefined

@@ -1,33 +1,52 @@
-import { useVirtualizer } from '@tanstack/vue-virtual'
+/**
+ * Connects the parts of a virtual list: the loaded rows (`segment.ts`), the geometry
+ * (`viewport.ts`), jumps to other rows (`navigation.ts`) and saved scroll positions (`places.ts`).
+ */
 import {
   computed,
-  nextTick,
   onMounted,
   onScopeDispose,
   onServerPrefetch,
-  ref,
+  type Ref,
   shallowRef,
   toValue,
-  triggerRef,
   watch,
   watchEffect,
 } from 'vue'
-import type { ResultRow } from '../../client/types/options'
+import type { ResultRow } from '../../client/types/row'
 import type { Columns, Include } from '../../model/queries/query-types'
 import type { Row } from '../../model/schema/catalog'
-import type { StoreError } from '../../model/errors'
 import { encodeUntyped } from '../../model/values/values'
 import type { VueCollection } from '../types'
+import { type Navigation, useNavigation } from './navigation'
 import { loadPlace, type Place, savePlace } from './places'
-import { type ListSource, openSegment, type Segment } from './segment'
+import type { ListRow, ListSource, Segment } from './segment'
 import type { VirtualQuery, VirtualQueryOptions } from './types'
+import { useViewport, type Viewport } from './viewport'
 
-/** The viewport's height in pixels until it has been measured, so also on the server and during hydration. */
-const ASSUMED_HEIGHT = 800
-/** Past this many pages, the list lets go of the rows that are far from sight. */
+/** With more pages than this, the list drops the rows that are far from the viewport. */
 const MAX_PAGES = 20
 
-/** An endless, live list that renders only the rows in sight. It keeps its place through back and forward. Await it for SSR. */
+interface ListParts {
+  /** Names the list among the saved places. It changes with the query. */
+  listId: Readonly<Ref<string>>
+  segment: Readonly<Ref<Segment | undefined>>
+  rows: Readonly<Ref<ListRow[]>>
+  viewport: Viewport
+  navigation: Navigation
+}
+
+/**
+ * An endless, live list that renders only the visible rows. Back, forward and a reload restore its
+ * scroll position. Await it to wait for its first rows.
+ * @example
+ * const { items, totalSize } = await useVirtualQuery(useStore().artists, {
+ *   scrollElement: useTemplateRef('scroller'),
+ *   estimateSize: 40,
+ *   query: { orderBy: 'name' },
+ * })
+ * // Give the content a height of `totalSize` pixels, and place each item at its `start`.
+ */
 export function useVirtualQuery<
   TSchema,
   TName,
@@ -43,173 +62,120 @@ export function useVirtualQuery<
   const element = computed(() => toValue(options.scrollElement) ?? null)
   const query = computed(() => (toValue(options.query) ?? {}) as Row)
   const listId = computed(() => JSON.stringify([options.id, encodeUntyped(query.value)]))
-  /** Two screenfuls. */
-  const pageSize = (): number =>
-    2 * Math.ceil((element.value?.clientHeight || ASSUMED_HEIGHT) / estimateSize)
 
   const segment = shallowRef<Segment>()
   const rows = computed(() => segment.value?.rows.value ?? [])
-  const isMoving = ref(false)
-  const moveError = shallowRef<StoreError | null>(null)
-  let moves = 0
+  const hasFirstRow = (): boolean => !!segment.value?.isAtTop
+  const viewport = useViewport({ element, rows, hasFirstRow, estimateSize, overscan })
+  const navigation = useNavigation({ source, query, segment, viewport })
+  const parts: ListParts = { listId, segment, rows, viewport, navigation }
 
-  const layout = computed(() => {
-    const list = rows.value
-    return {
-      count: list.length,
-      getItemKey: (index: number) => list[index]!.$key,
-      getScrollElement: () => element.value,
-      estimateSize: () => estimateSize,
-      initialRect: { width: 0, height: ASSUMED_HEIGHT },
-      overscan,
-      // This keeps the row in sight still while rows come and go above it. At the very top, a new first row is to show.
-      anchorTo:
-        !element.value?.scrollTop && segment.value?.isAtTop ? ('start' as const) : ('end' as const),
-      scrollEndThreshold: -1,
-    }
-  })
-  const virtualizer = useVirtualizer<HTMLElement, Element>(layout)
-
-  function placeInSight(): Place | undefined {
-    const top = element.value?.scrollTop ?? 0
-    const item = virtualizer.value.getVirtualItemForOffset(top)
-    return item && (top > 0 || !segment.value?.isAtTop)
-      ? { key: String(item.key), offset: top - item.start }
-      : undefined
-  }
-
-  /** Shows the list from a row, or from its top. The rows on screen stay until the new ones are there. */
-  async function moveTo(place: Place | undefined, keepsScroll = false): Promise<boolean> {
-    const move = ++moves
-    isMoving.value = true
-    moveError.value = null
-    try {
-      const { where, params } = query.value
-      const anchor = place && (await source.findFirst({ keys: [place.key], where, params }))
-      if (anchor === null || move !== moves) return false
-      const next = openSegment(
-        source,
-        query.value,
-        pageSize(),
-        anchor,
-        element.value ? 2 * pageSize() : 0,
-      )
-      if (anchor) await next.ready
-      if (
-        move !== moves ||
-        (keepsScroll && !next.rows.value.some(row => row.$key === placeInSight()?.key))
-      ) {
-        next.stop()
-        return false
-      }
-      segment.value?.stop()
-      segment.value = next
-      if (!keepsScroll && element.value) await scrollTo(anchor?.$key, place?.offset)
-      await next.ready
-      return true
-    } catch (error) {
-      moveError.value = error as StoreError
-      return false
-    } finally {
-      if (move === moves) isMoving.value = false
-    }
-  }
-
-  async function scrollTo(key: string | undefined, offset = 0): Promise<void> {
-    await nextTick()
-    virtualizer.value.getTotalSize()
-    const start =
-      virtualizer.value.measurementsCache[rows.value.findIndex(row => row.$key === key)]?.start
-    virtualizer.value.scrollToOffset(start === undefined ? 0 : start + offset)
-    // The virtualizer learns of it from the scroll event, and until then would ask for the rows around its old place.
-    await new Promise(resolve => requestAnimationFrame(() => setTimeout(resolve)))
-  }
-
-  /** Goes to where the list was in this history entry, or else to `startAt`, or else to the top. */
-  async function start(saved: Place | null | undefined): Promise<void> {
+  /** Moves to the place saved for this history entry, or else to `startAt`, or else to the top. */
+  function start(saved: Place | null | undefined): Promise<void> {
     const key = toValue(options.startAt)
-    const place =
-      saved === undefined && key !== undefined && key !== null
-        ? { key: String(key), offset: 0 }
-        : (saved ?? undefined)
-    const move = moves + 1
-    if (!(await moveTo(place)) && place && move === moves) await moveTo(undefined)
+    if (saved !== undefined) return navigation.moveToOrTop(saved ?? undefined)
+    if (key === undefined || key === null) return navigation.moveToOrTop(undefined)
+    return navigation.moveToOrTop(placeOfRow(key))
   }
 
-  // The virtualizer follows its options with a watcher, and on the server no watcher runs.
-  const ready = start(undefined).then(() => {
-    virtualizer.value.setOptions({ ...virtualizer.value.options, ...layout.value })
-    triggerRef(virtualizer)
-  })
+  // The first render ignores the saved place, since it has to match what the server has rendered.
+  const ready = start(undefined).then(viewport.applyLayout)
   watch([listId, () => toValue(options.startAt)], () => start(loadPlace(listId.value)))
   onServerPrefetch(() => ready)
-  onScopeDispose(() => {
-    moves++
-    segment.value?.stop()
-  })
-
+  onScopeDispose(navigation.stop)
   onMounted(() => {
-    const restore = (): void => {
-      const saved = loadPlace(listId.value)
-      if (saved !== undefined) void start(saved)
-    }
-    restore()
-    watchEffect(onCleanup => {
-      const listening = new AbortController()
-      onCleanup(() => listening.abort())
-      addEventListener('popstate', restore, listening)
-      element.value?.addEventListener(
-        'scroll',
-        () => isMoving.value || savePlace(listId.value, placeInSight()),
-        { passive: true, signal: listening.signal },
-      )
-    })
-    watch(
-      () => [
-        virtualizer.value.range?.startIndex,
-        virtualizer.value.range?.endIndex,
-        rows.value,
-        isMoving.value,
-        segment.value?.isSettled.value,
-      ],
-      keepFilled,
-      { immediate: true, flush: 'post' },
-    )
+    keepPlaceInHistory(parts)
+    keepFilled(parts)
   })
 
-  function keepFilled(): void {
+  const list = toVirtualQuery(parts)
+  const loaded = ready.then(() => list)
+  return Object.assign(loaded, list) as never
+}
+
+function placeOfRow(key: string | number): Place {
+  return { key: String(key), offset: 0 }
+}
+
+/** Saves the place on each scroll. Restores it now, and when the person goes back or forward. */
+function keepPlaceInHistory({ listId, viewport, navigation }: ListParts): void {
+  function restore(): void {
+    const saved = loadPlace(listId.value)
+    if (saved !== undefined) void navigation.moveToOrTop(saved ?? undefined)
+  }
+
+  function save(): void {
+    if (!navigation.isMoving.value) savePlace(listId.value, viewport.currentPlace())
+  }
+
+  restore()
+  watchEffect(onCleanup => {
+    const listeners = new AbortController()
+    const { signal } = listeners
+    onCleanup(() => listeners.abort())
+    addEventListener('popstate', restore, { signal })
+    viewport.element.value?.addEventListener('scroll', save, { passive: true, signal })
+  })
+}
+
+/** Keeps a page of rows loaded on each side of the viewport, and bounds how many are loaded. */
+function keepFilled({ segment, rows, viewport, navigation }: ListParts): void {
+  const { virtualizer, element } = viewport
+
+  function fill(): void {
+    if (navigation.isMoving.value || !element.value) return
+
     const { startIndex = 0, endIndex = 0 } = virtualizer.value.range ?? {}
-    const size = pageSize()
-    if (isMoving.value || !element.value) return
-    if (startIndex < size) segment.value?.grow('up', size)
-    if (rows.value.length - endIndex < size) segment.value?.grow('down', size)
-    else if (rows.value.length > MAX_PAGES * size && !virtualizer.value.isScrolling) {
-      void moveTo(placeInSight(), true)
+    const pageSize = viewport.pageSize()
+    if (startIndex < pageSize) segment.value?.grow('up', pageSize)
+
+    const loadedCount = rows.value.length
+    if (loadedCount - endIndex < pageSize) {
+      segment.value?.grow('down', pageSize)
+    } else if (loadedCount > MAX_PAGES * pageSize && !virtualizer.value.isScrolling) {
+      void navigation.dropDistantRows()
     }
   }
 
-  const list: VirtualQuery<Row> = {
+  watch(
+    () => [
+      virtualizer.value.range?.startIndex,
+      virtualizer.value.range?.endIndex,
+      rows.value,
+      navigation.isMoving.value,
+      segment.value?.isIdle.value,
+    ],
+    fill,
+    { immediate: true, flush: 'post' },
+  )
+}
+
+function toVirtualQuery(parts: ListParts): VirtualQuery<Row> {
+  const { listId, segment, rows, viewport, navigation } = parts
+  const { virtualizer } = viewport
+
+  return {
     items: computed(() =>
       virtualizer.value.getVirtualItems().flatMap(({ index, start }) => {
+        // The virtualizer follows the rows with a watcher, so it may still count a removed row.
         const row = rows.value[index]
         return row ? { row, key: row.$key, index, start } : []
       }),
     ),
     totalSize: computed(() => virtualizer.value.getTotalSize()),
-    measure: target =>
-      virtualizer.value.measureElement(target && '$el' in target ? target.$el : target),
-    settled: computed(
-      () => !isMoving.value && !virtualizer.value.isScrolling && !!segment.value?.isSettled.value,
-    ),
-    error: computed(() => moveError.value ?? segment.value?.error.value ?? null),
+    measure(target) {
+      const element = target && '$el' in target ? target.$el : target
+      virtualizer.value.measureElement(element)
+    },
+    settled: computed(() => {
+      if (navigation.isMoving.value || virtualizer.value.isScrolling) return false
+      return !!segment.value?.isIdle.value
+    }),
+    error: computed(() => navigation.error.value ?? segment.value?.error.value ?? null),
     async jumpTo(key) {
-      const hasMoved = await moveTo({ key: String(key), offset: 0 })
-      if (hasMoved) savePlace(listId.value, placeInSight())
+      const hasMoved = await navigation.moveTo(placeOfRow(key))
+      if (hasMoved) savePlace(listId.value, viewport.currentPlace())
       return hasMoved
     },
   }
-  return Object.assign(
-    ready.then(() => list),
-    list,
-  ) as never
 }
