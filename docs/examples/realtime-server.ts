@@ -42,7 +42,7 @@ const server = createServer(async (request, response) => {
   response.writeHead(change ? 204 : 400).end()
 })
 
-/** The row before the change counts too, so that a list hears of a row that has left it. */
+/** The row before the change counts too, so that a list is notified when a row leaves it. */
 function matches(
   { collection, key, where }: SubscriptionMessage,
   change: RstoreDrizzleRealtimePayload,
@@ -81,7 +81,7 @@ new WebSocketServer({ server, maxPayload: 256 * 1024 }).on('connection', socket 
         subscriptions.delete(getSubscriptionId(subscription))
       }
     } catch (error) {
-      console.warn('A frame could not be read.', error)
+      console.warn('A message could not be parsed.', error)
     }
   })
   socket.on('error', error => console.warn('A socket failed.', error))
