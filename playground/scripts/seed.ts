@@ -1,4 +1,4 @@
-// Fills the record shop, unless it has been. The seed is fixed, so everybody gets the same one.
+// Fills the record shop, unless it has data. The random seed is fixed, so the data is repeatable.
 import { sql } from 'drizzle-orm'
 import { artists } from '../server/database/schema'
 import { useDrizzle } from '../server/utils/drizzle'
@@ -42,7 +42,7 @@ while (names.size < ARTISTS) {
 }
 const rows = {
   artists: [...names].map((name, index) => [index + 1, name, index + 1]),
-  // Each artist has one, and the popular ones have more.
+  // Each artist has one album, and the popular ones have more.
   albums: Array.from({ length: ALBUMS }, (_, index) => [
     index + 1,
     index < ARTISTS ? index + 1 : 1 + below(1 + below(ARTISTS)),

@@ -5,7 +5,8 @@ const { online } = useSyncStatus()
 const { data, complete, error } = useStore().artists.query(q =>
   q.many({ enabled: !!text, where: containsText('name', text), orderBy: 'rank', limit: 20 }),
 )
-// The popular ones are all at hand, and come first in the server's answer too. So the rest can only join below them.
+// Until the server responds, show only popular artists. They are all cached and sort first, so the
+// other results can only appear below them.
 const artists = computed(() =>
   complete.value || !online.value ? data.value : data.value.filter(({ rank }) => rank <= POPULAR),
 )

@@ -1,4 +1,4 @@
-/** A write shows at once, and the store takes it back if the server refuses. All that is left is to say why. */
+/** Keeps the reason for a refused write, to show it. The store does the rollback by itself. */
 export function useRefusal() {
   const refusal = ref('')
   const { dismiss } = useSyncStatus()

@@ -1,7 +1,7 @@
-/** So many of the most popular artists are kept at hand. */
+/** How many of the most popular artists are kept in the cache. */
 export const POPULAR = 1000
 
-/** What an artist's page reads. Its links preload the same. */
+/** The query of an artist's page. Links to that page preload the same query. */
 export const artistPage = (id: number) =>
   ({ key: id, include: { albums: { orderBy: 'year.desc' } } }) as const
 

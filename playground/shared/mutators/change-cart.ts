@@ -1,6 +1,6 @@
 import * as z from 'zod'
 
-/** It adds to what is there, so changes from two windows, or made offline, add up. */
+/** Adds to the current quantity, so changes made in two windows or offline all count. */
 export default defineMutator({
   args: z.object({ albumId: z.int(), by: z.int().min(-99).max(99) }),
   async run({ tx, args: { albumId, by }, user }) {

@@ -1,14 +1,15 @@
 import * as z from 'zod'
 
-/** Puts a to-do where another is. It names that one, since a number would mean another place by the time it is sent. */
+/**
+ * Moves a to-do to the position of another. `to` is that other to-do's id, since a position could
+ * be out of date by the time the mutation reaches the server.
+ */
 export default defineMutator({
   args: z.object({ id: z.int(), to: z.int() }),
   async run({ tx, args }) {
     const todos = await tx.todos.findMany({ orderBy: ['position', 'id.desc'] })
-    const [from, to] = [args.id, args.to].map(id => todos.findIndex(todo => todo.id === id)) as [
-      number,
-      number,
-    ]
+    const from = todos.findIndex(todo => todo.id === args.id)
+    const to = todos.findIndex(todo => todo.id === args.to)
     if (from < 0 || to < 0) return
     todos.splice(to, 0, ...todos.splice(from, 1))
     for (const [index, { id, position }] of todos.entries()) {

@@ -1,7 +1,8 @@
 <script setup lang="ts">
 const route = useRoute()
 const text = ref(String(route.query.q ?? ''))
-// So that going back finds the same search. Browsers limit how often the address may change.
+// The search goes into the URL, so that going back restores it. That is not done on each key
+// press, since browsers limit how often the URL may change.
 const remember = () =>
   navigateTo({ query: { ...route.query, q: text.value || undefined } }, { replace: true })
 </script>
