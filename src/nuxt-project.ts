@@ -1,8 +1,8 @@
 import { getLayerDirectories } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
-import type { Project } from './generator/project/loader'
+import type { Project } from './generator/project/project'
 
-/** What the generator needs to know of a Nuxt app. */
+/** Describes a Nuxt app to the generator, which does not depend on Nuxt. */
 export function projectOf(nuxt: Nuxt): Project {
   const layers = getLayerDirectories(nuxt)
   return {

@@ -1,60 +1,64 @@
+/**
+ * The generator's entry point. It reads the Drizzle config, runs the schema's files, describes the
+ * schema as a manifest, and finds the app's other files. `templates/` turns the result into code.
+ */
 import { dirname, relative } from 'pathe'
 import type { Manifest } from '../runtime/model/schema/manifest'
-import { checkAccountsTable } from './manifest/accounts'
-import { readConfig } from './project/config'
-import { type Conventions, findConventions } from './project/conventions'
-import { type DrizzleImport, findDrizzleImport } from './project/drizzle-import'
 import { SetupError } from './errors'
-import { type LoadedModule, Loader, type Project } from './project/loader'
+import { checkAccountsTable } from './manifest/accounts'
 import { buildManifest } from './manifest/manifest'
 import type { Settings } from './options'
-import { loadSchema, type Source } from './project/schema'
+import type { Source } from './project/collection-names'
+import { type DrizzleConfig, readConfig } from './project/config/config'
+import { type Conventions, findConventions } from './project/conventions'
+import { type DrizzleImport, findDrizzleImport } from './project/drizzle-import'
+import { type LoadedSchema, loadSchema } from './project/load-schema'
+import { Loader } from './project/loader'
+import type { Inputs, Project } from './project/project'
 
 /** All that the module learns from the app's files. */
-export interface Generated extends Conventions {
+export interface Generated
+  extends Conventions, Pick<LoadedSchema, 'preludes' | 'aliases' | 'modules'> {
   manifest: Manifest
+  /** The table or view behind each collection of the manifest. */
   sources: Source[]
   drizzleImport: DrizzleImport
-  preludes: Record<string, string>
-  aliases: Record<string, string>
-  /** The schema's files and those that they import, by path. */
-  modules: Map<string, LoadedModule>
   warnings: string[]
   /** What to watch in development. */
-  inputs: { files: string[]; folders: string[] }
+  inputs: Inputs
 }
 
-export async function generate(
-  project: Project,
-  settings: Pick<
-    Settings,
-    'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog' | 'offline'
-  >,
-): Promise<Generated> {
-  const loader = new Loader(project)
-  const config = await readConfig(project, loader, settings.drizzleConfigPath)
-  const filterAdvice = `Add this line to ${config.name}:\n\n  tablesFilter: ['!_rstore_*'],\n`
-  if (settings.changeLog && !config.sparesOwnTables) {
+type GeneratorSettings = Pick<
+  Settings,
+  'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog' | 'offline'
+>
+
+/** Reads an app. Throws a `SetupError` for a fault that the app's author has to fix. */
+export async function generate(project: Project, settings: GeneratorSettings): Promise<Generated> {
+  const configLoader = new Loader(project)
+  const config = await readConfig(project, configLoader, settings.drizzleConfigPath)
+  if (settings.changeLog && !config.excludesOwnTables) {
     throw new SetupError(
-      `With changeLog, "drizzle-kit push" would drop the log's tables and leave its triggers, after which every write fails. ${filterAdvice}`,
+      `With changeLog, "drizzle-kit push" would drop the log's tables and leave its triggers, ` +
+        `after which every write fails. ${tablesFilterAdvice(config)}`,
     )
   }
+
   const schema = await loadSchema(project, config)
-  const warnings = Object.entries(schema.preludes).map(
-    ([file, prelude]) =>
-      `${relative(project.rootDir, file)} lacks an import, which the module has supplied. For its types and for drizzle-kit, add: ${prelude}`,
-  )
-  warnings.push(...config.warnings, ...schema.warnings)
+  const warnings = [...preludeWarnings(project, schema), ...config.warnings, ...schema.warnings]
+
   const manifest = buildManifest(config.dialect, schema, warning => warnings.push(warning))
   if (settings.accounts) checkAccountsTable(manifest, settings.accounts)
-  if (settings.offline && !config.sparesOwnTables) {
+  if (settings.offline && !config.excludesOwnTables) {
     warnings.push(
-      `"drizzle-kit push" would drop the tables that keep offline writes from being applied twice. ${filterAdvice}`,
+      '"drizzle-kit push" would drop the tables that keep offline writes from being applied ' +
+        `twice. ${tablesFilterAdvice(config)}`,
     )
   }
-  const { found, inputs } = findConventions(project)
+
+  const { conventions, inputs } = findConventions(project)
   return {
-    ...found,
+    ...conventions,
     manifest,
     sources: schema.sources.filter(({ name }) => Object.hasOwn(manifest.collections, name)),
     drizzleImport: findDrizzleImport(project, settings.drizzleImport),
@@ -63,12 +67,26 @@ export async function generate(
     modules: schema.modules,
     warnings,
     inputs: {
-      files: [...loader.files, ...schema.files, ...config.schemaFiles, ...inputs.files],
-      folders: [
-        ...inputs.folders,
-        ...config.schemaFolders,
-        ...(config.schemaFolders.length ? config.schemaFiles.map(file => dirname(file)) : []),
-      ],
+      files: [...configLoader.files, ...schema.files, ...config.schemaFiles, ...inputs.files],
+      folders: [...inputs.folders, ...schemaFoldersToWatch(config)],
     },
   }
+}
+
+function tablesFilterAdvice(config: DrizzleConfig): string {
+  return `Add this line to ${config.name}:\n\n  tablesFilter: ['!_rstore_*'],\n`
+}
+
+function preludeWarnings({ rootDir }: Project, { preludes }: LoadedSchema): string[] {
+  return Object.entries(preludes).map(
+    ([file, prelude]) =>
+      `${relative(rootDir, file)} lacks an import, which the module has supplied. ` +
+      `For its types and for drizzle-kit, add: ${prelude}`,
+  )
+}
+
+/** Watching is not recursive, so the subfolders in which a glob has matched are listed too. */
+function schemaFoldersToWatch({ schemaFolders, schemaFiles }: DrizzleConfig): string[] {
+  if (!schemaFolders.length) return []
+  return [...schemaFolders, ...schemaFiles.map(file => dirname(file))]
 }

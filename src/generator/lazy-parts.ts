@@ -1,9 +1,21 @@
+/**
+ * The build-time half of lazy parts (see runtime/client/lazy-part.ts): it adds each part to the
+ * scripts whose source names one of the part's members.
+ */
 import { UNSUPPORTED } from '../runtime/model/unsupported-members'
+import { namedImport } from './templates/syntax'
+
+interface LazyPart {
+  /** A path within the runtime folder. */
+  file: string
+  /** The file's export that installs the part. */
+  provide: string
+  members: string[]
+}
 
 const UNSUPPORTED_ON_STORE = Object.values(UNSUPPORTED.store).flatMap(names => names.split(' '))
 
-/** The lazy parts of the client (see runtime/client/lazy-part.ts), and the members of each. */
-const PARTS = [
+const PARTS: LazyPart[] = [
   { provide: 'provideForms', file: 'vue/forms/form', members: ['createForm', 'updateForm'] },
   {
     provide: 'provideRareMembers',
@@ -13,23 +25,27 @@ const PARTS = [
 ]
 
 const SCRIPT_FILE = /\.(?:[cm]?[jt]sx?|vue)$/
+/** An `import` or `export` statement. A script without one may be CommonJS, and cannot take one. */
 const MODULE_SYNTAX = /^\s*(?:import|export)\b(?!\s*\()/m
 
 /**
- * Has a compiled script provide the parts whose members it names, before its own code runs. A name
- * that means something else there costs only bytes. Returns `undefined` if the script needs none.
+ * Makes a compiled script install the parts that it needs before its own code runs. Returns
+ * `undefined` if it needs none. Names are matched as plain text: a false match costs only bytes.
  */
 export function withLazyParts(code: string, id: string, runtimeDir: string): string | undefined {
   const [file = '', query = ''] = id.split('?')
   const isScript = SCRIPT_FILE.test(file) && !query.includes('type=style')
   if (!isScript || file.startsWith(runtimeDir) || !MODULE_SYNTAX.test(code)) return undefined
 
-  const needed = PARTS.filter(({ members }) => members.some(name => code.includes(name)))
-  if (!needed.length) return undefined
-  const statements = needed.map(({ provide, file }) => {
-    const from = JSON.stringify(`${runtimeDir}/${file}`)
-    return `import { ${provide} as __${provide} } from ${from}; __${provide}();`
-  })
-  // On the first line, so that source maps keep the right lines.
+  const neededParts = PARTS.filter(({ members }) => members.some(name => code.includes(name)))
+  if (!neededParts.length) return undefined
+
+  // The statements share the script's first line, so that source maps keep the right lines.
+  const statements = neededParts.map(part => installCode(part, runtimeDir))
   return statements.join('') + code
+}
+
+function installCode({ provide, file }: LazyPart, runtimeDir: string): string {
+  const localName = `__${provide}`
+  return `${namedImport(`${provide} as ${localName}`, `${runtimeDir}/${file}`)}; ${localName}();`
 }

@@ -1,62 +1,90 @@
 import { existsSync, type FSWatcher, watch } from 'node:fs'
 import { dirname, join } from 'pathe'
 import { messageOf } from './errors'
-import type { Generated } from './generate'
+import type { Inputs } from './project/project'
 import { SOURCE_FILE } from './project/sources'
 
-/** Editors save in several steps. */
-const QUIET_TIME = 100
-/** The fix for a broken schema may be in a file that it has not got as far as loading, so it is tried again and again. */
-const RETRY_TIME = 1000
+/** Milliseconds to wait for more changes, since editors save a file in several steps. */
+const DEBOUNCE_DELAY = 100
+/**
+ * Milliseconds between attempts after a failure. The fix for a broken schema may be in a file that
+ * the failed attempt never reached, and that is therefore not watched.
+ */
+const RETRY_DELAY = 1000
 
 /**
- * Calls `regenerate` after one of the schema's files changes, one call at a time, and goes on with the inputs that it
- * gives. It watches their folders, since an editor may replace a file. `report` hears of each new failure. Returns the
- * function that stops it.
+ * Calls `regenerate` after an input changes, and then watches the inputs that the call returns.
+ * Calls never overlap. `onError` is notified of a failure unless it repeats the previous one.
+ * Returns a function that stops watching.
  */
 export function watchInputs(
-  initial: Generated['inputs'],
-  regenerate: () => Promise<Generated['inputs']>,
-  report: (error: unknown) => void,
+  initialInputs: Inputs,
+  regenerate: () => Promise<Inputs>,
+  onError: (error: unknown) => void,
 ): () => void {
   let watchers: FSWatcher[] = []
   let timer: ReturnType<typeof setTimeout> | undefined
-  let running: Promise<void> = Promise.resolve()
-  let failure: string | undefined
+  let lastRun: Promise<void> = Promise.resolve()
+  let lastErrorMessage: string | undefined
   let isStopped = false
 
-  function start({ files, folders }: Generated['inputs']): void {
+  function closeWatchers(): void {
     for (const watcher of watchers) watcher.close()
-    watchers = [...new Set([...files.map(file => dirname(file)), ...folders])]
-      .filter(folder => !isStopped && existsSync(folder))
-      .map(folder =>
-        watch(folder, { persistent: false }, (_, name) => {
-          const mayBeInput = folders.includes(folder) && SOURCE_FILE.test(name ?? '')
-          if (mayBeInput || files.includes(join(folder, name ?? ''))) schedule(QUIET_TIME)
-        }).on('error', () => {}),
-      )
+    watchers = []
+  }
+
+  function replaceWatchers(inputs: Inputs): void {
+    closeWatchers()
+    if (!isStopped) watchers = createWatchers(inputs, () => schedule(DEBOUNCE_DELAY))
   }
 
   function schedule(delay: number): void {
     clearTimeout(timer)
-    if (!isStopped) timer = setTimeout(() => (running = running.then(run)), delay).unref()
+    if (isStopped) return
+
+    timer = setTimeout(() => {
+      lastRun = lastRun.then(run)
+    }, delay)
+    timer.unref()
   }
 
   async function run(): Promise<void> {
     try {
-      start(await regenerate())
-      failure = undefined
+      replaceWatchers(await regenerate())
+      lastErrorMessage = undefined
     } catch (error) {
-      if (failure !== messageOf(error)) report(error)
-      failure = messageOf(error)
-      schedule(RETRY_TIME)
+      const message = messageOf(error)
+      if (message !== lastErrorMessage) onError(error)
+      lastErrorMessage = message
+      schedule(RETRY_DELAY)
     }
   }
 
-  start(initial)
-  return () => {
+  function stop(): void {
     isStopped = true
     clearTimeout(timer)
-    start(initial)
+    closeWatchers()
   }
+
+  replaceWatchers(initialInputs)
+  return stop
+}
+
+/** A file is watched through its folder, since an editor may save by replacing the file. */
+function createWatchers({ files, folders }: Inputs, onChange: () => void): FSWatcher[] {
+  function isInput(folder: string, name: string): boolean {
+    if (files.includes(join(folder, name))) return true
+    return folders.includes(folder) && SOURCE_FILE.test(name)
+  }
+
+  function watchFolder(folder: string): FSWatcher {
+    const watcher = watch(folder, { persistent: false }, (_event, name) => {
+      if (isInput(folder, name ?? '')) onChange()
+    })
+    // An error without a listener, such as for a deleted folder, would end the process.
+    return watcher.on('error', () => {})
+  }
+
+  const allFolders = new Set([...files.map(file => dirname(file)), ...folders])
+  return [...allFolders].filter(folder => existsSync(folder)).map(watchFolder)
 }

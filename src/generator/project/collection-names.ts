@@ -9,43 +9,53 @@ export interface ExportedTable {
   value: Table | View
 }
 
+/** The table or view behind a collection. */
+export interface Source extends ExportedTable {
+  /** The name of the collection. */
+  name: string
+}
+
 /** Where Drizzle keeps the name of a table's `pgSchema` or `mysqlSchema`. */
 const TABLE_SCHEMA = Symbol.for('drizzle:Schema')
 
 /**
  * Names each collection after its export. A default export has no name, and tables of two files
- * may share one. Those go by their names in the database: `auth.api_keys` gives `authApiKeys`.
+ * may share one. Such tables go by their names in the database: `auth.api_keys` is `authApiKeys`.
  */
 export function nameCollections(
   rootDir: string,
   tables: ExportedTable[],
   warn: (message: string) => void,
-): (ExportedTable & { name: string })[] {
-  const uses = new Map<string, number>()
-  for (const { exportName } of tables) uses.set(exportName, (uses.get(exportName) ?? 0) + 1)
+): Source[] {
+  const exportCounts = new Map<string, number>()
+  for (const { exportName } of tables) {
+    exportCounts.set(exportName, (exportCounts.get(exportName) ?? 0) + 1)
+  }
 
-  const named = new Map<string, ExportedTable & { name: string }>()
+  const sources = new Map<string, Source>()
   for (const table of tables) {
     const { exportName, value } = table
     const file = relative(rootDir, table.file)
-    const hasOwnName = exportName !== 'default' && uses.get(exportName) === 1
+    const hasOwnName = exportName !== 'default' && exportCounts.get(exportName) === 1
     const name = hasOwnName ? exportName : camelCase(databaseNameOf(value))
 
-    const other = named.get(name)
-    if (other) {
-      const files = `${relative(rootDir, other.file)} and ${file}`
+    const clashing = sources.get(name)
+    if (clashing) {
       throw new SetupError(
-        `${files} export different tables as "${name}". Rename one, since the export names the collection.`,
+        `${relative(rootDir, clashing.file)} and ${file} export different tables as "${name}". ` +
+          'Rename one, since the export names the collection.',
       )
     }
+
     if (name !== exportName) {
       warn(
-        `The export "${exportName}" of ${file} is served as "${name}", after its name in the database. Export it under a name of its own to choose another.`,
+        `The export "${exportName}" of ${file} is served as "${name}", after its name in the ` +
+          'database. Export it under a name of its own to choose another.',
       )
     }
-    named.set(name, { ...table, name })
+    sources.set(name, { ...table, name })
   }
-  return [...named.values()]
+  return [...sources.values()]
 }
 
 function databaseNameOf(value: Table | View): string {

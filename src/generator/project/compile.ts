@@ -1,8 +1,8 @@
 import { type Loader, transformSync, type TransformOptions, type TransformResult } from 'esbuild'
 import { TYPESCRIPT_FILE } from './sources'
-import type { Tsconfig } from './tsconfig'
+import type { Tsconfig } from './resolution/tsconfig'
 
-/** Turns one of the app's files into JavaScript. drizzle-kit uses esbuild too. */
+/** Compiles one of the app's files with esbuild, as drizzle-kit does. */
 export function compile(
   source: string,
   file: string,

@@ -1,74 +1,93 @@
+/**
+ * Finds the optional files that the module knows by their place in the app. Where several layers
+ * have the same file, the earliest layer wins.
+ */
 import { readFileSync } from 'node:fs'
 import { dirname, relative, resolve } from 'pathe'
 import { SetupError } from '../errors'
-import type { Project } from './loader'
 import { findNamed, type NamedFiles } from './named'
+import type { Inputs, Project } from './project'
 import { findSource } from './sources'
 
-/** The files that an app may have, which the module knows by their place. */
 export interface Conventions {
-  /** It tightens the validators. */
+  /** `shared/store-validators`, which tightens the validators. */
   validatorsFile: string | undefined
-  /** It says who the user is. */
+  /** `server/store-user`, which says who the user is. */
   userFile: string | undefined
-  /** It has the client's settings for each collection. */
+  /** `app/store-collections`, which has the client's settings for each collection. */
   collectionsFile: string | undefined
+  /** The files in `shared/mutators`. */
   mutators: NamedFiles
+  /** The files in `server/mutators`. Each is the server's part of one of `mutators`. */
   serverMutators: NamedFiles
+  /** The named queries in `server/queries`. */
   queries: NamedFiles
 }
 
-/** `inputs` has the places where such a file may yet appear. */
-export function findConventions({ rootDir, layers, appDirs, serverDirs, sharedDirs }: Project): {
-  found: Conventions
-  inputs: { files: string[]; folders: string[] }
-} {
-  const under = (folders: string[], name: string): string[] =>
-    folders.map(folder => resolve(folder, name))
-  const server = serverDirs ?? under(layers, 'server')
+/** `inputs` has the places where such a file is, or may yet appear. */
+export function findConventions(project: Project): { conventions: Conventions; inputs: Inputs } {
+  const { rootDir, layers } = project
+  const serverDirs = project.serverDirs ?? inEach(layers, 'server')
+  const appDirs = project.appDirs ?? inEach(layers, 'app')
+  const sharedDirs = project.sharedDirs ?? inEach(layers, 'shared')
+
   const files = {
-    validators: under(layers, 'shared/store-validators'),
-    user: under(server, 'store-user'),
-    collections: under(appDirs ?? under(layers, 'app'), 'store-collections'),
+    validators: inEach(layers, 'shared/store-validators'),
+    user: inEach(serverDirs, 'store-user'),
+    collections: inEach(appDirs, 'store-collections'),
   }
   const folders = {
-    mutators: under(sharedDirs ?? under(layers, 'shared'), 'mutators'),
-    serverMutators: under(server, 'mutators'),
-    queries: under(server, 'queries'),
+    mutators: inEach(sharedDirs, 'mutators'),
+    serverMutators: inEach(serverDirs, 'mutators'),
+    queries: inEach(serverDirs, 'queries'),
   }
 
   const mutators = findNamed(rootDir, folders.mutators)
   const serverMutators = findNamed(rootDir, folders.serverMutators)
-  const orphan = Object.keys(serverMutators).find(name => !Object.hasOwn(mutators, name))
-  if (orphan) {
+  checkServerMutators(rootDir, serverMutators, mutators)
+
+  const conventions = {
+    validatorsFile: findSource(files.validators),
+    userFile: findSource(files.user),
+    collectionsFile: findSource(files.collections),
+    mutators,
+    serverMutators,
+    queries: findQueries(rootDir, folders.queries),
+  }
+  return { conventions, inputs: inputsOf(Object.values(files), Object.values(folders).flat()) }
+}
+
+function inEach(folders: string[], path: string): string[] {
+  return folders.map(folder => resolve(folder, path))
+}
+
+function checkServerMutators(
+  rootDir: string,
+  serverMutators: NamedFiles,
+  mutators: NamedFiles,
+): void {
+  for (const [name, file] of Object.entries(serverMutators)) {
+    if (Object.hasOwn(mutators, name)) continue
     throw new SetupError(
-      `${relative(rootDir, serverMutators[orphan]!)} is the server's part of a mutator that does not exist. Add one of that name in shared/mutators.`,
+      `${relative(rootDir, file)} is the server's part of a mutator that does not exist. ` +
+        'Add one of that name in shared/mutators.',
     )
   }
-  // Many apps have a folder of that name for other things.
-  const queries = Object.fromEntries(
-    Object.entries(findNamed(rootDir, folders.queries)).filter(([, file]) =>
-      readFileSync(file, 'utf8').includes('defineQuery'),
-    ),
-  )
+}
 
-  const allFolders = Object.values(folders).flat()
-  return {
-    found: {
-      validatorsFile: findSource(files.validators),
-      userFile: findSource(files.user),
-      collectionsFile: findSource(files.collections),
-      mutators,
-      serverMutators,
-      queries,
-    },
-    inputs: {
-      files: [
-        ...Object.values(files).map(([own]) => `${own}.ts`),
-        ...allFolders,
-        ...allFolders.map(folder => dirname(folder)),
-      ],
-      folders: allFolders,
-    },
-  }
+/** Many apps keep other code in `server/queries`, so only files that name `defineQuery` count. */
+function findQueries(rootDir: string, folders: string[]): NamedFiles {
+  const candidates = Object.entries(findNamed(rootDir, folders))
+  const queries = candidates.filter(([, file]) =>
+    readFileSync(file, 'utf8').includes('defineQuery'),
+  )
+  return Object.fromEntries(queries)
+}
+
+/** Each member of `filePaths` lists the places of one file, the project's own layer first. */
+function inputsOf(filePaths: string[][], folders: string[]): Inputs {
+  const ownFiles = filePaths.map(([ownPath]) => `${ownPath}.ts`)
+  const parentFolders = folders.map(folder => dirname(folder))
+  // The folders and their parents are listed as files too, so that their creation is noticed.
+  return { files: [...ownFiles, ...folders, ...parentFolders], folders }
 }

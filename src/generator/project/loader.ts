@@ -4,61 +4,54 @@ import { pathToFileURL } from 'node:url'
 import { compileFunction } from 'node:vm'
 import { createJiti, type Jiti } from 'jiti'
 import { dirname, relative, resolve } from 'pathe'
-import { compile } from './compile'
 import { messageOf } from '../errors'
-import { type Resolution, Resolver } from './resolver'
-import { isInstalled, SOURCE_FILE, TYPESCRIPT_FILE } from './sources'
-import type { Tsconfig } from './tsconfig'
+import { compile } from './compile'
+import type { Project } from './project'
+import { type Resolution, Resolver } from './resolution/resolver'
+import type { Tsconfig } from './resolution/tsconfig'
+import { isInstalled, isLoadable, TYPESCRIPT_FILE } from './sources'
 
-/** The Nuxt project whose schema is read. */
-export interface Project {
-  rootDir: string
-  alias: Record<string, string>
-  /** The root folder of each layer, the project's own first. */
-  layers: string[]
-  /** The server folder of each. By default it is `server`. */
-  serverDirs?: string[]
-  /** The same for `app` and `shared`. */
-  appDirs?: string[]
-  sharedDirs?: string[]
-}
+/** Code to put before the source of some files, by their path. */
+export type Preludes = Record<string, string>
 
 /** A file that the loader has run. */
 export interface LoadedModule {
   exports: Record<string, unknown>
-  /** Where each of its imports led, by specifier. */
+  /** Where each of the file's imports led, by specifier. */
   imports: Map<string, Resolution>
-  /** The options that it was compiled with. */
+  /** The options that the file was compiled with. */
   tsconfig: Tsconfig
 }
+
+const SHEBANG = /^#!.*/
 
 /**
  * Runs the app's files at build time, as CommonJS, which is how drizzle-kit runs them. Each loader
  * has a module cache of its own, so that an edit is seen. Installed JavaScript is left to Node.
  */
 export class Loader {
-  /** The files that it has run, by path. */
+  /** The files that the loader has run, by path. */
   readonly modules = new Map<string, LoadedModule>()
   readonly #rootDir: string
-  readonly #preludes: Record<string, string>
+  readonly #preludes: Preludes
   readonly #resolver: Resolver
   readonly #jiti: Jiti
 
-  /** `preludes` is code to put before some files, by their path. */
-  constructor({ rootDir, alias, layers }: Project, preludes: Record<string, string> = {}) {
+  constructor({ rootDir, alias, layers }: Project, preludes: Preludes = {}) {
     this.#rootDir = rootDir
     this.#preludes = preludes
     this.#resolver = new Resolver(alias, layers)
     this.#jiti = createJiti(`${rootDir}/`, { alias, fsCache: false, interopDefault: false })
   }
 
-  /** The app's own files that it has read. */
+  /** The app's own files among `modules`. */
   get files(): string[] {
     return [...this.modules.keys()].filter(file => !isInstalled(file))
   }
 
-  async import(id: string): Promise<Record<string, unknown>> {
-    return this.#require(id, resolve(this.#rootDir, 'package.json'))
+  /** Returns the exports of a file or a package, as if the project's root had imported it. */
+  async import(specifier: string): Promise<Record<string, unknown>> {
+    return this.#require(specifier, resolve(this.#rootDir, 'package.json'))
   }
 
   #require(specifier: string, importer: string): Record<string, unknown> {
@@ -67,28 +60,42 @@ export class Loader {
       if (isBuiltin(specifier)) return this.#jiti(specifier)
       throw new Error(`Cannot find module '${specifier}', which ${this.#nameOf(importer)} imports.`)
     }
+
     const { file } = resolution
     const needsCompiling = TYPESCRIPT_FILE.test(file)
-    const isOwn = !isInstalled(file) && (SOURCE_FILE.test(file) || file.endsWith('.json'))
-    if (!needsCompiling && !isOwn) return this.#jiti(file)
+    const isAppFile = !isInstalled(file) && isLoadable(file)
+    if (!needsCompiling && !isAppFile) return this.#jiti(file)
 
     this.modules.get(importer)?.imports.set(specifier, resolution)
-    return (this.modules.get(file) ?? this.#run(file)).exports
+    const module = this.modules.get(file) ?? this.#run(file)
+    return module.exports
   }
 
   #run(file: string): LoadedModule {
-    const folder = dirname(file)
+    // The root's options win, since drizzle-kit reads the tsconfig.json of the folder it runs in.
     const tsconfig = {
-      ...this.#resolver.tsconfigFor(folder),
+      ...this.#resolver.tsconfigFor(dirname(file)),
       ...this.#resolver.tsconfigFor(this.#rootDir),
     }
     const module: LoadedModule = { exports: {}, imports: new Map(), tsconfig }
     // A circular import must find the module while it still runs.
     this.modules.set(file, module)
 
+    const scope = this.#createScope(file, module)
+    // The inner function lets a file declare one of the scope's names itself.
+    const code = `(function () {${this.#compile(file, tsconfig)}\n}).call(exports)`
+    const evaluate = compileFunction(code, Object.keys(scope), { filename: file })
+    evaluate(...Object.values(scope))
+    return module
+  }
+
+  /** The variables that a CommonJS file expects, and a stand-in for `import.meta`. */
+  #createScope(file: string, module: LoadedModule): Record<string, unknown> {
     const require = (specifier: string): unknown => this.#require(specifier, file)
+    const folder = dirname(file)
     const url = pathToFileURL(file).href
-    const scope = {
+
+    return {
       module,
       exports: module.exports,
       require: Object.assign(require, createRequire(file)),
@@ -96,23 +103,23 @@ export class Loader {
       __dirname: folder,
       __importMeta: { url, filename: file, dirname: folder, env: process.env },
     }
-    // The inner function lets a file declare one of these names itself.
-    const code = `(function () {${this.#compile(file, tsconfig)}\n}).call(exports)`
-    compileFunction(code, Object.keys(scope), { filename: file })(...Object.values(scope))
-    return module
   }
 
   #compile(file: string, tsconfig: Tsconfig): string {
-    const source = readFileSync(file, 'utf8').replace(/^#!.*/, '')
+    const prelude = this.#preludes[file] ?? ''
+    const source = readFileSync(file, 'utf8').replace(SHEBANG, '')
+
     try {
-      return compile((this.#preludes[file] ?? '') + source, file, tsconfig, {
+      return compile(prelude + source, file, tsconfig, {
         format: 'cjs',
         define: { 'import.meta': '__importMeta' },
         supported: { 'dynamic-import': false },
       }).code
     } catch (cause) {
-      // esbuild is not told the name, since an .mjs one would change how it reads default imports.
-      throw new Error(messageOf(cause).replaceAll('<stdin>', this.#nameOf(file)), { cause })
+      // esbuild is not given the file's name, since it reads default imports differently in a file
+      // that ends in .mjs. So its messages have `<stdin>` in place of the name.
+      const message = messageOf(cause).replaceAll('<stdin>', this.#nameOf(file))
+      throw new Error(message, { cause })
     }
   }
 

@@ -7,13 +7,18 @@ const SUFFIXES = ['', ...EXTENSIONS, ...EXTENSIONS.map(extension => `/index${ext
 export const SOURCE_FILE = /(?<!\.d)\.(?:[cm]?[jt]s|[jt]sx)$/
 export const TYPESCRIPT_FILE = /\.(?:[cm]?ts|tsx)$/
 
-/** The first source file that one of these paths would import. */
+/** Whether the loader can run the file: it is code or JSON. */
+export function isLoadable(file: string): boolean {
+  return SOURCE_FILE.test(file) || file.endsWith('.json')
+}
+
+/** The first existing file that an import of one of these paths would lead to. */
 export function findSource(paths: string[]): string | undefined {
   return paths.flatMap(candidatesFor).find(isFile)
 }
 
-/** TypeScript lets an import name a file by the extension that it has once it is compiled. */
 function candidatesFor(path: string): string[] {
+  // TypeScript lets an import name a file by the extension that it has once it is compiled.
   const beforeCompiling = [path.replace(/\.([cm]?)js$/, '.$1ts'), path.replace(/\.jsx?$/, '.tsx')]
   return [...SUFFIXES.map(suffix => path + suffix), ...beforeCompiling]
 }
@@ -22,11 +27,12 @@ export function isFile(path: string): boolean {
   try {
     return statSync(path).isFile()
   } catch {
-    // `throwIfNoEntry` does not cover a path that goes on past a file.
+    // Even with `throwIfNoEntry: false`, Node throws for a path below a file, such as `a.ts/index`.
     return false
   }
 }
 
+/** Whether the file belongs to a package in node_modules. */
 export function isInstalled(file: string): boolean {
   return file.includes('/node_modules/')
 }

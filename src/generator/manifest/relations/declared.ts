@@ -1,220 +1,153 @@
-import { type Column, entityKind, getTableName, type Table } from 'drizzle-orm'
-import { isRecord } from '../../../runtime/model/schema/catalog'
+/**
+ * Adds the relations that the app has declared to the manifest.
+ *
+ * A name that starts with `$` is internal. The steps of a many-to-many relation have such names. So
+ * has a relation with a `where` or with the name of a field, whose own name is then in `shownAs`.
+ */
+import type { Table } from 'drizzle-orm'
+import { defined } from '../../../runtime/model/assert'
+import type { Condition } from '../../../runtime/model/conditions/types'
 import type { CollectionSpec, RelationSpec } from '../../../runtime/model/schema/manifest'
-import { messageOf, SetupError } from '../../errors'
-import { fieldNames } from '../tables'
+import { fieldNames } from '../fields'
+import type { CollectionNames } from '../tables'
+import type { Declaration, Join, Junction } from './declaration'
+import { readDrizzle0Relations } from './drizzle-0'
+import { readDrizzle1Relations } from './drizzle-1'
 import { translateFilter, UnsupportedFilter } from './filter'
 
-/** Starts the names of the relations that a many-to-many one is made of. They are not for apps. */
-export const JUNCTION_PREFIX = '$'
+/** Starts the names under which the manifest lists relations that apps cannot ask for. */
+export const INTERNAL_PREFIX = '$'
 
-/** Columns of two tables that are equal in related rows. */
-interface Join {
-  from: unknown[]
-  to: unknown[]
-}
-
-/** A relation as the app declared it, in either version of Drizzle. In place of a join, it may have the reason why there is none. */
-interface Declared {
-  table: Table
+/** One end of a relation: a collection, and the fields by which it is joined. */
+interface End {
   name: string
-  target: Table
-  many: boolean
-  join: Join | string
-  /** Drizzle 1.0's filter of the target's rows. */
-  where?: object
-  /** The junction's columns that equal `from` and `to`. */
-  through?: Join & { table: Table }
+  collection: CollectionSpec
+  fields: string[]
 }
 
-/** Adds the relations among a schema's exports. One that cannot be offered is left out with a warning. */
+/** Finds the relations among a schema's exports. One that cannot be served gets a warning. */
 export function addDeclaredRelations(
   collections: Record<string, CollectionSpec>,
   exports: unknown[],
-  names: Map<unknown, string>,
+  names: CollectionNames,
   warn: (message: string) => void,
 ): void {
-  const add = (table: Table, name: string, spec: RelationSpec): string => {
-    ;(collections[names.get(table)!]!.relations ??= {})[name] = spec
-    return name
-  }
-  const direct = (
-    table: Table,
-    from: unknown[],
-    target: Table,
-    to: unknown[],
-    many: boolean,
-  ): RelationSpec => ({
-    target: names.get(target)!,
-    ...(many && { many }),
-    from: fieldNames(table, from),
-    to: fieldNames(target, to),
-  })
+  const writer = new RelationWriter(collections, names)
+  const declarations = [
+    ...readDrizzle0Relations(exports, names),
+    ...exports.flatMap(readDrizzle1Relations),
+  ]
 
-  for (const relation of [
-    ...readRelations(exports, names),
-    ...exports.flatMap(readDefinedRelations),
-  ]) {
-    const { table, name, target, many, join, through } = relation
-    const source = names.get(table)
+  for (const declaration of declarations) {
+    const source = names.get(declaration.table)
     if (!source) continue
-    const leaveOut = (reason: string): void =>
-      warn(`The relation "${name}" of "${source}" is left out, because ${reason}.`)
-    if (!names.has(target) || (through && !names.has(through.table))) {
-      leaveOut('the schema does not export its table. Export that table')
-      continue
-    }
-    if (typeof join === 'string') {
-      leaveOut(join)
-      continue
-    }
 
-    let where: unknown
+    const problem = writer.tryAdd(declaration)
+    if (problem) {
+      warn(`The relation "${declaration.name}" of "${source}" is left out, because ${problem}.`)
+    }
+  }
+}
+
+export function setRelation(collection: CollectionSpec, name: string, spec: RelationSpec): void {
+  collection.relations ??= {}
+  collection.relations[name] = spec
+}
+
+/** Turns declarations, which refer to Drizzle's objects, into specs, which refer to names. */
+class RelationWriter {
+  readonly #collections: Record<string, CollectionSpec>
+  readonly #names: CollectionNames
+
+  constructor(collections: Record<string, CollectionSpec>, names: CollectionNames) {
+    this.#collections = collections
+    this.#names = names
+  }
+
+  /** Adds the relation, or returns the reason why it cannot be added. */
+  tryAdd(declaration: Declaration): string | undefined {
+    const { target, join, through, where } = declaration
+    const lacksJunction = through && !this.#names.has(through.table)
+    if (!this.#names.has(target) || lacksJunction) {
+      return 'the schema does not export its table. Export that table'
+    }
+    if ('problem' in join) return join.problem
+
+    let condition: Condition | undefined
     try {
-      where =
-        relation.where && translateFilter(relation.where, collections[names.get(target)!]!.fields)
+      if (where) condition = translateFilter(where, this.#collectionOf(target).fields)
     } catch (error) {
       if (!(error instanceof UnsupportedFilter)) throw error
-      leaveOut(
-        `its "where" uses ${error.message}, and only tests of the target's fields work in a browser. Give the condition in the include`,
+      return (
+        `its "where" uses ${error.message}, and only tests of the target's fields work in a ` +
+        'browser. Give the condition in the include'
       )
-      continue
     }
-    const isRenamed = !!where || Object.hasOwn(collections[source]!.fields, name)
-    const listedName = isRenamed ? `$${name}` : name
-    const renaming = isRenamed && { shownAs: name, where }
 
-    if (through) {
-      const part = `${JUNCTION_PREFIX}${source}.${name}`
-      const toJunction = direct(table, join.from, through.table, through.from, true)
-      add(table, listedName, {
-        ...toJunction,
-        ...renaming,
-        target: names.get(target)!,
-        many: many || undefined,
-        through: [
-          add(table, part, toJunction),
-          add(
-            through.table,
-            `${part}.target`,
-            direct(through.table, through.to, target, join.to, false),
-          ),
-          add(target, `${part}.back`, direct(target, join.to, through.table, through.to, true)),
-        ],
-      })
-    } else {
-      add(table, listedName, { ...direct(table, join.from, target, join.to, many), ...renaming })
+    this.#add(declaration, join, condition)
+    return undefined
+  }
+
+  #add(declaration: Declaration, join: Join, where: Condition | undefined): void {
+    const { name, many, through } = declaration
+    const source = this.#end(declaration.table, join.from)
+    const target = this.#end(declaration.target, join.to)
+
+    const isRenamed = where !== undefined || Object.hasOwn(source.collection.fields, name)
+    const listedName = isRenamed ? INTERNAL_PREFIX + name : name
+    const renaming = isRenamed ? { shownAs: name, where } : {}
+
+    const spec = through
+      ? this.#addJunctionSteps(name, source, through, target, many)
+      : directRelation(source, target, many)
+    setRelation(source.collection, listedName, { ...spec, ...renaming })
+  }
+
+  /** Adds the three internal relations of a many-to-many one, and returns the spec of the whole. */
+  #addJunctionSteps(
+    name: string,
+    source: End,
+    junction: Junction,
+    target: End,
+    many: boolean,
+  ): RelationSpec {
+    const sourceSide = this.#end(junction.table, junction.from)
+    const targetSide = this.#end(junction.table, junction.to)
+
+    const toJunction = `${INTERNAL_PREFIX}${source.name}.${name}`
+    const toTarget = `${toJunction}.target`
+    const backToJunction = `${toJunction}.back`
+
+    const firstStep = directRelation(source, sourceSide, true)
+    setRelation(source.collection, toJunction, firstStep)
+    setRelation(targetSide.collection, toTarget, directRelation(targetSide, target, false))
+    setRelation(target.collection, backToJunction, directRelation(target, targetSide, true))
+
+    return {
+      ...firstStep,
+      target: target.name,
+      many: many || undefined,
+      through: [toJunction, toTarget, backToJunction],
     }
+  }
+
+  #end(table: Table, columns: unknown[]): End {
+    return {
+      name: this.#nameOf(table),
+      collection: this.#collectionOf(table),
+      fields: fieldNames(table, columns),
+    }
+  }
+
+  #nameOf(table: Table): string {
+    return defined(this.#names.get(table), 'Expected the table to be a collection')
+  }
+
+  #collectionOf(table: Table): CollectionSpec {
+    return defined(this.#collections[this.#nameOf(table)], 'Expected a collection for each name')
   }
 }
 
-interface Side {
-  target: Table
-  many: boolean
-  config?: { fields?: Column[]; references?: Column[]; relationName?: string }
-}
-
-/** `relations(table, ({ one, many }) => ...)`. Its callback gets helpers of ours, since Drizzle 1.0 has moved its own. */
-function readRelations(exports: unknown[], names: Map<unknown, string>): Declared[] {
-  const helper = (many: boolean) => (target: Table, config?: Side['config']) => ({
-    withFieldName: (): Side => ({ target, many, config }),
-  })
-  const sides = exports
-    .filter(
-      value =>
-        (value?.constructor as { [entityKind]?: string } | undefined)?.[entityKind] === 'Relations',
-    )
-    .flatMap(value => {
-      const { table, config } = value as {
-        table: Table
-        config: (helpers: object) => Record<string, Side>
-      }
-      try {
-        return Object.entries(config({ one: helper(false), many: helper(true) })).map(
-          ([name, side]) => {
-            if (
-              !side.target ||
-              side.config?.fields?.includes(undefined!) ||
-              side.config?.references?.includes(undefined!)
-            ) {
-              throw new Error(`"${name}" names a table or a column that does not exist`)
-            }
-            return { table, name, ...side }
-          },
-        )
-      } catch (cause) {
-        throw new SetupError(
-          `The relations of "${names.get(table) ?? getTableName(table)}" failed to load: ${messageOf(cause)}`,
-          { cause },
-        )
-      }
-    })
-
-  return sides.map(side => {
-    const { table, target, config: { fields, references = [], relationName } = {} } = side
-    if (fields) return { ...side, join: { from: fields, to: references } }
-    const [inverse, another] = sides.filter(
-      other =>
-        other.table === target &&
-        other.target === table &&
-        other.config?.fields &&
-        other.config.relationName === relationName,
-    )
-    if (another) {
-      return {
-        ...side,
-        join: `"${names.get(target)}" has several relations that could be its other side. Give each pair a relationName`,
-      }
-    }
-    if (inverse) {
-      return { ...side, join: { from: inverse.config!.references!, to: inverse.config!.fields! } }
-    }
-    return {
-      ...side,
-      join: `"${names.get(target)}" has no other side for it. Add one(${names.get(table)}, { fields, references${relationName ? `, relationName: '${relationName}'` : ''} }) there`,
-    }
-  })
-}
-
-interface DefinedRelation {
-  relationType: 'one' | 'many'
-  targetTable: Table
-  sourceColumns: unknown[]
-  targetColumns: unknown[]
-  where?: unknown
-  /** The filter is that of the other side, and so tests the source's rows. */
-  isFilterReversed?: boolean
-  throughTable?: Table
-  through?: { source: unknown[]; target: unknown[] }
-}
-
-/** What `defineRelations` of Drizzle 1.0 returns: `{ table, relations }` for each table, with both sides resolved. */
-function readDefinedRelations(value: unknown): Declared[] {
-  const columns = (wrapped: unknown[]): unknown[] =>
-    wrapped.map(column => (column as { _?: { column?: unknown } })._?.column ?? column)
-  return Object.values(
-    Object(value) as Record<
-      string,
-      { table?: Table; relations?: Record<string, DefinedRelation> } | undefined
-    >,
-  ).flatMap(entry =>
-    Object.entries(entry?.relations ?? {})
-      .filter(([, relation]) => relation?.relationType)
-      .map(([name, relation]) => ({
-        table: entry!.table!,
-        name,
-        target: relation.targetTable,
-        many: relation.relationType === 'many',
-        where: isRecord(relation.where) ? relation.where : undefined,
-        join:
-          isRecord(relation.where) && relation.isFilterReversed
-            ? 'it takes the "where" of its other side. Give it a "from" and a "to" of its own'
-            : { from: columns(relation.sourceColumns), to: columns(relation.targetColumns) },
-        through: relation.through && {
-          table: relation.throughTable!,
-          from: columns(relation.through.source),
-          to: columns(relation.through.target),
-        },
-      })),
-  )
+function directRelation(source: End, target: End, many: boolean): RelationSpec {
+  return { target: target.name, ...(many && { many }), from: source.fields, to: target.fields }
 }

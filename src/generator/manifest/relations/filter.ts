@@ -5,47 +5,65 @@ import { type Condition, OPERAND_SHAPES } from '../../../runtime/model/condition
 import type { FieldSpec } from '../../../runtime/model/schema/manifest'
 import { encodeValue } from '../../../runtime/model/values/values'
 
-/** The filter has a part, such as raw SQL, that a browser could not evaluate. */
+/** A browser could not evaluate a part of the filter, such as raw SQL. The message names it. */
 export class UnsupportedFilter extends Error {}
-
-type Translate = (name: string, value: unknown) => Condition | undefined
 
 const RENAMED_OPERATORS: Record<string, string> = { in: 'inArray', notIn: 'notInArray' }
 
+/** Translates a filter on a row, such as `{ done: false, OR: [...] }`. */
 export function translateFilter(filter: unknown, fields: Record<string, FieldSpec>): Condition {
-  const translateRow = (part: unknown): Condition => combine(part, translateRow, translateField)
-
-  function translateField(name: string, test: unknown): Condition {
-    const field = Object.hasOwn(fields, name) ? fields[name] : undefined
-    if (!field) throw new UnsupportedFilter(`"${name}"`)
-    if (!isRecord(test)) return { operator: 'eq', field: name, value: operandOf(field, test) }
-    return combine(
-      test,
-      part => translateField(name, part),
-      (operator, operand) => translateTest(name, field, operator, operand),
-    )
-  }
-
-  return translateRow(filter)
+  return translateGroup(
+    filter,
+    nested => translateFilter(nested, fields),
+    (name, fieldFilter) => {
+      const field = Object.hasOwn(fields, name) ? fields[name] : undefined
+      if (!field) throw new UnsupportedFilter(`"${name}"`)
+      return translateFieldFilter(name, field, fieldFilter)
+    },
+  )
 }
 
-/** Drizzle nests AND, OR and NOT in the same way in a row's filter and in a field's. */
-function combine(
+/** Translates a filter on one field: a value to equal, or an object such as `{ gt: 1, lt: 5 }`. */
+function translateFieldFilter(name: string, field: FieldSpec, filter: unknown): Condition {
+  if (!isRecord(filter)) return { operator: 'eq', field: name, value: encodeOperand(field, filter) }
+
+  return translateGroup(
+    filter,
+    nested => translateFieldFilter(name, field, nested),
+    (operator, operand) => translateOperator(name, field, operator, operand),
+  )
+}
+
+/**
+ * Translates an object whose entries must all hold. AND, OR and NOT nest in the same way in a row's
+ * filter and in a field's. `translateEntry` gets each of the other entries.
+ */
+function translateGroup(
   filter: unknown,
-  nested: (part: unknown) => Condition,
-  other: Translate,
+  translateNested: (nested: unknown) => Condition,
+  translateEntry: (key: string, value: unknown) => Condition | undefined,
 ): Condition {
-  // A symbol is Drizzle's EmptyFilter, which stands for no test.
-  const entries = Object.entries(Object(filter)).filter(([, value]) => typeof value !== 'symbol')
-  const conditions = entries.map(([name, value]): Condition | undefined => {
-    if (name === 'NOT') return { operator: 'not', condition: nested(value) }
-    if (name !== 'AND' && name !== 'OR') return other(name, value)
-    return { operator: name === 'AND' ? 'and' : 'or', conditions: (value as unknown[]).map(nested) }
-  })
-  return { operator: 'and', conditions: conditions.filter(Boolean) }
+  const conditions: Condition[] = []
+
+  for (const [key, value] of Object.entries(Object(filter))) {
+    // A symbol is Drizzle's EmptyFilter, which stands for no test.
+    if (typeof value === 'symbol') continue
+
+    if (key === 'NOT') {
+      conditions.push({ operator: 'not', condition: translateNested(value) })
+    } else if (key === 'AND' || key === 'OR') {
+      const operator = key === 'AND' ? 'and' : 'or'
+      conditions.push({ operator, conditions: (value as unknown[]).map(translateNested) })
+    } else {
+      const condition = translateEntry(key, value)
+      if (condition) conditions.push(condition)
+    }
+  }
+  return { operator: 'and', conditions }
 }
 
-function translateTest(
+/** Returns `undefined` for `isNull: false` and `isNotNull: false`, which Drizzle ignores. */
+function translateOperator(
   name: string,
   field: FieldSpec,
   drizzleOperator: string,
@@ -53,14 +71,18 @@ function translateTest(
 ): Condition | undefined {
   const operator = RENAMED_OPERATORS[drizzleOperator] ?? drizzleOperator
   if (!Object.hasOwn(OPERAND_SHAPES, operator)) throw new UnsupportedFilter(`"${operator}"`)
+
   if (operator === 'isNull' || operator === 'isNotNull') {
     return operand ? { operator, field: name } : undefined
   }
-  return { operator, field: name, value: operandOf(field, operand) } as Condition
+  return { operator, field: name, value: encodeOperand(field, operand) } as Condition
 }
 
-function operandOf(field: FieldSpec, operand: unknown): unknown {
-  if ([operand].flat().some(isSQLWrapper)) throw new UnsupportedFilter('SQL or a placeholder')
+function encodeOperand(field: FieldSpec, operand: unknown): unknown {
+  const values: unknown[] = Array.isArray(operand) ? operand : [operand]
+  if (values.some(isSQLWrapper)) throw new UnsupportedFilter('SQL or a placeholder')
+
+  // For an array or JSON field, an array is one value. For others it is a list, as in `inArray`.
   const isList = Array.isArray(operand) && !field.item && field.type !== 'json'
   return isList ? operand.map(member => encodeValue(field, member)) : encodeValue(field, operand)
 }

@@ -3,15 +3,15 @@ import { createRequire, isBuiltin } from 'node:module'
 import { createJiti } from 'jiti'
 import { dirname, isAbsolute, normalize, resolve } from 'pathe'
 import { resolveAlias } from 'pathe/utils'
-import { messageOf } from '../errors'
-import { findSource, isInstalled, SOURCE_FILE } from './sources'
+import { messageOf } from '../../errors'
+import { findSource, isInstalled, isLoadable } from '../sources'
 import { readTsconfig, type Tsconfig } from './tsconfig'
 import { mappedPaths } from './tsconfig-paths'
 
 /** The file that an import leads to. */
 export interface Resolution {
   file: string
-  /** Set if this tsconfig.json found the file. */
+  /** The tsconfig.json whose `paths` or `baseUrl` led to the file, if one did. */
   tsconfig?: Tsconfig
   /** Set if the import names a package. */
   isPackage?: boolean
@@ -33,9 +33,12 @@ export class Resolver {
       this.#byPath(specifier, importer) ??
       this.#byTsconfig(specifier, importer) ??
       this.#byNode(specifier, importer)
-    return found && { ...found, file: normalize(realpathSync(found.file)) }
+    if (!found) return undefined
+
+    return { ...found, file: normalize(realpathSync(found.file)) }
   }
 
+  /** The compiler options that apply in a folder. */
   tsconfigFor(folder: string): Tsconfig {
     const tsconfig = this.#tsconfigs.get(folder) ?? readTsconfig(folder)
     this.#tsconfigs.set(folder, tsconfig)
@@ -44,31 +47,38 @@ export class Resolver {
 
   #byPath(specifier: string, importer: string): Resolution | undefined {
     const path = this.#applyAlias(specifier)
-    const file = isPath(path) && findSource([resolve(dirname(importer), path)])
+    if (!isPath(path)) return undefined
+
+    const file = findSource([resolve(dirname(importer), path)])
     return file ? { file } : undefined
   }
 
-  /** A layer's tsconfig.json comes first, since drizzle-kit reads that of the folder it runs in. */
   #byTsconfig(specifier: string, importer: string): Resolution | undefined {
     if (isPath(specifier)) return undefined
     // The app's paths must not take the place of an installed package's own dependencies.
     if (isInstalled(importer) && this.#byNode(specifier, importer)) return undefined
+
+    // The layers come first, since drizzle-kit reads the tsconfig.json of the folder it runs in.
     for (const folder of [...this.#layers, dirname(importer)]) {
       const tsconfig = this.tsconfigFor(folder)
       const file = mappedPaths(tsconfig, specifier)
         .map(path => findSource([path]))
-        .find(canRun)
-      // Nuxt maps packages to their folders for the sake of types. Their `exports` must still apply.
-      const isPackage = file && isInstalled(file) && this.#byNode(specifier, importer)
-      if (file && !isPackage) return { file, tsconfig }
+        .find(source => source !== undefined && isLoadable(source))
+      if (!file) continue
+
+      // Nuxt maps packages to their folders for the sake of types. Such a package must still be
+      // resolved by Node, so that its `exports` apply.
+      const isPackage = isInstalled(file) && this.#byNode(specifier, importer)
+      if (!isPackage) return { file, tsconfig }
     }
     return undefined
   }
 
-  /** Packages, and the `imports` of package.json. */
+  /** Resolves packages, and the `#names` in the `imports` of package.json. */
   #byNode(specifier: string, importer: string): Resolution | undefined {
     const id = this.#applyAlias(specifier)
     if (isBuiltin(id)) return undefined
+
     const file = findInPackage(id, importer)
     return file ? { file, isPackage: !specifier.startsWith('#') } : undefined
   }
@@ -82,20 +92,19 @@ function isPath(specifier: string): boolean {
   return /^\.\.?(?:\/|$)/.test(specifier) || isAbsolute(specifier)
 }
 
-function canRun(file = ''): boolean {
-  return SOURCE_FILE.test(file) || file.endsWith('.json')
-}
-
 /** The file that Node would find, or the TypeScript file that stands for it. */
 export function findInPackage(specifier: string, importer: string): string | undefined {
   try {
     return createRequire(importer).resolve(specifier)
   } catch (error) {
-    // A package.json may name a TypeScript file by .js, or by no extension. Node tells the path.
-    const [, path = ''] = /^Cannot find module '(.+?)'/.exec(messageOf(error)) ?? []
-    const source = isAbsolute(path) ? findSource([path]) : undefined
-    // jiti also finds a package that can only be imported.
+    // A package.json may name a TypeScript file with .js, or with no extension. Node then fails,
+    // and its message has the path that it tried.
+    const triedPath = /^Cannot find module '(.+?)'/.exec(messageOf(error))?.[1]
+    const source = triedPath && isAbsolute(triedPath) ? findSource([triedPath]) : undefined
+    if (source) return source
+
+    // Unlike `require`, jiti also finds a package that can only be imported.
     const jiti = createJiti(importer, { fsCache: false })
-    return source ?? jiti.resolve(specifier, { try: true } as object)
+    return jiti.resolve(specifier, { try: true } as object)
   }
 }
