@@ -1,30 +1,35 @@
-/* eslint-disable @typescript-eslint/no-empty-object-type */
+/** The app's types. The declarations that the module generates merge into these interfaces. */
+
+/* eslint-disable @typescript-eslint/no-empty-object-type -- Only an interface can be merged. */
 
 /** The app's collections. The module fills this in from the Drizzle schema. */
 export interface AppSchema {}
 
-/** The module fills this in from the app's `server/store-user.ts`. */
+/** The app's user. The module fills this in from `server/store-user.ts`. */
 export interface AppUser {}
 
-/** The module fills this in from the table of accounts. */
+/** The app's account. The module fills this in from the table of accounts. */
 export interface AppAccount {}
 
-/** The module fills these in from `shared/mutators` and `server/queries`. */
+/** The app's mutators. The module fills this in from `shared/mutators`. */
 export interface AppMutators {}
+
+/** The app's named queries. The module fills this in from `server/queries`. */
 export interface AppQueries {}
 
-/** The module fills this in from the app's `store-collections.ts`. */
+/** The fields that only the client has. The module fills this in from `store-collections.ts`. */
 export interface AppLocalFields {}
 
-/** The module fills this in from the app's Drizzle instance. */
+/** The app's database. The module fills this in from the app's Drizzle instance. */
 export interface AppDatabase {}
 
 /** The least that the store needs of a user. */
 export interface User {
+  /** Identifies the user. */
   id: string | number
 }
 
-/** A user as rules see it: all that the app's function gives. */
+/** A user as rules see it: all that the function in `defineStoreUser` returns. */
 export type ServerUser = AppUser extends { server: infer TUser } ? TUser : User
 
 /** A user as browsers see it: the id, and the fields that the app shares. */

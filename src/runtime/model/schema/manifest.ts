@@ -1,3 +1,8 @@
+/**
+ * The manifest is the Drizzle schema as plain data. The generator writes it at build time, and both
+ * sides derive their coding, validation and order from it. Browsers get it in place of Drizzle.
+ */
+
 /** The family of SQL that a database speaks. */
 export type DialectName = 'sqlite' | 'postgresql' | 'mysql'
 
@@ -15,25 +20,29 @@ export type FieldType =
   | 'array'
   | 'custom'
 
-/** What the database reads a text as. `other` is a type whose syntax is left to it, such as an interval. */
+/**
+ * The type that the database parses a text as. `other` is a type whose syntax only the database
+ * checks, such as an interval.
+ */
 export type TextFormat = 'uuid' | 'day' | 'timestamp' | 'timestamptz' | 'other'
 
-/** A column, as both sides know it. A flag that is false is left out, since browsers download this. */
+/** A column. A flag that is false is left out, to keep the download small. */
 export interface FieldSpec {
   type: FieldType
   nullable?: true
-  /** The server or the database fills it in when an insert leaves it out. */
+  /** The server or the database supplies a value when an insert has none. */
   hasDefault?: true
   /** The default, coded as JSON, where it is a constant. */
   default?: unknown
   /** The default is most likely the time of the insert. */
   defaultsToNow?: true
-  /** Each update sets it anew. */
+  /** Each update of the row gives the field a new value. */
   touched?: true
-  /** The database computes it, so it is never written. */
+  /** The database computes the value, so the field is never written. */
   generated?: true
+  /** The values of an enum. */
   members?: string[]
-  /** For an array, `other` marks a vector or a geometric type, which is not a list of values to the database. */
+  /** On an array, `other` marks a vector or a geometric type: not a list to the database. */
   format?: TextFormat
   /** The members of an array. */
   item?: FieldSpec
@@ -53,14 +62,17 @@ export interface RelationSpec {
   many?: true
   from: string[]
   to: string[]
-  /** For many-to-many, the relations that lead from here to the junction, from it to the target, and from the target back to it. `from` and `to` are then those of the first. */
+  /**
+   * For many-to-many, the relations that lead from here to the junction, from the junction to the
+   * target, and from the target back to the junction. `from` and `to` are then those of the first.
+   */
   through?: [toJunction: string, toTarget: string, backToJunction: string]
   /**
    * The name that the app uses, where the relation itself is listed under that name with a `$` in
-   * front. That is so for one that has the name of a field, and for one that has a `where`.
+   * front. A relation is listed so if it has the name of a field, or has a `where`.
    */
   shownAs?: string
-  /** A condition that the related rows have to match, when the relation is asked for as `shownAs`. */
+  /** A condition on the related rows. It applies when a query names the relation by `shownAs`. */
   where?: unknown
 }
 
@@ -69,7 +81,10 @@ export interface ForeignKeySpec extends Omit<
   RelationSpec,
   'many' | 'through' | 'shownAs' | 'where'
 > {
-  /** What deleting the target row does to the rows that point at it. With `on update`, only a change of its key reaches them. */
+  /**
+   * What deleting the target row does to the rows that refer to it. `on update` means that only a
+   * change of the target's key affects them.
+   */
   cascades?: 'cascade' | 'set null' | 'set default' | 'on update'
 }
 

@@ -1,3 +1,4 @@
+/** Explains, for an error message, why a value that looks right to its sender was refused. */
 import type { FieldSpec } from '../schema/manifest'
 import { NUMBER_TEXT } from './values'
 
@@ -19,11 +20,13 @@ const NUMBER_CAUSES: Causes = [
   [/^[+-]?\d[\d.]*,[\d,.]+$/, 'a comma could separate thousands or decimals, so write 1234.5'],
 ]
 
+/** Bounds the time that the patterns above can take. */
 const MAX_EXPLAINED_LENGTH = 200
 
-/** Why a value that was refused has no single meaning for its field, if that can be told. */
+/** Why a refused value has no single meaning for its field, if the cause is a known one. */
 export function ambiguityOf(field: FieldSpec, input: unknown): string | undefined {
   if (typeof input !== 'string' && typeof input !== 'number') return undefined
+
   const text = String(input).trim()
   if (text.length > MAX_EXPLAINED_LENGTH) return undefined
   if (!text && field.type !== 'text') return 'empty text is no value; for NULL, use null or isNull'
@@ -32,7 +35,9 @@ export function ambiguityOf(field: FieldSpec, input: unknown): string | undefine
   if (isNumberField && typeof input === 'string' && NUMBER_TEXT.test(text)) {
     return 'as a number, this text would be rounded'
   }
-  return causesFor(field).find(([pattern]) => pattern.test(text))?.[1]
+
+  const [, cause] = causesFor(field).find(([pattern]) => pattern.test(text)) ?? []
+  return cause
 }
 
 function causesFor({ type, format }: FieldSpec): Causes {

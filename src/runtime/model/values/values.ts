@@ -1,3 +1,14 @@
+/**
+ * Converts values and rows between JSON and the types that Drizzle uses.
+ *
+ * - `encode...` gives JSON, and `decode...` turns that JSON back into an equal value.
+ * - `read...` takes input from outside. It also accepts any other spelling that has only one
+ *   meaning for the field, such as `"42"` for an integer.
+ *
+ * No conversion throws on a value that does not fit its field. Such a value comes back unchanged,
+ * for validation to refuse, except that `readValue` returns `undefined`.
+ */
+import { assert } from '../assert'
 import { type Collection, type Field, isRecord, itemOf, type Row } from '../schema/catalog'
 import { type DateWriter, exactDateText, microsecondsOf, parseDate, toIsoText } from './dates'
 import { textFormatError } from './formats'
@@ -6,11 +17,13 @@ import type { FieldSpec, FieldType } from '../schema/manifest'
 interface ValueType {
   /** For error messages: "must be ...". */
   expected: string
+  /** Whether a decoded value has the right JavaScript type. */
   fits: (value: unknown) => boolean
-  /** From JSON. What it cannot read it gives back unchanged, for validation to refuse. */
+  /** Converts from JSON. A value that it cannot convert comes back unchanged. */
   decode?: (value: unknown, field: FieldSpec) => unknown
 }
 
+/** A number in decimal notation, with an optional sign and exponent. */
 export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
 
 const isText = (value: unknown): value is string => typeof value === 'string'
@@ -26,21 +39,19 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
   real: {
     expected: 'a number',
     fits: Number.isFinite,
+    // JSON lacks these numbers, so they travel as text.
     decode: value => (isText(value) && /^(?:NaN|-?Infinity)$/.test(value) ? Number(value) : value),
   },
   boolean: { expected: 'true or false', fits: value => typeof value === 'boolean' },
   date: {
     expected: 'an ISO 8601 date, such as 2030-01-31 or 2030-01-31T09:30:00Z',
     fits: value => value instanceof Date && !Number.isNaN(value.getTime()),
-    decode: value => (isText(value) && parseDate(value)) || value,
+    decode: value => (isText(value) ? (parseDate(value) ?? value) : value),
   },
   bigint: {
     expected: 'a whole number, as text if it is large',
     fits: value => typeof value === 'bigint',
-    decode: value =>
-      Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value))
-        ? BigInt(value as string)
-        : value,
+    decode: decodeBigint,
   },
   decimal: {
     expected: 'a decimal number',
@@ -56,12 +67,23 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
   array: {
     expected: 'a list',
     fits: Array.isArray,
-    decode: (value, { item }) =>
-      Array.isArray(value) ? value.map(member => decodeValue(item!, member)) : value,
+    decode: decodeArray,
   },
   custom: { expected: 'a value', fits: () => true, decode: untag },
 }
 
+function decodeBigint(value: unknown): unknown {
+  const isWhole = Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value))
+  return isWhole ? BigInt(value as string | number) : value
+}
+
+function decodeArray(value: unknown, { item }: FieldSpec): unknown {
+  if (!Array.isArray(value)) return value
+  assert(item, 'Expected an array field to describe its members')
+  return value.map(member => decodeValue(item, member))
+}
+
+/** Returns a `Buffer` where the runtime has them, as Drizzle does. */
 function decodeBytes(text: string): Uint8Array | string {
   try {
     const bytes = Uint8Array.from(atob(text), character => character.charCodeAt(0))
@@ -78,7 +100,7 @@ export function binaryText(bytes: Uint8Array): string {
   return text
 }
 
-/** Dates, bigints, bytes and the numbers that JSON lacks as text; anything else as it is. */
+/** Turns dates, bigints, bytes, NaN and the infinities into text. Anything else stays as it is. */
 function encodeScalar(value: unknown): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) {
     return String(value)
@@ -90,42 +112,46 @@ function encodeScalar(value: unknown): unknown {
 /** Applies `convert` to each member of a list or a record. */
 export function mapMembers(value: unknown, convert: (member: unknown) => unknown): unknown {
   if (Array.isArray(value)) return value.map(convert)
-  return isRecord(value)
-    ? Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)]))
-    : value
+  if (!isRecord(value)) return value
+  return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, convert(member)]))
 }
 
-/** A copy of the lists and records in a value. Dates stay the same objects, and so keep their microseconds. */
+/**
+ * Copies the lists and records in a value. Dates stay the same objects, and so keep their
+ * microseconds.
+ */
 export function copyValue(value: unknown): unknown {
   return mapMembers(value, copyValue)
 }
 
-const TAGS = new Map<unknown, FieldType>([
-  ['$date', 'date'],
-  ['$bigint', 'bigint'],
-  ['$bytes', 'bytes'],
-])
+const TAGGED_TYPES = ['date', 'bigint', 'bytes'] as const
 
-/** The schema does not tell what a custom type holds, so its values name their own type: `{ "$bigint": "1" }`. */
+/**
+ * Encodes a value so that it names its own type: `{ "$bigint": "1" }`. Custom types need this,
+ * since the schema does not say what they hold.
+ */
 export function tag(value: unknown): unknown {
-  for (const [name, type] of TAGS) {
-    if (VALUE_TYPES[type].fits(value)) return { [name as string]: encodeScalar(value) }
+  for (const type of TAGGED_TYPES) {
+    if (VALUE_TYPES[type].fits(value)) return { [`$${type}`]: encodeScalar(value) }
   }
   return mapMembers(value, tag)
 }
 
+/** The reverse of `tag`. */
 export function untag(value: unknown): unknown {
-  const [only, ...others] = isRecord(value) ? Object.entries(value) : []
-  const type = others.length ? undefined : TAGS.get(only?.[0])
-  return type ? decodeValue({ type }, only![1]) : mapMembers(value, untag)
+  if (isRecord(value) && Object.keys(value).length === 1) {
+    for (const type of TAGGED_TYPES) {
+      if (`$${type}` in value) return decodeValue({ type }, value[`$${type}`])
+    }
+  }
+  return mapMembers(value, untag)
 }
 
-/** A value of no known field as JSON. */
+/** Encodes a value whose field is not known. The result does not say what type the value had. */
 export function encodeUntyped(value: unknown): unknown {
   if (typeof value !== 'object') return encodeScalar(value)
-  return typeof (value as Row | null)?.toJSON === 'function' && isRecord(value)
-    ? value
-    : mapMembers(encodeScalar(value), encodeUntyped)
+  if (isRecord(value) && typeof value.toJSON === 'function') return value
+  return mapMembers(encodeScalar(value), encodeUntyped)
 }
 
 export function encodeValue(
@@ -148,14 +174,18 @@ export function decodeValue(field: FieldSpec, value: unknown): unknown {
 
 /** What a value of this field has to be, for error messages. */
 export function expectedOf(field: FieldSpec): string {
-  return (field.type === 'text' && textFormatError(field, '\0')) || VALUE_TYPES[field.type].expected
+  // No format or enum allows a NUL character, so the error for one describes the format.
+  const format = field.type === 'text' && textFormatError(field, '\0')
+  return format || VALUE_TYPES[field.type].expected
 }
 
+/** Accepts true, false, 1 and 0, also as text. */
 function readBoolean(input: unknown): unknown {
   const text = typeof input === 'object' ? '' : String(input).trim()
   return /^(?:true|false|1|0)$/i.test(text) ? /t|1/i.test(text) : input
 }
 
+/** A number's digits without its sign, point, exponent, and leading and trailing zeros. */
 function significantDigits(text: string): string | undefined {
   return /[1-9](?:\d*[1-9])?/.exec(text.replace(/e.*|\./gi, ''))?.[0]
 }
@@ -166,7 +196,7 @@ function readNumber(text: string): number | string {
   return significantDigits(text) === significantDigits(String(number)) ? number : text
 }
 
-/** Turns any spelling that has one meaning for the field into its type. Others stay as they are. */
+/** Converts any spelling that has one meaning for the field. Other input stays as it is. */
 function castValue(field: FieldSpec, input: unknown): unknown {
   const { type, item } = field
   const value = decodeValue(field, input)
@@ -187,7 +217,10 @@ function identifiesRow({ key, foreignKeys }: Collection, field: Field): boolean 
   return key.includes(field) || foreignKeys.some(({ from }) => from.includes(field))
 }
 
-/** SQLite and MySQL keep booleans in integers. In a key, `true` is a mistake and not row 1. */
+/**
+ * Turns a boolean into 1 or 0 for an integer field, since SQLite and MySQL keep booleans in
+ * integers. Keys are exempt: there `true` is a mistake, and does not mean row 1.
+ */
 export function castFlag(collection: Collection, field: Field, input: unknown): unknown {
   const isTinyint = field.dialect === 'mysql' && Number(field.max) < 256
   const holdsFlags = field.type === 'integer' && (field.dialect === 'sqlite' || isTinyint)
@@ -195,11 +228,12 @@ export function castFlag(collection: Collection, field: Field, input: unknown): 
   return typeof flag === 'boolean' ? Number(flag) : input
 }
 
-/** Whether `''` is a value of the field. Where it is not, it is what a cleared input gives. */
+/** Whether `''` is a value of the field. If not, `''` is a cleared input, and means NULL. */
 function holdsEmptyText({ type, format, members, dialect }: Field): boolean {
   if (type !== 'text') return ['json', 'bytes', 'custom'].includes(type)
+  if (members) return members.includes('')
   // MySQL's binary strings have the format `other`.
-  return members?.includes('') ?? (!format || (format === 'other' && dialect === 'mysql'))
+  return !format || (format === 'other' && dialect === 'mysql')
 }
 
 /** Reads the body of a write. What does not fit stays as it is, for validation to refuse. */
@@ -208,103 +242,104 @@ export function readBody(collection: Collection, body: Row): Row {
   for (const [name, input] of Object.entries(body)) {
     const field = collection.fields.get(name)
     if (!field) continue
+
     const isCleared = input === '' && !holdsEmptyText(field)
     values[name] = isCleared ? null : castValue(field, castFlag(collection, field, input))
   }
   return decodeRow(collection, values)
 }
 
-/** Reads a value in a condition, a cursor or a key. `undefined` if it does not fit. */
+/** Reads a value in a condition, a cursor or a key. Returns `undefined` if it does not fit. */
 export function readValue(field: Field, input: unknown): unknown {
   const isNumberForText = field.type === 'text' && Number.isFinite(input)
   const value = isNumberForText ? String(input) : castValue(field, input)
   if (!VALUE_TYPES[field.type].fits(value)) return undefined
+
   if (field.item) {
     const members = (value as unknown[]).map(member =>
       member === null ? null : readValue(itemOf(field), member),
     )
     return members.includes(undefined) ? undefined : members
   }
-  // SQLite keeps dates in its decimal columns, and an enum that is only text may be compared with any.
+  return isComparableText(field, value as string) ? value : undefined
+}
+
+/** Whether the database can compare the field with this text. Most fields take any. */
+function isComparableText(field: Field, text: string): boolean {
   if (field.type === 'decimal') {
-    return (field.dialect === 'sqlite' && value) || NUMBER_TEXT.test(value as string)
-      ? value
-      : undefined
+    // SQLite also keeps dates in its decimal columns.
+    return field.dialect === 'sqlite' ? text !== '' : NUMBER_TEXT.test(text)
   }
-  return (field.format || field.storedAs === 'enum') && textFormatError(field, value as string)
-    ? undefined
-    : value
+  // An enum that the database stores as plain text may be compared with any text.
+  const isParsed = field.format || field.storedAs === 'enum'
+  return !isParsed || !textFormatError(field, text)
 }
 
-type Converters = [name: string, convert: (value: unknown) => unknown][]
-
-/** For each collection, the members of a row that are not JSON as they stand. */
-const decoders = new WeakMap<Collection, Converters>()
-
-function eachIncluded(value: unknown, convert: (row: Row) => Row): unknown {
-  return Array.isArray(value)
-    ? value.map(row => eachIncluded(row, convert))
-    : isRecord(value)
-      ? convert(value)
-      : value
+/** Converts what a relation holds: a list of rows, one row, or `null`. */
+function mapIncluded(value: unknown, convert: (row: Row) => Row): unknown {
+  if (Array.isArray(value)) return value.map(row => mapIncluded(row, convert))
+  return isRecord(value) ? convert(value) : value
 }
 
-/** A row, with its included rows, as JSON. */
+/** Encodes a row, with its included rows. */
 export function encodeRow(collection: Collection, row: Row, writeDate?: DateWriter): Row {
   const encoded: Row = { ...(collection.codec?.encode(row) ?? row) }
   for (const name in encoded) {
     const value = encoded[name]
-    if (
-      value === null ||
-      typeof value === 'string' ||
-      typeof value === 'boolean' ||
-      Number.isFinite(value)
-    ) {
-      continue
-    }
+    const isJson =
+      value === null || isText(value) || typeof value === 'boolean' || Number.isFinite(value)
+    if (isJson) continue
+
     const target = collection.relations.get(name)?.target
     const field = collection.fields.get(name)
     // Without its microseconds, a key would not find its row.
     const isExact = field?.storedAs === 'microseconds' && identifiesRow(collection, field)
     encoded[name] = target
-      ? eachIncluded(value, child => encodeRow(target, child, writeDate))
+      ? mapIncluded(value, child => encodeRow(target, child, writeDate))
       : encodeValue(field, value, isExact ? exactDateText : writeDate)
   }
   return encoded
 }
 
-/** A row, with its included rows, from JSON. Names that the collection lacks pass through. One that `isOwned` is nobody else's, and needs no copy. */
-export function decodeRow(collection: Collection, row: Row, isOwned = false): Row {
-  let converters = decoders.get(collection)
-  if (!converters) {
-    const coded = [...collection.fields.values()].filter(
-      ({ type, format }) => VALUE_TYPES[type].decode && (type !== 'text' || format),
-    )
-    decoders.set(
-      collection,
-      (converters = [
-        ...coded.map((field): Converters[number] => [
-          field.name,
-          value => decodeValue(field, value),
-        ]),
-        ...[...collection.relations].map(([name, { target }]): Converters[number] => [
-          name,
-          value => eachIncluded(value, child => decodeRow(target, child)),
-        ]),
-      ]),
-    )
+type Decoder = [name: string, decode: (value: unknown) => unknown]
+
+const decoderCache = new WeakMap<Collection, Decoder[]>()
+
+/** A decoder for each member of a row that differs from its JSON. Most members need none. */
+function decodersOf(collection: Collection): Decoder[] {
+  const cached = decoderCache.get(collection)
+  if (cached) return cached
+
+  const decoders: Decoder[] = []
+  for (const [name, field] of collection.fields) {
+    const needsDecoder = field.type === 'text' ? field.format : VALUE_TYPES[field.type].decode
+    if (needsDecoder) decoders.push([name, value => decodeValue(field, value)])
   }
-  const decoded: Row = isOwned ? row : { ...row }
-  for (const [name, convert] of converters) {
-    if (decoded[name] !== undefined && Object.hasOwn(row, name)) decoded[name] = convert(row[name])
+  for (const [name, { target }] of collection.relations) {
+    decoders.push([name, value => mapIncluded(value, child => decodeRow(target, child))])
+  }
+  decoderCache.set(collection, decoders)
+  return decoders
+}
+
+/**
+ * Decodes a row, with its included rows. Names that the collection lacks pass through. With
+ * `inPlace`, the given row is changed, which saves a copy if nothing else refers to that row.
+ */
+export function decodeRow(collection: Collection, row: Row, inPlace = false): Row {
+  const decoded: Row = inPlace ? row : { ...row }
+  for (const [name, decode] of decodersOf(collection)) {
+    if (decoded[name] !== undefined && Object.hasOwn(row, name)) decoded[name] = decode(row[name])
   }
   return collection.codec?.decode(decoded) ?? decoded
 }
 
+/** Whether two decoded values have the same content. The order of a record's members counts. */
 export function sameValue(a: unknown, b: unknown): boolean {
   if (a === b || Object.is(a, b)) return true
   if (!a || !b || typeof a !== 'object' || typeof b !== 'object') return false
-  return a instanceof Date && b instanceof Date
-    ? Object.is(+a, +b) && microsecondsOf(a) === microsecondsOf(b)
-    : JSON.stringify(tag(a)) === JSON.stringify(tag(b))
+  if (a instanceof Date && b instanceof Date) {
+    return Object.is(a.getTime(), b.getTime()) && microsecondsOf(a) === microsecondsOf(b)
+  }
+  return JSON.stringify(tag(a)) === JSON.stringify(tag(b))
 }
