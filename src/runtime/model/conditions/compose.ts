@@ -1,38 +1,57 @@
-import type { Field, Relation, Row } from '../schema/catalog'
+/** Builds parsed conditions, and takes them apart. Throughout, `undefined` matches every row. */
+import { assert, defined } from '../assert'
+import { type Field, isGiven, type Relation, type Row } from '../schema/catalog'
 import { isDecidable } from './decidability'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
+/** Matches the rows that all of the parts match. Nested `and`s are flattened. */
 export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedCondition | undefined {
+  // Loops, since this runs for each request and `flatMap` is slow.
   const conditions: ParsedCondition[] = []
-  for (const part of parts) for (const conjunct of conjunctsOf(part)) conditions.push(conjunct)
+  for (const part of parts) {
+    for (const conjunct of conjunctsOf(part)) conditions.push(conjunct)
+  }
   return conditions.length > 1 ? { operator: 'and', conditions } : conditions[0]
 }
 
 /** Matches the rows whose `fields` equal those of one of `rows`. */
 export function oneOf(fields: readonly Field[], rows: readonly Row[]): ParsedCondition {
-  const equalTo = (row: Row): ParsedCondition =>
-    allOf(
-      ...fields.map((field): FieldTest => ({ operator: 'eq', field, values: [row[field.name]] })),
-    )!
-  if (rows.length === 1) return equalTo(rows[0]!)
-  if (fields.length > 1 && rows.length) return { operator: 'or', conditions: rows.map(equalTo) }
-  return { operator: 'inArray', field: fields[0]!, values: rows.map(row => row[fields[0]!.name]) }
+  const [field] = fields
+  assert(field, 'Expected a field to match rows by')
+
+  const [firstRow] = rows
+  if (firstRow && rows.length === 1) return equalTo(fields, firstRow)
+  if (firstRow && fields.length > 1) {
+    return { operator: 'or', conditions: rows.map(row => equalTo(fields, row)) }
+  }
+  return { operator: 'inArray', field, values: rows.map(row => row[field.name]) }
 }
 
-/** Matches the rows that a relation gives for one of some parents, whose values are under the names of its `to` fields. */
+function equalTo(fields: readonly Field[], row: Row): ParsedCondition {
+  const tests = fields.map((field): FieldTest => ({
+    operator: 'eq',
+    field,
+    values: [row[field.name]],
+  }))
+  return defined(allOf(...tests), 'Expected a field to match rows by')
+}
+
+/**
+ * Matches the rows that a relation gives for any of the parents. Each parent is given as its
+ * `joinValues`, that is, under the names of the relation's `to` fields.
+ */
 export function childOf({ to, through }: Relation, parents: readonly Row[]): ParsedCondition {
-  return through
-    ? { operator: 'exists', relation: through.backToJunction, condition: oneOf(to, parents) }
-    : oneOf(to, parents)
+  const condition = oneOf(to, parents)
+  return through ? { operator: 'exists', relation: through.backToJunction, condition } : condition
 }
 
-/** The conditions that must all hold for this one to. */
+/** The parts of a condition that must all hold. */
 export function conjunctsOf(condition: ParsedCondition | undefined): ParsedCondition[] {
   if (!condition) return []
   return condition.operator === 'and' ? condition.conditions.flatMap(conjunctsOf) : [condition]
 }
 
-/** The tests that a condition makes of its own row. It does not look inside an `exists`. */
+/** The tests that a condition makes of its own row. Tests inside an `exists` are not included. */
 export function leavesOf(condition: ParsedCondition | undefined): (FieldTest | Exists)[] {
   if (!condition) return []
   if ('conditions' in condition) return condition.conditions.flatMap(leavesOf)
@@ -41,11 +60,11 @@ export function leavesOf(condition: ParsedCondition | undefined): (FieldTest | E
 
 /** Every `exists` in a condition, nested ones too, each as the path that leads to it. */
 export function existsPathsOf(condition: ParsedCondition | undefined): Exists[][] {
-  return leavesOf(condition).flatMap(leaf =>
-    leaf.operator === 'exists'
-      ? [[leaf], ...existsPathsOf(leaf.condition).map(path => [leaf, ...path])]
-      : [],
-  )
+  return leavesOf(condition).flatMap(leaf => {
+    if (leaf.operator !== 'exists') return []
+    const nestedPaths = existsPathsOf(leaf.condition).map(path => [leaf, ...path])
+    return [[leaf], ...nestedPaths]
+  })
 }
 
 /** The fields of its own row that a condition reads. */
@@ -55,11 +74,13 @@ export function fieldsOf(condition: ParsedCondition | undefined): Field[] {
   )
 }
 
-/** A condition that a row alone settles, and that matches at least the rows which the given one does. */
+/** Returns a decidable condition that matches at least the rows which the given one matches. */
 export function widen(condition: ParsedCondition | undefined): ParsedCondition | undefined {
   if (leavesOf(condition).every(isDecidable)) return condition
   if (condition?.operator === 'and') return allOf(...condition.conditions.map(widen))
   if (condition?.operator !== 'or') return undefined
+
+  // If one branch matches every row, so does the whole.
   const conditions = condition.conditions.map(widen)
-  return conditions.every(part => part !== undefined) ? { operator: 'or', conditions } : undefined
+  return conditions.every(isGiven) ? { operator: 'or', conditions } : undefined
 }

@@ -1,21 +1,33 @@
-import type { Field, Row } from '../schema/catalog'
+/**
+ * Finds the items whose condition a row might match, without testing them all. The client finds
+ * windows with it, and the server subscriptions.
+ *
+ * Each item is filed under guards, of which a matching row satisfies at least one. So the index
+ * never misses an item, but may give too many: the caller still has to test each candidate.
+ */
+import { type Field, isGiven, type Row } from '../schema/catalog'
 import type { Rank } from '../values/ordering'
 import { conjunctsOf } from './compose'
 import { isDecidable, looseRankOf } from './decidability'
-import { type Interval, Intervals } from './intervals'
+import { type Interval, IntervalTree } from './interval-tree'
 import type { ParsedCondition } from './types'
 
-/** Something that a row must satisfy to match a condition: one field has one of some values, or lies in a range. */
-type Guard = { field: Field; ranks: Rank[] } | { field: Field; interval: Interval }
+/** One field has one value, or lies in a range. */
+type Guard = { field: Field; rank: Rank } | RangeGuard
+type RangeGuard = { field: Field } & Interval
 
+/** The items that have a guard on one field. */
 interface FieldLookup<T> {
-  byValue: Map<Rank, Set<T>>
-  byRange: Intervals<T>
+  values: Map<Rank, Set<T>>
+  ranges: IntervalTree<T>
 }
 
-/** Finds the items whose condition a row might match, without trying them all. The caller tests those that it gives. */
+/** Makes a range cost more than a value that no item uses yet, and less than a shared value. */
+const RANGE_COST = 0.5
+
 export class ConditionIndex<T> {
   readonly #lookups = new Map<Field, FieldLookup<T>>()
+  /** The items that are candidates for every row. */
   readonly #unguarded = new Set<T>()
   readonly #guards = new Map<T, Guard[] | undefined>()
 
@@ -24,36 +36,40 @@ export class ConditionIndex<T> {
   }
 
   add(item: T, condition: ParsedCondition | undefined): void {
-    const guards = this.#guardsOf(condition)
+    const guards = this.#chooseGuards(condition)
     this.#guards.set(item, guards)
     if (!guards) this.#unguarded.add(item)
+
     for (const guard of guards ?? []) {
-      const lookup = this.#lookups.get(guard.field) ?? {
-        byValue: new Map(),
-        byRange: new Intervals<T>(),
+      const lookup: FieldLookup<T> = this.#lookups.get(guard.field) ?? {
+        values: new Map(),
+        ranges: new IntervalTree(),
       }
       this.#lookups.set(guard.field, lookup)
-      if ('interval' in guard) lookup.byRange.add(guard.interval, item)
-      else {
-        for (const rank of guard.ranks) {
-          lookup.byValue.set(rank, (lookup.byValue.get(rank) ?? new Set()).add(item))
-        }
+
+      if ('rank' in guard) {
+        const items = lookup.values.get(guard.rank) ?? new Set()
+        lookup.values.set(guard.rank, items.add(item))
+      } else {
+        lookup.ranges.add(guard, item)
       }
     }
   }
 
   delete(item: T): void {
     for (const guard of this.#guards.get(item) ?? []) {
+      // An earlier guard with the same value may have removed the lookup already.
       const lookup = this.#lookups.get(guard.field)
       if (!lookup) continue
-      if ('interval' in guard) lookup.byRange.delete(guard.interval)
-      else {
-        for (const rank of guard.ranks) {
-          const items = lookup.byValue.get(rank)
-          if (items?.delete(item) && !items.size) lookup.byValue.delete(rank)
-        }
+
+      if ('rank' in guard) {
+        const items = lookup.values.get(guard.rank)
+        items?.delete(item)
+        if (!items?.size) lookup.values.delete(guard.rank)
+      } else {
+        lookup.ranges.delete(guard)
       }
-      if (!lookup.byValue.size && !lookup.byRange.size) this.#lookups.delete(guard.field)
+      if (!lookup.values.size && !lookup.ranges.size) this.#lookups.delete(guard.field)
     }
     this.#guards.delete(item)
     this.#unguarded.delete(item)
@@ -63,61 +79,66 @@ export class ConditionIndex<T> {
   find(row: Row, found = new Set<T>()): Set<T> {
     const collect = (item: T): unknown => found.add(item)
     this.#unguarded.forEach(collect)
-    for (const [field, { byValue, byRange }] of this.#lookups) {
+
+    for (const [field, { values, ranges }] of this.#lookups) {
       const value = row[field.name]
       if (value === undefined) {
-        for (const items of byValue.values()) items.forEach(collect)
-        byRange.forEach(collect)
+        for (const items of values.values()) items.forEach(collect)
+        ranges.forEach(collect)
       } else {
         const rank = looseRankOf(field, value)
-        byValue.get(rank)?.forEach(collect)
-        if (rank !== null) byRange.around(rank, collect)
+        values.get(rank)?.forEach(collect)
+        if (rank !== null) ranges.search(rank, collect)
       }
     }
     return found
   }
 
-  /** Guards of which a matching row satisfies at least one, or `undefined` if the condition offers none. */
-  #guardsOf(condition: ParsedCondition | undefined): Guard[] | undefined {
+  /**
+   * Each part of an `and` may offer guards, and those of any one part are enough. Returns the
+   * cheapest, or `undefined` if no part offers any.
+   */
+  #chooseGuards(condition: ParsedCondition | undefined): Guard[] | undefined {
     const choices: Guard[][] = []
-    const ranges = new Map<Field, Interval>()
+    const ranges = new Map<Field, RangeGuard>()
+
     for (const part of conjunctsOf(condition)) {
       if (part.operator === 'or') {
-        const branches = part.conditions.map(branch => this.#guardsOf(branch))
-        if (branches.every(guards => guards !== undefined)) choices.push(branches.flat())
+        const branches = part.conditions.map(branch => this.#chooseGuards(branch))
+        if (branches.every(isGiven)) choices.push(branches.flat())
       } else if ('field' in part && isDecidable(part)) {
         const { operator, field } = part
         const ranks = part.values.map(value => looseRankOf(field, value))
-        if (operator === 'eq' || operator === 'inArray') choices.push([{ field, ranks }])
-        else if (operator === 'isNull') choices.push([{ field, ranks: [null] }])
+        if (operator === 'eq' || operator === 'inArray') {
+          choices.push(ranks.map(rank => ({ field, rank })))
+        }
+        if (operator === 'isNull') choices.push([{ field, rank: null }])
         if (/^(?:gte?|between)$/.test(operator)) {
-          ranges.set(field, { ...ranges.get(field), low: ranks[0] })
+          ranges.set(field, { ...ranges.get(field), field, low: ranks[0] })
         }
         if (/^(?:lte?|between)$/.test(operator)) {
-          ranges.set(field, { ...ranges.get(field), high: ranks.at(-1) })
+          ranges.set(field, { ...ranges.get(field), field, high: ranks.at(-1) })
         }
       }
     }
-    for (const [field, interval] of ranges) choices.push([{ field, interval }])
-    return choices.sort((a, b) => this.#crowd(a) - this.#crowd(b))[0]
+
+    for (const range of ranges.values()) choices.push([range])
+    return choices.sort((a, b) => this.#costOf(a) - this.#costOf(b))[0]
   }
 
-  /** How many items already share these guards. The least crowded choice spreads the items best. */
-  #crowd(guards: Guard[]): number {
-    let crowd = 0
+  /** About how many items already share these guards. The lowest cost spreads the items best. */
+  #costOf(guards: Guard[]): number {
+    let cost = 0
     for (const guard of guards) {
       const lookup = this.#lookups.get(guard.field)
-      if ('ranks' in guard) {
-        for (const rank of guard.ranks) crowd += lookup?.byValue.get(rank)?.size ?? 0
-      }
-      // A range that is open at one end takes in most rows.
-      else {
-        crowd +=
-          'low' in guard.interval && 'high' in guard.interval
-            ? 0.5
-            : 0.5 + (lookup?.byRange.size ?? 0)
+      if ('rank' in guard) {
+        cost += lookup?.values.get(guard.rank)?.size ?? 0
+      } else {
+        // A range with only one end contains most rows, so it overlaps most other ranges.
+        const overlaps = 'low' in guard && 'high' in guard ? 0 : (lookup?.ranges.size ?? 0)
+        cost += RANGE_COST + overlaps
       }
     }
-    return crowd
+    return cost
   }
 }

@@ -1,16 +1,21 @@
-import { itemOf, type Relation, type Row } from '../schema/catalog'
-import { compareRanks, type Rank, rankOf } from '../values/ordering'
+/**
+ * Compiles a condition to a function that tests rows in JavaScript, with SQL's results.
+ *
+ * A test can fail to be true or false in two ways. It can be NULL, as in SQL, and then neither the
+ * test nor its `not` matches. Or its result can be unknown here: the row lacks the field, related
+ * rows are missing, or only the database can compare the values. `certainly`, `possibly` and
+ * `probably` differ only in what they do with an unknown result.
+ */
+import { type Field, itemOf, type Relation, type Row } from '../schema/catalog'
+import { compareRanks, rankOf } from '../values/ordering'
 import { compileCollationCheck, isDecidable, likelyRankOf } from './decidability'
 import { compileLike } from './like'
-import type { Exists, FieldTest, ParsedCondition } from './types'
+import type { Exists, FieldOperator, FieldTest, ParsedCondition } from './types'
 
 export type Predicate = (row: Row) => boolean
 
-/** The related rows that are at hand, and whether there can be no others. */
+/** Returns the related rows that are known, and whether those are all. */
 export type RelatedRows = (relation: Relation, row: Row) => { rows: Iterable<Row>; all: boolean }
-
-/** SQL's three truth values. */
-type Truth = boolean | null
 
 /** Matches the rows for which the database is sure to find the condition true. */
 export function certainly(
@@ -20,12 +25,15 @@ export function certainly(
   return compile(condition, true, false, related)
 }
 
-/** Also matches the rows for which it might: those that lack a tested field, or whose related rows are not at hand. */
+/** Matches the rows for which the database might find the condition true. */
 export function possibly(condition: ParsedCondition | undefined, related?: RelatedRows): Predicate {
   return compile(condition, true, true, related)
 }
 
-/** Where a value is at hand and only the database knows how it compares, this goes by the most usual way. A value that is not counts as `assumed`. */
+/**
+ * Guesses: values that only the database can compare are compared in the most usual way. A test of
+ * a missing field or of missing related rows counts as `assumed`.
+ */
 export function probably(
   condition: ParsedCondition | undefined,
   related?: RelatedRows,
@@ -34,7 +42,28 @@ export function probably(
   return compile(condition, true, assumed, related, true)
 }
 
-/** Tells whether the condition comes out as `wanted`. NULL is neither outcome, and what is not known counts as `assumed`. */
+/** Each of these operators is the `not` of another. */
+const NEGATIONS = {
+  isNotNull: 'isNull',
+  ne: 'eq',
+  lte: 'gt',
+  gte: 'lt',
+  notBetween: 'between',
+  notInArray: 'inArray',
+  notLike: 'like',
+  notIlike: 'ilike',
+} as const
+
+type NegatedOperator = keyof typeof NEGATIONS
+
+function isNegated(operator: FieldOperator): operator is NegatedOperator {
+  return operator in NEGATIONS
+}
+
+/**
+ * The predicate says whether the condition comes out as `wanted`. NULL is neither true nor false.
+ * For a test whose result is unknown, the predicate returns `assumed`.
+ */
 function compile(
   condition: ParsedCondition | undefined,
   wanted: boolean,
@@ -51,16 +80,22 @@ function compile(
   }
   if ('conditions' in condition) {
     const parts = condition.conditions.map(part => compile(part, wanted, assumed, related, guesses))
-    return (condition.operator === 'and') === wanted
-      ? row => parts.every(part => part(row))
-      : row => parts.some(part => part(row))
+    // An `and` is true if all its parts are true, and an `or` is false if all its parts are false.
+    const needsAll = (condition.operator === 'and') === wanted
+    return needsAll ? row => parts.every(part => part(row)) : row => parts.some(part => part(row))
   }
+
   if (!guesses && !isDecidable(condition)) return () => assumed
-  const isInDoubt = guesses ? undefined : compileCollationCheck(condition)
-  const test = compileTest(condition)
-  const { name } = condition.field
-  return row =>
-    row[name] === undefined || isInDoubt?.(row[name]) ? assumed : test(row[name]) === wanted
+  const dependsOnCollation = guesses ? undefined : compileCollationCheck(condition)
+  const { operator, field } = condition
+  const test = compileTest(isNegated(operator) ? NEGATIONS[operator] : operator, condition)
+  const wantedOfTest = isNegated(operator) ? !wanted : wanted
+
+  return row => {
+    const value = row[field.name]
+    if (value === undefined || dependsOnCollation?.(value)) return assumed
+    return test(value) === wantedOfTest
+  }
 }
 
 function compileExists(
@@ -70,99 +105,97 @@ function compileExists(
   related: RelatedRows,
   guesses: boolean,
 ): Predicate {
+  // A matching related row makes the predicate return `wanted`. So a row whose match is unknown
+  // counts as a match exactly if `wanted` is what the predicate should assume.
   const matches = compile(condition, true, wanted === assumed, related, guesses)
+
   return row => {
     if (relation.from.some(({ name }) => row[name] === undefined)) return assumed
+
     const { rows, all } = related(relation, row)
-    for (const other of rows) {
-      if (matches(other)) return wanted
+    for (const relatedRow of rows) {
+      if (matches(relatedRow)) return wanted
     }
     return all ? !wanted : assumed
   }
 }
 
-function compileTest({ operator, field, values, escape }: FieldTest): (value: unknown) => Truth {
-  const opposite = (positive: FieldTest['operator']): ((value: unknown) => Truth) => {
-    const test = compileTest({ operator: positive, field, values, escape })
-    return value => {
-      const truth = test(value)
-      return truth === null ? null : !truth
-    }
-  }
-  const compared = (
-    operand: unknown,
-    holds: (comparison: number) => boolean,
-  ): ((value: unknown) => Truth) => {
-    const rank = likelyRankOf(field, operand)
-    return value =>
-      value === null || rank === null ? null : holds(compareRanks(likelyRankOf(field, value), rank))
-  }
-  const onArray = (
-    holds: (members: unknown[], given: unknown[]) => boolean,
-  ): ((value: unknown) => Truth) => {
-    const ranks = (list: unknown[]): unknown[] =>
-      field.item ? list.map(member => rankOf(itemOf(field), member)) : list
-    const given = ranks(values)
-    return value => (Array.isArray(value) ? holds(ranks(value), given) : null)
-  }
+/** Tests a field's value. The result is one of SQL's three truth values. */
+type ValueTest = (value: unknown) => boolean | null
 
+function compileTest(
+  operator: Exclude<FieldOperator, NegatedOperator>,
+  { field, values, escape }: FieldTest,
+): ValueTest {
   switch (operator) {
     case 'isNull':
       return value => value === null
     case 'eq':
-      return compared(values[0], comparison => comparison === 0)
+      return compileComparison(field, values[0], comparison => comparison === 0)
     case 'gt':
-      return compared(values[0], comparison => comparison > 0)
+      return compileComparison(field, values[0], comparison => comparison > 0)
     case 'lt':
-      return compared(values[0], comparison => comparison < 0)
-    case 'between': {
-      const isBelow = compared(values[0], comparison => comparison < 0)
-      const isAbove = compared(values[1], comparison => comparison > 0)
-      return value => {
-        const below = isBelow(value)
-        const above = isAbove(value)
-        return below || above ? false : below === null || above === null ? null : true
-      }
-    }
-    case 'inArray': {
-      const ranks = new Set<Rank>(values.map(value => likelyRankOf(field, value)))
-      if (!ranks.size) return () => false
-      return value =>
-        value === null
-          ? null
-          : ranks.has(likelyRankOf(field, value)) || (ranks.has(null) ? null : false)
-    }
+      return compileComparison(field, values[0], comparison => comparison < 0)
+    case 'between':
+      return compileBetween(field, values)
+    case 'inArray':
+      return compileInArray(field, values)
     case 'like':
     case 'ilike': {
-      const matches = compileLike(
-        values[0] as string,
-        field.dialect,
-        operator === 'ilike' || field.dialect === 'mysql',
-        escape,
-      )
+      const ignoresCase = operator === 'ilike' || field.dialect === 'mysql'
+      const matches = compileLike(values[0] as string, field.dialect, ignoresCase, escape)
       return value => (value === null ? null : matches(String(value)))
     }
     case 'arrayContains':
-      return onArray((members, given) => given.every(value => members.includes(value)))
+      return compileArrayTest(field, values, (held, given) => given.every(x => held.includes(x)))
     case 'arrayContained':
-      return onArray((members, given) => members.every(member => given.includes(member)))
+      return compileArrayTest(field, values, (held, given) => held.every(x => given.includes(x)))
     case 'arrayOverlaps':
-      return onArray((members, given) => given.some(value => members.includes(value)))
-    case 'isNotNull':
-      return opposite('isNull')
-    case 'ne':
-      return opposite('eq')
-    case 'lte':
-      return opposite('gt')
-    case 'gte':
-      return opposite('lt')
-    case 'notBetween':
-      return opposite('between')
-    case 'notInArray':
-      return opposite('inArray')
-    case 'notLike':
-      return opposite('like')
-    case 'notIlike':
-      return opposite('ilike')
+      return compileArrayTest(field, values, (held, given) => given.some(x => held.includes(x)))
   }
+}
+
+function compileComparison(
+  field: Field,
+  operand: unknown,
+  holds: (comparison: number) => boolean,
+): ValueTest {
+  const rank = likelyRankOf(field, operand)
+  return value => {
+    if (value === null || rank === null) return null
+    return holds(compareRanks(likelyRankOf(field, value), rank))
+  }
+}
+
+function compileBetween(field: Field, [low, high]: unknown[]): ValueTest {
+  const isBelow = compileComparison(field, low, comparison => comparison < 0)
+  const isAbove = compileComparison(field, high, comparison => comparison > 0)
+  return value => {
+    const below = isBelow(value)
+    const above = isAbove(value)
+    if (below || above) return false
+    return below === null || above === null ? null : true
+  }
+}
+
+function compileInArray(field: Field, operands: unknown[]): ValueTest {
+  const ranks = new Set(operands.map(operand => likelyRankOf(field, operand)))
+  if (!ranks.size) return () => false
+
+  // In SQL, `1 in (2, NULL)` is NULL.
+  const ifAbsent = ranks.has(null) ? null : false
+  return value => (value === null ? null : ranks.has(likelyRankOf(field, value)) || ifAbsent)
+}
+
+/** `holds` gets the members that the field holds, and those that the condition gives. */
+function compileArrayTest(
+  field: Field,
+  operands: unknown[],
+  holds: (held: unknown[], given: unknown[]) => boolean,
+): ValueTest {
+  // The members of a JSON array have no type, and are compared as they are.
+  const ranksOf = (members: unknown[]): unknown[] =>
+    field.item ? members.map(member => rankOf(itemOf(field), member)) : members
+  const given = ranksOf(operands)
+  return value => (Array.isArray(value) ? holds(ranksOf(value), given) : null)
 }

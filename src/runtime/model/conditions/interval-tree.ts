@@ -1,23 +1,27 @@
 import { compareRanks, type Rank } from '../values/ordering'
 
-/** Both ends are included. An end that is left out is open. */
+/** Both ends are included. Without an end, the interval is unbounded on that side. */
 export interface Interval {
   low?: Rank
   high?: Rank
 }
 
-interface Node<T> extends Interval {
+/** Nodes are ordered by `low`. */
+interface TreeNode<T> extends Interval {
   item: T
-  /** The highest end in this subtree. */
-  reach: Rank | undefined
-  left?: Node<T>
-  right?: Node<T>
+  /** The highest `high` in this subtree, or `undefined` if an interval there has none. */
+  max: Rank | undefined
+  left?: TreeNode<T>
+  right?: TreeNode<T>
 }
 
-/** An interval tree, built again at the first search after a change: queries come and go less often than rows change. */
-export class Intervals<T> {
+/**
+ * Finds the intervals that contain a rank. The tree is rebuilt at the first search after a change,
+ * since queries come and go less often than rows change.
+ */
+export class IntervalTree<T> {
   readonly #items = new Map<Interval, T>()
-  #root: Node<T> | undefined
+  #root: TreeNode<T> | undefined
 
   get size(): number {
     return this.#items.size
@@ -28,50 +32,54 @@ export class Intervals<T> {
     this.#root = undefined
   }
 
+  /** Takes the same object that `add` was given. */
   delete(interval: Interval): void {
     this.#items.delete(interval)
     this.#root = undefined
   }
 
   forEach(visit: (item: T) => void): void {
-    for (const item of this.#items.values()) visit(item)
+    this.#items.forEach(visit)
   }
 
-  /** Visits the items whose interval holds the rank. */
-  around(rank: Rank, visit: (item: T) => void): void {
+  /** Visits the items whose interval contains the rank. */
+  search(rank: Rank, visit: (item: T) => void): void {
     if (!this.#items.size) return
-    const reaches = (end: Rank | undefined): boolean =>
-      end === undefined || compareRanks(end, rank) >= 0
-    const search = (node: Node<T> | undefined): void => {
-      if (!node || !reaches(node.reach)) return
-      search(node.left)
-      if (compareRanks(node.low ?? null, rank) > 0) return
-      if (reaches(node.high)) visit(node.item)
-      search(node.right)
-    }
-    search(
-      (this.#root ??= build(
-        [...this.#items].sort(([a], [b]) => compareRanks(a.low ?? null, b.low ?? null)),
-      )),
-    )
+    this.#root ??= buildTree([...this.#items].sort(([a], [b]) => compareLow(a, b.low ?? null)))
+    searchTree(this.#root, rank, visit)
   }
 }
 
-function build<T>(sorted: [Interval, T][]): Node<T> | undefined {
+/** A missing low end counts as NULL, which is the lowest rank. */
+function compareLow({ low = null }: Interval, rank: Rank): number {
+  return compareRanks(low, rank)
+}
+
+/** Whether a high end is at or above another. A missing end is above all others. */
+function reaches(high: Rank | undefined, other: Rank | undefined): boolean {
+  return high === undefined || (other !== undefined && compareRanks(high, other) >= 0)
+}
+
+function searchTree<T>(node: TreeNode<T> | undefined, rank: Rank, visit: (item: T) => void): void {
+  if (!node || !reaches(node.max, rank)) return
+  searchTree(node.left, rank, visit)
+
+  // This interval starts above the rank, and so do all to its right.
+  if (compareLow(node, rank) > 0) return
+  if (reaches(node.high, rank)) visit(node.item)
+  searchTree(node.right, rank, visit)
+}
+
+function buildTree<T>(sorted: [Interval, T][]): TreeNode<T> | undefined {
   const middle = sorted.length >> 1
   if (!sorted[middle]) return undefined
+
   const [interval, item] = sorted[middle]
-  const left = build(sorted.slice(0, middle))
-  const right = build(sorted.slice(middle + 1))
-  let reach = interval.high
-  for (const child of [left, right]) {
-    if (
-      child &&
-      reach !== undefined &&
-      (child.reach === undefined || compareRanks(child.reach, reach) > 0)
-    ) {
-      reach = child.reach
-    }
-  }
-  return { ...interval, item, reach, left, right }
+  const left = buildTree(sorted.slice(0, middle))
+  const right = buildTree(sorted.slice(middle + 1))
+
+  let max = interval.high
+  if (left && reaches(left.max, max)) max = left.max
+  if (right && reaches(right.max, max)) max = right.max
+  return { ...interval, item, max, left, right }
 }

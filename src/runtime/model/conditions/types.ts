@@ -1,3 +1,32 @@
+/**
+ * A condition has two forms. `Condition` is the JSON that apps build and that travels on the wire.
+ * `parse.ts` turns it into a `ParsedCondition`, which the server compiles to SQL and which both
+ * sides evaluate in JavaScript. The SQL and the JavaScript must give the same result for every row.
+ *
+ * To add an operator that tests a field (paths are from `src/runtime`, or else from the root):
+ *
+ * 1. Here, add its name to the union for its kind of operand, and to `OPERAND_SHAPES`. Parsing,
+ *    encoding, `Where`, `filterWhere` and the auto-import in `src/module.ts` follow from those.
+ * 2. In `operators.ts`, export a function of the same name. `client.ts` re-exports that file.
+ * 3. In `evaluate.ts`, add a case to `compileTest`, or a line to `NEGATIONS`.
+ * 4. In `server/db/sql/conditions.ts`, add its SQL. If that differs between databases, add it to
+ *    `dialect.ts` in each of `server/db/{sqlite,postgresql,mysql}`.
+ * 5. In `decidability.ts`, check `isDecidable` and `compileCollationCheck`. By default, an operator
+ *    is taken to depend only on the equality of values. The compiler cannot check this step.
+ * 6. Optionally, give it guards in `condition-index.ts`. Without any, the result is still right,
+ *    but the condition is tested on every change to its collection.
+ * 7. Add it to `test/conformance/arbitraries.ts` and `oracle.ts`, which compare random conditions
+ *    with each database, to the names in `test/promises/interface.test.ts`, and to
+ *    `docs/queries.md`.
+ *
+ * A new kind of operand also needs a member of `Condition` and of `OperandShape` here; a branch in
+ * `operandsOf`, `readOperand` and `encodeTest` in `parse.ts`, and in `guessType` in
+ * `filter-where.ts`; and a member of `FieldCondition` in `model/schema/schema-types.ts`. If
+ * Drizzle's relation filters have the operator, see `src/generator/manifest/relations/filter.ts`.
+ *
+ * An operator that is only a shorthand for others, like `containsText`, needs just step 2, its name
+ * in `OPERATORS` in `src/module.ts`, and the names and docs of step 7.
+ */
 import type { Field, Relation } from '../schema/catalog'
 
 export type ValueOperator = 'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte'
@@ -9,7 +38,7 @@ export type NullOperator = 'isNull' | 'isNotNull'
 export type FieldOperator =
   ValueOperator | ListOperator | PatternOperator | ArrayOperator | RangeOperator | NullOperator
 
-/** A condition as JSON, on any collection. The operators build these. */
+/** A condition as JSON, on any collection. Operators such as `eq` and `and` build these. */
 export type Condition =
   | {
       operator: ValueOperator | ListOperator | PatternOperator | ArrayOperator
@@ -22,10 +51,11 @@ export type Condition =
   | { operator: 'not'; condition: Condition | undefined }
   | { operator: 'exists'; relation: string; condition?: Condition }
 
-/** A test of one field. `values` are decoded: none, one, the two ends of a range, or the members of a list. */
+/** A test of one field. */
 export interface FieldTest {
   operator: FieldOperator
   field: Field
+  /** The decoded operands: none, one, the two ends of a range, or the members of a list. */
   values: unknown[]
   /** A backslash in the pattern escapes the next character, on SQLite too. */
   escape?: true
@@ -36,20 +66,30 @@ export interface Junction {
   conditions: ParsedCondition[]
 }
 
+/** A test for a related row. The relation is a direct one, and never many-to-many. */
 export interface Exists {
   operator: 'exists'
   relation: Relation
   condition?: ParsedCondition
 }
 
-/** A condition that has been checked against its collection. Where one is optional, its absence matches every row. */
+/**
+ * A condition that has been checked against its collection. Where a condition is optional,
+ * `undefined` matches every row.
+ */
 export type ParsedCondition =
   FieldTest | Junction | Exists | { operator: 'not'; condition: ParsedCondition }
 
-type Shape = 'value' | 'list' | 'pattern' | 'array' | 'range' | 'none'
+type OperandShape =
+  | 'value' // One value of the field's type.
+  | 'list' // A list of such values.
+  | 'pattern' // A `like` pattern.
+  | 'array' // A list of members of the field's array.
+  | 'range' // Two values of the field's type.
+  | 'none'
 
 /** What each field operator takes. */
-export const OPERAND_SHAPES: Record<FieldOperator, Shape> = {
+export const OPERAND_SHAPES: Record<FieldOperator, OperandShape> = {
   eq: 'value',
   ne: 'value',
   gt: 'value',
