@@ -1,3 +1,4 @@
+/** Each error code, with its usual HTTP status. docs/errors.md explains the codes. */
 const STATUS_CODES = {
   invalid_json: 400,
   invalid_query: 400,
@@ -34,34 +35,55 @@ const STATUS_CODES = {
   storage_failed: 507,
 }
 
-/** The lasting name of a kind of error. */
+/** The kind of an error. Codes are stable, so match on them and not on messages. */
 export type ErrorCode = keyof typeof STATUS_CODES
 
 /** What is wrong with one field of a body. */
 export interface FieldIssue {
+  /** The name of the field. */
   field: string
+  /** What is wrong, worded to follow the field's name, such as "is required". */
   message: string
 }
 
-/** An error as JSON: in an HTTP answer, a batch result or the SSR payload. */
+/** An error as JSON: in an HTTP response, a batch result or the SSR payload. */
 export interface ErrorBody {
+  /** The HTTP status. */
   statusCode: number
+  /** The kind of error. */
   code: ErrorCode
+  /** What happened, and what to do about it. */
   message: string
+  /** `{ issues }` if fields are at fault, or the `data` of the error that a hook threw. */
   data?: unknown
+  /** The write was committed, and the failure came after that. */
   isCommitted?: boolean
 }
 
-/** Every failure that the store reports. Its message is safe to send to a client. */
+/**
+ * Every failure that the store reports. Its message is safe to send to a client.
+ *
+ * @example
+ * ```ts
+ * try {
+ *   await store.users.create({ email })
+ * } catch (error) {
+ *   if (!(error instanceof StoreError) || error.code !== 'conflict') throw error
+ *   message.value = 'That address is taken.'
+ * }
+ * ```
+ */
 export class StoreError extends Error implements ErrorBody {
   override readonly name = 'StoreError'
+  /** The kind of error. Codes are stable, so match on them and not on the message. */
   readonly code: ErrorCode
+  /** The HTTP status. An error that arose on the client has the status usual for its code. */
   readonly statusCode: number
-  /** `{ issues }` where fields are at fault, or the `data` of the error that a hook threw. */
+  /** `{ issues }` if fields are at fault, or the `data` of the error that a hook threw. */
   readonly data?: unknown
-  /** The write stands. What failed came after its commit. */
+  /** The write was committed, and the failure came after that. Do not repeat the write. */
   isCommitted?: boolean
-  /** Seconds that the server has asked to be left alone for. */
+  /** The seconds to wait before a retry, if the server has sent `Retry-After`. */
   retryAfter?: number
 
   constructor(
@@ -75,18 +97,15 @@ export class StoreError extends Error implements ErrorBody {
     this.data = details.data
   }
 
-  /** Reads an error that came from a server. Middleware and proxies send only some of the fields. */
+  /** Rebuilds an error from its JSON. Middleware and proxies send only some of the fields. */
   static from({ code, message, statusCode, data, isCommitted }: Partial<ErrorBody>): StoreError {
-    return Object.assign(
-      new StoreError(
-        code ?? 'refused',
-        message ?? `The server answered with status ${statusCode}.`,
-        { statusCode, data },
-      ),
-      isCommitted && { isCommitted },
-    )
+    const text = message ?? `The server responded with status ${statusCode}.`
+    const error = new StoreError(code ?? 'refused', text, { statusCode, data })
+    if (isCommitted) error.isCommitted = isCommitted
+    return error
   }
 
+  /** The error as it is sent to a client: without its `cause` and its stack. */
   toJSON(): ErrorBody {
     return {
       statusCode: this.statusCode,

@@ -1,14 +1,14 @@
 import { StoreError } from './errors'
 
-/** Bounds on what one request or socket may ask of the server. */
+/** Bounds on what one request or socket may demand of the server. Set them in `queryLimits`. */
 export interface Limits {
-  /** Rows in one page of a list. A longer list goes on in the next page. */
+  /** Rows in one page of a list. A longer list continues on the next page. */
   maxLimit: number
   /** Keys in one request. */
   maxKeys: number
   /** Levels of nested `include`. */
   maxIncludeDepth: number
-  /** Rows in one answer, included rows counted. */
+  /** Rows in one response, counting included rows. */
   maxRows: number
   /** Levels of nesting in a condition. */
   maxConditionDepth: number
@@ -24,11 +24,11 @@ export interface Limits {
   maxMutations: number
   /** Bytes in a request body. */
   maxBodyBytes: number
-  /** Bytes in a frame from a client. */
+  /** Bytes in one WebSocket frame from a client. */
   maxFrameBytes: number
   /** Subscriptions on one socket. */
   maxSubscriptions: number
-  /** Frames a second from one socket. */
+  /** WebSocket frames a second from one socket. */
   maxFramesPerSecond: number
   /** Bytes waiting for a slow socket before it is closed. */
   maxBufferedBytes: number
@@ -52,7 +52,7 @@ export const DEFAULT_LIMITS: Limits = {
   maxBufferedBytes: 8 * 1024 * 1024,
 }
 
-/** Refuses an amount that is past a limit, and names the limit. */
+/** Throws if the amount is past a limit, with an error that names the limit. */
 export function checkLimit(limits: Limits, name: keyof Limits, amount: number): void {
   if (amount > limits[name]) {
     throw new StoreError(
@@ -63,11 +63,12 @@ export function checkLimit(limits: Limits, name: keyof Limits, amount: number): 
   }
 }
 
+/** The length of a text in UTF-8. */
 export function byteLength(text: string): number {
   return new TextEncoder().encode(text).length
 }
 
-/** Splits a list into runs of at most `size`. */
+/** Splits a list into lists of at most `size` items. */
 export function chunks<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
     items.slice(index * size, (index + 1) * size),

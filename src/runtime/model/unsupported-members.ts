@@ -1,6 +1,6 @@
 /**
  * The public members of rstore that the store lacks, by their owner and by what to use instead.
- * A test compares docs/from-rstore.md with this table.
+ * The names are separated by spaces. A test compares docs/from-rstore.md with this table.
  */
 export const UNSUPPORTED = {
   store: {
@@ -30,7 +30,7 @@ export function unsupportedError(name: string, instead: string): TypeError {
   return new TypeError(`rstore's ${name} is not supported. Use ${instead}.`)
 }
 
-/** Adds getters that throw. They are not enumerable, so spreading and logging pass them by. */
+/** Adds getters that throw. They are not enumerable, so spreading and logging skip them. */
 export function addUnsupported<T extends object>(owner: keyof typeof UNSUPPORTED, target: T): T {
   for (const [instead, names] of Object.entries(UNSUPPORTED[owner])) {
     for (const name of names.split(' ')) {

@@ -2,30 +2,40 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise(resolve => setTimeout(resolve, milliseconds))
 }
 
-/** Milliseconds to wait after so many earlier failures. It is random, so that those who failed together do not come back together. */
-export function backOff(failures: number, first: number, most: number): number {
-  return Math.min(most, first * 2 ** failures) * (0.5 + Math.random() / 2)
+/**
+ * The milliseconds to wait before a retry. The delay doubles with each earlier failure. It is
+ * partly random, so that clients which failed together do not retry together.
+ */
+export function backOff(failures: number, firstDelay: number, maxDelay: number): number {
+  const delay = Math.min(maxDelay, firstDelay * 2 ** failures)
+  return delay * (0.5 + Math.random() / 2)
 }
 
-/** Lines of work. In each line, one piece runs at a time, whatever has come of those before it. */
-export class KeyedMutex<TLine = undefined> {
-  readonly #last = new Map<TLine | undefined, Promise<unknown>>()
+/**
+ * Runs tasks one at a time for each key, in the order of their arrival. A task that fails does not
+ * stop the later ones. Without keys, this is a plain mutex.
+ */
+export class KeyedMutex<TKey = undefined> {
+  /** For each busy key, a promise for the end of its last task. These promises never reject. */
+  readonly #tails = new Map<TKey | undefined, Promise<unknown>>()
 
-  /** Resolves when the work that is now in the line has ended. `undefined` if there is none. */
-  whenFree(line?: TLine): Promise<unknown> | undefined {
-    return this.#last.get(line)
+  /** Resolves when the key's present tasks have ended. Returns `undefined` if it has none. */
+  whenFree(key?: TKey): Promise<unknown> | undefined {
+    return this.#tails.get(key)
   }
 
-  run<T>(work: () => Promise<T>, line?: TLine): Promise<T> {
-    const turn = Promise.resolve(this.whenFree(line)).then(work)
-    this.holdUntil(turn, line)
-    return turn
+  run<T>(task: () => Promise<T>, key?: TKey): Promise<T> {
+    const result = Promise.resolve(this.whenFree(key)).then(task)
+    this.holdUntil(result, key)
+    return result
   }
 
-  /** Has later work wait for this. */
-  holdUntil(work: Promise<unknown>, line?: TLine): void {
-    const leave = (): unknown => this.#last.get(line) === done && this.#last.delete(line)
-    const done: Promise<unknown> = work.then(leave, leave)
-    this.#last.set(line, done)
+  /** Makes later tasks wait for a task that has already started, in place of any earlier one. */
+  holdUntil(task: Promise<unknown>, key?: TKey): void {
+    const release = (): void => {
+      if (this.#tails.get(key) === tail) this.#tails.delete(key)
+    }
+    const tail = task.then(release, release)
+    this.#tails.set(key, tail)
   }
 }

@@ -1,7 +1,11 @@
+/**
+ * What the client and the server share to run a mutator. A mutator runs on both sides, and perhaps
+ * several times, so every run gets the same arguments, time and ids.
+ */
 import type { AppSchema, SharedUser } from '../schema/app-schema'
 import type { Validator } from './arguments'
 import { checkWriteOptions, optionsOfFirst } from '../call-options'
-import { type Catalog, type Collection, isRecord, type Row } from '../schema/catalog'
+import { type Catalog, type Collection, isGiven, isRecord, type Row } from '../schema/catalog'
 import { invalidQuery, StoreError } from '../errors'
 import type { MutationMessage, WriteType } from '../protocol/mutations'
 import { toQueryOptions } from '../queries/key-option'
@@ -9,25 +13,49 @@ import type { Transaction } from './transaction-types'
 
 /** What a mutator gets. All of it is the same on each run, on the client and on the server. */
 export interface MutatorContext<TArgs = unknown, TSchema = AppSchema> {
+  /** Reads and writes the collections, in one transaction. */
   tx: Transaction<TSchema>
+  /** The output of the mutator's `args` validator. */
   args: TArgs
-  /** `null` if nobody is signed in. */
+  /** The user who called the mutator, or `null` if nobody is signed in. */
   user: SharedUser | null
-  /** When it was called, by the caller's clock. Use it in place of `new Date()`. */
+  /** When the mutator was called, by the caller's clock. Use it in place of `new Date()`. */
   now: Date
-  /** Gives a UUID. Use it in place of `crypto.randomUUID()`. */
+  /** Returns a new UUID. Use it in place of `crypto.randomUUID()`. */
   newId: () => string
 }
 
+/** What `defineMutator` takes. */
 export interface Mutator<TInput = never, TArgs = never, TResult = unknown> {
-  /** Checks the arguments on both sides. */
+  /** Validates the arguments on both sides. Without it, the mutator gets no arguments. */
   args?: Validator<TInput, TArgs>
-  /** It may run many times, so it does nothing but read and write through `tx`. A throw undoes all of it. */
+  /**
+   * Does the mutator's work. It may run many times, so it must do nothing but read and write
+   * through `tx`. If it throws, all of its writes are rolled back.
+   */
   run: (context: MutatorContext<TArgs>) => TResult | Promise<TResult>
 }
 
-/** A function that runs at once on the client, and for good on the server. It is the default export of a file in `shared/mutators`. */
-
+/**
+ * Defines a function that runs at once on the client's cache, and then on the server, whose result
+ * counts. Make it the default export of a file in `shared/mutators`.
+ *
+ * @example
+ * ```ts
+ * // shared/mutators/addView.ts
+ * export default defineMutator({
+ *   args: z.object({ postId: z.int() }),
+ *   async run({ tx, args }) {
+ *     const post = await tx.posts.findFirst(args.postId)
+ *     if (!post) throw new Error('There is no such post.')
+ *     await tx.posts.update({ id: post.id, views: post.views + 1 })
+ *   },
+ * })
+ *
+ * // In a component
+ * await store.$mutate.addView({ postId: 1 })
+ * ```
+ */
 export function defineMutator<TInput = void, TArgs = undefined, TResult = void>(
   mutator: Mutator<TInput, TArgs, TResult>,
 ): Mutator<TInput, TArgs, TResult> {
@@ -40,7 +68,7 @@ export interface AnyMutator {
   run: (context: never) => unknown
 }
 
-/** What stands behind `tx`, on either side. */
+/** Carries out the calls of `tx`: on the cache for the client, on the database for the server. */
 export interface TransactionExecutor {
   read: (collection: Collection, options: Row) => Row[] | Promise<Row[]>
   write: (
@@ -51,52 +79,58 @@ export interface TransactionExecutor {
   ) => Row | Promise<Row>
 }
 
-/** Makes `tx`. Its calls run one after another, and `settled` waits for those that were not awaited. A failed write fails it too. */
+/**
+ * Creates `tx`. Its calls run one after another, even if the app does not await them. Once a call
+ * has failed, the later ones fail with the same error. `settled` waits for all calls so far, and
+ * rejects if one has failed.
+ */
 export function openTransaction(
   catalog: Catalog,
-  backend: TransactionExecutor,
+  executor: TransactionExecutor,
 ): { tx: object; settled: () => Promise<unknown> } {
-  let last: Promise<unknown> = Promise.resolve()
-  const inTurn = <T>(call: () => T | Promise<T>): Promise<T> => {
-    const turn = (last = last.then(call))
-    turn.catch(() => {})
-    return turn as Promise<T>
+  let lastCall: Promise<unknown> = Promise.resolve()
+
+  function enqueue(call: () => unknown): Promise<unknown> {
+    lastCall = lastCall.then(call)
+    // The app may not await this call. `settled` reports the failure then.
+    lastCall.catch(() => {})
+    return lastCall
   }
+
   const methodsOf = (collection: Collection): object => ({
     findMany: (options: Row = {}) =>
-      inTurn(() => {
-        return backend.read(collection, toQueryOptions('many', options))
-      }),
+      enqueue(() => executor.read(collection, toQueryOptions('many', options))),
     findFirst: (...args: [unknown?]) =>
-      inTurn(async () => {
+      enqueue(async () => {
         const given = optionsOfFirst(args)
         const options = toQueryOptions('first', given)
-        if ('key' in given && (given.key ?? null) === null) return null
-        return (await backend.read(collection, options))[0] ?? null
+        if ('key' in given && !isGiven(given.key)) return null
+
+        const rows = await executor.read(collection, options)
+        return rows[0] ?? null
       }),
     create: (item: Row, options?: unknown) =>
-      inTurn(() => {
+      enqueue(() => {
         refuseOptions('create', options)
-        return backend.write('create', collection, undefined, item)
+        return executor.write('create', collection, undefined, item)
       }),
     update: (item: Row, options?: { key?: unknown }) =>
-      inTurn(() => {
+      enqueue(() => {
         checkWriteOptions(options, ['key'])
-        return backend.write('update', collection, options?.key ?? item, item)
+        return executor.write('update', collection, options?.key ?? item, item)
       }),
     delete: (key: unknown, options?: unknown) =>
-      inTurn(() => {
+      enqueue(() => {
         refuseOptions('delete', options)
-        return backend.write('delete', collection, key)
+        return executor.write('delete', collection, key)
       }),
   })
-  return {
-    tx: new Proxy(
-      {},
-      { get: (_, name: string) => (catalog.has(name) ? methodsOf(catalog.get(name)!) : undefined) },
-    ),
-    settled: () => last,
+
+  const get = (_: object, name: string): object | undefined => {
+    const collection = catalog.get(name)
+    return collection && methodsOf(collection)
   }
+  return { tx: new Proxy({}, { get }), settled: () => lastCall }
 }
 
 function refuseOptions(method: string, options: unknown): void {
@@ -104,21 +138,31 @@ function refuseOptions(method: string, options: unknown): void {
   if (name) throw invalidQuery(`"${name}" is not an option. In tx, ${method} takes none.`)
 }
 
-/** The time and the ids of one run of a mutator. */
+/** The `now` and `newId` for one run of a mutator. Both derive from the mutation alone. */
 export function constantsOf({ id, time }: MutationMessage): Pick<MutatorContext, 'now' | 'newId'> {
   let count = 0
   return {
     now: new Date(time),
-    newId: () =>
-      id.replace(
-        /^(.{8})(.{4}).(.{3}).(.{3})(.{4})(.{8})$/,
-        (_, a, b, c, d, e, end) =>
-          `${a}-${b}-4${c}-8${d}-${e}${((Number.parseInt(end, 16) + ++count) >>> 0).toString(16).padStart(8, '0')}`,
-      ),
+    newId() {
+      count++
+      return deriveUuid(id, count)
+    },
   }
 }
 
-/** A mutator refuses by throwing. */
+/**
+ * Formats a mutation's 32 random hex digits as a UUID of version 4. The count is added to the last
+ * eight digits, and wraps around.
+ */
+function deriveUuid(mutationId: string, count: number): string {
+  const groups = /^(.{8})(.{4}).(.{3}).(.{3})(.{4})(.{8})$/
+  return mutationId.replace(groups, (_, a, b, c, d, e, lastDigits) => {
+    const counter = (Number.parseInt(lastDigits, 16) + count) >>> 0
+    return `${a}-${b}-4${c}-8${d}-${e}${counter.toString(16).padStart(8, '0')}`
+  })
+}
+
+/** A mutator refuses by throwing. This turns whatever it threw into a `StoreError`. */
 export function mutatorError(thrown: unknown): StoreError {
   if (thrown instanceof StoreError) return thrown
   const { message = String(thrown), statusCode, data } = Object(thrown)

@@ -1,13 +1,13 @@
 /** How calls are gathered into one request. */
 export interface BatchingOptions {
-  /** Reads by key are batched. Default: `true`. */
+  /** Whether reads by key are batched. Default: `true`. */
   fetch?: boolean
-  /** Writes are batched. Default: `true`. */
+  /** Whether writes are batched. Default: `true`. */
   mutations?: boolean
-  /** Milliseconds to wait for more calls. With 0, the default, the batch leaves on the next microtask. */
+  /** Milliseconds to wait for more calls. Default: 0, which sends on the next microtask. */
   delay?: number
-  /** With this, each call starts `delay` again, and the batch leaves after this many milliseconds at the latest. */
+  /** If set, each call restarts `delay`, and a batch waits at most this many milliseconds. */
   maxWait?: number
-  /** The batch leaves at once when it has this many operations. */
+  /** A batch is sent at once when it has this many operations. */
   maxSize?: number
 }

@@ -1,5 +1,9 @@
+/**
+ * The headers and routes of the HTTP API, and the messages on the socket. The base protocol is
+ * rstore's. These names go over the wire, so they cannot change.
+ */
 import type { User } from '../schema/app-schema'
-import type { Row } from '../schema/catalog'
+import { isGiven, type Row } from '../schema/catalog'
 import type { Condition } from '../conditions/types'
 import type { ErrorCode } from '../errors'
 import type { Limits } from '../limits'
@@ -7,21 +11,23 @@ import type { Manifest } from '../schema/manifest'
 import type { Version } from './version'
 
 export const CLIENT_ID_HEADER = 'x-rstore-client-id'
-/** Known to one client alone, unlike its id. */
+/** A secret that only one client knows, whereas others may see its id. */
 export const CLIENT_SECRET_HEADER = 'x-rstore-client-secret'
-/** The tag of the user that a request is meant to be made as, and of the one that it was answered for. */
+/** A `userTag`: of the expected user on a request, and of the actual user on a response. */
 export const USER_HEADER = 'x-rstore-user'
-/** The answer to a write has only the row's key, since its author may not read it. */
+/** The response to a write has only the row's key, since the author may not read the row. */
 export const HIDDEN_HEADER = 'x-rstore-hidden'
 export const VERSION_HEADER = 'x-rstore-version'
-/** With the value `microseconds`, asks for dates at the database's own precision. */
+/** With the value `microseconds`, requests dates at the database's own precision. */
 export const PRECISION_HEADER = 'x-rstore-precision'
+
 export const BATCH_PATH = '_batch'
 export const MANIFEST_PATH = '_manifest'
 export const USER_PATH = '_user'
 export const QUERIES_PATH = '_queries'
 export const ACCOUNTS_PATH = '_accounts'
 
+/** The `userTag` of nobody. */
 export const ANONYMOUS = 'anonymous'
 
 /** A user's id as text that is safe in a header. */
@@ -29,29 +35,33 @@ export function userTag(user: User | null): string {
   return user ? `id:${encodeURIComponent(user.id)}` : ANONYMOUS
 }
 
-/** The server closes a socket with this code when its user, or their right to a subscription, is no longer the same. */
+/** The close code for a socket whose user has changed, or their right to a subscription. */
 export const LOGIN_CHANGED_CODE = 4001
 
-/** The name, in `init.extensions`, of the frames and fields that tell a client how old each change is. */
+/** The name in `init.extensions` of the messages and fields that give each change's version. */
 export const VERSIONS_EXTENSION = 'versions'
 
 export type ChangeType = 'created' | 'updated' | 'deleted'
 
-/** The first frame on a socket, under `init`. */
+/** A client's first message on a socket, under `init`. */
 export interface ClientInitMessage {
+  /** Identifies the client, so that the server can recognise the client's own writes. */
   clientId: string
-  /** Additions to the base protocol that the client understands. The server answers with those it will use. */
+  /** The extensions that the client understands. The server replies with those it will use. */
   extensions?: string[]
   /** Headers that a browser cannot put on the upgrade: `authorization`, and the store's own. */
   headers?: Record<string, string>
 }
 
-/** What a subscription asks for: a collection, narrowed by a key, a condition or both. */
+/** What a subscription follows: a collection, narrowed by a key, a condition or both. */
 export interface SubscriptionTarget {
+  /** The name of the collection. */
   collection: string
+  /** Only the row with this key. */
   key?: string | number
+  /** Only the rows that match. */
   where?: Condition
-  /** With the `versions` extension: no rows, only word of when this named query has to be read again. */
+  /** With the `versions` extension: send no rows, only when to refetch this named query. */
   named?: NamedCall
 }
 
@@ -61,39 +71,52 @@ export interface NamedCall {
   args?: unknown
 }
 
-/** What the server has made of a named query. */
+/** The query that a named query's function has returned on the server. */
 export interface NamedQueryShape {
   collection: string
   kind: 'first' | 'many'
   options: Row
-  /** It reaches a table that is open only to named queries, so its rows come only through it. */
+  /** The query reads a sealed collection, so the client can get its rows only by its name. */
   isSealed?: boolean
 }
 
-/** A client's frame, under `subscription`. */
+/** A client's message, under `subscription`. */
 export interface SubscriptionMessage extends SubscriptionTarget {
+  /** Whether the subscription starts or ends. */
   action: 'subscribe' | 'unsubscribe'
 }
 
-/** A server's frame, under `subscription`. `subscribed`, `statusCode`, `key` and `where` come only with the `versions` extension. */
-export type SubscriptionReplyMessage = SubscriptionTarget &
-  (
-    | { action: 'rejected'; reason: string; statusCode?: number }
-    /** `version` is that of the last change to the collection before the subscription began. */
-    | {
-        action: 'subscribed'
-        version: Version
-        /** Changes when what the user may see of it does. */ scope?: string
-      }
-  )
+/**
+ * A server's message, under `subscription`. The action `subscribed` and the fields `statusCode`,
+ * `key` and `where` come only with the `versions` extension.
+ */
+export type SubscriptionReplyMessage = SubscriptionTarget & (Rejected | Subscribed)
 
-/** A server's frame, under `update`. */
+interface Rejected {
+  action: 'rejected'
+  reason: string
+  statusCode?: number
+}
+
+interface Subscribed {
+  action: 'subscribed'
+  /** The version of the last change to the collection before the subscription began. */
+  version: Version
+  /** A text that changes whenever the subscription's scope does. */
+  scope?: string
+}
+
+/** A server's message, under `update`: one change to one row. */
 export interface SubscriptionUpdateMessage<TRecord = Row> {
+  /** The name of the row's collection. */
   collection: string
+  /** What happened to the row. */
   type: ChangeType
   /** The whole row, as JSON. */
   record: TRecord
+  /** The row's key, as text. */
   key?: string
+  /** The id of the client that made the write. */
   originClientId?: string
 }
 
@@ -110,29 +133,30 @@ export interface UpdateDetails {
 export interface RstoreDrizzleRealtimePayload<
   TRecord = Row,
 > extends SubscriptionUpdateMessage<TRecord> {
-  /** The row before an update, so that subscriptions which it has left hear of it too. */
+  /** The row before an update, so that subscriptions which the row has left are notified too. */
   previousRecord?: TRecord
-  /** Tells the client that made the write from another that uses its id. */
+  /** Distinguishes the client that made the write from another that uses the same id. */
   originProof?: string
+  /** The writing node's clock, just after the commit. */
   version?: Version
 }
 
-/** Any frame from a server, other than `ping` and `pong`. */
+/** Any message from a server, other than `ping` and `pong`. */
 export interface ServerMessage {
   init?: { extensions?: string[] }
   subscription?: SubscriptionReplyMessage
   update?: SubscriptionUpdateMessage & UpdateDetails
   /** Any row of the collection may have changed, or become readable or unreadable. */
   recheck?: { collection: string; version: Version }
-  /** Frames that are to take effect at once. */
+  /** Messages that must take effect in one step. */
   together?: ServerMessage[]
-  /** With the change log: the socket has had all that concerns it up to this place. */
+  /** With the change log: the socket has been sent all of its changes up to this cursor. */
   cursor?: string
-  /** The answer to a client's `{ resume: cursor }`: whether it has now had all that it missed. */
+  /** The reply to `{ resume: cursor }`: whether the client has now been sent all it missed. */
   resumed?: boolean
 }
 
-/** The answer of the manifest route. */
+/** The response of the manifest route. */
 export interface ApiDescription {
   manifest: Manifest
   limits: Limits
@@ -140,6 +164,7 @@ export interface ApiDescription {
   user?: User | null
 }
 
+/** One operation in a request to the batch route. */
 export interface BatchOperation {
   type: 'fetchFirst' | 'fetchMany' | 'create' | 'update' | 'delete'
   collection: string
@@ -149,12 +174,15 @@ export interface BatchOperation {
   searchQuery?: string
 }
 
+/** The result of one `BatchOperation`. */
 export type BatchResult =
   | {
       ok: true
       result: unknown
       version?: Version
-      /** The query string of the next page. */ next?: string
+      /** The query string of the next page. */
+      next?: string
+      /** The author may not read the row, so the result is only its key. */
       hidden?: boolean
     }
   | {
@@ -166,22 +194,30 @@ export type BatchResult =
       isCommitted?: boolean
     }
 
-/** A key as subscriptions compare it: `42` and `"42"` are one key. */
+/** Returns a key as text, which is how subscriptions compare keys: `42` and `"42"` are the same. */
 export function normalizeSubscriptionKey(
   key: string | number | bigint | null | undefined,
 ): string | undefined {
-  return key === undefined || key === null ? undefined : String(key)
+  return isGiven(key) ? String(key) : undefined
 }
 
-/** Text that is equal for equal subscriptions, whatever their `action` and the order of their properties. */
+/**
+ * Returns a text that is equal for equal subscriptions, whatever their `action` and the order of
+ * their properties.
+ *
+ * @example
+ * ```ts
+ * if (message.action === 'subscribe') subscriptions.set(getSubscriptionId(message), message)
+ * else subscriptions.delete(getSubscriptionId(message))
+ * ```
+ */
 export function getSubscriptionId({ collection, key, where, named }: SubscriptionTarget): string {
-  return JSON.stringify(
-    [collection, normalizeSubscriptionKey(key), where, ...(named ? [named] : [])],
-    (_, value) => {
-      if (typeof value === 'bigint') return String(value)
-      return value?.constructor === Object
-        ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
-        : value
-    },
-  )
+  const parts: unknown[] = [collection, normalizeSubscriptionKey(key), where]
+  if (named) parts.push(named)
+
+  return JSON.stringify(parts, (_, value) => {
+    if (typeof value === 'bigint') return String(value)
+    if (value?.constructor !== Object) return value
+    return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+  })
 }

@@ -1,3 +1,9 @@
+/**
+ * What the mutations route takes and returns. The offline queue stores these shapes too.
+ *
+ * A new row may have placeholders in its key until the server assigns the real values. Later
+ * mutations can use those placeholders, and both sides replace them with `substitute`.
+ */
 import type { Row } from '../schema/catalog'
 import { type ErrorBody, StoreError } from '../errors'
 import type { ChangeType } from './messages'
@@ -18,50 +24,63 @@ export interface WriteMessage {
   /** The fields of the key. */
   key?: Row
   item?: Row
-  /** What the author took some fields to be. One that has changed since is left alone, and keeps a row from being deleted. */
+  /**
+   * The values that the author last saw in some fields. If such a field has changed since, an
+   * update leaves that field alone, and a delete leaves the row.
+   */
   base?: Row
 }
 
-/** What stands or falls as a whole: some writes, or the call of a mutator. */
+/** What succeeds or fails as a whole: some writes, or the call of a mutator. */
 export interface MutationMessage {
-  /** Random. */
+  /** A random id. */
   id: string
-  /** When it was made, by the device's clock. Nothing is decided by it. */
+  /** When the mutation was made, by the device's clock. No order or conflict depends on this. */
   time: number
   writes?: WriteMessage[]
   mutator?: { name: string; args?: unknown }
-  /** For each row that it creates, in order, the placeholders in its key, by field. */
+  /** For each row that the mutation creates, in order, the placeholders in its key, by field. */
   creates?: [collection: string, placeholders: Row][]
-  /** The ids of the mutations that create the rows which it is about. */
+  /** The ids of the mutations that create the rows which this one refers to. */
   needs?: string[]
-  /** A conflict is to leave the other's change alone, whatever the collection's strategy. Only the client reads this. */
+  /**
+   * In a conflict, the other change wins, whatever the collection's strategy. Only the client
+   * reads this.
+   */
   yields?: boolean
-  /** Its number in its queue. */
+  /** The mutation's number in its queue. */
   seq?: number
-  /** The server has failed on it again and again. If it does once more, that is to count as a refusal. */
+  /** The mutation has met many internal errors. The server treats one more as a refusal. */
   isLastTry?: boolean
 }
 
-/** By the text of a placeholder, the value that it stands for. By a mutation's id, `true`. `null` where the row was never made. */
+/**
+ * Maps the text of a placeholder to its real value, and the id of a mutation that created rows to
+ * `true`. Both map to `null` if the row was never created.
+ */
 export type Assigned = Record<string, unknown>
 
 export interface MutationsRequest {
   protocol: number
   mutations?: MutationMessage[]
-  /** What earlier mutations have assigned, as far as these mention it. */
+  /** What earlier mutations have assigned, as far as this request's mutations refer to it. */
   known?: Assigned
-  /** With a queue, each mutation is applied once however often it is sent. `true` asks for a new one. */
+  /**
+   * The id of a queue, or `true` to request a new one. With a queue, each mutation is applied once,
+   * however often it is sent.
+   */
   queue?: string | true
   /** The client has stored the outcomes up to this number. */
   ack?: number
 }
 
-/** The answer has outcomes for the first mutations, and perhaps not for all. */
+/** The response has outcomes for the first mutations, and perhaps not for all. */
 export interface MutationsResponse {
   queue?: string
   outcomes: MutationOutcome[]
 }
 
+/** What one write has done to its row. */
 export interface ChangeMessage {
   collection: string
   type: ChangeType
@@ -69,7 +88,7 @@ export interface ChangeMessage {
   version?: Version
   /** The author may not read the row, so the record is only its key. */
   hidden?: boolean
-  /** The fields that were not as `base` had them. */
+  /** The fields whose values differed from the write's `base`. */
   conflicts?: string[]
 }
 
@@ -82,7 +101,7 @@ export interface MutationOutcome {
   assigned?: Assigned
 }
 
-/** JSON with real values in place of its placeholders. A number that was given as text stays text. */
+/** Replaces the placeholders in JSON with their real values. A number given as text stays text. */
 export function substitute<T>(json: T, assignedTo: (placeholder: string) => unknown): T {
   if (typeof json !== 'string' && typeof json !== 'number') {
     return mapMembers(json, member => substitute(member, assignedTo)) as T
@@ -96,18 +115,24 @@ export function contentOf({ writes, mutator, needs }: MutationMessage): unknown 
   return [writes, mutator?.args, needs]
 }
 
-/** What a mutation has assigned, given the rows that it has created. Its placeholders go to them in order. */
+/**
+ * Pairs a mutation's placeholders with the keys of the rows that it created, in order within each
+ * collection. `changes` is `undefined` if the mutation failed.
+ */
 export function assignKeys(
   { id, creates = [] }: MutationMessage,
   changes: ChangeMessage[] | undefined,
 ): Assigned | undefined {
   if (!creates.length) return undefined
+
   const created = changes?.filter(({ type }) => type === 'created') ?? []
   const assigned: Assigned = { [id]: changes ? true : null }
   for (const [name, placeholders] of creates) {
     const position = created.findIndex(({ collection }) => collection === name)
-    const row = position < 0 ? {} : created.splice(position, 1)[0]!.record
-    for (const field in placeholders) assigned[String(placeholders[field])] = row[field] ?? null
+    const [change] = position < 0 ? [] : created.splice(position, 1)
+    for (const field in placeholders) {
+      assigned[String(placeholders[field])] = change?.record[field] ?? null
+    }
   }
   return assigned
 }
@@ -119,11 +144,10 @@ export function dependencyError(): StoreError {
   )
 }
 
-/** Whether the same request may well succeed later. A hook's plain `Error` has status 500, and is a refusal. */
+/** Whether the same request may well succeed later. */
 export function isTransient({ statusCode, code, isCommitted }: ErrorBody): boolean {
-  return (
-    !isCommitted &&
-    ([401, 408, 429].includes(statusCode) ||
-      (statusCode >= 500 && statusCode !== 501 && !(statusCode === 500 && code === 'refused')))
-  )
+  if (isCommitted) return false
+  // A plain `Error` from a hook has status 500, and is a refusal.
+  if (statusCode === 500) return code !== 'refused'
+  return [401, 408, 429].includes(statusCode) || statusCode > 501
 }

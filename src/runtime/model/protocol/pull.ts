@@ -1,32 +1,36 @@
+/** The pull route, by which an offline client fetches what has changed since its last sync. */
 import type { Row } from '../schema/catalog'
 import type { Version } from './version'
 
 export const PULL_PATH = '_pull'
 
-/** How far a client's copy of a collection has come. */
+/** How up to date a client's copy of a collection is. */
 export interface Checkpoint {
-  /** Its place in the change log. */
+  /** The copy's place in the change log. */
   cursor?: string
-  /** Changes when what the user may see of it does. Empty if they see all. */
+  /** A text that changes whenever the user's scope does. Empty if the user may see everything. */
   scope?: string
-  /** The server's time. */
+  /** The server's time at the pull. */
   time?: number
 }
 
 export interface PullRequest {
-  /** With `wantsCount`, the answer tells how many rows there are unless it has the changes. */
+  /** With `wantsCount`, the response has the number of rows, unless it has the changes. */
   collections: Record<string, Checkpoint & { wantsCount?: boolean }>
 }
 
 export interface PulledCollection extends Checkpoint {
-  /** Why it cannot be listed: the user may not, or only named queries may. */
+  /** Why the collection cannot be listed: the user may not, or only named queries may. */
   closed?: 'refused' | 'sealed'
   count?: number
-  /** What has changed since the cursor, if the log can tell. */
+  /** What has changed since the cursor, if the change log covers that. */
   changes?: {
     rows: Row[]
     deleted: string[]
-    /** Rows may have come or gone that it cannot name, since they may never have been the user's to see. */
+    /**
+     * Other rows may have entered or left the user's scope. Their keys are withheld, since the user
+     * may never have been allowed to see them.
+     */
     hasOthers?: boolean
   }
 }

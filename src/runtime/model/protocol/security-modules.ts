@@ -1,14 +1,16 @@
+/** What the store needs to work in an app that has nuxt-security or nuxt-csurf. */
+
 /** The route that gives a new token, in an app that has nuxt-csurf. */
 export const CSRF_PATH = '_csrf'
 
-/** Marks a request whose token has just been fetched, so that a refusal of it is no routine expiry. */
+/** Marks a request whose token has just been fetched, so a refusal cannot be due to expiry. */
 export const FRESH_TOKEN_HEADER = 'x-rstore-fresh-token'
 
 /** The `statusMessage` with which nuxt-csurf refuses a request. */
 export const CSRF_MISMATCH = 'CSRF Token Mismatch'
 
 /** What to do about each refusal of nuxt-security and nuxt-csurf, by its `statusMessage`. */
-const CURES = new Map([
+const ADVICE = new Map([
   [
     CSRF_MISMATCH,
     'nuxt-csurf needs its cookie and a token. Over plain HTTP, set its option ' +
@@ -32,6 +34,6 @@ const CURES = new Map([
 
 /** The warning for a refusal by middleware, if it is one that these modules make. */
 export function explainRefusal(statusMessage = ''): string | undefined {
-  const cure = CURES.get(statusMessage)
-  return cure && `Middleware refused a request of the store with "${statusMessage}". ${cure}`
+  const advice = ADVICE.get(statusMessage)
+  return advice && `Middleware refused a request of the store with "${statusMessage}". ${advice}`
 }

@@ -1,6 +1,7 @@
 /**
- * A reading of one server node's clock, as `<node>:<tick>`. A write is stamped after it commits and a read before it
- * starts, so an answer reflects every write that has an earlier version from the same node.
+ * A reading of one node's clock, as `<node>:<tick>`. A write gets its version after it commits, and
+ * a read before it starts. So a response reflects every write that has an earlier version from the
+ * same node.
  */
 export type Version = string
 
@@ -10,32 +11,39 @@ export interface ParsedVersion {
   tick: number
 }
 
+/** Returns `undefined` for anything that is not a version. */
 export function parseVersion(version: unknown): ParsedVersion | undefined {
-  const [, node, tick] = (typeof version === 'string' && /^(\w+):(\d+)$/.exec(version)) || []
+  if (typeof version !== 'string') return undefined
+  const [, node, tick] = /^(\w+):(\d+)$/.exec(version) ?? []
   return node ? { node, tick: Number(tick) } : undefined
 }
 
 /** The later of two versions from one node. */
 export function latest(a: Version, b: Version): Version {
-  return (a.length === b.length ? a > b : a.length > b.length) ? a : b
+  // Only the ticks differ, and a longer number is the larger.
+  const isLater = a.length === b.length ? a > b : a.length > b.length
+  return isLater ? a : b
 }
 
-/** Gives the next version of a new node at each call. */
+/** Creates the clock of a new node. Each call of the clock returns a later version. */
 export function createClock(): () => Version {
-  // Cloudflare Workers give no random bits before the first request.
   let node: string | undefined
   let tick = 0
-  return () =>
-    `${(node ??= randomId().slice(0, 8))}:${(tick = Math.max(tick + 1, Date.now() * 1000))}`
+  return () => {
+    // Cloudflare Workers give no random bits before the first request, so the id is made late.
+    node ??= randomId().slice(0, 8)
+    tick = Math.max(tick + 1, Date.now() * 1000)
+    return `${node}:${tick}`
+  }
 }
 
-/** Asking for random bits costs about the same however many they are. */
-let spare: number[] = []
+/** Random words for later ids. A call for random bits costs about the same for any amount. */
+let randomWords: number[] = []
 
-/** 128 random bits. `crypto.randomUUID` is missing on pages served over plain HTTP. */
+/** 128 random bits as hex. `crypto.randomUUID` is missing on pages served over plain HTTP. */
 export function randomId(): string {
-  if (!spare.length) spare = [...crypto.getRandomValues(new Uint32Array(256))]
-  return spare
+  if (!randomWords.length) randomWords = [...crypto.getRandomValues(new Uint32Array(256))]
+  return randomWords
     .splice(-4)
     .map(word => word.toString(16).padStart(8, '0'))
     .join('')

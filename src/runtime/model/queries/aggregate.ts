@@ -1,4 +1,5 @@
-import { type Collection, type Field, fieldOf, isRecord, type Row } from '../schema/catalog'
+/** Aggregates such as `count` and `sum`: parsing them, and coding their results as JSON. */
+import { type Collection, type Field, fieldOf, isRecord, type Row, toList } from '../schema/catalog'
 import type { DateWriter } from '../values/dates'
 import { invalidQuery } from '../errors'
 import type { FieldSpec } from '../schema/manifest'
@@ -19,58 +20,62 @@ export interface Aggregate {
 
 /** The aggregate of one group. Without `groupBy` there is exactly one, even for no rows. */
 export interface AggregateRow extends Row {
+  /** The values of the `groupBy` fields. */
   group: Row
   value: unknown
-  /** The rows in the group. */
+  /** The number of rows in the group. */
   rows: number
-  /** Those of them whose field is not NULL. */
+  /** The number of rows in the group whose field is not NULL. */
   values: number
 }
 
+/** Checks an aggregate from outside against its collection, and against the query's options. */
 export function parseAggregate(collection: Collection, input: unknown, query: Query): Aggregate {
-  const fn = AGGREGATE_FUNCTIONS.find(name => isRecord(input) && name === input.fn)
+  const {
+    fn: fnName,
+    field: fieldName,
+    groupBy: groupNames = [],
+  } = isRecord(input) ? input : ({} as Row)
+  const fn = AGGREGATE_FUNCTIONS.find(name => name === fnName)
   if (!fn) {
     throw invalidQuery(
-      `"aggregate" must be an object such as { "fn": "sum", "field": "price" }, with one of ${AGGREGATE_FUNCTIONS.join(', ')}.`,
+      `"aggregate" must be an object such as { "fn": "sum", "field": "price" }, ` +
+        `with one of ${AGGREGATE_FUNCTIONS.join(', ')}.`,
     )
   }
-  const { field: name, groupBy: names = [] } = input as Row
-  if (fn === 'count' && name !== undefined) {
+  if (fn === 'count' && fieldName !== undefined) {
     throw invalidQuery(
       '"count" counts rows, and takes no field. To leave out NULLs, add an isNotNull condition.',
     )
   }
 
-  if (
-    query.limit !== undefined ||
-    query.offset ||
-    query.after ||
-    query.columns ||
-    query.includes.length
-  ) {
+  const isPaged = query.limit !== undefined || query.offset || query.after
+  if (isPaged || query.columns || query.includes.length) {
     throw invalidQuery(
       `"${fn}" takes "where", "keys" and "groupBy". It has no pages, columns or includes.`,
     )
   }
 
-  const field = fn === 'count' ? undefined : fieldOf(collection, name)
-  const groupBy = [...new Set([names].flat().map(name => fieldOf(collection, name)))]
-  if (
-    (fn === 'sum' || fn === 'avg') &&
-    (!['integer', 'real', 'bigint', 'decimal'].includes(field!.type) ||
-      field!.storedAs === 'digits')
-  ) {
+  const field = fn === 'count' ? undefined : fieldOf(collection, fieldName)
+  const groupBy = [...new Set(toList(groupNames).map(name => fieldOf(collection, name)))]
+  if (field && (fn === 'sum' || fn === 'avg') && !isStoredAsNumber(field)) {
     throw invalidQuery(
-      `"${fn}" needs a field that the database stores as a number, and "${field!.name}" is not one.`,
+      `"${fn}" needs a field that the database stores as a number, and "${field.name}" is not one.`,
     )
   }
-  const json = [field, ...groupBy].find(field => field?.type === 'json')
-  if (json) {
-    throw invalidQuery(`Field "${json.name}" holds JSON, which cannot be compared or grouped.`)
+
+  const jsonField = [field, ...groupBy].find(field => field?.type === 'json')
+  if (jsonField) {
+    throw invalidQuery(`Field "${jsonField.name}" holds JSON, which cannot be compared or grouped.`)
   }
   return { fn, field, groupBy }
 }
 
+function isStoredAsNumber({ type, storedAs }: Field): boolean {
+  return ['integer', 'real', 'bigint', 'decimal'].includes(type) && storedAs !== 'digits'
+}
+
+/** The reverse of `parseAggregate`. */
 export function encodeAggregate({ fn, field, groupBy }: Aggregate): Row {
   return {
     fn,
@@ -87,24 +92,24 @@ function typeOfValue({ fn, field }: Aggregate): FieldSpec {
 export function encodeAggregateRow(
   collection: Collection,
   aggregate: Aggregate,
-  tally: Row,
+  row: Row,
   writeDate?: DateWriter,
 ): Row {
   return {
-    ...tally,
-    group: encodeRow(collection, tally.group as Row, writeDate),
-    value: encodeValue(typeOfValue(aggregate), tally.value, writeDate),
+    ...row,
+    group: encodeRow(collection, row.group as Row, writeDate),
+    value: encodeValue(typeOfValue(aggregate), row.value, writeDate),
   }
 }
 
 export function decodeAggregateRow(
   collection: Collection,
   aggregate: Aggregate,
-  tally: Row,
+  row: Row,
 ): AggregateRow {
   return {
-    ...(tally as AggregateRow),
-    group: decodeRow(collection, tally.group as Row),
-    value: decodeValue(typeOfValue(aggregate), tally.value),
+    ...(row as AggregateRow),
+    group: decodeRow(collection, row.group as Row),
+    value: decodeValue(typeOfValue(aggregate), row.value),
   }
 }

@@ -3,11 +3,15 @@ import type { AnyKey, KeyOf } from '../schema/schema-types'
 
 declare const chosen: unique symbol
 
-/** What a named query returns. Only its `q` makes these. */
+/**
+ * What a named query returns: a description of the rows to read. Only the query's `q` makes these.
+ * The member exists only as a type, from which the type of the rows is inferred.
+ */
 export interface Chosen<TKind = unknown, TName = unknown, TInclude = unknown, TColumns = unknown> {
   readonly [chosen]: [TKind, TName, TInclude, TColumns]
 }
 
+/** The options of any query, except `before`. */
 type Options<TSchema, TName, TInclude, TColumns> = Omit<
   ServerOptions<TSchema, TName, TColumns>,
   'before'
@@ -16,14 +20,21 @@ type Options<TSchema, TName, TInclude, TColumns> = Omit<
 /** The `q` of a named query: a property for each collection. */
 export type NamedQueryBuilder<TSchema> = {
   readonly [TName in keyof TSchema]: {
-    /** A list of rows. */
+    /**
+     * Selects a list of rows.
+     *
+     * @example
+     * ```ts
+     * q.posts.many({ where: gte('views', args.from), orderBy: 'views.desc', limit: 10 })
+     * ```
+     */
     many: <
       const TInclude extends Include<TSchema, TName> | undefined = undefined,
       const TColumns extends Columns<TSchema, TName> | undefined = undefined,
     >(
       options?: Options<TSchema, TName, TInclude, TColumns>,
     ) => Chosen<'many', TName, TInclude, TColumns>
-    /** One row or `null`: by its key, or the first that the options give. */
+    /** Selects one row or `null`: the row with a key, or the first that matches the options. */
     first: <
       const TInclude extends Include<TSchema, TName> | undefined = undefined,
       const TColumns extends Columns<TSchema, TName> | undefined = undefined,

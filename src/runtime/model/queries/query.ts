@@ -1,3 +1,4 @@
+/** The one description of a read that both sides use, and its JSON. `parse.ts` creates it. */
 import { type Collection, type Field, pick, type Relation, type Row } from '../schema/catalog'
 import { allOf, oneOf } from '../conditions/compose'
 import { encodeCondition } from '../conditions/parse'
@@ -11,7 +12,7 @@ export interface Query {
   collection: Collection
   where?: ParsedCondition
   keys?: Row[]
-  /** Ends in the key, so that no two rows tie. */
+  /** Includes the key's fields, so that no two rows tie. */
   order: OrderTerm[]
   /** How many terms of `order` the app asked for. The rest only break ties. */
   askedTerms: number
@@ -19,19 +20,20 @@ export interface Query {
   offset: number
   /** Rows start after this place in `order`: a row's values, or a cursor that the server made. */
   after?: Row | string
-  /** A row at that very place is the first. */
+  /** Whether a row exactly at `after` is included, as it is for the option `startAt`. */
   isInclusive: boolean
-  /** The app asked for the rows `before` a place. `order` has been turned around, and so must the result be. */
+  /** For the option `before`. `order` is reversed, so the caller has to reverse the result. */
   backward: boolean
+  /** Absent if all fields are read. */
   columns?: Field[]
   includes: Include[]
 }
 
 export interface Include {
   relation: Relation
-  /** The name in the options: the relation's own, or the one that it is shown as. */
+  /** The name in the options: the relation's own, or its `shownAs`. */
   askedAs: string
-  /** Applies to each parent's rows apart. */
+  /** Applies to the rows of each parent separately. */
   query: Query
 }
 
@@ -55,54 +57,36 @@ export function conditionOf({ collection, where, keys }: Query): ParsedCondition
   return allOf(where, keys && oneOf(collection.key, keys))
 }
 
-/** The options that ask a server for the query's rows in the sequence of its `order`. Equal queries give equal text. */
+/**
+ * The options that request the query's rows from a server, sorted by its `order`. Equal queries
+ * give equal JSON text.
+ */
 export function encodeQuery(query: Query): Row {
-  const {
-    collection,
-    where,
-    keys,
-    order,
-    askedTerms,
-    limit,
-    offset,
-    after,
-    isInclusive,
-    columns,
-    includes,
-  } = query
-  const terms = order.filter(({ descending }, position) => position < askedTerms || descending)
+  const { collection, where, order, after, columns } = query
+  // The server adds the ascending tie-breakers by itself.
+  const orderBy = order
+    .filter(({ descending }, position) => position < query.askedTerms || descending)
+    .map(({ field, descending }) => `${field.name}.${descending ? 'desc' : 'asc'}`)
+  const orderFields = order.map(term => term.field)
+  const cursor = typeof after === 'object' ? encodeRow(collection, pick(after, orderFields)) : after
+  const includes = query.includes.map(({ relation, query }) => [relation.name, encodeQuery(query)])
+
   return {
     where: where && encodeCondition(where),
-    keys: keys?.map(key => keyOf(collection, key)),
-    orderBy: terms.length
-      ? terms.map(({ field, descending }) => `${field.name}.${descending ? 'desc' : 'asc'}`)
-      : undefined,
-    limit,
-    offset: offset || undefined,
-    [isInclusive ? 'startAt' : 'after']:
-      typeof after === 'object'
-        ? encodeRow(
-            collection,
-            pick(
-              after,
-              order.map(term => term.field),
-            ),
-          )
-        : after,
+    keys: query.keys?.map(key => keyOf(collection, key)),
+    orderBy: orderBy.length ? orderBy : undefined,
+    limit: query.limit,
+    offset: query.offset || undefined,
+    [query.isInclusive ? 'startAt' : 'after']: cursor,
     columns: columns && Object.fromEntries(columns.map(({ name }) => [name, true])),
-    include: includes.length
-      ? Object.fromEntries(
-          includes.map(({ relation, query }) => [relation.name, encodeQuery(query)]),
-        )
-      : undefined,
+    include: includes.length ? Object.fromEntries(includes) : undefined,
   }
 }
 
-/** Options as a query string, with its `?`. Text stands as it is, and anything else as JSON. */
+/** Options as a query string, with its `?`. Text stays as it is, and anything else becomes JSON. */
 export function encodeSearch(options: Row): string {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined)
-  const search = new URLSearchParams(
-    given.map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]),
-  )
-  return given.length ? `?${search}` : ''
+  const parameters = Object.entries(options)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)])
+  return parameters.length ? `?${new URLSearchParams(parameters)}` : ''
 }
