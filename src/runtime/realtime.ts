@@ -1,3 +1,4 @@
+/** The public entry for an app's own realtime server. It needs neither Nuxt nor Drizzle. */
 export { filterWhere } from './model/conditions/filter-where'
 export type { Condition as RstoreDrizzleCondition } from './model/conditions/types'
 export { getSubscriptionId, normalizeSubscriptionKey } from './model/protocol/messages'

@@ -1,9 +1,10 @@
 import type { ZodObject, ZodOptional, ZodType } from 'zod'
 import { config, rules } from '#rstore-drizzle/validators'
 import type { AppSchema } from '../model/schema/app-schema'
-import { collectionOf, createCatalog } from '../model/schema/catalog'
+import { type Catalog, collectionOf, createCatalog } from '../model/schema/catalog'
 import { createValidatorSet, type ValidatorSet } from './validator-set'
 
+/** The zod schema of an object, in which the members that may be `undefined` are optional. */
 type ObjectOf<TValues> = ZodObject<{
   [TField in keyof TValues]-?: undefined extends TValues[TField]
     ? ZodOptional<ZodType<TValues[TField]>>
@@ -12,19 +13,34 @@ type ObjectOf<TValues> = ZodObject<{
 
 /** The zod schemas of one collection. They take values in the types that Drizzle uses. */
 export type ValidatorsOf<TTypes> = TTypes extends { row: infer TRow; insert: infer TInsert }
-  ? { select: ObjectOf<TRow>; insert: ObjectOf<TInsert>; update: ObjectOf<Partial<TInsert>> }
+  ? {
+      /** A whole row, as it is read. The app's rules do not apply. */
+      select: ObjectOf<TRow>
+      /** What `create` takes. */
+      insert: ObjectOf<TInsert>
+      /** What `update` takes: every field is optional. */
+      update: ObjectOf<Partial<TInsert>>
+    }
   : never
 
-let find: ((name: unknown) => ReturnType<ValidatorSet>) | undefined
+// Both are created at the first call.
+let catalog: Catalog | undefined
+let validatorsOf: ValidatorSet | undefined
 
-/** The validators that the server checks a collection's writes with. */
+/**
+ * Returns a collection's zod schemas, with the rules of `defineValidators`. They are the ones that
+ * the server checks writes with.
+ *
+ * @example
+ * ```ts
+ * const { insert } = useValidators('todos')
+ * const { success, error } = insert.safeParse({ title: '' })
+ * ```
+ */
 export function useValidators<TName extends keyof AppSchema>(
   name: TName,
 ): ValidatorsOf<AppSchema[TName]> {
-  if (!find) {
-    const catalog = createCatalog(config.manifest)
-    const validatorsOf = createValidatorSet(catalog, rules)
-    find = name => validatorsOf(collectionOf(catalog, name))
-  }
-  return find(name) as ValidatorsOf<AppSchema[TName]>
+  catalog ??= createCatalog(config.manifest)
+  validatorsOf ??= createValidatorSet(catalog, rules)
+  return validatorsOf(collectionOf(catalog, name)) as ValidatorsOf<AppSchema[TName]>
 }

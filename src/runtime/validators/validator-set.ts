@@ -2,15 +2,15 @@ import type { Catalog, Collection } from '../model/schema/catalog'
 import type { AnyFieldRules } from './rules'
 import { createValidators, type Validators } from './validators'
 
-/** Gives a collection's validators, which are made at their first use. */
+/** Returns a collection's validators, which are created at their first use. */
 export type ValidatorSet = (collection: Collection) => Validators
 
-/** Throws on a rule for a field that is not there, which would otherwise check nothing. */
+/** Throws on a rule for a field that does not exist, since the rule would check nothing. */
 export function createValidatorSet(catalog: Catalog, rules: AnyFieldRules = {}): ValidatorSet {
-  const given = new Map(
+  const rulesByCollection = new Map(
     Object.entries(rules).map(([name, fields]) => [name, new Map(Object.entries(fields ?? {}))]),
   )
-  for (const [name, fields] of given) {
+  for (const [name, fields] of rulesByCollection) {
     const unknown = [...fields.keys()].find(field => !catalog.get(name)?.fields.has(field))
     if (unknown) {
       throw new TypeError(
@@ -18,11 +18,14 @@ export function createValidatorSet(catalog: Catalog, rules: AnyFieldRules = {}):
       )
     }
   }
-  const made = new Map<Collection, Validators>()
+
+  const cache = new Map<Collection, Validators>()
   return collection => {
-    if (!made.has(collection)) {
-      made.set(collection, createValidators(collection, given.get(collection.name)))
-    }
-    return made.get(collection)!
+    const cached = cache.get(collection)
+    if (cached) return cached
+
+    const validators = createValidators(collection, rulesByCollection.get(collection.name))
+    cache.set(collection, validators)
+    return validators
   }
 }

@@ -1,6 +1,10 @@
+/**
+ * Derives zod schemas from a collection's fields. They refuse what the database would refuse, or
+ * would silently change. Each message is worded to follow the field's name.
+ */
 import * as z from 'zod'
 import { ambiguityOf } from '../model/values/ambiguity'
-import { type Collection, type Field, itemOf } from '../model/schema/catalog'
+import { type Collection, type Field, isGiven, itemOf } from '../model/schema/catalog'
 import { textFormatError } from '../model/values/formats'
 import { expectedOf, NUMBER_TEXT } from '../model/values/values'
 
@@ -11,7 +15,7 @@ export interface Validators {
   update: z.ZodObject
 }
 
-/** The app's `rules` are for what is written. A row that is read may be older than they are. */
+/** The app's `rules` apply only to writes, since a stored row may be older than the rules. */
 export function createValidators(
   collection: Collection,
   rules?: Map<string, z.ZodType | undefined>,
@@ -26,6 +30,7 @@ export function createValidators(
       : valueValidator(field, rules?.get(field.name))
   const isOptional = (field: Field): boolean =>
     !!(field.nullable || field.hasDefault || field.generated)
+
   return {
     select: z.object(shape(field => valueValidator(field))),
     insert: z.strictObject(
@@ -40,8 +45,8 @@ function valueValidator(field: Field, rule?: z.ZodType): z.ZodType {
   return field.nullable ? validator.nullable() : validator
 }
 
-// SQLite gives DATE and DATETIME columns numeric affinity, so drizzle-kit pulls them as `numeric`.
-const DATE_OR_TIME_TEXT = /^(?:\d{4}-\d\d-\d\d|\d\d:\d\d)[\d :.+TZ-]*$/
+/** Builds the message for a value that zod has refused. */
+type ErrorMessage = (issue: { input?: unknown }) => string
 
 function mustBe(expected: string, field: Field, input: unknown): string {
   const ambiguity = ambiguityOf(field, input)
@@ -50,10 +55,11 @@ function mustBe(expected: string, field: Field, input: unknown): string {
 
 function typeValidator(field: Field): z.ZodType {
   const expected = field.members ? `one of ${field.members.join(', ')}` : expectedOf(field)
-  const error = ({ input }: { input?: unknown }): string => {
+  const error: ErrorMessage = ({ input }) => {
     if (input === undefined) return 'is required'
     return input === null ? 'cannot be null' : mustBe(expected, field, input)
   }
+
   switch (field.type) {
     case 'text':
       return field.members
@@ -69,19 +75,8 @@ function typeValidator(field: Field): z.ZodType {
       return dateValidator(z.date({ error }), field)
     case 'bigint':
       return bigintValidator(z.bigint({ error }), field)
-    case 'decimal': {
-      const isNumber = (text: string): boolean =>
-        NUMBER_TEXT.test(text) && (field.dialect !== 'sqlite' || Number.isFinite(Number(text)))
-      return inRange(
-        z
-          .string({ error })
-          .refine(
-            text => isNumber(text) || (field.dialect === 'sqlite' && DATE_OR_TIME_TEXT.test(text)),
-            { error, abort: true },
-          ),
-        field,
-      )
-    }
+    case 'decimal':
+      return decimalValidator(field, error)
     case 'bytes':
       return z.instanceof(Uint8Array, { error })
     case 'array': {
@@ -92,33 +87,48 @@ function typeValidator(field: Field): z.ZodType {
     }
     case 'json':
       return z
-        .custom(value => value !== undefined && value !== null, { error, abort: true })
-        .refine(
-          value =>
-            field.dialect !== 'postgresql' ||
-            !/(?<!\\)(?:\\\\)*\\u(?:0000|d[89a-f])/.test(JSON.stringify(value)),
-          UNSTORABLE,
-        )
+        .custom(isGiven, { error, abort: true })
+        .refine(value => isStorableJson(field, value), UNSTORABLE)
     case 'custom':
-      return z.custom(value => value !== undefined && value !== null, { error })
+      return z.custom(isGiven, { error })
   }
 }
 
+// SQLite gives DATE and DATETIME columns numeric affinity, so drizzle-kit pulls them as `numeric`.
+const DATE_OR_TIME_TEXT = /^(?:\d{4}-\d\d-\d\d|\d\d:\d\d)[\d :.+TZ-]*$/
+
+function decimalValidator(field: Field, error: ErrorMessage): z.ZodType {
+  const isDecimal = (text: string): boolean => {
+    if (field.dialect !== 'sqlite') return NUMBER_TEXT.test(text)
+    // SQLite stores a decimal as a double, which has a limited range.
+    const isFiniteNumber = NUMBER_TEXT.test(text) && Number.isFinite(Number(text))
+    return isFiniteNumber || DATE_OR_TIME_TEXT.test(text)
+  }
+  return inRange(z.string({ error }).refine(isDecimal, { error, abort: true }), field)
+}
+
 const UNSTORABLE = 'must be valid Unicode without NUL characters'
+
+/** How `JSON.stringify` writes a NUL, or half of a surrogate pair. PostgreSQL refuses both. */
+const UNSTORABLE_ESCAPE = /(?<!\\)(?:\\\\)*\\u(?:0000|d[89a-f])/
+
+function isStorableJson({ dialect }: Field, value: unknown): boolean {
+  return dialect !== 'postgresql' || !UNSTORABLE_ESCAPE.test(JSON.stringify(value))
+}
 
 function textValidator(text: z.ZodString, field: Field): z.ZodType {
   const { maxLength } = field
   // Drivers cut text at a NUL, and replace half of a surrogate pair.
   const storable = text.refine(value => !value.includes('\0') && value.isWellFormed(), UNSTORABLE)
-  const error = ({ input }: { input?: unknown }): string => mustBe(expectedOf(field), field, input)
+  const error: ErrorMessage = ({ input }) => mustBe(expectedOf(field), field, input)
   if (field.format) return storable.refine(value => !textFormatError(field, value), { error })
+  if (!maxLength) return storable
+
   // Databases count characters, where `length` counts UTF-16 units.
-  return maxLength
-    ? storable.refine(
-        value => value.length <= maxLength || [...value].length <= maxLength,
-        `must be at most ${maxLength} characters long`,
-      )
-    : storable
+  return storable.refine(
+    value => value.length <= maxLength || [...value].length <= maxLength,
+    `must be at most ${maxLength} characters long`,
+  )
 }
 
 function inRange<TValidator extends z.ZodType>(
@@ -132,30 +142,38 @@ function inRange<TValidator extends z.ZodType>(
     validator = validator.refine(value => Number(value) <= max, `must be ${max} or less`)
   }
   if (wholeDigits === undefined) return validator
-  const fits = (text: string): boolean =>
-    /e/i.test(text)
-      ? Math.abs(Number(text)) < 10 ** wholeDigits
-      : /^[+-]?0*(\d*)/.exec(text)![1]!.length <= wholeDigits
   return validator.refine(
-    value => fits(String(value)),
+    value => fitsWholeDigits(String(value), wholeDigits),
     `must have at most ${wholeDigits} digits before the point`,
   )
 }
 
+function fitsWholeDigits(text: string, maxDigits: number): boolean {
+  if (/e/i.test(text)) return Math.abs(Number(text)) < 10 ** maxDigits
+
+  // The digits are counted in the text, since a number would round a long decimal.
+  const wholePart = text.replace(/^[+-]?0*/, '').replace(/\D.*/s, '')
+  return wholePart.length <= maxDigits
+}
+
 function bigintValidator(bigint: z.ZodBigInt, field: Field): z.ZodType {
-  if (field.storedAs === 'digits' || field.wholeDigits !== undefined) return inRange(bigint, field)
+  const isWide = field.storedAs === 'digits' || field.wholeDigits !== undefined
+  if (isWide) return inRange(bigint, field)
+
+  const isUnsigned = field.min === 0
+  const wrap = isUnsigned ? BigInt.asUintN : BigInt.asIntN
   return bigint.refine(
-    value => (field.min === 0 ? BigInt.asUintN : BigInt.asIntN)(64, value) === value,
-    field.min === 0 ? 'must be 0 or more, and fit in 64 bits' : 'must fit in 64 bits',
+    value => wrap(64, value) === value,
+    isUnsigned ? 'must be 0 or more, and fit in 64 bits' : 'must fit in 64 bits',
   )
 }
 
 function dateValidator(date: z.ZodDate, { dialect }: Field): z.ZodType {
-  // Drizzle misreads the years before 100 when they come back, and cannot write those after 9999.
-  return dialect === 'sqlite'
-    ? date
-    : date.refine(
-        value => value.getUTCFullYear() >= 100 && value.getUTCFullYear() <= 9999,
-        'must be in the years 100 to 9999',
-      )
+  if (dialect === 'sqlite') return date
+
+  // Drizzle misreads the years before 100, and cannot write those after 9999.
+  return date.refine(
+    value => value.getUTCFullYear() >= 100 && value.getUTCFullYear() <= 9999,
+    'must be in the years 100 to 9999',
+  )
 }
