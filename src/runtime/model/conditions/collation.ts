@@ -1,29 +1,13 @@
 /** Approximates how MySQL's collations compare text. Texts with the same folding compare equal. */
-import { defined } from '../assert'
 
-/** Letters that Unicode does not decompose, and that a usual collation takes for another. */
-const PLAIN_LETTERS: Record<string, string> = {
-  ß: 's',
-  ø: 'o',
-  đ: 'd',
-  ð: 'd',
-  ħ: 'h',
-  ł: 'l',
-  ı: 'i',
-  ς: 'σ',
-  ґ: 'г',
-}
-
-function toPlainLetter(letter: string): string {
-  return defined(PLAIN_LETTERS[letter], 'Expected each matched letter to have a plain form')
-}
+// Letters that Unicode does not decompose, and below each, what a usual collation takes it for.
+const OTHER_LETTERS = 'ßøđðħłıςґ'
+const PLAIN_LETTERS = 'soddhliσг'
+const OTHER_LETTER = new RegExp(`[${OTHER_LETTERS}]`, 'g')
 
 function shiftLetter(letter: string, distance: number): string {
   return String.fromCharCode(letter.charCodeAt(0) + distance)
 }
-
-const KATAKANA = /[\u30A1-\u30F6]/g
-const SMALL_HIRAGANA = /[ぁぃぅぇぉっゃゅょゎ]/g
 
 /**
  * Folds a text as MySQL's usual collations do, letter by letter. Case and accents are dropped, kana
@@ -34,9 +18,9 @@ export function foldText(text: string): string {
     .normalize('NFKD')
     .replace(/\p{M}/gu, '')
     .toLowerCase()
-    .replace(/[ßøđðħłıςґ]/g, toPlainLetter)
-    .replace(KATAKANA, letter => shiftLetter(letter, -0x60))
-    .replace(SMALL_HIRAGANA, letter => shiftLetter(letter, 1))
+    .replace(OTHER_LETTER, letter => PLAIN_LETTERS.charAt(OTHER_LETTERS.indexOf(letter)))
+    .replace(/[\u30A1-\u30F6]/g, katakana => shiftLetter(katakana, -0x60))
+    .replace(/[ぁぃぅぇぉっゃゅょゎ]/g, smallKana => shiftLetter(smallKana, 1))
     .replace(/[\u{10000}-\u{10FFFF}]/gu, '\uFFFD')
 }
 

@@ -1,17 +1,22 @@
 /** Builds parsed conditions, and takes them apart. Throughout, `undefined` matches every row. */
-import { assert, defined } from '../assert'
+import { assert } from '../assert'
 import { type Field, isGiven, type Relation, type Row } from '../schema/catalog'
 import { isDecidable } from './decidability'
 import type { Exists, FieldTest, ParsedCondition } from './types'
 
+/** An `and` or an `or`. With only one part, it is that part. */
+function junctionOf(operator: 'and' | 'or', conditions: ParsedCondition[]): ParsedCondition {
+  const only = conditions.length === 1 && conditions[0]
+  return only || { operator, conditions }
+}
+
 /** Matches the rows that all of the parts match. Nested `and`s are flattened. */
 export function allOf(...parts: (ParsedCondition | undefined)[]): ParsedCondition | undefined {
-  // Loops, since this runs for each request and `flatMap` is slow.
   const conditions: ParsedCondition[] = []
   for (const part of parts) {
     for (const conjunct of conjunctsOf(part)) conditions.push(conjunct)
   }
-  return conditions.length > 1 ? { operator: 'and', conditions } : conditions[0]
+  return conditions.length ? junctionOf('and', conditions) : undefined
 }
 
 /** Matches the rows whose `fields` equal those of one of `rows`. */
@@ -19,21 +24,16 @@ export function oneOf(fields: readonly Field[], rows: readonly Row[]): ParsedCon
   const [field] = fields
   assert(field, 'Expected a field to match rows by')
 
-  const [firstRow] = rows
-  if (firstRow && rows.length === 1) return equalTo(fields, firstRow)
-  if (firstRow && fields.length > 1) {
-    return { operator: 'or', conditions: rows.map(row => equalTo(fields, row)) }
-  }
-  return { operator: 'inArray', field, values: rows.map(row => row[field.name]) }
-}
+  const isList = !rows.length || (rows.length > 1 && fields.length === 1)
+  if (isList) return { operator: 'inArray', field, values: rows.map(row => row[field.name]) }
 
-function equalTo(fields: readonly Field[], row: Row): ParsedCondition {
-  const tests = fields.map((field): FieldTest => ({
-    operator: 'eq',
-    field,
-    values: [row[field.name]],
-  }))
-  return defined(allOf(...tests), 'Expected a field to match rows by')
+  const branches = rows.map(row =>
+    junctionOf(
+      'and',
+      fields.map(field => ({ operator: 'eq', field, values: [row[field.name]] })),
+    ),
+  )
+  return junctionOf('or', branches)
 }
 
 /**

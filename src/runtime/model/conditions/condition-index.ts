@@ -12,8 +12,8 @@ import { isDecidable, looseRankOf } from './decidability'
 import { type Interval, IntervalTree } from './interval-tree'
 import type { ParsedCondition } from './types'
 
-/** One field has one value, or lies in a range. */
-type Guard = { field: Field; rank: Rank } | RangeGuard
+/** One field has one of some values, or lies in a range. */
+type Guard = { field: Field; ranks: Rank[] } | RangeGuard
 type RangeGuard = { field: Field } & Interval
 
 /** The items that have a guard on one field. */
@@ -21,9 +21,6 @@ interface FieldLookup<T> {
   values: Map<Rank, Set<T>>
   ranges: IntervalTree<T>
 }
-
-/** Makes a range cost more than a value that no item uses yet, and less than a shared value. */
-const RANGE_COST = 0.5
 
 export class ConditionIndex<T> {
   readonly #lookups = new Map<Field, FieldLookup<T>>()
@@ -47,9 +44,11 @@ export class ConditionIndex<T> {
       }
       this.#lookups.set(guard.field, lookup)
 
-      if ('rank' in guard) {
-        const items = lookup.values.get(guard.rank) ?? new Set()
-        lookup.values.set(guard.rank, items.add(item))
+      if ('ranks' in guard) {
+        for (const rank of guard.ranks) {
+          const items = lookup.values.get(rank) ?? new Set()
+          lookup.values.set(rank, items.add(item))
+        }
       } else {
         lookup.ranges.add(guard, item)
       }
@@ -58,14 +57,16 @@ export class ConditionIndex<T> {
 
   delete(item: T): void {
     for (const guard of this.#guards.get(item) ?? []) {
-      // An earlier guard with the same value may have removed the lookup already.
+      // An earlier guard on the same field may have removed the lookup already.
       const lookup = this.#lookups.get(guard.field)
       if (!lookup) continue
 
-      if ('rank' in guard) {
-        const items = lookup.values.get(guard.rank)
-        items?.delete(item)
-        if (!items?.size) lookup.values.delete(guard.rank)
+      if ('ranks' in guard) {
+        for (const rank of guard.ranks) {
+          const items = lookup.values.get(rank)
+          items?.delete(item)
+          if (!items?.size) lookup.values.delete(rank)
+        }
       } else {
         lookup.ranges.delete(guard)
       }
@@ -109,10 +110,8 @@ export class ConditionIndex<T> {
       } else if ('field' in part && isDecidable(part)) {
         const { operator, field } = part
         const ranks = part.values.map(value => looseRankOf(field, value))
-        if (operator === 'eq' || operator === 'inArray') {
-          choices.push(ranks.map(rank => ({ field, rank })))
-        }
-        if (operator === 'isNull') choices.push([{ field, rank: null }])
+        if (operator === 'eq' || operator === 'inArray') choices.push([{ field, ranks }])
+        if (operator === 'isNull') choices.push([{ field, ranks: [null] }])
         if (/^(?:gte?|between)$/.test(operator)) {
           ranges.set(field, { ...ranges.get(field), field, low: ranks[0] })
         }
@@ -131,12 +130,13 @@ export class ConditionIndex<T> {
     let cost = 0
     for (const guard of guards) {
       const lookup = this.#lookups.get(guard.field)
-      if ('rank' in guard) {
-        cost += lookup?.values.get(guard.rank)?.size ?? 0
+      if ('ranks' in guard) {
+        for (const rank of guard.ranks) cost += lookup?.values.get(rank)?.size ?? 0
       } else {
         // A range with only one end contains most rows, so it overlaps most other ranges.
         const overlaps = 'low' in guard && 'high' in guard ? 0 : (lookup?.ranges.size ?? 0)
-        cost += RANGE_COST + overlaps
+        // The half ranks a range behind a value that no item has yet, and ahead of a shared value.
+        cost += 0.5 + overlaps
       }
     }
     return cost

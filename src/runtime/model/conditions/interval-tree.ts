@@ -16,8 +16,8 @@ interface TreeNode<T> extends Interval {
 }
 
 /**
- * Finds the intervals that contain a rank. The tree is rebuilt at the first search after a change,
- * since queries come and go less often than rows change.
+ * Items by their interval, which can also be searched by a rank. The tree is rebuilt at the first
+ * search after a change, since queries come and go less often than rows change.
  */
 export class IntervalTree<T> {
   readonly #items = new Map<Interval, T>()

@@ -192,11 +192,11 @@ function encodeTest({ operator, field, values, escape }: FieldTest): Condition {
   const operands = values.map(value => encodeValue(shape === 'array' ? field.item : field, value))
 
   const json: Row = { operator, field: field.name }
+  if (shape === 'value' || shape === 'pattern') json.value = operands[0]
+  if (shape === 'list' || shape === 'array') json.value = operands
   if (shape === 'range') {
     json.value1 = operands[0]
     json.value2 = operands[1]
-  } else if (shape !== 'none') {
-    json.value = shape === 'list' || shape === 'array' ? operands : operands[0]
   }
   if (escape) json.escape = true
   return json as Condition

@@ -85,9 +85,6 @@ function numericRank(text: string): Rank {
   return Number.isSafeInteger(number) || !/^-?\d+$/.test(text) ? number : BigInt(text)
 }
 
-/** Added to each magnitude, so that all have nine digits and sort as text. */
-const MAGNITUDE_BIAS = 5e8
-
 /**
  * Text that sorts as the decimal does, at any length: a letter, the magnitude, then the digits.
  * The letters are a for -Infinity, n for negative, o for zero, p for positive, and z for the rest.
@@ -101,11 +98,13 @@ function decimalRank(text: string): Rank {
   const digits = significant.replace(/0+$/, '')
   const magnitude = significant.length - fraction.length + Number(exponent)
   if (!digits) return 'o'
-  if (sign !== '-') return `p${MAGNITUDE_BIAS + magnitude}${digits}`
+
+  // Counting from 5e8 gives every magnitude nine digits, so that they sort as text.
+  if (sign !== '-') return `p${5e8 + magnitude}${digits}`
 
   // Negatives sort in reverse. `~` comes after every digit, which puts -1.5 before -1.
   const inverted = digits.replace(/\d/g, digit => String(9 - Number(digit)))
-  return `n${MAGNITUDE_BIAS - magnitude}${inverted}~`
+  return `n${5e8 - magnitude}${inverted}~`
 }
 
 const SURROGATE_OR_ABOVE = /[\uD800-\uFFFF]/

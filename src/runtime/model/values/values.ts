@@ -8,7 +8,6 @@
  * No conversion throws on a value that does not fit its field. Such a value comes back unchanged,
  * for validation to refuse, except that `readValue` returns `undefined`.
  */
-import { assert } from '../assert'
 import { type Collection, type Field, isRecord, itemOf, type Row } from '../schema/catalog'
 import { type DateWriter, exactDateText, microsecondsOf, parseDate, toIsoText } from './dates'
 import { textFormatError } from './formats'
@@ -19,8 +18,6 @@ interface ValueType {
   expected: string
   /** Whether a decoded value has the right JavaScript type. */
   fits: (value: unknown) => boolean
-  /** Converts from JSON. A value that it cannot convert comes back unchanged. */
-  decode?: (value: unknown, field: FieldSpec) => unknown
 }
 
 /** A number in decimal notation, with an optional sign and exponent. */
@@ -32,55 +29,35 @@ export const VALUE_TYPES: Record<FieldType, ValueType> = {
   text: {
     expected: 'text',
     fits: isText,
-    decode: (value, { format }) =>
-      format === 'uuid' && isText(value) ? value.toLowerCase() : value,
   },
   integer: { expected: 'a whole number', fits: Number.isFinite },
   real: {
     expected: 'a number',
     fits: Number.isFinite,
-    // JSON lacks these numbers, so they travel as text.
-    decode: value => (isText(value) && /^(?:NaN|-?Infinity)$/.test(value) ? Number(value) : value),
   },
   boolean: { expected: 'true or false', fits: value => typeof value === 'boolean' },
   date: {
     expected: 'an ISO 8601 date, such as 2030-01-31 or 2030-01-31T09:30:00Z',
     fits: value => value instanceof Date && !Number.isNaN(value.getTime()),
-    decode: value => (isText(value) ? (parseDate(value) ?? value) : value),
   },
   bigint: {
     expected: 'a whole number, as text if it is large',
     fits: value => typeof value === 'bigint',
-    decode: decodeBigint,
   },
   decimal: {
     expected: 'a decimal number',
     fits: isText,
-    decode: value => (Number.isFinite(value) ? String(value) : value),
   },
   bytes: {
     expected: 'base64 text',
     fits: value => value instanceof Uint8Array,
-    decode: value => (isText(value) ? decodeBytes(value) : value),
   },
   json: { expected: 'JSON', fits: () => true },
   array: {
     expected: 'a list',
     fits: Array.isArray,
-    decode: decodeArray,
   },
-  custom: { expected: 'a value', fits: () => true, decode: untag },
-}
-
-function decodeBigint(value: unknown): unknown {
-  const isWhole = Number.isSafeInteger(value) || (isText(value) && /^[+-]?\d{1,1000}$/.test(value))
-  return isWhole ? BigInt(value as string | number) : value
-}
-
-function decodeArray(value: unknown, { item }: FieldSpec): unknown {
-  if (!Array.isArray(value)) return value
-  assert(item, 'Expected an array field to describe its members')
-  return value.map(member => decodeValue(item, member))
+  custom: { expected: 'a value', fits: () => true },
 }
 
 /** Returns a `Buffer` where the runtime has them, as Drizzle does. */
@@ -167,9 +144,25 @@ export function encodeValue(
   return encodeUntyped(value)
 }
 
-export function decodeValue(field: FieldSpec, value: unknown): unknown {
-  const { decode } = VALUE_TYPES[field.type]
-  return decode ? decode(value, field) : value
+/** Converts from JSON. A value that cannot be converted comes back unchanged. */
+export function decodeValue({ type, format, item }: FieldSpec, value: unknown): unknown {
+  if (type === 'custom') return untag(value)
+  if (item && Array.isArray(value)) return value.map(member => decodeValue(item, member))
+  if (type === 'decimal' && Number.isFinite(value)) return String(value)
+  if (type === 'bigint' && Number.isSafeInteger(value)) return BigInt(value as number)
+  if (!isText(value)) return value
+
+  // The rest are the types that JSON lacks, which travel as text.
+  if (type === 'date') return parseDate(value) ?? value
+  if (type === 'bytes') return decodeBytes(value)
+  if (type === 'bigint' && /^[+-]?\d{1,1000}$/.test(value)) return BigInt(value)
+  if (type === 'real' && /^(?:NaN|-?Infinity)$/.test(value)) return Number(value)
+  return type === 'text' && format === 'uuid' ? value.toLowerCase() : value
+}
+
+/** Whether `decodeValue` can change a value of this field. */
+function needsDecoding({ type, format }: FieldSpec): boolean {
+  return type === 'text' ? !!format : !['integer', 'boolean', 'json'].includes(type)
 }
 
 /** What a value of this field has to be, for error messages. */
@@ -287,7 +280,10 @@ export function encodeRow(collection: Collection, row: Row, writeDate?: DateWrit
   for (const name in encoded) {
     const value = encoded[name]
     const isJson =
-      value === null || isText(value) || typeof value === 'boolean' || Number.isFinite(value)
+      value === null ||
+      typeof value === 'string' ||
+      typeof value === 'boolean' ||
+      Number.isFinite(value)
     if (isJson) continue
 
     const target = collection.relations.get(name)?.target
@@ -312,8 +308,7 @@ function decodersOf(collection: Collection): Decoder[] {
 
   const decoders: Decoder[] = []
   for (const [name, field] of collection.fields) {
-    const needsDecoder = field.type === 'text' ? field.format : VALUE_TYPES[field.type].decode
-    if (needsDecoder) decoders.push([name, value => decodeValue(field, value)])
+    if (needsDecoding(field)) decoders.push([name, value => decodeValue(field, value)])
   }
   for (const [name, { target }] of collection.relations) {
     decoders.push([name, value => mapIncluded(value, child => decodeRow(target, child))])
