@@ -55,20 +55,21 @@ export type KnownIncludes<TSchema, TName, TInclude> = {
     : never
 }
 
-/** Checks the options of one included relation. A boolean has none to check. */
+/**
+ * Checks the options of one included relation. A boolean has none to check. A name that is not an
+ * option has to be a nested relation. The cases are inline, since an alias takes longer to check.
+ */
 type KnownIncludeOptions<TSchema, TName, TOptions> = TOptions extends object
-  ? { [TOption in keyof TOptions]: KnownIncludeOption<TSchema, TName, TOptions, TOption> }
+  ? {
+      [TOption in keyof TOptions]: TOption extends 'where' | 'orderBy' | 'limit'
+        ? unknown
+        : TOption extends 'columns'
+          ? KnownColumns<TSchema, TName, TOptions[TOption]>
+          : TOption extends 'include' | 'with'
+            ? KnownIncludes<TSchema, TName, TOptions[TOption]>
+            : KnownIncludes<TSchema, TName, TOptions>[TOption]
+    }
   : unknown
-
-/** Checks one option. A name that is not an option has to be a nested relation. */
-type KnownIncludeOption<TSchema, TName, TOptions, TOption extends keyof TOptions> = TOption extends
-  'where' | 'orderBy' | 'limit'
-  ? unknown
-  : TOption extends 'columns'
-    ? KnownColumns<TSchema, TName, TOptions[TOption]>
-    : TOption extends 'include' | 'with'
-      ? KnownIncludes<TSchema, TName, TOptions[TOption]>
-      : KnownIncludes<TSchema, TName, TOptions>[TOption]
 
 /** The options that the server reads, except for includes. */
 export interface ServerOptions<TSchema, TName, TColumns, TExtra extends string = never> {
