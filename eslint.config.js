@@ -92,7 +92,7 @@ export default createConfigForNuxt({
   layer('src/runtime/server/nitro/**', [folders('client', 'vue', 'generator')]),
   layer('src/runtime/server/pubsub/{pubsub,current}.ts', [packages]),
   layer('src/generator/**', [
-    [FRAMEWORK, 'Only module.ts knows the framework.'],
+    [FRAMEWORK, 'Only module.ts and nuxt/ know the framework.'],
     folders('client', 'vue', 'server'),
   ]),
 )

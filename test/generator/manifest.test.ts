@@ -185,6 +185,13 @@ describe('relations', () => {
     expect(warnings).toEqual([expect.stringMatching(message)])
   })
 
+  it('stops the build for one that has fields and no references', async () => {
+    const withoutReferences = 'author: one(users, { fields: [posts.authorId] })'
+    await expect(relate('posts: many(posts)', withoutReferences)).rejects.toThrow(
+      /relations of "posts" failed to load: "author" needs one column in "references"/,
+    )
+  })
+
   it('lists one that is named like a field under a name of its own', async () => {
     const { collections, warnings } = await relate('name: many(posts)', `author: ${author}`)
     expect([collections.users!.relations, warnings]).toEqual([

@@ -72,6 +72,9 @@ function checkArguments(name: string, { target, config }: HelperCall): void {
   if (!target || lacksColumn) {
     throw new Error(`"${name}" names a table or a column that does not exist`)
   }
+  if (config?.fields && config.fields.length !== config.references?.length) {
+    throw new Error(`"${name}" needs one column in "references" for each in "fields"`)
+  }
 }
 
 /** A side that names no columns takes them from its inverse, the relation's other side. */
