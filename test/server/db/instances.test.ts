@@ -35,7 +35,7 @@ async function expectFreshReads(server) {
   ]).toEqual([2, 'c', [['c', 'b'], 2]])
 }
 
-/** It keeps every select, as Drizzle's cache for Upstash does with `global: true`, and hears of no write. */
+/** It keeps every select, as Drizzle's cache for Upstash does with `global: true`, and no write invalidates it. */
 class GlobalCache extends Cache {
   kept = new Map()
   strategy = () => 'all'

@@ -21,7 +21,7 @@ describe('a write on a libsql file that has met a lock', () => {
       },
     ],
   ])(
-    'is committed when it is answered, and leaves the database free: %s',
+    'is committed by the time of the response, and leaves the database free: %s',
     async (_, path, body) => {
       const database = await openDatabase()
       const server = await startServer({ database })

@@ -1,22 +1,19 @@
+/**
+ * The app's database, in terms of collections. The rest of the server runs its SQL through here.
+ *
+ * Invariants:
+ * - A failure that is the caller's fault comes out as a `StoreError`, which holds no SQL.
+ * - A statement that meets a lock is retried, unless it is in a transaction. There the whole
+ *   transaction has to be retried, which is up to the caller of `transact`.
+ * - Every statement goes to the primary, never to a replica.
+ */
 import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
+import { defined } from '../../model/assert'
 import type { Collection, Field, Row } from '../../model/schema/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
 import { KeyedMutex } from '../../model/waiting'
-import { type Aggregation, selectTallies } from './sql/aggregate'
-import {
-  conditionSql,
-  exactDate,
-  type Filter,
-  filterSql,
-  junction,
-  narrowing,
-  paramSql,
-  type Scope,
-  type SqlContext,
-} from './sql/conditions'
-import type { Dialect, Failure, Guards, Target } from './dialect'
-import { render, selectFrom } from './sql/expressions'
+import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
   type Action,
   causesOf,
@@ -25,7 +22,19 @@ import {
   noTransactions,
   whileBusy,
 } from './failures'
-import { type Check, Filters, REFUSAL_MARK } from './sql/filters'
+import { type Aggregation, selectAggregate } from './sql/aggregate'
+import {
+  conditionSql,
+  exactDate,
+  type Filter,
+  junction,
+  optionalFilterSql,
+  paramSql,
+  type Scope,
+  type SqlContext,
+} from './sql/conditions'
+import { render, selectFrom } from './sql/expressions'
+import { type Check, failedCheck, Filters } from './sql/filters'
 import { Projection } from './sql/projection'
 import { select, type Selected, type Selection } from './sql/select'
 import { Tables } from './tables'
@@ -34,122 +43,124 @@ export interface DatabaseOptions {
   dialect: Dialect
   /** The schema's tables and views, by the name of their export. */
   tables: Record<string, Table | View>
-  /** Gives the app's Drizzle instance. It is called for each statement, so the instance may depend on the request. */
+  /**
+   * Gives the app's Drizzle instance. It is called for each statement, so the instance may depend
+   * on the request.
+   */
   useDrizzle: () => unknown
 }
 
-/** The app's database, in terms of collections. Failures that are the caller's come out as `StoreError`s. */
+/** Some work on the app's Drizzle instance. It may be run more than once. */
+type Statement<T> = (db: unknown) => Promise<T>
+
 export class Database {
   readonly tables: Tables
   readonly filters: Filters
+  readonly #options: DatabaseOptions
+  readonly #dialect: Dialect
   readonly #context: SqlContext
-  readonly #recoveries = new KeyedMutex()
+  readonly #isInTransaction: boolean
+  /** Held while the dialect recovers from a `busy` failure. No statement starts meanwhile. */
+  readonly #recovery = new KeyedMutex()
 
-  /** With a `parent`, it is that database within a transaction. */
-  constructor(
-    private readonly options: DatabaseOptions,
-    private readonly parent?: Database,
-  ) {
+  /** With a `parent`, this is the parent's database as one transaction sees it. */
+  constructor(options: DatabaseOptions, parent?: Database) {
     this.tables = parent?.tables ?? new Tables(options.tables)
+    this.#options = options
+    this.#dialect = options.dialect
     this.#context = { dialect: options.dialect, tables: this.tables }
+    this.#isInTransaction = parent !== undefined
     this.filters = new Filters(this.#context)
   }
 
+  /** `related` has the scopes of the collections that the condition reaches through relations. */
   select(selection: Selection, related?: Map<Collection, Scope>): Promise<Selected> {
-    return this.#run(selection.query.collection, db =>
-      select(db, { ...this.#context, related }, selection),
-    )
+    const context = { ...this.#context, related }
+    return this.#run(selection.query.collection, db => select(db, context, selection))
   }
 
   aggregate(aggregation: Aggregation, related: Map<Collection, Scope>): Promise<AggregateRow[]> {
-    return this.#run(aggregation.query.collection, db =>
-      selectTallies(db, { ...this.#context, related }, aggregation),
-    )
+    const context = { ...this.#context, related }
+    return this.#run(aggregation.query.collection, db => selectAggregate(db, context, aggregation))
   }
 
-  /** Whether each filter lets a row through that has these values, stored or not. `undefined` where it reads a field that the row lacks. */
+  /**
+   * Whether each filter lets through a row that has these values, stored or not. The result is
+   * `undefined` for a filter that reads a field which the row lacks.
+   */
   test(collection: Collection, row: Row, filters: Filter[]): Promise<(boolean | undefined)[]> {
     return this.#run(collection, db => this.filters.test(db, collection, row, filters))
   }
 
+  /** Gives the row as it was stored. A write that fails a check throws that check's refusal. */
   insert(collection: Collection, values: Row, checks: Check[] = []): Promise<Row> {
-    return this.#run(
-      collection,
-      db =>
-        this.options.dialect.insert(
-          this.#target(db, collection, this.filters.guards(collection, checks, values)),
-          this.#toWrite(collection, values),
-        ),
-      values,
-      checks,
-    )
+    const statement: Statement<Row> = db => {
+      const target = this.#target(db, collection, this.filters.guards(collection, checks, values))
+      return this.#dialect.insert(target, this.#withExactDates(collection, values))
+    }
+    return this.#run(collection, statement, values, checks)
   }
 
+  /** Gives the row before and after, or `undefined` if no row has the key and passes the filter. */
   update(
     collection: Collection,
     key: Row,
     filter: Filter,
     patch: Row,
     checks: Check[] = [],
-  ): Promise<{ previous: Row; row: Row } | undefined> {
-    const target = (db: unknown): Target =>
-      this.#target(db, collection, this.filters.guards(collection, checks, patch, key))
-    return this.#run(
-      collection,
-      db =>
-        this.options.dialect.update(
-          target(db),
-          this.#one(collection, key, filter),
-          this.#toWrite(collection, patch),
-        ),
-      patch,
-      checks,
-    )
+  ): Promise<Updated | undefined> {
+    const statement: Statement<Updated | undefined> = db => {
+      const guards = this.filters.guards(collection, checks, patch, key)
+      const target = this.#target(db, collection, guards)
+      const where = this.#oneRowSql(collection, key, filter)
+      return this.#dialect.update(target, where, this.#withExactDates(collection, patch))
+    }
+    return this.#run(collection, statement, patch, checks)
   }
 
+  /** Gives the deleted row, or `undefined` if no row has the key and passes the filter. */
   delete(collection: Collection, key: Row, filter: Filter): Promise<Row | undefined> {
-    return this.#run(
-      collection,
-      db =>
-        this.options.dialect.delete(
-          this.#target(db, collection),
-          this.#one(collection, key, filter),
-        ),
-      'delete',
-    )
+    const statement: Statement<Row | undefined> = db => {
+      const where = this.#oneRowSql(collection, key, filter)
+      return this.#dialect.delete(this.#target(db, collection), where)
+    }
+    return this.#run(collection, statement, 'delete')
   }
 
   /**
-   * Makes one attempt at some work, all or nothing. It gets the database as the transaction sees it, and Drizzle's own
-   * transaction, both of which refuse to be used afterwards. A conflict with another transaction is `database_busy`.
+   * Makes one attempt at some work, all or nothing. The work gets the database as the transaction
+   * sees it, and Drizzle's own transaction. Both throw if they are used after the transaction has
+   * ended. A conflict with another transaction is thrown as `database_busy`.
    */
   async transact<T>(
     work: (database: Database, tx: unknown) => Promise<T>,
     isSerializable: boolean,
   ): Promise<T> {
     let isOpen = true
-    const whileOpen = (tx: unknown): unknown => {
-      if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
-      return tx
+
+    const runWork = (tx: unknown): Promise<T> => {
+      function useDrizzle(): object {
+        if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
+        return tx as object
+      }
+      const database = new Database({ ...this.#options, useDrizzle }, this)
+      const guardedTx = new Proxy(tx as object, {
+        get: (_, name) => Reflect.get(useDrizzle(), name),
+      })
+      return work(database, guardedTx)
     }
+
     try {
-      return await this.#attempt(
-        db =>
-          this.options.dialect.transact(
-            db,
-            tx =>
-              work(
-                new Database({ ...this.options, useDrizzle: () => whileOpen(tx) }, this),
-                new Proxy(tx as object, {
-                  get: (target, name) => Reflect.get(whileOpen(target) as object, name),
-                }),
-              ),
-            isSerializable,
-          ) ?? Promise.reject(noTransactions()),
-      )
+      return await this.#attempt(db => {
+        const transaction = this.#dialect.transact(db, runWork, isSerializable)
+        if (!transaction) throw noTransactions()
+        return transaction
+      })
     } catch (error) {
       const kind = this.explain(error)?.kind
-      throw kind === 'busy' ? databaseBusy() : kind === 'no_transactions' ? noTransactions() : error
+      if (kind === 'busy') throw databaseBusy()
+      if (kind === 'no_transactions') throw noTransactions()
+      throw error
     } finally {
       isOpen = false
     }
@@ -157,126 +168,150 @@ export class Database {
 
   /** Runs a statement on the module's own tables. */
   async execute(statement: SQL): Promise<void> {
-    await this.#retry(async db => this.options.dialect.execute(db, statement))
+    await this.#retry(async db => this.#dialect.execute(db, statement))
   }
 
-  /** Selects from the module's own tables, or from the database's catalogue. `from` is all that follows that word. */
+  /**
+   * Selects from the module's own tables, or from the database's catalogue. `from` is all the SQL
+   * that follows the word FROM.
+   */
   query<TRow = Row>(selection: Record<keyof TRow, SQL>, from: SQL): Promise<TRow[]> {
     return this.#retry(async db => (await selectFrom(db, selection, from)) as TRow[])
   }
 
-  /** A table's name, or a column's, as Drizzle writes it. Only the app's instance knows its `casing`. */
+  /** The name of a table or a column, as the app's instance writes it under its `casing`. */
   async spell(name: Table | Column): Promise<string> {
     return render(await this.#instance(), sql`${name}`)
   }
 
-  /** What the database said of a failure, if it is one that the dialect knows. */
+  /** What the database has said of a failure, if the dialect recognises the error. */
   explain(error: unknown): Failure | undefined {
-    return causesOf(error).map(this.options.dialect.explain).find(Boolean)
+    for (const cause of causesOf(error)) {
+      const failure = this.#dialect.explain(cause)
+      if (failure) return failure
+    }
+    return undefined
   }
 
-  /** Under `withReplicas`, the primary. A replica that lags would take a screen back to before a write. */
+  /**
+   * The app's instance, or its primary under Drizzle's `withReplicas`. A replica that lags would
+   * take a screen back to before a write.
+   */
   async #instance(): Promise<unknown> {
-    const db = (await this.options.useDrizzle()) as { $primary?: unknown } | undefined
+    const db = (await this.#options.useDrizzle()) as { $primary?: unknown } | undefined
     return db?.$primary ?? db
   }
 
   #target(db: unknown, collection: Collection, guards: Guards = {}): Target {
-    const columnOf = (field: Field): Column => this.tables.column(collection, field)
+    const table = this.tables.memoize(`write ${collection.name}`, () =>
+      this.#targetTable(collection),
+    )
     return {
       db,
       guards,
-      isInTransaction: !!this.parent,
-      ...this.tables.remember(`write ${collection.name}`, () => ({
-        table: this.tables.of(collection),
-        columns: getTableColumns(this.tables.of(collection)),
-        key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
-        projection: new Projection(
-          this.options.dialect,
-          [...collection.fields.values()].map(field => ({
-            name: field.name,
-            field,
-            expression: columnOf(field),
-          })),
-        ),
-      })),
-      matching: values =>
-        junction(
-          'and',
-          Object.entries(values).map(([name, value]) => {
-            const field = collection.fields.get(name)!
-            return sql`${columnOf(field)} = ${is(value, SQL) ? value : paramSql(this.#context, collection, field, value)}`
-          }),
-        ),
+      isInTransaction: this.#isInTransaction,
+      matching: values => this.#matchingSql(collection, values),
+      ...table,
     }
   }
 
-  #toWrite(collection: Collection, values: Row): Row {
-    return Object.fromEntries(
-      Object.entries(values).map(([name, value]) => {
-        const field = collection.fields.get(name)!
-        return [name, exactDate(field, this.tables.column(collection, field), value) ?? value]
-      }),
-    )
+  #targetTable(collection: Collection): TargetTable {
+    const table = this.tables.of(collection)
+    const columnOf = (field: Field): Column => this.tables.column(collection, field)
+    const outputs = [...collection.fields.values()].map(field => ({
+      name: field.name,
+      field,
+      expression: columnOf(field),
+    }))
+
+    return {
+      table,
+      columns: getTableColumns(table),
+      key: Object.fromEntries(collection.key.map(field => [field.name, columnOf(field)])),
+      projection: new Projection(this.#dialect, outputs),
+    }
   }
 
-  #one(collection: Collection, key: Row, filter: Filter): SQL {
+  #matchingSql(collection: Collection, values: Row): SQL {
+    const equalities = Object.entries(values).map(([name, value]) => {
+      const field = fieldOf(collection, name)
+      const operand = is(value, SQL) ? value : paramSql(this.#context, collection, field, value)
+      return sql`${this.tables.column(collection, field)} = ${operand}`
+    })
+    return junction('and', equalities)
+  }
+
+  /** The condition that a row has the key and passes the filter. */
+  #oneRowSql(collection: Collection, key: Row, filter: Filter): SQL {
     return junction('and', [
       conditionSql(this.#context, collection, oneOf(collection.key, [key])),
-      filterSql(this.#context, collection, narrowing(filter)),
+      optionalFilterSql(this.#context, collection, filter),
     ])
   }
 
+  #withExactDates(collection: Collection, values: Row): Row {
+    const entries = Object.entries(values).map(([name, value]) => {
+      const field = fieldOf(collection, name)
+      return [name, exactDate(field, this.tables.column(collection, field), value) ?? value]
+    })
+    return Object.fromEntries(entries)
+  }
+
+  /** Runs a statement on a collection, and puts its failure in the client's terms. */
   async #run<T>(
     collection: Collection,
-    statement: (db: unknown) => Promise<T>,
+    statement: Statement<T>,
     action: Action = 'read',
     checks: Check[] = [],
   ): Promise<T> {
-    const unfit =
-      typeof action === 'object'
-        ? [...collection.fields.values()].filter(
-            field => !this.tables.canStore(collection, field, action[field.name]),
-          )
-        : []
-    if (unfit.length) throw failureError({ kind: 'type' }, collection, unfit, action)
+    if (typeof action === 'object') this.#refuseUnstorable(collection, action)
+
     try {
       return await this.#retry(statement)
     } catch (error) {
-      const check = checks.find((_, position) =>
-        causesOf(error).some(({ message }) =>
-          new RegExp(`${REFUSAL_MARK}${position}\\b`).test(message),
-        ),
-      )
+      const check = failedCheck(checks, causesOf(error))
+      if (check) throw check.refusal
+
       const failure = this.explain(error)
-      if (check || !failure) throw check?.refusal ?? error
-      throw failureError(
-        failure,
-        collection,
-        this.tables.fieldsNamed(collection, failure.columns ?? []),
-        action,
-      )
+      if (!failure) throw error
+
+      const fields = this.tables.fieldsNamed(collection, failure.columns ?? [])
+      throw failureError(failure, collection, fields, action)
     }
   }
 
-  /** Within a transaction, it is that which has to be tried again. */
-  #retry<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
+  #refuseUnstorable(collection: Collection, values: Row): void {
+    const unstorable = [...collection.fields.values()].filter(
+      field => !this.tables.canStore(collection, field, values[field.name]),
+    )
+    if (unstorable.length) throw failureError({ kind: 'type' }, collection, unstorable, values)
+  }
+
+  #retry<T>(statement: Statement<T>): Promise<T> {
     return whileBusy(
       () => this.#attempt(statement),
-      error => !this.parent && this.explain(error)?.kind === 'busy',
+      error => !this.#isInTransaction && this.#isBusy(error),
     )
   }
 
-  async #attempt<T>(statement: (db: unknown) => Promise<T>): Promise<T> {
+  async #attempt<T>(statement: Statement<T>): Promise<T> {
     const db = await this.#instance()
-    while (this.#recoveries.whenFree()) await this.#recoveries.whenFree()
+    while (this.#recovery.whenFree()) await this.#recovery.whenFree()
+
     try {
       return await statement(db)
     } catch (error) {
-      const recovery =
-        this.explain(error)?.kind === 'busy' && this.options.dialect.recover?.(db, error)
-      if (recovery) this.#recoveries.holdUntil(recovery)
+      const recovery = this.#isBusy(error) ? this.#dialect.recover?.(db, error) : undefined
+      if (recovery) this.#recovery.holdUntil(recovery)
       throw error
     }
   }
+
+  #isBusy(error: unknown): boolean {
+    return this.explain(error)?.kind === 'busy'
+  }
+}
+
+function fieldOf(collection: Collection, name: string): Field {
+  return defined(collection.fields.get(name), 'Expected a write to have only known fields')
 }

@@ -1,17 +1,27 @@
+/**
+ * Creates the tables, functions and triggers that a feature keeps in the app's database.
+ *
+ * Invariants:
+ * - A part's name stands for one definition, so a part that exists needs no comparison.
+ * - Several nodes may install at once, without a lock. A statement that loses the race fails, and
+ *   the next listing finds its part there.
+ * - `_rstore_meta` has the version of each feature's stored format. Another version is refused.
+ */
 import { sql } from 'drizzle-orm'
 import type { DialectName } from '../../../model/schema/manifest'
 import type { Database } from '../database'
 import { causesOf } from '../failures'
-import { listInstalled } from './catalogue'
+import { type Installed, listInstalled } from './catalogue'
 
 export const MIGRATION_ADVICE =
-  'If this user may not change the schema, put the output of "npx nuxt-drizzle-store sql" in a migration.'
+  'If this user may not change the schema, ' +
+  'put the output of "npx nuxt-drizzle-store sql" in a migration.'
 
-/** A table, function or trigger. A name stands for one definition, so what has the name needs no closer look. */
+/** A table, function or trigger. */
 export interface Part {
   name: string
   statements: string[]
-  /** The collection that it is for, if the feature can do without it. */
+  /** The collection that the part is for. The feature works for the others without this part. */
   collection?: string
 }
 
@@ -21,100 +31,110 @@ export interface Installation {
   /** The version of its stored format. */
   format: number
   parts: Part[]
-  /** Matches the names of parts that it may have installed for another schema. */
+  /** Matches the names of parts that the feature may have installed for another schema. */
   owns?: RegExp
 }
 
 export interface InstallResult {
   missing: Part[]
-  /** What the database said when they were to be made. */
+  /** What the database said when the missing parts were to be created. */
   reason?: string
 }
 
 export const META = '_rstore_meta'
 
+const META_PART: Part = {
+  name: META,
+  statements: [
+    `create table if not exists ${META} (name varchar(190) primary key, value text not null)`,
+  ],
+}
+
+/** The installer gives up after this many attempts in a row that leave no fewer parts missing. */
+const MAX_FRUITLESS_ATTEMPTS = 3
+
+/** A text as an SQL literal. */
 export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`
 }
 
-/** An insert that leaves a row with the same key alone. */
-function insertIgnoring(dialect: DialectName, rest: string): string {
-  return dialect === 'mysql'
-    ? `insert ignore into ${rest}`
-    : `insert into ${rest} on conflict do nothing`
+/** The statement that records a feature's format, unless one is recorded already. */
+function recordFormatStatement(dialect: DialectName, { feature, format }: Installation): string {
+  const into = `into ${META} (name, value) values ('${feature}', '${format}')`
+  return dialect === 'mysql' ? `insert ignore ${into}` : `insert ${into} on conflict do nothing`
 }
-
-function metaPart(): Part {
-  return {
-    name: META,
-    statements: [
-      `create table if not exists ${META} (name varchar(190) primary key, value text not null)`,
-    ],
-  }
-}
-
-const stamp = (dialect: DialectName, { feature, format }: Installation): string =>
-  insertIgnoring(dialect, `${META} (name, value) values ('${feature}', '${format}')`)
 
 /** All the statements of an installation, for a migration. */
 export function statementsOf(dialect: DialectName, installation: Installation): string[] {
   return [
-    ...metaPart().statements,
+    ...META_PART.statements,
     ...installation.parts.flatMap(part => part.statements),
-    stamp(dialect, installation),
+    recordFormatStatement(dialect, installation),
   ]
 }
 
-/** Keeps one feature's parts in place. Several nodes may do so at once: a statement that loses the race fails, and the next look finds its part there. */
+type Statements = Pick<Database, 'execute' | 'query'>
+
+/** Keeps one feature's parts in place. */
 export class Installer {
-  #isChecked = false
+  readonly #database: Statements
+  readonly #dialect: DialectName
+  readonly #installation: Installation
+  /** Whether some call of `ensure` has ended with every part in place. */
+  #wasComplete = false
 
-  constructor(
-    private readonly database: Database,
-    private readonly dialect: DialectName,
-    private readonly installation: Installation,
-  ) {}
-
-  /** Makes what is missing, and tells what still is. Throws if the stored format is not this version's. */
-  async ensure(mayCreate = true): Promise<InstallResult> {
-    const { database, dialect, installation } = this
-    let reason: string | undefined
-    let fewest = Infinity
-    for (let round = 0, attempts = 0; ; round++) {
-      const installed = await listInstalled(database, dialect)
-      const missing = [metaPart(), ...installation.parts].filter(
-        part => !installed.some(({ name }) => name === part.name),
-      )
-      if (!missing.some(({ name }) => name === META) && (!this.#isChecked || round)) {
-        await this.#checkFormat()
-      }
-      // A node may lose the race for one part after another.
-      if (missing.length < fewest) [fewest, attempts] = [missing.length, 0]
-      if (missing.length && mayCreate && attempts++ < 3) {
-        reason = (await this.#create(missing)) ?? reason
-        continue
-      }
-      // Only once, or the old and the new nodes of a deployment would take turns undoing each other's work.
-      const stale =
-        this.#isChecked || missing.length
-          ? []
-          : installed.filter(
-              ({ name }) =>
-                installation.owns?.test(name) &&
-                !installation.parts.some(part => part.name === name),
-            )
-      for (const { removal } of stale) await database.execute(sql.raw(removal)).catch(() => {})
-      this.#isChecked ||= !missing.length
-      return { missing, reason }
-    }
+  constructor(database: Statements, dialect: DialectName, installation: Installation) {
+    this.#database = database
+    this.#dialect = dialect
+    this.#installation = installation
   }
 
-  /** Gives the first reason for a failure. */
+  /**
+   * Creates the missing parts, and reports those that are still missing. Throws if the stored
+   * format is not this version's.
+   */
+  async ensure(mayCreate = true): Promise<InstallResult> {
+    let { installed, missing } = await this.#inspect(!this.#wasComplete)
+    let reason: string | undefined
+    let fewestMissing = missing.length
+    let fruitlessAttempts = 0
+
+    while (mayCreate && missing.length && fruitlessAttempts < MAX_FRUITLESS_ATTEMPTS) {
+      reason = (await this.#create(missing)) ?? reason
+
+      const found = await this.#inspect(true)
+      installed = found.installed
+      missing = found.missing
+
+      // A node may lose the race for one part after another, so progress earns it new attempts.
+      fruitlessAttempts = missing.length < fewestMissing ? 0 : fruitlessAttempts + 1
+      fewestMissing = Math.min(fewestMissing, missing.length)
+    }
+
+    // Obsolete parts are removed only once. Otherwise the old and the new nodes of a deployment
+    // would keep undoing each other's work.
+    if (!missing.length && !this.#wasComplete) {
+      await this.#removeObsolete(installed)
+      this.#wasComplete = true
+    }
+    return { missing, reason }
+  }
+
+  async #inspect(checksFormat: boolean): Promise<{ installed: Installed[]; missing: Part[] }> {
+    const installed = await listInstalled(this.#database, this.#dialect)
+    const names = new Set(installed.map(({ name }) => name))
+    if (checksFormat && names.has(META)) await this.#checkFormat()
+
+    const missing = [META_PART, ...this.#installation.parts].filter(({ name }) => !names.has(name))
+    return { installed, missing }
+  }
+
+  /** Gives the reason for the first failure, if there is one. */
   async #create(parts: Part[]): Promise<string | undefined> {
     let reason: string | undefined
     for (const { statements, collection } of parts) {
       try {
-        for (const statement of statements) await this.database.execute(sql.raw(statement))
+        for (const statement of statements) await this.#database.execute(sql.raw(statement))
       } catch (error) {
         reason ??= causesOf(error).at(-1)?.message
         // A trigger without the table that it writes to would fail every write of the app's.
@@ -124,20 +144,29 @@ export class Installer {
     return reason
   }
 
+  /** Removes the parts that the feature has installed for another schema, as far as it can. */
+  async #removeObsolete(installed: Installed[]): Promise<void> {
+    const { owns, parts } = this.#installation
+    for (const { name, removal } of installed) {
+      const isObsolete = owns?.test(name) && !parts.some(part => part.name === name)
+      if (isObsolete) await this.#database.execute(sql.raw(removal)).catch(() => {})
+    }
+  }
+
   async #checkFormat(): Promise<void> {
-    const {
-      database,
-      dialect,
-      installation: { feature, format },
-    } = this
-    const [stored] = await database.query<{ value: string }>(
+    const { feature, format } = this.#installation
+    const [stored] = await this.#database.query<{ value: string }>(
       { value: sql`value` },
       sql`${sql.raw(META)} where name = ${feature}`,
     )
-    if (!stored) return database.execute(sql.raw(stamp(dialect, this.installation)))
-    if (stored.value !== String(format)) {
+
+    if (!stored) {
+      const statement = recordFormatStatement(this.#dialect, this.#installation)
+      await this.#database.execute(sql.raw(statement))
+    } else if (stored.value !== String(format)) {
       throw new Error(
-        `The database has format ${stored.value} of "${feature}", and this version of the module knows format ${format}. Upgrade the module.`,
+        `The database has format ${stored.value} of "${feature}", ` +
+          `and this version of the module knows format ${format}. Upgrade the module.`,
       )
     }
   }

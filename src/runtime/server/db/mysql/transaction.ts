@@ -1,52 +1,77 @@
-import { type SQL, sql } from 'drizzle-orm'
+/**
+ * Transactions on MySQL: those of mutations, and the short one around each single write.
+ *
+ * An instance without a pool has one connection, so the app's own statements may fall inside a
+ * transaction of ours. There a mutation gets no transaction, and single writes run one at a time.
+ * The connection is found at `db.$client`, as in Drizzle 0.38 to 1.0.
+ */
+import { sql } from 'drizzle-orm'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
-import type { Row } from '../../../model/schema/catalog'
 import { KeyedMutex } from '../../../model/waiting'
-import type { Target } from '../dialect'
-import { selectFrom } from '../sql/expressions'
+import type { Dialect, Target } from '../dialect'
 
 export type Transaction = Pick<MySql2Database, 'insert' | 'update' | 'delete' | 'execute'>
 
-/** Thrown inside a transaction to undo what it has written. */
+type Work<T> = (tx: Transaction) => Promise<T>
+
+/** Thrown inside `atomically` to undo what the work has written. */
 export class Rollback extends Error {}
 
-/** A guard has refused the write. */
-export class Refusal extends Rollback {}
+/** Has a lock for each connection that is not from a pool. */
+const connectionLocks = new KeyedMutex<object>()
 
-/** A line for each connection that is not from a pool. */
-const turns = new KeyedMutex<object>()
+export const transact: Dialect['transact'] = (db, work, isSerializable) => {
+  if (unpooledConnectionOf(db)) return undefined
 
-/**
- * Runs a write and the reads around it. Without a pool, the app's own statements share the connection and may fall
- * inside this transaction. So ours take turns, and a statement that fails, which has undone itself, rolls back nothing else.
- */
-export async function inTransaction<T>(
-  { db, isInTransaction }: Target,
-  work: (tx: Transaction) => Promise<T>,
-  isSnapshot = false,
-): Promise<T> {
-  if (isInTransaction) return inSavepoint(db as Transaction, work)
-  const run = (): Promise<() => T> =>
-    (db as MySql2Database).transaction(
-      tx =>
-        work(tx).then(
-          result => () => result,
-          error => {
-            if (error instanceof Rollback) throw error
-            return () => {
-              throw error
-            }
-          },
-        ),
-      isSnapshot ? { isolationLevel: 'repeatable read' } : undefined,
-    )
-
-  const client = loneConnectionOf(db)
-  return (await (client ? turns.run(run, client) : run()))()
+  const config = isSerializable ? ({ isolationLevel: 'serializable' } as const) : undefined
+  return (db as MySql2Database).transaction(work, config)
 }
 
-/** A deadlock ends the whole transaction, so going back to the savepoint after any failure would hide that one. */
-async function inSavepoint<T>(tx: Transaction, work: (tx: Transaction) => Promise<T>): Promise<T> {
+/**
+ * Runs one write and the reads around it in a transaction, or in a savepoint of the open one. With
+ * `needsSnapshot`, a new transaction's plain reads all see one snapshot.
+ */
+export async function atomically<T>(
+  { db, isInTransaction }: Pick<Target, 'db' | 'isInTransaction'>,
+  work: Work<T>,
+  { needsSnapshot = false } = {},
+): Promise<T> {
+  if (isInTransaction) return inSavepoint(db as Transaction, work)
+
+  const run = (): Promise<T> => inNewTransaction(db as MySql2Database, work, needsSnapshot)
+  const connection = unpooledConnectionOf(db)
+  return connection ? connectionLocks.run(run, connection) : run()
+}
+
+/**
+ * Only a `Rollback` rolls back. A statement that fails has undone itself, so its error is thrown
+ * after a commit, which keeps any statements of the app's that have fallen inside the transaction.
+ */
+async function inNewTransaction<T>(
+  db: MySql2Database,
+  work: Work<T>,
+  needsSnapshot: boolean,
+): Promise<T> {
+  async function attempt(tx: Transaction): Promise<{ result: T } | { error: unknown }> {
+    try {
+      return { result: await work(tx) }
+    } catch (error) {
+      if (error instanceof Rollback) throw error
+      return { error }
+    }
+  }
+
+  const config = needsSnapshot ? ({ isolationLevel: 'repeatable read' } as const) : undefined
+  const outcome = await db.transaction(attempt, config)
+  if ('error' in outcome) throw outcome.error
+  return outcome.result
+}
+
+/**
+ * Only a `Rollback` goes back to the savepoint. A deadlock ends the whole transaction, so going
+ * back after one would fail, and that failure would hide the deadlock.
+ */
+async function inSavepoint<T>(tx: Transaction, work: Work<T>): Promise<T> {
   await tx.execute(sql`savepoint rstore_write`)
   try {
     return await work(tx)
@@ -57,32 +82,7 @@ async function inSavepoint<T>(tx: Transaction, work: (tx: Transaction) => Promis
 }
 
 /** The instance's connection, if it has no pool. */
-export function loneConnectionOf(db: unknown): object | undefined {
+function unpooledConnectionOf(db: unknown): object | undefined {
   const client = (db as { $client?: object }).$client
   return client && 'beginTransaction' in client ? client : undefined
-}
-
-/** A locking read sees the newest rows, and a plain one the transaction's snapshot. */
-export async function selectRows(
-  tx: Transaction,
-  { table, projection }: Target,
-  where: SQL,
-  isLocking: boolean,
-): Promise<Row[]> {
-  const query = selectFrom(tx, projection.selection, table).where(where)
-  return (await (isLocking ? query.for('update') : query)).map(result => projection.toRow(result))
-}
-
-/** Throws if a guard refuses the write. `row` is the written row, once there is one. */
-export async function enforce(tx: Transaction, target: Target, row?: Row): Promise<void> {
-  const guard = row ? target.guards.after : target.guards.before
-  if (!guard) return
-  const [result] = await (row
-    ? selectFrom(tx, { refusal: guard }, target.table).where(keySql(target, row))
-    : selectFrom(tx, { refusal: guard }, sql`dual`))
-  if (result!.refusal !== null) throw new Refusal(String(result!.refusal))
-}
-
-export function keySql({ key, matching }: Target, row: Row): SQL {
-  return matching(Object.fromEntries(Object.keys(key).map(name => [name, row[name]])))
 }

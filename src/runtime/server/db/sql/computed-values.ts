@@ -1,30 +1,38 @@
+/**
+ * Calls the `$defaultFn` and `$onUpdateFn` of columns. Drizzle calls them while it builds a
+ * statement, so a cached statement would repeat the results of its first run. These functions add
+ * the results to the values of each write instead.
+ *
+ * They read a column's `default`, `defaultFn` and `onUpdateFn`, as they are in Drizzle 0.38 to 1.0.
+ */
 import type { Column } from 'drizzle-orm'
 import type { Row } from '../../../model/schema/catalog'
 
 type Columns = Record<string, Column>
 
-const isAbsent = (row: Row, field: string): boolean =>
-  !Object.hasOwn(row, field) || row[field] === undefined
+function isAbsent(row: Row, field: string): boolean {
+  return !Object.hasOwn(row, field) || row[field] === undefined
+}
 
-/** Drizzle calls a column's functions while it builds a statement. One that is used again has to get their results as values. */
+/** The given values, and the computed ones for an insert. */
 export function valuesToInsert(columns: Columns, given: Row): Row {
   const values = { ...given }
-  for (const field in columns) {
-    const column = columns[field]!
+  for (const [field, column] of Object.entries(columns)) {
     const compute = column.defaultFn ?? (column.default ? undefined : column.onUpdateFn)
-    // Between a default and a function, Drizzle's choice varies by dialect and version. `undefined` leaves it to Drizzle, each time.
-    if (compute && isAbsent(values, field)) {
-      values[field] = column.default === undefined ? (compute() ?? null) : undefined
-    }
+    if (!compute || !isAbsent(values, field)) continue
+
+    // Between a default and a function, Drizzle's choice varies by dialect and version. The value
+    // `undefined` keeps the statement out of the cache, so that Drizzle chooses each time.
+    const hasDefaultToo = column.default !== undefined
+    values[field] = hasDefaultToo ? undefined : (compute() ?? null)
   }
   return values
 }
 
-/** The same for an update. */
+/** The given values, and the computed ones for an update. */
 export function valuesToSet(columns: Columns, given: Row): Row {
   const values = { ...given }
-  for (const field in columns) {
-    const compute = columns[field]!.onUpdateFn
+  for (const [field, { onUpdateFn: compute }] of Object.entries(columns)) {
     if (compute && isAbsent(values, field)) values[field] = compute() ?? null
   }
   return values

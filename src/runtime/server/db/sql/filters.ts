@@ -1,10 +1,19 @@
-import { Column, getTableName, is, SQL, sql } from 'drizzle-orm'
+/**
+ * Works with the filters that hooks and rules make, which may hold any SQL of the app's.
+ *
+ * A row that is not stored, or no longer, is tested on a stand-in: a subquery of one row that has
+ * the table's name, so that the app's SQL runs against it unchanged.
+ */
+import { Column, getTableName, is, SQL, sql, type SQLWrapper } from 'drizzle-orm'
+import { defined } from '../../../model/assert'
 import type { Collection, Field, Relation, Row } from '../../../model/schema/catalog'
 import { allOf, oneOf } from '../../../model/conditions/compose'
 import { encodeCondition } from '../../../model/conditions/parse'
 import type { FieldTest, ParsedCondition } from '../../../model/conditions/types'
 import type { StoreError } from '../../../model/errors'
 import { readValue } from '../../../model/values/values'
+import type { Guards } from '../dialect'
+import { looseName } from '../tables'
 import {
   equalitiesOf,
   signatureOf,
@@ -14,185 +23,216 @@ import {
   withoutSchema,
   wordsOf,
 } from './app-sql'
-import {
-  conditionSql,
-  type Filter,
-  filterSql,
-  junction,
-  paramSql,
-  type SqlContext,
-} from './conditions'
-import type { Guards } from '../dialect'
-import { selectFrom } from './expressions'
-import { looseName } from '../tables'
+import { conditionSql, type Filter, filterSql, paramSql, type SqlContext } from './conditions'
+import { commaList, selectFrom } from './expressions'
 
 /** Something that a written row has to satisfy. */
 export interface Check {
   filter: Filter
   /** The filter is for the row that this foreign key points at, if it points at any. */
   via?: Relation
+  /** The error for a write that fails the check. */
   refusal: StoreError
 }
 
-/** A write that fails a check is stopped by an error of the database that has this, followed by the number of the check. */
-export const REFUSAL_MARK = 'rstore_refused_'
+/**
+ * A write that fails a check is stopped by an error of the database. The error's message has this
+ * mark, followed by the position of the check.
+ */
+const REFUSAL_MARK = 'rstore_refused_'
 
-/** Works with the filters that hooks and rules make, which may hold any SQL of the app's. */
+/** The check whose guard has caused one of these errors, if any has. */
+export function failedCheck(checks: Check[], errors: Error[]): Check | undefined {
+  return checks.find((_, position) => {
+    const mark = new RegExp(`${REFUSAL_MARK}${position}\\b`)
+    return errors.some(({ message }) => mark.test(message))
+  })
+}
+
 export class Filters {
-  constructor(private readonly context: SqlContext) {}
+  readonly #context: SqlContext
 
-  /** The same rows, with the plainest SQL turned into conditions, which can be indexed and need no database to test. */
+  constructor(context: SqlContext) {
+    this.#context = context
+  }
+
+  /**
+   * A filter for the same rows, with the plainest SQL turned into conditions. A condition can be
+   * indexed, and needs no database to test.
+   */
   simplify(collection: Collection, filter: Filter): Filter {
     const simple: Filter = { condition: filter.condition, where: [] }
     for (const part of filter.where) {
-      const tests = equalitiesOf(tokensOf(part))?.map(([column, given]): FieldTest | undefined => {
-        const field = [...collection.fields.values()].find(
-          field => this.context.tables.column(collection, field) === column,
-        )
-        return field &&
-          typeof given !== 'object' &&
-          readValue(field, given) === given &&
-          given !== undefined
-          ? { operator: 'eq', field, values: [given] }
-          : undefined
-      })
-      if (tests?.every(test => test !== undefined)) {
-        simple.condition = allOf(simple.condition, ...tests)
-      } else simple.where.push(part)
+      const tests = this.#asFieldTests(collection, part)
+      if (tests) simple.condition = allOf(simple.condition, ...tests)
+      else simple.where.push(part)
     }
     return simple
   }
 
-  /** Text that is equal for equal filters. */
+  /** Text that is equal only for equal filters. */
   idOf({ condition, where }: Filter): string {
-    return condition || where.length
-      ? JSON.stringify([
-          condition && encodeCondition(condition),
-          where.map(part => signatureOf(tokensOf(part))),
-        ])
-      : ''
+    if (!condition && !where.length) return ''
+
+    const signatures = where.map(part => signatureOf(tokensOf(part)))
+    return JSON.stringify([condition && encodeCondition(condition), signatures])
   }
 
-  /** Those of the collections that a filter's SQL selects from. */
+  /** The collections with a key, among those given, that a filter's SQL may select from. */
   sourcesOf({ where }: Filter, collections: Iterable<Collection>): Collection[] {
-    const words = where.length ? wordsOf(where.flatMap(tokensOf)) : undefined
-    return words
-      ? [...collections].filter(
-          collection => collection.key.length && this.#isNamed(collection, words),
-        )
-      : []
+    if (!where.length) return []
+
+    const words = wordsOf(where.flatMap(tokensOf))
+    return [...collections].filter(
+      collection => collection.key.length > 0 && this.#isNamed(collection, words),
+    )
   }
 
-  /** Whether each filter lets a row through that has these values, stored or not. `undefined` where it reads a field that the row lacks. */
+  /**
+   * Whether each filter lets through a row that has these values, stored or not. The result is
+   * `undefined` for a filter that reads a field which the row lacks.
+   */
   async test(
     db: unknown,
     collection: Collection,
     row: Row,
     filters: Filter[],
   ): Promise<(boolean | undefined)[]> {
-    const tests = filters.map(filter => {
-      const tokens = tokensOf(filterSql(this.context, collection, filter))
+    const table = this.#context.tables.of(collection)
+    const aliasOf = (position: number): string => `t${position}`
+    const selection: Record<string, SQL> = {}
+    const fieldsRead = new Set<Field>()
+
+    for (const [position, filter] of filters.entries()) {
+      const tokens = tokensOf(filterSql(this.#context, collection, filter))
       const fields = this.#fieldsRead(collection, tokens)
-      return fields.every(({ name }) => row[name] !== undefined) ? { tokens, fields } : undefined
-    })
-    const table = this.context.tables.of(collection)
-    const selection = Object.fromEntries(
-      tests.flatMap((test, position) =>
-        test
-          ? [
-              [
-                `t${position}`,
-                sql`${sql`case when ${withoutSchema(test.tokens, table)} then 1 else 0 end`}`.mapWith(
-                  Number,
-                ),
-              ],
-            ]
-          : [],
-      ),
-    )
-    const fields = [...new Set(tests.flatMap(test => test?.fields ?? []))]
-    const [result] = fields.length
-      ? await selectFrom(db, selection, this.#standIn(collection, fields, row))
+      if (fields.some(({ name }) => row[name] === undefined)) continue
+
+      // Drizzle would drop the table's name from columns at the top level of a selected expression.
+      const passes = sql`case when ${withoutSchema(tokens, table)} then 1 else 0 end`
+      selection[aliasOf(position)] = sql`${passes}`.mapWith(Number)
+      for (const field of fields) fieldsRead.add(field)
+    }
+
+    const [result] = fieldsRead.size
+      ? await selectFrom(db, selection, this.#standIn(collection, [...fieldsRead], row))
       : []
-    return tests.map((test, position) => test && result![`t${position}`] === 1)
+    return filters.map((_, position) => {
+      const alias = aliasOf(position)
+      if (!selection[alias]) return undefined
+      return defined(result, 'Expected a stand-in to have one row')[alias] === 1
+    })
   }
 
   /**
-   * The checks of a write as SQL. One that looks at other rows of the written table is made on the table as it was
-   * before, or a new membership could vouch for itself. `key` is that of the row to update.
+   * The checks of a write as SQL. `key` is that of the row to update.
+   *
+   * A check that looks at other rows of the written table is made on the table as it was before the
+   * write. Otherwise a new membership could authorize its own creation.
    */
   guards(collection: Collection, checks: Check[], values: Row, key?: Row): Guards {
+    const table = this.#context.tables.of(collection)
     const guards: Guards = {}
+
+    // Each check wraps the later ones, so that a guard reports the first check that fails.
     for (const [position, check] of [...checks.entries()].reverse()) {
       const tokens = tokensOf(this.#checkSql(collection, check))
       const time = this.#isNamed(collection, wordsOf(tokens)) ? 'before' : 'after'
-      const test = withoutSchema(tokens, this.context.tables.of(collection))
-      const holds =
-        time === 'after'
-          ? test
-          : sql`exists (select 1 from ${this.#standIn(collection, this.#fieldsRead(collection, tokens), values, key)} where ${test})`
-      guards[time] =
-        sql`${sql`case when ${holds} then ${guards[time] ?? sql`null`} else ${sql.raw(`'${REFUSAL_MARK}${position}'`)} end`}`
+
+      let passes = withoutSchema(tokens, table)
+      if (time === 'before') {
+        const standIn = this.#standIn(collection, this.#fieldsRead(collection, tokens), values, key)
+        passes = sql`exists (select 1 from ${standIn} where ${passes})`
+      }
+
+      const laterChecks = guards[time] ?? sql`null`
+      const refusal = sql.raw(`'${REFUSAL_MARK}${position}'`)
+      const guard = sql`case when ${passes} then ${laterChecks} else ${refusal} end`
+      // A guard may be selected, so it is nested for the same reason as in `test`.
+      guards[time] = sql`${guard}`
     }
     return guards
   }
 
+  /** The tests that say the same as some SQL, if it only sets fields equal to plain values. */
+  #asFieldTests(collection: Collection, part: SQLWrapper): FieldTest[] | undefined {
+    const equalities = equalitiesOf(tokensOf(part))
+    if (!equalities) return undefined
+
+    const { tables } = this.#context
+    const fields = [...collection.fields.values()]
+    const tests: FieldTest[] = []
+    for (const [column, value] of equalities) {
+      const field = fields.find(field => tables.column(collection, field) === column)
+      const isPrimitive = typeof value !== 'object' && value !== undefined
+      if (!field || !isPrimitive || readValue(field, value) !== value) return undefined
+      tests.push({ operator: 'eq', field, values: [value] })
+    }
+    return tests
+  }
+
   #checkSql(collection: Collection, { filter, via }: Check): SQL {
-    if (!via) return filterSql(this.context, collection, filter)
+    if (!via) return filterSql(this.#context, collection, filter)
+
     const pointsAtNothing = via.from.map((field): ParsedCondition => ({
       operator: 'isNull',
       field,
       values: [],
     }))
-    return conditionSql({ ...this.context, related: new Map([[via.target, filter]]) }, collection, {
+    const context = { ...this.#context, related: new Map([[via.target, filter]]) }
+    return conditionSql(context, collection, {
       operator: 'or',
       conditions: [...pointsAtNothing, { operator: 'exists', relation: via }],
-    })!
+    })
   }
 
+  /** Whether the words have the name of the collection's table, which may itself be several. */
   #isNamed(collection: Collection, words: Set<string>): boolean {
-    return [...wordsOf([sql.identifier(storedName(this.context.tables.of(collection)))])].every(
-      word => words.has(word),
-    )
+    const name = storedName(this.#context.tables.of(collection))
+    const wordsOfName = wordsOf([sql.identifier(name)])
+    return [...wordsOfName].every(word => words.has(word))
   }
 
-  /** With the key, so that there is always one. */
+  /** The fields that some SQL may read. The key is among them, so that a stand-in has a column. */
   #fieldsRead(collection: Collection, tokens: Token[]): Field[] {
     const words = new Set([...wordsOf(tokens)].map(looseName))
+    const columns = tokens.filter(token => is(token, Column))
+
     return [...collection.fields.values()].filter(field => {
-      const column = this.context.tables.column(collection, field)
+      const { table, name } = this.#context.tables.column(collection, field)
       return (
         collection.key.includes(field) ||
-        words.has(looseName(column.name)) ||
-        tokens.some(
-          token => is(token, Column) && token.table === column.table && token.name === column.name,
-        )
+        words.has(looseName(name)) ||
+        columns.some(column => column.table === table && column.name === name)
       )
     })
   }
 
   /**
-   * One row with the given values, under the table's name. The empty select lends it the columns' types and collations.
-   * Other fields are those of the stored row with `key`, or else their defaults.
+   * One row with the given values, under the table's name. Its other fields are those of the stored
+   * row that has `key`, or without a key their defaults.
    */
   #standIn(collection: Collection, fields: Field[], values: Row, key?: Row): SQL {
-    const { context } = this
+    const context = this.#context
     const table = context.tables.of(collection)
-    const columns = fields.map(field => context.tables.column(collection, field))
-    const row = fields.map((field, position) => {
-      const value =
-        values[field.name] === undefined && !key
-          ? (columns[position]!.default ?? null)
-          : values[field.name]
-      return value === undefined
-        ? sql`${columns[position]}`
-        : is(value, SQL)
-          ? sql`(${value})`
-          : paramSql(context, collection, field, value)
-    })
-    const source =
-      key &&
-      sql` from ${table} where ${junction('and', [conditionSql(context, collection, oneOf(collection.key, [key]))])}`
-    return sql`(select ${sql.join(columns, sql`, `)} from ${table} where 1 = 0 union all select ${sql.join(row, sql`, `)}${source}) as ${sql.identifier(getTableName(table))}`
+    const columnOf = (field: Field): Column => context.tables.column(collection, field)
+
+    function valueSql(field: Field): SQL {
+      const given = values[field.name]
+      if (given === undefined && key) return sql`${columnOf(field)}`
+
+      const value = given === undefined ? (columnOf(field).default ?? null) : given
+      return is(value, SQL) ? sql`(${value})` : paramSql(context, collection, field, value)
+    }
+
+    let row = sql`select ${commaList(fields.map(valueSql))}`
+    if (key) {
+      const hasKey = conditionSql(context, collection, oneOf(collection.key, [key]))
+      row = sql`${row} from ${table} where (${hasKey})`
+    }
+
+    // This select has no rows. It lends the union the types and collations of the columns.
+    const typed = sql`select ${commaList(fields.map(columnOf))} from ${table} where 1 = 0`
+    return sql`(${typed} union all ${row}) as ${sql.identifier(getTableName(table))}`
   }
 }

@@ -1,20 +1,25 @@
-import { type Column, type SQL, sql } from 'drizzle-orm'
+/**
+ * Selects the rows of one query node, in one statement.
+ *
+ * What does not depend on the condition (the projection and the order) is the statement's outline.
+ * An outline is memoized, and the identity of its projection names it in the statement cache.
+ */
+import { type SQL, sql } from 'drizzle-orm'
+import { defined } from '../../../model/assert'
 import type { Field, Row } from '../../../model/schema/catalog'
 import { allOf, oneOf } from '../../../model/conditions/compose'
 import { conditionOf, type Query } from '../../../model/queries/query'
+import type { PackedSelect, Page } from '../dialect'
 import {
   conditionSql,
-  filterSql,
   junction,
-  narrowing,
+  optionalFilterSql,
   type Scope,
   type SqlContext,
 } from './conditions'
 import { afterSql, cursorOutputs, encodeCursor } from './cursor'
-import type { Packer } from '../dialect'
-import { type Expression, render, selectFrom, unaliased } from './expressions'
+import { commaList, selectFrom, unaliased } from './expressions'
 import { type Output, Projection } from './projection'
-import { reuse } from './statement-cache'
 import { idOf } from './statement-shape'
 
 /** One statement's worth of a query: its own rows, without includes. */
@@ -24,71 +29,37 @@ export interface Selection {
   fields: Field[]
   /** The most rows to give, in place of the query's limit. */
   take: number
-  /** Only rows whose `fields` equal those of one of `values`. The query's limit then counts for each apart. */
+  /**
+   * Selects only the rows whose `fields` equal those of one of `values`. The query's limit then
+   * applies to each of these parents.
+   */
   parents?: { fields: Field[]; values: Row[] }
   withCursor?: boolean
 }
 
 export interface Selected {
   rows: Row[]
-  /** If the selection asked for it and gave all of `take`, the cursor of the last row but one. */
+  /**
+   * The cursor of the last row but one, if the selection has asked for it and got all of `take`.
+   * A caller takes one row more than a page has, to learn whether another page follows.
+   */
   cursor?: string
 }
 
-/** The parts of a statement that are the same whatever its condition. */
-function outline(
-  db: unknown,
-  context: SqlContext,
-  { query, scope, fields, withCursor }: Selection,
-): {
+interface Outline {
   projection: Projection
+  /** The outputs of the projection that make up a cursor. */
   cursor: Output[]
   order: SQL
-  orderText?: string
-  packed?: ReturnType<Packer>
-} {
-  const { collection } = query
-  const { tables, dialect } = context
-  const extras = Object.entries(scope?.extras ?? {}).map(([name, expression]) => ({
-    name,
-    expression,
-  }))
-  const sortedBy = (field: Field): Expression => {
-    const extra = collection.fields.has(field.name) ? undefined : scope?.extras[field.name]
-    return extra ? unaliased(extra) : tables.column(collection, field)
-  }
-  const make = (): ReturnType<typeof outline> => {
-    const cursor = withCursor ? cursorOutputs(context, query) : []
-    const projection = new Projection(dialect, [
-      ...fields.map(field => ({
-        name: field.name,
-        field,
-        expression: tables.column(collection, field),
-      })),
-      ...extras,
-      ...cursor,
-    ])
-    const order = sql.join(
-      query.order.map(
-        ({ field, descending }) => sql`${sortedBy(field)} ${sql.raw(descending ? 'desc' : 'asc')}`,
-      ),
-      sql`, `,
-    )
-    if (extras.length || !tables.isTable(collection)) return { projection, cursor, order }
-    const orderText = render(db, order)
-    return {
-      projection,
-      cursor,
-      order: sql.raw(orderText),
-      orderText,
-      packed: dialect.pack?.(db, tables.of(collection), projection),
-    }
-  }
-  if (extras.length) return make()
-  let id = `select ${idOf(collection)} ${withCursor}`
-  for (const field of fields) id += ` ${idOf(field)}`
-  for (const { field, descending } of query.order) id += `${descending ? '-' : '+'}${idOf(field)}`
-  return tables.remember(id, make)
+  packed?: PackedSelect
+}
+
+/** What the ways to run a select have in common. */
+interface Statement extends Outline {
+  db: unknown
+  context: SqlContext
+  query: Query
+  where: SQL
 }
 
 export async function select(
@@ -96,57 +67,116 @@ export async function select(
   context: SqlContext,
   selection: Selection,
 ): Promise<Selected> {
-  const { query, scope, take, parents, withCursor } = selection
-  const { collection, offset } = query
-  const table = context.tables.of(collection)
-  const { projection, cursor, order, orderText, packed } = outline(db, context, selection)
-  const where = junction('and', [
-    conditionSql(
-      context,
-      collection,
-      allOf(conditionOf(query), parents && oneOf(parents.fields, parents.values)),
-    ),
-    query.after === undefined ? undefined : afterSql(context, query, query.after),
-    filterSql(context, collection, narrowing(scope)),
-  ])
+  const { query, take, parents, withCursor } = selection
+  const outline = outlineOf(db, context, selection)
+  const statement = { db, context, query, where: whereSql(context, selection), ...outline }
 
   let results: Row[]
-  if (parents && query.limit !== undefined && parents.values.length > 1) {
-    const place = sql`row_number() over (partition by ${sql.join(
-      parents.fields.map((field): Column => context.tables.column(collection, field)),
-      sql`, `,
-    )} order by ${order})`
-    const ranked = selectFrom(db, { ...projection.aliased(), place: place.as('place') }, table)
-      .where(where)
-      .as('ranked')
-    results = await selectFrom(db, projection.from(ranked), ranked)
-      .where(sql`${ranked.place} <= ${query.limit}`)
-      .orderBy(sql`${ranked.place}`)
-      .limit(take)
+  if (parents && parents.values.length > 1 && query.limit !== undefined) {
+    results = await selectForEachParent(statement, parents.fields, take)
   } else {
     const limit = parents ? Math.min(take, query.limit ?? take) : take
-    const page = `limit ${limit} offset ${offset}`
-    // One key gives one row at most, which needs no order.
-    const isByKey = query.keys?.length === 1 && limit === 1 && !offset
-    results =
-      (await packed?.(db, {
-        where,
-        rest: isByKey ? 'limit 1' : `order by ${orderText} ${page}`,
-        isOne: limit === 1,
-      })) ??
-      (await reuse(db, `select ${idOf(projection)} ${page}`, { where }, ({ where }) =>
-        selectFrom(db, projection.selection, table)
-          .where(where)
-          .orderBy(order)
-          .limit(limit)
-          .offset(offset),
-      ))
+    results = await selectPage(statement, { limit, offset: query.offset })
   }
-  return {
-    rows: results.map(result => projection.toRow(result)),
-    cursor:
-      withCursor && results.length === take
-        ? encodeCursor(cursor, projection.toRow(results[take - 2]!, true))
-        : undefined,
-  }
+
+  const { projection } = outline
+  const rows = results.map(result => projection.toRow(result))
+  if (!withCursor || results.length !== take) return { rows, cursor: undefined }
+
+  const lastOfPage = defined(results[take - 2], 'Expected a page to have at least one row')
+  return { rows, cursor: encodeCursor(outline.cursor, projection.toRow(lastOfPage, true)) }
+}
+
+function whereSql(context: SqlContext, { query, scope, parents }: Selection): SQL {
+  const { collection, after } = query
+  const hasParent = parents && oneOf(parents.fields, parents.values)
+  return junction('and', [
+    conditionSql(context, collection, allOf(conditionOf(query), hasParent)),
+    after === undefined ? undefined : afterSql(context, query, after),
+    optionalFilterSql(context, collection, scope),
+  ])
+}
+
+async function selectPage(statement: Statement, page: Page): Promise<Row[]> {
+  const { db, context, query, where, projection, order, packed } = statement
+
+  const packedResults = await packed?.(db, where, page)
+  if (packedResults) return packedResults
+
+  const name = `select ${idOf(projection)} ${page.limit} ${page.offset}`
+  return context.dialect.statements.run(db, name, { where }, parts =>
+    selectFrom(db, projection.selection, context.tables.of(query.collection))
+      .where(parts.where)
+      .orderBy(order)
+      .limit(page.limit)
+      .offset(page.offset),
+  )
+}
+
+/** Numbers the rows of each parent in the query's order, and keeps those within its limit. */
+function selectForEachParent(
+  { db, context: { tables }, query, where, projection, order }: Statement,
+  parentFields: Field[],
+  take: number,
+): PromiseLike<Row[]> {
+  const { collection, limit } = query
+  const parent = commaList(parentFields.map(field => tables.column(collection, field)))
+  const place = sql`row_number() over (partition by ${parent} order by ${order})`.as('place')
+
+  const ranked = selectFrom(db, { ...projection.aliased(), place }, tables.of(collection))
+    .where(where)
+    .as('ranked')
+  return selectFrom(db, projection.from(ranked), ranked)
+    .where(sql`${ranked.place} <= ${limit}`)
+    .orderBy(sql`${ranked.place}`)
+    .limit(take)
+}
+
+function outlineOf(db: unknown, context: SqlContext, selection: Selection): Outline {
+  const { tables, dialect } = context
+  const { query, scope } = selection
+
+  // A hook's extras may be other SQL in each request.
+  const hasExtras = scope !== undefined && Object.keys(scope.extras).length > 0
+  if (hasExtras) return createOutline(context, selection)
+
+  return tables.memoize(outlineId(selection), () => {
+    const outline = createOutline(context, selection)
+    if (!tables.isTable(query.collection)) return outline
+
+    const table = tables.of(query.collection)
+    return { ...outline, packed: dialect.pack?.(db, table, outline.projection, outline.order) }
+  })
+}
+
+function outlineId({ query, fields, withCursor }: Selection): string {
+  let id = `select ${idOf(query.collection)} ${withCursor}`
+  for (const field of fields) id += ` ${idOf(field)}`
+  for (const { field, descending } of query.order) id += `${descending ? '-' : '+'}${idOf(field)}`
+  return id
+}
+
+function createOutline(context: SqlContext, selection: Selection): Outline {
+  const { query, scope, fields, withCursor } = selection
+  const { tables, dialect } = context
+  const { collection } = query
+  const extras = scope?.extras ?? {}
+
+  const cursor = withCursor ? cursorOutputs(context, query) : []
+  const projection = new Projection(dialect, [
+    ...fields.map(field => ({
+      name: field.name,
+      field,
+      expression: tables.column(collection, field),
+    })),
+    ...Object.entries(extras).map(([name, expression]) => ({ name, expression })),
+    ...cursor,
+  ])
+
+  const terms = query.order.map(({ field, descending }) => {
+    const extra = collection.fields.has(field.name) ? undefined : extras[field.name]
+    const sortedBy = extra ? unaliased(extra) : tables.column(collection, field)
+    return sql`${sortedBy} ${sql.raw(descending ? 'desc' : 'asc')}`
+  })
+  return { projection, cursor, order: commaList(terms) }
 }

@@ -1,4 +1,11 @@
-import { entityKind } from 'drizzle-orm'
+/**
+ * Keeps built statements. Drizzle takes about as long to build a small statement as a database
+ * takes to run it. So a statement whose shape (all but its values) comes a second time is prepared,
+ * with placeholders for its values, and is not built again.
+ *
+ * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: `db.session` stands for the
+ * connection, and `prepare(false)` prepares a statement without giving it a name.
+ */
 import type { Row } from '../../../model/schema/catalog'
 import { type Parts, Shape, withPlaceholders } from './statement-shape'
 
@@ -10,46 +17,59 @@ interface Preparable {
   prepare: (name: false) => Prepared
 }
 
+/** Statements by the text of their shape. */
+type Statements = Map<string, Prepared | 'seen once'>
+
+/** Clients choose the shapes, so an instance's statements are dropped when there are this many. */
 const MAX_STATEMENTS = 500
 
-/** The statements of each Drizzle instance, by shape. One that has run only once is `null`. */
-const kept = new WeakMap<object, { session: unknown; statements: Map<string, Prepared | null> }>()
+export class StatementCache {
+  readonly #byInstance = new WeakMap<object, { session: unknown; statements: Statements }>()
+  readonly #canPrepare: (db: object) => boolean
 
-/**
- * Runs the statement that `build` makes of some parts. Drizzle takes about as long to build a small statement as a database
- * takes to run it. So a shape that comes a second time is prepared, with placeholders for its values, and is not built again.
- * `name` stands for all that `build` uses beside the parts.
- */
-export async function reuse<TParts extends Parts>(
-  db: unknown,
-  name: string,
-  parts: TParts,
-  build: (parts: TParts) => PromiseLike<unknown>,
-): Promise<Row[]> {
-  const shape = new Shape(name, parts)
-  const statements = shape.isReusable ? statementsOf(db as object) : undefined
-  let prepared = statements?.get(shape.text)
-  if (statements && !prepared) {
-    // Without a name, PostgreSQL keeps nothing of it, so it works behind any pooler.
-    prepared =
-      prepared === null
-        ? (build(withPlaceholders(parts)) as unknown as Preparable).prepare(false)
-        : null
-    if (statements.size >= MAX_STATEMENTS) statements.clear()
-    statements.set(shape.text, prepared)
+  /** `canPrepare` tells whether placeholders work on the driver of a Drizzle instance. */
+  constructor(canPrepare: (db: object) => boolean = () => true) {
+    this.#canPrepare = canPrepare
   }
-  return (await (prepared ? prepared.execute(shape.values) : build(parts))) as Row[]
+
+  /**
+   * Runs the statement that `build` makes of some parts. `name` must stand for everything that
+   * `build` uses beside the parts.
+   */
+  async run<TParts extends Parts>(
+    db: unknown,
+    name: string,
+    parts: TParts,
+    build: (parts: TParts) => PromiseLike<unknown>,
+  ): Promise<Row[]> {
+    const shape = new Shape(name, parts)
+    const isCacheable = shape.isReusable && this.#canPrepare(db as object)
+    if (!isCacheable) return (await build(parts)) as Row[]
+
+    const statements = this.#statementsOf(db as object)
+    let statement = statements.get(shape.text)
+    if (statement === undefined || statement === 'seen once') {
+      statement = statement ? prepare(build(withPlaceholders(parts))) : 'seen once'
+      if (statements.size >= MAX_STATEMENTS) statements.clear()
+      statements.set(shape.text, statement)
+    }
+
+    const results = statement === 'seen once' ? build(parts) : statement.execute(shape.values)
+    return (await results) as Row[]
+  }
+
+  #statementsOf(db: { session?: unknown }): Statements {
+    // An app's instance may be a proxy that leads to another database in each request.
+    const cached = this.#byInstance.get(db)
+    if (cached && cached.session === db.session) return cached.statements
+
+    const statements: Statements = new Map()
+    this.#byInstance.set(db, { session: db.session, statements })
+    return statements
+  }
 }
 
-function statementsOf(db: { session?: unknown }): Map<string, Prepared | null> | undefined {
-  // That driver tells the database the type of each parameter, but not that of a placeholder.
-  if ((db.constructor as { [entityKind]?: string })[entityKind]?.startsWith('AwsDataApi')) {
-    return undefined
-  }
-  let own = kept.get(db)
-  // An app's instance may be a proxy that leads to another database in each request.
-  if (!own || own.session !== db.session) {
-    kept.set(db, (own = { session: db.session, statements: new Map() }))
-  }
-  return own.statements
+/** The database keeps nothing of a statement without a name, so it works behind any pooler. */
+function prepare(builder: unknown): Prepared {
+  return (builder as Preparable).prepare(false)
 }

@@ -1,31 +1,37 @@
 import { Column, is, sql } from 'drizzle-orm'
-import { decodingOf, render } from '../sql/expressions'
+import { defined } from '../../../model/assert'
+import { type Decode, decodingOf, render } from '../sql/expressions'
 import type { Projection } from '../sql/projection'
 
 /** One value of a projection, for a statement that puts a whole row in one text. */
 export interface Cell {
   alias: string
-  /** Its SQL, in a statement on its table alone. */
+  /**
+   * The value's SQL. A column keeps its table's name before it: alone in double quotes, a column
+   * that the table lacks would be taken for text.
+   */
   text: string
   isFraction: boolean
   mayHoldBytes: boolean
-  /** What Drizzle makes of the driver's value. */
-  decode: (value: unknown) => unknown
+  /** Makes of the stored value what Drizzle would. It does not take NULL. */
+  decode: Decode
 }
 
 export function cellsOf(db: unknown, { outputs, selection }: Projection): Cell[] {
   return outputs.map(({ alias, field }) => {
-    const expression = selection[alias]!
+    const expression = defined(selection[alias], 'Expected each output to be selected')
+    const isBlob = is(expression, Column) && expression.getSQLType() === 'blob'
     return {
       alias,
-      // A column is parsed quicker without its table. Alone in double quotes, one that the table lacks would be taken for text.
-      text: render(db, sql`${expression}`).replace(/^"[^"]+"\."([^"\]]+)"$/, '[$1]'),
+      text: render(db, sql`${expression}`),
       isFraction: field?.type === 'real' || field?.type === 'decimal',
-      mayHoldBytes:
-        field?.type === 'custom' ||
-        field?.type === 'bytes' ||
-        (is(expression, Column) && expression.getSQLType() === 'blob'),
+      mayHoldBytes: field?.type === 'custom' || field?.type === 'bytes' || isBlob,
       decode: decodingOf(db, expression),
     }
   })
+}
+
+/** SQL for a REAL as text, with enough digits for JavaScript to read the same number from it. */
+export function allDigits(value: string): string {
+  return `printf('%!.18e', ${value})`
 }

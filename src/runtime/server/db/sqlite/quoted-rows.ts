@@ -1,79 +1,106 @@
+/**
+ * A row as one text of SQL literals, which is exact for any value. The text has two uses:
+ *
+ * - An update compares it, to tell that the row is still as it was read.
+ * - It is a fast path for writes on a libsql file, where the driver spends more on each column of a
+ *   result than SQLite does on the write. The JSON of `packed-rows.ts` would not do, since a write
+ *   cannot be run again if its result turns out to be inexact.
+ */
 import { type SQL, sql } from 'drizzle-orm'
 import type { Row } from '../../../model/schema/catalog'
 import type { Expression } from '../sql/expressions'
 import type { Projection } from '../sql/projection'
-import { cellsOf } from './cells'
+import { allDigits, type Cell, cellsOf } from './cells'
+import { isOnLibsqlFile } from './drivers'
 
 /** How a write gets its row from SQLite. */
-export interface WrittenRow {
-  /** All its values as SQL literals in one text, which is equal only for equal rows. */
+export interface RowReader {
+  /** The row's values as literals with commas between them. It is equal only for equal rows. */
   state: SQL.Aliased
-  /** The state alone is selected, and the values are read from it. */
+  /** Whether only the state is selected, and the values are parsed from it. */
   isQuoted: boolean
   selection: Record<string, Expression>
   toRow: (result: Row) => Row
 }
 
-const made = new WeakMap<Projection, WrittenRow[]>()
-
-/**
- * On a file, libsql spends more on each column of a result than SQLite does on the write. A write cannot be run again
- * if JSON turns out to be inexact, as a read can, so its row comes as literals, which are exact for any value.
- */
-export function writtenRowOf(db: unknown, projection: Projection): WrittenRow {
-  if (!made.has(projection)) made.set(projection, bothWays(db, projection))
-  return made.get(projection)![
-    +((db as { session?: { client?: { protocol?: string } } }).session?.client?.protocol === 'file')
-  ]!
+interface RowReaders {
+  plain: RowReader
+  /** Absent if the row may hold bytes. */
+  quoted?: RowReader
 }
 
-function bothWays(db: unknown, projection: Projection): [plain: WrittenRow, onLibsql: WrittenRow] {
+const readersByProjection = new WeakMap<Projection, RowReaders>()
+
+export function rowReaderOf(db: unknown, projection: Projection): RowReader {
+  let readers = readersByProjection.get(projection)
+  if (!readers) {
+    readers = createReaders(db, projection)
+    readersByProjection.set(projection, readers)
+  }
+  return readers.quoted && isOnLibsqlFile(db) ? readers.quoted : readers.plain
+}
+
+function createReaders(db: unknown, projection: Projection): RowReaders {
   const cells = cellsOf(db, projection)
-  // `quote` drops digits that SQLite's own parser does not need, and JavaScript's may.
-  const literals = cells.map(({ text, isFraction }) =>
-    isFraction
-      ? `iif(typeof(${text}) = 'real', printf('%!.18e', ${text}), quote(${text}))`
-      : `quote(${text})`,
-  )
-  const state = sql.raw(literals.join(` || ',' || `)).as('state')
-  const plain: WrittenRow = {
+  const state = sql.raw(cells.map(literalSql).join(` || ',' || `)).as('state')
+
+  const plain: RowReader = {
     state,
     isQuoted: false,
     selection: projection.selection,
     toRow: result => projection.toRow(result),
   }
-  if (cells.some(cell => cell.mayHoldBytes)) return [plain, plain]
+  if (cells.some(cell => cell.mayHoldBytes)) return { plain }
 
-  function toRow(result: Row): Row {
-    const values = parseLiterals(result.state as string)
-    const decoded: Row = {}
-    cells.forEach(
-      ({ alias, decode }, position) =>
-        (decoded[alias] = values[position] === null ? null : decode(values[position])),
-    )
-    return projection.toRow(decoded)
+  const quoted: RowReader = {
+    state,
+    isQuoted: true,
+    selection: { state },
+    toRow: result => projection.toRow(decodeState(cells, result.state as string)),
   }
-  return [plain, { state, isQuoted: true, selection: { state }, toRow }]
+  return { plain, quoted }
 }
 
-/** Reads literals that have commas between them. Only text can hold a comma, and it doubles its quotes. */
-function parseLiterals(list: string): unknown[] {
-  const values: unknown[] = []
-  for (let start = 0; start < list.length;) {
-    let end = start
-    while (list[end] === "'") end = list.indexOf("'", end + 1) + 1
-    end = list.indexOf(',', end)
-    if (end < 0) end = list.length
-    values.push(parseLiteral(list.slice(start, end)))
+function literalSql({ text, isFraction }: Cell): string {
+  // `quote` drops digits that SQLite's own parser does not need, and JavaScript's may.
+  if (isFraction) return `iif(typeof(${text}) = 'real', ${allDigits(text)}, quote(${text}))`
+  return `quote(${text})`
+}
+
+/** The result that Drizzle would have given for the plain selection. */
+function decodeState(cells: Cell[], state: string): Row {
+  const values = splitLiterals(state).map(parseLiteral)
+  const result: Row = {}
+  for (const [position, { alias, decode }] of cells.entries()) {
+    const value = values[position]
+    result[alias] = value === null ? null : decode(value)
+  }
+  return result
+}
+
+/** Splits at each comma that is outside quotes. Only a text literal can hold a comma. */
+function splitLiterals(list: string): string[] {
+  const literals: string[] = []
+  let start = 0
+  while (start < list.length) {
+    // A text doubles its own quotes, so it looks like quoted pieces side by side.
+    let afterQuotes = start
+    while (list[afterQuotes] === "'") afterQuotes = list.indexOf("'", afterQuotes + 1) + 1
+
+    const comma = list.indexOf(',', afterQuotes)
+    const end = comma === -1 ? list.length : comma
+    literals.push(list.slice(start, end))
     start = end + 1
   }
-  return values
+  return literals
 }
 
 function parseLiteral(literal: string): unknown {
   if (literal[0] === "'") return literal.slice(1, -1).replaceAll("''", "'")
   if (literal[0] === 'X') return Buffer.from(literal.slice(2, -1), 'hex')
   if (literal === 'NULL') return null
+
   const number = Number(literal.replace('Inf', 'Infinity'))
-  return Number.isSafeInteger(number) || !/^-?\d+$/.test(literal) ? number : BigInt(literal)
+  const isHugeInteger = !Number.isSafeInteger(number) && /^-?\d+$/.test(literal)
+  return isHugeInteger ? BigInt(literal) : number
 }

@@ -1,54 +1,69 @@
+/**
+ * Transactions on SQLite, which are always serializable.
+ *
+ * While a transaction is open on a local file, any other write of the process fails, or falls
+ * inside it. So there a transaction has to begin and end within one task of the event loop.
+ */
 import { sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import { StoreError } from '../../../model/errors'
+import { driverOf } from './drivers'
 
 type Work<T> = (tx: unknown) => Promise<T>
 
-/** D1 and the proxy driver have no transaction that stays on one connection. */
 export function transact<T>(instance: unknown, work: Work<T>): Promise<T> | undefined {
   const db = instance as LibSQLDatabase
-  const { resultKind, $client } = instance as {
-    resultKind?: string
-    $client?: { protocol?: string }
+  switch (driverOf(db)) {
+    case 'synchronous':
+      return withinOneTask(guardedWork => transactByHand(db, guardedWork), work)
+    case 'libsql file':
+      return withinOneTask(guardedWork => db.transaction(guardedWork), work)
+    case 'libsql server':
+      return db.transaction(work)
+    case 'stateless':
+      return undefined
   }
-  if (resultKind === 'sync') return uninterrupted(guarded => byHand(db, guarded), work)
-  if ($client?.protocol === 'file') return uninterrupted(guarded => db.transaction(guarded), work)
-  return $client?.protocol ? db.transaction(work) : undefined
 }
 
-/** The transactions of a synchronous driver take no promise. */
-async function byHand<T>(db: LibSQLDatabase, work: Work<T>): Promise<T> {
+/** Drizzle's transactions on a synchronous driver do not wait for a promise. */
+async function transactByHand<T>(db: LibSQLDatabase, work: Work<T>): Promise<T> {
   db.run(sql`begin immediate`)
   try {
     const result = await work(db)
     db.run(sql`commit`)
     return result
   } catch (error) {
-    // Some failures end the transaction by themselves.
-    await (async () => db.run(sql`rollback`))().catch(() => {})
+    try {
+      db.run(sql`rollback`)
+    } catch {
+      // Some failures end the transaction by themselves.
+    }
     throw error
   }
 }
 
 /**
- * While a transaction is open on a local file, any other write of the process fails, or falls inside it. But these drivers
- * answer at once, so a transaction that starts in a task of its own ends before any other code runs. One that is still
- * open when the microtasks have run out has awaited something else, and is rolled back before anything meets it.
+ * The drivers for a local file respond at once, so a transaction that starts in a task of its own
+ * ends before any other code runs. A transaction that is still open when the microtasks have run
+ * out has awaited something else. It is rolled back before another statement can meet it.
  */
-async function uninterrupted<T>(begin: (work: Work<T>) => Promise<T>, work: Work<T>): Promise<T> {
+async function withinOneTask<T>(begin: (work: Work<T>) => Promise<T>, work: Work<T>): Promise<T> {
+  function guardedWork(tx: unknown): Promise<T> {
+    return new Promise((resolve, reject) => {
+      // From a microtask, `nextTick` calls back once all microtasks have run.
+      process.nextTick(() => reject(awaitedSomethingElse()))
+      work(tx).then(resolve, reject)
+    })
+  }
+
   await new Promise(resolve => setImmediate(resolve))
-  return begin(
-    tx =>
-      new Promise<T>((resolve, reject) => {
-        process.nextTick(() =>
-          reject(
-            new StoreError(
-              'mutator_failed',
-              'On a SQLite file, a mutator may await nothing but its transaction, since it holds the whole database. Move other work to "before" or "after".',
-            ),
-          ),
-        )
-        work(tx).then(resolve, reject)
-      }),
+  return begin(guardedWork)
+}
+
+function awaitedSomethingElse(): StoreError {
+  return new StoreError(
+    'mutator_failed',
+    'On a SQLite file, a mutator may await nothing but its transaction, since it holds the ' +
+      'whole database. Move other work to "before" or "after".',
   )
 }

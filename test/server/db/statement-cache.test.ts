@@ -11,7 +11,7 @@ import { backendOptions } from '../../support/schema'
 import { startServer } from '../../support/server'
 
 /** The third run of a shape is the first that builds nothing. */
-const TURNS = [1, 2, 3, 4]
+const RUNS = [1, 2, 3, 4]
 
 describe.each([
   ['libsql', libsql, sqliteBlog],
@@ -24,7 +24,7 @@ describe.each([
       database: await installBlog(connection, tables),
       ...options,
     })
-    for (const id of TURNS) {
+    for (const id of RUNS) {
       await server.db.insert(tables.users).values({ id, name: `user ${id}` })
       await server.db.insert(tables.posts).values({ id, authorId: id, title: `post ${id}` })
     }
@@ -35,7 +35,7 @@ describe.each([
     const server = await start()
     const builders = ['select', 'insert', 'update', 'delete'].map(name => vi.spyOn(server.db, name))
     const built = []
-    for (const id of TURNS) {
+    for (const id of RUNS) {
       const read = async options => ids((await server.get('posts', options)).body)
       expect([
         await read({ where: gt('id', id) }),
@@ -44,10 +44,10 @@ describe.each([
         await read({ where: gt('id', id), limit: 1 }),
         await read({ where: inArray('id', [id, 0]) }),
       ]).toEqual([
-        TURNS.slice(id),
-        TURNS.slice(0, id - 1),
-        TURNS.slice(id).reverse(),
-        TURNS.slice(id, id + 1),
+        RUNS.slice(id),
+        RUNS.slice(0, id - 1),
+        RUNS.slice(id).reverse(),
+        RUNS.slice(id, id + 1),
         [id],
       ])
       expect([
@@ -66,7 +66,7 @@ describe.each([
     })
     const own = ({ user }) => eq('authorId', user.id)
     server.access('posts', { read: () => true, create: own, update: own, delete: own })
-    for (const id of TURNS) {
+    for (const id of RUNS) {
       const [user, other] = [id, (id % 4) + 1].map(id => ({ 'x-user': String(id) }))
       const attempt = async headers =>
         [
@@ -98,7 +98,7 @@ describe.each([
         query.where(conditionOf(Number(event.headers.get('x-user')), server.db)),
       ),
     )
-    for (const id of TURNS) {
+    for (const id of RUNS) {
       expect(ids((await server.get('posts', {}, { 'x-user': String(id) })).body)).toEqual([id])
     }
   })
@@ -120,7 +120,7 @@ it.each([
   const server = await startServer({ database: tenants[0], useDrizzle: wrap(() => current.db) })
   for (const [position, tenant] of [...tenants, ...tenants].entries()) {
     current = tenant
-    for (const turn of TURNS) await server.post('posts', { id: 10 * position + turn, title: 'a' })
+    for (const run of RUNS) await server.post('posts', { id: 10 * position + run, title: 'a' })
   }
   expect(
     await Promise.all(tenants.map(async ({ db }) => ids(await db.select().from(sqliteBlog.posts)))),
@@ -139,7 +139,7 @@ it('leaves a custom type to Drizzle, since it may give SQL for a value', async (
   const server = await startServer({
     database: { db, options: backendOptions('sqlite', { words }, db) },
   })
-  for (const id of TURNS) {
+  for (const id of RUNS) {
     expect((await server.post('words', { word: `a${id}` })).body).toEqual({ id, word: `A${id}` })
   }
 })

@@ -1,0 +1,40 @@
+/**
+ * Tells Drizzle's drivers for SQLite apart, without importing any.
+ *
+ * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: an instance's `resultKind`,
+ * and its session's `client` and `batchCLient` (which Drizzle spells so).
+ */
+
+/**
+ * - `synchronous`: better-sqlite3, Bun's SQLite and `node:sqlite`.
+ * - `stateless`: D1 and the proxy driver, where no transaction stays on one connection.
+ */
+type Driver = 'synchronous' | 'libsql file' | 'libsql server' | 'stateless'
+
+interface Instance {
+  resultKind?: string
+  $client?: { protocol?: string }
+  session?: { batchCLient?: unknown; client?: { protocol?: string; batch?: unknown } }
+}
+
+/** The driver of the app's own instance. A transaction has no `$client` to tell it by. */
+export function driverOf(db: unknown): Driver {
+  const { resultKind, $client } = db as Instance
+  if (resultKind === 'sync') return 'synchronous'
+  if ($client?.protocol === 'file') return 'libsql file'
+  return $client?.protocol ? 'libsql server' : 'stateless'
+}
+
+/** Whether an instance, or a transaction, is libsql's on a local file. */
+export function isOnLibsqlFile(db: unknown): boolean {
+  return (db as Instance).session?.client?.protocol === 'file'
+}
+
+/**
+ * Whether the instance runs a batch, which libsql and D1 do as one transaction. The proxy driver
+ * has the method whether or not the app has given it the means.
+ */
+export function canBatch(db: object): boolean {
+  const { session } = db as Instance
+  return 'batch' in db && Boolean(session?.batchCLient ?? session?.client?.batch)
+}
