@@ -7,7 +7,7 @@
  * - A chunk that is not understood makes the shape not reusable, and is left to Drizzle.
  *
  * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: the classes of the chunks
- * in `SQL.queryChunks`, `SQL.shouldInlineParams`, and a column's `columnType` and `baseColumn`.
+ * in `SQL.queryChunks`, `SQL.shouldInlineParams`, and a column's `columnType`.
  */
 import { Column, Name, noopEncoder, Param, Placeholder, SQL, StringChunk, Table } from 'drizzle-orm'
 import { defined } from '../../../model/assert'
@@ -157,7 +157,7 @@ function isBuiltInEncoder(encoder: object): boolean {
   return encoder === noopEncoder || (encoder instanceof Column && !isCustom(encoder))
 }
 
-/** `baseColumn` is the type of an array's members. */
+/** Before Drizzle 1.0, an array is a column of its own, with its members' type in `baseColumn`. */
 function isCustom({ columnType, baseColumn }: Column & { baseColumn?: Column }): boolean {
   return columnType.includes('Custom') || (baseColumn ? isCustom(baseColumn) : false)
 }

@@ -2,7 +2,7 @@
  * Tells Drizzle's drivers for SQLite apart, without importing any.
  *
  * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: an instance's `resultKind`,
- * and its session's `client` and `batchCLient` (which Drizzle spells so).
+ * its session's `client`, and before 1.0 the proxy's `batchCLient` (which Drizzle spells so).
  */
 
 /**
