@@ -2,39 +2,50 @@ import type { Collection } from '../../model/schema/catalog'
 import { type Stamp, stampNow } from './stamp'
 import { Table } from './table'
 
-/** The tables of one store. Changes are made in batches, and nobody is told of them halfway through one. */
+/**
+ * The tables of one store. Changes are made in batches, and the app is notified only when the
+ * outermost batch ends, so it never sees half of a transaction or a response.
+ */
 export class Cache {
   readonly tables = new Map<Collection, Table>()
-  /** Answers to reads that began before this are not to be believed. */
+  /** When the cache was last cleared. Responses to earlier requests are discarded. */
   clearedAt: Stamp | undefined
-  readonly #changed = new Set<Table>()
+  readonly #onChange: (collection: Collection) => void
+  readonly #changedCollections = new Set<Collection>()
   readonly #afterBatch = new Set<() => void>()
-  #depth = 0
+  #batchDepth = 0
 
-  constructor(private readonly onChange: (collection: Collection) => void) {}
+  /** `onChange` is called at the end of a batch, for each collection that the batch changed. */
+  constructor(onChange: (collection: Collection) => void) {
+    this.#onChange = onChange
+  }
 
   table(collection: Collection): Table {
     let table = this.tables.get(collection)
-    if (!table) this.tables.set(collection, (table = new Table(collection, this.#noteChange)))
+    if (!table) {
+      table = new Table(collection, this.#changedCollections)
+      this.tables.set(collection, table)
+    }
     return table
   }
 
   batch<T>(work: () => T): T {
-    this.#depth++
+    this.#batchDepth++
     try {
       return work()
     } finally {
-      if (!--this.#depth) this.#flush()
+      this.#batchDepth--
+      if (!this.#batchDepth) this.#flush()
     }
   }
 
   /** Runs a callback once, at the end of the current batch, or now if there is none. */
   afterBatch(callback: () => void): void {
-    if (this.#depth) this.#afterBatch.add(callback)
+    if (this.#batchDepth) this.#afterBatch.add(callback)
     else callback()
   }
 
-  /** Forgets every confirmed row. Pending writes stay. */
+  /** Evicts every confirmed row. Pending writes stay. */
   clear(): void {
     this.clearedAt = stampNow()
     for (const table of this.tables.values()) {
@@ -42,12 +53,11 @@ export class Cache {
     }
   }
 
-  readonly #noteChange = (table: Table): void => void this.#changed.add(table)
-
+  /** Each item is removed before its callback runs, since a callback may start another batch. */
   #flush(): void {
-    for (const table of this.#changed) {
-      this.#changed.delete(table)
-      this.onChange(table.collection)
+    for (const collection of this.#changedCollections) {
+      this.#changedCollections.delete(collection)
+      this.#onChange(collection)
     }
     for (const callback of this.#afterBatch) {
       this.#afterBatch.delete(callback)

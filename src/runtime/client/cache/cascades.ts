@@ -1,38 +1,44 @@
+/** Predicts what the database's foreign keys will do on a delete, so that it shows at once. */
 import { type Collection, joinValues, type Row } from '../../model/schema/catalog'
 import { groupOf } from '../../model/values/ordering'
 import type { Cache } from './cache'
 import type { Entry } from './entry'
 
-/** What the database does to another row when one is deleted. Without a patch, it deletes that one too. */
+/** What the database does to one row when a row that it refers to is deleted. */
 export interface CascadeEffect {
   collection: Collection
   entry: Entry
+  /** The fields that become NULL. Without a patch, the row is deleted too. */
   patch?: Row
 }
 
-/** What deleting a row does to the cached rows that point at it, and to those that point at them. */
+/** The effects of a delete on the cached rows that refer to the row, directly or through others. */
 export function cascadeEffectsOf(cache: Cache, collection: Collection, row: Row): CascadeEffect[] {
-  const consequences: CascadeEffect[] = []
-  const reached = new Set<Entry>()
-  const deleted: [Collection, Row][] = [[collection, row]]
-  for (const [parent, row] of deleted) {
-    for (const { source, from, to, action } of parent.cascades) {
-      if ((action !== 'cascade' && action !== 'set null') || groupOf(to, row) === null) continue
-      for (const entry of cache.tables.get(source)?.lookUp(from, joinValues(row, to, from)) ?? []) {
-        if (reached.has(entry)) continue
-        consequences.push({
-          collection: source,
-          entry,
-          patch:
-            action === 'set null'
-              ? Object.fromEntries(from.map(({ name }) => [name, null]))
-              : undefined,
-        })
-        if (action === 'set null') continue
-        reached.add(entry)
-        deleted.push([source, entry.row!])
+  const effects: CascadeEffect[] = []
+  const deletedEntries = new Set<Entry>()
+  // The loop also visits the rows that it appends.
+  const deletedRows: [Collection, Row][] = [[collection, row]]
+
+  for (const [parentCollection, parent] of deletedRows) {
+    for (const { source, from, to, action } of parentCollection.cascades) {
+      if (action !== 'cascade' && action !== 'set null') continue
+      // No row can refer to a NULL.
+      if (groupOf(to, parent) === null) continue
+
+      const children = cache.tables.get(source)?.lookUp(from, joinValues(parent, to, from)) ?? []
+      for (const entry of children) {
+        if (deletedEntries.has(entry)) continue
+
+        if (action === 'cascade') {
+          effects.push({ collection: source, entry })
+          deletedEntries.add(entry)
+          deletedRows.push([source, entry.row])
+        } else {
+          const patch = Object.fromEntries(from.map(({ name }) => [name, null]))
+          effects.push({ collection: source, entry, patch })
+        }
       }
     }
   }
-  return consequences
+  return effects
 }

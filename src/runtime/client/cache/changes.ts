@@ -1,9 +1,11 @@
+/** Brings a committed write into the cache, and invalidates the views that it leaves uncertain. */
 import { type Collection, joinValues, pick, type Row } from '../../model/schema/catalog'
 import type { ChangeType } from '../../model/protocol/messages'
 import type { Cache } from './cache'
+import { racesWithOwnWrite, recordOwnWrite } from './freshness'
 import { type Stamp, stampNow } from './stamp'
 
-/** A write that the server has committed: this client's own, or one that a frame told of. */
+/** A write that the server has committed: this client's own, or one that came in a message. */
 export interface Change {
   collection: Collection
   type: ChangeType
@@ -17,52 +19,48 @@ export interface Change {
   sentAt?: Stamp
 }
 
-/** The stamps of this client's own updates and deletes. Their frames are not sent to it, so none would put right an earlier one that comes late. */
-const ownWrites = new WeakSet<Stamp>()
-
 export function applyChange(cache: Cache, change: Change): void {
   const { collection, type, row, stamp, changed, sentAt } = change
   const table = cache.table(collection)
   const entry = table.entryOf(row)
-  const key = pick(row, collection.key)
-  const isRace = (
-    sentAt ? [entry.changeStamp, entry.newestStamp, entry.staleSince] : [entry.changeStamp]
-  ).some(last => mayBeOutOfOrder(last, change))
-  if (sentAt && type !== 'created') ownWrites.add(stamp)
+  const isDelete = type === 'deleted'
 
-  const isWhole =
-    !!sentAt ||
-    !!change.isWhole ||
-    [...collection.fields.keys()].every(name => row[name] !== undefined)
-  table.change(entry, type === 'deleted' ? undefined : row, stamp, isWhole)
+  // This has to be decided before the change replaces the entry's stamps.
+  const isRace = racesWithOwnWrite(entry, stamp, sentAt)
+  if (sentAt && type !== 'created') recordOwnWrite(stamp)
 
-  const before = changed
-    ? Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name)))
-    : key
+  table.change(entry, isDelete ? undefined : row, stamp, hasWholeRow(change))
   table.emitChange({
     stamp,
-    states: type === 'updated' ? [row, before] : [row],
+    states: type === 'updated' ? [row, unchangedFields(change)] : [row],
     changed,
-    isDelete: type === 'deleted',
+    isDelete,
   })
+
   if (isRace) {
-    for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
+    entry.invalidateHolders()
     table.invalidate(row, stampNow())
   }
-  if (type === 'deleted') doubtCascades(cache, collection, row, stamp)
+  if (isDelete) invalidateCascades(cache, collection, row, stamp)
+}
+
+/** The response to this client's own write has every field that the user may read. */
+function hasWholeRow({ collection, row, isWhole, sentAt }: Change): boolean {
+  if (sentAt || isWhole) return true
+  return [...collection.fields.keys()].every(name => row[name] !== undefined)
+}
+
+/** All that is known of the row as it was before an update. */
+function unchangedFields({ collection, row, changed }: Change): Row {
+  if (!changed) return pick(row, collection.key)
+  return Object.fromEntries(Object.entries(row).filter(([name]) => !changed.includes(name)))
 }
 
 /**
- * Answers and frames travel apart, so a write's answer and the news of somebody else's write to that row can arrive
- * in either order. Versions settle it if they are from one node. If not, only reading again does.
+ * The database follows foreign keys on a delete without reporting which rows it reached. Past the
+ * first step, the keys of those rows are unknown, so every view of the collection is invalidated.
  */
-function mayBeOutOfOrder(last: Stamp | undefined, { stamp, sentAt }: Change): boolean {
-  if (!last || (last.version && last.version.node === stamp.version?.node)) return false
-  return sentAt ? last.at > sentAt.at && !ownWrites.has(last) : ownWrites.has(last)
-}
-
-/** The database follows foreign keys on a delete without telling which rows it reached. */
-function doubtCascades(
+function invalidateCascades(
   cache: Cache,
   collection: Collection,
   row: Row,
@@ -71,6 +69,9 @@ function doubtCascades(
 ): void {
   for (const { source, from, to } of collection.cascades) {
     cache.tables.get(source)?.invalidate(joinValues(row, to, from), stamp)
-    if (!visited.has(source)) doubtCascades(cache, source, {}, stamp, visited.add(source))
+    if (visited.has(source)) continue
+
+    visited.add(source)
+    invalidateCascades(cache, source, {}, stamp, visited)
   }
 }

@@ -1,81 +1,105 @@
+/**
+ * An index has a table's visible rows, grouped by the values of some fields, and each group in one
+ * order. Queries that fix the same fields and have the same order share an index.
+ *
+ * An entry is filed under the values of its visible row. So the table deletes the entry from the
+ * index before those values change, and adds it again afterwards. Empty groups are removed.
+ */
+import { defined } from '../../model/assert'
 import type { Field, Row } from '../../model/schema/catalog'
 import { compareBy, type OrderTerm, type Rank, rankOf } from '../../model/values/ordering'
 import { sameValue } from '../../model/values/values'
-import type { Entry } from './entry'
+import { type Entry, isVisible, type VisibleEntry } from './entry'
 import { SortedList } from './sorted-list'
 
-/** A level for each field, and a list at the end. */
-type Groups = Map<Rank, Groups> | SortedList<Entry>
+/** A tree with one level of branches for each field. The groups are its leaves. */
+type Tree = Branch | Group
+type Branch = Map<Rank, Tree>
+type Group = SortedList<VisibleEntry>
 
-/** A table's visible rows, grouped by the values of some fields, and each group in one order. Queries of one shape share it. */
+/** Rows can tie in the order though their keys differ, as 1.0 and 1.00 do. */
+function compareIdentities(a: Entry, b: Entry): number {
+  return a.identity < b.identity ? -1 : Number(a.identity > b.identity)
+}
+
 export class RowIndex {
-  /** The open queries that keep it. */
+  /** How many open queries need the index. */
   users = 0
-  /** Whether it has been scanned since the last sweep. */
+  /** Whether the index has been scanned since the last sweep. */
   wasUsed = true
-  readonly #root: Groups
-  readonly #compare: (a: Entry, b: Entry) => number
-  readonly #reads: Field[]
+  readonly #groupFields: Field[]
+  /** The fields that decide a row's group, or its place in the group. */
+  readonly #placingFields: Field[]
+  readonly #compare: (a: VisibleEntry, b: VisibleEntry) => number
+  readonly #root: Tree
 
-  constructor(
-    private readonly fields: Field[],
-    order: OrderTerm[],
-  ) {
-    const compare = compareBy(order)
-    // Keys can tie in the order, as 1.0 and 1.00 do.
-    this.#compare = (a, b) =>
-      compare(a.row!, b.row!) || (a.identity < b.identity ? -1 : +(a.identity > b.identity))
-    this.#reads = [...fields, ...order.map(term => term.field)]
-    this.#root = this.#make(0)
+  constructor(groupFields: Field[], order: OrderTerm[]) {
+    const compareRows = compareBy(order)
+    this.#groupFields = groupFields
+    this.#placingFields = [...groupFields, ...order.map(term => term.field)]
+    this.#compare = (a, b) => compareRows(a.row, b.row) || compareIdentities(a, b)
+    this.#root = this.#createTree(0)
   }
 
   /** Whether a row that changes like this has to move. */
   isMovedBy(before: Row | undefined, after: Row | undefined): boolean {
-    return (
-      !before || !after || this.#reads.some(({ name }) => !sameValue(before[name], after[name]))
-    )
+    if (!before || !after) return true
+    return this.#placingFields.some(({ name }) => !sameValue(before[name], after[name]))
   }
 
   readonly add = (entry: Entry): void => {
-    const { row } = entry
-    if (!row) return
-    let groups = this.#root
-    for (let depth = 0; depth < this.fields.length; depth++) {
-      const rank = rankOf(this.fields[depth]!, row[this.fields[depth]!.name])
-      // NULL equals nothing, so no query looks for it here.
+    if (!isVisible(entry)) return
+
+    let tree = this.#root
+    for (let depth = 0; tree instanceof Map; depth++) {
+      const rank = this.#rankAt(depth, entry.row)
+      // NULL equals nothing, so no query looks for the row here.
       if (rank === null) return
-      const level = groups as Map<Rank, Groups>
-      groups = level.get(rank) ?? level.set(rank, this.#make(depth + 1)).get(rank)!
+
+      let subtree = tree.get(rank)
+      if (!subtree) {
+        subtree = this.#createTree(depth + 1)
+        tree.set(rank, subtree)
+      }
+      tree = subtree
     }
-    ;(groups as SortedList<Entry>).add(entry)
+    tree.add(entry)
   }
 
   /** Call this while the entry still has the row that it was added with. */
   delete(entry: Entry): void {
-    /** Tells whether that leaves it empty. */
-    const remove = (groups: Groups | undefined, depth: number): boolean => {
-      if (!(groups instanceof Map)) {
-        groups?.delete(entry)
-        return !!groups?.isEmpty
-      }
-      const rank = rankOf(this.fields[depth]!, entry.row![this.fields[depth]!.name])
-      return remove(groups.get(rank), depth + 1) && groups.delete(rank) && !groups.size
-    }
-    if (entry.row) remove(this.#root, 0)
+    if (isVisible(entry)) this.#deleteFrom(this.#root, 0, entry)
   }
 
   /** In order, the entries that have these values, from the first row for which `isPast` holds. */
-  scan(values: Row, isPast: (row: Row) => boolean = () => true): Iterable<Entry> {
+  scan(values: Row, isPast: (row: Row) => boolean = () => true): Iterable<VisibleEntry> {
     this.wasUsed = true
-    const list = this.fields.reduce<Groups | undefined>(
-      (groups, field) =>
-        (groups as Map<Rank, Groups> | undefined)?.get(rankOf(field, values[field.name])),
-      this.#root,
-    )
-    return (list as SortedList<Entry> | undefined)?.from(entry => isPast(entry.row!)) ?? []
+
+    let tree: Tree | undefined = this.#root
+    for (let depth = 0; tree instanceof Map; depth++) tree = tree.get(this.#rankAt(depth, values))
+    return tree?.from(entry => isPast(entry.row)) ?? []
   }
 
-  #make(depth: number): Groups {
-    return depth < this.fields.length ? new Map() : new SortedList(this.#compare)
+  /** Returns whether the tree is empty afterwards. */
+  #deleteFrom(tree: Tree | undefined, depth: number, entry: VisibleEntry): boolean {
+    if (!tree) return false
+    if (!(tree instanceof Map)) {
+      tree.delete(entry)
+      return tree.isEmpty
+    }
+
+    const rank = this.#rankAt(depth, entry.row)
+    const isSubtreeEmpty = this.#deleteFrom(tree.get(rank), depth + 1, entry)
+    if (isSubtreeEmpty) tree.delete(rank)
+    return !tree.size
+  }
+
+  #rankAt(depth: number, row: Row): Rank {
+    const field = defined(this.#groupFields[depth], 'Expected a field for each level of an index')
+    return rankOf(field, row[field.name])
+  }
+
+  #createTree(depth: number): Tree {
+    return depth < this.#groupFields.length ? new Map() : new SortedList(this.#compare)
   }
 }

@@ -1,53 +1,74 @@
+/**
+ * A table has the cached rows of one collection. What the server says enters by `load` (a read) or
+ * `change` (a committed write), and what the app writes by `addPending`.
+ *
+ * All of these end in `#setVisibleRow`, the only place that changes what the app sees. So the
+ * indexes always have exactly the visible rows, and no listener misses a change. A change finds its
+ * listeners through an index of their conditions, so its cost does not grow with their number.
+ */
+import { assert } from '../../model/assert'
 import type { Collection, Field, Row } from '../../model/schema/catalog'
 import { ConditionIndex } from '../../model/conditions/condition-index'
 import type { Key } from '../../model/values/keys'
 import type { OrderTerm } from '../../model/values/ordering'
 import { Entries } from './entries'
-import { type Entry, type EntryListener, merge, type PendingWrite } from './entry'
+import {
+  type Entry,
+  type EntryListener,
+  isVisible,
+  merge,
+  type PendingWrite,
+  type VisibleEntry,
+} from './entry'
+import { hasNewerState, mayBeOlder, newest } from './freshness'
 import { RowIndex } from './row-index'
-import { isDisputed, isNewer, newest, type Stamp, stampNow } from './stamp'
+import { type Stamp, stampNow } from './stamp'
 
-/** A change on the server, for those who cannot work out its effect from the cache. */
+/** A change on the server, for the views that cannot work out its effect from the cache. */
 export interface ChangeEvent {
   stamp: Stamp
-  /** The row before and after, as far as they are known. */
-  states: Row[]
+  /** The row after the change and, for an update, before it. Unknown fields are left out. */
+  states: [after: Row, ...before: Row[]]
   /** The fields that an update changed, where that is known. */
   changed?: string[]
   isDelete?: boolean
 }
 
+export type ChangeListener = (event: ChangeEvent) => void
+
 const NO_INDEXES: RowIndex[] = []
 
-export type ChangeListener = (news: ChangeEvent) => void
-
-/** The cached rows of one collection: confirmed rows, pending writes on top, and who to tell when they change. */
 export class Table {
   readonly entries: Entries
   readonly indexes = new Map<string, RowIndex>()
-  /** Told when a visible row that may match their condition changes. */
+  /** Notified when a visible row that may match their condition changes. */
   readonly entryListeners = new ConditionIndex<EntryListener>()
-  /** Told when a row that may match their condition changes on the server, whether it is cached or not. */
+  /** Notified when a row that may match their condition changes on the server, cached or not. */
   readonly changeListeners = new ConditionIndex<ChangeListener>()
-
   /** The entries that have pending writes. */
   readonly pendingEntries = new Set<Entry>()
-  /** Rises when what the server has said may have changed, or a pending write is withdrawn. */
+  /** Rises when a confirmed state may have changed, or a pending write is removed. */
   revision = 0
-  /** Told when the server has said something of a row, or the row is dropped. */
+
+  /** Called when the server has said something of a row, or the row is evicted. */
   onConfirm: ((entry: Entry) => void) | undefined
-  /** Told when news of a row has been left out. */
+  /** Called when a state from the server is ignored in favour of a refetch. */
   onDispute: ((entry: Entry) => void) | undefined
-  /** Adds to each visible row. */
+  /** Adds fields to each visible row. */
   decorate: ((entry: Entry, row: Row) => Row) | undefined
 
+  readonly #changedCollections: Set<Collection>
+
+  /** The table adds its collection to `changedCollections` whenever a visible row changes. */
   constructor(
     readonly collection: Collection,
-    private readonly onChange: (table: Table) => void,
+    changedCollections: Set<Collection>,
   ) {
     this.entries = new Entries(collection)
+    this.#changedCollections = changedCollections
   }
 
+  /** The entry for a row's key. An empty one is added if there is none. */
   entryOf(row: Row): Entry {
     return this.entries.getOrAdd(row)
   }
@@ -56,160 +77,127 @@ export class Table {
   load(row: Row, stamp: Stamp, isWhole: boolean): Entry {
     const entry = this.entryOf(row)
     const before = entry.confirmed
-    if (!this.#asksAgain(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
+    if (!this.#refetchIfDisputed(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
     if (entry.confirmed !== before) this.revision++
+
     this.onConfirm?.(entry)
     this.replay(entry)
     return entry
   }
 
-  /** Takes in a change, which unlike a read may put the row into queries that the server has already answered. */
+  /**
+   * Takes in a committed write, or with no `row` a delete. Unlike a read, a change can bring the
+   * row into views that already have their response.
+   */
   change(entry: Entry, row: Row | undefined, stamp: Stamp, isWhole = true): void {
-    if (!this.#asksAgain(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
+    if (!this.#refetchIfDisputed(entry, row, stamp)) entry.confirm(row, stamp, isWhole)
     entry.changeStamp = newest(entry.changeStamp, stamp)
     this.revision++
+
     this.onConfirm?.(entry)
     this.replay(entry, true)
   }
 
-  /** News that may take the screen back in time is left out, if there is a view that will ask the server instead. */
-  #asksAgain(entry: Entry, row: Row | undefined, stamp: Stamp): boolean {
-    const { confirmed, staleSince: suspected } = entry
-    const mayBeOlder =
-      confirmed || !suspected
-        ? isDisputed(stamp, entry.newestStamp)
-        : isNewer(suspected, stamp) || isDisputed(stamp, suspected)
-    if (
-      !mayBeOlder ||
-      (row && confirmed ? merge(confirmed, row) === confirmed : row === confirmed)
-    ) {
-      return false
-    }
-    const followers = new Set<EntryListener>(entry.holders)
-    // The state that is kept now counts as changed, so it could enter a view whose answer had rightly left it out.
-    for (const state of new Set([row, confirmed, entry.row])) {
-      if (state) this.entryListeners.find(state, followers)
-    }
-    const askers = [...followers].filter(follower => follower.refetchesAtOnce)
-    for (const asker of askers) asker.invalidate!(stampNow())
-    if (askers.length) this.onDispute?.(entry)
-    return askers.length > 0
-  }
-
-  /** Drops a row that may or may not still exist. News from before `missedAt` is too old to say that it does. */
-  evict(entry: Entry, missedAt?: Stamp): void {
+  /** Drops a row that may still exist. A state from before `missingSince` does not prove it does. */
+  evict(entry: Entry, missingSince?: Stamp): void {
     entry.forget()
-    entry.staleSince = missedAt
+    entry.staleSince = missingSince
     this.revision++
+
     this.onConfirm?.(entry)
     this.replay(entry)
   }
 
   addPending(entry: Entry, write: PendingWrite): void {
-    const pending = (entry.pending ??= [])
-    const position = pending.findLastIndex(other => other.order <= write.order) + 1
-    pending.splice(position, 0, write)
+    entry.pending ??= []
+    const position = entry.pending.findLastIndex(other => other.order <= write.order) + 1
+    const isLast = position === entry.pending.length
+    entry.pending.splice(position, 0, write)
     this.pendingEntries.add(entry)
-    if (position < pending.length - 1) this.replay(entry, true)
-    else this.#show(entry, write.apply(entry.row), true)
+
+    if (isLast) this.#setVisibleRow(entry, write.apply(entry.row), true)
+    else this.replay(entry, true)
   }
 
-  /** The visible row follows at the next `replay` or `change`. */
+  /** The visible row stays as it is until the next `replay` or `change`. */
   removePending(entry: Entry, write: PendingWrite): void {
-    const rest = entry.pending?.filter(other => other !== write)
-    entry.pending = rest?.length ? rest : undefined
+    const remaining = entry.pending?.filter(other => other !== write)
+    entry.pending = remaining?.length ? remaining : undefined
     if (!entry.pending) this.pendingEntries.delete(entry)
     this.revision++
   }
 
-  /** Moves an entry to the key that the server gave its row. If that row has arrived already, this entry takes its place. */
+  /**
+   * Moves an entry to the key that the server has given its row. If the row has already arrived
+   * under that key, the entry takes over its confirmed state and replaces the duplicate.
+   */
   rekey(entry: Entry, key: Key): void {
-    const twin = this.entries.get(key)
-    if (twin === entry) return
-    if (twin) {
-      const { confirmed, stamp, isPartial, fieldStamps, changeStamp: changed, stored } = twin
-      Object.assign(entry, { confirmed, stamp, isPartial, fieldStamps, changed, stored })
-      for (const holder of twin.holders ?? []) holder.invalidate(stampNow())
-      this.evict(twin)
+    const duplicate = this.entries.get(key)
+    if (duplicate === entry) return
+
+    if (duplicate) {
+      const { confirmed, stamp, isPartial, fieldStamps, changeStamp, stored } = duplicate
+      const state: Partial<Entry> = {
+        confirmed,
+        stamp,
+        isPartial,
+        fieldStamps,
+        changeStamp,
+        stored,
+      }
+      Object.assign(entry, state)
+      duplicate.invalidateHolders()
+      this.evict(duplicate)
     }
     this.entries.move(entry, key)
   }
 
-  /** Works out the visible row again. Followers hear of it if it has changed, or if `isNews` says that something else has. */
-  replay(entry: Entry, isNews = false): void {
+  /**
+   * Works out the visible row again. Listeners are notified if it has changed. `alwaysNotify` is
+   * for when the entry's stamps or pending writes have changed, which views also depend on.
+   */
+  replay(entry: Entry, alwaysNotify = false): void {
     let row = entry.confirmed
-    if (entry.pending) for (const write of entry.pending) row = write.apply(row)
-    this.#show(entry, row, isNews)
-  }
-
-  #show(entry: Entry, after: Row | undefined, isNews: boolean): void {
-    const before = entry.row
-    if (after && this.decorate) after = this.decorate(entry, after)
-    if (
-      before &&
-      after &&
-      before !== after &&
-      merge(before, after) === before &&
-      Object.keys(before).length === Object.keys(after).length
-    ) {
-      after = before
+    if (entry.pending) {
+      for (const write of entry.pending) row = write.apply(row)
     }
-    entry.isIdle &&= false
-    if (after === before && !isNews) return
-
-    const moved = this.indexes.size
-      ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after))
-      : NO_INDEXES
-    for (const index of moved) index.delete(entry)
-    entry.row = after
-    for (const index of moved) index.add(entry)
-    if (entry.holders || this.entryListeners.size) {
-      const followers = new Set<EntryListener>(entry.holders)
-      if (before) this.entryListeners.find(before, followers)
-      if (after && after !== before) this.entryListeners.find(after, followers)
-      for (const follower of followers) follower.onEntryChange(entry, before)
-    }
-    this.onChange(this)
+    this.#setVisibleRow(entry, row, alwaysNotify)
   }
 
-  /** Passes on the news of a change. */
-  emitChange(news: ChangeEvent): void {
-    const watchers = new Set<ChangeListener>()
-    for (const state of news.states) this.changeListeners.find(state, watchers)
-    for (const watcher of watchers) watcher(news)
+  /** Notifies the change listeners whose condition one of the event's states may match. */
+  emitChange(event: ChangeEvent): void {
+    const listeners = new Set<ChangeListener>()
+    for (const state of event.states) this.changeListeners.find(state, listeners)
+    for (const listener of listeners) listener(event)
   }
 
-  /** Has everything that might show a row with these values ask the server again. */
+  /** Has every view refetch that might show a row with these values. `{}` reaches all views. */
   invalidate(values: Row, stamp: Stamp): void {
-    for (const follower of this.entryListeners.find(values)) follower.invalidate?.(stamp)
+    for (const listener of this.entryListeners.find(values)) listener.invalidate?.(stamp)
     this.emitChange({ stamp, states: [values] })
   }
 
-  /** Has every view ask again, and marks the rows that are older than the stamp. News of a row takes its mark away. */
+  /** Marks the rows that are older than the stamp, and has every view refetch, which unmarks them. */
   markStale(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
-      if (
-        (entry.confirmed || entry.pending) &&
-        !entry.isPinned &&
-        !isNewer(entry.newestStamp, stamp)
-      ) {
-        entry.staleSince = stamp
-      }
+      const isKnown = entry.confirmed || entry.pending
+      if (isKnown && !entry.isPinned && !hasNewerState(entry, stamp)) entry.staleSince = stamp
     }
     this.invalidate({}, stamp)
   }
 
-  /** Drops the rows that still have that mark. */
+  /** Evicts the rows that still have the mark that `markStale` gave them with this stamp. */
   evictStale(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
       if (entry.staleSince !== stamp) continue
-      // A view that has it all the same would be left with a hole.
-      if (entry.confirmed) for (const holder of entry.holders ?? []) holder.invalidate(stampNow())
+
+      // A view that still holds the row would otherwise be left with a hole.
+      if (entry.confirmed) entry.invalidateHolders()
       this.evict(entry, stampNow())
     }
   }
 
-  /** The index for one shape of query, made if there is none yet. */
+  /** The index that groups by these fields and has this order. It is built at its first use. */
   index(fields: Field[], order: OrderTerm[]): RowIndex {
     const id = JSON.stringify([
       fields.map(field => field.name),
@@ -217,40 +205,45 @@ export class Table {
     ])
     let index = this.indexes.get(id)
     if (!index) {
-      this.indexes.set(id, (index = new RowIndex(fields, order)))
+      index = new RowIndex(fields, order)
+      this.indexes.set(id, index)
       this.entries.forEach(index.add)
     }
     return index
   }
 
-  /** The visible entries whose `fields` have these values. */
-  lookUp(fields: Field[], values: Row): Entry[] {
+  /** The visible entries whose `fields` have these values. A look-up by key needs no index. */
+  lookUp(fields: Field[], values: Row): VisibleEntry[] {
     const { key } = this.collection
-    if (fields.length !== key.length || !key.every(field => fields.includes(field))) {
-      return [
-        ...this.index(
-          fields,
-          key.map(field => ({ field, descending: false })),
-        ).scan(values),
-      ]
+    const isByKey = fields.length === key.length && key.every(field => fields.includes(field))
+    if (isByKey) {
+      const entry = this.entries.get(values)
+      return isVisible(entry) ? [entry] : []
     }
-    const entry = this.entries.get(values)
-    return entry?.row ? [entry] : []
+
+    const keyOrder = key.map(field => ({ field, descending: false }))
+    return [...this.index(fields, keyOrder).scan(values)]
   }
 
-  /** Drops what has not been needed since the sweep before this one. Tells whether a later sweep may find more. */
+  /**
+   * Drops the entries and indexes that nothing has needed since the previous sweep. Returns whether
+   * a later sweep may find more.
+   */
   sweep(): boolean {
     let hasIdle = false
     for (const entry of this.entries.values()) {
-      if (entry.holders || entry.pending || entry.isPinned || entry.stored) {
+      const isNeeded = entry.holders || entry.pending || entry.isPinned || entry.stored
+      if (isNeeded) {
         entry.isIdle &&= false
       } else if (entry.isIdle) {
         this.evict(entry)
         this.entries.delete(entry)
       } else {
-        hasIdle = entry.isIdle = true
+        entry.isIdle = true
+        hasIdle = true
       }
     }
+
     for (const [id, index] of this.indexes) {
       if (index.users) continue
       if (index.wasUsed) hasIdle = true
@@ -259,4 +252,61 @@ export class Table {
     }
     return hasIdle
   }
+
+  /**
+   * Has the views of a row refetch, if an incoming state might take the screen back in time.
+   * Returns whether any view will, in which case the caller ignores that state.
+   */
+  #refetchIfDisputed(entry: Entry, row: Row | undefined, stamp: Stamp): boolean {
+    if (!mayBeOlder(entry, stamp)) return false
+
+    const { confirmed } = entry
+    const resulting = row && confirmed ? merge(confirmed, row) : row
+    if (resulting === confirmed) return false
+
+    // The views that match the kept state refetch too. That state now counts as changed, so it
+    // could enter a view whose response had rightly left it out.
+    const listeners = new Set<EntryListener>(entry.holders)
+    for (const state of new Set([row, confirmed, entry.row])) {
+      if (state) this.entryListeners.find(state, listeners)
+    }
+    const refetching = [...listeners].filter(listener => listener.refetchesAtOnce)
+    if (!refetching.length) return false
+
+    for (const listener of refetching) {
+      assert(listener.invalidate, 'Expected a listener that refetches to have `invalidate`')
+      listener.invalidate(stampNow())
+    }
+    this.onDispute?.(entry)
+    return true
+  }
+
+  #setVisibleRow(entry: Entry, row: Row | undefined, alwaysNotify: boolean): void {
+    const before = entry.row
+    let after = row && this.decorate ? this.decorate(entry, row) : row
+    // An equal row stays the same object, so that nothing renders again.
+    if (before && after && areEqual(before, after)) after = before
+
+    entry.isIdle &&= false
+    if (after === before && !alwaysNotify) return
+
+    const movedIn = this.indexes.size
+      ? [...this.indexes.values()].filter(index => index.isMovedBy(before, after))
+      : NO_INDEXES
+    for (const index of movedIn) index.delete(entry)
+    entry.row = after
+    for (const index of movedIn) index.add(entry)
+
+    if (entry.holders || this.entryListeners.size) {
+      const listeners = new Set<EntryListener>(entry.holders)
+      if (before) this.entryListeners.find(before, listeners)
+      if (after && after !== before) this.entryListeners.find(after, listeners)
+      for (const listener of listeners) listener.onEntryChange(entry, before)
+    }
+    this.#changedCollections.add(this.collection)
+  }
+}
+
+function areEqual(a: Row, b: Row): boolean {
+  return a === b || (merge(a, b) === a && Object.keys(a).length === Object.keys(b).length)
 }
