@@ -1,79 +1,96 @@
+/** The arithmetic by which one row is added to, or removed from, the groups of an aggregate. */
+import { assert } from '../../model/assert'
 import { type Field, pick, type Row } from '../../model/schema/catalog'
 import { fieldsOf } from '../../model/conditions/compose'
 import { compareBy, compareRanks, rankOf } from '../../model/values/ordering'
 import type { Aggregate, AggregateRow } from '../../model/queries/aggregate'
 import type { Query } from '../../model/queries/query'
 
-/** The fields that decide whether a row counts, and for what. */
+/** 1 adds a row, and -1 removes it. */
+type Sign = 1 | -1
+
+/** The fields that decide whether a row counts, in which group and with what value. */
 export function fieldsRead({ where }: Query, { field, groupBy }: Aggregate): Field[] {
   return [...fieldsOf(where), ...groupBy, ...(field ? [field] : [])]
 }
 
-/** The tallies with one row taken out (-1) or put in (1). What the row alone cannot tell, such as the next smallest value, stays as it is. */
+/**
+ * Gives the groups with one row added or removed, in their order. What the row alone cannot tell,
+ * such as the next smallest value, stays as it is.
+ */
 export function applyRow(
   aggregate: Aggregate,
-  tallies: AggregateRow[],
+  groups: AggregateRow[],
   row: Row,
-  sign: 1 | -1,
+  sign: Sign,
 ): AggregateRow[] {
   const { fn, field, groupBy } = aggregate
   const compare = compareBy(groupBy.map(field => ({ field, descending: false })))
-  const old = tallies.find(tally => !compare(tally.group, row))
-  if (!old && sign < 0) return tallies
+  const before = groups.find(({ group }) => !compare(group, row))
+  if (!before && sign < 0) return groups
 
-  const tally: AggregateRow = {
-    group: pick(row, groupBy),
-    value: fn === 'count' ? 0 : null,
-    rows: 0,
-    values: 0,
-    ...old,
-  }
+  const emptyValue = fn === 'count' ? 0 : null
+  const after = { group: pick(row, groupBy), value: emptyValue, rows: 0, values: 0, ...before }
+  after.rows += sign
+
+  // A count is the sum of a 1 for each row. As in SQL, NULL is left out.
   const operand = field ? row[field.name] : 1
-  tally.rows += sign
   if (operand !== null) {
-    tally.value = combine(aggregate, tally, operand, sign)
-    tally.values += sign
-    if (!tally.values && fn !== 'count') tally.value = null
+    after.value = combine(aggregate, after, operand, sign)
+    after.values += sign
+    if (!after.values && fn !== 'count') after.value = null
   }
-  if (old) {
-    return tally.rows || !groupBy.length
-      ? tallies.with(tallies.indexOf(old), tally)
-      : tallies.filter(other => other !== old)
+
+  if (!before) {
+    const next = groups.findIndex(({ group }) => compare(group, row) > 0)
+    return groups.toSpliced(next < 0 ? groups.length : next, 0, after)
   }
-  const position = tallies.findIndex(other => compare(other.group, row) > 0)
-  return tallies.toSpliced(position < 0 ? tallies.length : position, 0, tally)
+  // Without `groupBy` there is exactly one group, even for no rows.
+  if (!after.rows && groupBy.length) return groups.filter(other => other !== before)
+  return groups.with(groups.indexOf(before), after)
 }
 
+/** The value of a group once an operand has been added or removed. */
 function combine(
   { fn, field }: Aggregate,
   { value, values }: AggregateRow,
   operand: unknown,
-  sign: 1 | -1,
+  sign: Sign,
 ): unknown {
   if (fn === 'min' || fn === 'max') {
-    const isBeyond =
-      value === null ||
-      compareRanks(rankOf(field!, operand), rankOf(field!, value)) * (fn === 'min' ? -1 : 1) > 0
-    return sign > 0 && isBeyond ? operand : value
+    if (sign < 0) return value
+    if (value === null) return operand
+
+    assert(field, 'Expected a minimum or a maximum to have a field')
+    const order = compareRanks(rankOf(field, operand), rankOf(field, value))
+    const isNewExtreme = fn === 'min' ? order < 0 : order > 0
+    return isNewExtreme ? operand : value
   }
+
   if (fn === 'avg') return (Number(value) * values + sign * Number(operand)) / (values + sign)
   if (typeof operand === 'bigint') return ((value ?? 0n) as bigint) + BigInt(sign) * operand
-  return typeof operand === 'string'
-    ? addDecimals((value ?? '0') as string, operand, sign)
-    : Number(value) + sign * Number(operand)
+  if (typeof operand === 'string') return addDecimals((value ?? '0') as string, operand, sign)
+  return Number(value) + sign * Number(operand)
 }
 
-/** Exact, so that 0.1 and 0.2 make 0.3. */
-function addDecimals(a: string, b: string, sign: number): string {
-  const parts = [a, b].map(text => /^(-?\d+)(?:\.(\d+))?$/.exec(text))
-  if (!parts.every(part => part !== null)) return String(Number(a) + sign * Number(b))
-  const scale = Math.max(...parts.map(([, , fraction = '']) => fraction.length))
-  const [first, second] = parts.map(([, whole, fraction = '']) =>
-    BigInt(whole + fraction.padEnd(scale, '0')),
-  )
-  const sum = first! + BigInt(sign) * second!
+const PLAIN_DECIMAL = /^-?\d+(?:\.\d+)?$/
+
+/** Adds plain decimals exactly, so that 0.1 and 0.2 make 0.3. */
+function addDecimals(a: string, b: string, sign: Sign): string {
+  if (!PLAIN_DECIMAL.test(a) || !PLAIN_DECIMAL.test(b)) return String(Number(a) + sign * Number(b))
+
+  const scale = Math.max(scaleOf(a), scaleOf(b))
+  const toInteger = (decimal: string): bigint =>
+    BigInt(decimal.replace('.', '') + '0'.repeat(scale - scaleOf(decimal)))
+  const sum = toInteger(a) + BigInt(sign) * toInteger(b)
+
   const digits = String(sum < 0 ? -sum : sum).padStart(scale + 1, '0')
-  return (
-    (sum < 0 ? '-' : '') + (scale ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits)
-  )
+  const magnitude = scale ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits
+  return sum < 0 ? `-${magnitude}` : magnitude
+}
+
+/** How many digits follow the decimal point. */
+function scaleOf(decimal: string): number {
+  const [, fraction = ''] = decimal.split('.')
+  return fraction.length
 }

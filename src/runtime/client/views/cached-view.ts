@@ -1,39 +1,46 @@
+/**
+ * A view whose rows live in the cache. Its result is a tree of windows (see tree/query-node.ts),
+ * which apply changes by themselves. This class does their reading: it fetches what a window lacks
+ * when the window is stale or short of its limit, by one read for each window or one for them all.
+ */
+import { defined } from '../../model/assert'
 import { pick, type Row } from '../../model/schema/catalog'
 import { allOf, oneOf } from '../../model/conditions/compose'
 import type { Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values/values'
 import type { Stamp } from '../cache/stamp'
-import type { ViewContext } from './context'
+import type { TopicSubscriptions, ViewDependencies } from './dependencies'
+import { onlyKeyOf, type ViewSource } from './source'
+import { QueryNode } from './tree/query-node'
+import { SPARE_ROWS, type Window, type WindowOwner } from './tree/window'
+import { View, type ViewSnapshot } from './view'
 import { ViewSubscriptions } from './view-subscriptions'
-import { QueryNode, type QueryNodeOwner } from './tree/query-node'
-import { type ViewSource, View, type ViewSnapshot } from './view'
-import { SPARE_ROWS, type Window } from './tree/window'
 
 /** Past this many stale windows, one read of the whole query is cheaper than a read for each. */
 const MAX_SEPARATE_READS = 4
 
-/** A query whose rows live in the cache. It asks the server for whatever its windows lack. */
-export class CachedView extends View implements QueryNodeOwner {
-  /** The windows that may be stale or short. */
-  readonly #wanting = new Set<Window>()
-  readonly #reading = new Map<Window, Promise<void>>()
+export class CachedView extends View implements WindowOwner {
+  readonly #rootNode: QueryNode
   readonly #root: Window
-  #feed: ViewSubscriptions | undefined
-  /** A read of the whole query has had its chance to answer these, so those that are still stale have to ask by themselves. */
-  readonly #tried = new WeakSet<Window>()
+  /** The windows that may be stale or short. Every window that needs a read is among them. */
+  readonly #toCheck = new Set<Window>()
+  /** The latest read under way for each window. */
+  readonly #reads = new Map<Window, Promise<void>>()
+  /** A read of the whole query was to cover these. If one is still stale, it needs its own read. */
+  readonly #coveredByWholeRead = new WeakSet<Window>()
+  /** Present while the view is live. */
+  #subscriptions: ViewSubscriptions | undefined
 
   constructor(
-    context: ViewContext,
+    context: ViewDependencies,
     source: ViewSource,
+    /** The view never asks the server, and shows what the cache has. */
     readonly isLocal: boolean,
   ) {
     super(context, source)
-    this.#root = new QueryNode(
-      this,
-      source.query,
-      undefined,
-      !!source.params || !!source.sealed,
-    ).windowFor({})!
+    const hasParams = !!source.params || !!source.sealed
+    this.#rootNode = new QueryNode(this, source.query, undefined, hasParams)
+    this.#root = defined(this.#rootNode.windowFor({}), 'Expected the root to have a window')
   }
 
   get result(): Row[] {
@@ -46,7 +53,7 @@ export class CachedView extends View implements QueryNodeOwner {
 
   get isComplete(): boolean {
     this.#root.flush()
-    return !this.isLocal && ![...this.#wanting].some(window => this.#needsRead(window))
+    return !this.isLocal && ![...this.#toCheck].some(window => this.#needsRead(window))
   }
 
   get hasMore(): boolean {
@@ -55,7 +62,7 @@ export class CachedView extends View implements QueryNodeOwner {
   }
 
   override load(): Promise<void> {
-    this.#answerFromCache()
+    this.#loadFromCache()
     return super.load()
   }
 
@@ -64,45 +71,35 @@ export class CachedView extends View implements QueryNodeOwner {
   }
 
   grow(limit: number): Promise<void> {
-    const root = this.#root
-    if (limit > root.level.limit) {
-      root.level.limit = limit
-      root.markDirty()
+    if (limit > this.#rootNode.limit) {
+      this.#rootNode.limit = limit
+      this.#root.markDirty()
     }
-    if (this.isLocal) return Promise.resolve()
-    return this.track(
-      (async () => {
-        do {
-          await this.#reading.get(root)
-          root.flush()
-        } while (this.#reading.has(root))
-        if (!root.hasResponse || root.shortBy) await this.#read(root)
-      })(),
-    )
+    return this.isLocal ? Promise.resolve() : this.track(this.#readUpToLimit())
   }
 
   override close(): void {
     super.close()
-    this.#root.level.close()
+    this.#rootNode.close()
   }
 
-  wants(window: Window): void {
+  mayNeedRead(window: Window): void {
     if (this.isLocal || window.isClosed) return
-    this.#wanting.add(window)
-    this.#tried.delete(window)
+    this.#toCheck.add(window)
+    this.#coveredByWholeRead.delete(window)
     this.failures.release(window)
     this.scheduleSync()
   }
 
   opened(window: Window): void {
-    this.wants(window)
-    this.#feed?.add(window)
+    this.mayNeedRead(window)
+    this.#subscriptions?.add(window)
   }
 
   closed(window: Window): void {
-    this.#wanting.delete(window)
+    this.#toCheck.delete(window)
     this.failures.delete(window)
-    this.#feed?.delete(window)
+    this.#subscriptions?.delete(window)
   }
 
   protected get whole(): Window {
@@ -110,51 +107,53 @@ export class CachedView extends View implements QueryNodeOwner {
   }
 
   protected forget(): void {
-    for (const level of this.#root.level.withDescendants()) {
-      level.windows.forEach(window => window.reset())
-    }
+    for (const window of this.#rootNode.allWindows()) window.reset()
   }
 
   protected read(): Promise<void> {
-    return this.#awaitsKey ? Promise.resolve() : this.#read(this.#root, true)
+    return this.#awaitsKey(this.#root) ? Promise.resolve() : this.#read(this.#root, true)
   }
 
   protected sync(isRetry: boolean): void {
     const root = this.#root
     root.flush()
-    this.#feed?.flush()
-    for (const window of this.#wanting) {
-      if (!window.isStale && !window.shortBy) this.#wanting.delete(window)
+    this.#subscriptions?.flush()
+    for (const window of this.#toCheck) {
+      if (!window.isStale && !window.shortBy) this.#toCheck.delete(window)
     }
-    if (!this.isActive || this.#reading.has(root)) return
+    // The end of a read of the root schedules another sync.
+    if (!this.isActive || this.#reads.has(root)) return
 
-    const due = [...this.#wanting].filter(
+    const due = [...this.#toCheck].filter(
       window =>
-        this.#needsRead(window) && !this.#reading.has(window) && !this.failures.isHeld(window),
+        this.#needsRead(window) && !this.#reads.has(window) && !this.failures.isHeld(window),
     )
+    const hasRootFailed = this.failures.isHeld(root)
+    if (this.source.sealed) {
+      // A named query can only be read as a whole.
+      if (due.length && !hasRootFailed) void this.#read(root, true)
+      return
+    }
     // A server that has failed one read is not to get a read for each window in its place.
-    if (this.failures.isHeld(root) && (root.isStale || due.length > MAX_SEPARATE_READS)) return
-    const untried = due.filter(window => window.isStale && !this.#tried.has(window))
-    if (
-      this.source.sealed
-        ? due.length && !this.failures.isHeld(root)
-        : root.isStale
-          ? due.includes(root)
-          : untried.length > MAX_SEPARATE_READS || (isRetry && this.readError && !due.length)
-    ) {
-      void this.#read(root, true)
-    } else if (!this.source.sealed) for (const window of due) void this.#read(window)
+    if (hasRootFailed && (root.isStale || due.length > MAX_SEPARATE_READS)) return
+
+    if (this.#prefersWholeRead(due, isRetry)) void this.#read(root, true)
+    else for (const window of due) void this.#read(window)
   }
 
-  protected setLive(isLive: boolean): void {
-    this.#feed?.close()
-    this.#feed = isLive
-      ? new ViewSubscriptions(this.context, this.source, error => this.reject(error))
-      : undefined
-    for (const level of this.#root.level.withDescendants()) {
-      level.windows.forEach(window => this.#feed?.add(window))
-    }
-    this.#feed?.flush()
+  protected setLive(subscriptions: TopicSubscriptions | undefined): void {
+    this.#subscriptions?.close()
+    this.#subscriptions = undefined
+    if (!subscriptions) return
+
+    this.#subscriptions = new ViewSubscriptions(
+      subscriptions,
+      this.context.mutations.placeholders,
+      this.source,
+      error => this.reject(error),
+    )
+    for (const window of this.#rootNode.allWindows()) this.#subscriptions.add(window)
+    this.#subscriptions.flush()
   }
 
   protected invalidate(stamp: Stamp): void {
@@ -162,83 +161,113 @@ export class CachedView extends View implements QueryNodeOwner {
   }
 
   protected saveResponse(): ViewSnapshot {
-    this.#root.flush()
-    return {
-      answer: this.#root.snapshot(),
-      hasMore: !!this.#root.bound,
-      version: this.#root.stamp!.version,
-    }
+    const root = this.#root
+    root.flush()
+    const { version } = defined(root.stamp, 'Expected a response to save')
+    return { answer: root.snapshot(), hasMore: !!root.bound, version }
   }
 
   protected restoreResponse({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {
     const rows = (answer as Row[]).map(row => decodeRow(this.source.query.collection, row))
-    this.#root.level.limit = Math.max(this.#root.level.limit, rows.length)
+    // The view may have grown before it was saved.
+    this.#rootNode.limit = Math.max(this.#rootNode.limit, rows.length)
+    // A window takes fewer rows than were requested to mean that there are no more.
     this.#root.accept(rows, stamp, hasMore ? rows.length : Infinity)
   }
 
-  /** A cached row is a whole answer to a plain read by its key. A live view still has to learn whether it is current. */
-  #answerFromCache(): void {
+  /**
+   * A cached row stands in for the response to a plain read by its key. Not for a live view, which
+   * still has to learn whether the row is current.
+   */
+  #loadFromCache(): void {
     const { query, byKey, params } = this.source
-    const { level } = this.#root
-    if (!byKey || params || query.includes.length || this.isAnswered || this.#feed) return
-    const [entry] = level.scan({})
-    if (entry?.confirmed && level.canUse(entry) && level.matcher.test(entry.confirmed, 'some')) {
-      const row = level.plan.request.columns
-        ? pick(entry.confirmed, level.plan.neededFields)
-        : entry.confirmed
-      this.context.cache.batch(() => this.#root.accept([row], entry.stamp ?? entry.newestStamp!, 1))
-    }
+    const isPlainReadByKey = byKey && !params && !query.includes.length
+    if (!isPlainReadByKey || this.isAnswered || this.#subscriptions) return
+
+    const node = this.#rootNode
+    const [entry] = node.scan({})
+    const confirmed = entry?.confirmed
+    if (!confirmed || !node.canUse(entry) || !node.matcher.test(confirmed, 'some')) return
+
+    const row = node.plan.request.columns ? pick(confirmed, node.plan.neededFields) : confirmed
+    const stamp = defined(entry.stamp ?? entry.newestStamp, 'Expected a stamp on a confirmed row')
+    this.context.cache.batch(() => this.#root.accept([row], stamp, 1))
   }
 
-  get #awaitsKey(): boolean {
-    return (
-      !!this.source.byKey &&
-      this.context.mutations.placeholders.awaitedBy(this.source.query.keys![0]!).length > 0
-    )
+  /** Waits for the reads of the root that are under way, and then fetches what is still missing. */
+  async #readUpToLimit(): Promise<void> {
+    const root = this.#root
+    do {
+      await this.#reads.get(root)
+      root.flush()
+    } while (this.#reads.has(root))
+
+    if (!root.hasResponse || root.shortBy) await this.#read(root)
   }
 
-  /** The server has nothing to say about a key that it has yet to assign, nor about the children of a row that it does not have. */
+  /** Whether the window's rows are found by a key that the server has yet to assign. */
+  #awaitsKey(window: Window): boolean {
+    const { query, byKey } = this.source
+    const values = byKey && window === this.#root ? onlyKeyOf(query) : window.join
+    return this.context.mutations.placeholders.awaitedBy(values).length > 0
+  }
+
   #needsRead(window: Window): boolean {
-    const {
-      level: { relation },
-      join,
-      parents,
-    } = window
-    // A named query's own limit is all that can be had of it.
-    if (!window.isStale && (!window.shortBy || this.source.sealed)) return false
-    // Only a pending write has a window that the last answer left out.
-    if (this.source.sealed && relation && !window.hasResponse) return false
-    if (!relation) return !this.#awaitsKey
-    if (this.context.mutations.placeholders.awaitedBy(join).length) return false
-    return !relation.many || [...parents].some(parent => parent.entry.confirmed)
+    const { relation } = window.node
+    const { sealed } = this.source
+
+    // A named query gives no rows beyond its own limit.
+    const canReadMore = window.shortBy && !sealed
+    if (!window.isStale && !canReadMore) return false
+    // A window that a named query's response left out exists only through a pending write.
+    if (sealed && relation && !window.hasResponse) return false
+    if (this.#awaitsKey(window)) return false
+
+    // The server has no children of a row that it does not have yet.
+    return !relation?.many || [...window.parents].some(parent => parent.entry.confirmed)
   }
 
-  /** Reads the rows that a window lacks beyond its edge, or all of them. */
+  /** Whether one read of the whole query is to take the place of a read for each due window. */
+  #prefersWholeRead(due: Window[], isRetry: boolean): boolean {
+    if (this.#root.isStale) return due.includes(this.#root)
+    // No window needs a read, so only a read of the whole query can clear the error.
+    if (isRetry && this.readError && !due.length) return true
+
+    const stale = due.filter(window => window.isStale && !this.#coveredByWholeRead.has(window))
+    return stale.length > MAX_SEPARATE_READS
+  }
+
+  /** Reads all the rows of a window, or only those that it lacks past its bound. */
   #read(window: Window, isWhole = window.isStale): Promise<void> {
-    const { level, bound: edge, join } = window
-    const { reader } = this.context
-    const asked = isWhole ? level.limit : window.shortBy + SPARE_ROWS
-    const { request } = level.plan
+    const { node, bound, join } = window
+    const { request } = node.plan
+    const requested = isWhole ? node.limit : window.shortBy + SPARE_ROWS
     const query: Query = {
       ...request,
-      where: allOf(level.relation && oneOf(level.joinFields, [join]), request.where),
-      limit: asked === Infinity ? undefined : asked,
-      ...(!isWhole && { after: edge, isInclusive: false, offset: 0 }),
+      where: allOf(node.relation && oneOf(node.joinFields, [join]), request.where),
+      limit: requested === Infinity ? undefined : requested,
+      ...(!isWhole && { after: bound, isInclusive: false, offset: 0 }),
     }
-    if (isWhole && window === this.#root) {
+    const isRoot = window === this.#root
+    const source = isRoot ? { ...this.source, query } : { query }
+
+    if (isWhole && isRoot) {
       window.flush()
-      for (const wanting of this.#wanting) this.#tried.add(wanting)
+      for (const covered of this.#toCheck) this.#coveredByWholeRead.add(covered)
     }
-    const reading = this.attempt(
+
+    const read = this.attempt(
       window,
-      () => reader.read(level.relation ? { query } : { ...this.source, query }),
-      ({ rows, stamp }) =>
-        (isWhole || window.bound === edge) && window.accept(rows, stamp, asked, !isWhole),
+      () => this.context.reader.read(source),
+      ({ rows, stamp }) => {
+        // If the bound has moved meanwhile, further rows no longer continue the window.
+        if (isWhole || window.bound === bound) window.accept(rows, stamp, requested, !isWhole)
+      },
     ).then(() => {
-      if (this.#reading.get(window) === reading) this.#reading.delete(window)
+      if (this.#reads.get(window) === read) this.#reads.delete(window)
       this.changed()
     })
-    this.#reading.set(window, reading)
-    return reading
+    this.#reads.set(window, read)
+    return read
   }
 }

@@ -1,9 +1,10 @@
 import type { StoreError } from '../../model/errors'
-import { isNewer, type Stamp } from '../cache/stamp'
+import { isOvertaken } from '../cache/freshness'
+import type { Stamp } from '../cache/stamp'
 
 /** What one read is for: a window, or all of a view. */
 export interface ReadTarget {
-  /** The age of its answer. */
+  /** The age of the target's response. */
   readonly stamp: Stamp | undefined
   readonly isClosed: boolean
 }
@@ -15,41 +16,47 @@ interface Failure {
   isHeld: boolean
 }
 
-/** The failed reads of one view. A failure stands until its own part is answered, whatever becomes of the others. */
+/**
+ * The failed reads of one view. A failure stands until its own target gets a response, whatever
+ * becomes of the view's other reads.
+ */
 export class ReadFailures {
-  readonly #byPart = new Map<ReadTarget, Failure>()
+  /** In the order in which the reads failed. */
+  readonly #byTarget = new Map<ReadTarget, Failure>()
 
   get latest(): StoreError | undefined {
-    return [...this.#byPart.keys()].map(part => this.#standing(part)).findLast(Boolean)?.error
+    const failures = [...this.#byTarget.keys()].map(target => this.#standing(target))
+    return failures.findLast(Boolean)?.error
   }
 
-  add(part: ReadTarget, error: StoreError, started: Stamp): void {
-    this.#byPart.delete(part)
-    if (!part.isClosed) this.#byPart.set(part, { error, started, isHeld: true })
+  add(target: ReadTarget, error: StoreError, started: Stamp): void {
+    this.#byTarget.delete(target)
+    if (!target.isClosed) this.#byTarget.set(target, { error, started, isHeld: true })
   }
 
-  delete(part: ReadTarget): void {
-    this.#byPart.delete(part)
+  delete(target: ReadTarget): void {
+    this.#byTarget.delete(target)
   }
 
   clear(): void {
-    this.#byPart.clear()
+    this.#byTarget.clear()
   }
 
-  isHeld(part: ReadTarget): boolean {
-    return !!this.#standing(part)?.isHeld
+  isHeld(target: ReadTarget): boolean {
+    return !!this.#standing(target)?.isHeld
   }
 
-  /** Lets a part be read again, or with no argument, every part. */
-  release(part?: ReadTarget): void {
-    for (const failure of part ? [this.#byPart.get(part)] : this.#byPart.values()) {
+  /** Allows a target to be refetched, or with no argument, every target. */
+  release(target?: ReadTarget): void {
+    const failures = target ? [this.#byTarget.get(target)] : this.#byTarget.values()
+    for (const failure of failures) {
       if (failure) failure.isHeld = false
     }
   }
 
-  /** A read that began later has the last word, whichever of the two ends first. */
-  #standing(part: ReadTarget): Failure | undefined {
-    const failure = this.#byPart.get(part)
-    return failure && !isNewer(part.stamp, failure.started) ? failure : undefined
+  /** A failure does not count once a read that began later has succeeded, whichever ended first. */
+  #standing(target: ReadTarget): Failure | undefined {
+    const failure = this.#byTarget.get(target)
+    return failure && !isOvertaken(failure.started, target.stamp) ? failure : undefined
   }
 }

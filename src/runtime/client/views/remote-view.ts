@@ -1,47 +1,48 @@
+import { defined } from '../../model/assert'
 import type { Row } from '../../model/schema/catalog'
 import { conditionOf, type Query } from '../../model/queries/query'
 import { decodeRow, encodeRow } from '../../model/values/values'
-import { Floor, isNewer, type Stamp } from '../cache/stamp'
-import { allTopicsOf } from './topics'
-import type { ViewContext } from './context'
-import type { ReadTarget } from './read-failures'
+import { Floor, isOvertaken } from '../cache/freshness'
+import type { Stamp } from '../cache/stamp'
 import { fieldsRead } from './aggregate-rows'
-import { type ViewSource, View, type ViewSnapshot } from './view'
+import type { ReadResponse, TopicSubscriptions, ViewDependencies } from './dependencies'
+import type { ReadTarget } from './read-failures'
+import type { ViewSource } from './source'
+import { allTopicsOf } from './topics'
+import { View, type ViewSnapshot } from './view'
 import { watch, watchRelated } from './watch-changes'
 
-/** In Drizzle's types. */
-export interface RemoteResult {
-  rows: Row[]
-  stamp: Stamp
-}
-
-/** A query that only the server can answer. It is read again after each change that may bear on it. */
+/**
+ * A view whose result only the server can work out. It keeps the newest response as a whole, and
+ * refetches after each change that may bear on it. It starts no read of its own while one is under
+ * way, so a burst of changes costs two reads.
+ */
 export abstract class RemoteView extends View {
-  protected answer: RemoteResult | undefined
+  protected response: ReadResponse | undefined
   protected limit: number | undefined
   readonly #floor = new Floor()
-  #reads = 0
+  #readsInFlight = 0
   #unsubscribe: (() => void) | undefined
   readonly #stops: (() => void)[] = []
 
-  constructor(context: ViewContext, source: ViewSource) {
+  constructor(context: ViewDependencies, source: ViewSource) {
     super(context, source)
     this.limit = source.query.limit
     this.#watch(source.query)
   }
 
-  protected abstract request(): Promise<RemoteResult>
+  protected abstract request(): Promise<ReadResponse>
 
   get stamp(): Stamp | undefined {
-    return this.answer?.stamp
+    return this.response?.stamp
   }
 
   get isAnswered(): boolean {
-    return !!this.answer
+    return !!this.response
   }
 
   get isComplete(): boolean {
-    return !!this.answer && !this.#floor.isAbove(this.answer.stamp)
+    return !!this.response && !this.#floor.isAbove(this.response.stamp)
   }
 
   get hasMore(): boolean {
@@ -67,31 +68,29 @@ export abstract class RemoteView extends View {
   }
 
   protected async read(): Promise<void> {
-    this.#reads++
+    this.#readsInFlight++
     await this.attempt(
       this,
       () => this.request(),
-      answer => {
-        if (!isNewer(this.answer?.stamp, answer.stamp)) this.accept(answer)
+      response => {
+        if (!isOvertaken(response.stamp, this.stamp)) this.accept(response)
       },
     )
-    this.#reads--
+    this.#readsInFlight--
     this.changed()
   }
 
   protected sync(isRetry: boolean): void {
-    if (!this.isActive || this.#reads || this.failures.isHeld(this)) return
+    if (!this.isActive || this.#readsInFlight || this.failures.isHeld(this)) return
     if (!this.isComplete || (isRetry && this.readError)) void this.read()
   }
 
-  protected setLive(isLive: boolean): void {
+  protected setLive(subscriptions: TopicSubscriptions | undefined): void {
     this.#unsubscribe?.()
-    this.#unsubscribe = isLive
-      ? this.context.subscriptions!.add(allTopicsOf(this.source), {
-          onGap: stamp => this.invalidate(stamp),
-          onRejection: error => this.reject(error),
-        })
-      : undefined
+    this.#unsubscribe = subscriptions?.add(allTopicsOf(this.source), {
+      onGap: stamp => this.invalidate(stamp),
+      onRejection: error => this.reject(error),
+    })
   }
 
   protected invalidate(stamp: Stamp): void {
@@ -101,17 +100,19 @@ export abstract class RemoteView extends View {
   }
 
   protected saveResponse(): ViewSnapshot {
-    const { rows, stamp } = this.answer!
+    const { rows, stamp } = defined(this.response, 'Expected a response to save')
     return { answer: rows.map(row => this.encode(row)), version: stamp.version }
   }
 
   protected restoreResponse({ answer }: ViewSnapshot, stamp: Stamp): void {
-    this.limit &&= Math.max(this.limit, (answer as Row[]).length)
-    this.accept({ rows: (answer as Row[]).map(row => this.decode(row)), stamp })
+    const rows = (answer as Row[]).map(row => this.decode(row))
+    // The view may have grown before it was saved.
+    this.limit &&= Math.max(this.limit, rows.length)
+    this.accept({ rows, stamp })
   }
 
-  protected accept(answer: RemoteResult | undefined): void {
-    this.answer = answer
+  protected accept(response: ReadResponse | undefined): void {
+    this.response = response
   }
 
   protected encode(row: Row): Row {
@@ -122,23 +123,22 @@ export abstract class RemoteView extends View {
     return decodeRow(this.source.query.collection, row)
   }
 
+  /** Invalidates the view on changes to a query's rows, related rows and included rows. */
   #watch(query: Query): void {
     const { cache } = this.context
-    const invalidate = (stamp: Stamp): void => this.invalidate(stamp)
     const { aggregate, params } = this.source
+    const invalidate = (stamp: Stamp): void => this.invalidate(stamp)
+    // With the app's own parameters, a hook may filter by any field.
     const fields = aggregate && !params ? fieldsRead(query, aggregate) : undefined
     this.#stops.push(
       watch(cache.table(query.collection), conditionOf(query), { fields }, invalidate),
       watchRelated(cache, query.where, invalidate),
     )
-    for (const {
-      relation: { through },
-      query: included,
-    } of query.includes) {
-      if (through) {
-        this.#stops.push(watch(cache.table(through.toJunction.target), undefined, {}, invalidate))
-      }
-      this.#watch(included)
+
+    for (const include of query.includes) {
+      const junction = include.relation.through?.toJunction.target
+      if (junction) this.#stops.push(watch(cache.table(junction), undefined, {}, invalidate))
+      this.#watch(include.query)
     }
   }
 }

@@ -1,3 +1,4 @@
+/** Works out what a view has to subscribe to, in order to stay live. */
 import type { Collection } from '../../model/schema/catalog'
 import { existsPathsOf, widen } from '../../model/conditions/compose'
 import { encodeCondition } from '../../model/conditions/parse'
@@ -5,18 +6,16 @@ import type { ParsedCondition } from '../../model/conditions/types'
 import { keyOf } from '../../model/values/keys'
 import type { SubscriptionTarget } from '../../model/protocol/messages'
 import { conditionOf } from '../../model/queries/query'
-import type { ViewSource } from './view'
+import { onlyKeyOf, type ViewSource } from './source'
+import { innermostOf } from './watch-changes'
 
+/** The rows that one subscription follows. */
 export interface Topic {
   collection: Collection
   target: SubscriptionTarget
 }
 
-function topicOf(
-  collection: Collection,
-  condition: ParsedCondition | undefined,
-  key?: string,
-): Topic {
+function topicOf(collection: Collection, condition?: ParsedCondition, key?: string): Topic {
   const where = widen(condition)
   return {
     collection,
@@ -24,27 +23,26 @@ function topicOf(
   }
 }
 
-/** The subscriptions that cover a query's own rows, and those that its `exists` tests look at. */
+/** The topics that cover a query's own rows, and the rows that its `exists` tests look at. */
 export function topicsOf({ query, byKey, sealed }: ViewSource): Topic[] {
-  const { collection, where, keys } = query
+  const { collection, where } = query
   if (sealed) return [{ collection, target: { collection: collection.name, named: sealed.call } }]
-  return [
-    byKey
-      ? topicOf(collection, where, keyOf(collection, keys![0]!))
-      : topicOf(collection, conditionOf(query)),
-    ...existsPathsOf(where).map(path =>
-      topicOf(path.at(-1)!.relation.target, path.at(-1)!.condition),
-    ),
-  ]
+
+  const own = byKey
+    ? topicOf(collection, where, keyOf(collection, onlyKeyOf(query)))
+    : topicOf(collection, conditionOf(query))
+  const related = existsPathsOf(where)
+    .map(innermostOf)
+    .map(({ relation, condition }) => topicOf(relation.target, condition))
+  return [own, ...related]
 }
 
-/** Those and its includes', for any parent. */
+/** The topics of a query and of all its includes, for any parent. */
 export function allTopicsOf(source: ViewSource): Topic[] {
-  return [
-    ...topicsOf(source),
-    ...source.query.includes.flatMap(({ relation, query }) => [
-      ...(relation.through ? [topicOf(relation.through.toJunction.target, undefined)] : []),
-      ...allTopicsOf({ query }),
-    ]),
-  ]
+  const topics = topicsOf(source)
+  for (const { relation, query } of source.query.includes) {
+    if (relation.through) topics.push(topicOf(relation.through.toJunction.target))
+    topics.push(...allTopicsOf({ query }))
+  }
+  return topics
 }

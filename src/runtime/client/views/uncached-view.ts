@@ -1,27 +1,25 @@
 import type { Row } from '../../model/schema/catalog'
-import { type RemoteResult, RemoteView } from './remote-view'
+import type { ReadResponse } from './dependencies'
+import { RemoteView } from './remote-view'
 
-/** Rows that stay out of the cache: because the app says so, or because they have no key to be found by. */
+/** A view of rows that stay out of the cache: because the app says so, or they have no key. */
 export class UncachedView extends RemoteView {
-  #shown: { from: Row[] | undefined; rows: Row[] } = { from: undefined, rows: [] }
+  #result: Row[] = []
+  /** The rows of the response that `#result` was made from. */
+  #madeFrom: Row[] | undefined
 
   get result(): Row[] {
-    const from = this.answer?.rows
-    if (from !== this.#shown.from) {
-      this.#shown = {
-        from,
-        rows:
-          from?.map(row => this.context.rowFactory.detached(this.source.query.collection, row)) ??
-          [],
-      }
+    const rows = this.response?.rows
+    if (rows !== this.#madeFrom) {
+      const { collection } = this.source.query
+      this.#result = rows?.map(row => this.context.rowFactory.detached(collection, row)) ?? []
+      this.#madeFrom = rows
     }
-    return this.#shown.rows
+    return this.#result
   }
 
-  protected request(): Promise<RemoteResult> {
-    return this.context.reader.read({
-      ...this.source,
-      query: { ...this.source.query, limit: this.limit },
-    })
+  protected request(): Promise<ReadResponse> {
+    const query = { ...this.source.query, limit: this.limit }
+    return this.context.reader.read({ ...this.source, query })
   }
 }

@@ -1,101 +1,118 @@
+/**
+ * The subscriptions that keep a cached view live: one for its root, and for each include, only for
+ * the parents that the view has. The windows of one query node share subscriptions, in bundles.
+ *
+ * After a `flush`, each window is in exactly one bundle, unless it joins on a placeholder. A closed
+ * window leaves its bundle, but the subscription stays as wide as it was until the bundle ends.
+ */
 import { allOf, oneOf } from '../../model/conditions/compose'
-import type { StoreError } from '../../model/errors'
 import { chunks } from '../../model/limits'
-import type { Stamp } from '../cache/stamp'
+import type { PlaceholderLookup, TopicSubscriber, TopicSubscriptions } from './dependencies'
+import type { ViewSource } from './source'
 import { topicsOf } from './topics'
-import type { ViewContext } from './context'
-import type { QueryNode } from './tree/query-node'
-import type { ViewSource } from './view'
-import type { Window } from './tree/window'
+import type { Window, WindowNode } from './tree/window'
 
-/** Parents in one subscription. A composite key takes three operators for each, and a condition may have 1,000. */
+/** A composite key takes three operators for each parent, and a condition may have 1,000. */
 const PARENTS_PER_SUBSCRIPTION = 200
-/** Part-filled subscriptions that a level may have before they are merged. */
+/** How many bundles of a query node may be less than half full before they are merged. */
 const MAX_FRAGMENTS = 8
 
-/** Windows of one level that share a subscription. */
+/** Windows of one query node that share a subscription. */
 interface Bundle {
   windows: Set<Window>
   unsubscribe: () => void
 }
 
-/** The subscriptions that keep a view live: one for its root, and for each include, just the parents that it has. */
 export class ViewSubscriptions {
-  readonly #added = new Map<QueryNode, Set<Window>>()
-  readonly #bundles = new Map<QueryNode, Bundle[]>()
+  readonly #subscriptions: TopicSubscriptions
+  readonly #placeholders: PlaceholderLookup
+  readonly #source: ViewSource
+  readonly #onRejection: TopicSubscriber['onRejection']
+  /** The query nodes whose windows have changed since the last flush, with their new windows. */
+  readonly #added = new Map<WindowNode, Set<Window>>()
+  readonly #bundles = new Map<WindowNode, Bundle[]>()
   readonly #bundleOf = new Map<Window, Bundle>()
 
   constructor(
-    private readonly context: ViewContext,
-    private readonly source: ViewSource,
-    private readonly onRejection: (error: StoreError | undefined) => void,
-  ) {}
+    subscriptions: TopicSubscriptions,
+    placeholders: PlaceholderLookup,
+    source: ViewSource,
+    onRejection: TopicSubscriber['onRejection'],
+  ) {
+    this.#subscriptions = subscriptions
+    this.#placeholders = placeholders
+    this.#source = source
+    this.#onRejection = onRejection
+  }
 
   add(window: Window): void {
-    if (this.source.sealed && window.level.relation) return
-    this.#added.set(window.level, (this.#added.get(window.level) ?? new Set()).add(window))
+    // The one subscription to a named query covers its includes.
+    if (this.#source.sealed && window.node.relation) return
+    this.#markChanged(window.node).add(window)
   }
 
   delete(window: Window): void {
-    const added = this.#added.get(window.level) ?? new Set()
-    added.delete(window)
-    // The next flush then looks at this level's bundles too.
-    this.#added.set(window.level, added)
+    this.#markChanged(window.node).delete(window)
     this.#bundleOf.get(window)?.windows.delete(window)
     this.#bundleOf.delete(window)
   }
 
-  /** Subscribes before it unsubscribes, so that no change falls between the two. */
   flush(): void {
-    const { placeholders } = this.context.mutations
-    for (const [level, added] of this.#added) {
-      const bundles = this.#bundles.get(level) ?? []
-      const fragments = bundles.filter(({ windows }) => windows.size < PARENTS_PER_SUBSCRIPTION / 2)
-      const ended =
-        fragments.length > MAX_FRAGMENTS
-          ? fragments
-          : fragments.filter(({ windows }) => !windows.size)
-      const windows = [...added, ...ended.flatMap(bundle => [...bundle.windows])].filter(
-        ({ join }) => !placeholders.awaitedBy(join).length,
-      )
-      const begun = chunks(windows, PARENTS_PER_SUBSCRIPTION).map(part =>
-        this.#subscribe(level, part),
-      )
-      for (const bundle of ended) bundle.unsubscribe()
-      const kept = [...bundles.filter(bundle => !ended.includes(bundle)), ...begun]
-      if (kept.length) this.#bundles.set(level, kept)
-      else this.#bundles.delete(level)
-    }
+    for (const [node, added] of this.#added) this.#rebundle(node, added)
     this.#added.clear()
   }
 
   close(): void {
-    for (const bundle of [...this.#bundles.values()].flat()) bundle.unsubscribe()
+    for (const bundles of this.#bundles.values()) {
+      for (const bundle of bundles) bundle.unsubscribe()
+    }
   }
 
-  #subscribe(level: QueryNode, list: Window[]): Bundle {
-    const { query, relation, joinFields } = level
-    const windows = new Set(list)
-    const source = relation
-      ? {
-          query: {
-            ...query,
-            where: allOf(
-              oneOf(
-                joinFields,
-                list.map(window => window.join),
-              ),
-              query.where,
-            ),
-          },
-        }
-      : this.source
-    const unsubscribe = this.context.subscriptions!.add(topicsOf(source), {
-      onGap: (stamp: Stamp) => windows.forEach(window => window.invalidate(stamp)),
-      onRejection: this.onRejection,
+  /** Has the next flush look at the node's bundles. Gives the node's new windows. */
+  #markChanged(node: WindowNode): Set<Window> {
+    const added = this.#added.get(node) ?? new Set()
+    this.#added.set(node, added)
+    return added
+  }
+
+  /** Subscribes for the new windows, ends empty bundles, and merges small ones if there are many. */
+  #rebundle(node: WindowNode, added: Set<Window>): void {
+    const bundles = this.#bundles.get(node) ?? []
+    const fragments = bundles.filter(({ windows }) => windows.size < PARENTS_PER_SUBSCRIPTION / 2)
+    const ended =
+      fragments.length > MAX_FRAGMENTS
+        ? fragments
+        : fragments.filter(({ windows }) => !windows.size)
+
+    const unbundled = [...added, ...ended.flatMap(bundle => [...bundle.windows])]
+    // A parent that gets its real key also gets a new window.
+    const ready = unbundled.filter(({ join }) => !this.#placeholders.awaitedBy(join).length)
+
+    // Subscribing comes before unsubscribing, so that no change falls between the two.
+    const begun = chunks(ready, PARENTS_PER_SUBSCRIPTION).map(part => this.#subscribe(node, part))
+    for (const bundle of ended) bundle.unsubscribe()
+
+    const current = [...bundles.filter(bundle => !ended.includes(bundle)), ...begun]
+    if (current.length) this.#bundles.set(node, current)
+    else this.#bundles.delete(node)
+  }
+
+  #subscribe(node: WindowNode, members: Window[]): Bundle {
+    const source = node.relation ? sourceOfInclude(node, members) : this.#source
+    const windows = new Set(members)
+    const unsubscribe = this.#subscriptions.add(topicsOf(source), {
+      onGap: stamp => windows.forEach(window => window.invalidate(stamp)),
+      onRejection: this.#onRejection,
     })
+
     const bundle = { windows, unsubscribe }
-    for (const window of list) this.#bundleOf.set(window, bundle)
+    for (const window of members) this.#bundleOf.set(window, bundle)
     return bundle
   }
+}
+
+/** An include's query, narrowed to the parents of these windows. */
+function sourceOfInclude({ query, joinFields }: WindowNode, windows: Window[]): ViewSource {
+  const joins = windows.map(window => window.join)
+  return { query: { ...query, where: allOf(oneOf(joinFields, joins), query.where) } }
 }

@@ -1,88 +1,93 @@
+/**
+ * A view is the maintained result of one query. All who ask an equal query share one view.
+ *
+ * - `CachedView` has its rows in the cache, and applies each change to its result.
+ * - `RemoteView` has a result that only the server can work out, and refetches after a change.
+ *
+ * This class has what both need: counting users, running reads, their errors, and retries.
+ *
+ * Reading `result` is enough to bring a view up to date with the cache. Whatever needs the server
+ * happens in `sync`, a microtask later, so that many changes cause one read. A view reads by itself
+ * only while it has users, and is subscribed exactly while it has live users.
+ */
 import type { Row } from '../../model/schema/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
-import type { NamedCall } from '../../model/protocol/messages'
-import type { Aggregate } from '../../model/queries/aggregate'
-import type { Query } from '../../model/queries/query'
 import { backOff } from '../../model/waiting'
-import { isNewer, type Stamp, stampNow } from '../cache/stamp'
-import type { ViewContext } from './context'
+import { predatesClear } from '../cache/freshness'
+import { type Stamp, stampNow } from '../cache/stamp'
+import type { TopicSubscriptions, ViewDependencies } from './dependencies'
 import { ReadFailures, type ReadTarget } from './read-failures'
+import type { ViewSource } from './source'
 
-/** What a view asks the server. */
-export interface ViewSource {
-  query: Query
-  /** It is a read of one row by its key, which has a route and hooks of its own. */
-  byKey?: boolean
-  /** It is for these tallies of the rows, not the rows. */
-  aggregate?: Aggregate
-  /** The app's own parameters, for its hooks, and an `orderBy` that only the server can read. */
-  params?: Row
-  /** The own parameters that are not text, tagged. Views are stored by an id that lacks them. */
-  typedParams?: unknown
-  /** `false` keeps its reads out of batches. */
-  batch?: boolean
-  /** Its rows come only through this named query, and all at once. */
-  sealed?: { call: NamedCall; read: () => Promise<{ rows: Row[]; version?: string }> }
-}
+export type { ViewSource } from './source'
 
-/** A view's state in the SSR payload. */
+/** A view's state, in the SSR payload or on disk. */
 export interface ViewSnapshot {
+  /** The encoded rows of the response. */
   answer?: unknown
-  /** The server may have rows beyond the answer. */
+  /** The server may have rows beyond these. */
   hasMore?: boolean
   version?: Stamp['version']
   error?: ErrorBody
 }
 
-/** The longest wait, in milliseconds, before a live view tries a failed read again. */
+/** The first and the longest wait, in milliseconds, before a live view retries a failed read. */
+const FIRST_RETRY_DELAY = 500
 const MAX_RETRY_DELAY = 15_000
 
-/**
- * The result of one query, shared by all who ask it. Reading `result` is enough to bring it up to date with the cache.
- * What takes the server happens in `sync`, a microtask later, and only while the view is in use.
- */
 export abstract class View {
+  /** Called when the result, the loading state or an error may have changed. */
   readonly listeners = new Set<() => void>()
+  /** How many callers have retained the view. */
   users = 0
+  /** How many sweeps have passed since the view last had a user. */
   idleSweeps = 0
-  /** The reads that it has made, and the milliseconds that they took. */
+  /** How many reads the view has made, and the milliseconds that they took. */
   readonly cost = { reads: 0, time: 0 }
-  /** Its answer came with the page, and has not been read again. */
+  /** The response came with the page, and has not been refetched. */
   isHydrated = false
-  /** Why the server will not keep it live. */
+  isClosed = false
+  /** Why the server will not keep the view live. */
   rejection: StoreError | undefined
+
   protected readonly failures = new ReadFailures()
   #liveUsers = 0
+  /** The work under way that a user has asked for. */
   readonly #loads = new Set<Promise<void>>()
+  /** Every read under way, including those that the view makes by itself. */
   readonly #attempts = new Set<Promise<unknown>>()
   #isSyncDue = false
   /** The read that the last `reset` began. */
-  #restart: Promise<void> | undefined
+  #readAfterReset: Promise<void> | undefined
   #retries = 0
-  #retry: ReturnType<typeof setTimeout> | undefined
-  isClosed = false
+  #retryTimer: ReturnType<typeof setTimeout> | undefined
 
   constructor(
-    readonly context: ViewContext,
+    readonly context: ViewDependencies,
     readonly source: ViewSource,
   ) {}
 
   abstract get result(): Row[]
-  /** The server has vouched for all of `result`. */
+  /** The server has confirmed all of `result`, and nothing has invalidated it since. */
   abstract get isComplete(): boolean
+  /** The view has a response, though that may be out of date. */
   abstract get isAnswered(): boolean
+  /** There may be rows beyond the limit. */
   abstract get hasMore(): boolean
   /** Raises the limit. Resolves when the rows are there. */
   abstract grow(limit: number): Promise<void>
-  /** The part that a read of all of it is for. */
+
+  /** The target of a read of the whole view. */
   protected abstract get whole(): ReadTarget
-  /** Forgets the server's answer. */
+  /** Forgets the server's response. */
   protected abstract forget(): void
-  /** Reads all of it from the server. */
+  /** Reads the whole view from the server. */
   protected abstract read(): Promise<void>
-  /** Starts whatever reads it now needs. With `isRetry`, an error is reason enough for one. */
+  /** Starts the reads that the view now needs. With `isRetry`, an error is reason enough. */
   protected abstract sync(isRetry: boolean): void
-  protected abstract setLive(isLive: boolean): void
+  /** Ends the view's subscriptions, and subscribes anew if there is something to subscribe with. */
+  protected abstract setLive(subscriptions: TopicSubscriptions | undefined): void
+  /** Has the view refetch, unless its response is newer than the stamp. */
   protected abstract invalidate(stamp: Stamp): void
   protected abstract saveResponse(): ViewSnapshot
   protected abstract restoreResponse(snapshot: ViewSnapshot, stamp: Stamp): void
@@ -91,7 +96,7 @@ export abstract class View {
     return this.users > 0
   }
 
-  /** A read that somebody asked for is under way. Reads that keep the view up to date do not count. */
+  /** A read that a user asked for is under way. Reads that keep the view current do not count. */
   get isLoading(): boolean {
     return this.#loads.size > 0
   }
@@ -104,22 +109,32 @@ export abstract class View {
   retain(isLive: boolean): void {
     this.users++
     this.idleSweeps = 0
-    if (isLive && this.context.subscriptions && !this.#liveUsers++) {
-      if (this.isAnswered && !this.isHydrated) this.invalidate(stampNow())
-      this.setLive(true)
+
+    const { subscriptions } = this.context
+    if (isLive && subscriptions) {
+      this.#liveUsers++
+      if (this.#liveUsers === 1) {
+        // The view has missed changes while it was not subscribed.
+        if (this.isAnswered && !this.isHydrated) this.invalidate(stampNow())
+        this.setLive(subscriptions)
+      }
     }
     this.scheduleSync()
   }
 
   release(isLive: boolean): void {
     this.users--
-    if (!isLive || !this.context.subscriptions || --this.#liveUsers) return
-    this.setLive(false)
+    if (!isLive || !this.context.subscriptions) return
+
+    this.#liveUsers--
+    if (this.#liveUsers) return
+
+    this.setLive(undefined)
     this.rejection = undefined
-    clearTimeout(this.#retry)
+    clearTimeout(this.#retryTimer)
   }
 
-  /** Makes sure that there is an answer. It never rejects: a failure is in `readError`. */
+  /** Makes sure that there is a response. It never rejects: a failure is in `readError`. */
   async load(): Promise<void> {
     if (this.isLoading) await Promise.all(this.#loads)
     else if (!this.isComplete || this.readError) await this.refresh()
@@ -129,22 +144,24 @@ export abstract class View {
     return this.track(this.read())
   }
 
-  /** Resolves when it has no read under way, and is about to begin none. */
+  /** Resolves when the view has no read under way, and is about to begin none. */
   async caughtUp(): Promise<void> {
-    // A sync that is due comes first.
-    do await Promise.all(this.#attempts)
-    while (this.#attempts.size || this.#isSyncDue)
+    // Even with no read under way, the first wait lets a sync that is due run.
+    do {
+      await Promise.all(this.#attempts)
+    } while (this.#attempts.size || this.#isSyncDue)
   }
 
-  /** Starts over, as if it had just been opened. */
+  /** Starts over, as if the view had just been opened. */
   reset(): void {
     this.isHydrated = false
     this.failures.clear()
     this.forget()
-    this.#restart = this.refresh()
+    this.#readAfterReset = this.refresh()
   }
 
-  readonly changed = (): void => {
+  /** Notifies the listeners at the end of the cache's batch, and schedules a sync. */
+  changed(): void {
     this.context.cache.afterBatch(this.#notify)
     this.scheduleSync()
   }
@@ -154,20 +171,22 @@ export abstract class View {
     return this.readError && { error: this.readError.toJSON() }
   }
 
+  /** Takes over the state that came with the page. */
   restore(snapshot: ViewSnapshot): void {
+    const { error, version } = snapshot
     this.isHydrated = true
-    if (snapshot.error) this.failures.add(this.whole, StoreError.from(snapshot.error), stampNow())
-    else this.restoreResponse(snapshot, { ...stampNow(), version: snapshot.version })
+    if (error) this.failures.add(this.whole, StoreError.from(error), stampNow())
+    else this.restoreResponse(snapshot, { ...stampNow(), version })
   }
 
-  /** Shows an answer that is known to be old, until the server gives a new one. */
+  /** Shows a response that is known to be old, until the server gives a new one. */
   recall(snapshot: ViewSnapshot, stamp: Stamp): void {
     this.restoreResponse(snapshot, stamp)
     this.invalidate(stampNow())
     this.changed()
   }
 
-  /** Tries again the reads that have failed. */
+  /** Retries the reads that have failed. */
   retry(): void {
     this.failures.release()
     this.sync(true)
@@ -175,10 +194,10 @@ export abstract class View {
 
   close(): void {
     this.isClosed = true
-    clearTimeout(this.#retry)
+    clearTimeout(this.#retryTimer)
   }
 
-  /** Counts as loading until the work is done. */
+  /** Has the view count as loading until the work is done. */
   protected track(work: Promise<void>): Promise<void> {
     const load = work.then(() => {
       this.#loads.delete(load)
@@ -189,46 +208,19 @@ export abstract class View {
     return load
   }
 
-  /** Runs a request and takes in its outcome. If the cache is cleared meanwhile, the read that follows takes its place. */
-  protected attempt<TAnswer>(
-    part: ReadTarget,
-    request: () => Promise<TAnswer>,
-    accept: (answer: TAnswer) => void,
+  /** Runs a request, and hands its response to `accept` or records its error. It never rejects. */
+  protected attempt<TResponse>(
+    target: ReadTarget,
+    request: () => Promise<TResponse>,
+    accept: (response: TResponse) => void,
   ): Promise<void> {
-    const attempt = this.#attempt(part, request, accept)
+    const attempt = this.#runAttempt(target, request, accept)
     const ended: Promise<unknown> = attempt.then(() => this.#attempts.delete(ended))
     this.#attempts.add(ended)
     return attempt
   }
 
-  async #attempt<TAnswer>(
-    part: ReadTarget,
-    request: () => Promise<TAnswer>,
-    accept: (answer: TAnswer) => void,
-  ): Promise<void> {
-    const { cache } = this.context
-    const started = stampNow()
-    const start = Date.now()
-    const [outcome] = await Promise.allSettled([request()])
-    this.cost.reads++
-    this.cost.time += Date.now() - start
-    if (this.isClosed) return
-    if (isNewer(cache.clearedAt, started)) return this.#restart
-    try {
-      if (outcome.status === 'rejected') throw outcome.reason
-      cache.batch(() => accept(outcome.value))
-      this.isHydrated = false
-      if (part === this.whole) this.failures.clear()
-      else this.failures.delete(part)
-      if (!this.readError) this.#retries = 0
-    } catch (cause) {
-      const error =
-        cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
-      this.failures.add(part, error, started)
-      this.#retryLater(error)
-    }
-  }
-
+  /** Records that the server has refused a subscription, or with `undefined`, clears that. */
   protected reject(error: StoreError | undefined): void {
     this.rejection = error
     this.changed()
@@ -244,13 +236,49 @@ export abstract class View {
     })
   }
 
-  /** A live view has promised to follow the database, so it goes on trying while the failure may pass. */
-  #retryLater({ statusCode }: StoreError): void {
-    if (!this.#liveUsers || (statusCode < 500 && statusCode !== 429)) return
-    clearTimeout(this.#retry)
-    this.#retry = setTimeout(() => this.retry(), backOff(this.#retries++, 500, MAX_RETRY_DELAY))
+  async #runAttempt<TResponse>(
+    target: ReadTarget,
+    request: () => Promise<TResponse>,
+    accept: (response: TResponse) => void,
+  ): Promise<void> {
+    const { cache } = this.context
+    const started = stampNow()
+    const startTime = Date.now()
+    const [outcome] = await Promise.allSettled([request()])
+    this.cost.reads++
+    this.cost.time += Date.now() - startTime
+
+    if (this.isClosed) return
+    // Clearing the cache resets the view. The caller then waits for that read in place of this one.
+    if (predatesClear(cache, started)) return this.#readAfterReset
+
+    try {
+      if (outcome.status === 'rejected') throw outcome.reason
+      cache.batch(() => accept(outcome.value))
+      this.isHydrated = false
+      if (target === this.whole) this.failures.clear()
+      else this.failures.delete(target)
+      if (!this.readError) this.#retries = 0
+    } catch (cause) {
+      const error =
+        cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
+      this.failures.add(target, error, started)
+      this.#retryLater(error)
+    }
   }
 
+  /** A live view has promised to follow the database, so it retries while the failure may pass. */
+  #retryLater({ statusCode }: StoreError): void {
+    const mayPass = statusCode >= 500 || statusCode === 429
+    if (!this.#liveUsers || !mayPass) return
+
+    const delay = backOff(this.#retries, FIRST_RETRY_DELAY, MAX_RETRY_DELAY)
+    this.#retries++
+    clearTimeout(this.#retryTimer)
+    this.#retryTimer = setTimeout(() => this.retry(), delay)
+  }
+
+  /** A listener may add or remove listeners, so the loop runs over a copy. */
   readonly #notify = (): void => {
     for (const listener of [...this.listeners]) listener()
   }

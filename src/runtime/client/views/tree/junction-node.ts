@@ -2,45 +2,63 @@ import { joinValues, type Relation, type Row } from '../../../model/schema/catal
 import { allOf, childOf } from '../../../model/conditions/compose'
 import { groupOf, type Rank } from '../../../model/values/ordering'
 import type { Query } from '../../../model/queries/query'
-import type { QueryNode } from './query-node'
 import type { Window } from './window'
 
+/** What a junction node needs of the query node that it makes for one parent. */
+interface NodeForParent {
+  onEmpty: (() => void) | undefined
+  windowFor: (parent: Row) => Window | undefined
+  allWindows: () => Iterable<Window>
+  close: () => void
+}
+
+type CreateNode = (query: Query, relation: Relation) => NodeForParent
+
 /**
- * A many-to-many include. Its rows have no field that tells their parent, so each parent gets a level of its own, whose
- * condition is that the junction has a row for the two. From there on it is kept up like any other `exists`.
+ * A many-to-many include. Its rows have no field that names their parent. So each parent gets a
+ * query node of its own, with one window, whose condition is that the junction table has a row for
+ * the two. That condition is then maintained like any other `exists`.
  */
 export class JunctionNode {
-  readonly #levels = new Map<Rank, QueryNode>()
+  readonly #query: Query
+  readonly #relation: Relation
+  readonly #createNode: CreateNode
+  readonly #nodes = new Map<Rank, NodeForParent>()
 
-  constructor(
-    readonly relation: Relation,
-    private readonly query: Query,
-    private readonly open: (query: Query, relation: Relation, onEmpty: () => void) => QueryNode,
-  ) {}
-
-  windowFor(parent: Row): Window | undefined {
-    const { relation, query } = this
-    const values = joinValues(parent, relation.from, relation.to)
-    const group = groupOf(relation.to, values)
-    if (group === null) return undefined
-    if (!this.#levels.has(group)) {
-      const own = { ...query, where: allOf(childOf(relation, [values]), query.where) }
-      this.#levels.set(
-        group,
-        this.open(own, { ...relation, from: [], to: [], through: undefined }, () => {
-          this.#levels.get(group)?.close()
-          this.#levels.delete(group)
-        }),
-      )
-    }
-    return this.#levels.get(group)!.windowFor({})
+  constructor(query: Query, relation: Relation, createNode: CreateNode) {
+    this.#query = query
+    this.#relation = relation
+    this.#createNode = createNode
   }
 
-  withDescendants(): QueryNode[] {
-    return [...this.#levels.values()].flatMap(level => level.withDescendants())
+  windowFor(parent: Row): Window | undefined {
+    const { from, to } = this.#relation
+    const join = joinValues(parent, from, to)
+    const group = groupOf(to, join)
+    if (group === null) return undefined
+
+    const node = this.#nodes.get(group) ?? this.#addNode(join, group)
+    return node.windowFor({})
+  }
+
+  *allWindows(): Generator<Window> {
+    for (const node of this.#nodes.values()) yield* node.allWindows()
   }
 
   close(): void {
-    for (const level of this.#levels.values()) level.close()
+    for (const node of this.#nodes.values()) node.close()
+  }
+
+  #addNode(join: Row, group: Rank): NodeForParent {
+    const where = allOf(childOf(this.#relation, [join]), this.#query.where)
+    // The condition does the joining, so the node's relation joins on no fields.
+    const relation = { ...this.#relation, from: [], to: [], through: undefined }
+    const node = this.#createNode({ ...this.#query, where }, relation)
+    node.onEmpty = () => {
+      node.close()
+      this.#nodes.delete(group)
+    }
+    this.#nodes.set(group, node)
+    return node
   }
 }

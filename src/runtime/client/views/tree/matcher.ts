@@ -1,3 +1,7 @@
+/**
+ * Tests rows against one condition. An `exists` test looks its related rows up in the cache, which
+ * may have only some of them. So the caller says how far the cache can be trusted.
+ */
 import { joinValues, type Relation, type Row } from '../../../model/schema/catalog'
 import { existsPathsOf, widen } from '../../../model/conditions/compose'
 import {
@@ -10,99 +14,115 @@ import {
 import type { Exists, ParsedCondition } from '../../../model/conditions/types'
 import { groupOf } from '../../../model/values/ordering'
 import type { Cache } from '../../cache/cache'
-import type { Entry, EntryListener } from '../../cache/entry'
-import { isNewer, type Stamp } from '../../cache/stamp'
+import type { Entry, EntryListener, VisibleEntry } from '../../cache/entry'
+import { hasChangedSince } from '../../cache/freshness'
+import type { Stamp } from '../../cache/stamp'
+import { innermostOf } from '../watch-changes'
 
-/** What to make of the cached rows that an `exists` asks about. */
+/** What to make of the cached rows that an `exists` test looks at. */
 type Evidence =
-  /** They are all there is. */
+  /** The cached rows are all there is. */
   | 'all'
-  /** There may be others. */
+  /** The server may have others. */
   | 'some'
-  /** Only those count that have changed since the server gave this answer, which knew better about the rest. */
+  /** Only rows that have changed since this response count. It knew better about the others. */
   | Stamp
 
-/** Tests rows against one condition, looking related rows up in the cache. */
+/** Whether the entry has a write that a response of this age cannot have reflected. */
+export function hasNewerWrite(entry: Entry, response: Stamp): boolean {
+  return !!entry.pending || hasChangedSince(entry, response)
+}
+
 export class Matcher {
-  readonly paths: Exists[][]
+  /** Whether the condition has an `exists` test. */
+  readonly hasExists: boolean
+  readonly #cache: Cache
+  /** For each `exists` test, the chain of tests that leads to it from the outermost. */
+  readonly #paths: Exists[][]
   readonly #certainly: Predicate
   readonly #possibly: Predicate
   readonly #probably: Predicate
+  /** That of the test under way. The predicates are compiled once, so it cannot be an argument. */
   #evidence: Evidence = 'all'
 
-  constructor(
-    private readonly cache: Cache,
-    condition: ParsedCondition | undefined,
-  ) {
-    this.paths = existsPathsOf(condition)
-    const related: RelatedRows = (relation, row) => this.#related(relation, row)
+  constructor(cache: Cache, condition: ParsedCondition | undefined) {
+    this.#cache = cache
+    this.#paths = existsPathsOf(condition)
+    this.hasExists = this.#paths.length > 0
+
+    const related: RelatedRows = (relation, row) => this.#relatedRows(relation, row)
     this.#certainly = certainly(condition, related)
     this.#possibly = possibly(condition, related)
     this.#probably = probably(condition, related)
   }
 
-  /** `undefined` where only the server can tell. */
+  /** Whether the row matches, or `undefined` where only the server can tell. */
   test(row: Row, evidence: Evidence): boolean | undefined {
     this.#evidence = evidence
-    return this.#certainly(row) || (this.#possibly(row) ? undefined : false)
+    if (this.#certainly(row)) return true
+    return this.#possibly(row) ? undefined : false
   }
 
-  /** The best guess, for where there is no server to ask or no time to. */
+  /** The best guess, for where there is no server to ask or no time to wait for it. */
   guess(row: Row, evidence: Evidence): boolean {
     this.#evidence = evidence
     return this.#probably(row)
   }
 
-  /** Calls back with each cached row whose related rows change in a way that could matter. Returns the function that stops it. */
-  followRelated(onChange: (entry: Entry) => void): () => void {
-    const stops = this.paths.map(path => {
-      const { relation, condition } = path.at(-1)!
-      const { entryListeners: followers } = this.cache.table(relation.target)
-      const follower: EntryListener = {
+  /**
+   * Calls back with each cached row whose related rows change in a way that could matter. Returns
+   * the function that stops this.
+   */
+  followRelated(onChange: (entry: VisibleEntry) => void): () => void {
+    const stops = this.#paths.map(path => {
+      const { relation, condition } = innermostOf(path)
+      const { entryListeners } = this.#cache.table(relation.target)
+      const listener: EntryListener = {
         onEntryChange: ({ row }, before) => {
-          let rows = [before, row].filter(state => state !== undefined)
-          let entries: Entry[] = []
-          for (const {
-            relation: { source, from, to },
-          } of path.toReversed()) {
-            entries = rows.flatMap(child =>
-              groupOf(to, child) === null
-                ? []
-                : this.cache.table(source).lookUp(from, joinValues(child, to, from)),
-            )
-            rows = entries.map(entry => entry.row!)
-          }
-          entries.forEach(onChange)
+          const states = [before, row].filter(state => state !== undefined)
+          this.#entriesLeadingTo(states, path).forEach(onChange)
         },
       }
-      followers.add(follower, widen(condition))
-      return () => followers.delete(follower)
+      entryListeners.add(listener, widen(condition))
+      return () => entryListeners.delete(listener)
     })
     return () => stops.forEach(stop => stop())
   }
 
-  #related(relation: Relation, row: Row): ReturnType<RelatedRows> {
-    if (groupOf(relation.from, row) === null) return { rows: [], all: true }
-    const evidence = this.#evidence
-    const entries = this.cache
-      .table(relation.target)
-      .lookUp(relation.to, joinValues(row, relation.from, relation.to))
-      .filter(
-        entry =>
-          typeof evidence === 'string' || entry.pending || isNewer(entry.changeStamp, evidence),
-      )
-    return {
-      rows: entries.map(entry => entry.row!),
-      all:
-        evidence === 'all' || (relation.many ? this.#isUnsaved(relation, row) : entries.length > 0),
+  /** Walks a path backwards, from rows at its end to the cached rows at its start. */
+  #entriesLeadingTo(relatedRows: Row[], path: Exists[]): VisibleEntry[] {
+    let rows = relatedRows
+    let entries: VisibleEntry[] = []
+    for (const { relation } of path.toReversed()) {
+      const { source, from, to } = relation
+      entries = rows
+        .filter(row => groupOf(to, row) !== null)
+        .flatMap(row => this.#cache.table(source).lookUp(from, joinValues(row, to, from)))
+      rows = entries.map(entry => entry.row)
     }
+    return entries
   }
 
-  /** Nothing on the server can point at a row that is not there yet. */
+  #relatedRows(relation: Relation, row: Row): ReturnType<RelatedRows> {
+    const { target, from, to, many } = relation
+    // A NULL joins to nothing.
+    if (groupOf(from, row) === null) return { rows: [], all: true }
+
+    const evidence = this.#evidence
+    const rows = this.#cache
+      .table(target)
+      .lookUp(to, joinValues(row, from, to))
+      .filter(entry => typeof evidence === 'string' || hasNewerWrite(entry, evidence))
+      .map(entry => entry.row)
+    if (evidence === 'all') return { rows, all: true }
+    return { rows, all: many ? this.#isUnsaved(relation, row) : rows.length > 0 }
+  }
+
+  /** Whether the server does not have the row yet, so that nothing there can refer to its key. */
   #isUnsaved({ source, from }: Relation, row: Row): boolean {
-    return (
-      source.key.every(field => from.includes(field)) &&
-      !this.cache.table(source).lookUp(source.key, row)[0]?.confirmed
-    )
+    if (!source.key.every(field => from.includes(field))) return false
+
+    const [entry] = this.#cache.table(source).lookUp(source.key, row)
+    return !entry?.confirmed
   }
 }

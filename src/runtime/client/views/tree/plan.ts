@@ -1,3 +1,4 @@
+/** What the client works out once about a query node, from the query alone. */
 import type { Field, Relation, Row } from '../../../model/schema/catalog'
 import { conjunctsOf, fieldsOf, leavesOf } from '../../../model/conditions/compose'
 import {
@@ -9,73 +10,99 @@ import {
 import type { ParsedCondition } from '../../../model/conditions/types'
 import { type Comparator, compareBy } from '../../../model/values/ordering'
 import { conditionOf, type Query } from '../../../model/queries/query'
+import { sameValue } from '../../../model/values/values'
 
-/** What the client works out once about one level of a query. */
 export interface Plan {
   condition: ParsedCondition | undefined
   compare: Comparator
+  /** The fields that decide whether a row matches, and to which parent it belongs. */
   testedFields: Field[]
   orderFields: Field[]
-  /** The fields that a row must have for this level to use it. */
+  /** The fields that a cached row must have for the query node to use it. */
   neededFields: Field[]
   /** The values that the condition fixes, which pick a group in an index. */
   fixed: Map<Field, unknown>
-  /** The query as it is sent: it also asks for the fields that keeping it up takes. */
+  /** The query as it is sent. It also selects the fields that maintaining the result takes. */
   request: Query
-  /** The rows' own values do not tell which of them are in the result. */
+  /** The rows' own values do not tell which rows are in the result. */
   hasUnknownRows: boolean
-  /** For some values they do not, since it depends on the collation. */
-  hasDoubtfulRows: boolean
-  /** The order is by text, and only the database knows its collation. */
+  /** For some values, only the database's collation tells whether a row matches. */
+  dependsOnCollation: boolean
+  /** The client cannot reproduce the order, as when it is by text in the database's collation. */
   hasUnknownOrder: boolean
 }
 
+/** `hasParams` says that the app's hooks or a named query may filter the rows further. */
 export function planOf(query: Query, relation?: Relation, hasParams = false): Plan {
-  const { collection, order, askedTerms } = query
   const condition = conditionOf(query)
+  const leaves = leavesOf(condition)
+  const request = withNeededColumns(query, relation)
+  return {
+    condition,
+    compare: compareBy(query.order),
+    testedFields: [...fieldsOf(condition), ...(relation?.to ?? [])],
+    orderFields: query.order.map(term => term.field),
+    neededFields: request.columns ?? [...query.collection.fields.values()],
+    fixed: fixedValuesOf(condition),
+    request,
+    hasUnknownRows: hasParams || hasUnknownStart(query) || !leaves.every(isDecidable),
+    dependsOnCollation: leaves.some(
+      leaf => leaf.operator !== 'exists' && compileCollationCheck(leaf),
+    ),
+    hasUnknownOrder: hasUnknownOrder(query),
+  }
+}
+
+/** After an offset or an opaque cursor, only the server knows where the rows begin. */
+export function hasUnknownStart({ offset, after }: Query): boolean {
+  return offset > 0 || typeof after === 'string'
+}
+
+/** Whether two states of a row have the same values in these fields. */
+export function agreeOn(fields: readonly Field[], a: Row, b: Row): boolean {
+  return a === b || fields.every(({ name }) => sameValue(a[name], b[name]))
+}
+
+/** A row of a response without its included rows. */
+export function ownFields({ includes }: Query, row: Row): Row {
+  if (!includes.length) return row
+
+  const isIncluded = (name: string): boolean =>
+    includes.some(({ relation }) => relation.name === name)
+  return Object.fromEntries(Object.entries(row).filter(([name]) => !isIncluded(name)))
+}
+
+function fixedValuesOf(condition: ParsedCondition | undefined): Map<Field, unknown> {
   const fixed = new Map<Field, unknown>()
   for (const part of conjunctsOf(condition)) {
     if (part.operator === 'eq' && isDecidable(part) && !compileCollationCheck(part)) {
       fixed.set(part.field, part.values[0])
     }
   }
-  const request = withNeededColumns(query, relation)
-  return {
-    condition,
-    compare: compareBy(order),
-    testedFields: [...fieldsOf(condition), ...(relation?.to ?? [])],
-    orderFields: order.map(term => term.field),
-    neededFields: request.columns ?? [...collection.fields.values()],
-    fixed,
-    request,
-    hasUnknownRows: hasParams || hasUnknownStart(query) || !leavesOf(condition).every(isDecidable),
-    hasDoubtfulRows: leavesOf(condition).some(
-      leaf => leaf.operator !== 'exists' && compileCollationCheck(leaf),
-    ),
-    // A key of text on SQLite is taken to sort by its bytes.
-    hasUnknownOrder: order.some(
-      ({ field }, position) =>
-        isOpaque(field) ||
-        !!field.item ||
-        (isCollated(field) && (position < askedTerms || field.dialect !== 'sqlite')),
-    ),
-  }
+  return fixed
 }
 
-/** Only the server knows where the rows begin. */
-export function hasUnknownStart({ offset, after }: Query): boolean {
-  return offset > 0 || typeof after === 'string'
+function hasUnknownOrder({ order, askedTerms }: Query): boolean {
+  return order.some(({ field }, position) => {
+    if (isOpaque(field) || field.item) return true
+
+    // The terms past those of the app are the key. On SQLite, a key is taken to sort by its bytes.
+    const sortsByBytes = position >= askedTerms && field.dialect === 'sqlite'
+    return isCollated(field) && !sortsByBytes
+  })
 }
 
+/** Adds the fields by which the client sorts, tests and joins rows, at each depth of includes. */
 function withNeededColumns(query: Query, relation?: Relation): Query {
   const { collection, columns, order, includes } = query
+  const joinFields = (relation?.through?.toTarget ?? relation)?.to ?? []
   const needed =
     columns &&
     new Set([
       ...columns,
       ...order.map(term => term.field),
       ...fieldsOf(query.where),
-      ...(relation?.through?.toTarget.to ?? relation?.to ?? []),
+      ...joinFields,
       ...includes.flatMap(include => include.relation.from),
     ])
   return {
@@ -86,14 +113,4 @@ function withNeededColumns(query: Query, relation?: Relation): Query {
       query: withNeededColumns(include.query, include.relation),
     })),
   }
-}
-
-/** A row of an answer without its included rows. */
-export function ownFields({ includes }: Query, row: Row): Row {
-  if (!includes.length) return row
-  return Object.fromEntries(
-    Object.entries(row).filter(
-      ([name]) => !includes.some(({ relation }) => relation.name === name),
-    ),
-  )
 }

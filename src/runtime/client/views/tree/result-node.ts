@@ -1,107 +1,136 @@
-import type { Field, Row } from '../../../model/schema/catalog'
-import { encodeRow, sameValue } from '../../../model/values/values'
-import type { Entry } from '../../cache/entry'
+/**
+ * A result node is one row in a window, with the windows of that row's includes. From its creation
+ * until `close`, its window is among the holders of its entry, which keeps the entry in the cache.
+ */
+import { defined } from '../../../model/assert'
+import type { Row } from '../../../model/schema/catalog'
+import type { Query } from '../../../model/queries/query'
+import { encodeRow } from '../../../model/values/values'
+import type { Entry, EntryHolder } from '../../cache/entry'
+import type { RowFactory } from '../../cache/row-factory'
 import type { Stamp } from '../../cache/stamp'
-import type { Window } from './window'
 
-export function agreeOn(fields: readonly Field[], a: Row, b: Row): boolean {
-  return a === b || fields.every(({ name }) => sameValue(a[name], b[name]))
+/** What a result node needs of the window that it is in. */
+interface ContainingWindow extends EntryHolder {
+  readonly node: { readonly query: Query; readonly children: readonly IncludeNode[] }
+  markDirty: () => void
 }
 
-/** A row's place in a window, with the windows of its includes. It keeps its entry in the cache. */
+/** What a result node needs of the query node of an include. */
+export interface IncludeNode {
+  windowFor: (parent: Row) => IncludeWindow | undefined
+}
+
+/** What a result node needs of the window that has its included rows. */
+interface IncludeWindow {
+  readonly parents: Set<ResultNode>
+  readonly hasResponse: boolean
+  accept: (rows: Row[], stamp: Stamp) => void
+  flush: () => Row[]
+  snapshot: () => Row[]
+  release: (parent: ResultNode) => void
+}
+
+const NO_ROWS: Row[] = []
+const NO_WINDOWS: IncludeWindow[] = []
+
 export class ResultNode {
-  /** The server's answer listed it. */
+  /** The window's response listed the row. */
   isConfirmed = false
-  /** It stands at its place in the window's order. */
+  /** The node stands at its place in the window's order. */
   isPlaced = false
-  /** A pending write has taken the row out. It keeps its place and its includes, in case that write is refused. */
+  /** The row has left the result but may return, so it keeps its place and its includes. */
   isHidden = false
-  #children: readonly (Window | undefined)[] = NO_WINDOWS
+  /** One for each of the query's includes, in their order. A NULL join field has none. */
+  #includes: readonly (IncludeWindow | undefined)[] = NO_WINDOWS
   #shown: Row | undefined
 
-  /** `row` is the state for which its place was decided. */
   constructor(
-    readonly window: Window,
+    readonly window: ContainingWindow,
     readonly entry: Entry,
+    /** The state for which the node's place was decided. The entry may have changed since. */
     public row: Row,
   ) {
-    // A list that is pushed to takes room for seventeen, and most have one.
-    if (entry.holders) entry.holders.push(window)
-    else entry.holders = [window]
-    entry.isIdle &&= false
+    entry.addHolder(window)
   }
 
-  /** Takes a new state of the row, and the windows that go with it. */
+  /** Takes a new state of the row, and switches to the windows that this state joins to. */
   update(row: Row): void {
     this.row = row
-    const { children } = this.window.level
+    const { children } = this.window.node
     if (!children.length) return
-    const old = this.#children
-    this.#children = children.map(level => level.windowFor(row))
-    this.#children.forEach((child, position) => {
-      if (child === old[position]) return
-      child?.parents.add(this)
-      old[position]?.release(this)
+
+    const previous = this.#includes
+    this.#includes = children.map(child => child.windowFor(row))
+    this.#includes.forEach((window, position) => {
+      if (window === previous[position]) return
+      window?.parents.add(this)
+      previous[position]?.release(this)
     })
   }
 
-  /** Hands the included rows of an answer to their windows. */
-  acceptIncludes(answered: Row, stamp: Stamp): void {
-    for (const child of this.#children) {
-      const included = child && answered[child.level.relation!.name]
-      if (included !== undefined) {
-        child!.accept(included === null ? [] : [included as Row].flat(), stamp, child!.level.limit)
-      }
+  /** Hands the included rows of one row of a response to their windows. */
+  acceptIncludes(responseRow: Row, stamp: Stamp): void {
+    const { includes } = this.window.node.query
+    if (!includes.length) return
+
+    for (const [position, { relation }] of includes.entries()) {
+      const included = responseRow[relation.name] as Row[] | Row | null | undefined
+      if (included !== undefined) this.#includes[position]?.accept(listOf(included), stamp)
     }
   }
 
-  /** Brings the includes of a row that is not shown up to date. */
+  /** Brings the includes up to date, for a row that is not shown. */
   flush(): void {
-    for (const child of this.#children) child?.flush()
+    for (const window of this.#includes) window?.flush()
   }
 
-  /** What the app sees. It is the same object for as long as what it shows is the same. */
-  show(): Row {
-    const {
-      query: { collection, columns },
-      children,
-      owner,
-    } = this.window.level
-    const { rowFactory: presenter } = owner.context
-    if (!columns && !children.length) return presenter.fromEntry(collection, this.entry)
+  /** The object that the app sees. It is the same object for as long as its content is the same. */
+  show(rowFactory: RowFactory): Row {
+    const { collection, columns, includes } = this.window.node.query
+    if (!columns && !includes.length) return rowFactory.fromEntry(collection, this.entry)
 
     const shown: Row = {}
     for (const name in this.row) {
+      // What is no field has been added by a hook or a feature, and is always shown.
       const field = collection.fields.get(name)
       if (!field || !columns || columns.includes(field)) shown[name] = this.row[name]
     }
-    children.forEach(({ relation }, position) => {
-      const rows = this.#children[position]?.flush() ?? NO_ROWS
-      shown[relation!.shownAs ?? relation!.name] = relation!.many ? rows : (rows[0] ?? null)
+    includes.forEach(({ relation }, position) => {
+      const rows = this.#includes[position]?.flush() ?? NO_ROWS
+      shown[relation.shownAs ?? relation.name] = relation.many ? rows : (rows[0] ?? null)
     })
-    const old = this.#shown
-    const isSame =
-      old?.$isOptimistic === !!this.entry.pending &&
-      Object.keys(shown).every(name => old[name] === shown[name])
-    return isSame ? old : (this.#shown = presenter.create(collection, shown, this.row, this.entry))
+
+    const previous = this.#shown
+    const isUnchanged =
+      previous?.$isOptimistic === !!this.entry.pending &&
+      Object.keys(shown).every(name => previous[name] === shown[name])
+    this.#shown = isUnchanged
+      ? previous
+      : rowFactory.create(collection, shown, this.row, this.entry)
+    return this.#shown
   }
 
-  /** The row as the server would answer with it, for the SSR payload. */
+  /** The row as the server would send it, for the SSR payload. */
   snapshot(): Row {
-    const row = encodeRow(this.window.level.query.collection, this.entry.confirmed!)
-    for (const child of this.#children) {
-      if (child?.hasResponse) row[child.level.relation!.name] = child.snapshot()
+    const { collection, includes } = this.window.node.query
+    const confirmed = defined(this.entry.confirmed, 'Expected only confirmed rows in a snapshot')
+    const row = encodeRow(collection, confirmed)
+    for (const [position, { relation }] of includes.entries()) {
+      const window = this.#includes[position]
+      if (window?.hasResponse) row[relation.name] = window.snapshot()
     }
     return row
   }
 
   close(): void {
-    for (const child of this.#children) child?.release(this)
-    const holders = this.entry.holders!
-    holders.splice(holders.indexOf(this.window), 1)
-    if (!holders.length) this.entry.holders = undefined
+    for (const window of this.#includes) window?.release(this)
+    this.entry.removeHolder(this.window)
   }
 }
 
-const NO_ROWS: Row[] = []
-const NO_WINDOWS: Window[] = []
+/** A response has a list for a to-many include, and a row or `null` for a to-one include. */
+function listOf(included: Row[] | Row | null): Row[] {
+  if (Array.isArray(included)) return included
+  return included === null ? [] : [included]
+}

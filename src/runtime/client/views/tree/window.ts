@@ -1,72 +1,110 @@
+/**
+ * A window has the rows of one query node for one parent, in order. query-node.ts shows the tree.
+ *
+ * Until the server responds, the rows are whatever the cache has. From then on they are the rows of
+ * that response, maintained change by change. membership.ts decides on each row.
+ *
+ * A query with a limit sees only the start of its order. The bound is the place up to which the
+ * window has every row. A row that sorts past the bound stays out, since rows that the client has
+ * never seen may lie in between. When so many rows have left that the window is short of its limit,
+ * the view fetches the rows past the bound.
+ *
+ * Changes are only recorded as they come, and are applied together at the next `flush`. After it:
+ * - each entry has at most one result node, and `#members` has all of them, in order;
+ * - no visible member has been admitted past the bound, and without a bound no rows lie beyond;
+ * - the window is clean. A window that becomes dirty makes the windows of its parents dirty, so
+ *   flushing the root reaches every change and skips everything else.
+ */
+import { assert, defined } from '../../../model/assert'
 import type { Row } from '../../../model/schema/catalog'
 import { allOf, oneOf } from '../../../model/conditions/compose'
 import { StoreError } from '../../../model/errors'
 import { hasKey } from '../../../model/values/keys'
-import type { Rank } from '../../../model/values/ordering'
+import type { Comparator, Rank } from '../../../model/values/ordering'
 import type { Entry, EntryHolder } from '../../cache/entry'
-import { firstWhere } from '../../cache/sorted-list'
-import { areConcurrent, Floor, isNewer, type Stamp } from '../../cache/stamp'
-import {
-  invalidateMissing,
-  hasNewerChange,
-  decideMembership,
-  mayReturn,
-  type EntryChange,
-} from './membership'
-import type { QueryNode } from './query-node'
-import { agreeOn, ResultNode } from './result-node'
-import { hasUnknownStart, ownFields } from './plan'
+import { concurrentWriteStamp, Floor, isOvertaken } from '../../cache/freshness'
 import { reuse } from '../../cache/row-factory'
+import { firstWhere } from '../../cache/sorted-list'
+import type { Stamp } from '../../cache/stamp'
+import type { ViewDependencies } from '../dependencies'
 import { watch } from '../watch-changes'
+import { hasNewerWrite } from './matcher'
+import { decideMembership, type EntryChange, invalidateMissing, mayReturn } from './membership'
+import { agreeOn, hasUnknownStart, ownFields } from './plan'
+import { type IncludeNode, ResultNode } from './result-node'
+import type { RowSelector } from './row-selector'
 
 /** Rows that a window keeps beyond its limit, so that not every row that leaves costs a request. */
 export const SPARE_ROWS = 10
 
-/**
- * The rows of one level for one parent, in order. Until the server answers, they are whatever the cache has. From then
- * on they are the rows of that answer, kept up change by change: another row gets in only through a change that is
- * newer than the answer, or a pending write, and only as far as the `edge`. Changes are noted as they come, and worked
- * in together at the next `settle`.
- */
+/** What a window needs of the view that it belongs to. */
+export interface WindowOwner {
+  readonly context: Pick<ViewDependencies, 'cache' | 'rowFactory'>
+  readonly isActive: boolean
+  /** The view never asks the server, so the cache is the whole truth. */
+  readonly isLocal: boolean
+  /** The view's result may have changed. */
+  changed: () => void
+  /** The window may be stale, or short of its limit. */
+  mayNeedRead: (window: Window) => void
+  opened: (window: Window) => void
+  closed: (window: Window) => void
+}
+
+/** What a window needs of its query node. */
+export interface WindowNode extends RowSelector {
+  readonly owner: WindowOwner
+  readonly children: readonly IncludeNode[]
+  readonly limit: number
+  removeWindow: (window: Window) => void
+}
+
 export class Window implements EntryHolder {
+  /** The rows that include this window. The root window has none. */
   readonly parents = new Set<ResultNode>()
-  /** The age of the server's answer. */
+  /** The age of the server's response. */
   stamp: Stamp | undefined
-  /** The first row of that answer. */
+  /** The first row of that response. */
   start: Row | undefined
-  /** The place in the order up to which the window has every row. `undefined` if there are no rows beyond. */
+  /** The place in the order up to which the window has every row. Unset if none lie beyond. */
   bound: Row | undefined
-  /** How many rows it lacks that the server may have, as of the last `settle`. */
+  /** How many rows the window lacks that the server may have, as of the last `flush`. */
   shortBy = 0
-  /** It has rows beyond its limit, or the server may have, as of the last `settle`. */
+  /** The window or the server may have rows beyond the limit, as of the last `flush`. */
   hasMore = false
   isClosed = false
-  /** An answer older than this is out of date. */
+
+  /** A response below this floor is out of date. */
   #floor: Floor | undefined
   #members: ResultNode[] = []
   readonly #byEntry = new Map<Entry, ResultNode>()
-  readonly #touched = new Map<Entry, EntryChange>()
+  /** The entries to look at in the next `flush`. */
+  readonly #changes = new Map<Entry, EntryChange>()
+  /** The result of the last `flush`. */
   #rows: Row[] | undefined
   #isDirty = true
+  /** The next `flush` starts over from the cache. */
   #isBlank = true
   readonly #stopWatching: (() => void) | undefined
 
   constructor(
-    readonly level: QueryNode,
+    readonly node: WindowNode,
+    /** The values that the rows' join fields have. */
     readonly join: Row,
+    /** Those values as one rank, by which the query node finds the window. */
     readonly group: Rank,
   ) {
-    const { plan, table, joinFields, hasParams, owner } = level
-    const condition = allOf(
-      joinFields.length ? oneOf(joinFields, [join]) : undefined,
-      plan.condition,
-    )
+    const { plan, table, joinFields, hasParams, isGuessed, owner } = node
+    const isChild = joinFields.length ? oneOf(joinFields, [join]) : undefined
+    const condition = allOf(isChild, plan.condition)
     table.entryListeners.add(this, condition)
-    if (level.isGuessed || plan.hasDoubtfulRows) {
+
+    // Where the client cannot work out the effect of a change, the window refetches.
+    if (isGuessed || plan.dependsOnCollation) {
       const interest = {
         fields: hasParams ? undefined : [...plan.testedFields, ...plan.orderFields],
         ignoresDeletes: !plan.hasUnknownRows,
-        ignoresCertain: !level.isGuessed,
+        ignoresCertain: !isGuessed,
       }
       this.#stopWatching = watch(table, condition, interest, stamp => this.invalidate(stamp))
     }
@@ -78,115 +116,118 @@ export class Window implements EntryHolder {
   }
 
   get refetchesAtOnce(): boolean {
-    return this.level.owner.isActive && !this.level.owner.isLocal
+    const { owner } = this.node
+    return owner.isActive && !owner.isLocal
   }
 
-  /** It has no answer, or one that is out of date. */
+  /** The window has no response, or one that is out of date. */
   get isStale(): boolean {
     return !this.stamp || !!this.#floor?.isAbove(this.stamp)
   }
 
+  /** Only a response can tell where the rows begin. A local view counts its offset in the cache. */
+  get isStartUnknown(): boolean {
+    return hasUnknownStart(this.node.query) && !this.node.owner.isLocal
+  }
+
   shows(entry: Entry): boolean {
-    const { owner, limit } = this.level
-    return owner.isActive && !this.#members.slice(limit).some(member => member.entry === entry)
+    const { owner, limit } = this.node
+    return owner.isActive && !this.#members.slice(limit).some(spare => spare.entry === entry)
   }
 
   onEntryChange(entry: Entry, before: Row | undefined): void {
-    if (!this.#touched.has(entry)) this.#touched.set(entry, { before })
+    if (!this.#changes.has(entry)) this.#changes.set(entry, { before })
     this.markDirty()
   }
 
+  /** Rows that an `exists` test of the entry looks at have changed. */
   onRelatedChange(entry: Entry): void {
-    this.onEntryChange(entry, entry.row)
-    this.#touched.get(entry)!.isRelated = true
+    const change = this.#changes.get(entry) ?? { before: entry.row }
+    change.isRelated = true
+    this.#changes.set(entry, change)
+    this.markDirty()
   }
 
   invalidate(stamp: Stamp): void {
-    ;(this.#floor ??= new Floor()).raise(stamp)
-    this.level.owner.wants(this)
+    this.#floor ??= new Floor()
+    this.#floor.raise(stamp)
+    this.node.owner.mayNeedRead(this)
   }
 
   markDirty(): void {
     if (this.#isDirty) return
     this.#isDirty = true
+
     for (const parent of this.parents) parent.window.markDirty()
-    if (!this.level.relation) this.level.owner.changed()
+    const isRoot = !this.node.relation
+    if (isRoot) this.node.owner.changed()
   }
 
-  /** Takes the server's answer to a request for `asked` rows: from the start, or else from the edge on. */
-  accept(answer: Row[], stamp: Stamp, asked: number, isMore = false): void {
-    if (this.isClosed || this.stamp === stamp || isNewer(this.stamp, stamp)) return
-    const { table, query, plan, isSingle } = this.level
-    if (!answer.every(row => hasKey(query.collection, row))) {
-      throw new StoreError(
-        'internal',
-        `The server sent a row of "${query.collection.name}" without its key. A hook must not remove it.`,
-      )
-    }
-    const listed = new Set<ResultNode>()
-    for (const answered of answer) {
-      const row = ownFields(query, answered)
-      const entry = table.load(row, stamp, !plan.request.columns)
-      const member = this.#memberOf(entry, row)
-      member.isConfirmed = member.isPlaced = true
-      member.update(row)
-      member.acceptIncludes(answered, stamp)
-      listed.add(member)
-      this.onEntryChange(entry, row)
-    }
+  /**
+   * Takes the response to a request for `requested` rows. It replaces the window's rows, or with
+   * `isMore`, continues them from the bound. The window then keeps the stamp that it had.
+   */
+  accept(rows: Row[], stamp: Stamp, requested = this.node.limit, isMore = false): void {
+    // Parents that share this window each hand it the same response.
+    if (this.isClosed || this.stamp === stamp || isOvertaken(stamp, this.stamp)) return
 
-    const others = this.#members.filter(member => !listed.has(member))
-    const from = isMore ? this.bound : undefined
-    this.#members = isMore ? [...others, ...listed] : [...listed]
-    this.bound = answer.length < asked || isSingle ? undefined : this.#members.at(-1)?.row
+    const listed = this.#load(rows, stamp)
+    const unlisted = this.#members.filter(member => !listed.has(member))
+    const coversFrom = isMore ? this.bound : undefined
+    const isExhausted = rows.length < requested || this.node.isSingle
+
+    this.#members = isMore ? [...unlisted, ...listed] : [...listed]
+    this.bound = isExhausted ? undefined : this.#members.at(-1)?.row
     this.#isBlank = false
     if (!isMore) {
       this.stamp = stamp
-      this.start = answer[0]
-      for (const member of others) {
-        if (member.isConfirmed) invalidateMissing(this, member.entry, stamp, true)
-        member.isConfirmed = member.isPlaced = false
-        this.onEntryChange(member.entry, member.entry.row)
-      }
+      this.start = rows[0]
+      for (const member of unlisted) this.#unlist(member, stamp)
     }
-    this.#reviewCache(from, stamp)
+
+    this.#reviewCache(coversFrom, stamp)
     this.markDirty()
   }
 
-  /** Works in what has changed, and gives the rows. They are the same list for as long as they are the same. */
+  /** Applies the recorded changes, and gives the rows. Unchanged rows come as the same list. */
   flush(): Row[] {
-    if (!this.#isDirty) return this.#rows!
-    const { limit, owner, query } = this.level
-    const skip = owner.isLocal ? query.offset : 0
-    if (this.#isBlank) this.#dropFrom(0)
-    else this.#applyTouches()
-    this.#touched.clear()
-    if (!this.stamp && (this.#isBlank || (this.bound && this.#members.length < skip + limit))) {
-      this.#fillFromCache(skip + limit + SPARE_ROWS)
-    }
-    this.#trim(skip + limit + SPARE_ROWS)
+    if (!this.#isDirty) return defined(this.#rows, 'Expected a clean window to have its rows')
+
+    const { limit, owner, query } = this.node
+    // For any other view, the server has already skipped the offset.
+    const offset = owner.isLocal ? query.offset : 0
+    this.#updateMembers(offset + limit)
 
     const rows: Row[] = []
-    let count = 0
+    let visibleCount = 0
     for (const member of this.#members) {
-      if (!member.isHidden && count++ >= skip && rows.length < limit) rows.push(member.show())
+      if (!member.isHidden) visibleCount++
+      const isShown = !member.isHidden && visibleCount > offset && rows.length < limit
+      if (isShown) rows.push(member.show(owner.context.rowFactory))
       else member.flush()
     }
+
     this.shortBy = this.stamp && this.bound ? limit - rows.length : 0
-    this.hasMore = !!this.bound || count > skip + limit
-    if (this.shortBy) owner.wants(this)
-    this.#isDirty = this.#isBlank = false
-    return (this.#rows = reuse(this.#rows, rows))
+    this.hasMore = !!this.bound || visibleCount > offset + limit
+    if (this.shortBy) owner.mayNeedRead(this)
+
+    this.#isDirty = false
+    this.#isBlank = false
+    this.#rows = reuse(this.#rows, rows)
+    return this.#rows
   }
 
-  /** Goes back to what the cache has. */
+  /** Forgets the response, and goes back to what the cache has. */
   reset(): void {
-    this.stamp = this.start = this.bound = undefined
+    this.stamp = undefined
+    this.start = undefined
+    this.bound = undefined
     this.#isBlank = true
     this.markDirty()
-    this.level.owner.wants(this)
+    this.node.owner.mayNeedRead(this)
   }
 
+  /** The rows as the server would send them: as if there were no pending writes. */
   snapshot(): Row[] {
     return this.#members
       .filter(({ entry, isHidden }) => entry.confirmed && (!isHidden || entry.pending))
@@ -201,108 +242,197 @@ export class Window implements EntryHolder {
   close(): void {
     if (this.isClosed) return
     this.isClosed = true
-    this.#dropFrom(0)
-    this.level.windows.delete(this.group)
-    this.level.table.entryListeners.delete(this)
+
+    this.#dropAll()
+    this.node.table.entryListeners.delete(this)
     this.#stopWatching?.()
-    this.level.owner.closed(this)
-    this.level.onEmpty?.()
+    this.node.owner.closed(this)
+    this.node.removeWindow(this)
   }
 
-  #memberOf(entry: Entry, row: Row): ResultNode {
-    let member = this.#byEntry.get(entry)
-    if (!member) this.#byEntry.set(entry, (member = new ResultNode(this, entry, row)))
+  /** Puts the rows of a response into the cache, and gives their result nodes in order. */
+  #load(rows: Row[], stamp: Stamp): Set<ResultNode> {
+    const { table, query, plan } = this.node
+    if (!rows.every(row => hasKey(query.collection, row))) {
+      throw new StoreError(
+        'internal',
+        `The server sent a row of "${query.collection.name}" without its key. ` +
+          'A hook must not remove it.',
+      )
+    }
+
+    const listed = new Set<ResultNode>()
+    for (const responseRow of rows) {
+      const row = ownFields(query, responseRow)
+      const entry = table.load(row, stamp, !plan.request.columns)
+      const member = this.#memberFor(entry, row)
+      member.isConfirmed = true
+      member.isPlaced = true
+      member.update(row)
+      member.acceptIncludes(responseRow, stamp)
+      listed.add(member)
+      // The cache may have a newer state or a pending write, which the next flush applies.
+      this.onEntryChange(entry, row)
+    }
+    return listed
+  }
+
+  /** Handles a member that a new response does not list. The next flush decides if it stays. */
+  #unlist(member: ResultNode, response: Stamp): void {
+    const { entry } = member
+    if (member.isConfirmed) invalidateMissing(this, entry, response, true)
+    member.isConfirmed = false
+    member.isPlaced = false
+    this.onEntryChange(entry, entry.row)
+  }
+
+  /** Goes through the cached rows that lie in the range of a new response, but are not in it. */
+  #reviewCache(from: Row | undefined, response: Stamp): void {
+    const { plan, query, matcher } = this.node
+    if (hasUnknownStart(query) && !this.start) return
+
+    // The entries are collected first, since evicting one changes the index that is being scanned.
+    const unlisted: Entry[] = []
+    for (const entry of this.node.scan(this.join, from)) {
+      if (this.bound && plan.compare(entry.row, this.bound) > 0) break
+      const member = this.#byEntry.get(entry)
+      if (!member?.isConfirmed || member.isHidden) unlisted.push(entry)
+    }
+
+    for (const entry of unlisted) {
+      assert(this.stamp, 'Expected a first response before more rows')
+      if (matcher.hasExists) this.onRelatedChange(entry)
+      if (hasNewerWrite(entry, this.stamp)) this.onEntryChange(entry, entry.row)
+      else if (!plan.hasUnknownOrder) invalidateMissing(this, entry, response, false)
+    }
+  }
+
+  /** Brings `#members` up to date, with at most the spare rows beyond the `wanted` ones. */
+  #updateMembers(wanted: number): void {
+    if (this.#isBlank) this.#dropAll()
+    else this.#applyChanges()
+    this.#changes.clear()
+
+    const isShort = this.#isBlank || (this.bound && this.#members.length < wanted)
+    if (!this.stamp && isShort) this.#fillFromCache(wanted + SPARE_ROWS)
+    this.#trim(wanted + SPARE_ROWS)
+  }
+
+  #applyChanges(): void {
+    const unplaced: ResultNode[] = []
+    for (const [entry, change] of this.#changes) {
+      const member = this.#byEntry.get(entry)
+      const membership = decideMembership(this, entry, member, change)
+      if (membership === 'refetch') {
+        this.invalidate(defined(entry.newestStamp, 'Expected a stamp on a row to refetch'))
+      }
+      const concurrentWrite = concurrentWriteStamp(entry, this.stamp)
+      if (concurrentWrite) this.invalidate(concurrentWrite)
+
+      if (membership === true) {
+        const admitted = this.#admit(entry)
+        if (!admitted.isPlaced) unplaced.push(admitted)
+      } else if (member?.isConfirmed && mayReturn(this, entry)) {
+        member.isHidden = true
+      } else if (member) {
+        this.#drop(member)
+      }
+    }
+
+    const placed = this.#members.filter(member => member.isPlaced)
+    this.#members = placeAmong(placed, unplaced, this.node.plan.compare)
+  }
+
+  /** Gives the entry a visible result node with its current row. A row that moved is unplaced. */
+  #admit(entry: Entry): ResultNode {
+    const row = defined(entry.row, 'Expected only visible rows to belong in a window')
+    const member = this.#memberFor(entry, row)
+    member.isPlaced &&= agreeOn(this.node.plan.orderFields, member.row, row)
+    member.isHidden = false
+    member.update(row)
     return member
   }
 
+  /** For a window without a response: appends the cached rows past the bound, up to `capacity`. */
+  #fillFromCache(capacity: number): void {
+    const from = this.bound
+    this.bound = undefined
+    if (this.isStartUnknown) return
+
+    for (const entry of this.node.scan(this.join, from)) {
+      if (decideMembership(this, entry, undefined, {}) !== true) continue
+      if (this.#members.length === capacity) {
+        this.bound = defined(this.#members.at(-1), 'Expected a full window to have rows').row
+        return
+      }
+
+      const member = this.#memberFor(entry, entry.row)
+      member.isPlaced = true
+      member.update(entry.row)
+      this.#members.push(member)
+    }
+  }
+
+  /** Drops the members past the capacity, and moves the bound to the last one that is kept. */
+  #trim(capacity: number): void {
+    if (this.#members.length <= capacity) return
+
+    let visibleCount = 0
+    const last = this.#members.find(member => {
+      if (member.isHidden) return false
+      visibleCount++
+      // The bound has to be a place that the server knows, so it is never at a pending write.
+      const canBeBound = !this.stamp || !member.entry.pending
+      return visibleCount >= capacity && canBeBound
+    })
+    if (!last || last === this.#members.at(-1)) return
+
+    const excess = this.#members.splice(this.#members.indexOf(last) + 1)
+    for (const member of excess) this.#drop(member)
+    this.bound = last.row
+  }
+
+  /** The entry's result node. A new one is not among `#members` until the caller places it. */
+  #memberFor(entry: Entry, row: Row): ResultNode {
+    let member = this.#byEntry.get(entry)
+    if (!member) {
+      member = new ResultNode(this, entry, row)
+      this.#byEntry.set(entry, member)
+    }
+    return member
+  }
+
+  /** The caller removes the node from `#members`. */
   #drop(member: ResultNode): void {
     member.isPlaced = false
     this.#byEntry.delete(member.entry)
     member.close()
   }
 
-  #dropFrom(position: number): void {
-    const dropped = this.#members.splice(position)
-    for (const member of position ? dropped : this.#byEntry.values()) this.#drop(member)
+  #dropAll(): void {
+    this.#members.length = 0
+    for (const member of this.#byEntry.values()) this.#drop(member)
   }
+}
 
-  /** Goes through the cached rows that a new answer covers and does not list. */
-  #reviewCache(from: Row | undefined, stamp: Stamp): void {
-    const { plan, query, matcher } = this.level
-    if (hasUnknownStart(query) && !this.start) return
-    const unlisted: Entry[] = []
-    for (const entry of this.level.scan(this.join, from)) {
-      if (this.bound && plan.compare(entry.row!, this.bound) > 0) break
-      const member = this.#byEntry.get(entry)
-      if (!member?.isConfirmed || member.isHidden) unlisted.push(entry)
+/**
+ * Merges nodes into those that have their place already. The placed nodes are not sorted again,
+ * since their order may be by a collation that only the server knows.
+ */
+function placeAmong(
+  placed: ResultNode[],
+  unplaced: ResultNode[],
+  compare: Comparator,
+): ResultNode[] {
+  const merged: ResultNode[] = []
+  let next = 0
+  for (const member of unplaced.sort((a, b) => compare(a.row, b.row))) {
+    const position = firstWhere(placed, other => compare(other.row, member.row) > 0)
+    for (; next < position; next++) {
+      merged.push(defined(placed[next], 'Expected a position within the list'))
     }
-    for (const entry of unlisted) {
-      if (matcher.paths.length) this.onRelatedChange(entry)
-      if (hasNewerChange(entry, this.stamp!)) this.onEntryChange(entry, entry.row)
-      else if (!plan.hasUnknownOrder) invalidateMissing(this, entry, stamp, false)
-    }
+    merged.push(member)
+    member.isPlaced = true
   }
-
-  #applyTouches(): void {
-    const { plan } = this.level
-    const arrivals: ResultNode[] = []
-    for (const [entry, touch] of this.#touched) {
-      let member = this.#byEntry.get(entry)
-      const verdict = decideMembership(this, entry, member, touch)
-      if (verdict === 'ask') this.invalidate(entry.newestStamp!)
-      // This client's write counts as the newer. But the answer may have seen a later one, whose frame was missed.
-      if (areConcurrent(entry.changeStamp, this.stamp))
-        this.invalidate({ at: entry.changeStamp!.at })
-      if (verdict === true) {
-        member ??= this.#memberOf(entry, entry.row!)
-        member.isPlaced &&= agreeOn(plan.orderFields, member.row, entry.row!)
-        member.isHidden = false
-        member.update(entry.row!)
-        if (!member.isPlaced) arrivals.push(member)
-      } else if (member?.isConfirmed && mayReturn(this, entry)) member.isHidden = true
-      else if (member) this.#drop(member)
-    }
-
-    // Those that stay keep their sequence, which may be by a collation that only the server knows.
-    const staying = this.#members.filter(member => member.isPlaced)
-    const members: ResultNode[] = []
-    let next = 0
-    for (const arrival of arrivals.sort((a, b) => plan.compare(a.row, b.row))) {
-      const position = firstWhere(staying, member => plan.compare(member.row, arrival.row) > 0)
-      while (next < position) members.push(staying[next++]!)
-      members.push(arrival)
-      arrival.isPlaced = true
-    }
-    this.#members = members.concat(staying.slice(next))
-  }
-
-  #fillFromCache(capacity: number): void {
-    const { query, owner } = this.level
-    const from = this.bound
-    this.bound = undefined
-    if (hasUnknownStart(query) && !owner.isLocal) return
-    for (const entry of this.level.scan(this.join, from)) {
-      if (decideMembership(this, entry, undefined, { before: undefined }) !== true) continue
-      if (this.#members.length === capacity) {
-        this.bound = this.#members.at(-1)!.row
-        return
-      }
-      const member = this.#memberOf(entry, entry.row!)
-      member.isPlaced = true
-      member.update(entry.row!)
-      this.#members.push(member)
-    }
-  }
-
-  /** Lets go of the rows past the capacity. The edge has to be a place that the server knows, so it is never at a pending write. */
-  #trim(capacity: number): void {
-    if (this.#members.length <= capacity) return
-    let count = 0
-    const last = this.#members.findIndex(
-      member => !member.isHidden && ++count >= capacity && !(this.stamp && member.entry.pending),
-    )
-    if (last < 0 || last === this.#members.length - 1) return
-    this.#dropFrom(last + 1)
-    this.bound = this.#members[last]!.row
-  }
+  return merged.concat(placed.slice(next))
 }
