@@ -98,7 +98,7 @@ export class Table {
     this.replay(entry, true)
   }
 
-  /** Drops a row that may still exist. A state from before `missingSince` does not prove it does. */
+  /** Drops a row that may still exist. With `missingSince`, the entry keeps a stale mark. */
   evict(entry: Entry, missingSince?: Stamp): void {
     entry.forget()
     entry.staleSince = missingSince
@@ -177,7 +177,7 @@ export class Table {
     this.emitChange({ stamp, states: [values] })
   }
 
-  /** Marks the rows that are older than the stamp, and has every view refetch, which unmarks them. */
+  /** Marks the rows older than the stamp, and has every view refetch, which unmarks them. */
   markStale(stamp: Stamp): void {
     for (const entry of this.entries.values()) {
       const isKnown = entry.confirmed || entry.pending

@@ -75,7 +75,7 @@ export class ViewSubscriptions {
     return added
   }
 
-  /** Subscribes for the new windows, ends empty bundles, and merges small ones if there are many. */
+  /** Subscribes for new windows, ends empty bundles, and merges small ones if there are many. */
   #rebundle(node: WindowNode, added: Set<Window>): void {
     const bundles = this.#bundles.get(node) ?? []
     const fragments = bundles.filter(({ windows }) => windows.size < PARENTS_PER_SUBSCRIPTION / 2)

@@ -74,7 +74,7 @@ export function decideMembership(
   return hasComeToFit ? 'refetch' : false
 }
 
-/** A row that the response listed stays, unless it now certainly fails or has moved out of range. */
+/** A row that the response listed stays, unless it certainly fails now or is out of range. */
 function staysListed(window: WindowState, before: Row, row: Row, response: Stamp): boolean {
   const { plan, matcher } = window.node
   const hasSameValues = agreeOn(plan.testedFields, before, row)

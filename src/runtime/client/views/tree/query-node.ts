@@ -1,11 +1,13 @@
 /**
  * A cached view keeps its result as a tree. For `projects` that include their `issues`:
  *
- *     QueryNode projects ── Window ─┬─ ResultNode project 1 ─┐
- *         │                         └─ ResultNode project 2 ─│─┐
- *         │                                                  │ │
- *     QueryNode issues ──┬─ Window for project 1 ◄───────────┘ │   each with a ResultNode
- *                        └─ Window for project 2 ◄─────────────┘   for each of its issues
+ *     Window of the query node `projects`
+ *       ResultNode project 1
+ *         Window of the query node `issues`, for project 1
+ *           ResultNode issue 7
+ *           ResultNode issue 9
+ *       ResultNode project 2
+ *         Window of the query node `issues`, for project 2
  *
  * - A query node is the root of the query, or one include. It has what all parents share: the plan,
  *   the matcher, the index and the limit.

@@ -316,6 +316,7 @@ export class Window implements EntryHolder {
     const isShort = this.#isBlank || (this.bound && this.#members.length < wanted)
     if (!this.stamp && isShort) this.#fillFromCache(wanted + SPARE_ROWS)
     this.#trim(wanted + SPARE_ROWS)
+    assert(this.#members.length === this.#byEntry.size, 'Expected each result node to have a place')
   }
 
   #applyChanges(): void {
