@@ -1,3 +1,4 @@
+/** `nuxt-drizzle-store/offline`: the offline feature and its storages, for use with `/client`. */
 export { offline } from './client/features/offline/sync-api'
 export type {
   Dump,

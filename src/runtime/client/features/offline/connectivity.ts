@@ -1,30 +1,36 @@
+/**
+ * Tracks whether the server can be reached. There are three states: offline (no network), online,
+ * and unreachable (a network, but the last request got no response from the server).
+ *
+ * While offline the store makes no requests, so that the browser logs no errors for them.
+ */
 import type { Transport } from '../../transport/http'
 import type { SocketPeer } from '../peers'
 
-/** What proxies answer for a server that is not there. */
+/** The statuses with which proxies respond for a server that is down. */
 const GATEWAY_ERRORS = [502, 503, 504]
 
-/** Whether the server can be reached. While the device has no network, the store does not try, so that the browser logs nothing. */
 export class Connectivity {
-  #isSimulated = false
+  readonly #socket: SocketPeer | undefined
+  readonly #onChange: () => void
+  readonly #lifetime = new AbortController()
+  #isSimulatingOffline = false
   #isReachable = true
   #wasOnline = true
-  readonly #listening = new AbortController()
 
-  /** `onChange` hears of each change of `isOnline`. */
-  constructor(
-    private readonly socket: SocketPeer | undefined,
-    private readonly onChange: () => void,
-  ) {
+  /** `onChange` is called after each change of `isOnline`. */
+  constructor(socket: SocketPeer | undefined, onChange: () => void) {
+    this.#socket = socket
+    this.#onChange = onChange
     for (const event of ['online', 'offline']) {
-      globalThis.addEventListener?.(event, () => this.#update(true), this.#listening)
+      globalThis.addEventListener?.(event, () => this.#update(true), this.#lifetime)
     }
     this.#update(true)
   }
 
-  /** There is no point in trying. */
+  /** The device has no network, or the app has asked to act as if it had none. */
   get isOffline(): boolean {
-    return this.#isSimulated || globalThis.navigator?.onLine === false
+    return this.#isSimulatingOffline || globalThis.navigator?.onLine === false
   }
 
   get isOnline(): boolean {
@@ -35,6 +41,7 @@ export class Connectivity {
   watch(fetch: Transport['fetch']): Transport['fetch'] {
     return async (url, init) => {
       if (this.isOffline) throw new TypeError('There is no network.')
+
       const response = await fetch(url, init).catch(error => {
         this.#update(false)
         throw error
@@ -44,19 +51,22 @@ export class Connectivity {
     }
   }
 
-  simulate(isOffline: boolean): void {
-    this.#isSimulated = isOffline
+  setOffline(isOffline: boolean): void {
+    this.#isSimulatingOffline = isOffline
     this.#update(true)
   }
 
   close(): void {
-    this.#listening.abort()
+    this.#lifetime.abort()
   }
 
   #update(isReachable: boolean): void {
-    if (this.#listening.signal.aborted) return
+    if (this.#lifetime.signal.aborted) return
     this.#isReachable = isReachable
-    this.socket?.setPaused(this.isOffline)
-    if (this.#wasOnline !== (this.#wasOnline = this.isOnline)) queueMicrotask(this.onChange)
+    this.#socket?.setPaused(this.isOffline)
+
+    if (this.#wasOnline === this.isOnline) return
+    this.#wasOnline = this.isOnline
+    queueMicrotask(this.#onChange)
   }
 }

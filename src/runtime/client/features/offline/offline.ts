@@ -1,28 +1,36 @@
-import type { User } from '../../../model/schema/app-schema'
-import type { Collection } from '../../../model/schema/catalog'
+/**
+ * Makes a store work without a network. It keeps one `UserStore` open for the present user, routes
+ * mutations and views to it, and decides when to sync: at the start, on an interval, and when the
+ * network, the socket or the page comes back.
+ */
+import { defined } from '../../../model/assert'
 import { StoreError } from '../../../model/errors'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
+import type { User } from '../../../model/schema/app-schema'
+import type { Collection } from '../../../model/schema/catalog'
 import { sleep } from '../../../model/waiting'
-import type { Mutation } from '../../mutations/mutation'
 import { failMutation } from '../../mutations/complete'
+import type { Mutation } from '../../mutations/mutation'
+import type { Outbox } from '../../mutations/pending-mutations'
+import type { Notifier } from '../../notifier'
+import type { Transport } from '../../transport/http'
+import { type Session, userChanged } from '../../transport/session'
+import type { CollectionSettings } from '../../types/settings'
 import { CachedView } from '../../views/cached-view'
 import type { Fallback } from '../../views/fallback'
 import type { View } from '../../views/view'
-import { type Session, userChanged } from '../../transport/session'
-import type { CollectionSettings } from '../../types/settings'
-import type { Notifier } from '../../notifier'
-import type { Outbox } from '../../mutations/pending-mutations'
-import type { Transport } from '../../transport/http'
 import type { OfflinePeer, SocketPeer } from '../peers'
 import { Connectivity } from './connectivity'
-import type { Disk } from './disk/disk'
+import { Disk } from './disk/disk'
+import { LAST_USER } from './disk/records'
+import type { Urgency } from './retrying-task'
 import type { OfflineOptions } from './types'
-import { diskOf, UserStore, type UserStoreContext, type UserStoreDeps } from './user-store'
+import { UserStore, type UserStoreContext, type UserStoreDeps } from './user-store'
 
-const LAST_USER = 'user'
 const DEFAULT_TIMEOUT = 15_000
-/** Milliseconds that a page waits for the server when it could be shown from what is stored. */
-const PATIENCE = 200
+const DEFAULT_SYNC_INTERVAL = 300_000
+/** Milliseconds that a page waits for the server when it could be shown from stored rows. */
+const SERVER_HEAD_START = 200
 
 interface OfflineDeps extends UserStoreDeps {
   session: Session
@@ -30,24 +38,24 @@ interface OfflineDeps extends UserStoreDeps {
   socket?: SocketPeer
 }
 
-/** Makes a store work without a network: it gives the present user a workspace, and decides when to sync. */
 export class Offline implements Fallback, Outbox, OfflinePeer {
+  /** Absent until `start`. */
   userStore: UserStore | undefined
   readonly connectivity: Connectivity
   readonly beforeSync = new Set<() => unknown>()
   readonly afterSync = new Set<(result: { error: StoreError | null }) => unknown>()
-  readonly #around: UserStoreContext
-  readonly #timer: ReturnType<typeof setInterval>
-  readonly #listening = new AbortController()
-  /** For the errors that callers have got, the mutation that each was for. */
-  readonly #refused = new WeakMap<StoreError, string>()
-  /** The page's rows may be older than the stored ones. */
+  readonly #context: OfflineDeps & UserStoreContext
+  readonly #syncTimer: ReturnType<typeof setInterval>
+  readonly #lifetime = new AbortController()
+  /** For each error that a caller has got, the id of the mutation that failed with it. */
+  readonly #mutationIds = new WeakMap<StoreError, string>()
+  /** The rows that came with the page may be older than the stored ones. */
   #isPageOld = false
-  #isNotifying = false
+  #isNotifyScheduled = false
 
   constructor(
-    private readonly deps: OfflineDeps,
-    private readonly options: OfflineOptions,
+    deps: OfflineDeps,
+    options: OfflineOptions,
     settings: Record<string, CollectionSettings | undefined>,
   ) {
     const { mutations, session, catalog, socket } = deps
@@ -56,41 +64,39 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
         .filter(({ name }) => options.filterCollection?.({ name }) ?? true)
         .map(collection => [collection, settings[collection.name] ?? {}]),
     )
-    this.connectivity = new Connectivity(socket, () => this.#followNetwork())
-    this.#around = {
-      deps,
+    this.connectivity = new Connectivity(socket, () => this.#onConnectivityChange())
+    this.#context = {
+      ...deps,
       options,
       collections,
       timeout: options.timeout ?? DEFAULT_TIMEOUT,
       isOffline: () => this.connectivity.isOffline,
       onChange: this.#notify,
-      announce: sync => this.#announce(sync),
+      wrapSync: sync => this.#runWithListeners(sync),
     }
+
     mutations.filters.add(({ collection }) => {
-      if (collections.get(collection)?.direction === 'pull') {
-        throw new StoreError(
-          'read_only',
-          `Collection "${collection.name}" is set to "pull", so it is read-only on this device.`,
-        )
-      }
+      if (collections.get(collection)?.direction === 'pull') throw readOnlyError(collection)
     })
     mutations.onComplete.add(this.#notify)
     session.listeners.add(() => this.followUser(false))
     if (socket) this.#followSocket(socket)
-    this.#timer = setInterval(
-      () => globalThis.document?.hidden || this.sync('soon'),
-      options.syncInterval ?? 300_000,
-    )
-    this.#timer.unref?.()
+
+    this.#syncTimer = setInterval(() => {
+      if (!globalThis.document?.hidden) void this.sync('soon')
+    }, options.syncInterval ?? DEFAULT_SYNC_INTERVAL)
+    this.#syncTimer.unref?.()
+
+    // A hidden page may be closed without another event, so its rows are stored at once.
     globalThis.document?.addEventListener(
       'visibilitychange',
       () => (document.hidden ? this.userStore?.save() : this.sync('soon')),
-      this.#listening,
+      this.#lifetime,
     )
   }
 
   wrapTransport(inner: Transport): Transport {
-    return { ...inner, fetch: this.connectivity.watch(inner.fetch), timeout: this.#around.timeout }
+    return { ...inner, fetch: this.connectivity.watch(inner.fetch), timeout: this.#context.timeout }
   }
 
   markPageOld(): void {
@@ -98,118 +104,136 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
   }
 
   start(): Promise<void> {
-    if (!this.userStore && !this.#listening.signal.aborted) this.#open(!this.#isPageOld)
+    if (!this.userStore && !this.#lifetime.signal.aborted) this.#openUserStore(!this.#isPageOld)
     return this.userStore?.restored ?? Promise.resolve()
   }
 
   async recallUser(): Promise<boolean> {
-    const { session } = this.deps
-    const last = await this.#onDevice(disk => disk.get<{ user: User | null }>(LAST_USER))
+    const { session } = this.#context
+    const last = await this.#withDeviceDisk(disk => disk.get<{ user: User | null }>(LAST_USER))
     if (last && session.user === undefined) session.adopt(last.user)
     return !!last
   }
 
   add(mutation: Mutation): void {
     void this.start()
-    mutation.promise.catch(
-      error => error instanceof StoreError && this.#refused.set(error, mutation.head.id),
-    )
-    if (this.#listening.signal.aborted) failMutation(this.deps.mutations, mutation, closed())
-    else this.userStore!.queue.add(mutation)
+    mutation.promise.catch(error => {
+      if (error instanceof StoreError) this.#mutationIds.set(error, mutation.head.id)
+    })
+
+    if (this.#lifetime.signal.aborted) {
+      return failMutation(this.#context.mutations, mutation, closedError())
+    }
+    defined(this.userStore, 'Expected a user store after the start').outbox.add(mutation)
   }
 
-  async sync(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
+  async sync(urgency: Urgency): Promise<void> {
     await Promise.all([
-      this.userStore?.queue.draining.run(urgency),
+      this.userStore?.outbox.pushing.run(urgency),
       this.userStore?.syncing.run(urgency),
     ])
   }
 
-  /** With `hasSwitched`, the cache has been emptied for what may be another user. */
+  /**
+   * Opens the store of the session's user, if another one is open. With `hasSwitched`, the cache
+   * has been cleared for what may be another user, and the stored rows with it.
+   */
   followUser(hasSwitched: boolean): void {
-    const { userStore: workspace, deps } = this
-    if (!workspace) return
-    if (!hasSwitched && workspace.user === this.#user) return this.#rememberUser()
-    if (!hasSwitched) void workspace.forgetRows()
-    const unstored = workspace.close()
-    this.#open(true)
+    const previous = this.userStore
+    if (!previous) return
+    if (!hasSwitched) {
+      if (previous.user === this.#userTag) return this.#rememberUser()
+      previous.forgetRows()
+    }
+
+    const unstored = previous.close()
+    const next = this.#openUserStore(true)
+    // A visitor's writes go on under their login. One user's writes never go out as another's.
     for (const mutation of unstored) {
-      if (workspace.user === ANONYMOUS) this.userStore!.queue.add(mutation)
-      else failMutation(deps.mutations, mutation, userChanged())
+      if (previous.user === ANONYMOUS) next.outbox.add(mutation)
+      else failMutation(this.#context.mutations, mutation, userChanged())
     }
   }
 
   forgetRows(): void {
-    void this.userStore?.forgetRows()
+    this.userStore?.forgetRows()
     void this.sync('soon')
   }
 
   recheck(collection: Collection): boolean {
-    const replica = this.userStore?.replicas.get(collection)
-    if (!replica || replica.state.isSealed) return false
-    void this.userStore!.syncing.run('now')
+    const { userStore } = this
+    const replica = userStore?.replicas.get(collection)
+    if (!userStore || !replica || replica.state.isSealed) return false
+
+    void userStore.syncing.run('now')
     return true
   }
 
   dismiss(error: StoreError): void {
-    const id = this.#refused.get(error)
+    const id = this.#mutationIds.get(error)
     if (id) this.userStore?.mutationStore.failures.set(id, undefined)
   }
 
   onViewOpen(id: string, view: View): void {
-    if (this.userStore?.isRestored && this.#covers(view)) this.userStore.views.follow(id, view)
+    if (this.userStore?.isRestored && this.#isStored(view)) this.userStore.views.follow(id, view)
   }
 
   suppressesError(view: View, { statusCode }: StoreError): boolean {
-    return statusCode > 501 && this.#covers(view) && (view instanceof CachedView || view.isAnswered)
+    const isOutage = statusCode > 501
+    return isOutage && this.#isStored(view) && (view instanceof CachedView || view.isAnswered)
   }
 
-  whenUsable(view: View, answered: Promise<void>, isPatient: boolean): Promise<unknown> {
-    const { userStore: workspace } = this
-    if (!workspace || !this.#covers(view)) return answered
-    const failed = answered.then(() => view.readError && workspace.restored)
-    const hasRows = (): boolean =>
-      view.result.length > 0 ||
-      !!workspace.replicas.get(view.source.query.collection)?.state.isWhole
-    return isPatient
-      ? failed
-      : Promise.race([
-          failed,
-          workspace.restored.then(() => (hasRows() ? sleep(PATIENCE) : failed)),
-        ])
+  whenUsable(view: View, loaded: Promise<void>, isPatient: boolean): Promise<unknown> {
+    const { userStore } = this
+    if (!userStore || !this.#isStored(view)) return loaded
+
+    // After a failed read, the view has to wait for the stored rows.
+    const readOrRestored = loaded.then(() => (view.readError ? userStore.restored : undefined))
+    if (isPatient) return readOrRestored
+
+    const shownFromDisk = userStore.restored.then(() => {
+      const replica = userStore.replicas.get(view.source.query.collection)
+      // An empty result can be trusted only if the whole collection is stored.
+      const hasResult = view.result.length || replica?.state.isWhole
+      return hasResult ? sleep(SERVER_HEAD_START) : readOrRestored
+    })
+    return Promise.race([readOrRestored, shownFromDisk])
   }
 
   close(): void {
-    clearInterval(this.#timer)
-    this.#listening.abort()
+    clearInterval(this.#syncTimer)
+    this.#lifetime.abort()
     this.connectivity.close()
-    for (const mutation of this.userStore?.close() ?? []) {
-      failMutation(this.deps.mutations, mutation, closed())
-    }
+
+    const unstored = this.userStore?.close() ?? []
+    for (const mutation of unstored) failMutation(this.#context.mutations, mutation, closedError())
   }
 
-  get #user(): string {
-    return userTag(this.deps.session.user ?? null)
+  get #userTag(): string {
+    return userTag(this.#context.session.user ?? null)
   }
 
-  #covers({ source }: View): boolean {
-    const settings = this.#around.collections.get(source.query.collection)
+  /** Whether the device stores the rows of the view's collection. */
+  #isStored({ source }: View): boolean {
+    const settings = this.#context.collections.get(source.query.collection)
     return !!settings && settings.direction !== 'push'
   }
 
-  #open(adoptsCache: boolean): void {
-    this.userStore = new UserStore(this.#around, this.#user, adoptsCache)
+  #openUserStore(adoptsCache: boolean): UserStore {
+    this.userStore = new UserStore(this.#context, this.#userTag, adoptsCache)
     this.#rememberUser()
     void this.sync('now')
+    return this.userStore
   }
 
   #rememberUser(): void {
-    const { user } = this.deps.session
-    if (user !== undefined) void this.#onDevice(disk => disk.write([[LAST_USER, { user }]]))
+    const { user } = this.#context.session
+    if (user !== undefined) void this.#withDeviceDisk(disk => disk.write([[LAST_USER, { user }]]))
   }
 
-  #onDevice<T>(work: (disk: Disk) => Promise<T>): Promise<T | undefined> {
-    const disk = diskOf(this.options, ANONYMOUS)
+  /** Runs work on the storage that belongs to no user. A failure gives `undefined`. */
+  #withDeviceDisk<T>(work: (disk: Disk) => Promise<T>): Promise<T | undefined> {
+    const disk = new Disk(this.#context.options, ANONYMOUS)
     return work(disk)
       .catch(() => undefined)
       .finally(() => disk.close())
@@ -227,44 +251,58 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
     })
   }
 
-  /** Being unreachable is only found out of by trying, and a sync goes on trying. */
-  #followNetwork(): void {
+  #onConnectivityChange(): void {
     const { isOnline } = this.connectivity
     if (isOnline) {
-      this.deps.socket?.reconnectNow()
-      this.deps.views.all.forEach(view => view.readError && view.retry())
+      this.#context.socket?.reconnectNow()
+      for (const view of this.#context.views.all.values()) {
+        if (view.readError) view.retry()
+      }
     }
+
+    // An unreachable server gets a sync too. Only the retries of a sync find out that it is back.
     void this.sync(isOnline && !this.userStore?.syncing.isRunning ? 'now' : 'soon')
     this.#notify()
   }
 
-  async #announce(sync: () => Promise<void>): Promise<void> {
-    const tell = async <T>(listeners: Set<(result: T) => unknown>, result: T): Promise<void> => {
-      for (const listener of listeners) {
-        await (async () => listener(result))().catch(error =>
-          console.error('[nuxt-drizzle-store] A listener of syncs failed.', error),
-        )
-      }
-    }
-    await tell(this.beforeSync, undefined)
-    const error = await sync().then(
-      () => undefined,
-      (error: StoreError) => error,
-    )
-    await tell(this.afterSync, { error: error ?? this.userStore?.queue.draining.error ?? null })
-    if (error) throw error
+  async #runWithListeners(sync: () => Promise<void>): Promise<void> {
+    await callListeners(this.beforeSync, undefined)
+    const syncError = await sync().catch((error: StoreError) => error)
+
+    const error = syncError ?? this.userStore?.outbox.pushing.error ?? null
+    await callListeners(this.afterSync, { error })
+    if (syncError) throw syncError
   }
 
+  /** Notifies the subscribers of the sync status, once for all changes within a microtask. */
   readonly #notify = (): void => {
-    if (this.#isNotifying) return
-    this.#isNotifying = true
+    if (this.#isNotifyScheduled) return
+    this.#isNotifyScheduled = true
     queueMicrotask(() => {
-      this.#isNotifying = false
-      this.deps.notifier.notify(this)
+      this.#isNotifyScheduled = false
+      this.#context.notifier.notify(this)
     })
   }
 }
 
-function closed(): StoreError {
+/** Awaits the app's listeners one by one. A listener that fails stops neither them nor the sync. */
+async function callListeners<T>(listeners: Set<(result: T) => unknown>, result: T): Promise<void> {
+  for (const listener of listeners) {
+    try {
+      await listener(result)
+    } catch (error) {
+      console.error('[nuxt-drizzle-store] A listener of syncs failed.', error)
+    }
+  }
+}
+
+function readOnlyError({ name }: Collection): StoreError {
+  return new StoreError(
+    'read_only',
+    `Collection "${name}" is set to "pull", so it is read-only on this device.`,
+  )
+}
+
+function closedError(): StoreError {
   return new StoreError('storage_failed', 'The store was closed before this write was stored.')
 }

@@ -3,72 +3,96 @@ import { backOff } from '../../../model/waiting'
 
 const FIRST_DELAY = 500
 const MAX_DELAY = 30_000
-/** Whatever a server asks for. */
+/** A longer `Retry-After` is cut to this many milliseconds. */
 const MAX_RETRY_AFTER = 3_600_000
 
-/** Work that runs one at a time, once more if it is asked for meanwhile, and again after a failure at growing intervals. */
+/**
+ * What a run does after a failure. `soon` leaves the work to the scheduled retry, `now` does so
+ * only during a server's `Retry-After`, and `forced` always runs.
+ */
+export type Urgency = 'soon' | 'now' | 'forced'
+
+/**
+ * Work that never runs twice at the same time. It runs once more if it is requested during a run,
+ * and is retried after a failure at growing intervals.
+ */
 export class RetryingTask {
+  /** Why the last run has failed. A success clears it. */
   error: StoreError | undefined
+  readonly #work: () => Promise<void>
+  readonly #onChange: () => void
   #running: Promise<void> | undefined
-  #isDue = false
+  #isRequested = false
   #isForced = false
   #failures = 0
+  /** The time at which the server's `Retry-After` ends. */
   #notBefore = 0
-  #timer: ReturnType<typeof setTimeout> | undefined
+  #retryTimer: ReturnType<typeof setTimeout> | undefined
   #isStopped = false
 
-  constructor(
-    private readonly work: () => Promise<void>,
-    private readonly onChange: () => void,
-  ) {}
+  /** `onChange` is called when the task starts running, and when it stops. */
+  constructor(work: () => Promise<void>, onChange: () => void) {
+    this.#work = work
+    this.#onChange = onChange
+  }
 
   get isRunning(): boolean {
     return !!this.#running
   }
 
-  /** Resolves after a run that began after the call, or after a failure. It never rejects. `soon` waits out a back-off, and `now` only a `Retry-After`. */
-  run(urgency: 'soon' | 'now' | 'forced'): Promise<void> {
-    if (
-      this.#isStopped ||
-      (urgency === 'soon' && this.#timer) ||
+  /**
+   * Resolves after a run that began after the call, after a failure, or at once if the work is left
+   * to a retry. It never rejects.
+   */
+  run(urgency: Urgency): Promise<void> {
+    const isLeftToRetry =
+      (urgency === 'soon' && this.#retryTimer) ||
       (urgency === 'now' && Date.now() < this.#notBefore)
-    ) {
-      return Promise.resolve()
-    }
-    this.#isDue = true
+    if (this.#isStopped || isLeftToRetry) return Promise.resolve()
+
+    this.#isRequested = true
     this.#isForced ||= urgency === 'forced'
-    return (this.#running ??= Promise.resolve().then(() => this.#loop()))
+    this.#running ??= Promise.resolve().then(() => this.#runWhileRequested())
+    return this.#running
   }
 
   stop(): void {
     this.#isStopped = true
-    clearTimeout(this.#timer)
+    clearTimeout(this.#retryTimer)
   }
 
-  async #loop(): Promise<void> {
-    clearTimeout(this.#timer)
-    this.#timer = undefined
-    this.onChange()
+  async #runWhileRequested(): Promise<void> {
+    clearTimeout(this.#retryTimer)
+    this.#retryTimer = undefined
+    this.#onChange()
+
     try {
-      while (this.#isDue && !this.#isStopped) {
-        this.#isDue = this.#isForced = false
-        // A run that was under way does not answer for one that is forced.
-        await this.work().catch(error => this.#isForced || Promise.reject(error))
-        ;[this.error, this.#failures] = [undefined, 0]
+      while (this.#isRequested && !this.#isStopped) {
+        this.#isRequested = false
+        this.#isForced = false
+        await this.#work().catch(error => {
+          // A run that was forced in the meantime gets an attempt of its own.
+          if (!this.#isForced) throw error
+        })
+        this.error = undefined
+        this.#failures = 0
       }
     } catch (cause) {
-      this.error =
-        cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
-      const asked = Math.min(MAX_RETRY_AFTER, (this.error.retryAfter ?? 0) * 1000)
-      this.#notBefore = Date.now() + asked
-      if (!this.#isStopped) {
-        this.#timer = setTimeout(
-          () => this.run('forced'),
-          asked + backOff(this.#failures++, FIRST_DELAY, MAX_DELAY),
-        )
-      }
+      this.#scheduleRetry(cause)
     }
+
     this.#running = undefined
-    this.onChange()
+    this.#onChange()
+  }
+
+  #scheduleRetry(cause: unknown): void {
+    this.error =
+      cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
+    const retryAfter = Math.min(MAX_RETRY_AFTER, (this.error.retryAfter ?? 0) * 1000)
+    this.#notBefore = Date.now() + retryAfter
+    if (this.#isStopped) return
+
+    const delay = retryAfter + backOff(this.#failures++, FIRST_DELAY, MAX_DELAY)
+    this.#retryTimer = setTimeout(() => this.run('forced'), delay)
   }
 }

@@ -1,20 +1,22 @@
-import { type Catalog, collectionOf } from '../../../model/schema/catalog'
+/** The public face of the offline feature: `offline()`, which attaches it, and `store.$sync`. */
+import { defined } from '../../../model/assert'
 import type { StoreError } from '../../../model/errors'
-import { chunks } from '../../../model/limits'
-import { type ApiDescription, ANONYMOUS } from '../../../model/protocol/messages'
-import { encodeRow } from '../../../model/values/values'
-import type { Engine } from '../../engine'
-import { draftTransaction } from '../../mutations/transactions/transaction'
+import { ANONYMOUS, type ApiDescription } from '../../../model/protocol/messages'
+import type { Catalog } from '../../../model/schema/catalog'
 import { reuse } from '../../cache/row-factory'
-import type { PendingMutations } from '../../mutations/pending-mutations'
-import { follow, type Notifier } from '../../notifier'
+import type { Engine } from '../../engine'
 import type { Extension } from '../../extensions'
+import type { PendingMutations } from '../../mutations/pending-mutations'
+import { draftTransaction } from '../../mutations/transactions/transaction'
+import { follow, type Notifier } from '../../notifier'
 import type { CollectionSettings } from '../../types/settings'
 import { findPeer, type OfflinePeer, type SocketPeer } from '../peers'
-import { describeFailure } from './queue/failed-writes'
+import { Disk } from './disk/disk'
+import { API_DESCRIPTION, LAST_USER } from './disk/records'
 import { Offline } from './offline'
+import { listFailedWrites } from './queue/failed-writes'
+import { exportDump, importDump } from './rows/dump'
 import {
-  type Dump,
   type FailedWrite,
   IDLE_STATUS,
   type OfflineFeature,
@@ -22,34 +24,52 @@ import {
   type SyncApi,
   type SyncStatus,
 } from './types'
-import { diskOf, type UserStore } from './user-store'
+import type { UserStore } from './user-store'
 
-const DESCRIPTION = 'description'
-
-/** Makes a store keep its rows and its pending writes on the device, and adds `store.$sync`. */
+/**
+ * Makes a store keep its rows and its pending writes on the device, and adds `store.$sync`. Queries
+ * then work without a network, and each queued write is applied once when the server is back.
+ *
+ * In Nuxt, set `rstoreDrizzle.offline` instead.
+ *
+ * @example
+ * import { createStore } from 'nuxt-drizzle-store/client'
+ * import { indexedDbStorage, offline } from 'nuxt-drizzle-store/offline'
+ *
+ * const store = await createStore({
+ *   url: 'https://example.com/api/rstore',
+ *   offline: offline({ storage: indexedDbStorage() }),
+ * })
+ */
 export function offline(options: OfflineOptions): OfflineFeature {
   return {
     feature: settings => engine => attach(engine, options, settings),
-    async remember(describe) {
-      const disk = diskOf(options, ANONYMOUS)
-      try {
-        const description = await describe()
-        await disk.write([[DESCRIPTION, description]]).catch(() => {})
-        return description
-      } catch (error) {
-        const [last, lastUser] =
-          (error as StoreError).statusCode >= 500
-            ? await Promise.all([
-                disk.get<ApiDescription>(DESCRIPTION),
-                disk.get<object>('user'),
-              ]).catch(() => [])
-            : []
-        if (!last) throw error
-        return { ...last, ...lastUser }
-      } finally {
-        await disk.close()
-      }
-    },
+    remember: describe => describeOrRecall(options, describe),
+  }
+}
+
+/** Fetches and stores the server's description. During an outage it gives the stored one. */
+async function describeOrRecall(
+  options: OfflineOptions,
+  describe: () => Promise<ApiDescription>,
+): Promise<ApiDescription> {
+  const disk = new Disk(options, ANONYMOUS)
+  try {
+    const description = await describe()
+    await disk.write([[API_DESCRIPTION, description]]).catch(() => {})
+    return description
+  } catch (error) {
+    const isOutage = (error as StoreError).statusCode >= 500
+    if (!isOutage) throw error
+
+    const [description, lastUser] = await Promise.all([
+      disk.get<ApiDescription>(API_DESCRIPTION),
+      disk.get<object>(LAST_USER),
+    ]).catch(() => [])
+    if (!description) throw error
+    return { ...description, ...lastUser }
+  } finally {
+    await disk.close()
   }
 }
 
@@ -59,7 +79,7 @@ function attach(
   settings: Record<string, CollectionSettings | undefined>,
 ): Extension & { offline: OfflinePeer } {
   const { extensions } = engine
-  // Each class below declares which of these it uses.
+  // Each part of the feature declares which of these it uses.
   const deps = {
     ...engine,
     clear: () => engine.clear(),
@@ -70,11 +90,12 @@ function attach(
   }
   const offline = new Offline(deps, options, settings)
   const $sync = createSyncApi(deps, offline)
+
   return {
     offline,
     outbox: offline,
     fallback: offline,
-    // It could not be loaded later, without a network.
+    // The code of transactions is bundled, since it could not be loaded without a network.
     draftTransaction,
     members: () => ({ $sync }),
     wrapTransport: inner => offline.wrapTransport(inner),
@@ -86,110 +107,92 @@ function attach(
 
 interface SyncApiDeps {
   catalog: Catalog
-  mutations: PendingMutations
+  mutations: Pick<PendingMutations, 'size'>
   notifier: Notifier
   socket?: SocketPeer
   clear: () => void
 }
 
+type StatusReaders = { [TName in keyof SyncStatus]: (userStore: UserStore) => SyncStatus[TName] }
+
+/** The status members are getters, so that a framework can track each read. */
 function createSyncApi(deps: SyncApiDeps, offline: Offline): SyncApi {
+  const api = createActions(deps, offline)
+
+  for (const [name, read] of Object.entries(createStatusReaders(deps, offline))) {
+    Object.defineProperty(api, name, {
+      enumerable: true,
+      get() {
+        deps.notifier.track(offline)
+        return offline.userStore ? read(offline.userStore) : IDLE_STATUS[name as keyof SyncStatus]
+      },
+    })
+  }
+  return api as SyncApi
+}
+
+function createStatusReaders(deps: SyncApiDeps, { connectivity }: Offline): StatusReaders {
   let failed: FailedWrite[] = []
-  const errorsOf = ({ queue, syncing }: UserStore): StoreError[] =>
-    [queue.draining.error, syncing.error].filter(error => error !== undefined)
-  const status: { [TName in keyof SyncStatus]: (workspace: UserStore) => SyncStatus[TName] } = {
-    online: () => offline.connectivity.isOnline,
+
+  return {
+    online: () => connectivity.isOnline,
     connection: () => deps.socket?.state ?? 'disconnected',
-    syncing: ({ queue, syncing }) =>
-      !offline.connectivity.isOffline && (queue.draining.isRunning || syncing.isRunning),
+    syncing: ({ outbox, syncing }) =>
+      !connectivity.isOffline && (outbox.pushing.isRunning || syncing.isRunning),
     pending: () => deps.mutations.size,
-    failed: workspace =>
-      (failed = reuse(
-        failed,
-        [...workspace.mutationStore.failures.values.values()]
-          .sort((a, b) => a.order - b.order)
-          .map(failure => describeFailure(deps.catalog, workspace, failure)),
-      )),
+    failed({ mutationStore, outbox }) {
+      // The array keeps its identity while its items are the same.
+      failed = reuse(failed, listFailedWrites(deps.catalog, mutationStore, outbox))
+      return failed
+    },
     lastSyncAt: ({ lastSyncAt }) => lastSyncAt,
     progress: ({ progress }) => progress,
-    error: workspace => errorsOf(workspace).find(({ code }) => code !== 'unreachable') ?? null,
-    needsReload: workspace => errorsOf(workspace).some(({ code }) => code === 'protocol_mismatch'),
+    error: userStore => errorsOf(userStore).find(({ code }) => code !== 'unreachable') ?? null,
+    needsReload: userStore => errorsOf(userStore).some(({ code }) => code === 'protocol_mismatch'),
   }
-  const started = async (): Promise<UserStore> => {
-    await offline.start()
-    return offline.userStore!
+}
+
+function errorsOf({ outbox, syncing }: UserStore): StoreError[] {
+  return [outbox.pushing.error, syncing.error].filter(error => error !== undefined)
+}
+
+function createActions(deps: SyncApiDeps, offline: Offline): Omit<SyncApi, keyof SyncStatus> {
+  function startedStore(): UserStore {
+    return defined(offline.userStore, 'Expected the store not to be closed before its start')
   }
-  const listen =
-    <T>(listeners: Set<T>) =>
-    (listener: T) => {
-      listeners.add(listener)
-      return () => void listeners.delete(listener)
-    }
-  const actions: Omit<SyncApi, keyof SyncStatus> = {
+
+  return {
     subscribe: callback => follow(deps.notifier, offline, callback),
-    syncNow: () => started().then(() => offline.sync('forced')),
-    setOffline: isOffline => offline.connectivity.simulate(isOffline),
-    dismiss: error => offline.dismiss(error as StoreError),
-    onBeforeSync: listen(offline.beforeSync),
-    onAfterSync: listen(offline.afterSync),
-    async export() {
-      return Object.fromEntries(
-        [...(await started()).replicas].map(([collection, { entries, state }]) => [
-          collection.name,
-          {
-            rows: entries.flatMap(({ confirmed, isWhole }) =>
-              confirmed && isWhole ? [encodeRow(collection, confirmed)] : [],
-            ),
-            checkpoint: state.isWhole ? state.checkpoint : undefined,
-          },
-        ]),
-      )
+    async syncNow() {
+      await offline.start()
+      await offline.sync('forced')
     },
-    import: dump =>
-      started().then(workspace =>
-        workspace.betweenPulls(() => importDump(deps.catalog, workspace, dump)),
-      ),
+    setOffline: isOffline => offline.connectivity.setOffline(isOffline),
+    dismiss: error => offline.dismiss(error as StoreError),
+    onBeforeSync: listener => addListener(offline.beforeSync, listener),
+    onAfterSync: listener => addListener(offline.afterSync, listener),
+    async export() {
+      await offline.start()
+      return exportDump(startedStore())
+    },
+    async import(dump) {
+      await offline.start()
+      const userStore = startedStore()
+      await userStore.withPullLock(() => importDump(deps.catalog, userStore, dump))
+    },
     async reset({ writes = false } = {}) {
-      const workspace = await started()
-      if (writes) await workspace.forgetWrites()
+      await offline.start()
+      if (writes) await startedStore().forgetWrites()
       deps.clear()
       await offline.sync('forced')
     },
   }
-  return Object.defineProperties(
-    actions,
-    Object.fromEntries(
-      Object.entries(status).map(([name, read]) => [
-        name,
-        {
-          enumerable: true,
-          get() {
-            deps.notifier.track(offline)
-            return offline.userStore
-              ? read(offline.userStore)
-              : IDLE_STATUS[name as keyof SyncStatus]
-          },
-        },
-      ]),
-    ),
-  ) as SyncApi
 }
 
-async function importDump(catalog: Catalog, workspace: UserStore, dump: Dump): Promise<void> {
-  for (const [name, { rows, checkpoint }] of Object.entries(dump)) {
-    const replica = workspace.replicas.get(collectionOf(catalog, name))
-    if (!replica) {
-      throw new TypeError(
-        `The rows of "${name}" are not stored on this device, so they cannot be imported.`,
-      )
-    }
-    // A copy that has synced is newer, and the dump would bring back its deleted rows.
-    if (replica.state.isWhole) continue
-    replica.setState({ resume: checkpoint && { next: '', done: 0, checkpoint } })
-    for (const part of chunks(rows, 1000)) {
-      replica.import(part)
-      await workspace.save()
-    }
-    replica.setState({ checkpoint, isWhole: !!checkpoint })
+/** Returns the function that removes the listener. */
+function addListener<T>(listeners: Set<T>, listener: T): () => void {
+  listeners.add(listener)
+  return () => {
+    listeners.delete(listener)
   }
-  await workspace.save()
 }

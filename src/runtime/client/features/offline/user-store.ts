@@ -1,21 +1,24 @@
-import type { Catalog, Collection } from '../../../model/schema/catalog'
-import { ANONYMOUS, type NamedQueryShape } from '../../../model/protocol/messages'
+/**
+ * All that the device stores for one user, and the sync that keeps it in step with the server.
+ *
+ * The data is of two kinds, each with its own write buffer:
+ * - What can be refetched: rows, results of views and shapes of named queries. It is stored lazily.
+ * - What exists only here: the queue, failures, conflicts and local fields. It is stored at once.
+ *
+ * The queue is loaded before the rows, and a sync pushes before it pulls.
+ */
 import type { Limits } from '../../../model/limits'
+import { ANONYMOUS, type NamedQueryShape } from '../../../model/protocol/messages'
+import type { Catalog, Collection } from '../../../model/schema/catalog'
+import type { Cache } from '../../cache/cache'
 import type { Mutation } from '../../mutations/mutation'
 import type { Outbox, PendingMutations } from '../../mutations/pending-mutations'
-import type { ViewSnapshot } from '../../views/view'
-import type { CollectionSettings } from '../../types/settings'
-import type { Cache } from '../../cache/cache'
-import type { Views } from '../../views/views'
 import type { Remote } from '../../transport/remote'
+import type { CollectionSettings } from '../../types/settings'
+import type { ViewSnapshot } from '../../views/view'
+import type { Views } from '../../views/views'
 import type { ConflictRecord, ConflictsPeer, MutatorsPeer, NamedQueriesPeer } from '../peers'
-import { MutationStore } from './queue/mutation-store'
-import { RetryingTask } from './retrying-task'
 import { Disk } from './disk/disk'
-import { WriteBuffer } from './disk/write-buffer'
-import { LocalFields } from './rows/local-fields'
-import { pull } from './rows/puller'
-import { OfflineOutbox } from './queue/offline-outbox'
 import {
   CONFLICTS,
   FAILURES,
@@ -30,12 +33,22 @@ import {
   SYNCED,
   VIEWS,
 } from './disk/records'
-import { Replica } from './rows/replica'
-import { Pusher } from './queue/pusher'
 import { StoredMap } from './disk/stored-map'
+import { WriteBuffer } from './disk/write-buffer'
+import { MutationStore } from './queue/mutation-store'
+import { OfflineOutbox } from './queue/offline-outbox'
+import { Pusher } from './queue/pusher'
+import { RetryingTask } from './retrying-task'
+import { LocalFields } from './rows/local-fields'
+import { pull } from './rows/puller'
+import { Replica } from './rows/replica'
 import { StoredViews } from './rows/stored-views'
 import type { OfflineOptions, SyncStatus } from './types'
 
+/** Milliseconds for which changed rows are collected before they are stored. */
+const ROW_WRITE_DELAY = 100
+
+/** What a user store takes from the engine and from other features. */
 export interface UserStoreDeps {
   catalog: Catalog
   cache: Cache
@@ -49,27 +62,24 @@ export interface UserStoreDeps {
   namedQueries?: NamedQueriesPeer
 }
 
-/** What a workspace gets from the store. */
-export interface UserStoreContext {
-  deps: UserStoreDeps
+/** The same, and what the offline feature adds. It is equal for all users. */
+export interface UserStoreContext extends UserStoreDeps {
   options: OfflineOptions
-  /** The settings of each collection that is offline. */
+  /** The settings of each collection that works offline. */
   collections: Map<Collection, CollectionSettings>
   /** Milliseconds after which a request is given up. */
   timeout: number
   isOffline: () => boolean
+  /** Called when the sync status may have changed. */
   onChange: () => void
-  /** Runs a sync between the app's listeners. */
-  announce: (sync: () => Promise<void>) => Promise<void>
+  /** Runs a sync between the app's `onBeforeSync` and `onAfterSync` listeners. */
+  wrapSync: (sync: () => Promise<void>) => Promise<void>
 }
 
-export function diskOf({ storage, name = 'rstore' }: OfflineOptions, user: string): Disk {
-  return new Disk(storage, `${name}:${user}`)
-}
-
-/** All that is stored for one user, and the work of keeping it in step with the server. */
 export class UserStore {
-  readonly queue: OfflineOutbox
+  /** The user's tag, or `ANONYMOUS`. */
+  readonly user: string
+  readonly outbox: OfflineOutbox
   readonly mutationStore: MutationStore
   readonly views: StoredViews
   readonly syncing: RetryingTask
@@ -79,148 +89,138 @@ export class UserStore {
   isRestored = false
   lastSyncAt: Date | null = null
   progress: SyncStatus['progress'] = null
+  readonly #context: UserStoreContext
   readonly #disk: Disk
-  /** What can be read again from the server, and what cannot. */
-  readonly #rows: WriteBuffer
-  readonly #writes: WriteBuffer
+  readonly #rowBuffer: WriteBuffer
+  readonly #queueBuffer: WriteBuffer
   readonly #snapshots: StoredMap<ViewSnapshot>
   readonly #shapes: StoredMap<NamedQueryShape>
   readonly #conflicts: StoredMap<ConflictRecord>
   readonly #localFields: LocalFields
+  /** Raised when the rows are forgotten or the store closes, which cancels a pull. */
   #generation = 0
   #isClosed = false
 
-  /** With `adoptsCache`, the rows that the cache has already are as new as any that are stored. */
-  constructor(
-    private readonly around: UserStoreContext,
-    readonly user: string,
-    adoptsCache: boolean,
-  ) {
-    const { deps, options, collections, onChange } = around
-    const { conflicts, namedQueries } = deps
-    const disk = (this.#disk = diskOf(options, user))
-    const [rows, writes] = ([this.#rows, this.#writes] = [
-      new WriteBuffer(disk, 100),
-      new WriteBuffer(disk, 0),
-    ])
-    const mutationStore = (this.mutationStore = new MutationStore(deps, disk, writes, onChange))
+  /** With `adoptsCache`, the rows that the cache has already are as new as any stored ones. */
+  constructor(context: UserStoreContext, user: string, adoptsCache: boolean) {
+    const { options, collections, conflicts, namedQueries, onChange } = context
+    const disk = new Disk(options, user)
+    const rowBuffer = new WriteBuffer(disk, ROW_WRITE_DELAY)
+    const queueBuffer = new WriteBuffer(disk, 0)
+
+    this.user = user
+    this.#context = context
+    this.#disk = disk
+    this.#rowBuffer = rowBuffer
+    this.#queueBuffer = queueBuffer
+    this.mutationStore = new MutationStore(context, disk, queueBuffer, onChange)
     this.syncing = new RetryingTask(() => this.#sync(), onChange)
-    this.#snapshots = new StoredMap(disk, rows, VIEWS)
-    this.views = new StoredViews(this.#snapshots, () => !this.#isClosed)
-    this.#shapes = new StoredMap(disk, rows, SHAPES)
-    this.#conflicts = new StoredMap(disk, writes, CONFLICTS, () => conflicts?.refresh())
-    this.#localFields = new LocalFields(
-      deps,
-      disk,
-      writes,
-      new Map(
-        [...collections].flatMap(([collection, { localFields }]) =>
-          localFields ? [[collection, localFields]] : [],
-        ),
-      ),
-    )
-    for (const [collection, { direction }] of collections) {
-      if (direction !== 'push' && collection.key.length) {
-        this.replicas.set(
-          collection,
-          new Replica(deps.cache, collection, disk, rows, () => void this.syncing.run('soon')),
-        )
-      }
-    }
-    if (adoptsCache) this.replicas.forEach(replica => replica.adoptCache())
+    this.#snapshots = new StoredMap(disk, rowBuffer, VIEWS)
+    this.views = new StoredViews(this.#snapshots)
+    this.#shapes = new StoredMap(disk, rowBuffer, SHAPES)
+    this.#conflicts = new StoredMap(disk, queueBuffer, CONFLICTS, () => conflicts?.refresh())
+    this.#localFields = new LocalFields(context, disk, queueBuffer, collections)
+    this.#createReplicas(adoptsCache)
     conflicts?.persistIn(this.#conflicts)
 
-    // A storage that cannot be read is no reason to stop. Writes find out for themselves.
-    const loaded = this.#takeOver()
-      .catch(() => {})
-      .then(() => Promise.all([mutationStore.load(), this.#localFields.values.load()]))
-      .catch(() => {})
-    const isQueued = ({ writes, head }: Mutation): boolean =>
-      !!head.mutator ||
-      writes.every(({ collection, isImplied }) => isImplied || collections.has(collection))
-    this.queue = new OfflineOutbox({
-      ...deps,
-      ...around,
-      disk,
-      mutationStore,
-      pusher: new Pusher(deps, disk, mutationStore, writes, rows),
-      loaded,
-      isQueued,
-    })
+    // The store also runs on a storage that cannot be read. A write that needs it gets the error.
+    const loaded = this.#loadWrites().catch(() => {})
+    const pusher = new Pusher(context, disk, this.mutationStore, queueBuffer, rowBuffer)
+    this.outbox = new OfflineOutbox(context, disk, this.mutationStore, pusher, loaded)
     this.restored = loaded
-      .then(() => this.#restore())
+      .then(() => this.#restoreRows())
       .catch(() => {})
-      .then(() => {
-        this.isRestored = true
-        if (this.#isClosed) return
-        deps.cache.batch(() => mutationStore.reshow())
-        deps.views.all.forEach(
-          (view, id) =>
-            collections.has(view.source.query.collection) && this.views.follow(id, view),
-        )
-        conflicts?.review()
-        onChange()
-      })
+      .then(() => this.#finishRestore())
     namedQueries?.persistIn(this.#shapes, this.restored)
   }
 
-  /** Forgets all that can be read again. */
-  forgetRows(): Promise<void> {
+  /** Forgets all that can be refetched. */
+  forgetRows(): void {
     this.#generation++
-    for (const map of [this.#snapshots, this.#shapes]) map.clear()
-    this.replicas.forEach(replica => replica.forget())
-    this.#rows.forget()
+    this.#snapshots.clear()
+    this.#shapes.clear()
+    for (const replica of this.replicas.values()) replica.forget()
+    this.#rowBuffer.clear()
     this.lastSyncAt = null
-    return this.#disk.write([], [ROWS, STATES, VIEWS, SHAPES, OUTCOMES, SYNCED]).catch(() => {})
+    this.#disk.write([], [ROWS, STATES, VIEWS, SHAPES, OUTCOMES, SYNCED]).catch(() => {})
   }
 
-  /** Forgets all that cannot. A new place in the ledger is taken, since this one may have numbers that were never used. */
-  async forgetWrites(): Promise<void> {
-    await this.#disk.exclusive('queue', async () => {
-      for (const key of (await this.mutationStore.reconcile()).keys()) {
-        this.#writes.set(key, undefined)
+  /** Forgets all that exists only on this device. */
+  forgetWrites(): Promise<void> {
+    return this.#disk.exclusive('queue', async () => {
+      for (const [key] of await this.mutationStore.reconcile()) {
+        this.#queueBuffer.set(key, undefined)
       }
-      this.#writes.set(PLACE, undefined)
-      for (const map of [this.mutationStore.failures, this.#conflicts, this.#localFields.values]) {
-        map.clear()
-      }
-      await this.#writes.flush()
+      // Dropped mutations may have numbers that the server never got, so a new queue is needed.
+      this.#queueBuffer.set(PLACE, undefined)
+      this.mutationStore.failures.clear()
+      this.#conflicts.clear()
+      this.#localFields.values.clear()
+
+      await this.#queueBuffer.flush()
       await this.mutationStore.reconcile()
       this.#disk.post('sent')
     })
   }
 
-  betweenPulls<T>(work: () => Promise<T>): Promise<T> {
+  /** Runs work while no tab is pulling. */
+  withPullLock<T>(work: () => Promise<T>): Promise<T> {
     return this.#disk.exclusive('pull', work)
   }
 
+  /** Stores the changed rows now. Resolves with whether that has succeeded. */
   save(): Promise<boolean> {
-    return this.#rows.flush()
+    return this.#rowBuffer.flush()
   }
 
-  /** Gives the mutations that it has not begun to store. */
+  /** Returns the mutations that it has not begun to store. */
   close(): Mutation[] {
     this.#isClosed = true
     this.#generation++
+    this.views.close()
     this.syncing.stop()
-    const unstored = this.around.deps.cache.batch(() => this.queue.close())
-    this.#rows.stop()
-    this.#writes.stop()
-    this.replicas.forEach(replica => replica.close())
+    const unstored = this.#context.cache.batch(() => this.outbox.close())
+
+    this.#rowBuffer.stop()
+    this.#queueBuffer.stop()
+    for (const replica of this.replicas.values()) replica.close()
     this.#localFields.close()
     void this.#disk.close()
     return unstored
   }
 
-  /** What a visitor has written goes on under their login. It is not sent from here before it is gone from there. */
-  async #takeOver(): Promise<void> {
+  #createReplicas(adoptsCache: boolean): void {
+    const { cache, collections } = this.#context
+    const requestSync = (): unknown => this.syncing.run('soon')
+
+    for (const [collection, { direction }] of collections) {
+      if (direction === 'push' || !collection.key.length) continue
+      const replica = new Replica(cache, collection, this.#disk, this.#rowBuffer, requestSync)
+      this.replicas.set(collection, replica)
+      if (adoptsCache) replica.adoptCache()
+    }
+  }
+
+  async #loadWrites(): Promise<void> {
+    await this.#takeOverAnonymousWrites().catch(() => {})
+    await Promise.all([this.mutationStore.load(), this.#localFields.values.load()])
+  }
+
+  /**
+   * Moves the writes that a visitor has made before logging in to this user's storage. Both queues
+   * are locked during the move, so no tab sends a mutation while it is in both.
+   */
+  async #takeOverAnonymousWrites(): Promise<void> {
     if (this.user === ANONYMOUS) return
-    const source = diskOf(this.around.options, ANONYMOUS)
+    const source = new Disk(this.#context.options, ANONYMOUS)
     const prefixes = [QUEUE, FAILURES, KNOWN, LOCAL, CONFLICTS]
+
     await source
       .exclusive('queue', async () => {
-        const entries = (await Promise.all(prefixes.map(prefix => source.list(prefix)))).flat()
+        const entriesByPrefix = await Promise.all(prefixes.map(prefix => source.list(prefix)))
+        const entries = entriesByPrefix.flat()
         if (!entries.length) return
+
         await this.#disk.exclusive('queue', async () => {
           await this.#disk.write(entries)
           await source.write([], [...prefixes, PLACE])
@@ -229,53 +229,69 @@ export class UserStore {
       .finally(() => source.close())
   }
 
-  async #restore(): Promise<void> {
-    const synced = await this.#disk.get<number>(SYNCED)
-    this.lastSyncAt = synced ? new Date(synced) : null
-    await Promise.all([this.#snapshots, this.#shapes, this.#conflicts].map(map => map.load()))
-    // Side by side, so that a small collection does not wait for a large one.
-    if (!this.#isClosed) {
-      await Promise.all([...this.replicas.values()].map(replica => replica.restore()))
+  async #restoreRows(): Promise<void> {
+    const syncedAt = await this.#disk.get<number>(SYNCED)
+    this.lastSyncAt = syncedAt ? new Date(syncedAt) : null
+    await Promise.all([this.#snapshots.load(), this.#shapes.load(), this.#conflicts.load()])
+    if (this.#isClosed) return
+
+    // The replicas restore side by side, so that a small collection does not wait for a large one.
+    await Promise.all([...this.replicas.values()].map(replica => replica.restore()))
+  }
+
+  /** Updates all that was worked out while the stored rows were still missing from the cache. */
+  #finishRestore(): void {
+    const { cache, views, collections, conflicts, onChange } = this.#context
+    this.isRestored = true
+    if (this.#isClosed) return
+
+    cache.batch(() => this.mutationStore.showDeletes())
+    for (const [id, view] of views.all) {
+      if (collections.has(view.source.query.collection)) this.views.follow(id, view)
     }
+    conflicts?.review()
+    onChange()
   }
 
   async #sync(): Promise<void> {
-    const { deps, options, collections, isOffline, onChange, announce } = this.around
     await this.restored
-    if (isOffline()) return
-    await announce(async () => {
-      await this.queue.draining.run('now')
+    if (this.#context.isOffline()) return
+
+    await this.#context.wrapSync(async () => {
+      await this.outbox.pushing.run('now')
+
       const generation = this.#generation
-      const isOver = (): boolean => generation !== this.#generation
-      const onProgress = (progress: SyncStatus['progress']): unknown => [
-        (this.progress = progress),
-        onChange(),
-      ]
-      await this.betweenPulls(async () => {
-        // Another tab may have just read what this one was about to. Answers that are on their way may be older than that, so they come first.
-        const blank = [...this.replicas.values()].filter(({ state }) => !state.checkpoint)
-        if (blank.length) {
-          await Promise.all([...deps.views.all.values()].map(view => view.caughtUp()))
-        }
-        if (!isOver()) await Promise.all(blank.map(replica => replica.restore().catch(() => {})))
-        if (!isOver()) {
-          await pull(
-            {
-              ...deps,
-              options,
-              keepOf: ({ collection }) => collections.get(collection)!.keep,
-              onProgress,
-              save: () => this.save(),
-              isOver,
-            },
-            [...this.replicas.values()],
-          )
-        }
-        if (!isOver() && !this.queue.draining.error) {
-          this.#rows.set(SYNCED, +(this.lastSyncAt = new Date()))
-        }
-        await this.save()
-      }).catch(error => isOver() || Promise.reject(error))
+      const isCancelled = (): boolean => generation !== this.#generation
+      await this.withPullLock(() => this.#pull(isCancelled)).catch(error => {
+        if (!isCancelled()) throw error
+      })
     })
+  }
+
+  async #pull(isCancelled: () => boolean): Promise<void> {
+    const replicas = [...this.replicas.values()]
+    const onProgress = (progress: SyncStatus['progress']): void => {
+      this.progress = progress
+      this.#context.onChange()
+    }
+
+    // Another tab may just have stored the collections that this one has never synced, so they are
+    // restored again. Responses in flight may be older than those rows, and are awaited first.
+    const neverSynced = replicas.filter(({ state }) => !state.checkpoint)
+    if (neverSynced.length) {
+      await Promise.all([...this.#context.views.all.values()].map(view => view.caughtUp()))
+    }
+    if (!isCancelled()) {
+      await Promise.all(neverSynced.map(replica => replica.restore().catch(() => {})))
+    }
+
+    if (!isCancelled()) {
+      await pull({ ...this.#context, onProgress, save: () => this.save(), isCancelled }, replicas)
+    }
+    if (!isCancelled() && !this.outbox.pushing.error) {
+      this.lastSyncAt = new Date()
+      this.#rowBuffer.set(SYNCED, this.lastSyncAt.getTime())
+    }
+    await this.save()
   }
 }

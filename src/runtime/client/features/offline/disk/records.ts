@@ -1,18 +1,35 @@
+/**
+ * The keys of one user's storage, and the check that each kind of record passes when it is read.
+ * Keys that end in a slash are prefixes. All of this is a stored format.
+ */
 import { isRecord } from '../../../../model/schema/catalog'
 
-/** The keys of one user's storage. Those that end in a slash are prefixes. */
+/** The mutations that the server has yet to complete. */
 export const QUEUE = 'queue/'
+/** The device's place in the server's ledger. */
 export const PLACE = 'place'
+/** The outcomes of the last pushes, for other tabs. */
 export const OUTCOMES = 'outcomes/'
+/** The mutations that the server has refused. */
 export const FAILURES = 'failure/'
+/** The real values of placeholders. */
 export const KNOWN = 'known/'
+/** The values of local fields, by row. */
 export const LOCAL = 'local/'
 export const CONFLICTS = 'conflict/'
 export const ROWS = 'row/'
+/** How far the rows of each collection have been synced. */
 export const STATES = 'state/'
+/** The results of the queries that stored rows cannot give. */
 export const VIEWS = 'view/'
+/** The shapes of named queries. */
 export const SHAPES = 'shape/'
+/** The time of the last complete sync. */
 export const SYNCED = 'synced'
+
+// These two are about the device as a whole. They are in the storage of the anonymous user.
+export const LAST_USER = 'user'
+export const API_DESCRIPTION = 'description'
 
 type Test = (value: unknown) => boolean
 
@@ -48,13 +65,13 @@ const message = object({
     list(tuple(text, value => isRecord(value) && Object.values(value).every(scalar))),
   ),
 })
+const unnumbered = object({ message, queue: value => value === undefined })
+const numbered = object({ message, queue: id, seq: count })
 const checkpoint = object({ cursor: optional(text), scope: optional(text), time: optional(count) })
 
-/** What the code relies on in each kind of record. Rows are tested against the schema instead. */
+/** What the code relies on in each kind of record. Rows are checked against the schema instead. */
 const TESTS: Record<string, Test | undefined> = {
-  [QUEUE]: value =>
-    object({ message, queue: optional(id) })(value) &&
-    (Object(value).queue === undefined || count(Object(value).seq)),
+  [QUEUE]: value => unnumbered(value) || numbered(value),
   [PLACE]: object({ queue: id, next: count, ack: count, outcomes: list(text) }),
   [OUTCOMES]: list(tuple(text, isRecord)),
   [FAILURES]: object({ message, error, order: count }),
@@ -70,14 +87,12 @@ const TESTS: Record<string, Test | undefined> = {
   [SYNCED]: count,
 }
 
-/** A record that something else has damaged is passed over, so that it holds up none of the others. */
+/** Warns of a damaged record. The caller skips it, so that it holds up none of the others. */
 export function isIntact([key, value]: [string, unknown]): boolean {
-  const fits = TESTS[key.slice(0, key.indexOf('/') + 1) || key]?.(value) ?? true
-  if (!fits) {
-    console.warn(
-      `[nuxt-drizzle-store] The stored record "${key}" is damaged, and is ignored.`,
-      value,
-    )
-  }
-  return fits
+  const prefix = key.slice(0, key.indexOf('/') + 1)
+  const test = TESTS[prefix || key]
+  if (!test || test(value)) return true
+
+  console.warn(`[nuxt-drizzle-store] The stored record "${key}" is damaged, and is ignored.`, value)
+  return false
 }

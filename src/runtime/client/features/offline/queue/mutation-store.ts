@@ -1,43 +1,55 @@
-import { type Catalog, collectionOf, type Row } from '../../../../model/schema/catalog'
+/**
+ * The stored mutations of one user, whichever tab made them, and their pending state in this tab.
+ *
+ * The disk is the source of truth. Each stored mutation is pending in every tab. When one has gone
+ * from the disk, another tab has sent it, and this tab completes it with the stored outcome. The
+ * exception is a storage that was wiped: then this tab stores its mutations again.
+ */
 import type { ErrorBody } from '../../../../model/errors'
 import {
   assignKeys,
   type MutationMessage,
   type MutationOutcome,
 } from '../../../../model/protocol/mutations'
+import { type Catalog, collectionOf, type Row } from '../../../../model/schema/catalog'
 import { decodeRow } from '../../../../model/values/values'
-import { type Stamp, stampNow } from '../../../cache/stamp'
-import type { Mutation } from '../../../mutations/mutation'
-import { draftWrite } from '../../../mutations/row-write'
-import { completeMutation } from '../../../mutations/complete'
 import type { Cache } from '../../../cache/cache'
+import { type Stamp, stampNow } from '../../../cache/stamp'
+import { completeMutation } from '../../../mutations/complete'
+import type { Mutation } from '../../../mutations/mutation'
 import type { PendingMutations } from '../../../mutations/pending-mutations'
+import { draftWrite } from '../../../mutations/row-write'
 import type { MutatorsPeer } from '../../peers'
 import type { Disk } from '../disk/disk'
-import type { WriteBuffer } from '../disk/write-buffer'
 import { FAILURES, KNOWN, OUTCOMES, QUEUE } from '../disk/records'
 import { StoredMap } from '../disk/stored-map'
+import type { WriteBuffer } from '../disk/write-buffer'
 
-/** A mutation on disk. It has a `queue` and a `seq` from just before it is first sent. */
+/** A mutation on disk. It gets a `queue` and a `seq` just before it is first sent. */
 export interface QueuedMutation {
   message: MutationMessage
+  /** The app has asked for no optimistic update. */
   isHidden?: boolean
   queue?: string
   seq?: number
 }
 
+/** A refused mutation on disk. */
 export interface Failure {
   message: MutationMessage
   error: ErrorBody
   order: number
 }
 
-export function orderOf(key: string): number {
-  return Number.parseInt(key.slice(QUEUE.length))
+interface StoredMutation {
+  mutation: Mutation
+  queued: QueuedMutation
+  /** When this tab learned that the mutation is stored. It stands in for the time of sending. */
+  since: Stamp
 }
 
-/** Milliseconds for which the key that a placeholder stood for is kept once nothing is queued, for a tab that still has it. */
-const KNOWN_AGE = 86_400_000
+/** Milliseconds for which a placeholder's real key is kept, for tabs that still use the former. */
+const KNOWN_MAX_AGE = 86_400_000
 
 interface MutationStoreDeps {
   catalog: Catalog
@@ -46,154 +58,140 @@ interface MutationStoreDeps {
   mutators?: MutatorsPeer
 }
 
-/** The stored mutations of one user, whichever tab made them, and this tab's showing of each. */
 export class MutationStore {
-  /** By their keys on disk, which are in their order. */
-  readonly entries = new Map<string, { mutation: Mutation; queued: QueuedMutation; since: Stamp }>()
+  /** By their keys on disk, which sort in the order in which the mutations were made. */
+  readonly entries = new Map<string, StoredMutation>()
+  /** By the mutation's id. */
   readonly failures: StoredMap<Failure>
+  /** The real value of each placeholder, and the time at which the server assigned it. */
   readonly known: StoredMap<{ value: unknown; at: number }>
+  readonly #deps: MutationStoreDeps
+  readonly #disk: Disk
+  readonly #buffer: WriteBuffer
+  readonly #onChange: () => void
   #lastOrder = 0
   #isClosed = false
-  /** It has been read again since the storage was last lost. */
-  #isIntact = true
+  /** The storage has been wiped since the last `reconcile`. */
+  #wasWiped = false
 
-  constructor(
-    private readonly deps: MutationStoreDeps,
-    private readonly disk: Disk,
-    private readonly journal: WriteBuffer,
-    private readonly onChange: () => void,
-  ) {
-    this.failures = new StoredMap(disk, journal, FAILURES, onChange)
-    this.known = new StoredMap(disk, journal, KNOWN)
-    disk.onLost.add(() => (this.#isIntact = false))
+  constructor(deps: MutationStoreDeps, disk: Disk, buffer: WriteBuffer, onChange: () => void) {
+    this.#deps = deps
+    this.#disk = disk
+    this.#buffer = buffer
+    this.#onChange = onChange
+    this.failures = new StoredMap(disk, buffer, FAILURES, onChange)
+    this.known = new StoredMap(disk, buffer, KNOWN)
+    disk.onLost.add(() => {
+      this.#wasWiped = true
+    })
   }
 
   async load(): Promise<void> {
     await Promise.all([this.failures.load(), this.known.load()])
-    this.deps.mutations.placeholders.assign(
-      Object.fromEntries([...this.known.values].map(([text, { value }]) => [text, value])),
-    )()
+    const assigned = Object.fromEntries(
+      [...this.known.values].map(([placeholder, { value }]) => [placeholder, value]),
+    )
+    const notifyFollowers = this.#deps.mutations.placeholders.assign(assigned)
+    notifyFollowers()
     await this.reconcile()
+
+    // A queued or failed mutation may refer to a placeholder of any age.
     if (this.entries.size || this.failures.values.size) return
-    for (const [text, { at }] of this.known.values) {
-      if (at < Date.now() - KNOWN_AGE) this.known.set(text, undefined)
+    for (const [placeholder, { at }] of this.known.values) {
+      if (at < Date.now() - KNOWN_MAX_AGE) this.known.set(placeholder, undefined)
     }
   }
 
   /** Stores mutations of this tab, all or none. */
-  async append(mutations: Mutation[], messages: MutationMessage[]): Promise<void> {
-    const records = mutations.map((mutation, position): [string, QueuedMutation] => {
+  async append(messages: Map<Mutation, MutationMessage>): Promise<void> {
+    const added = [...messages].map(([mutation, message]) => {
       this.#lastOrder = Math.max(this.#lastOrder + 1, mutation.order)
-      Object.assign(mutation.head, messages[position])
-      return [
-        `${QUEUE}${String(this.#lastOrder).padStart(16, '0')}-${mutation.head.id}`,
-        { message: messages[position]!, isHidden: !mutation.isOptimistic || undefined },
-      ]
+      Object.assign(mutation.head, message)
+      const key = `${QUEUE}${String(this.#lastOrder).padStart(16, '0')}-${mutation.head.id}`
+      const queued = { message, isHidden: !mutation.isOptimistic || undefined }
+      return [key, queued, mutation] as const
     })
-    await this.disk.write(records)
-    records.forEach(([key, queued], position) =>
-      this.entries.set(key, { mutation: mutations[position]!, queued, since: stampNow() }),
-    )
-    this.disk.post('queued')
+
+    await this.#disk.write(added.map(([key, queued]) => [key, queued]))
+    for (const [key, queued, mutation] of added) this.#track(key, queued, mutation)
+    this.#disk.post('queued')
   }
 
-  /** Brings this tab in line with the disk, and gives what is there. */
+  /** Brings this tab's pending mutations in line with the disk, and returns the stored queue. */
   async reconcile(): Promise<Map<string, QueuedMutation>> {
-    const had = new Set(this.entries.keys())
-    const stored = await this.journal.list<QueuedMutation>(QUEUE)
-    const gone = [...had].filter(key => !stored.has(key))
-    const outcomes = new Map(
-      gone.length
-        ? [...(await this.journal.list<[string, MutationOutcome][]>(OUTCOMES)).values()].flat()
-        : [],
-    )
+    const keysBefore = new Set(this.entries.keys())
+    const stored = await this.#buffer.list<QueuedMutation>(QUEUE)
+    const goneKeys = [...keysBefore].filter(key => !stored.has(key))
+    const outcomeRecords = goneKeys.length
+      ? await this.#buffer.list<[string, MutationOutcome][]>(OUTCOMES)
+      : []
+    const outcomes = new Map([...outcomeRecords.values()].flat())
     if (this.#isClosed) return new Map()
-    this.deps.cache.batch(() => {
-      for (const key of gone) {
+
+    this.#deps.cache.batch(() => {
+      for (const key of goneKeys) {
         const entry = this.entries.get(key)
         if (!entry) continue
-        if (!this.#isIntact && !outcomes.has(key)) {
-          this.journal.set(key, entry.queued)
+
+        const outcome = outcomes.get(key)
+        if (this.#wasWiped && !outcome) {
+          this.#buffer.set(key, entry.queued)
           stored.set(key, entry.queued)
         } else {
           entry.mutation.isCompletedElsewhere = true
-          this.complete(
-            key,
-            outcomes.get(key) ?? this.#guessOutcome(entry.queued.message),
-            entry.since,
-          )
+          this.complete(key, outcome ?? this.#inferOutcome(entry.queued.message), entry.since)
         }
       }
+
       for (const [key, queued] of stored) {
         const entry = this.entries.get(key)
         if (entry) entry.queued = queued
-        // One that was here when the listing began has been settled since.
-        else if (!had.has(key)) this.#adopt(key, queued)
+        // A key that had an entry before the listing has been completed during it.
+        else if (!keysBefore.has(key)) this.#adopt(key, queued)
       }
     })
-    this.#isIntact = true
-    this.onChange()
+
+    this.#wasWiped = false
+    this.#onChange()
     return stored
   }
 
+  /** Marks the mutations with these keys as in flight. Returns the function that ends this. */
+  markInFlight(keys: string[]): () => void {
+    const mutations = keys.flatMap(key => this.entries.get(key)?.mutation ?? [])
+    return this.#deps.mutations.markInFlight(mutations)
+  }
+
+  /** Ends a mutation in this tab. It does not change the disk. */
   complete(key: string, outcome: MutationOutcome, sentAt: Stamp): void {
-    const { mutation } = this.entries.get(key) ?? {}
+    const entry = this.entries.get(key)
+    if (!entry) return
+
     this.entries.delete(key)
-    if (mutation) {
-      completeMutation(this.deps.mutations, this.deps.catalog, mutation, outcome, sentAt)
-    }
+    completeMutation(this.#deps.mutations, this.#deps.catalog, entry.mutation, outcome, sentAt)
   }
 
-  /** Shows again the deletes, whose consequences depend on the rows that the cache has. */
-  reshow(): void {
+  /** Shows the deletes again, since their cascades depend on the rows that the cache has. */
+  showDeletes(): void {
     for (const { mutation } of this.entries.values()) {
-      if (mutation.head.writes?.some(({ type }) => type === 'delete')) this.show(mutation)
+      if (mutation.head.writes?.some(({ type }) => type === 'delete')) this.#show(mutation)
     }
   }
 
-  /** Shows a mutation from its message. What no longer fits the schema is not shown, and is left for the server to refuse. */
-  show(mutation: Mutation): void {
-    const { mutations, catalog, cache, mutators } = this.deps
-    const { writes, time, creates = [] } = mutation.head
-    if (!writes) return mutators?.adopt(mutation)
-    const placeholders = creates.map(([, fields]) => fields)
-    mutations.hide(mutation)
-    try {
-      mutations.show(
-        mutation,
-        writes.map(({ type, collection: name, key, item, base }) => {
-          const collection = collectionOf(catalog, name)
-          const rowAt = (_: unknown, key: Row): Row | undefined =>
-            cache.table(collection).entries.get(key)?.row
-          return draftWrite(
-            collection,
-            { type, key, item: item && decodeRow(collection, item), base },
-            {
-              placeholders: mutations.placeholders,
-              rowAt,
-              time,
-              earlier: type === 'create' ? placeholders.shift() : undefined,
-            },
-          )
-        }),
-      )
-    } catch {
-      mutations.show(mutation, [])
-    }
+  /**
+   * Makes a failed mutation pending again, without storing it. It keeps its placeholders, so that
+   * the mutations which failed with it can be retried after it.
+   */
+  retry(message: MutationMessage): Mutation {
+    for (const placeholder of placeholdersOf(message)) this.known.set(placeholder, undefined)
+    const mutation = this.#open(message)
+    this.#show(mutation)
+    return mutation
   }
 
-  /** Begins a mutation from its message. */
-  revive(message: MutationMessage, order?: number): Mutation {
-    const { mutations } = this.deps
-    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
-      mutations.placeholders.await(text)
-    }
-    return mutations.open({ ...message }, order)
-  }
-
-  /** Takes the mutations off the screen. They stay on disk, and whoever waits for one is told that it is stored. */
+  /** Takes the mutations off the screen. They stay on disk, so their callers' promises resolve. */
   close(): void {
-    const { mutations } = this.deps
+    const { mutations } = this.#deps
     this.#isClosed = true
     for (const { mutation } of this.entries.values()) {
       mutation.resolve()
@@ -204,25 +202,75 @@ export class MutationStore {
     this.entries.clear()
   }
 
+  #track(key: string, queued: QueuedMutation, mutation: Mutation): void {
+    this.entries.set(key, { mutation, queued, since: stampNow() })
+  }
+
+  /** Takes on a mutation that another tab or an earlier visit has stored. */
   #adopt(key: string, queued: QueuedMutation): void {
     const order = orderOf(key)
     this.#lastOrder = Math.max(this.#lastOrder, order)
-    const mutation = Object.assign(this.revive(queued.message, order), {
-      isOptimistic: !queued.isHidden,
-    })
-    this.entries.set(key, { mutation, queued, since: stampNow() })
-    this.show(mutation)
+
+    const mutation = this.#open(queued.message, order)
+    mutation.isOptimistic = !queued.isHidden
+    this.#track(key, queued, mutation)
+    this.#show(mutation)
   }
 
-  /** For a tab that has slept through more outcomes than are kept. It reads the rows again. */
-  #guessOutcome(message: MutationMessage): MutationOutcome {
-    const error = this.failures.values.get(message.id)?.error
-    const assigned = Object.fromEntries(
-      Object.keys(assignKeys(message, undefined) ?? {}).map(text => [
-        text,
-        this.known.values.get(text)?.value ?? null,
-      ]),
-    )
-    return error ? { error } : { changes: [], assigned }
+  /** Makes a pending mutation from its message. */
+  #open(message: MutationMessage, order?: number): Mutation {
+    const { mutations } = this.#deps
+    for (const placeholder of placeholdersOf(message)) mutations.placeholders.await(placeholder)
+    return mutations.open({ ...message }, order)
   }
+
+  /** Puts the writes of a mutation's message on the screen. */
+  #show(mutation: Mutation): void {
+    const { mutations, catalog, cache, mutators } = this.#deps
+    const { writes, time, creates = [] } = mutation.head
+    if (!writes) return mutators?.adopt(mutation)
+
+    const placeholdersByCreate = creates.map(([, fields]) => fields)
+    mutations.hide(mutation)
+    try {
+      const rowWrites = writes.map(({ type, collection: name, key, item, base }) => {
+        const collection = collectionOf(catalog, name)
+        const write = { type, key, item: item && decodeRow(collection, item), base }
+        return draftWrite(collection, write, {
+          placeholders: mutations.placeholders,
+          rowAt: (_: unknown, key: Row) => cache.table(collection).entries.get(key)?.row,
+          time,
+          earlier: type === 'create' ? placeholdersByCreate.shift() : undefined,
+        })
+      })
+      mutations.show(mutation, rowWrites)
+    } catch {
+      // The message no longer fits the schema. It stays queued, for the server to refuse.
+      mutations.show(mutation, [])
+    }
+  }
+
+  /**
+   * Stands in for an outcome that is no longer stored, as when this tab has slept for long. It has
+   * no changes, so completing the mutation refetches its rows.
+   */
+  #inferOutcome(message: MutationMessage): MutationOutcome {
+    const failure = this.failures.get(message.id)
+    if (failure) return { error: failure.error }
+
+    const assigned = Object.fromEntries(
+      placeholdersOf(message).map(text => [text, this.known.get(text)?.value ?? null]),
+    )
+    return { changes: [], assigned }
+  }
+}
+
+/** Reads a mutation's order from its key on disk. */
+export function orderOf(key: string): number {
+  return Number.parseInt(key.slice(QUEUE.length))
+}
+
+/** The texts that a mutation's outcome assigns values to: its placeholders, and its own id. */
+function placeholdersOf(message: MutationMessage): string[] {
+  return Object.keys(assignKeys(message, undefined) ?? {})
 }

@@ -1,210 +1,254 @@
+/**
+ * Takes this tab's mutations in order, stores each one, and has the pusher send what is stored.
+ *
+ * - A mutation that is not meant for the queue, or cannot be stored, is sent directly. It never
+ *   overtakes the queue: if the queue cannot be emptied first, the mutation fails.
+ * - A caller waits for the server's outcome while the server responds. After a failed push or the
+ *   timeout, the caller's promise resolves with nothing, which means "stored, to be sent later".
+ *
+ * Tabs post three messages: `queued` when they have stored mutations, `sending` with the keys of a
+ * request, and `sent` when that request has ended.
+ */
+import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
 import { byteLength, checkLimit, type Limits } from '../../../../model/limits'
-import { assignKeys, type MutationMessage } from '../../../../model/protocol/mutations'
+import type { MutationMessage } from '../../../../model/protocol/mutations'
+import type { Collection } from '../../../../model/schema/catalog'
+import { failMutation } from '../../../mutations/complete'
 import type { Mutation } from '../../../mutations/mutation'
 import type { Outbox, PendingMutations } from '../../../mutations/pending-mutations'
-import { failMutation } from '../../../mutations/complete'
 import { userChanged } from '../../../transport/session'
-import type { MutationStore } from './mutation-store'
-import { RetryingTask } from '../retrying-task'
 import type { Disk } from '../disk/disk'
+import { RetryingTask } from '../retrying-task'
+import type { MutationStore } from './mutation-store'
 import type { Pusher } from './pusher'
 
-export interface OfflineOutboxParts {
+interface OfflineOutboxDeps {
   mutations: PendingMutations
   queryLimits: Limits
-  disk: Disk
-  mutationStore: MutationStore
-  pusher: Pusher
-  /** For what cannot be stored, or is not meant to be. */
+  /** Sends a mutation without storing it. */
   direct: Outbox
-  /** Resolves when the mutationStore has been read, or has failed to be. */
-  loaded: Promise<unknown>
-  isQueued: (mutation: Mutation) => boolean
-  isOffline: () => boolean
+  /** The collections whose writes are queued. */
+  collections: ReadonlyMap<Collection, unknown>
+  /** Milliseconds for which callers wait for the server. */
   timeout: number
+  isOffline: () => boolean
   onChange: () => void
 }
 
-/** Takes this tab's mutations in order, stores each before it is sent, and has the mutationStore sent. */
 export class OfflineOutbox {
-  readonly draining: RetryingTask
-  /** Those that are not stored yet. */
-  #intake: Mutation[] = []
-  /** Those that are, and whose callers still wait. */
+  readonly pushing: RetryingTask
+  readonly #deps: OfflineOutboxDeps
+  readonly #store: MutationStore
+  readonly #pusher: Pusher
+  readonly #loaded: Promise<unknown>
+  /** The mutations that are not stored yet, in order. */
+  readonly #incoming: Mutation[] = []
+  /** The stored mutations whose callers still wait. */
   readonly #awaited = new Set<Mutation>()
-  #isTaking = false
+  #isProcessing = false
   #isClosed = false
-  #patience: ReturnType<typeof setTimeout> | undefined
-  #land: (() => void) | undefined
-  #reportedHoldUp: string | undefined
+  #releaseTimer: ReturnType<typeof setTimeout> | undefined
+  /** Ends the in-flight state of the mutations that another tab is sending. */
+  #endOtherFlight: (() => void) | undefined
+  #lastWarning: string | undefined
 
-  constructor(private readonly parts: OfflineOutboxParts) {
-    const { disk, mutationStore, mutations, onChange } = parts
-    this.draining = new RetryingTask(
-      () => this.#drain(),
+  /** `loaded` resolves when the mutation store has been read, or has failed to be. */
+  constructor(
+    deps: OfflineOutboxDeps,
+    disk: Disk,
+    store: MutationStore,
+    pusher: Pusher,
+    loaded: Promise<unknown>,
+  ) {
+    this.#deps = deps
+    this.#store = store
+    this.#pusher = pusher
+    this.#loaded = loaded
+    this.pushing = new RetryingTask(
+      () => this.#push(),
       () => {
-        if (this.draining.error && !this.draining.isRunning) this.#release()
-        this.#reportHoldUp()
-        onChange()
+        if (this.pushing.error && !this.pushing.isRunning) this.#releaseCallers()
+        this.#warnIfBlocked()
+        deps.onChange()
       },
     )
-    // The tab that has stored them may close before it has sent them.
-    disk.listen(
-      'queued',
-      () =>
-        void mutationStore.reconcile().then(
-          () => this.draining.run('soon'),
-          () => {},
-        ),
-    )
-    disk.listen('sending', (keys: string[]) => {
-      this.#land?.()
-      const land = mutations.markInFlight(
-        keys.flatMap(key => mutationStore.entries.get(key)?.mutation ?? []),
-      )
-      // This gets the lock when that tab is done, or gone.
-      void disk
-        .exclusive('queue', () => mutationStore.reconcile())
-        .catch(() => {})
-        .then((this.#land = land))
-    })
-    disk.listen(
-      'sent',
-      () =>
-        void mutationStore
-          .reconcile()
-          .catch(() => {})
-          .then(this.#land),
-    )
+    this.#followOtherTabs(disk)
   }
 
   add(mutation: Mutation): void {
-    this.#intake.push(mutation)
-    this.parts.onChange()
-    if (!this.#isTaking) void this.#take()
+    this.#incoming.push(mutation)
+    this.#deps.onChange()
+    if (!this.#isProcessing) void this.#processIncoming()
   }
 
-  /** Queues a failed mutation again, with the same placeholders, so that those which failed with it can follow. */
-  retry(message: MutationMessage): Mutation {
-    const { mutationStore } = this.parts
-    for (const text of Object.keys(assignKeys(message, undefined) ?? {})) {
-      mutationStore.known.set(text, undefined)
-    }
-    const mutation = mutationStore.revive(message)
-    mutationStore.show(mutation)
-    this.add(mutation)
-    return mutation
-  }
-
-  /** Gives the mutations that it has not begun to store. */
+  /** Returns the mutations that it has not begun to store. */
   close(): Mutation[] {
-    this.#isClosed = this.parts.pusher.isClosed = true
-    this.draining.stop()
-    this.#release()
-    this.#land?.()
-    this.parts.mutationStore.close()
-    return this.#intake.splice(0)
+    this.#isClosed = true
+    this.#pusher.close()
+    this.pushing.stop()
+    this.#releaseCallers()
+    this.#endOtherFlight?.()
+    this.#store.close()
+    return this.#incoming.splice(0)
   }
 
-  async #drain(): Promise<void> {
-    const { loaded, mutationStore, pusher, isOffline } = this.parts
-    await loaded
-    if (!isOffline()) await pusher.drain()
-    else if (mutationStore.entries.size) throw new StoreError('unreachable', 'There is no network.')
+  #followOtherTabs(disk: Disk): void {
+    const reconcile = (): Promise<unknown> => this.#store.reconcile()
+
+    // This tab pushes too, since the other one may close before it has sent its mutations.
+    disk.listen('queued', () => {
+      void reconcile().then(
+        () => this.pushing.run('soon'),
+        () => {},
+      )
+    })
+
+    disk.listen('sending', (keys: string[]) => {
+      this.#endOtherFlight?.()
+      this.#endOtherFlight = this.#store.markInFlight(keys)
+      // A tab that is closed posts no `sent`, but it does give up the lock.
+      void disk
+        .exclusive('queue', reconcile)
+        .catch(() => {})
+        .then(this.#endOtherFlight)
+    })
+
+    disk.listen('sent', () => {
+      void reconcile()
+        .catch(() => {})
+        .then(this.#endOtherFlight)
+    })
   }
 
-  /** The callers' promises have resolved, so a request that is turned away would go unnoticed. */
-  #reportHoldUp(): void {
-    const { error } = this.draining
-    const reason = error && isTurnedAway(error) ? `${error.statusCode} ${error.message}` : undefined
-    if (reason && reason !== this.#reportedHoldUp) {
+  async #push(): Promise<void> {
+    await this.#loaded
+    if (!this.#deps.isOffline()) await this.#pusher.push()
+    else if (this.#store.entries.size) throw new StoreError('unreachable', 'There is no network.')
+  }
+
+  /** The callers' promises have resolved, so a blocked request would otherwise go unnoticed. */
+  #warnIfBlocked(): void {
+    const { error } = this.pushing
+    const reason = error && isBlocked(error) ? `${error.statusCode} ${error.message}` : undefined
+    if (reason && reason !== this.#lastWarning) {
       console.warn(
-        `[nuxt-drizzle-store] Queued writes are kept, but cannot be sent: ${reason} Check that your middleware and your proxy let POST _mutations through.`,
+        `[nuxt-drizzle-store] Queued writes are kept, but cannot be sent: ${reason} ` +
+          'Check that your middleware and your proxy let POST _mutations through.',
       )
     }
-    this.#reportedHoldUp = reason
+    this.#lastWarning = reason
   }
 
-  /** Tells the callers that their writes are stored, and will be sent later. */
-  readonly #release = (): void => {
-    clearTimeout(this.#patience)
-    this.#patience = undefined
+  /** Resolves the waiting callers' promises: their writes are stored, and will be sent later. */
+  readonly #releaseCallers = (): void => {
+    clearTimeout(this.#releaseTimer)
+    this.#releaseTimer = undefined
     for (const mutation of this.#awaited) mutation.resolve()
     this.#awaited.clear()
   }
 
-  async #take(): Promise<void> {
-    const { mutations, loaded, isQueued } = this.parts
-    this.#isTaking = true
-    await loaded
-    while (this.#intake.length) {
-      await this.#intake[0]!.drafting
-      const end = this.#intake.findIndex(mutation => mutation.drafting || !isQueued(mutation))
-      const taken = this.#intake
-        .splice(0, end < 0 ? Infinity : end || 1)
-        .filter(mutation => mutations.pending.has(mutation))
-      if (end) await this.#store(taken)
-      else if (taken[0]) await this.#sendDirectly(taken[0])
+  async #processIncoming(): Promise<void> {
+    const incoming = this.#incoming
+    const isPending = (mutation: Mutation): boolean => this.#deps.mutations.pending.has(mutation)
+    this.#isProcessing = true
+    await this.#loaded
+
+    while (incoming.length) {
+      await defined(incoming[0], 'Expected an incoming mutation').drafting
+
+      // The leading mutations that are ready for the queue are stored in one write.
+      const end = incoming.findIndex(mutation => mutation.drafting || !this.#isQueued(mutation))
+      if (end === 0) {
+        const [mutation] = incoming.splice(0, 1).filter(isPending)
+        if (mutation) await this.#sendDirectly(mutation)
+      } else {
+        await this.#enqueue(incoming.splice(0, end < 0 ? Infinity : end).filter(isPending))
+      }
     }
-    this.#isTaking = false
+    this.#isProcessing = false
   }
 
-  async #store(taken: Mutation[]): Promise<void> {
-    const { mutations, queryLimits, mutationStore, timeout, onChange } = this.parts
-    const messages: MutationMessage[] = []
-    const storable = taken.filter(mutation => {
-      try {
-        const text = JSON.stringify(mutation.toMessage())
-        checkLimit(queryLimits, 'maxBodyBytes', byteLength(text))
-        return messages.push(JSON.parse(text))
-      } catch (error) {
-        return failMutation(mutations, mutation, error as StoreError)
-      }
-    })
-    if (!storable.length) return
+  #isQueued({ writes, head }: Mutation): boolean {
+    return (
+      !!head.mutator ||
+      writes.every(
+        ({ collection, isImplied }) => isImplied || this.#deps.collections.has(collection),
+      )
+    )
+  }
+
+  async #enqueue(mutations: Mutation[]): Promise<void> {
+    const messages = this.#serialize(mutations)
+    if (!messages.size) return
+
     try {
-      await mutationStore.append(storable, messages)
+      await this.#store.append(messages)
     } catch (error) {
-      for (const mutation of storable) await this.#sendDirectly(mutation, error as StoreError)
+      for (const [mutation] of messages) await this.#sendDirectly(mutation, error as StoreError)
       return
     }
-    if (this.#isClosed) return mutationStore.close()
-    for (const mutation of storable) {
-      this.#awaited.add(mutation)
-      void mutation.promise
-        .catch(() => {})
-        .then(() => this.#awaited.delete(mutation) && !this.#awaited.size && this.#release())
-    }
-    // Another tab may be the one that is kept waiting.
-    this.#patience ??= setTimeout(this.#release, timeout)
-    onChange()
-    void this.draining.run('soon').then(() => this.draining.error && this.#release())
+    // The outbox has closed during the write, so the store's new entries are still on the screen.
+    if (this.#isClosed) return this.#store.close()
+
+    for (const [mutation] of messages) this.#trackCaller(mutation)
+    // The request has a timeout of its own, but another tab may hold the lock and be the slow one.
+    this.#releaseTimer ??= setTimeout(this.#releaseCallers, this.#deps.timeout)
+    this.#deps.onChange()
+
+    void this.pushing.run('soon').then(() => {
+      if (this.pushing.error) this.#releaseCallers()
+    })
   }
 
-  /** It must not overtake the mutationStore, so it fails if that cannot be sent. */
-  async #sendDirectly(mutation: Mutation, storageError?: StoreError): Promise<void> {
-    const { mutations, mutationStore, direct, isOffline } = this.parts
-    if (mutationStore.entries.size) await this.draining.run('now')
-    if (this.#isClosed || mutationStore.entries.size || isOffline()) {
-      return failMutation(
-        mutations,
-        mutation,
-        this.#isClosed
-          ? userChanged()
-          : (storageError ??
-              new StoreError(
-                'unreachable',
-                'The server could not be reached, and writes to this collection are not queued.',
-              )),
-      )
+  /** Gives each mutation's message as plain JSON. One that could never be sent fails here. */
+  #serialize(mutations: Mutation[]): Map<Mutation, MutationMessage> {
+    const messages = new Map<Mutation, MutationMessage>()
+    for (const mutation of mutations) {
+      try {
+        const text = JSON.stringify(mutation.toMessage())
+        checkLimit(this.#deps.queryLimits, 'maxBodyBytes', byteLength(text))
+        messages.set(mutation, JSON.parse(text))
+      } catch (error) {
+        failMutation(this.#deps.mutations, mutation, error as StoreError)
+      }
     }
+    return messages
+  }
+
+  #trackCaller(mutation: Mutation): void {
+    this.#awaited.add(mutation)
+    void mutation.promise
+      .catch(() => {})
+      .then(() => {
+        const wasAwaited = this.#awaited.delete(mutation)
+        // With no caller left, this only stops the timer.
+        if (wasAwaited && !this.#awaited.size) this.#releaseCallers()
+      })
+  }
+
+  async #sendDirectly(mutation: Mutation, storageError?: StoreError): Promise<void> {
+    const { mutations, direct, isOffline } = this.#deps
+    if (this.#store.entries.size) await this.pushing.run('now')
+
+    if (this.#isClosed) return failMutation(mutations, mutation, userChanged())
+    if (this.#store.entries.size || isOffline()) {
+      return failMutation(mutations, mutation, storageError ?? notQueuedError())
+    }
+
     direct.add(mutation)
     await mutation.promise.catch(() => {})
   }
 }
 
-/** Whether a guard has refused the whole request. An ended login and an outage pass by themselves. */
-function isTurnedAway({ code, statusCode }: StoreError): boolean {
+/** Whether a guard has refused the whole request. An expired login and an outage do not count. */
+function isBlocked({ code, statusCode }: StoreError): boolean {
   return code === 'foreign_origin' || (code === 'refused' && statusCode !== 401 && statusCode < 500)
+}
+
+function notQueuedError(): StoreError {
+  return new StoreError(
+    'unreachable',
+    'The server could not be reached, and writes to this collection are not queued.',
+  )
 }

@@ -1,3 +1,32 @@
+/**
+ * Sends the stored mutations to the server, so that each is applied exactly once and in order.
+ *
+ * The protocol
+ * 1. A mutation is on disk before the pusher sees it. One tab pushes at a time, under a lock.
+ * 2. The server makes the id of a queue. The device stores that id as its `Place` before using it.
+ * 3. Each mutation gets the queue's next number. The numbers and the raised counter are stored in
+ *    one atomic write, and then the batch is sent.
+ * 4. The server's ledger raises the queue's last number in the mutation's own transaction, and
+ *    keeps the outcome. For a number that it has had, it returns that outcome and applies nothing.
+ * 5. One atomic write deletes the mutations, and stores their outcomes and the new `ack`.
+ * 6. The next request carries `ack`, which lets the ledger drop the outcomes up to that number.
+ *
+ * Why no write is lost: a mutation leaves the disk only in step 5, and the same write stores its
+ * refusal, if any, for the app. After any earlier crash or failure it is still there to be sent.
+ *
+ * Why no write is applied twice: a mutation that is sent again has the same number again.
+ * - A crash in step 2 leaves an unused queue on the server. Nothing has been sent under its id.
+ * - After a crash between steps 3 and 5, the number is on disk, and the ledger knows the repeat.
+ * - If the write of step 3 fails, the batch is sent all the same, so that a full disk does not hold
+ *   up the queue. The numbers follow from the stored counter and the order of the stored keys, so
+ *   whoever starts from the same stored queue gives out the same numbers.
+ * - If the write of step 5 fails, the mutations stay on disk. `ack` is sent only once it is stored,
+ *   so the ledger still has their outcomes when they are repeated.
+ * - Changes that could not be stored never overwrite the progress of another tab: see `push`.
+ * - If the ledger no longer has the queue, a mutation that an earlier request has numbered is not
+ *   sent again. It fails with `queue_expired`, and the app decides.
+ */
+import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
 import { byteLength, type Limits } from '../../../../model/limits'
 import {
@@ -6,276 +35,348 @@ import {
   type MutationOutcome,
 } from '../../../../model/protocol/mutations'
 import { randomId } from '../../../../model/protocol/version'
+import type { Cache } from '../../../cache/cache'
 import { type Stamp, stampNow } from '../../../cache/stamp'
 import { knownTo } from '../../../mutations/direct-outbox'
-import type { Cache } from '../../../cache/cache'
-import type { PendingMutations } from '../../../mutations/pending-mutations'
 import type { Remote } from '../../../transport/remote'
-import { type MutationStore, orderOf, type QueuedMutation } from './mutation-store'
 import type { Disk } from '../disk/disk'
-import type { WriteBuffer } from '../disk/write-buffer'
 import { OUTCOMES, PLACE, QUEUE } from '../disk/records'
+import type { WriteBuffer } from '../disk/write-buffer'
+import { type MutationStore, orderOf, type QueuedMutation } from './mutation-store'
 
-/** This device's place in the server's ledger. */
+/** This device's place in the server's ledger. It is a stored format. */
 interface Place {
+  /** The id of the queue in which new mutations are numbered. */
   queue: string
   /** The number that the next mutation gets. */
   next: number
-  /** The number of the last one whose outcome is stored. */
+  /** The number of the last mutation whose outcome the device has recorded. */
   ack: number
-  /** The keys of the outcomes that are kept for other tabs. */
+  /** The keys of the outcome records that are kept for other tabs, oldest first. */
   outcomes: string[]
 }
 
-type Batch = [key: string, queued: QueuedMutation][]
+type QueueItem = [key: string, queued: QueuedMutation]
 
+/** The mutations of one request. They all belong to one queue. */
+interface Batch {
+  queue: string
+  items: QueueItem[]
+}
+
+/** How many responses' outcomes stay on disk for other tabs to read. */
 const KEPT_OUTCOMES = 50
-/** Failures of the server in a row, after which the first mutation is taken to be their cause. */
+/** After this many internal errors in a row, the first mutation is taken to be their cause. */
 const MAX_TRIES = 10
+/** The errors by which the server says that a queue cannot be used any more. */
+const LOST_QUEUE_CODES = ['queue_expired', 'queue_gap', 'access_denied']
 
 interface PusherDeps {
   cache: Cache
-  mutations: PendingMutations
   remote: Remote
   queryLimits: Limits
 }
 
-/**
- * Sends the mutationStore, in one tab at a time. A mutation's number is stored before it is sent, and follows from what was
- * stored before that. So a crash or a failed write at any point leads to the same number again, which the ledger knows.
- */
 export class Pusher {
-  isClosed = false
-  /** A proxy may take less than the server says. */
+  readonly #deps: PusherDeps
+  readonly #disk: Disk
+  readonly #store: MutationStore
+  readonly #queueBuffer: WriteBuffer
+  readonly #rowBuffer: WriteBuffer
+  /** The size of a batch. It shrinks if a proxy takes less than the server's limit. */
   #maxBytes: number
-  #tries = 0
-  /** The place that was on disk when the journal was last held back. */
-  #heldAt: string | undefined
+  #internalErrors = 0
+  /** While changes are held back: the place that was on disk when the hold began, as JSON. */
+  #placeAtHold: string | undefined
+  #isClosed = false
 
-  /** `rows` is written before `journal`, so that a write is never gone from the queue while its row is still the old one. */
   constructor(
-    private readonly deps: PusherDeps,
-    private readonly disk: Disk,
-    private readonly mutationStore: MutationStore,
-    private readonly journal: WriteBuffer,
-    private readonly rows: WriteBuffer,
+    deps: PusherDeps,
+    disk: Disk,
+    store: MutationStore,
+    queueBuffer: WriteBuffer,
+    rowBuffer: WriteBuffer,
   ) {
+    this.#deps = deps
+    this.#disk = disk
+    this.#store = store
+    this.#queueBuffer = queueBuffer
+    this.#rowBuffer = rowBuffer
     this.#maxBytes = deps.queryLimits.maxBodyBytes * 0.75
   }
 
   /**
-   * Throws what holds it up. What it could not store is held back while another tab may have the queue. If one has stored
-   * something meanwhile, that is dropped, as a crash would have done.
+   * Sends all that is queued, or rejects with the error that holds the queue up.
+   *
+   * Changes to the queue may only be written under the lock. So those that could not be stored are
+   * held back until this tab has the lock again. If another tab has moved the stored place in the
+   * meantime, they are dropped, as a crash would have dropped them.
    */
-  drain(): Promise<void> {
-    const { disk, journal } = this
-    const storedPlace = async (): Promise<string> => JSON.stringify((await disk.get(PLACE)) ?? null)
-    return disk.exclusive('queue', async () => {
-      if (this.#heldAt) journal.release(this.#heldAt === (await storedPlace()))
+  push(): Promise<void> {
+    return this.#disk.exclusive('queue', async () => {
+      if (this.#placeAtHold) {
+        const isUnchanged = this.#placeAtHold === (await this.#readStoredPlace())
+        this.#queueBuffer.release(isUnchanged)
+      }
+
       try {
         await this.#sendAll()
       } finally {
-        this.#heldAt = (await journal.flush())
-          ? undefined
-          : await storedPlace().catch(() => 'unknown')
-        if (this.#heldAt) journal.hold([QUEUE, PLACE, OUTCOMES])
+        await this.#storeOrHold()
       }
     })
   }
 
+  close(): void {
+    this.#isClosed = true
+  }
+
+  async #storeOrHold(): Promise<void> {
+    if (await this.#queueBuffer.flush()) {
+      this.#placeAtHold = undefined
+      return
+    }
+    // This text equals no place, so the held changes will be dropped.
+    this.#placeAtHold = await this.#readStoredPlace().catch(() => 'unknown')
+    this.#queueBuffer.hold([QUEUE, PLACE, OUTCOMES])
+  }
+
+  async #readStoredPlace(): Promise<string> {
+    return JSON.stringify((await this.#disk.get(PLACE)) ?? null)
+  }
+
   async #sendAll(): Promise<void> {
-    // Those that have numbers come first, whatever another tab has stored before them since.
-    let rest = [...(await this.mutationStore.reconcile())].sort(
-      ([a, first], [b, second]) =>
-        (first.seq ?? Infinity) - (second.seq ?? Infinity) || (a < b ? -1 : 1),
-    )
-    let place = rest.length ? (await this.journal.list<Place>(PLACE)).get(PLACE) : undefined
-    for (let isNew = false; rest.length && !this.isClosed;) {
-      if (!place) [place, isNew] = [await this.#open(), true]
-      const batch = this.#take(rest, place)
-      const fresh = new Set(
-        batch
-          .filter(([, queued]) => !queued.queue)
-          .map(([, queued]) => Object.assign(queued, { queue: place!.queue, seq: place!.next++ })),
-      )
-      for (const [key, queued] of batch) {
-        if (fresh.has(queued as never)) this.journal.set(key, { ...queued })
+    let remaining = [...(await this.#store.reconcile())].sort(bySendingOrder)
+    if (!remaining.length) return
+
+    let place = (await this.#queueBuffer.list<Place>(PLACE)).get(PLACE)
+    let hasOpenedQueue = false
+
+    while (remaining.length && !this.#isClosed) {
+      if (!place) {
+        place = await this.#openQueue()
+        hasOpenedQueue = true
       }
-      this.journal.set(PLACE, { ...place })
-      const ack = (await this.journal.flush()) && batch[0]![1].queue === place.queue ? place.ack : 0
+
+      const batch = this.#nextBatch(remaining, place)
+      const newlyNumbered = this.#assignNumbers(batch, place)
+      const isStored = await this.#queueBuffer.flush()
+      const isCurrentQueue = batch.queue === place.queue
+      const ack = isStored && isCurrentQueue ? place.ack : 0
+
       try {
-        rest = rest.slice(await this.#send(batch, place, ack))
+        const completedCount = await this.#send(batch, place, ack)
+        remaining = remaining.slice(completedCount)
       } catch (error) {
         const { code } = error as StoreError
-        const { queue } = batch[0]![1]
-        if (
-          !['queue_expired', 'queue_gap', 'access_denied'].includes(code) ||
-          (isNew && queue === place.queue && !place.ack)
-        ) {
-          throw error
-        }
-        // After a gap, none of them has been applied. Otherwise that is sure only of those that this very request has numbered.
-        const unsure = rest.filter(
-          ([, queued]) =>
-            queued.queue === queue && code !== 'queue_gap' && !fresh.has(queued as never),
+        // If the server rejects a queue that it has just made, it would reject the next one too.
+        const isUnusedQueue = hasOpenedQueue && isCurrentQueue && !place.ack
+        if (!LOST_QUEUE_CODES.includes(code) || isUnusedQueue) throw error
+
+        // After a gap, none has been applied. Otherwise only the newly numbered are safe to resend.
+        const inLostQueue = remaining.filter(([, { queue }]) => queue === batch.queue)
+        const maybeApplied = inLostQueue.filter(
+          item => code !== 'queue_gap' && !newlyNumbered.includes(item),
         )
-        this.#commit(
-          unsure,
-          unsure.map(([, { message }]) => ({
-            error: expired().toJSON(),
-            assigned: assignKeys(message, undefined),
-          })),
-          place,
-          stampNow(),
-        )
-        rest = rest.filter(entry => !unsure.includes(entry))
-        for (const [key, queued] of rest) {
-          if (queued.queue === queue) {
-            this.journal.set(key, {
-              ...Object.assign(queued, { queue: undefined, seq: undefined }),
-            })
-          }
+        this.#failAsExpired(maybeApplied, place)
+        this.#clearNumbers(inLostQueue.filter(item => !maybeApplied.includes(item)))
+        remaining = remaining.filter(item => !maybeApplied.includes(item))
+
+        if (isCurrentQueue) {
+          place = undefined
+          this.#queueBuffer.set(PLACE, undefined)
         }
-        if (queue === place.queue) this.journal.set(PLACE, (place = undefined))
         await this.#save()
       }
     }
   }
 
-  async #open(): Promise<Place> {
+  /** Step 2. The place bypasses the buffer, so that a failure to store it stops the push. */
+  async #openQueue(): Promise<Place> {
+    const { queue } = await this.#deps.remote.mutate({ queue: true })
     const place = {
-      queue: (await this.deps.remote.mutate({ queue: true })).queue!,
+      queue: defined(queue, 'Expected the server to respond with the id of the new queue'),
       next: 1,
       ack: 0,
-      outcomes: [...(await this.journal.list(OUTCOMES)).keys()],
+      outcomes: [...(await this.#queueBuffer.list(OUTCOMES)).keys()],
     }
-    await this.journal.flush()
-    await this.disk.write([[PLACE, place]])
+
+    await this.#queueBuffer.flush()
+    await this.#disk.write([[PLACE, place]])
     return place
   }
 
-  #take(rest: Batch, place: Place): Batch {
-    const queueOf = ([, { queue }]: Batch[number]): string => queue ?? place.queue
+  /** Takes the leading mutations that share a queue and fit in one request, and at least one. */
+  #nextBatch(remaining: QueueItem[], place: Place): Batch {
+    const queueOf = ([, { queue }]: QueueItem): string => queue ?? place.queue
+    const queue = queueOf(defined(remaining[0], 'Expected a mutation to send'))
+    const items: QueueItem[] = []
     let bytes = 0
-    const batch = rest.slice(0, this.deps.queryLimits.maxMutations)
-    const end = batch.findIndex(
-      entry =>
-        queueOf(entry) !== queueOf(rest[0]!) ||
-        (bytes += byteLength(JSON.stringify(entry[1].message))) > this.#maxBytes,
-    )
-    return end < 0 ? batch : batch.slice(0, end || 1)
+
+    for (const item of remaining.slice(0, this.#deps.queryLimits.maxMutations)) {
+      bytes += byteLength(JSON.stringify(item[1].message))
+      if (items.length && (queueOf(item) !== queue || bytes > this.#maxBytes)) break
+      items.push(item)
+    }
+    return { queue, items }
   }
 
-  /** Gives how many have been settled. */
-  async #send(batch: Batch, place: Place, ack: number): Promise<number> {
-    const {
-      deps: { remote, mutations },
-      mutationStore,
-      disk,
-    } = this
-    const messages = batch.map(([, { message, seq }], position): MutationMessage => ({
-      ...message,
-      seq,
-      isLastTry: (!position && this.#tries >= MAX_TRIES) || undefined,
+  /** Step 3. Numbers the mutations that have no number yet, and returns them. */
+  #assignNumbers({ items }: Batch, place: Place): QueueItem[] {
+    const unnumbered = items.filter(([, { queue }]) => !queue)
+    for (const [key, queued] of unnumbered) {
+      queued.queue = place.queue
+      queued.seq = place.next++
+      this.#queueBuffer.set(key, { ...queued })
+    }
+    this.#queueBuffer.set(PLACE, { ...place })
+    return unnumbered
+  }
+
+  /** Frees mutations from a lost queue, so that they are numbered again in the next one. */
+  #clearNumbers(items: QueueItem[]): void {
+    for (const [key, queued] of items) {
+      queued.queue = undefined
+      queued.seq = undefined
+      this.#queueBuffer.set(key, { ...queued })
+    }
+  }
+
+  #failAsExpired(items: QueueItem[], place: Place): void {
+    const outcomes = items.map(([, { message }]) => ({
+      error: expiredError().toJSON(),
+      assigned: assignKeys(message, undefined),
     }))
-    const post = (messages: MutationMessage[]): ReturnType<typeof remote.mutate> =>
-      remote.mutate({
-        queue: batch[0]![1].queue,
-        ack,
-        mutations: messages,
-        known: knownTo(messages, text => mutationStore.known.values.get(text)?.value),
-      })
-    if (this.isClosed) return 0
-    const [sentAt, land] = [
-      stampNow(),
-      mutations.markInFlight(
-        batch.flatMap(([key]) => mutationStore.entries.get(key)?.mutation ?? []),
-      ),
-    ]
-    disk.post(
-      'sending',
-      batch.map(([key]) => key),
-    )
+    this.#complete(items, outcomes, place, stampNow())
+  }
+
+  /** Steps 4 and 5. Returns how many of the batch's leading mutations have been completed. */
+  async #send(batch: Batch, place: Place, ack: number): Promise<number> {
+    if (this.#isClosed) return 0
+
+    const keys = batch.items.map(([key]) => key)
+    const sentAt = stampNow()
+    const endFlight = this.#store.markInFlight(keys)
+    this.#disk.post('sending', keys)
+
     try {
-      const { outcomes } = await post(messages).catch(async (error: StoreError) => {
-        if (!refusesContent(error) || this.isClosed) throw error
-        this.#maxBytes = Math.min(this.#maxBytes, byteLength(JSON.stringify(messages))) / 2
-        if (messages.length > 1) return { outcomes: undefined }
-        // Without its content it is refused, which uses up its number.
-        const { outcomes } = await post([
-          { ...messages[0]!, writes: undefined, mutator: undefined },
-        ])
-        return {
-          outcomes: outcomes.map(outcome =>
-            outcome.changes ? outcome : { ...outcome, error: error.toJSON() },
-          ),
-        }
-      })
-      if (this.isClosed || !outcomes) return 0
+      const outcomes = await this.#request(batch, ack)
+      if (this.#isClosed || !outcomes) return 0
       if (!outcomes.length) {
-        throw new StoreError('internal', 'The server has answered the queue with no outcome.')
+        throw new StoreError('internal', 'The server has responded to the queue with no outcome.')
       }
-      this.#tries = 0
-      this.#commit(batch.slice(0, outcomes.length), outcomes, place, sentAt)
-      land()
+
+      this.#internalErrors = 0
+      this.#complete(batch.items.slice(0, outcomes.length), outcomes, place, sentAt)
+      endFlight()
       await this.#save()
       return outcomes.length
     } catch (error) {
-      this.#tries = (error as StoreError).code === 'internal' ? this.#tries + 1 : 0
+      const isInternal = (error as StoreError).code === 'internal'
+      this.#internalErrors = isInternal ? this.#internalErrors + 1 : 0
       throw error
     } finally {
-      land()
-      disk.post('sent')
+      endFlight()
+      this.#disk.post('sent')
     }
   }
 
-  #commit(batch: Batch, outcomes: MutationOutcome[], place: Place, sentAt: Stamp): void {
-    const { mutationStore, journal } = this
-    this.deps.cache.batch(() =>
-      batch.forEach(([key, { message, queue, seq }], position) => {
-        const outcome = outcomes[position]!
-        const { error, assigned = {} } = outcome
-        // A delete that finds its row gone has got what it wanted.
-        const isMoot =
-          error?.code === 'row_not_found' &&
-          message.writes?.length === 1 &&
-          message.writes[0]!.type === 'delete'
-        if (error && !error.isCommitted && !isMoot) {
-          mutationStore.failures.set(message.id, { message, error, order: orderOf(key) })
-        }
-        for (const [text, value] of Object.entries(assigned)) {
-          mutationStore.known.set(text, { value, at: Date.now() })
-        }
-        if (queue === place.queue) place.ack = seq!
-        journal.set(key, undefined)
-        mutationStore.complete(key, outcome, sentAt)
-      }),
-    )
+  /** Returns the server's outcomes, or `undefined` if the batch has to be sent in smaller parts. */
+  async #request({ queue, items }: Batch, ack: number): Promise<MutationOutcome[] | undefined> {
+    const post = async (mutations: MutationMessage[]): Promise<MutationOutcome[]> => {
+      const known = knownTo(mutations, placeholder => this.#store.known.get(placeholder)?.value)
+      const { outcomes } = await this.#deps.remote.mutate({ queue, ack, mutations, known })
+      return outcomes
+    }
+    const messages = items.map(([, { message, seq }], position) => ({
+      ...message,
+      seq,
+      isLastTry: (!position && this.#internalErrors >= MAX_TRIES) || undefined,
+    }))
+
+    return post(messages).catch(async (error: StoreError) => {
+      if (!isContentRefusal(error) || this.#isClosed) throw error
+
+      this.#maxBytes = Math.min(this.#maxBytes, byteLength(JSON.stringify(messages))) / 2
+      if (messages.length > 1) return undefined
+
+      // This one mutation cannot get through, but its number has to be used up. The server refuses
+      // it without its content, unless an earlier attempt was applied.
+      const outcomes = await post(
+        messages.map(message => ({ ...message, writes: undefined, mutator: undefined })),
+      )
+      return outcomes.map(outcome =>
+        outcome.changes ? outcome : { ...outcome, error: error.toJSON() },
+      )
+    })
+  }
+
+  /** Step 5. Ends the mutations in this tab, and puts all that this changes into the buffer. */
+  #complete(items: QueueItem[], outcomes: MutationOutcome[], place: Place, sentAt: Stamp): void {
+    const outcomesByKey: [string, MutationOutcome][] = []
+
+    this.#deps.cache.batch(() => {
+      for (const [position, [key, { message, queue, seq }]] of items.entries()) {
+        const outcome = defined(outcomes[position], 'Expected an outcome for each mutation')
+        this.#recordOutcome(key, message, outcome)
+        if (queue === place.queue) place.ack = defined(seq, 'Expected a number beside a queue id')
+        this.#queueBuffer.set(key, undefined)
+        this.#store.complete(key, outcome, sentAt)
+        outcomesByKey.push([key, outcome])
+      }
+    })
+
+    this.#keepForOtherTabs(outcomesByKey, place)
+    this.#queueBuffer.set(PLACE, { ...place })
+  }
+
+  /** Stores a refusal for the app to see, and the real keys that later mutations may refer to. */
+  #recordOutcome(key: string, message: MutationMessage, outcome: MutationOutcome): void {
+    const { error, assigned = {} } = outcome
+    // A delete that finds its row gone has reached its goal.
+    const isAlreadyDeleted =
+      error?.code === 'row_not_found' &&
+      message.writes?.length === 1 &&
+      message.writes.every(({ type }) => type === 'delete')
+
+    if (error && !error.isCommitted && !isAlreadyDeleted) {
+      this.#store.failures.set(message.id, { message, error, order: orderOf(key) })
+    }
+    for (const [placeholder, value] of Object.entries(assigned)) {
+      this.#store.known.set(placeholder, { value, at: Date.now() })
+    }
+  }
+
+  #keepForOtherTabs(outcomesByKey: [string, MutationOutcome][], place: Place): void {
     const key = OUTCOMES + randomId()
-    journal.set(
-      key,
-      batch.map(([key], position) => [key, outcomes[position]]),
-    )
-    place.outcomes = [...place.outcomes, key]
-    for (const old of place.outcomes.splice(0, place.outcomes.length - KEPT_OUTCOMES)) {
-      journal.set(old, undefined)
-    }
-    journal.set(PLACE, { ...place })
+    this.#queueBuffer.set(key, outcomesByKey)
+
+    const keys = [...place.outcomes, key]
+    for (const oldKey of keys.slice(0, -KEPT_OUTCOMES)) this.#queueBuffer.set(oldKey, undefined)
+    place.outcomes = keys.slice(-KEPT_OUTCOMES)
   }
 
+  /** Rows go first, so that a write never leaves the queue while its stored row is the old one. */
   async #save(): Promise<void> {
-    await Promise.all([this.rows.flush(), this.journal.flush()])
+    await Promise.all([this.#rowBuffer.flush(), this.#queueBuffer.flush()])
   }
 }
 
-/** A proxy or a middleware has refused the request for what it holds, or for its size. */
-function refusesContent({ statusCode, code }: StoreError): boolean {
+/** Numbered mutations come first, even if another tab has stored an earlier key since. */
+function bySendingOrder([keyA, a]: QueueItem, [keyB, b]: QueueItem): number {
+  const byNumber = (a.seq ?? Infinity) - (b.seq ?? Infinity)
+  return byNumber || (keyA < keyB ? -1 : 1)
+}
+
+/** Whether a proxy or a middleware has refused the request for its content or its size. */
+function isContentRefusal({ statusCode, code }: StoreError): boolean {
   return statusCode === 413 || (statusCode === 400 && code === 'refused')
 }
 
-function expired(): StoreError {
+function expiredError(): StoreError {
   return new StoreError(
     'queue_expired',
-    'This write was sent before, and the server no longer knows whether it was applied. Look before you retry it.',
+    'This write was sent before, and the server no longer knows whether it was applied. ' +
+      'Look before you retry it.',
   )
 }

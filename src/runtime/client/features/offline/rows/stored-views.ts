@@ -1,3 +1,10 @@
+/**
+ * Most queries are evaluated on the stored rows. This file keeps the last results of those that
+ * only the server can evaluate: aggregates, tables without a key, and lists by offset, by `exists`
+ * or by the app's own parameters.
+ *
+ * A list of cached rows is stored as keys, so that a row is stored once and is equal in every list.
+ */
 import { pick, type Row } from '../../../../model/schema/catalog'
 import { decodeRow, encodeRow } from '../../../../model/values/values'
 import { STORED } from '../../../cache/stamp'
@@ -6,63 +13,66 @@ import { planOf } from '../../../views/tree/plan'
 import type { View, ViewSnapshot } from '../../../views/view'
 import type { StoredMap } from '../disk/stored-map'
 
+/** Past this many results, those that changed longest ago are dropped. */
 const MAX_VIEWS = 200
 
-/**
- * Most queries are answered from the stored rows. This keeps the last answers of those that only the server can work
- * out: aggregates, tables without a key, and lists by offset, by `exists` or by the app's own parameters.
- */
 export class StoredViews {
+  readonly #snapshots: StoredMap<ViewSnapshot>
   readonly #followed = new WeakSet<View>()
+  #isClosed = false
 
-  constructor(
-    private readonly snapshots: StoredMap<ViewSnapshot>,
-    private readonly isCurrent: () => boolean,
-  ) {}
+  constructor(snapshots: StoredMap<ViewSnapshot>) {
+    this.#snapshots = snapshots
+  }
 
-  /** Call this once the rows have been restored. */
+  /** Gives a view its stored result, and stores its later ones. The rows must be restored first. */
   follow(id: string, view: View): void {
-    const { query, aggregate, params, sealed } = view.source
-    const isCached = view instanceof CachedView
-    const isNeeded = isCached
-      ? !view.isLocal && planOf(query, undefined, !!params || !!sealed).hasUnknownRows
-      : !!aggregate || !query.collection.key.length
-    if (!isNeeded || this.#followed.has(view)) return
+    if (!needsServer(view) || this.#followed.has(view)) return
     this.#followed.add(view)
-    const stored = this.snapshots.values.get(id)
+
+    const stored = this.#snapshots.get(id)
     if (stored && !view.isAnswered) {
       view.context.cache.batch(() =>
-        view.recall(isCached ? withRows(view, stored) : stored, STORED),
+        view.recall(view instanceof CachedView ? withRows(view, stored) : stored, STORED),
       )
     }
-    const save = (): void => {
-      const snapshot =
-        this.isCurrent() && !view.isClosed && view.isComplete ? view.snapshot() : undefined
-      if (!snapshot) return
-      // Only their keys, so that a row is stored once and is the same in every list.
-      const answer = isCached
-        ? (snapshot.answer as Row[]).map(row => pick(row, query.collection.key))
+
+    view.listeners.add(() => this.#save(id, view))
+    this.#save(id, view)
+  }
+
+  close(): void {
+    this.#isClosed = true
+  }
+
+  #save(id: string, view: View): void {
+    if (this.#isClosed || view.isClosed || !view.isComplete) return
+    const snapshot = view.snapshot()
+    if (!snapshot) return
+
+    const result =
+      view instanceof CachedView
+        ? (snapshot.answer as Row[]).map(row => pick(row, view.source.query.collection.key))
         : snapshot.answer
-      if (JSON.stringify(answer) === JSON.stringify(this.snapshots.values.get(id)?.answer)) return
-      this.snapshots.set(id, { answer, hasMore: snapshot.hasMore })
-      for (const oldest of [...this.snapshots.values.keys()].slice(0, -MAX_VIEWS)) {
-        this.snapshots.set(oldest, undefined)
-      }
-    }
-    view.listeners.add(save)
-    save()
+    if (JSON.stringify(result) === JSON.stringify(this.#snapshots.get(id)?.answer)) return
+
+    this.#snapshots.set(id, { answer: result, hasMore: snapshot.hasMore })
+    const oldestIds = [...this.#snapshots.values.keys()].slice(0, -MAX_VIEWS)
+    for (const oldId of oldestIds) this.#snapshots.set(oldId, undefined)
   }
 }
 
-function withRows(
-  {
-    source: {
-      query: { collection },
-    },
-    context,
-  }: View,
-  snapshot: ViewSnapshot,
-): ViewSnapshot {
+function needsServer(view: View): boolean {
+  const { query, aggregate, params, sealed } = view.source
+  if (view instanceof CachedView) {
+    return !view.isLocal && planOf(query, undefined, !!params || !!sealed).hasUnknownRows
+  }
+  return !!aggregate || !query.collection.key.length
+}
+
+/** Replaces a stored list's keys by their rows. A key whose row is gone is left out. */
+function withRows({ source, context }: View, snapshot: ViewSnapshot): ViewSnapshot {
+  const { collection } = source.query
   const { entries } = context.cache.table(collection)
   const rows = (snapshot.answer as Row[])
     .map(key => entries.get(decodeRow(collection, key))?.confirmed)

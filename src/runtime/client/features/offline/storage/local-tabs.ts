@@ -1,23 +1,43 @@
 import { KeyedMutex } from '../../../../model/waiting'
 import type { Tabs } from './storage'
 
-/** For the stores of one process. */
+interface Member {
+  name: string
+  onMessage: (message: never) => void
+}
+
+/**
+ * Gives locks and channels for the stores of one process, for use in a storage driver of your own.
+ *
+ * @example
+ * const storage: StorageDriver = { open: name => openMyStorage(name), tabs: localTabs() }
+ */
 export function localTabs(): Tabs {
-  const turns = new KeyedMutex<string>()
-  const members = new Set<{ name: string; onMessage: (message: never) => void }>()
+  const locks = new KeyedMutex<string>()
+  const members = new Set<Member>()
+
+  /** As with a `BroadcastChannel`, the receiver gets a copy, and gets it later. */
+  function deliver(receiver: Member, message: unknown): void {
+    const copy = structuredClone(message)
+    queueMicrotask(() => {
+      if (members.has(receiver)) receiver.onMessage(copy as never)
+    })
+  }
+
   return {
-    exclusive: (name, work) => turns.run(work, name),
+    exclusive: (name, work) => locks.run(work, name),
     join(name, onMessage) {
       const member = { name, onMessage }
       members.add(member)
       return {
         post(message) {
           for (const other of members) {
-            const copy = other !== member && other.name === name && structuredClone(message)
-            if (copy) queueMicrotask(() => members.has(other) && other.onMessage(copy as never))
+            if (other !== member && other.name === name) deliver(other, message)
           }
         },
-        leave: () => void members.delete(member),
+        leave() {
+          members.delete(member)
+        },
       }
     },
   }

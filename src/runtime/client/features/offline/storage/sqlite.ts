@@ -10,37 +10,54 @@ export interface SqliteDatabase {
   }
 }
 
-/** Keeps everything in one table of a database that the caller opens and closes. Use a file from one process at a time. */
+interface Statement {
+  run: (...params: unknown[]) => unknown
+  all: (...params: unknown[]) => { key: string; value: string }[]
+}
+
+/** SQLite takes a negative limit as none. */
+const NO_LIMIT = -1
+
+/**
+ * Keeps the data in the table `_rstore_storage` of a SQLite database, which the caller opens and
+ * closes. Use a file from one process at a time.
+ *
+ * @example
+ * import { DatabaseSync } from 'node:sqlite'
+ *
+ * const storage = sqliteStorage(new DatabaseSync('offline.db'))
+ * const store = await createStore({ url, offline: offline({ storage }) })
+ */
 export function sqliteStorage(database: SqliteDatabase): StorageDriver {
   database.exec(
-    'create table if not exists _rstore_storage (space text not null, key text not null, value text not null, primary key (space, key)) without rowid',
+    'create table if not exists _rstore_storage (space text not null, key text not null, ' +
+      'value text not null, primary key (space, key)) without rowid',
   )
-  const [select, put, remove, clear] = [
-    'select key, value from _rstore_storage where space = ? and key >= ? and key > ? and key < ? order by key limit ?',
-    'insert or replace into _rstore_storage values (?, ?, ?)',
-    'delete from _rstore_storage where space = ? and key = ?',
-    'delete from _rstore_storage where space = ? and key >= ? and key < ?',
-  ].map(
-    sql =>
-      database.prepare(sql) as {
-        run: (...params: unknown[]) => unknown
-        all: (...params: unknown[]) => { key: string; value: string }[]
-      },
+
+  const prepare = (sql: string): Statement => database.prepare(sql) as Statement
+  const select = prepare(
+    'select key, value from _rstore_storage ' +
+      'where space = ? and key >= ? and key > ? and key < ? order by key limit ?',
   )
+  const put = prepare('insert or replace into _rstore_storage values (?, ?, ?)')
+  const remove = prepare('delete from _rstore_storage where space = ? and key = ?')
+  const clear = prepare('delete from _rstore_storage where space = ? and key >= ? and key < ?')
+
   return {
     tabs: localTabs(),
     open: space => ({
-      list: async (prefix, after = '', limit = -1) =>
-        select!
-          .all(space, prefix, after, endOf(prefix), limit)
-          .map(({ key, value }): StorageChange => [key, JSON.parse(value)]),
+      async list(prefix, after = '', limit = NO_LIMIT) {
+        const rows = select.all(space, prefix, after, endOf(prefix), limit)
+        return rows.map(({ key, value }): StorageChange => [key, JSON.parse(value)])
+      },
       async write(changes, cleared = []) {
+        // Unlike `begin`, a savepoint also works inside a transaction of the caller's.
         database.exec('savepoint rstore')
         try {
-          for (const prefix of cleared) clear!.run(space, prefix, endOf(prefix))
+          for (const prefix of cleared) clear.run(space, prefix, endOf(prefix))
           for (const [key, value] of changes) {
-            if (value === undefined) remove!.run(space, key)
-            else put!.run(space, key, JSON.stringify(value))
+            if (value === undefined) remove.run(space, key)
+            else put.run(space, key, JSON.stringify(value))
           }
         } catch (error) {
           database.exec('rollback to rstore')
