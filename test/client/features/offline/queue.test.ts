@@ -16,8 +16,8 @@ async function start(serverOptions, deviceOptions) {
   return { server, device, stored: async () => titles((await server.get('posts')).body) }
 }
 
-/** Has the server commit the tab's next request, and loses the answer. */
-async function loseAnswer({ network }) {
+/** Has the server commit the tab's next request, and loses the response. */
+async function loseResponse({ network }) {
   await until(() => network.held.some(({ label }) => label === 'POST _mutations'))
   network.isDown = true
   await network.lose(network.held.find(({ label }) => label === 'POST _mutations'))
@@ -62,7 +62,7 @@ describe('a queued write', () => {
     ])
   })
 
-  it('is applied once when its answer is lost and the tab is reopened', async () => {
+  it('is applied once when its response is lost and the tab is reopened', async () => {
     const { server, device, stored } = await start()
     const after = vi.fn()
     server.hook('index.post.after', after)
@@ -70,7 +70,7 @@ describe('a queued write', () => {
     await tab.store.posts.create({ title: 'a' })
     tab.network.hold('response')
     const written = tab.store.posts.create({ title: 'b' })
-    await loseAnswer(tab)
+    await loseResponse(tab)
     await written
     await tab.close()
     const { store } = await device.open()
@@ -96,14 +96,14 @@ describe('a queued write', () => {
     expect(times[1] - times[0]).toBeGreaterThanOrEqual(1000)
   })
 
-  it('resolves once it is stored when the server does not answer in time', async () => {
+  it('resolves once it is stored when the server does not respond in time', async () => {
     const { device } = await start({}, { timeout: 30 })
     const { store, network, sync } = await device.open()
     network.hold('request')
     expect([(await store.posts.create({ title: 'a' })).title, sync.pending]).toEqual(['a', 1])
   })
 
-  it('settles a delete whose row is gone, and the writes behind it', async () => {
+  it('completes a delete whose row is gone, and the writes behind it', async () => {
     const { server, device, stored } = await start()
     await server.post('posts', { title: 'gone' })
     const tab = await device.open()
@@ -208,7 +208,7 @@ describe('a queued write', () => {
     await tab.store.posts.create({ title: 'a' })
     tab.network.hold('response')
     void tab.store.posts.create({ title: 'b' })
-    await loseAnswer(tab)
+    await loseResponse(tab)
     tab.sync.setOffline(true)
     await tab.store.posts.create({ title: 'c' })
     await server.backend.database.execute(sql`delete from _rstore_queues`)
@@ -265,7 +265,7 @@ describe('a queued write', () => {
     ])
   })
 
-  it('is kept while middleware turns its request away, and the console says why, once', async () => {
+  it('is kept while middleware refuses its request, and the console says why, once', async () => {
     const warn = muted('warn')
     let isGuarded = true
     const middleware = ({ url }) =>

@@ -28,7 +28,7 @@ const onDisk = async (device, name = 'anonymous') =>
   JSON.stringify(await device.storage.open(`rstore:${name}`).list('row/'))
 
 describe('after a reload without a network', () => {
-  it('queries answer from the stored rows, with exact values, pending writes on top, and no error', async () => {
+  it('queries are served from the stored rows, with exact values, pending writes on top, and no error', async () => {
     const { server, device } = await start()
     await server.post('samples', {
       id: 'a',
@@ -54,7 +54,7 @@ describe('after a reload without a network', () => {
     expect(await store.samples.findFirst('a')).toEqual(sample)
   })
 
-  it('aggregates and pages by offset have their last answers', async () => {
+  it('aggregates and pages by offset have their last results', async () => {
     const { device } = await start({}, { collections: { posts: { keep: 'queried' } } })
     const open = ({ store }) =>
       Promise.all([
@@ -136,14 +136,14 @@ describeDatabases(database => {
     await db.delete(tables.notes).where(sql`id in (2, 99887)`)
     await db.delete(tables.members).where(sqlEq(tables.members.person, 'teammate'))
     await db.delete(tables.teams).where(sqlEq(tables.teams.id, 2))
-    const answers = []
+    const responses = []
     const second = await device.open({
       user: 'teammate',
       on: {
         ...server,
         fetch: async (...args) => {
           const response = await server.fetch(...args)
-          answers.push(await response.clone().text())
+          responses.push(await response.clone().text())
           return response
         },
       },
@@ -155,7 +155,7 @@ describeDatabases(database => {
       field('person')(members.peekMany()),
     ]).toEqual([['edited'], [], ['owner']])
     expect(await onDisk(device, 'id:teammate')).not.toContain('PRIVATE')
-    expect(answers.join()).not.toMatch(/\b99887\b/)
+    expect(responses.join()).not.toMatch(/\b99887\b/)
   })
 })
 

@@ -86,16 +86,16 @@ export const STORAGE_CHECKS = {
     return [steps, ['a in', 'a out', 'b in', 'b out']]
   },
   async 'tells the others who have joined, in order'({ tabs }) {
-    const heard = []
+    const received = []
     const done = Promise.withResolvers()
     const members = [
-      tabs.join('room', () => heard.push('self')),
-      tabs.join('other', () => heard.push('other')),
-      tabs.join('room', ([text]) => heard.push(text) === 2 && done.resolve()),
+      tabs.join('room', () => received.push('self')),
+      tabs.join('other', () => received.push('other')),
+      tabs.join('room', ([text]) => received.push(text) === 2 && done.resolve()),
     ]
     for (const text of ['a', 'b']) members[0].post([text])
     await done.promise
     members.forEach(member => member.leave())
-    return [heard, ['a', 'b']]
+    return [received, ['a', 'b']]
   },
 }

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest'
 import { memoryStorage, sqliteStorage } from '../../../../src/runtime/offline'
 import { STORAGE_CHECKS } from './storage-suite'
 
-// IndexedDB has its turn in a browser, among the end-to-end tests.
+// IndexedDB is tested in a browser, among the end-to-end tests.
 describe.each([
   ['memory', memoryStorage],
   ['node:sqlite', () => sqliteStorage(new DatabaseSync(':memory:'))],
