@@ -13,17 +13,18 @@ const GATEWAY_ERRORS = [502, 503, 504]
 export class Connectivity {
   readonly #socket: SocketPeer | undefined
   readonly #onChange: () => void
-  readonly #lifetime = new AbortController()
+  readonly #signal: AbortSignal
   #isSimulatingOffline = false
   #isReachable = true
   #wasOnline = true
 
-  /** `onChange` is called after each change of `isOnline`. */
-  constructor(socket: SocketPeer | undefined, onChange: () => void) {
+  /** `onChange` is called after each change of `isOnline`, until the signal is aborted. */
+  constructor(socket: SocketPeer | undefined, signal: AbortSignal, onChange: () => void) {
     this.#socket = socket
+    this.#signal = signal
     this.#onChange = onChange
     for (const event of ['online', 'offline']) {
-      globalThis.addEventListener?.(event, () => this.#update(true), this.#lifetime)
+      globalThis.addEventListener?.(event, () => this.#update(true), { signal })
     }
     this.#update(true)
   }
@@ -56,12 +57,8 @@ export class Connectivity {
     this.#update(true)
   }
 
-  close(): void {
-    this.#lifetime.abort()
-  }
-
   #update(isReachable: boolean): void {
-    if (this.#lifetime.signal.aborted) return
+    if (this.#signal.aborted) return
     this.#isReachable = isReachable
     this.#socket?.setPaused(this.isOffline)
 

@@ -21,7 +21,7 @@ import type { Fallback } from '../../views/fallback'
 import type { View } from '../../views/view'
 import type { OfflinePeer, SocketPeer } from '../peers'
 import { Connectivity } from './connectivity'
-import { Disk } from './disk/disk'
+import { withDeviceDisk } from './disk/disk'
 import { LAST_USER } from './disk/records'
 import type { Urgency } from './retrying-task'
 import type { OfflineOptions } from './types'
@@ -64,7 +64,9 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
         .filter(({ name }) => options.filterCollection?.({ name }) ?? true)
         .map(collection => [collection, settings[collection.name] ?? {}]),
     )
-    this.connectivity = new Connectivity(socket, () => this.#onConnectivityChange())
+    this.connectivity = new Connectivity(socket, this.#lifetime.signal, () =>
+      this.#onConnectivityChange(),
+    )
     this.#context = {
       ...deps,
       options,
@@ -109,8 +111,8 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
   }
 
   async recallUser(): Promise<boolean> {
-    const { session } = this.#context
-    const last = await this.#withDeviceDisk(disk => disk.get<{ user: User | null }>(LAST_USER))
+    const { session, options } = this.#context
+    const last = await withDeviceDisk(options, disk => disk.get<{ user: User | null }>(LAST_USER))
     if (last && session.user === undefined) session.adopt(last.user)
     return !!last
   }
@@ -203,7 +205,6 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
   close(): void {
     clearInterval(this.#syncTimer)
     this.#lifetime.abort()
-    this.connectivity.close()
 
     const unstored = this.userStore?.close() ?? []
     for (const mutation of unstored) failMutation(this.#context.mutations, mutation, closedError())
@@ -228,15 +229,8 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
 
   #rememberUser(): void {
     const { user } = this.#context.session
-    if (user !== undefined) void this.#withDeviceDisk(disk => disk.write([[LAST_USER, { user }]]))
-  }
-
-  /** Runs work on the storage that belongs to no user. A failure gives `undefined`. */
-  #withDeviceDisk<T>(work: (disk: Disk) => Promise<T>): Promise<T | undefined> {
-    const disk = new Disk(this.#context.options, ANONYMOUS)
-    return work(disk)
-      .catch(() => undefined)
-      .finally(() => disk.close())
+    if (user === undefined) return
+    void withDeviceDisk(this.#context.options, disk => disk.write([[LAST_USER, { user }]]))
   }
 
   /** Syncs when the socket comes back, since changes may have been missed while it was down. */

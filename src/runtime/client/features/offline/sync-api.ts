@@ -1,7 +1,7 @@
 /** The public face of the offline feature: `offline()`, which attaches it, and `store.$sync`. */
 import { defined } from '../../../model/assert'
 import type { StoreError } from '../../../model/errors'
-import { ANONYMOUS, type ApiDescription } from '../../../model/protocol/messages'
+import type { ApiDescription } from '../../../model/protocol/messages'
 import type { Catalog } from '../../../model/schema/catalog'
 import { reuse } from '../../cache/row-factory'
 import type { Engine } from '../../engine'
@@ -11,7 +11,7 @@ import { draftTransaction } from '../../mutations/transactions/transaction'
 import { follow, type Notifier } from '../../notifier'
 import type { CollectionSettings } from '../../types/settings'
 import { findPeer, type OfflinePeer, type SocketPeer } from '../peers'
-import { Disk } from './disk/disk'
+import { type Disk, withDeviceDisk } from './disk/disk'
 import { API_DESCRIPTION, LAST_USER } from './disk/records'
 import { Offline } from './offline'
 import { listFailedWrites } from './queue/failed-writes'
@@ -53,24 +53,22 @@ async function describeOrRecall(
   options: OfflineOptions,
   describe: () => Promise<ApiDescription>,
 ): Promise<ApiDescription> {
-  const disk = new Disk(options, ANONYMOUS)
   try {
     const description = await describe()
-    await disk.write([[API_DESCRIPTION, description]]).catch(() => {})
+    await withDeviceDisk(options, disk => disk.write([[API_DESCRIPTION, description]]))
     return description
   } catch (error) {
     const isOutage = (error as StoreError).statusCode >= 500
-    if (!isOutage) throw error
-
-    const [description, lastUser] = await Promise.all([
-      disk.get<ApiDescription>(API_DESCRIPTION),
-      disk.get<object>(LAST_USER),
-    ]).catch(() => [])
-    if (!description) throw error
-    return { ...description, ...lastUser }
-  } finally {
-    await disk.close()
+    const stored = isOutage && (await withDeviceDisk(options, readDescription))
+    if (!stored) throw error
+    return stored
   }
+}
+
+/** The user may have changed since the description was stored, so the last one goes on top. */
+async function readDescription(disk: Disk): Promise<ApiDescription | undefined> {
+  const description = await disk.get<ApiDescription>(API_DESCRIPTION)
+  return description && { ...description, ...(await disk.get<object>(LAST_USER)) }
 }
 
 function attach(

@@ -208,7 +208,10 @@ export class UserStore {
 
   /**
    * Moves the writes that a visitor has made before logging in to this user's storage. Both queues
-   * are locked during the move, so no tab sends a mutation while it is in both.
+   * are locked during the move, so no tab sends a mutation meanwhile.
+   *
+   * Known gap: after a crash or a failure between the two writes, the mutations are in both
+   * storages. The next start copies them again, even if they have been sent.
    */
   async #takeOverAnonymousWrites(): Promise<void> {
     if (this.user === ANONYMOUS) return

@@ -9,6 +9,7 @@
  */
 import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
+import { ANONYMOUS } from '../../../../model/protocol/messages'
 import { randomId } from '../../../../model/protocol/version'
 import { KeyedMutex } from '../../../../model/waiting'
 import type { Storage, StorageChange, StorageDriver, Tabs } from '../storage/storage'
@@ -28,6 +29,12 @@ interface Format {
   epoch: string
 }
 
+interface DiskOptions {
+  storage: StorageDriver
+  /** Keeps apart the apps that share a storage. */
+  name?: string
+}
+
 export class Disk {
   /** Called when the storage turns out to have been wiped, before the next read or write runs. */
   readonly onLost = new Set<() => void>()
@@ -39,11 +46,8 @@ export class Disk {
   readonly #mutex = new KeyedMutex()
   #epoch: string | undefined
 
-  /** `name` in the options tells apps apart, and `user` is the tag of the storage's owner. */
-  constructor(
-    { storage, name = 'rstore' }: { storage: StorageDriver; name?: string },
-    user: string,
-  ) {
+  /** `user` is the tag of the storage's owner. */
+  constructor({ storage, name = 'rstore' }: DiskOptions, user: string) {
     this.#name = `${name}:${user}`
     this.#tabs = storage.tabs
     this.#storage = storage.open(this.#name)
@@ -146,4 +150,15 @@ export class Disk {
     }
     return format
   }
+}
+
+/** Runs work on the storage that belongs to no user. A failure gives `undefined`. */
+export function withDeviceDisk<T>(
+  options: DiskOptions,
+  work: (disk: Disk) => Promise<T>,
+): Promise<T | undefined> {
+  const disk = new Disk(options, ANONYMOUS)
+  return work(disk)
+    .catch(() => undefined)
+    .finally(() => disk.close())
 }

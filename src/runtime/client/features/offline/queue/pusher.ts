@@ -25,6 +25,10 @@
  * - Changes that could not be stored never overwrite the progress of another tab: see `push`.
  * - If the ledger no longer has the queue, a mutation that an earlier request has numbered is not
  *   sent again. It fails with `queue_expired`, and the app decides.
+ *
+ * Known gap: a mutation that was sent after step 3 failed still looks unsent on disk. If this tab
+ * then closes, and its number cannot be given out again (another tab has stored an earlier key, or
+ * the ledger has dropped the queue), the mutation is resent in a new queue and applied twice.
  */
 import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
@@ -174,14 +178,8 @@ export class Pusher {
         if (!LOST_QUEUE_CODES.includes(code) || isUnusedQueue) throw error
 
         // After a gap, none has been applied. Otherwise only the newly numbered are safe to resend.
-        const inLostQueue = remaining.filter(([, { queue }]) => queue === batch.queue)
-        const maybeApplied = inLostQueue.filter(
-          item => code !== 'queue_gap' && !newlyNumbered.includes(item),
-        )
-        this.#failAsExpired(maybeApplied, place)
-        this.#clearNumbers(inLostQueue.filter(item => !maybeApplied.includes(item)))
-        remaining = remaining.filter(item => !maybeApplied.includes(item))
-
+        const resendable = code === 'queue_gap' ? remaining : newlyNumbered
+        remaining = this.#leaveQueue(batch.queue, remaining, resendable, place)
         if (isCurrentQueue) {
           place = undefined
           this.#queueBuffer.set(PLACE, undefined)
@@ -233,21 +231,30 @@ export class Pusher {
     return unnumbered
   }
 
-  /** Frees mutations from a lost queue, so that they are numbered again in the next one. */
-  #clearNumbers(items: QueueItem[]): void {
-    for (const [key, queued] of items) {
+  /**
+   * Takes all mutations out of a lost queue. The resendable ones lose their numbers, and get new
+   * ones in the next queue. The others may have been applied, so they fail. Returns what remains.
+   */
+  #leaveQueue(
+    queue: string,
+    remaining: QueueItem[],
+    resendable: QueueItem[],
+    place: Place,
+  ): QueueItem[] {
+    const expired = remaining.filter(item => item[1].queue === queue && !resendable.includes(item))
+    const outcomes = expired.map(([, { message }]) => ({
+      error: expiredError().toJSON(),
+      assigned: assignKeys(message, undefined),
+    }))
+    this.#complete(expired, outcomes, place, stampNow())
+
+    for (const [key, queued] of resendable) {
+      if (queued.queue !== queue) continue
       queued.queue = undefined
       queued.seq = undefined
       this.#queueBuffer.set(key, { ...queued })
     }
-  }
-
-  #failAsExpired(items: QueueItem[], place: Place): void {
-    const outcomes = items.map(([, { message }]) => ({
-      error: expiredError().toJSON(),
-      assigned: assignKeys(message, undefined),
-    }))
-    this.#complete(items, outcomes, place, stampNow())
+    return remaining.filter(item => !expired.includes(item))
   }
 
   /** Steps 4 and 5. Returns how many of the batch's leading mutations have been completed. */

@@ -31,7 +31,7 @@ export function indexedDbLocks(factory: IDBFactory): Tabs['exclusive'] {
   return (name, work) => callers.run(() => runLocked(name, work), name)
 }
 
-/** Tries again whenever another tab has been first to upgrade to the next version. */
+/** Retries whenever another tab has been first to upgrade to the next version. */
 async function acquire(factory: IDBFactory, name: string): Promise<IDBDatabase> {
   let nextVersion: number | undefined
   while (true) {
