@@ -113,10 +113,11 @@ describe('a subscriber', () => {
     const peer = await connect()
     await peer.subscribe({ collection: 'posts' })
     const [entered, gate] = [Promise.withResolvers(), Promise.withResolvers()]
-    server.hook(
-      'item.patch.after',
-      ({ result }) => result.views === 1 && (entered.resolve(), gate.promise),
-    )
+    server.hook('item.patch.after', ({ result }) => {
+      if (result.views !== 1) return
+      entered.resolve()
+      return gate.promise
+    })
     const first = server.patch('posts/1', { views: 1 })
     await entered.promise
     await server.patch('posts/1', { views: 2 })

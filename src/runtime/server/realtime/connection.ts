@@ -1,57 +1,53 @@
-import type { User } from '../../model/schema/app-schema'
-import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
+/**
+ * One client's socket. It handles the client's messages, keeps its subscriptions in the registry,
+ * and sends what its `Delivery` makes of the changes.
+ *
+ * Invariants:
+ * - The client's messages and the reauthorizations run one at a time, in order.
+ * - The registry has a subscription exactly as long as the connection does. A closed one has none.
+ * - Each subscription is reauthorized within the hub's `recheckInterval`.
+ * - A client that sends too much or reads too slowly is disconnected, and catches up on its return.
+ */
 import { StoreError } from '../../model/errors'
 import { byteLength, checkLimit, type Limits } from '../../model/limits'
 import {
-  CLIENT_SECRET_HEADER,
   getSubscriptionId,
   LOGIN_CHANGED_CODE,
   type ServerMessage,
   type SubscriptionMessage,
-  USER_HEADER,
   userTag,
   VERSIONS_EXTENSION,
 } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
-import { type Author, proofOf, shareUser } from '../access/caller'
+import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
+import type { Author } from '../access/caller'
+import { publicError } from '../errors/public-error'
 import { parseJson } from '../http/input'
-import type { LocalFetch } from '../http/middleware-runner'
 import { log } from '../log'
-import { hookError, publicError } from '../errors/public-error'
-import { Delivery, type Recipient } from './delivery'
-import {
-  digestOf,
-  type SubscriptionScope,
-  scopeSubscription,
-  parseTarget,
-  pathOf,
-  type SubscriptionRequest,
-} from './subscription-scope'
 import type { RealtimeContext } from './context'
+import { Delivery, type Recipient } from './delivery'
+import { type Handshake, SocketAuthorizer } from './socket-authorizer'
 import type {
   SocketBatch,
   Subscriber,
   Subscription,
   SubscriptionRegistry,
 } from './subscription-registry'
+import { parseTarget } from './subscription-request'
+import { collectionsOf, digestOf, hidesSameFields } from './subscription-scope'
 
 /** A WebSocket, whichever library serves it. */
-export interface Socket {
-  send: (frame: string) => void
+export interface Socket extends Handshake {
+  send: (message: string) => void
   close: (code: number, reason: string) => void
   /** Bytes that have been sent and that the network has not taken yet. */
   buffered: () => number
-  /** What the app's hooks get as `peer`. */
-  peer: unknown
-  /** Those of the upgrade, with names in lower case. */
-  headers: Record<string, string>
-  fetch: LocalFetch
 }
 
 /** What a connection needs of the hub. */
 export interface ConnectionHost {
   readonly context: RealtimeContext
-  readonly registry: SubscriptionRegistry
+  readonly registry: Pick<SubscriptionRegistry, 'add' | 'delete'>
   /** Milliseconds within which a socket is reauthorized. */
   readonly recheckInterval: number
   /** A response with a later version has missed no change to these that the node knows of. */
@@ -62,93 +58,81 @@ export interface ConnectionHost {
   forget: (connection: Connection) => void
 }
 
+/** For each limit, the WebSocket status with which a socket that exceeds it is closed. */
 const CLOSE_CODES = { maxFrameBytes: 1009, maxFramesPerSecond: 1008, maxBufferedBytes: 1013 }
-/** Those that `init` may carry. Others could pass for what a proxy has vouched for. */
-const INIT_HEADERS = ['authorization', CLIENT_SECRET_HEADER, USER_HEADER]
-const UPGRADE_HEADER = /^(?:upgrade|connection|sec-websocket-.*)$/
 
-/** One client's socket: who it is, and what it subscribes to. Its frames are handled in order. */
 export class Connection implements Recipient, Subscriber {
   isExtended = false
+  readonly #hub: ConnectionHost
+  readonly #socket: Socket
+  readonly #limits: Limits
+  readonly #authorizer: SocketAuthorizer
   readonly #delivery: Delivery
   readonly #subscriptions = new Map<string, Subscription>()
-  readonly #limits: Limits
-  readonly #headers: Record<string, string>
   #clientId: string | undefined
-  /** Known from its first subscription on. */
-  #login: { user: User | null; proof: string } | undefined
   #isClosed = false
-  /** The probes since its last frame. */
-  #silence = 0
-  #work: Promise<void> = Promise.resolve()
-  #waitingFrames = 0
-  #rate = { since: 0, frames: 0 }
-  #reviewTimer: ReturnType<typeof setTimeout> | undefined
+  #probesSinceLastMessage = 0
+  /** Resolves when all tasks that have been queued are done. */
+  #queue: Promise<void> = Promise.resolve()
+  #queuedMessages = 0
+  /** The messages received in the current second. */
+  #rate = { since: 0, count: 0 }
+  #reauthorizeTimer: ReturnType<typeof setTimeout> | undefined
 
-  constructor(
-    private readonly hub: ConnectionHost,
-    private readonly socket: Socket,
-  ) {
-    const { limits, hooks } = hub.context
-    this.#limits = limits
-    this.#headers = Object.fromEntries(
-      Object.entries(socket.headers).filter(([name]) => !UPGRADE_HEADER.test(name)),
-    )
-    this.#delivery = new Delivery(hooks, this)
+  constructor(hub: ConnectionHost, socket: Socket) {
+    this.#hub = hub
+    this.#socket = socket
+    this.#limits = hub.context.limits
+    this.#authorizer = new SocketAuthorizer(hub.context, socket)
+    this.#delivery = new Delivery(hub.context.hooks, this)
   }
 
   get peer(): unknown {
-    return this.socket.peer
+    return this.#socket.peer
   }
 
-  /** How many subscriptions it has. */
+  /** The number of subscriptions. */
   get size(): number {
     return this.#subscriptions.size
   }
 
   get userTag(): string | undefined {
-    return this.#login && userTag(this.#login.user)
+    const { login } = this.#authorizer
+    return login && userTag(login.user)
   }
 
-  receive(frame: string): void {
+  /** Call this with each message from the client. */
+  receive(message: string): void {
     if (this.#isClosed) return
-    this.#silence = 0
-    if (Date.now() - this.#rate.since >= 1000) this.#rate = { since: Date.now(), frames: 0 }
-    // Frames that come faster than the hooks can answer them would pile up without end.
-    if (
-      ++this.#rate.frames > this.#limits.maxFramesPerSecond ||
-      this.#waitingFrames > this.#limits.maxFramesPerSecond + 2 * this.#limits.maxSubscriptions
-    ) {
-      return this.#refuse('maxFramesPerSecond')
-    }
-    if (
-      frame.length > this.#limits.maxFrameBytes ||
-      byteLength(frame) > this.#limits.maxFrameBytes
-    ) {
-      return this.#refuse('maxFrameBytes')
-    }
-    if (frame === 'ping') this.send('pong')
-    if (frame === 'ping' || frame === 'pong') {
-      return this.#delivery.advance(this.hub.context.extensions.changeFeed?.cursor)
-    }
-    this.#waitingFrames++
-    this.#inTurn(() => this.#handle(frame).finally(() => this.#waitingFrames--))
+    this.#probesSinceLastMessage = 0
+
+    this.#countMessage()
+    if (this.#isFlooding()) return this.#closeForLimit('maxFramesPerSecond')
+    if (this.#isTooLong(message)) return this.#closeForLimit('maxFrameBytes')
+
+    if (message === 'ping') this.send('pong')
+    if (message === 'ping' || message === 'pong') return this.#sendCursor()
+
+    this.#queuedMessages++
+    this.#enqueue(() => this.#handle(message).finally(() => this.#queuedMessages--))
   }
 
-  /** A write that the app announced by hand has no proof, and is taken at its word. */
+  /** A write that the app has announced has no proof, so its client id alone decides. */
   isAuthor({ clientId, proof }: Author): boolean {
-    return clientId === this.#clientId && (proof === undefined || proof === this.#login?.proof)
+    if (clientId !== this.#clientId) return false
+    return proof === undefined || proof === this.#authorizer.login?.proof
   }
 
-  send(frame: string): void {
+  send(message: string): void {
     if (this.#isClosed) return
-    if (this.socket.buffered() > this.#limits.maxBufferedBytes) {
-      return this.#refuse('maxBufferedBytes')
+    if (this.#socket.buffered() > this.#limits.maxBufferedBytes) {
+      return this.#closeForLimit('maxBufferedBytes')
     }
+
     try {
-      this.socket.send(frame)
+      this.#socket.send(message)
     } catch {
-      // The socket is closing, and its client will catch up when it is back.
+      // The socket is closing, and its client will catch up when it reconnects.
       this.end()
     }
   }
@@ -162,128 +146,117 @@ export class Connection implements Recipient, Subscriber {
   }
 
   follows(name: string): boolean {
-    const collection = this.hub.context.catalog.get(name)
-    return (
-      !!collection &&
-      (collection.cascades.length > 0 ||
-        [...this.#subscriptions.values()].some(({ scope: grant }) =>
-          [grant.topic, ...grant.dependencies].some(topic => topic.collection === collection),
-        ))
-    )
+    const collection = this.#hub.context.catalog.get(name)
+    if (!collection) return false
+    // A delete in this collection may cascade to one that the socket subscribes to.
+    if (collection.cascades.length) return true
+
+    const subscriptions = [...this.#subscriptions.values()]
+    return subscriptions.some(({ scope }) => collectionsOf(scope).includes(collection))
   }
 
-  /** Called at long intervals. A client of the base protocol need not answer, but sending to one that is gone has the network notice. */
+  /**
+   * Pings a client that was silent for a whole interval, and disconnects it after another. A client
+   * of the base protocol need not respond, but if it is gone, the ping makes the network notice.
+   */
   probe(): void {
-    if (++this.#silence > 2 && this.isExtended) this.close(1001, 'There was no answer to a ping.')
-    else if (this.#silence > 1) this.send('ping')
+    this.#probesSinceLastMessage++
+    if (this.#probesSinceLastMessage > 2 && this.isExtended) {
+      this.close(1001, 'There was no response to a ping.')
+    } else if (this.#probesSinceLastMessage > 1) {
+      this.send('ping')
+    }
   }
 
   onOverload(): void {
     this.close(1013, 'The server has fallen behind with this socket.')
   }
 
-  /** Checks the login and every subscription again, as if they were new. Of the plain ones to a collection, one stands for all. */
+  /** Checks the login and the scope of every subscription again. */
   reauthorize(): void {
-    clearTimeout(this.#reviewTimer)
-    this.#reviewTimer = undefined
-    this.#inTurn(async () => {
-      const unchanged = new Set<Collection>()
-      for (const [id, old] of [...this.#subscriptions]) {
-        if (old.scope.isPlain && unchanged.has(old.request.collection)) continue
-        const grant = await this.#obtain(old.request).catch(error =>
-          this.#reject(old.message, error),
-        )
-        if (
-          !grant ||
-          String(grant.hidden.map(field => field.name)) !==
-            String(old.scope.hidden.map(field => field.name))
-        ) {
-          return this.#expire()
-        }
-        if (this.#isClosed) return
-        if (grant.isPlain && grant.topic.id === old.scope.topic.id) {
-          unchanged.add(old.request.collection)
-        }
-        this.#keep(id, { ...old, scope: grant })
-        if (grant.topic.id !== old.scope.topic.id) {
-          this.#delivery.add({
-            changes: new Map(),
-            rechecks: [{ collection: grant.topic.collection }],
-            version: this.hub.context.clock(),
-          })
-        }
-      }
-    })
+    clearTimeout(this.#reauthorizeTimer)
+    this.#reauthorizeTimer = undefined
+    this.#enqueue(() => this.#reauthorizeSubscriptions())
   }
 
   close(code: number, reason: string): void {
     if (this.#isClosed) return
     this.end()
-    this.socket.close(code, reason)
+    this.#socket.close(code, reason)
   }
 
   /** Call this when the socket has closed. */
   end(): void {
     this.#isClosed = true
-    clearTimeout(this.#reviewTimer)
-    for (const id of this.#subscriptions.keys()) this.#drop(id)
-    this.hub.forget(this)
+    clearTimeout(this.#reauthorizeTimer)
+    for (const id of this.#subscriptions.keys()) this.#unregister(id)
+    this.#hub.forget(this)
   }
 
-  #inTurn(work: () => Promise<void>): void {
-    this.#work = this.#work
-      .then(() => (this.#isClosed ? undefined : work()))
-      .catch(error => log.debug('A frame from a client was ignored.', error))
+  #countMessage(): void {
+    const now = Date.now()
+    if (now - this.#rate.since >= 1000) this.#rate = { since: now, count: 0 }
+    this.#rate.count++
+  }
+
+  #isFlooding(): boolean {
+    const { maxFramesPerSecond, maxSubscriptions } = this.#limits
+    if (this.#rate.count > maxFramesPerSecond) return true
+    // Messages that come faster than the hooks can handle them would pile up without end.
+    return this.#queuedMessages > maxFramesPerSecond + 2 * maxSubscriptions
+  }
+
+  #isTooLong(message: string): boolean {
+    const { maxFrameBytes } = this.#limits
+    // The length is a lower bound, which saves counting the bytes of a huge message.
+    return message.length > maxFrameBytes || byteLength(message) > maxFrameBytes
+  }
+
+  /** Runs a task after the earlier ones, unless the socket has closed by then. */
+  #enqueue(task: () => Promise<void>): void {
+    this.#queue = this.#queue
+      .then(() => (this.#isClosed ? undefined : task()))
+      .catch(error => log.debug('A message from a client was ignored.', error))
   }
 
   async #handle(text: string): Promise<void> {
-    const { init, subscription, resume } = Object(parseJson(text, 'The frame')) as Row
-    if (isRecord(init)) this.#greet(init)
-    // Until then, the node could not say which changes an answer has missed.
-    await this.hub.context.extensions.changeFeed?.ready
+    const { init, subscription, resume } = Object(parseJson(text, 'The message')) as Row
+    if (isRecord(init)) this.#handleInit(init)
+
+    // Until the feed has started, the node cannot say which changes a response has missed.
+    await this.#hub.context.extensions.changeFeed?.ready
+
     if (typeof resume === 'string' && this.isExtended) {
-      this.#delivery.reply({ resumed: await this.hub.replay(this, resume).catch(() => false) })
+      const resumed = await this.#hub.replay(this, resume).catch(() => false)
+      this.#delivery.sendInOrder({ resumed })
     }
-    if (!isRecord(subscription)) return
-    const message = subscription as unknown as SubscriptionMessage
-    const id = getSubscriptionId(message)
-    if (message.action === 'unsubscribe') return this.#drop(id)
-    const admitted =
-      this.#subscriptions.get(id) ??
-      (await this.#admit(message).catch(error => this.#reject(message, error)))
-    if (!admitted || this.#isClosed) return
-    this.#keep(id, admitted)
-    const { collection, key, where, named } = message
-    const { topic, dependencies } = admitted.scope
-    if (!this.isExtended) return
-    const version = this.hub.lastChange(...[topic, ...dependencies].map(each => each.collection))
-    const { changeFeed } = this.hub.context.extensions
-    this.#reply({
-      subscription: {
-        action: 'subscribed',
-        collection,
-        key,
-        where,
-        named,
-        version,
-        scope: changeFeed && digestOf(admitted.scope),
-      },
-    })
-    this.#delivery.advance(changeFeed?.cursor)
+    if (isRecord(subscription)) {
+      await this.#handleSubscription(subscription as unknown as SubscriptionMessage)
+    }
   }
 
-  #greet({ clientId, extensions, headers }: Row): void {
+  #handleInit({ clientId, extensions, headers }: Row): void {
     if (typeof clientId === 'string') this.#clientId = clientId
-    for (const name of INIT_HEADERS) {
-      const value = isRecord(headers) && headers[name]
-      if (typeof value === 'string' && /^[\x20-\x7E]*$/.test(value)) this.#headers[name] = value
-    }
+    if (isRecord(headers)) this.#authorizer.addInitHeaders(headers)
+
     this.isExtended = Array.isArray(extensions) && extensions.includes(VERSIONS_EXTENSION)
     if (this.isExtended) this.#reply({ init: { extensions: [VERSIONS_EXTENSION] } })
   }
 
-  async #admit(message: SubscriptionMessage): Promise<Subscription> {
-    const { context } = this.hub
+  async #handleSubscription(message: SubscriptionMessage): Promise<void> {
+    const id = getSubscriptionId(message)
+    if (message.action === 'unsubscribe') return this.#unregister(id)
+
+    let subscription = this.#subscriptions.get(id)
+    if (!subscription) {
+      subscription = await this.#authorize(message).catch(error => this.#reject(message, error))
+      if (!subscription || this.#isClosed) return
+      this.#register(id, subscription)
+    }
+    if (this.isExtended) this.#acknowledge(message, subscription)
+  }
+
+  async #authorize(message: SubscriptionMessage): Promise<Subscription> {
     if (message.action !== 'subscribe') {
       throw new StoreError(
         'invalid_request',
@@ -291,86 +264,102 @@ export class Connection implements Recipient, Subscriber {
       )
     }
     checkLimit(this.#limits, 'maxSubscriptions', this.#subscriptions.size + 1)
-    const request = parseTarget(context, message)
-    const grant = await this.#obtain(request)
 
-    let refusal: string | undefined
-    const reject = (reason = 'The subscription was refused.'): void => void (refusal = reason)
-    await context.hooks
-      .call('realtime.authorize', {
-        collection: request.collection.name,
-        subscription: message,
-        peer: this.peer,
-        meta: {},
-        reject,
-      })
-      .catch(error => {
-        throw hookError(error)
-      })
-    if (refusal !== undefined) throw new StoreError('refused', refusal)
-    return { subscriber: this, message, request, scope: grant }
+    const request = parseTarget(this.#hub.context, message)
+    const scope = await this.#authorizer.scopeOf(request)
+    await this.#authorizer.runAuthorizeHooks(request, message)
+    return { subscriber: this, message, request, scope }
   }
 
-  #obtain(request: SubscriptionRequest): Promise<SubscriptionScope> {
-    const { context } = this.hub
-    const shared = (user: User | null): string => JSON.stringify(shareUser(context.identity, user))
-    return context.middleware.run(this.socket.fetch, pathOf(request), this.#headers, caller => {
-      this.#login ??= {
-        user: caller.user,
-        proof: proofOf(name => this.#headers[name], caller.user),
-      }
-      if (shared(caller.user) !== shared(this.#login.user)) {
-        throw new StoreError('user_changed', 'The user of this socket has changed.')
-      }
-      return scopeSubscription(context, caller, request)
+  /** From the version, the client learns whether a change fell between its read and this moment. */
+  #acknowledge(message: SubscriptionMessage, { scope }: Subscription): void {
+    const { collection, key, where, named } = message
+    const version = this.#hub.lastChange(...collectionsOf(scope))
+    const digest = this.#hub.context.extensions.changeFeed && digestOf(scope)
+    this.#reply({
+      subscription: { action: 'subscribed', collection, key, where, named, version, scope: digest },
     })
+    this.#sendCursor()
   }
 
   #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
     const { message: reason, statusCode, code } = publicError(error)
-    if (code === 'user_changed' || code === 'login_expired') this.#expire()
-    this.#reply({
-      subscription: {
-        action: 'rejected',
-        collection,
-        reason,
-        ...(this.isExtended && { key, where, named, statusCode }),
-      },
-    })
+    if (code === 'user_changed' || code === 'login_expired') {
+      this.#closeForLogin()
+      return
+    }
+
+    const details = this.isExtended ? { key, where, named, statusCode } : {}
+    this.#reply({ subscription: { action: 'rejected', collection, reason, ...details } })
   }
 
-  #expire(): void {
-    this.close(LOGIN_CHANGED_CODE, 'The login or its rights have changed.')
+  /**
+   * If a subscription now covers other rows, the client refetches its collection. If one is refused
+   * or has other hidden fields, the socket is closed, which makes the client start afresh.
+   */
+  async #reauthorizeSubscriptions(): Promise<void> {
+    // The plain subscriptions to a collection have the same rules, so one check does for them all.
+    const unchanged = new Set<Collection>()
+
+    for (const [id, subscription] of [...this.#subscriptions]) {
+      const { message, request, scope: oldScope } = subscription
+      if (oldScope.isPlain && unchanged.has(request.collection)) continue
+
+      const scope = await this.#authorizer
+        .scopeOf(request)
+        .catch(error => this.#reject(message, error))
+      if (!scope || !hidesSameFields(scope, oldScope)) return this.#closeForLogin()
+      if (this.#isClosed) return
+
+      this.#register(id, { ...subscription, scope })
+      if (scope.topic.id !== oldScope.topic.id) this.#sendRecheck(scope.topic.collection)
+      else if (scope.isPlain) unchanged.add(request.collection)
+    }
   }
 
-  #keep(id: string, subscription: Subscription): void {
-    const { registry: audience, recheckInterval } = this.hub
-    const old = this.#subscriptions.get(id)
-    if (old === subscription) return
-    // In this order, a group that both belong to stays as it is.
-    audience.add(subscription)
-    this.#drop(id)
+  /** Adds a subscription, in place of any that has the same id. */
+  #register(id: string, subscription: Subscription): void {
+    // Adding comes first, so that a group which has both the old and the new one is not rebuilt.
+    this.#hub.registry.add(subscription)
+    this.#unregister(id)
     this.#subscriptions.set(id, subscription)
-    // The jitter keeps sockets that opened together from being reviewed together.
-    this.#reviewTimer ??= setTimeout(
-      () => this.reauthorize(),
-      recheckInterval * (0.7 + 0.2 * Math.random()),
-    )
-    this.#reviewTimer.unref?.()
+    this.#scheduleReauthorization()
   }
 
-  #drop(id: string): void {
+  #unregister(id: string): void {
     const subscription = this.#subscriptions.get(id)
     if (!subscription) return
-    this.hub.registry.delete(subscription)
+    this.#hub.registry.delete(subscription)
     this.#subscriptions.delete(id)
   }
 
-  #reply(frame: ServerMessage): void {
-    this.send(JSON.stringify(frame))
+  #scheduleReauthorization(): void {
+    if (this.#reauthorizeTimer) return
+    // The jitter keeps sockets that opened together from being reauthorized together.
+    const delay = this.#hub.recheckInterval * (0.7 + 0.2 * Math.random())
+    this.#reauthorizeTimer = setTimeout(() => this.reauthorize(), delay)
+    this.#reauthorizeTimer.unref?.()
   }
 
-  #refuse(limit: keyof typeof CLOSE_CODES): void {
+  #sendRecheck(collection: Collection): void {
+    const version = this.#hub.context.clock()
+    this.#delivery.add({ changes: new Map(), rechecks: [{ collection }], version })
+  }
+
+  #sendCursor(): void {
+    this.#delivery.advance(this.#hub.context.extensions.changeFeed?.cursor)
+  }
+
+  /** Sends a message at once, ahead of any changes that wait in the delivery. */
+  #reply(message: ServerMessage): void {
+    this.send(JSON.stringify(message))
+  }
+
+  #closeForLogin(): void {
+    this.close(LOGIN_CHANGED_CODE, 'The login or its rights have changed.')
+  }
+
+  #closeForLimit(limit: keyof typeof CLOSE_CODES): void {
     this.close(CLOSE_CODES[limit], `Past the limit queryLimits.${limit} (${this.#limits[limit]}).`)
   }
 }

@@ -1,215 +1,313 @@
-import { type Collection, omit, type Row } from '../../model/schema/catalog'
+/**
+ * Turns the batches of one socket into its messages. This is where it is decided what the client
+ * gets for a change: the row, nothing, or a recheck, which has it refetch the collection.
+ *
+ * Invariants:
+ * - A row, or its key, is sent only if the client is known to be allowed to see it. Where that
+ *   cannot be decided, the client gets a recheck, which names no row.
+ * - Batches go out in the order in which they were added, even if one waits for a hook or a query.
+ * - A client of the extended protocol gets a batch as one message, and so a transaction as a whole.
+ * - A write's author does not get it back, since it has the response.
+ */
 import type { ServerMessage } from '../../model/protocol/messages'
+import { type Collection, omit, type Row } from '../../model/schema/catalog'
 import type { Author } from '../access/caller'
 import type { HookRunner } from '../hooks'
 import { log } from '../log'
-import type { SubscriptionMatch, SocketBatch, ChangeVisibility } from './subscription-registry'
+import { andThen, forEachInOrder, type OrPromise } from './or-promise'
+import type {
+  ChangeVisibility,
+  Recheck,
+  SocketBatch,
+  SubscriptionMatch,
+} from './subscription-registry'
 import type { SubscriptionScope } from './subscription-scope'
-import { andThen, forEachInOrder, type OrPromise } from './sequence'
 import type { States, Update } from './update'
 
 /** The socket that a delivery is for. */
 export interface Recipient {
   readonly peer: unknown
-  /** It speaks the frames beyond the base protocol. */
+  /** Whether the client understands the messages beyond the base protocol. */
   readonly isExtended: boolean
   isAuthor: (author: Author) => boolean
-  send: (frame: string) => void
-  /** More changes wait for hooks or for the database than it is worth keeping. */
+  send: (message: string) => void
+  /** Called when too many batches wait for hooks or for the database. */
   onOverload: () => void
 }
 
-/** What a parcel has come to so far. */
-interface Contents {
-  frames: string[]
+/** What is to be sent for one batch. */
+interface Output {
+  messages: string[]
   rechecks: Set<Collection>
-  /** The collections whose rules depend on a row that has changed in the same parcel. */
-  shifted: Set<Collection>
+  /** The collections whose rules depend on a row that has changed in the same batch. */
+  withChangedRights: Set<Collection>
 }
 
-const NO_RECHECKS = new Set<Collection>()
-const MAX_WAITING = 10_000
+/** A `SubscriptionMatch` that no longer waits for the database. */
+interface ResolvedMatch {
+  visibility: ChangeVisibility
+  scope: SubscriptionScope
+}
 
-/** Turns changes into the frames of one socket. They keep their order, even where a hook or the database makes one wait. */
+const NO_RECHECKS: ReadonlySet<Collection> = new Set()
+const MAX_WAITING_TASKS = 10_000
+
 export class Delivery {
-  #last: Promise<void> | undefined
-  #waiting = 0
+  readonly #hooks: HookRunner
+  readonly #recipient: Recipient
+  /** The last of the tasks that are waiting. While there is none, a new task runs at once. */
+  #lastTask: Promise<void> | undefined
+  #waitingTasks = 0
+  /** The last cursor that the client was given. */
   #cursor: string | undefined
 
-  constructor(
-    private readonly hooks: HookRunner,
-    private readonly recipient: Recipient,
-  ) {}
-
-  add(parcel: SocketBatch): void {
-    if (!this.#last && this.#sendPlain(parcel)) return
-    this.#inTurn(() => {
-      const contents: Contents = { frames: [], rechecks: new Set(), shifted: new Set() }
-      const checking = forEachInOrder(parcel.rechecks, ({ collection, view }) =>
-        andThen(view, seen => {
-          if (seen?.before === false && seen.after === false) return
-          contents.rechecks.add(collection)
-          if (seen) contents.shifted.add(collection)
-        }),
-      )
-      const packing = (): OrPromise<void> =>
-        forEachInOrder([...parcel.changes], ([update, glimpses]) =>
-          this.#pack(contents, update, glimpses),
-        )
-      return andThen(andThen(checking, packing), () => this.#send(contents, parcel))
-    })
+  constructor(hooks: HookRunner, recipient: Recipient) {
+    this.#hooks = hooks
+    this.#recipient = recipient
   }
 
-  /** Sends a frame after the changes that are waiting. */
-  reply(frame: ServerMessage): void {
-    this.#inTurn(() => this.recipient.send(JSON.stringify(frame)))
+  add(batch: SocketBatch): void {
+    if (!this.#lastTask && this.#tryFastPath(batch)) return
+    this.#enqueue(() => this.#deliver(batch))
   }
 
-  /** Tells the client how far the log has come without concerning it. */
+  /** Sends a message after the batches that are waiting. */
+  sendInOrder(message: ServerMessage): void {
+    this.#enqueue(() => this.#recipient.send(JSON.stringify(message)))
+  }
+
+  /** Moves the client's cursor past changes that did not concern it. */
   advance(cursor: string | undefined): void {
-    if (this.recipient.isExtended && cursor && cursor !== this.#cursor) {
-      this.reply({ cursor: (this.#cursor = cursor) })
-    }
+    if (!this.#recipient.isExtended || !cursor || cursor === this.#cursor) return
+    this.#cursor = cursor
+    this.sendInOrder({ cursor })
   }
 
-  #inTurn(deliver: () => OrPromise<void>): void {
-    const delivering = this.#last ? this.#last.then(deliver) : deliver()
-    if (!delivering) return
-    if (++this.#waiting > MAX_WAITING) this.recipient.onOverload()
-    const last = delivering.then(() => {
-      this.#waiting--
-      if (this.#last === last) this.#last = undefined
+  #enqueue(task: () => OrPromise<void>): void {
+    const running = this.#lastTask ? this.#lastTask.then(task) : task()
+    if (!running) return
+
+    this.#waitingTasks++
+    if (this.#waitingTasks > MAX_WAITING_TASKS) this.#recipient.onOverload()
+
+    const done = running.then(() => {
+      this.#waitingTasks--
+      if (this.#lastTask === done) this.#lastTask = undefined
     })
-    this.#last = last
+    this.#lastTask = done
   }
 
-  /** The most usual parcel is one change that one subscription plainly sees, and needs none of the steps below. */
-  #sendPlain(parcel: SocketBatch): boolean {
-    const [first] = parcel.changes
-    if (!first || parcel.changes.size > 1 || parcel.rechecks.length || first[1].length > 1) {
-      return false
-    }
-    const [update, [{ view, grant }]] = first as [Update, [SubscriptionMatch]]
-    if (
-      view instanceof Promise ||
-      !view.after ||
-      !view.wantsAfter ||
-      grant.present ||
-      this.hooks.has('realtime.filter', update.collection.name)
-    ) {
-      return false
-    }
-    if (update.author && this.recipient.isAuthor(update.author)) return true
-    const frame = update.sharedFrame(
-      { before: view.before === false ? undefined : update.before, after: update.after },
-      grant.hidden,
-      this.recipient.isExtended,
-    )
-    if (frame) this.#send({ frames: [frame], rechecks: NO_RECHECKS }, parcel)
+  /**
+   * Handles the most common batch: one change, to a row that one subscription is known to see, with
+   * no hooks. Returns `false`, having done nothing, for any other.
+   */
+  #tryFastPath(batch: SocketBatch): boolean {
+    const [change] = batch.changes
+    if (!change || batch.changes.size > 1 || batch.rechecks.length) return false
+
+    const [update, matches] = change
+    const [match] = matches
+    if (!match || matches.length > 1) return false
+
+    const { visibility, scope } = match
+    if (visibility instanceof Promise || !visibility.after || !visibility.wantsAfter) return false
+    if (this.#hasHooks(update, scope)) return false
+    if (this.#isOwnWrite(update)) return true
+
+    const states = visibleStates(update, visibility)
+    const message = update.sharedMessage(states, scope.hidden, this.#recipient.isExtended)
+    if (message) this.#send(batch, [message], NO_RECHECKS)
     return true
   }
 
-  /** The base protocol has no way to say "read again", or that frames belong together. */
-  #send({ frames, rechecks }: Omit<Contents, 'shifted'>, { version, cursor }: SocketBatch): void {
-    if (!this.recipient.isExtended) return frames.forEach(frame => this.recipient.send(frame))
-    // Last, or a change could bring back a row that the client has just let go of.
-    for (const { name } of rechecks) {
-      frames.push(
-        JSON.stringify({ recheck: { collection: name, version } } satisfies ServerMessage),
-      )
-    }
-    if (frames.length === 1 && !cursor) this.recipient.send(frames[0]!)
-    else if (frames.length) {
-      this.recipient.send(
-        `{"together":[${frames}]${cursor ? `,"cursor":"${(this.#cursor = cursor)}"` : ''}}`,
-      )
-    }
-  }
+  #deliver(batch: SocketBatch): OrPromise<void> {
+    const output: Output = { messages: [], rechecks: new Set(), withChangedRights: new Set() }
 
-  #pack(contents: Contents, update: Update, glimpses: SubscriptionMatch[]): OrPromise<void> {
-    const { isExtended } = this.recipient
-    if (update.author && this.recipient.isAuthor(update.author)) return
-    const hearsBefore = isExtended || !update.isBeforeOmitted
-    const concerned: { view: ChangeVisibility; grant: SubscriptionScope }[] = []
-    const looking = forEachInOrder(glimpses, ({ view, grant }) =>
-      andThen(
-        view,
-        view =>
-          ((view.wantsAfter && view.after !== false) ||
-            (hearsBefore && view.wantsBefore && view.before !== false)) &&
-          concerned.push({ view, grant }),
-      ),
-    )
-
-    return andThen(looking, () => {
-      const chosen =
-        concerned.find(({ view }) => view.after) ??
-        concerned.find(({ view }) => view.before && view.after === false)
-      // Either nobody can tell whether the row is for this peer, or it is for one of its subscriptions and not for another.
-      if (concerned.some(({ view }) => !chosen || view.after !== chosen.view.after)) {
-        contents.rechecks.add(update.collection)
-      }
-      // The old state has been judged by the new rights, so the user may never have had both at once. The recheck takes the row away.
-      if (
-        !chosen ||
-        (!chosen.view.after && isExtended && contents.shifted.has(update.collection))
-      ) {
-        return
-      }
-
-      const { view, grant } = chosen
-      const states = {
-        before: view.before === false ? undefined : update.before,
-        after: view.after ? update.after : undefined,
-      }
-      if (grant.present || this.hooks.has('realtime.filter', update.collection.name)) {
-        // A hook that throws has not said that the peer may see the row, so the peer does not.
-        return this.#packThroughHooks(contents, update, states, grant).catch(error =>
-          log.error(
-            `A hook failed, so a change to "${update.collection.name}" was not sent to one socket.`,
-            error,
-          ),
+    // Rechecks come first, because `#addChange` needs to know whose rights have changed.
+    const rechecksAdded = forEachInOrder(batch.rechecks, recheck => addRecheck(output, recheck))
+    const changesAdded = andThen(rechecksAdded, () =>
+      forEachInOrder(batch.changes, ([update, matches]) => {
+        if (this.#isOwnWrite(update)) return
+        return andThen(this.#relevantMatches(update, matches), relevant =>
+          this.#addChange(output, update, relevant),
         )
-      }
-      const frame = update.sharedFrame(states, grant.hidden, isExtended)
-      if (frame) contents.frames.push(frame)
-    })
+      }),
+    )
+    return andThen(changesAdded, () => this.#send(batch, output.messages, output.rechecks))
   }
 
-  async #packThroughHooks(
-    { frames, rechecks }: Contents,
+  #send(batch: SocketBatch, messages: string[], rechecks: ReadonlySet<Collection>): void {
+    // The base protocol has neither rechecks nor a way to say that messages belong together.
+    if (!this.#recipient.isExtended) {
+      for (const message of messages) this.#recipient.send(message)
+      return
+    }
+
+    // Rechecks are sent last, or a change could bring back a row that the client has just evicted.
+    const { version, cursor } = batch
+    for (const { name } of rechecks) {
+      const message: ServerMessage = { recheck: { collection: name, version } }
+      messages.push(JSON.stringify(message))
+    }
+
+    const [first] = messages
+    if (!first) return
+    if (messages.length === 1 && !cursor) return this.#recipient.send(first)
+
+    // The messages are JSON already, and shared between sockets, so they are joined as text.
+    if (cursor) this.#cursor = cursor
+    const cursorField = cursor ? `,"cursor":"${cursor}"` : ''
+    this.#recipient.send(`{"together":[${messages.join()}]${cursorField}}`)
+  }
+
+  /** The subscriptions that want a state of the row which is not known to be hidden from them. */
+  #relevantMatches(update: Update, matches: SubscriptionMatch[]): OrPromise<ResolvedMatch[]> {
+    const considersBefore = this.#recipient.isExtended || !update.isBeforeOmitted
+    const relevant: ResolvedMatch[] = []
+
+    const resolved = forEachInOrder(matches, match =>
+      andThen(match.visibility, visibility => {
+        const maySeeAfter = visibility.wantsAfter && visibility.after !== false
+        const maySeeBefore = visibility.wantsBefore && visibility.before !== false
+        if (maySeeAfter || (considersBefore && maySeeBefore)) {
+          relevant.push({ visibility, scope: match.scope })
+        }
+      }),
+    )
+    return andThen(resolved, () => relevant)
+  }
+
+  /** Adds at most one message for a change, however many of the socket's subscriptions match. */
+  #addChange(output: Output, update: Update, matches: ResolvedMatch[]): OrPromise<void> {
+    if (!matches.length) return
+    const { collection } = update
+    const { isExtended } = this.#recipient
+
+    // A subscription that sees the row now is preferred to one that has lost it.
+    const chosen =
+      matches.find(({ visibility }) => visibility.after) ??
+      matches.find(({ visibility }) => visibility.before && visibility.after === false)
+    if (!chosen) {
+      // It cannot be decided whether the client may see the row.
+      output.rechecks.add(collection)
+      return
+    }
+
+    const { visibility, scope } = chosen
+    const subscriptionsDisagree = matches.some(match => match.visibility.after !== visibility.after)
+    if (subscriptionsDisagree) output.rechecks.add(collection)
+
+    // The old state was tested against the new rights, so the user may never have been allowed to
+    // see it, and a delete would reveal its key. The collection's recheck removes the row instead.
+    if (!visibility.after && isExtended && output.withChangedRights.has(collection)) return
+
+    const states = visibleStates(update, visibility)
+    if (this.#hasHooks(update, scope)) {
+      // A hook that throws has not allowed the row, so the row is not sent.
+      return this.#addChangeThroughHooks(output, update, states, scope).catch(error =>
+        log.error(
+          `A hook failed, so a change to "${collection.name}" was not sent to one socket.`,
+          error,
+        ),
+      )
+    }
+
+    const message = update.sharedMessage(states, scope.hidden, isExtended)
+    if (message) output.messages.push(message)
+  }
+
+  /**
+   * Hooks are written for whole rows. Only a read can show what they would make of a row that is
+   * partly known, so wherever that matters the client gets a recheck.
+   */
+  async #addChangeThroughHooks(
+    output: Output,
     update: Update,
     states: States,
-    { hidden, present }: SubscriptionScope,
+    scope: SubscriptionScope,
   ): Promise<void> {
-    const { collection, type, key, record } = update
-    const { peer, isExtended } = this.recipient
-    let isRejected = false
-    const filtering = this.hooks.call('realtime.filter', {
-      collection: collection.name,
-      type,
-      key,
-      record,
-      peer,
-      meta: {},
-      reject: () => void (isRejected = true),
-    })
-    // Hooks are written for whole rows. What they would make of one that is only partly known, only a read can tell.
-    await (update.isWhole(record) ? filtering : filtering.catch(() => (isRejected = true)))
-    if (isRejected) return void (update.isWhole(record) || rechecks.add(collection))
-
-    const show = async (row: Row | undefined): Promise<Row | undefined> =>
-      row &&
-      (!present ? omit(row, hidden) : update.isWhole(row) ? present(omit(row, hidden)) : undefined)
-    const shown = { before: await show(states.before), after: await show(states.after) }
-    const isUnsure = (state: keyof States): boolean =>
-      !!present && !!states[state] && !update.isWhole(states[state])
-    if (isUnsure('after') || (isUnsure('before') && !shown.after)) {
-      return void rechecks.add(collection)
+    if (!(await this.#passesFilterHooks(update))) {
+      if (!update.isWhole(update.record)) output.rechecks.add(update.collection)
+      return
     }
-    const frame =
-      (shown.before ?? shown.after) &&
-      update.frame(isUnsure('before') ? { ...shown, before: {} } : shown, isExtended)
-    if (frame) frames.push(frame)
+
+    const before = await presentState(update, states.before, scope)
+    const after = await presentState(update, states.after, scope)
+    if (after === UNKNOWN || (before === UNKNOWN && !after)) {
+      output.rechecks.add(update.collection)
+      return
+    }
+    if (!before && !after) return
+
+    // An empty old state makes the message an update, and reveals nothing.
+    const shown = { before: before === UNKNOWN ? {} : before, after }
+    const message = update.toMessage(shown, this.#recipient.isExtended)
+    if (message) output.messages.push(message)
   }
+
+  /** Runs the `realtime.filter` hooks. One that throws on a partial row counts as rejecting it. */
+  async #passesFilterHooks(update: Update): Promise<boolean> {
+    const { collection, type, key, record } = update
+    let isRejected = false
+    try {
+      await this.#hooks.call('realtime.filter', {
+        collection: collection.name,
+        type,
+        key,
+        record,
+        peer: this.#recipient.peer,
+        meta: {},
+        reject: () => {
+          isRejected = true
+        },
+      })
+    } catch (error) {
+      if (update.isWhole(record)) throw error
+      return false
+    }
+    return !isRejected
+  }
+
+  #hasHooks({ collection }: Update, scope: SubscriptionScope): boolean {
+    return scope.present !== undefined || this.#hooks.has('realtime.filter', collection.name)
+  }
+
+  #isOwnWrite({ author }: Update): boolean {
+    return author !== undefined && this.#recipient.isAuthor(author)
+  }
+}
+
+function addRecheck(output: Output, { collection, cause }: Recheck): OrPromise<void> {
+  if (!cause) {
+    output.rechecks.add(collection)
+    return
+  }
+
+  return andThen(cause, ({ before, after }) => {
+    if (before === false && after === false) return
+    output.rechecks.add(collection)
+    output.withChangedRights.add(collection)
+  })
+}
+
+/** An undecided old state is kept. It makes the message an update, not a create. */
+function visibleStates(update: Update, visibility: ChangeVisibility): States {
+  return {
+    before: visibility.before === false ? undefined : update.before,
+    after: visibility.after ? update.after : undefined,
+  }
+}
+
+/** Stands for what `after` hooks would make of a row that is only partly known. */
+const UNKNOWN = Symbol('unknown')
+
+/** One state of a row as the matching read would return it, or `undefined` if it would not. */
+async function presentState(
+  update: Update,
+  row: Row | undefined,
+  { hidden, present }: SubscriptionScope,
+): Promise<Row | typeof UNKNOWN | undefined> {
+  if (!row) return undefined
+  if (!present) return omit(row, hidden)
+  return update.isWhole(row) ? present(omit(row, hidden)) : UNKNOWN
 }

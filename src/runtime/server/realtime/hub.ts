@@ -1,14 +1,31 @@
-import type { Collection } from '../../model/schema/catalog'
+/**
+ * The sockets of one node, and the start of a change's way to them:
+ *
+ *   1. The hub gets it from pub/sub (changes/publisher.ts) or from the change log (changes/log/).
+ *   2. subscription-registry.ts finds the subscriptions that it may concern, and makes a batch for
+ *      each of their sockets.
+ *   3. delivery.ts turns a socket's batch into the messages that the socket may see.
+ *   4. connection.ts sends them.
+ *
+ * All four steps are synchronous, unless a hook or the database has to decide what a socket sees.
+ *
+ * Invariants:
+ * - Sockets get a collection's changes from one source: the change feed while that covers the
+ *   collection, and pub/sub otherwise.
+ * - `lastChange` is advanced before a change is delivered, and also while there are no sockets.
+ */
+import { defined } from '../../model/assert'
 import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/protocol/messages'
 import { latest, parseVersion, type Version } from '../../model/protocol/version'
-import type { RealtimeContext } from './context'
-import { resolveCollection } from '../resolve-collection'
+import type { Collection } from '../../model/schema/catalog'
 import type { ChangeEvent } from '../changes/change-feed'
 import type { SocketCounts } from '../extensions'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
-import { type Subscriber, SubscriptionRegistry } from './subscription-registry'
+import { resolveCollection } from '../resolve-collection'
 import { Connection, type ConnectionHost, type Socket } from './connection'
+import type { RealtimeContext } from './context'
+import { type Subscriber, SubscriptionRegistry } from './subscription-registry'
 import { Update } from './update'
 
 export interface HubOptions {
@@ -16,51 +33,40 @@ export interface HubOptions {
   recheckInterval?: number
 }
 
-/** Milliseconds of silence after which a socket is asked for a sign of life. */
-const SILENCE = 60_000
+/** Milliseconds between checks for sockets that have gone silent. */
+const PROBE_INTERVAL = 60_000
 
-/** The sockets of one node. It hears changes from the log or from pub/sub, and hands each to the sockets that subscribe to it and may see it. */
 export class Hub<TContext extends RealtimeContext = RealtimeContext>
   implements ConnectionHost, SocketCounts
 {
+  readonly context: TContext
   readonly registry: SubscriptionRegistry
   readonly connections = new Set<Connection>()
   readonly recheckInterval: number
   readonly #lastChanges = new Map<Collection, Version>()
-  readonly #started: Version
-  readonly #node: string
+  readonly #startVersion: Version
+  readonly #nodeId: string
+  /** The collection that holds the app's users, if it has named one. */
   readonly #users: Collection | undefined
-  readonly #stops: (() => void)[]
-  #sweeper: ReturnType<typeof setInterval> | undefined
+  readonly #unsubscribes: (() => void)[] = []
+  /** Runs only while there are sockets. */
+  #probeTimer: ReturnType<typeof setInterval> | undefined
 
   constructor(
-    readonly context: TContext,
+    context: TContext,
     pubsub: RstoreDrizzlePubSub,
     { recheckInterval = 30_000 }: HubOptions = {},
   ) {
-    const { catalog, identity } = context
-    const { changeFeed } = context.extensions
+    this.context = context
     this.recheckInterval = recheckInterval
     this.registry = new SubscriptionRegistry(context.database)
-    this.#started = context.clock()
-    this.#node = parseVersion(this.#started)!.node
-    this.#users = identity?.table ? resolveCollection(context, identity.table) : undefined
-    this.#stops = [
-      listen(pubsub, payload => this.#hear(payload)),
-      pubsub.onGap?.(() =>
-        this.#spread({
-          changes: [],
-          resets: [...catalog.values()].filter(collection => !changeFeed?.covers(collection)),
-        }),
-      ) ?? (() => {}),
-    ]
-    if (changeFeed) {
-      const unsubscribe = changeFeed.subscribe({
-        onChanges: event => this.#spread(event),
-        isWaiting: () => this.#hasSubscriptions(),
-      })
-      this.#stops.push(unsubscribe)
-    }
+    this.#startVersion = context.clock()
+    this.#nodeId = defined(parseVersion(this.#startVersion), 'Expected a valid version').node
+
+    const usersTable = context.identity?.table
+    this.#users = usersTable ? resolveCollection(context, usersTable) : undefined
+
+    this.#subscribeToChanges(pubsub)
   }
 
   get socketCount(): number {
@@ -72,11 +78,10 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   connect(socket: Socket): Connection {
-    this.#sweeper ??= setInterval(
-      () => this.connections.forEach(connection => connection.probe()),
-      SILENCE,
-    )
-    this.#sweeper.unref?.()
+    this.#probeTimer ??= setInterval(() => {
+      for (const connection of this.connections) connection.probe()
+    }, PROBE_INTERVAL)
+    this.#probeTimer.unref?.()
 
     const connection = new Connection(this, socket)
     this.connections.add(connection)
@@ -84,104 +89,159 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   forget(connection: Connection): void {
-    if (!this.connections.delete(connection) || this.connections.size) return
-    clearInterval(this.#sweeper)
-    this.#sweeper = undefined
+    this.connections.delete(connection)
+    if (this.connections.size) return
+
+    clearInterval(this.#probeTimer)
+    this.#probeTimer = undefined
   }
 
-  /** Stops listening, and closes the sockets. */
+  /** Stops listening for changes, and closes the sockets. */
   readonly stop = (): void => {
-    for (const stop of this.#stops) stop()
+    for (const unsubscribe of this.#unsubscribes) unsubscribe()
     for (const connection of this.connections) {
       connection.close(1001, 'The server is shutting down.')
     }
   }
 
-  /** An answer with a later version has missed nothing that this node has heard of in these collections. */
+  /** A response with a later version has missed no change to these that this node knows of. */
   lastChange(...collections: Collection[]): Version {
     return collections
-      .map(collection => this.#lastChanges.get(collection) ?? this.#started)
+      .map(collection => this.#lastChanges.get(collection) ?? this.#startVersion)
       .reduce(latest)
   }
 
-  /** Hands one socket what it has missed since a cursor, and tells whether the log could say. */
+  /** Delivers to one socket the changes since a cursor. Returns `false` if they are not known. */
   async replay(subscriber: Subscriber, cursor: string): Promise<boolean> {
-    const news = await this.context.extensions.changeFeed?.since(cursor, name =>
-      subscriber.follows(name),
-    )
-    if (!news) return false
-    const parcel = this.registry
-      .batchesOf(this.#read(news), news.resets, this.context.clock(), subscriber)
-      .get(subscriber)
-    if (parcel) subscriber.deliver(parcel)
+    const { changeFeed } = this.context.extensions
+    const event = await changeFeed?.since(cursor, name => subscriber.follows(name))
+    if (!event) return false
+
+    const updates = this.#parseUpdates(event)
+    const batches = this.registry.batchesOf(updates, event.resets, this.context.clock(), subscriber)
+    const batch = batches.get(subscriber)
+    if (batch) subscriber.deliver(batch)
     return true
   }
 
-  /** With the log, a change that comes through pub/sub is only a reason to look there. */
-  #hear(payload: RstoreDrizzleRealtimePayload): void {
-    const { catalog } = this.context
+  #subscribeToChanges(pubsub: RstoreDrizzlePubSub): void {
+    this.#unsubscribes.push(listen(pubsub, payload => this.#onPublished(payload)))
+
+    const unsubscribeFromGaps = pubsub.onGap?.(() => this.#onPubSubGap())
+    if (unsubscribeFromGaps) this.#unsubscribes.push(unsubscribeFromGaps)
+
+    const unsubscribeFromFeed = this.context.extensions.changeFeed?.subscribe({
+      onChanges: event => this.#broadcast(event),
+      isWaiting: () => this.#hasSubscriptions(),
+    })
+    if (unsubscribeFromFeed) this.#unsubscribes.push(unsubscribeFromFeed)
+  }
+
+  /** An app can publish anything, so the payload may be malformed or even `null`. */
+  #onPublished(payload: RstoreDrizzleRealtimePayload): void {
     const { changeFeed } = this.context.extensions
-    const collection = catalog.get(payload?.collection)
+    const collection = this.context.catalog.get(payload?.collection)
     if (!collection || !changeFeed?.covers(collection)) {
-      return this.#spread({ changes: [payload], resets: [] })
+      this.#broadcast({ changes: [payload], resets: [] })
+      return
     }
-    // This node's own writes have been hinted already, at their commit.
-    if (!this.#isOwn(payload.version)) changeFeed.hint(payload)
+
+    // The feed will report this change itself, so the message only saves waiting for its next poll.
+    // The publisher has already passed on the hints for this node's own writes.
+    if (!this.#isOwnVersion(payload.version)) changeFeed.hint(payload)
     if (this.#hasSubscriptions()) void changeFeed.wake()
+  }
+
+  /** Pub/sub may have lost messages, so clients refetch the collections that rely on it. */
+  #onPubSubGap(): void {
+    const { catalog, extensions } = this.context
+    const resets = [...catalog.values()].filter(each => !extensions.changeFeed?.covers(each))
+    this.#broadcast({ changes: [], resets })
   }
 
   #hasSubscriptions(): boolean {
     return this.registry.subscriptions.size > 0
   }
 
-  #read({ changes }: ChangeEvent): Update[] {
-    return changes.flatMap(payload => {
-      try {
-        const collection = this.context.catalog.get(payload.collection)
-        return collection ? new Update(collection, payload) : []
-      } catch (error) {
-        log.error('A change from pub/sub could not be read.', error)
-        return []
-      }
-    })
-  }
+  /** Hands changes to every socket that they may concern. */
+  #broadcast(event: ChangeEvent): void {
+    const affected = this.#affectedBy(event)
+    if (!affected.length) return
 
-  #spread(news: ChangeEvent): void {
-    const changed = new Set(news.resets)
-    const cascading = new Set(news.resets)
-    for (const payload of news.changes) {
-      const collection = this.context.catalog.get(payload?.collection)
-      if (collection) changed.add(collection)
-      if (collection && payload.type === 'deleted') cascading.add(collection)
-    }
-    if (!changed.size) return
-    for (const { cascades } of cascading) cascades.forEach(({ source }) => cascading.add(source))
-    const version = this.#versionOf(news)
-    for (const collection of [...changed, ...cascading]) {
+    const version = this.#versionAfter(event)
+    for (const collection of affected) {
       this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
     }
     if (!this.connections.size) return
 
-    const updates = this.#read(news)
-    for (const [subscriber, parcel] of this.registry.batchesOf(updates, news.resets, version)) {
-      subscriber.deliver(Object.assign(parcel, { cursor: news.cursor }))
+    const updates = this.#parseUpdates(event)
+    for (const [subscriber, batch] of this.registry.batchesOf(updates, event.resets, version)) {
+      batch.cursor = event.cursor
+      subscriber.deliver(batch)
+    }
+    this.#reauthorizeChangedUsers(updates, event.resets)
+  }
+
+  /** The collections that have changed, and those that a delete may have cascaded to. */
+  #affectedBy({ changes, resets }: ChangeEvent): Collection[] {
+    const changed = new Set<Collection>()
+    const cascading = new Set(resets)
+    for (const payload of changes) {
+      const collection = this.context.catalog.get(payload?.collection)
+      if (!collection) continue
+      changed.add(collection)
+      if (payload.type === 'deleted') cascading.add(collection)
     }
 
-    const users = updates
-      .filter(({ collection, key }) => collection === this.#users && key !== undefined)
-      .map(({ key }) => userTag({ id: key! }))
-    const isAnyUser = !!this.#users && news.resets.includes(this.#users)
-    for (const connection of users.length || isAnyUser ? this.connections : []) {
-      if (isAnyUser || users.includes(connection.userTag!)) connection.reauthorize()
+    // The loop also visits what it adds to the set, so it follows cascades to any depth.
+    for (const { cascades } of cascading) {
+      for (const { source } of cascades) cascading.add(source)
+    }
+    return [...changed, ...cascading]
+  }
+
+  /** Leaves out the payloads that are malformed, or for a collection that this node lacks. */
+  #parseUpdates({ changes }: ChangeEvent): Update[] {
+    const updates: Update[] = []
+    for (const payload of changes) {
+      try {
+        const collection = this.context.catalog.get(payload.collection)
+        if (collection) updates.push(new Update(collection, payload))
+      } catch (error) {
+        log.error('A change from pub/sub could not be read.', error)
+      }
+    }
+    return updates
+  }
+
+  /** A change to a user's row, such as a new role, can change what that user's sockets may see. */
+  #reauthorizeChangedUsers(updates: Update[], resets: Collection[]): void {
+    if (!this.#users) return
+    if (resets.includes(this.#users)) {
+      for (const connection of this.connections) connection.reauthorize()
+      return
+    }
+
+    const changedTags: string[] = []
+    for (const { collection, key } of updates) {
+      if (collection === this.#users && key !== undefined) changedTags.push(userTag({ id: key }))
+    }
+    if (!changedTags.length) return
+
+    for (const connection of this.connections) {
+      const tag = connection.userTag
+      if (tag !== undefined && changedTags.includes(tag)) connection.reauthorize()
     }
   }
 
-  /** A place on this node's clock that is after the commits. */
-  #versionOf({ changes: [first], resets }: ChangeEvent): Version {
-    return !resets.length && this.#isOwn(first?.version) ? first!.version! : this.context.clock()
+  /** A version on this node's clock that was taken after the event's commits. */
+  #versionAfter({ changes, resets }: ChangeEvent): Version {
+    const version = changes[0]?.version
+    if (version && !resets.length && this.#isOwnVersion(version)) return version
+    return this.context.clock()
   }
 
-  #isOwn(version: unknown): boolean {
-    return parseVersion(version)?.node === this.#node
+  #isOwnVersion(version: unknown): boolean {
+    return parseVersion(version)?.node === this.#nodeId
   }
 }

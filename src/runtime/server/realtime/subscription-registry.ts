@@ -1,11 +1,29 @@
-import { type Collection, joinValues, type Row } from '../../model/schema/catalog'
+/**
+ * All subscriptions of one node, indexed so that a change finds the sockets that it may concern.
+ *
+ * A change concerns a subscription in one of three ways:
+ * - The row is, or was, in its topic. The socket may get the row.
+ * - The row is in one of its dependencies (dependencies.ts). The socket may get a recheck.
+ * - Rows of either kind have changed, and it is not known which: by a cascade, or in a collection
+ *   that was reset. The socket gets a recheck.
+ *
+ * Invariants:
+ * - Batches are made synchronously, so they reach each socket's delivery in the order of the
+ *   changes. A visibility that needs the database goes into the batch as a promise.
+ * - Equal filters are tested once for each change, however many sockets have them.
+ */
+import { defined } from '../../model/assert'
 import type { SubscriptionMessage } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
+import { type Collection, joinValues, type Row } from '../../model/schema/catalog'
 import { type Visibility, visibilitiesOf } from '../access/visibility'
 import type { Database } from '../db/database'
-import type { Dependency, SubscriptionRequest, SubscriptionScope } from './subscription-scope'
-import { andThen, type OrPromise } from './sequence'
-import { type Group, TopicIndex, type Topic } from './topic-index'
+import type { Filter } from '../db/sql/conditions'
+import { type Dependency, mattersTo } from './dependencies'
+import { andThen, type OrPromise } from './or-promise'
+import type { SubscriptionRequest } from './subscription-request'
+import type { SubscriptionScope } from './subscription-scope'
+import { type Group, type Topic, TopicIndex } from './topic-index'
 import type { Update } from './update'
 
 /** A socket, as the owner of subscriptions. */
@@ -14,7 +32,7 @@ export interface Subscriber {
   isIn: (members: Set<Subscription>) => boolean
   /** Whether a change to the collection with this name could concern it. */
   follows: (name: string) => boolean
-  /** Sends it what it may see of a batch, after the earlier batches. */
+  /** Sends the client what it may see of a batch, after the earlier batches. */
   deliver: (batch: SocketBatch) => void
 }
 
@@ -28,34 +46,51 @@ export interface Subscription {
 
 /** What one group sees of a change. */
 export interface ChangeVisibility {
+  /** Whether the group's filter lets each state of the row through. */
   before: Visibility
   after: Visibility
-  /** Whether each state is one that the group asked for. */
+  /** Whether each state may be in the group's topic, by the row's own values. */
   wantsBefore: boolean
   wantsAfter: boolean
 }
 
 /** What one subscription sees of a change. */
 export interface SubscriptionMatch {
-  view: OrPromise<ChangeVisibility>
-  grant: SubscriptionScope
+  visibility: OrPromise<ChangeVisibility>
+  scope: SubscriptionScope
 }
 
-/** All that one socket may have to hear of some changes that belong together. */
+/** A collection that a client may have to refetch. */
+export interface Recheck {
+  collection: Collection
+  /** The change to a dependency. If neither of its states is visible, the recheck is dropped. */
+  cause?: OrPromise<ChangeVisibility>
+}
+
+/** All that may concern one socket of some changes that belong together. */
 export interface SocketBatch {
   changes: Map<Update, SubscriptionMatch[]>
-  /** The collections to read again, each if its view shows a row that concerns the socket. */
-  rechecks: { collection: Collection; view?: OrPromise<ChangeVisibility> }[]
+  rechecks: Recheck[]
+  /** A version on this node's clock from after the commits. */
   version: Version
+  /** The place in the change feed after these changes. */
   cursor?: string
 }
 
-/** Who follows what on one node, and so who is concerned by a change. */
+/** Rows that may have changed, of which only these values are known. */
+interface UnknownRows {
+  collection: Collection
+  values: Row
+}
+
 export class SubscriptionRegistry {
   readonly subscriptions = new TopicIndex<Topic, Subscription>()
   readonly #dependencies = new TopicIndex<Dependency, Subscription>()
+  readonly #database: Database
 
-  constructor(private readonly database: Database) {}
+  constructor(database: Database) {
+    this.#database = database
+  }
 
   add(subscription: Subscription): void {
     this.subscriptions.add(subscription.scope.topic, subscription)
@@ -71,116 +106,171 @@ export class SubscriptionRegistry {
     }
   }
 
-  /** It finds the sockets at once, so that each takes its place in line even where the database has yet to say what it sees. */
+  /** A batch for each socket that the changes may concern. With `only`, for that socket alone. */
   batchesOf(
     updates: Update[],
     resets: Collection[],
     version: Version,
     only?: Subscriber,
   ): Map<Subscriber, SocketBatch> {
-    const parcels = new Map<Subscriber, SocketBatch>()
-    const match = <TTopic extends Topic>(
-      among: TopicIndex<TTopic, Subscription>,
-      collection: Collection,
-      states: Row[],
-    ): Group<TTopic, Subscription>[] =>
-      among.match(collection, states).filter(group => !only || only.isIn(group.members))
-    const forMembers = (
-      { members }: Group<Topic, Subscription>,
-      fill: (parcel: SocketBatch, grant: SubscriptionScope) => unknown,
-    ): void => {
-      for (const { subscriber, scope: grant } of members) {
-        if (only && subscriber !== only) continue
-        if (!parcels.has(subscriber)) {
-          parcels.set(subscriber, { changes: new Map(), rechecks: [], version })
-        }
-        fill(parcels.get(subscriber)!, grant)
-      }
-    }
-    const doubt = ([collection, values]: [Collection, Row]): void => {
-      for (const group of match(this.subscriptions, collection, [values])) {
-        forMembers(group, ({ rechecks }) => rechecks.push({ collection }))
-      }
-      for (const group of match(this.#dependencies, collection, [values])) {
-        forMembers(group, ({ rechecks }) => rechecks.push({ collection: group.topic.affects }))
-      }
-    }
+    const builder = new BatchBuilder(version, only)
 
     for (const update of updates) {
-      const { collection, states } = update
-      for (const [group, view] of this.#viewsOf(
-        update,
-        match(this.subscriptions, collection, states),
-      )) {
-        forMembers(group, ({ changes }, grant) =>
-          changes.set(update, [...(changes.get(update) ?? []), { view, grant }]),
-        )
+      this.#addToTopics(builder, update)
+      this.#addToDependents(builder, update)
+      if (update.type === 'deleted') {
+        this.#addRechecks(builder, cascadesOf(update.collection, update.record))
       }
-      for (const [group, view] of this.#viewsOf(
-        update,
-        match(this.#dependencies, collection, states).filter(({ topic }) => matters(update, topic)),
-      )) {
-        forMembers(group, ({ rechecks }) =>
-          rechecks.push({ collection: group.topic.affects, view }),
-        )
-      }
-      if (update.type === 'deleted') cascadesOf(collection, update.record).forEach(doubt)
     }
     for (const collection of resets) {
-      ;[[collection, {}] as [Collection, Row], ...cascadesOf(collection, {})].forEach(doubt)
+      this.#addRechecks(builder, [{ collection, values: {} }, ...cascadesOf(collection, {})])
     }
-    return parcels
+    return builder.batches
   }
 
-  /** Equal filters are tested once. */
-  #viewsOf<TGroup extends Group<Topic, Subscription>>(
+  #addToTopics(builder: BatchBuilder, update: Update): void {
+    const groups = builder.match(this.subscriptions, update.collection, update.states)
+    for (const [group, visibility] of this.#testGroups(update, groups)) {
+      builder.addChange(group.members, update, visibility)
+    }
+  }
+
+  #addToDependents(builder: BatchBuilder, update: Update): void {
+    const groups = builder
+      .match(this.#dependencies, update.collection, update.states)
+      .filter(group => mattersTo(update, group.topic))
+    for (const [group, cause] of this.#testGroups(update, groups)) {
+      builder.addRecheck(group.members, { collection: group.topic.affects, cause })
+    }
+  }
+
+  #addRechecks(builder: BatchBuilder, unknownRows: UnknownRows[]): void {
+    for (const { collection, values } of unknownRows) {
+      for (const group of builder.match(this.subscriptions, collection, [values])) {
+        builder.addRecheck(group.members, { collection })
+      }
+      for (const group of builder.match(this.#dependencies, collection, [values])) {
+        builder.addRecheck(group.members, { collection: group.topic.affects })
+      }
+    }
+  }
+
+  /** Pairs each group with what it sees of a change. */
+  #testGroups<TGroup extends Group<Topic, Subscription>>(
     { collection, before, after }: Update,
     groups: TGroup[],
   ): [TGroup, OrPromise<ChangeVisibility>][] {
     if (!groups.length) return []
-    const filters = new Map(groups.map(({ topic }) => [topic.filterId, topic.filter]))
-    const places = new Map([...filters.keys()].map((id, place) => [id, place]))
-    const [sightsBefore, sightsAfter] = [before, after].map(row =>
-      row
-        ? visibilitiesOf(this.database, collection, row, [...filters.values()])
-        : [...filters].map(() => false),
-    )
+
+    const filters: Filter[] = []
+    const positions = new Map<string, number>()
+    for (const { topic } of groups) {
+      if (positions.has(topic.filterId)) continue
+      positions.set(topic.filterId, filters.length)
+      filters.push(topic.filter)
+    }
+    const testsBefore = this.#testState(collection, before, filters)
+    const testsAfter = this.#testState(collection, after, filters)
+
     return groups.map(group => {
-      const place = places.get(group.topic.filterId)!
-      const wants = {
-        wantsBefore: !!before && group.mayMatch(before),
-        wantsAfter: !!after && group.mayMatch(after),
-      }
-      return [
-        group,
-        andThen(sightsBefore!, seenBefore =>
-          andThen(sightsAfter!, seenAfter => ({
-            ...wants,
-            before: seenBefore[place],
-            after: seenAfter[place],
-          })),
-        ),
-      ]
+      const position = defined(positions.get(group.topic.filterId), 'Expected a tested filter')
+      const wantsBefore = before !== undefined && group.mayMatch(before)
+      const wantsAfter = after !== undefined && group.mayMatch(after)
+      const visibility = andThen(testsBefore, resultsBefore =>
+        andThen(testsAfter, resultsAfter => ({
+          before: resultsBefore[position],
+          after: resultsAfter[position],
+          wantsBefore,
+          wantsAfter,
+        })),
+      )
+      return [group, visibility]
     })
+  }
+
+  #testState(
+    collection: Collection,
+    row: Row | undefined,
+    filters: Filter[],
+  ): OrPromise<Visibility[]> {
+    if (!row) return filters.map(() => false)
+    return visibilitiesOf(this.#database, collection, row, filters)
   }
 }
 
-/** An update that seems to change nothing may be a row that was deleted and made again, and a read may have come in between. */
-function matters({ type, changed }: Update, { fields, ignoresCreates }: Dependency): boolean {
-  return (
-    !(type === 'created' && ignoresCreates) &&
-    !(changed?.length && fields && !fields.some(({ name }) => changed.includes(name)))
-  )
+/** Sorts what concerns each group into the batches of its members' sockets. */
+class BatchBuilder {
+  readonly batches = new Map<Subscriber, SocketBatch>()
+  readonly #version: Version
+  /** If set, all other sockets are left out. */
+  readonly #only: Subscriber | undefined
+
+  constructor(version: Version, only: Subscriber | undefined) {
+    this.#version = version
+    this.#only = only
+  }
+
+  /** The groups that a row may match, without those whose sockets are all left out. */
+  match<TTopic extends Topic>(
+    index: TopicIndex<TTopic, Subscription>,
+    collection: Collection,
+    states: Row[],
+  ): Group<TTopic, Subscription>[] {
+    const groups = index.match(collection, states)
+    const only = this.#only
+    return only ? groups.filter(group => only.isIn(group.members)) : groups
+  }
+
+  addChange(
+    members: Set<Subscription>,
+    update: Update,
+    visibility: OrPromise<ChangeVisibility>,
+  ): void {
+    for (const { subscriber, scope } of members) {
+      if (this.#isLeftOut(subscriber)) continue
+
+      const { changes } = this.#batchOf(subscriber)
+      const matches = changes.get(update)
+      if (matches) matches.push({ visibility, scope })
+      else changes.set(update, [{ visibility, scope }])
+    }
+  }
+
+  addRecheck(members: Set<Subscription>, recheck: Recheck): void {
+    for (const { subscriber } of members) {
+      if (!this.#isLeftOut(subscriber)) this.#batchOf(subscriber).rechecks.push(recheck)
+    }
+  }
+
+  #isLeftOut(subscriber: Subscriber): boolean {
+    return this.#only !== undefined && subscriber !== this.#only
+  }
+
+  #batchOf(subscriber: Subscriber): SocketBatch {
+    let batch = this.batches.get(subscriber)
+    if (!batch) {
+      batch = { changes: new Map(), rechecks: [], version: this.#version, cursor: undefined }
+      this.batches.set(subscriber, batch)
+    }
+    return batch
+  }
 }
 
-/** What is known of the rows that the database deletes or changes along with this one, perhaps without telling. */
+/**
+ * The rows that the database deletes or updates when this row is deleted, perhaps with no change
+ * event. The foreign key's values are known for the direct children, and nothing for theirs.
+ */
 function cascadesOf(
   collection: Collection,
   row: Row,
   visited = new Set<Collection>(),
-): [Collection, Row][] {
-  return collection.cascades.flatMap(({ source, from, to }): [Collection, Row][] => [
-    [source, joinValues(row, to, from)],
-    ...(visited.has(source) ? [] : cascadesOf(source, {}, visited.add(source))),
-  ])
+): UnknownRows[] {
+  const cascades: UnknownRows[] = []
+  for (const { source, from, to } of collection.cascades) {
+    cascades.push({ collection: source, values: joinValues(row, to, from) })
+    if (visited.has(source)) continue
+    visited.add(source)
+    cascades.push(...cascadesOf(source, {}, visited))
+  }
+  return cascades
 }

@@ -1,3 +1,10 @@
+import { defined } from '../../model/assert'
+import type {
+  ChangeType,
+  RstoreDrizzleRealtimePayload,
+  ServerMessage,
+} from '../../model/protocol/messages'
+import type { Version } from '../../model/protocol/version'
 import {
   type Collection,
   type Field,
@@ -6,120 +13,130 @@ import {
   pick,
   type Row,
 } from '../../model/schema/catalog'
-import type {
-  ChangeType,
-  RstoreDrizzleRealtimePayload,
-  ServerMessage,
-} from '../../model/protocol/messages'
 import { decodeRow, encodeRow, sameValue } from '../../model/values/values'
-import type { Version } from '../../model/protocol/version'
 import type { Author } from '../access/caller'
 import { dateWriter } from '../operations/date-writers'
 
-/** A row before and after a change, as far as somebody may see it. A state that is absent did not exist for them. */
+/** A row before and after a change. A state is absent if the row did not exist or is hidden. */
 export interface States {
   before?: Row
   after?: Row
 }
 
-/** A change from pub/sub, ready for any number of sockets. */
+/** One change, decoded once for all sockets. It also builds the `update` messages that they get. */
 export class Update implements States {
+  readonly collection: Collection
   readonly type: ChangeType
   readonly key: string | undefined
   readonly record: Row
-  /** For an update that did not tell the row before it, this has only the key. */
+  /** If an update's payload lacks the previous row, this has only the key. */
   readonly before: Row | undefined
   readonly after: Row | undefined
-  /** The app announced an update without the row before it. A client of the base protocol hears of it only if the row matches now. */
+  /**
+   * The app announced an update without the previous row. A client of the base protocol then gets
+   * the update only if the row matches its subscription now.
+   */
   readonly isBeforeOmitted: boolean
   readonly version: Version | undefined
   readonly author: Author | undefined
   readonly #previous: Row | undefined
   #changed: string[] | undefined
-  readonly #frames = new Map<string, string | undefined>()
+  readonly #sharedMessages = new Map<string, string | undefined>()
 
-  constructor(
-    readonly collection: Collection,
-    payload: RstoreDrizzleRealtimePayload,
-  ) {
-    if (!isRecord(payload.record)) {
+  constructor(collection: Collection, payload: RstoreDrizzleRealtimePayload) {
+    const { type, key, record, previousRecord, originClientId, originProof } = payload
+    if (!isRecord(record)) {
       throw new TypeError(`An update of "${payload.collection}" has no record.`)
     }
-    const previous = isRecord(payload.previousRecord)
-      ? decodeRow(collection, payload.previousRecord)
-      : undefined
-    this.type = payload.type
-    this.key = payload.key === undefined ? undefined : String(payload.key)
-    this.record = decodeRow(collection, payload.record)
-    this.isBeforeOmitted = this.type === 'updated' && !previous
-    this.before =
-      this.type === 'deleted'
-        ? this.record
-        : this.type === 'updated'
-          ? (previous ?? pick(this.record, collection.key))
-          : undefined
-    this.after = this.type === 'deleted' ? undefined : this.record
-    this.#previous = previous
+
+    this.collection = collection
+    this.type = type
+    this.key = key === undefined ? undefined : String(key)
     this.version = payload.version
-    this.author = payload.originClientId
-      ? { clientId: payload.originClientId, proof: payload.originProof }
-      : undefined
+    this.author = originClientId ? { clientId: originClientId, proof: originProof } : undefined
+
+    this.#previous = isRecord(previousRecord) ? decodeRow(collection, previousRecord) : undefined
+    this.record = decodeRow(collection, record)
+    this.before = this.#stateBefore()
+    this.after = type === 'deleted' ? undefined : this.record
+    this.isBeforeOmitted = type === 'updated' && !this.#previous
   }
 
-  /** The fields that an update changed, where that is known. */
+  /** The names of the fields that changed. `undefined` unless all of the previous row is known. */
   get changed(): string[] | undefined {
-    return (this.#changed ??=
-      this.#previous && this.isWhole(this.#previous)
-        ? changedFields(this.#previous, this.record)
-        : undefined)
+    if (!this.#changed && this.#previous && this.isWhole(this.#previous)) {
+      this.#changed = changedFields(this.#previous, this.record)
+    }
+    return this.#changed
   }
 
   get states(): Row[] {
     return [this.before, this.after].filter(state => state !== undefined)
   }
 
+  /** Whether a row has a value for every field of the collection. */
   isWhole(row: Row): boolean {
     return [...this.collection.fields.keys()].every(name => row[name] !== undefined)
   }
 
-  /** The frame for those who see these states of the row, but for some fields. It is made once for all who see the same. */
-  sharedFrame(
+  /**
+   * Like `toMessage`, without the hidden fields, and built once for all sockets that see the same.
+   * Each of the states must be this update's own, or absent.
+   */
+  sharedMessage(
     { before, after }: States,
     hidden: readonly Field[],
     isExtended: boolean,
   ): string | undefined {
-    const id = `${+!!before}${+!!after}${+isExtended}${hidden.length ? hidden.map(field => field.name) : ''}`
-    if (!this.#frames.has(id)) {
-      this.#frames.set(
-        id,
-        this.frame(
-          { before: before && omit(before, hidden), after: after && omit(after, hidden) },
-          isExtended,
-        ),
-      )
+    const hiddenNames = hidden.length ? hidden.map(field => field.name).join() : ''
+    const cacheKey = `${before ? 1 : 0}${after ? 1 : 0}${isExtended ? 1 : 0}${hiddenNames}`
+
+    if (!this.#sharedMessages.has(cacheKey)) {
+      const shown = { before: before && omit(before, hidden), after: after && omit(after, hidden) }
+      this.#sharedMessages.set(cacheKey, this.toMessage(shown, isExtended))
     }
-    return this.#frames.get(id)
+    return this.#sharedMessages.get(cacheKey)
   }
 
-  /** To somebody who sees only one of its states, the row was created or deleted. `undefined` if all that changed is hidden from them. */
-  frame({ before, after }: States, isExtended: boolean): string | undefined {
+  /** The message for a socket that sees these states. `undefined` if all that changed is hidden. */
+  toMessage(states: States, isExtended: boolean): string | undefined {
     const { collection, key, version, author } = this
-    const row = (after ?? before)!
-    const type = !after ? 'deleted' : before ? 'updated' : 'created'
-    const changed = before && after && this.changed && changedFields(before, after)
-    if (changed && !changed.length && this.changed!.length) return undefined
+    const { before, after } = states
+    const row = defined(after ?? before, 'Expected a visible state of the row')
+
+    let changed: string[] | undefined
+    if (before && after && this.changed) {
+      changed = changedFields(before, after)
+      if (!changed.length && this.changed.length) return undefined
+    }
+
     const update = {
       collection: collection.name,
-      type,
+      type: apparentType(states),
       record: encodeRow(collection, row, dateWriter(isExtended)),
       key,
       originClientId: author?.clientId,
-    } as const
-    const isWhole = (!this.isWhole(row) && this.isWhole(this.record)) || undefined
+    }
+    if (!isExtended) return JSON.stringify({ update } satisfies ServerMessage)
+
+    // The flag says that the absent fields are withheld from this client, rather than unknown.
+    const isWhole = !this.isWhole(row) && this.isWhole(this.record) ? true : undefined
     return JSON.stringify({
-      update: isExtended ? { ...update, version, changed, isWhole } : update,
+      update: { ...update, version, changed, isWhole },
     } satisfies ServerMessage)
   }
+
+  #stateBefore(): Row | undefined {
+    if (this.type === 'deleted') return this.record
+    if (this.type === 'updated') return this.#previous ?? pick(this.record, this.collection.key)
+    return undefined
+  }
+}
+
+/** To a client that sees only one of its states, the row was created or deleted. */
+function apparentType({ before, after }: States): ChangeType {
+  if (!after) return 'deleted'
+  return before ? 'updated' : 'created'
 }
 
 function changedFields(before: Row, after: Row): string[] {
