@@ -79,10 +79,14 @@ for (const [server, open] of [
           }),
         )
         const all = count => Array.from({ length: count }, (_, place) => place + 1)
-        const seen = async () => (
-          await Promise.all(nodes.map(({ log }) => log.wake())),
-          nodes.map(({ keys, resets, torn }) => [keys.toSorted((a, b) => a - b), resets, torn])
-        )
+        const seen = async () => {
+          await Promise.all(nodes.map(({ log }) => log.wake()))
+          return nodes.map(({ keys, resets, torn }) => [
+            keys.toSorted((a, b) => a - b),
+            resets,
+            torn,
+          ])
+        }
         expect(await seen()).toEqual(nodes.map(() => [all(CHANGES), 0, 0]))
 
         released.resolve()

@@ -63,8 +63,11 @@ describeDatabases(database => {
   describe('a write made elsewhere', () => {
     it('reaches a socket once, as the base protocol has it', async () => {
       const take = await listen(await start())
-      const after = async statement =>
-        (await shell(statement), await take()).map(frame => frame.update)
+      const after = async statement => {
+        await shell(statement)
+        const messages = await take()
+        return messages.map(message => message.update)
+      }
       expect(await after(`insert into @boards (id, name) values (1, 'a')`)).toEqual([
         { collection: 'boards', type: 'created', key: '1', record: { id: 1, name: 'a' } },
       ])

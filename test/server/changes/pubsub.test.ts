@@ -73,7 +73,10 @@ for (const [server, create] of [
       )
       return Object.assign(pair, { warnings: () => warn.mock.calls.flat() })
     }
-    const ready = async pair => (await Promise.all(pair.map(pubsub => pubsub.ready)), pair)
+    const ready = async pair => {
+      await Promise.all(pair.map(pubsub => pubsub.ready))
+      return pair
+    }
 
     describePubSub(() => ready(open([url, url])))
 

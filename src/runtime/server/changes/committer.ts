@@ -1,5 +1,5 @@
 /**
- * The commit path. Every write that this node makes or is told about goes through these steps:
+ * The commit path. Every write that this node makes or announces goes through these steps:
  *
  *   1. Order the commit among the other commits to the same rows.
  *   2. Give each change its version, and its place in its row's queue for pub/sub.

@@ -1,3 +1,13 @@
+/**
+ * Hands committed changes to pub/sub, which takes them to the hub of every node, this one included
+ * (realtime/hub.ts). Where the change log covers a collection, the message only wakes the log and
+ * gives it a hint (log/hints.ts), and sockets get the change from there.
+ *
+ * Invariants:
+ * - The changes of one row go out in the order in which the `Committer` queued them, however long
+ *   their `after` hooks take.
+ * - A payload has no secret fields. All other access rules are applied by the hub, for each socket.
+ */
 import type { RstoreDrizzleRealtimePayload } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
 import type { Row } from '../../model/schema/catalog'
@@ -30,10 +40,6 @@ export interface PublisherContext {
   extensions: Pick<Extensions, 'changeFeed'>
 }
 
-/**
- * Hands changes to pub/sub for the `Committer`. The changes of one row go out in the order in which
- * they were queued, however long their `after` hooks take.
- */
 export class ChangePublisher {
   readonly #context: PublisherContext
   readonly #queuesByRow = new Map<string, Slot[]>()

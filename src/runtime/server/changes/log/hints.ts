@@ -1,64 +1,84 @@
+/**
+ * The log records only that a row has changed. For a write made through the module, the payload
+ * that was published is kept here as a hint, and adds two things to the log's change event:
+ *
+ * - The author, so that its socket does not get its own write back.
+ * - The row before the write, so that it can be decided which subscriptions the row has left,
+ *   where otherwise their clients would have to refetch.
+ *
+ * Invariant: hints are used only if they account for all of a row's changes in the event, and agree
+ * with the row that was read back. An event is correct without them.
+ */
 import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
 import { sameValue } from '../../../model/values/values'
 
 type Payload = RstoreDrizzleRealtimePayload
 
+interface Hint {
+  payload: Payload
+  expiresAt: number
+}
+
 /** Milliseconds that a hint waits for its change to come out of the log. */
 const LIFETIME = 10_000
 
-/** What the module knows of its own writes and the log does not: who made them, and the row before. */
 export class Hints {
-  readonly #byRow = new Map<string, { payload: Payload; until: number }[]>()
+  /** The hints of each row, oldest first. */
+  readonly #byRow = new Map<string, Hint[]>()
   #nextSweep = 0
 
   add(payload: Payload): void {
     const now = Date.now()
-    if (now > this.#nextSweep) {
-      for (const [row, hints] of this.#byRow) if (hints.at(-1)!.until < now) this.#byRow.delete(row)
-      this.#nextSweep = now + LIFETIME
-    }
-    const row = `${payload.collection}/${payload.key}`
-    this.#byRow.set(row, [
-      ...(this.#byRow.get(row) ?? []).filter(hint => hint.until >= now),
-      { payload, until: now + LIFETIME },
-    ])
+    if (now > this.#nextSweep) this.#sweep(now)
+
+    const rowId = rowIdOf(payload)
+    const hints = (this.#byRow.get(rowId) ?? []).filter(hint => hint.expiresAt >= now)
+    hints.push({ payload, expiresAt: now + LIFETIME })
+    this.#byRow.set(rowId, hints)
   }
 
-  /** Adds to a change from the log what its hints tell, if they account for all `count` changes of its row. */
-  complete(change: Payload, count: number): Payload {
-    const row = `${change.collection}/${change.key}`
-    const hints =
-      this.#byRow
-        .get(row)
-        ?.slice(-count)
-        .map(hint => hint.payload) ?? []
-    this.#byRow.delete(row)
+  /** Applies a row's hints to an event that stands for `count` changes, and forgets them. */
+  applyTo(change: Payload, count: number): Payload {
+    const rowId = rowIdOf(change)
+    const hints = (this.#byRow.get(rowId) ?? []).slice(-count).map(hint => hint.payload)
+    this.#byRow.delete(rowId)
+
     const last = hints.at(-1)
-    if (
-      !last ||
-      hints.length < count ||
-      (last.type === 'deleted') !== (change.type === 'deleted')
-    ) {
-      return change
-    }
-    if (
-      change.type !== 'deleted' &&
-      !Object.entries(last.record).every(([name, value]) => sameValue(change.record[name], value))
-    ) {
-      return change
+    if (!last || hints.length < count || !hasSameOutcome(last, change)) return change
+
+    const hinted = { ...change }
+    if (hints.every(hint => hasSameAuthor(hint, last))) {
+      hinted.originClientId = last.originClientId
+      hinted.originProof = last.originProof
     }
 
-    const { originClientId, originProof } = last
-    const author = hints.every(
-      hint => hint.originClientId === originClientId && hint.originProof === originProof,
-    ) && { originClientId, originProof }
-    // After several changes, somebody may hold a state from between them.
-    const before =
-      count === 1 &&
-      (change.type === 'deleted'
-        ? { record: last.record }
-        : change.type === 'updated' &&
-          last.previousRecord && { previousRecord: last.previousRecord })
-    return { ...change, ...author, ...before }
+    // After several changes, a client may hold any state between them, so none is the previous one.
+    if (count > 1) return hinted
+    if (change.type === 'deleted') hinted.record = last.record
+    if (change.type === 'updated' && last.previousRecord) {
+      hinted.previousRecord = last.previousRecord
+    }
+    return hinted
   }
+
+  #sweep(now: number): void {
+    for (const [rowId, hints] of this.#byRow) {
+      if (hints.every(hint => hint.expiresAt < now)) this.#byRow.delete(rowId)
+    }
+    this.#nextSweep = now + LIFETIME
+  }
+}
+
+function rowIdOf({ collection, key }: Payload): string {
+  return `${collection}/${key}`
+}
+
+/** Whether the hinted write left the row as it was read back. */
+function hasSameOutcome(hint: Payload, change: Payload): boolean {
+  if (hint.type === 'deleted' || change.type === 'deleted') return hint.type === change.type
+  return Object.entries(hint.record).every(([name, value]) => sameValue(change.record[name], value))
+}
+
+function hasSameAuthor(a: Payload, b: Payload): boolean {
+  return a.originClientId === b.originClientId && a.originProof === b.originProof
 }

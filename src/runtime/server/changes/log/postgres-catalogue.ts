@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm'
 import type { Database } from '../../db/database'
 import { META, quoteText } from '../../db/installation/installer'
-import type { PostgresTrigger } from './parts'
+import type { PostgresTrigger } from './triggers/postgres'
 
 /** One of the log's triggers on one relation: its table, or a partition or a child of that. */
 export interface TriggerState {
@@ -9,9 +9,12 @@ export interface TriggerState {
   /** The relation's name, quoted for a statement. */
   relation: string
   role: 'table' | 'partition' | 'child'
-  /** `origin` does not fire for replicated rows. `statement` should be for each row, and is not. */
+  /**
+   * `always` is as it should be. `origin` does not fire for replicated rows. `statement` fires once
+   * for each statement, where it should fire for each row.
+   */
   status: 'always' | 'origin' | 'statement' | 'disabled' | 'absent'
-  /** Differs after anything that can have changed the relation's rows without firing the trigger. */
+  /** Changes with anything that can change the relation's rows without firing the trigger. */
   fingerprint: string
   /** The digest that is stored under the trigger's name, or empty. */
   stored: string
@@ -37,6 +40,7 @@ export async function readTriggerStates(
   triggers: PostgresTrigger[],
 ): Promise<TriggerState[]> {
   if (!triggers.length) return []
+
   const wanted = triggers.map(
     ({ name, table, level }) => `(${quoteText(name)}, ${quoteText(table)}, ${level === 'row'})`,
   )
@@ -55,7 +59,11 @@ export async function readTriggerStates(
     select
       trigger_name,
       cast(cast(relid as regclass) as text) as relation,
-      case when link is null then 'table' when relispartition then 'partition' else 'child' end as role,
+      case
+        when link is null then 'table'
+        when relispartition then 'partition'
+        else 'child'
+      end as role,
       case
         when tgname is null then 'absent'
         when tgenabled = 'D' then 'disabled'

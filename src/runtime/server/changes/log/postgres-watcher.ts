@@ -5,11 +5,21 @@ import { causesOf } from '../../db/failures'
 import { META, MIGRATION_ADVICE, quoteText } from '../../db/installation/installer'
 import { log } from '../../log'
 import { createWarnOnce } from '../../log-once'
-import type { Batches } from './batches'
-import { enableAlways, type PostgresTrigger } from './parts'
+import type { Inbox } from './inbox'
 import { readTriggerStates, type TriggerState } from './postgres-catalogue'
+import { enableAlways, type PostgresTrigger } from './triggers/postgres'
 
-/** A repair waits for open writes, and new writes wait behind it. So it soon gives up. */
+/** For each trigger, its state on its table and on that table's partitions and children. */
+type StatesByTrigger = Map<PostgresTrigger, TriggerState[]>
+
+/** A repair that the database has refused. */
+interface Refusal {
+  state: TriggerState
+  statements: string[]
+  reason: string
+}
+
+/** A repair waits for open writes, and new writes wait behind it. So it waits only briefly. */
 const LOCK_TIMEOUT = '100ms'
 const LOCK_NOT_AVAILABLE = '55P03'
 /** Milliseconds until a repair that the database refused is tried again. */
@@ -17,7 +27,7 @@ const RETRY_DELAY = 60_000
 
 /** The statements that make a trigger fire for every write to one relation. */
 function repairsOf(trigger: PostgresTrigger, { relation, role, status }: TriggerState): string[] {
-  // A trigger is disabled on purpose, as for a restore.
+  // A disabled trigger is left alone, since that is done on purpose, as for a restore.
   if (status === 'always' || status === 'disabled') return []
   const enable = enableAlways(trigger.name, relation)
   if (status === 'origin') return [enable]
@@ -27,40 +37,45 @@ function repairsOf(trigger: PostgresTrigger, { relation, role, status }: Trigger
 
 /**
  * PostgreSQL can change a table's rows and fire no trigger: by DDL on the table or its partitions,
- * or while the trigger is disabled. This notices that in the catalogue, and has clients read again.
- * It also keeps the triggers firing for replicated rows, and for the rows of child tables.
+ * or while the trigger is disabled. The watcher detects both in the catalogue, and has clients
+ * refetch. It also keeps the triggers firing for replicated rows, and for the rows of child tables.
  */
 export class PostgresWatcher {
   /** The collections with a disabled trigger, whose writes the log does not get. */
   disabled = new Set<string>()
-  /** The digests that this node has acted on, in case it may not store them. */
+  /** The digests that this node has acted on, in case it lacks the right to store them. */
   readonly #seen = new Map<string, string>()
   readonly #warnOnce = createWarnOnce()
+  readonly #database: Database
+  readonly #inbox: Pick<Inbox, 'addResets'>
   #nextRepair = 0
 
-  constructor(
-    private readonly database: Database,
-    private readonly batches: Batches,
-  ) {}
+  constructor(database: Database, inbox: Pick<Inbox, 'addResets'>) {
+    this.#database = database
+    this.#inbox = inbox
+  }
 
   async inspect(triggers: PostgresTrigger[]): Promise<void> {
     let states = await this.#read(triggers)
-    if (await this.#repair(states)) states = await this.#read(triggers)
+    const hasRepaired = await this.#repair(states)
+    if (hasRepaired) states = await this.#read(triggers)
+
     this.#noteDisabled(states)
     for (const [trigger, family] of states) await this.#resetIfChanged(trigger, family)
   }
 
-  async #read(triggers: PostgresTrigger[]): Promise<Map<PostgresTrigger, TriggerState[]>> {
+  async #read(triggers: PostgresTrigger[]): Promise<StatesByTrigger> {
     const families = new Map(triggers.map(({ name }) => [name, [] as TriggerState[]]))
-    for (const state of await readTriggerStates(this.database, triggers)) {
+    for (const state of await readTriggerStates(this.#database, triggers)) {
       families.get(state.trigger)?.push(state)
     }
     return new Map(triggers.map(trigger => [trigger, families.get(trigger.name) ?? []]))
   }
 
-  /** Tells whether it has changed anything. */
-  async #repair(states: Map<PostgresTrigger, TriggerState[]>): Promise<boolean> {
+  /** Returns whether a trigger was repaired. */
+  async #repair(states: StatesByTrigger): Promise<boolean> {
     if (Date.now() < this.#nextRepair) return false
+
     let hasRepaired = false
     const refusals: Refusal[] = []
     for (const [trigger, family] of states) {
@@ -77,6 +92,7 @@ export class PostgresWatcher {
         }
       }
     }
+
     if (refusals.length) {
       this.#nextRepair = Date.now() + RETRY_DELAY
       this.#warnOnce(describeRefusals(refusals))
@@ -87,17 +103,18 @@ export class PostgresWatcher {
   /** One statement is one transaction, also behind a pooler and on a driver that has none. */
   #executeTogether(statements: string[]): Promise<void> {
     const body = `begin set local lock_timeout = '${LOCK_TIMEOUT}'; ${statements.join('; ')}; end`
-    return this.database.execute(sql.raw(`do ${quoteText(body)}`))
+    return this.#database.execute(sql.raw(`do ${quoteText(body)}`))
   }
 
-  #noteDisabled(states: Map<PostgresTrigger, TriggerState[]>): void {
-    const before = this.disabled
+  #noteDisabled(states: StatesByTrigger): void {
+    const previouslyDisabled = this.disabled
     this.disabled = new Set()
     for (const [{ collection }, family] of states) {
       const state = family.find(({ status }) => status === 'disabled')
       if (!state || this.disabled.has(collection)) continue
       this.disabled.add(collection)
-      if (before.has(collection)) continue
+
+      if (previouslyDisabled.has(collection)) continue
       log.warn(
         `The change log's triggers on ${state.relation} are disabled, so writes made ` +
           `elsewhere are not seen until: alter table ${state.relation} enable trigger user`,
@@ -105,31 +122,33 @@ export class PostgresWatcher {
     }
   }
 
-  /** The digest is stored, so that a change while no node runs is noticed too. */
+  /** Resets a collection if its trigger's fingerprints differ from those last seen. */
   async #resetIfChanged(
     { name, collection }: PostgresTrigger,
     family: TriggerState[],
   ): Promise<void> {
     const fingerprints = family.map(({ fingerprint }) => fingerprint).sort()
     const digest = createHash('sha256').update(fingerprints.join()).digest('hex')
+
     const isKnown = digest === family[0]?.stored || digest === this.#seen.get(name)
     if (!isKnown) {
-      await this.batches.reset([collection])
-      await this.database
-        .execute(
-          sql`insert into ${sql.raw(META)} (name, value)
-        values (${name}, ${digest}) on conflict (name) do update set value = excluded.value`,
-        )
-        .catch(error => log.debug('The state of a table could not be stored.', error))
+      await this.#inbox.addResets([collection])
+      await this.#storeDigest(name, digest)
     }
     this.#seen.set(name, digest)
   }
-}
 
-interface Refusal {
-  state: TriggerState
-  statements: string[]
-  reason: string
+  /** The digest is stored, so that a change while no node runs is detected too. */
+  async #storeDigest(trigger: string, digest: string): Promise<void> {
+    try {
+      await this.#database.execute(
+        sql`insert into ${sql.raw(META)} (name, value) values (${trigger}, ${digest})
+          on conflict (name) do update set value = excluded.value`,
+      )
+    } catch (error) {
+      log.debug('The state of a table could not be stored.', error)
+    }
+  }
 }
 
 function describeRefusals(refusals: Refusal[]): string {

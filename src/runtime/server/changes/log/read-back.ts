@@ -1,85 +1,80 @@
+/**
+ * The log has keys and no values. So the rows that it names are read from their tables, as they are
+ * now, and are decoded like the rows of any other read.
+ */
+import type { ChangeType, RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
+import type { Version } from '../../../model/protocol/version'
+import { parseQuery } from '../../../model/queries/parse'
 import { type Collection, pick, type Row } from '../../../model/schema/catalog'
 import { keyOf, parseKey } from '../../../model/values/keys'
-import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
-import { parseQuery } from '../../../model/queries/parse'
 import { encodeRow } from '../../../model/values/values'
-import type { Version } from '../../../model/protocol/version'
 import type { LogContext } from './context'
-import type { RowHistory, ChangeSummary } from './summary'
+import type { ChangeSummary, RowHistory } from './summary'
 
-/** A row that the log has named, as it is now. */
+/** A row that the log has named. */
 export interface ChangedRow {
   collection: Collection
   key: Row
   history: RowHistory
-  /** Absent if it is gone. */
+  /** The row as it is now. Absent if it is gone. */
   row: Row | undefined
 }
 
 export interface ReadBackResult {
+  /** Taken before the first read. */
   version: Version
   rows: ChangedRow[]
-  /** The collections that have to be read again. */
+  /** The collections that clients have to refetch. */
   resets: Collection[]
 }
 
-/** The rows with these keys, whoever may read them. */
+/** The rows with these keys, by key. No access rule applies, but secret fields are left out. */
 export async function readRows(
   { database, limits, policy }: LogContext,
   collection: Collection,
   keys: Row[],
 ): Promise<Map<string, Row>> {
   const query = parseQuery(collection, { keys }, { ...limits, maxKeys: Infinity })
-  const { rows } = await database.select({
-    query,
-    fields: [...collection.fields.values()],
-    take: keys.length,
-  })
+  const fields = [...collection.fields.values()]
+  const { rows } = await database.select({ query, fields, take: keys.length })
   return new Map(rows.map(row => [keyOf(collection, row), policy.withoutSecrets(collection, row)]))
 }
 
-/** The log has keys and no values, so each row is read through the same path as any other. */
 export async function readBack(
   context: LogContext,
   summary: ChangeSummary,
 ): Promise<ReadBackResult> {
-  const findings: ReadBackResult = { version: context.clock(), rows: [], resets: [] }
+  const result: ReadBackResult = { version: context.clock(), rows: [], resets: [] }
   for (const [name, histories] of summary.collections) {
     const collection = context.catalog.get(name)
     if (!collection) continue
     if (!histories) {
-      findings.resets.push(collection)
+      result.resets.push(collection)
       continue
     }
+
     try {
-      const named = [...histories].map(([text, history]) => ({
-        collection,
-        history,
-        key: parseKey(collection, JSON.parse(text)),
-      }))
-      const rows = await readRows(
-        context,
-        collection,
-        named.map(({ key }) => key),
-      )
-      findings.rows.push(
-        ...named.map(finding => ({ ...finding, row: rows.get(keyOf(collection, finding.key)) })),
-      )
+      const rows = await readChangedRows(context, collection, histories)
+      result.rows.push(...rows)
     } catch {
       // One table that cannot be read, as in the middle of a migration, must not hold up the log.
-      findings.resets.push(collection)
+      result.resets.push(collection)
     }
   }
-  return findings
+  return result
 }
 
-/** With `isExact`, the row has had no change but those of its history. Otherwise all that is known of what came before is its key. */
+/**
+ * The change event for a row. Of its earlier state, only the key is known.
+ * `isExact` says that the row has had no change beyond those in its history.
+ */
 export function payloadOf(
-  { collection, key, history: [first, count], row }: ChangedRow,
+  changed: ChangedRow,
   version: Version,
   isExact: boolean,
 ): RstoreDrizzleRealtimePayload {
-  const type = !row ? 'deleted' : first === 'i' && count === 1 && isExact ? 'created' : 'updated'
+  const { collection, key, row } = changed
+  const type = changeTypeOf(changed, isExact)
   const keyFields = encodeRow(collection, pick(key, collection.key))
   return {
     collection: collection.name,
@@ -89,4 +84,29 @@ export function payloadOf(
     record: row ? encodeRow(collection, row) : keyFields,
     previousRecord: type === 'updated' ? keyFields : undefined,
   }
+}
+
+async function readChangedRows(
+  context: LogContext,
+  collection: Collection,
+  histories: Map<string, RowHistory>,
+): Promise<ChangedRow[]> {
+  const logged = [...histories].map(([keyJson, history]) => ({
+    key: parseKey(collection, JSON.parse(keyJson)),
+    history,
+  }))
+  const keys = logged.map(({ key }) => key)
+  const rows = await readRows(context, collection, keys)
+
+  return logged.map(({ key, history }) => {
+    const row = rows.get(keyOf(collection, key))
+    return { collection, key, history, row }
+  })
+}
+
+/** A new row that has changed again counts as updated, since a client may have its first state. */
+function changeTypeOf({ row, history }: ChangedRow, isExact: boolean): ChangeType {
+  if (!row) return 'deleted'
+  const [first, count] = history
+  return first === 'i' && count === 1 && isExact ? 'created' : 'updated'
 }

@@ -1,60 +1,70 @@
-import type { Op } from './parts'
+import type { Op } from './tables'
 
-/** The first of a row's changes that the log has, and how many it has. */
+/** The first of a row's changes in a summary, and how many there are. This form is stored. */
 export type RowHistory = [first: Op, count: number]
 
-/** Past this many rows of one collection, reading it again is cheaper than hearing of each. */
+type StoredSummary = [collection: string, rows: [key: string, history: RowHistory][] | null][]
+
+/** Past this many changed rows of one collection, a refetch is cheaper than an event for each. */
 export const MAX_ROWS = 1000
 
-/** What some changes come to: for each collection, the rows that they touched, or `null` if it has to be read again. */
+/** Which rows some changes have touched. */
 export class ChangeSummary {
+  /** For each collection, its changed rows by key, or `null` if it has to be refetched. */
   readonly collections = new Map<string, Map<string, RowHistory> | null>()
 
-  /** `key` is a JSON list of the key's parts. */
+  static parse(text: string): ChangeSummary {
+    const stored: StoredSummary = JSON.parse(text)
+    const summary = new ChangeSummary()
+    for (const [collection, rows] of stored) {
+      summary.collections.set(collection, rows && new Map(rows))
+    }
+    return summary
+  }
+
+  /** Adds later changes to one row. `key` is a JSON list of the key's parts. */
   add(collection: string, key: string, [first, count]: RowHistory): void {
-    const rows = this.collections.has(collection)
-      ? this.collections.get(collection)
-      : new Map<string, RowHistory>()
-    const known = rows?.get(key)
-    rows?.set(key, known ? [known[0], known[1] + count] : [first, count])
-    this.collections.set(collection, first === 'r' || !rows || rows.size > MAX_ROWS ? null : rows)
+    if (first === 'r') return this.reset(collection)
+
+    let rows = this.collections.get(collection)
+    if (rows === null) return
+    if (!rows) {
+      rows = new Map()
+      this.collections.set(collection, rows)
+    }
+
+    const [earliest, earlierCount] = rows.get(key) ?? [first, 0]
+    rows.set(key, [earliest, earlierCount + count])
+    if (rows.size > MAX_ROWS) this.reset(collection)
   }
 
   reset(collection: string): void {
     this.collections.set(collection, null)
   }
 
-  /** Takes in changes that came later. */
+  /** Adds changes that came later. */
   merge(later: ChangeSummary): this {
     for (const [collection, rows] of later.collections) {
-      if (rows) rows.forEach((history, key) => this.add(collection, key, history))
-      else this.reset(collection)
+      if (!rows) this.reset(collection)
+      else for (const [key, history] of rows) this.add(collection, key, history)
     }
     return this
   }
 
-  /** Whether the other touches a row that this one does. */
+  /** Whether the other summary may have touched a row that this one names. */
   overlaps(other: ChangeSummary): boolean {
-    return [...other.collections].some(([collection, rows]) => {
-      const own = this.collections.get(collection)
-      return own && (!rows || [...rows.keys()].some(key => own.has(key)))
+    return [...other.collections].some(([collection, otherRows]) => {
+      const ownRows = this.collections.get(collection)
+      if (!ownRows) return false
+      return !otherRows || [...otherRows.keys()].some(key => ownRows.has(key))
     })
   }
 
   toString(): string {
-    return JSON.stringify(
-      [...this.collections].map(([collection, rows]) => [collection, rows && [...rows]]),
-    )
-  }
-
-  static parse(text: string): ChangeSummary {
-    const summary = new ChangeSummary()
-    for (const [collection, rows] of JSON.parse(text) as [
-      string,
-      [string, RowHistory][] | null,
-    ][]) {
-      summary.collections.set(collection, rows && new Map(rows))
-    }
-    return summary
+    const stored: StoredSummary = [...this.collections].map(([collection, rows]) => [
+      collection,
+      rows && [...rows],
+    ])
+    return JSON.stringify(stored)
   }
 }

@@ -1,98 +1,134 @@
+/**
+ * On MySQL, TRUNCATE fires no trigger. So one row of each table is watched, as its sentinel. If the
+ * sentinel disappears or is inserted again, and the log has no delete for it, the table has been
+ * truncated. The sentinels' keys are stored, to detect a TRUNCATE while no node runs.
+ */
 import { sql } from 'drizzle-orm'
-import type { Collection, Row } from '../../../model/schema/catalog'
-import { keyOf, parseKey } from '../../../model/values/keys'
 import { parseQuery } from '../../../model/queries/parse'
-import type { LogContext } from './context'
+import type { Collection } from '../../../model/schema/catalog'
+import { keyOf, parseKey } from '../../../model/values/keys'
 import { META } from '../../db/installation/installer'
-import { type ReadBackResult, readRows } from './read-back'
+import type { LogContext } from './context'
+import { type ChangedRow, readRows } from './read-back'
+
+/** With a collection's name, this is the name under which its sentinel is stored. */
+const STORED_PREFIX = 'witness '
 
 const meta = sql.raw(META)
 
-/**
- * On MySQL, TRUNCATE fires no trigger. So one row of each table is watched: if it goes, or is inserted again, and the
- * log has not said that it was deleted, the table has been emptied. They are stored, for a TRUNCATE while no node runs.
- */
 export class TruncateDetector {
-  readonly #keys = new Map<Collection, string>()
+  readonly #context: LogContext
+  /** The key of each collection's sentinel. */
+  readonly #sentinels = new Map<Collection, string>()
+  /** The same, as the database has it. */
   readonly #stored = new Map<Collection, string>()
   #isLoaded = false
 
-  constructor(private readonly context: LogContext) {}
-
-  /** Takes in what the log has told, and adds the collections that have evidently been emptied to its resets. */
-  observe({ rows, resets }: ReadBackResult): void {
-    for (const {
-      collection,
-      key,
-      history: [first],
-      row,
-    } of rows) {
-      const isWitness = this.#keys.get(collection) === keyOf(collection, key)
-      if (isWitness && (first === 'i' || (!row && first !== 'd'))) resets.push(collection)
-      if (isWitness && !row) this.#keys.delete(collection)
-      if (row && !this.#keys.has(collection)) this.#keys.set(collection, keyOf(collection, key))
-    }
+  constructor(context: LogContext) {
+    this.#context = context
   }
 
-  /** The collections whose witness is gone. `catchUp` has the log tell of any that was merely deleted. */
-  async inspect(catchUp: () => Promise<void>): Promise<Collection[]> {
-    const { catalog, database, limits } = this.context
-    if (!this.#isLoaded) await this.#load()
-    const gone: [Collection, string][] = []
-    const found: [Collection, Row][] = []
-    for (const collection of [...catalog.values()].filter(({ key }) => key.length)) {
-      const key = this.#keys.get(collection)
-      if (
-        key !== undefined &&
-        (await readRows(this.context, collection, [parseKey(collection, key)])).size
-      ) {
-        continue
+  /** Call this with all changes from the log. Returns the collections that they show truncated. */
+  observe(changes: ChangedRow[]): Collection[] {
+    const truncated: Collection[] = []
+    for (const { collection, key, history, row } of changes) {
+      const keyText = keyOf(collection, key)
+
+      if (this.#sentinels.get(collection) === keyText) {
+        const [first] = history
+        const isInsertedAgain = first === 'i'
+        const hasVanished = !row && first !== 'd'
+        if (isInsertedAgain || hasVanished) truncated.push(collection)
+        if (!row) this.#sentinels.delete(collection)
       }
-      if (key !== undefined) gone.push([collection, key])
-      const {
-        rows: [row],
-      } = await database.select({
-        query: parseQuery(collection, {}, limits),
-        fields: collection.key,
-        take: 1,
-      })
-      if (row) found.push([collection, row])
+      if (row) this.#adopt(collection, keyText)
     }
-    // A witness is taken only once its own insert is out of the log.
-    if (gone.length || found.length) await catchUp()
-    const emptied = gone
-      .filter(([collection, key]) => this.#keys.get(collection) === key)
-      .map(([collection]) => collection)
-    for (const collection of emptied) this.#keys.delete(collection)
-    for (const [collection, row] of found) {
-      if (!this.#keys.has(collection)) this.#keys.set(collection, keyOf(collection, row))
+    return truncated
+  }
+
+  /**
+   * Looks for each sentinel in its table, and returns the collections that have been truncated.
+   * `catchUp` must pass all committed changes to `observe`.
+   */
+  async inspect(catchUp: () => Promise<void>): Promise<Collection[]> {
+    if (!this.#isLoaded) await this.#load()
+
+    const missing = new Map<Collection, string>()
+    const candidates = new Map<Collection, string>()
+    for (const collection of this.#context.catalog.values()) {
+      if (!collection.key.length) continue
+
+      const sentinel = this.#sentinels.get(collection)
+      if (sentinel !== undefined) {
+        if (await this.#exists(collection, sentinel)) continue
+        missing.set(collection, sentinel)
+      }
+      const candidate = await this.#anyKeyOf(collection)
+      if (candidate !== undefined) candidates.set(collection, candidate)
     }
+
+    // Catching up drops each sentinel that was merely deleted. It also gets a candidate's own
+    // insert out of the way, which would later look like a sentinel being inserted again.
+    if (missing.size || candidates.size) await catchUp()
+
+    const truncated: Collection[] = []
+    for (const [collection, sentinel] of missing) {
+      if (this.#sentinels.get(collection) !== sentinel) continue
+      this.#sentinels.delete(collection)
+      truncated.push(collection)
+    }
+    for (const [collection, candidate] of candidates) this.#adopt(collection, candidate)
+
     await this.#store()
-    return emptied
+    return truncated
+  }
+
+  /** Makes a row the sentinel, unless its collection has one. */
+  #adopt(collection: Collection, key: string): void {
+    if (!this.#sentinels.has(collection)) this.#sentinels.set(collection, key)
+  }
+
+  async #exists(collection: Collection, key: string): Promise<boolean> {
+    const rows = await readRows(this.#context, collection, [parseKey(collection, key)])
+    return rows.size > 0
+  }
+
+  async #anyKeyOf(collection: Collection): Promise<string | undefined> {
+    const { database, limits } = this.#context
+    const query = parseQuery(collection, {}, limits)
+    const { rows } = await database.select({ query, fields: collection.key, take: 1 })
+    const [row] = rows
+    return row && keyOf(collection, row)
   }
 
   async #load(): Promise<void> {
-    for (const { name, value } of await this.context.database.query<{
-      name: string
-      value: string
-    }>({ name: sql`name`, value: sql`value` }, sql`${meta} where name like 'witness %'`)) {
-      const collection = this.context.catalog.get(name.slice('witness '.length))
-      if (collection && value) {
-        for (const keys of [this.#keys, this.#stored]) {
-          keys.set(collection, JSON.parse(decodeURIComponent(value)))
-        }
-      }
+    const { database, catalog } = this.#context
+    const entries = await database.query<{ name: string; value: string }>(
+      { name: sql`name`, value: sql`value` },
+      sql`${meta} where name like ${sql.raw(`'${STORED_PREFIX}%'`)}`,
+    )
+
+    for (const { name, value } of entries) {
+      const collection = catalog.get(name.slice(STORED_PREFIX.length))
+      if (!collection || !value) continue
+      const key: string = JSON.parse(decodeURIComponent(value))
+      this.#sentinels.set(collection, key)
+      this.#stored.set(collection, key)
     }
     this.#isLoaded = true
   }
 
   async #store(): Promise<void> {
-    for (const collection of new Set([...this.#keys.keys(), ...this.#stored.keys()])) {
-      const key = this.#keys.get(collection)
+    for (const collection of new Set([...this.#sentinels.keys(), ...this.#stored.keys()])) {
+      const key = this.#sentinels.get(collection)
       if (key === this.#stored.get(collection)) continue
-      await this.context.database.execute(
-        sql`replace into ${meta} (name, value) values (${`witness ${collection.name}`}, ${key === undefined ? '' : encodeURIComponent(JSON.stringify(key))})`,
+
+      const name = STORED_PREFIX + collection.name
+      const value = key === undefined ? '' : encodeURIComponent(JSON.stringify(key))
+      await this.#context.database.execute(
+        sql`replace into ${meta} (name, value) values (${name}, ${value})`,
       )
+
       if (key === undefined) this.#stored.delete(collection)
       else this.#stored.set(collection, key)
     }
