@@ -1,12 +1,12 @@
 /**
- * Tells the errors of HTTP clients and SDKs from those that an app throws to refuse an operation.
+ * Distinguishes the errors of HTTP clients and SDKs from those that an app throws as a refusal.
  *
  * Both kinds have a status. But when a hook calls another service, that status is about the
  * server's own request, and the error holds the service's URL and response. None of it may reach a
  * client, which would also take a 401 or a 429 to be about itself and hold its queue back.
  */
 
-/** What ofetch, axios, ky, got, the SDKs built like them and Node's sockets keep of the exchange. */
+/** What ofetch, axios, ky, got, similar SDKs and Node's sockets keep of the exchange. */
 const EXCHANGE_PROPERTIES = ['request', 'response', 'headers', '$metadata', 'syscall']
 
 export function isUpstreamError(error: unknown): boolean {
