@@ -23,8 +23,9 @@ export function updateRow(target: Target, where: SQL, patch: Row): Promise<Updat
       .set(patch)
       .where(hasKey)
 
-    const [updated] = await selectRows(tx, target, hasKey, 'locking')
-    const row = defined(updated, 'Expected an update to leave the key of its row alone')
+    const [row] = await selectRows(tx, target, hasKey, 'locking')
+    // A row that cannot be found can be neither checked against the rules nor published.
+    if (!row) throw new Rollback('A trigger has changed the key of the updated row.')
     await enforceAfter(tx, target, row)
     return { previous, row }
   })
