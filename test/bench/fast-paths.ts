@@ -1,5 +1,5 @@
 // What each fast path of the server saves, as a share of a whole request. Run it with
-// `npx jiti test/bench/fast-paths.ts`. TEST_POSTGRES_URL adds PostgreSQL, ROUNDS sets the number of
+// `npm run bench:paths`. TEST_POSTGRES_URL adds PostgreSQL, ROUNDS sets the number of
 // measured rounds, and an argument picks paths by name.
 //
 // The source has no switches. A path is turned off in a bundle of its own, by replacing some text.

@@ -6,7 +6,7 @@
  * To add an operator that tests a field (paths are from `src/runtime`, or else from the root):
  *
  * 1. Here, add its name to the union for its kind of operand, and to `OPERAND_SHAPES`. Parsing,
- *    encoding, `Where`, `filterWhere` and the auto-import in `src/module.ts` follow from those.
+ *    encoding, `Where`, `filterWhere` and the auto-import follow from those.
  * 2. In `operators.ts`, export a function of the same name. `client.ts` re-exports that file.
  * 3. In `evaluate.ts`, add a case to `compileTest`, or a line to `NEGATIONS`.
  * 4. In `server/db/sql/conditions.ts`, add its SQL. If that differs between databases, add it to
@@ -25,7 +25,7 @@
  * Drizzle's relation filters have the operator, see `src/generator/manifest/relations/filter.ts`.
  *
  * An operator that is only a shorthand for others, like `containsText`, needs just step 2, its name
- * in `OPERATORS` in `src/module.ts`, and the names and docs of step 7.
+ * in `OPERATORS` in `src/nuxt/auto-imports.ts`, and the names and docs of step 7.
  */
 import type { Field, Relation } from '../schema/catalog'
 

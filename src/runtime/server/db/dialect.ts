@@ -9,7 +9,7 @@
  * 1. The dialect. `server/db/<name>/dialect.ts` exports a `Dialect` called `<name>`, which is how
  *    the generated code imports it. `postgresql/` is the shortest model, and `mysql/` is the one
  *    for a database without RETURNING.
- * 2. The build, in `src/generator/`: `project/config.ts` (drizzle-kit's name for it),
+ * 2. The build, in `src/generator/`: `project/config/config.ts` (drizzle-kit's name for it),
  *    `project/schema.ts` (its core package), `manifest/tables.ts` (how to read a table) and
  *    `manifest/column-types.ts` (the field for each of its column types).
  * 3. The two other places that pick a dialect by name: `src/testing.ts` and `src/commands/app.ts`.
