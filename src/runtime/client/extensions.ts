@@ -2,14 +2,17 @@
  * The points at which an optional feature attaches to a store.
  *
  * A feature is a function that gets the engine and returns an `Extension`. The core never imports a
- * feature, and a feature never assigns to a member of the core. The core calls each point directly,
- * so a search for a point's name finds its caller and its providers.
+ * feature, and a feature replaces nothing of the core. The core calls each point directly, so a
+ * search for a point's name finds its caller and its providers.
  *
  * Code that comes and goes while the store lives, such as an undo history, adds listeners instead:
  * - `mutations.filters` change or refuse a write before it is accepted.
  * - `mutations.onAdd` and `mutations.onComplete` follow a mutation from its start to its end.
  * - `session.listeners` are called when the user's data has changed.
  * - `notifier.listeners` are called when a collection's rows or a feature's state have changed.
+ *
+ * Three points belong to one collection, and so are on its `Table` (cache/table.ts): `onConfirm`,
+ * `onDispute` and `decorate`. They are empty unless the offline feature stores that collection.
  *
  * What features offer to each other is declared in features/peers.ts.
  */

@@ -1,7 +1,8 @@
 import type { Collection } from '../../../model/schema/catalog'
 import type { Cache } from '../../cache/cache'
 import { applyChange, type Change } from '../../cache/changes'
-import { isNewer, type Stamp, stampNow } from '../../cache/stamp'
+import { predatesClear } from '../../cache/freshness'
+import { type Stamp, stampNow } from '../../cache/stamp'
 import type { Feature } from '../../engine'
 import type { Extensions } from '../../extensions'
 import type { PendingMutations } from '../../mutations/pending-mutations'
@@ -48,7 +49,7 @@ function applyChanges(
   if (!creates.length) return apply()
 
   Promise.all(creates).then(() => {
-    if (!isNewer(cache.clearedAt, arrived)) apply()
+    if (!predatesClear(cache, arrived)) apply()
   })
 }
 

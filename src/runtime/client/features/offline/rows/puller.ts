@@ -22,7 +22,8 @@ import type { Collection, Row } from '../../../../model/schema/catalog'
 import { decodeRow, encodeUntyped } from '../../../../model/values/values'
 import type { Cache } from '../../../cache/cache'
 import type { Entry } from '../../../cache/entry'
-import { isNewer, type Stamp, stampNow, stampResponse } from '../../../cache/stamp'
+import { hasNewerState } from '../../../cache/freshness'
+import { type Stamp, stampNow, stampResponse } from '../../../cache/stamp'
 import type { PendingMutations } from '../../../mutations/pending-mutations'
 import type { Remote } from '../../../transport/remote'
 import type { CollectionSettings } from '../../../types/settings'
@@ -148,7 +149,7 @@ class CatchUp {
   /** After a change of scope, this makes a refetched row lose the fields that are now hidden. */
   #markStale(stamp: Stamp): void {
     for (const entry of this.#replica.entries) {
-      if (!isNewer(entry.newestStamp, stamp)) entry.staleSince = stamp
+      if (!hasNewerState(entry, stamp)) entry.staleSince = stamp
     }
   }
 

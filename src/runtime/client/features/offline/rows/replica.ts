@@ -12,7 +12,8 @@ import { hasKey, keyOf } from '../../../../model/values/keys'
 import { decodeRow, encodeRow } from '../../../../model/values/values'
 import type { Cache } from '../../../cache/cache'
 import type { Entry } from '../../../cache/entry'
-import { isNewer, type Stamp, STORED } from '../../../cache/stamp'
+import { hasNewerState } from '../../../cache/freshness'
+import { type Stamp, STORED } from '../../../cache/stamp'
 import type { Table } from '../../../cache/table'
 import type { Disk } from '../disk/disk'
 import { ROWS, STATES } from '../disk/records'
@@ -169,7 +170,7 @@ export class Replica {
   remove(entries: Iterable<Entry>, stamp: Stamp): void {
     this.#cache.batch(() => {
       for (const entry of entries) {
-        if (entry.isPinned || isNewer(entry.newestStamp, stamp)) continue
+        if (entry.isPinned || hasNewerState(entry, stamp)) continue
         const row = entry.confirmed
         this.table.change(entry, undefined, stamp)
         if (row) this.table.emitChange({ stamp, states: [row], isDelete: true })
@@ -230,7 +231,7 @@ export class Replica {
 
     const entry = this.table.entryOf(row)
     entry.stored = row
-    if (!isNewer(entry.newestStamp, STORED)) {
+    if (!hasNewerState(entry, STORED)) {
       this.table.load(row, STORED, record[2])
       // Loading has marked the entry dirty, but the disk has this very row.
       this.#dirty.delete(entry)
