@@ -1,3 +1,5 @@
+/** The values of a write: those to send, those to show meanwhile, and a new row's defaults. */
+import { fieldError, StoreError } from '../../model/errors'
 import {
   type Collection,
   type Field,
@@ -5,13 +7,12 @@ import {
   isRecord,
   type Row,
 } from '../../model/schema/catalog'
-import { fieldError, StoreError } from '../../model/errors'
 import { DATE_UNITS } from '../../model/values/ordering'
 import { decodeValue, encodeRow, readBody, sameValue, VALUE_TYPES } from '../../model/values/values'
 
 /**
- * A copy of what the app wants written. An item is often a spread row, so what a read adds to a row is left out:
- * included rows, computed fields, and the extras that `current` has too.
+ * Gives a copy of what the app wants written. An update passes the `current` row. Its item is often
+ * a spread row, so what a read adds to a row is left out.
  */
 export function valuesToWrite(collection: Collection, item: unknown, current?: Row): Row {
   if (!isRecord(item)) {
@@ -20,46 +21,56 @@ export function valuesToWrite(collection: Collection, item: unknown, current?: R
       `A write to "${collection.name}" takes an object with its fields.`,
     )
   }
-  const entries = Object.entries(item).filter(([name, value]) => {
-    const field = collection.fields.get(name)
-    if (value === undefined) return false
-    if (!current) return true
-    const isRelated = !!findRelation(collection, name)
-    // A relation may have the name of a field. Its rows are told from the field's value by `$key`.
-    if (field) return !field.generated && !(isRelated && '$key' in Object([value].flat()[0]))
-    return !isRelated && !sameValue(value, current[name])
-  })
-  // JSON would turn these into null, which the server might accept.
-  const lost = entries.filter(
-    ([, value]) => (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value),
+  const entries = Object.entries(item).filter(
+    ([name, value]) =>
+      value !== undefined && !(current && isAddedByRead(collection, name, value, current)),
   )
-  if (lost.length) {
-    throw fieldError(
-      'invalid_body',
-      collection.name,
-      lost.map(([field, value]) => ({ field, message: `is ${String(value)}` })),
-    )
-  }
+
+  // JSON would turn these into null, which the server might accept.
+  const issues = entries
+    .filter(([, value]) => isNonFinite(value))
+    .map(([field, value]) => ({ field, message: `is ${value}` }))
+  if (issues.length) throw fieldError('invalid_body', collection.name, issues)
+
   return readBody(collection, encodeRow(collection, Object.fromEntries(entries)))
 }
 
-/** The values that can be shown before the server has checked them: those of the right type, as they will be stored. */
+/** A read adds included rows, generated fields, and the extras of hooks. */
+function isAddedByRead(
+  collection: Collection,
+  name: string,
+  value: unknown,
+  current: Row,
+): boolean {
+  const field = collection.fields.get(name)
+  const isRelation = !!findRelation(collection, name)
+  if (!field) return isRelation || sameValue(value, current[name])
+
+  // A relation may have the name of a field. Unlike the field's value, its rows have a `$key`.
+  const firstRow = Array.isArray(value) ? value[0] : value
+  return !!field.generated || (isRelation && '$key' in Object(firstRow))
+}
+
+function isNonFinite(value: unknown): boolean {
+  return (typeof value === 'number' || value instanceof Date) && !Number.isFinite(+value)
+}
+
+/**
+ * The values that can be shown before the server has checked them: those of the right type, in the
+ * form in which they will be stored.
+ */
 export function shownValues(collection: Collection, values: Row): Row {
   const shown: Row = {}
   for (const field of collection.fields.values()) {
     const value = values[field.name]
-    if (
-      value === undefined ||
-      !(value === null ? field.nullable : VALUE_TYPES[field.type].fits(value))
-    ) {
-      continue
-    }
-    shown[field.name] = value instanceof Date ? asStored(field, value) : value
+    if (value === undefined) continue
+    const fits = value === null ? field.nullable : VALUE_TYPES[field.type].fits(value)
+    if (fits) shown[field.name] = value instanceof Date ? asStored(field, value) : value
   }
   return shown
 }
 
-/** What a new row will have in the fields that its author left out, as far as that can be foreseen. */
+/** What a new row will have in the fields that its author left out, where that can be predicted. */
 export function defaultsOf(collection: Collection, time: number): Row {
   const defaults: Row = {}
   for (const field of collection.fields.values()) {
@@ -74,16 +85,16 @@ function defaultOf(field: Field, now: Date): unknown {
   if (!field.defaultsToNow) {
     return field.nullable && !field.hasDefault && !field.generated ? null : undefined
   }
-  // As text, this is the form of SQL's CURRENT_TIMESTAMP.
-  return field.type === 'date'
-    ? asStored(field, now)
-    : now
-        .toISOString()
-        .slice(0, field.format === 'day' ? 10 : 19)
-        .replace('T', ' ') + (field.format === 'timestamptz' ? '+00' : '')
+  if (field.type === 'date') return asStored(field, now)
+
+  // A text field gets the form of SQL's CURRENT_TIMESTAMP, or of CURRENT_DATE.
+  const length = field.format === 'day' ? 10 : 19
+  const zone = field.format === 'timestamptz' ? '+00' : ''
+  return now.toISOString().slice(0, length).replace('T', ' ') + zone
 }
 
+/** Rounds a date down to the precision of its column. */
 function asStored({ storedAs }: Field, date: Date): Date {
-  const unit = DATE_UNITS[storedAs!]
+  const unit = storedAs && DATE_UNITS[storedAs]
   return unit ? new Date(Math.floor(+date / unit) * unit) : date
 }

@@ -1,10 +1,15 @@
-import type { Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
-import type { MutationMessage } from '../../model/protocol/mutations'
+import {
+  type Assigned,
+  assignKeys,
+  type MutationMessage,
+  type MutationOutcome,
+} from '../../model/protocol/mutations'
 import { randomId } from '../../model/protocol/version'
+import type { Row } from '../../model/schema/catalog'
 import type { RowWrite } from './row-write'
 
-/** What the server has answered, in the app's types. */
+/** The outcome of a mutation that has succeeded, in the app's types. */
 export interface Confirmation {
   /** One for each write. */
   rows: Row[]
@@ -12,41 +17,53 @@ export interface Confirmation {
   result?: unknown
 }
 
-/** What stands or falls as a whole, from the app's call until the server's answer: one write, several, or the call of a mutator. */
+/**
+ * What succeeds or fails as a whole: one write, a transaction, or the call of a mutator. It lasts
+ * from the app's call until the server's outcome.
+ */
 export class Mutation {
-  /** What it does, as far as the client can tell. */
+  /** The writes that the client predicts, cascades included. */
   writes: RowWrite[] = []
-  /** It is still being worked out, and holds its place in the order meanwhile. It never rejects. */
+  /** Set while the writes are being worked out. Later mutations wait for it. It never rejects. */
   drafting: Promise<unknown> | undefined
-  /** It is on its way. Resolves when that attempt has ended. */
+  /** Set while the mutation is in flight. Resolves when that attempt has ended. */
   inFlight: Promise<void> | undefined
-  /** It may go by a route for one row, and share a batch with its neighbours. */
+  /** Set for a single write that may use its collection's route, alone or in a batch. */
   route: 'alone' | 'batched' | undefined
+  /** Whether the writes are shown before the server has confirmed them. */
   isOptimistic = true
-  /** Another tab has sent it. */
-  isCompletedElsewhere = false
-  /** Resolves with nothing if it has been stored to be sent later. */
+  /** Another tab has sent the mutation. */
+  declare isCompletedElsewhere?: boolean
+  /** Resolves with nothing if the mutation has been stored to be sent later. */
   readonly promise: Promise<Confirmation | undefined>
-  resolve!: (confirmation?: Confirmation) => void
-  reject!: (error: StoreError) => void
+  // The executor of `promise` assigns these two.
+  declare resolve: (confirmation?: Confirmation) => void
+  declare reject: (error: StoreError) => void
 
-  /** `head` has neither `writes` nor `creates` while they follow from `writes`. */
+  /** Where `head` has no `writes` or `creates`, they are derived from the mutation's `writes`. */
   constructor(
     readonly order: number,
     readonly head: MutationMessage = { id: randomId(), time: Date.now() },
   ) {
-    this.promise = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }))
-    // Nobody may be waiting, as after a reload.
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.reject = reject
+    })
+    // After a reload nobody awaits the promise, and a failure must not be an unhandled rejection.
     this.promise.catch(() => {})
   }
 
+  /** The collection and the placeholders of each row that the mutation creates. */
   get creates(): MutationMessage['creates'] {
-    return (
-      this.head.creates ??
-      this.writes.flatMap(({ type, collection, placeholders }) =>
-        type === 'create' ? [[collection.name, placeholders] as [string, Row]] : [],
-      )
-    )
+    if (this.head.creates) return this.head.creates
+    return this.writes
+      .filter(({ type }) => type === 'create')
+      .map(({ collection, placeholders }) => [collection.name, placeholders])
+  }
+
+  /** The values that these changes give to the placeholders. Without changes, each is `null`. */
+  assignKeys(changes?: MutationOutcome['changes']): Assigned | undefined {
+    return assignKeys({ ...this.head, creates: this.creates }, changes)
   }
 
   toMessage(): MutationMessage {
@@ -54,6 +71,7 @@ export class Mutation {
     return {
       ...head,
       creates: creates?.length ? creates : undefined,
+      // The server runs a mutator itself, and needs only its arguments.
       writes: head.mutator
         ? undefined
         : (head.writes ??

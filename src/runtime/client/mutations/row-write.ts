@@ -1,7 +1,8 @@
-import { type Collection, pick, type Row } from '../../model/schema/catalog'
-import { StoreError } from '../../model/errors'
-import { parseKey } from '../../model/values/keys'
+/** Turns a write as the app states it into what is sent, and what is shown meanwhile. */
 import type { WriteMessage, WriteType } from '../../model/protocol/mutations'
+import { type Collection, pick, type Row } from '../../model/schema/catalog'
+import { checkWritable } from '../../model/schema/writable'
+import { parseKey } from '../../model/values/keys'
 import { decodeValue, encodeRow, encodeValue, sameValue } from '../../model/values/values'
 import { type Entry, merge, type PendingWrite } from '../cache/entry'
 import { defaultsOf, shownValues, valuesToWrite } from './draft'
@@ -12,30 +13,35 @@ export interface Write {
   type: WriteType
   key?: unknown
   item?: unknown
-  /** What its author saw of the fields that it changes, if that is not what the cache has now. */
+  /** The old values that the author saw, where they may differ from what the cache has now. */
   seen?: Row
-  /** As JSON. */
+  /** The old values, as JSON, with which the server compares the row to detect a conflict. */
   base?: Row
 }
 
 /** One pending write to one row. */
 export class RowWrite implements PendingWrite {
+  /** The order of the write's mutation. */
   order = 0
-  /** The id of its mutation. */
+  /** The id of the write's mutation. */
   owner = ''
-  /** The entry that shows it, if it is optimistic. */
+  /** The entry that shows the write, if it is optimistic. */
   entry: Entry | undefined
   /** The placeholders in a new row's key, by field, as JSON. */
   readonly placeholders: Row = {}
-  /** The row that it was made on. */
+  /** The visible row on which the write was made. */
   before: Row | undefined
+  /** See `Write.base`. */
   base: Row | undefined
-  /** The database makes it by itself, for a foreign key. */
+  /** The write is a foreign key's cascade. The database makes it by itself, so it is not sent. */
   isImplied = false
-  /** Nothing of it is for the server. */
+  /** A filter has left nothing in the write that is for the server. */
   isVoid = false
 
-  /** For a create, `key` is what stands for the key so far. `values` is what is sent, and `shown` what the app sees meanwhile. */
+  /**
+   * `values` is what is sent, and `shown` is what the app sees meanwhile. The `key` of a create
+   * may hold placeholders.
+   */
   constructor(
     readonly type: WriteType,
     readonly collection: Collection,
@@ -44,9 +50,19 @@ export class RowWrite implements PendingWrite {
     public shown: Row = values,
   ) {}
 
+  /** The write creates a row, and the server assigns some of its key. */
+  get hasPlaceholders(): boolean {
+    return Object.keys(this.placeholders).length > 0
+  }
+
   apply(row: Row | undefined): Row | undefined {
     if (this.type === 'create') return row ?? this.shown
     return this.type === 'update' && row ? merge(row, this.shown) : undefined
+  }
+
+  /** All that the write knows of its row, for when the row is deleted or not cached. */
+  toRow(): Row {
+    return { ...this.before, ...this.shown, ...this.key }
   }
 
   toMessage(): WriteMessage {
@@ -61,62 +77,81 @@ export class RowWrite implements PendingWrite {
   }
 }
 
+/** An entry's pending writes. The cache knows them by a narrower type, but each is a `RowWrite`. */
+export function writesOn(entry: Entry | undefined): RowWrite[] {
+  return (entry?.pending ?? []) as RowWrite[]
+}
+
+/** The circumstances in which a write is drafted. */
 export interface Drafting {
   placeholders: Placeholders
-  /** The row that has a key, as this write finds it. */
+  /** Gives the row that has a key, as this write finds it. */
   rowAt: (collection: Collection, key: Row) => Row | undefined
+  /** The time for fields that default to now. */
   time: number
-  /** The placeholders that a create had on an earlier run. */
+  /** The placeholders that a create had on an earlier run, and is to keep. */
   earlier?: Row
 }
 
-/** Works out what a write will do. It changes nothing. */
-export function draftWrite(
+/** Works out what a write will do. It does not change the cache. */
+export function draftWrite(collection: Collection, stated: Write, drafting: Drafting): RowWrite {
+  checkWritable(collection)
+  return stated.type === 'create'
+    ? draftCreate(collection, stated, drafting)
+    : draftUpdateOrDelete(collection, stated, drafting)
+}
+
+function draftCreate(
+  collection: Collection,
+  { type, item }: Write,
+  { placeholders, time, earlier }: Drafting,
+): RowWrite {
+  const values = placeholders.resolve(valuesToWrite(collection, item))
+  const shown = { ...defaultsOf(collection, time), ...shownValues(collection, values) }
+  const write = new RowWrite(type, collection, {}, values, shown)
+
+  for (const field of collection.key) {
+    const { name } = field
+    if (shown[name] != null) continue
+    const placeholder =
+      earlier?.[name] === undefined ? placeholders.create(field) : decodeValue(field, earlier[name])
+    if (placeholder === undefined) continue
+    write.placeholders[name] = encodeValue(field, placeholder)
+    shown[name] = placeholder
+  }
+  write.key = pick(shown, collection.key)
+  return write
+}
+
+function draftUpdateOrDelete(
   collection: Collection,
   { type, key: keyInput, item, base }: Write,
-  { placeholders, rowAt, time, earlier }: Drafting,
+  { placeholders, rowAt }: Drafting,
 ): RowWrite {
-  if (!collection.key.length) {
-    throw new StoreError(
-      'read_only',
-      `Collection "${collection.name}" has no primary key, so it is read-only. Add one to write to it.`,
-    )
-  }
-  if (type === 'create') {
-    const values = placeholders.resolve(valuesToWrite(collection, item))
-    const write = new RowWrite(type, collection, {}, values, {
-      ...defaultsOf(collection, time),
-      ...shownValues(collection, values),
-    })
-    for (const field of collection.key.filter(({ name }) => (write.shown[name] ?? null) === null)) {
-      const placeholder =
-        earlier?.[field.name] === undefined
-          ? placeholders.create(field)
-          : decodeValue(field, earlier[field.name])
-      if (placeholder === undefined) continue
-      write.placeholders[field.name] = encodeValue(field, placeholder)
-      write.shown[field.name] = placeholder
-    }
-    write.key = pick(write.shown, collection.key)
-    return write
-  }
   const key = placeholders.resolve(parseKey(collection, keyInput))
   const before = rowAt(collection, key)
   let values =
     type === 'update' ? placeholders.resolve(valuesToWrite(collection, item, before ?? {})) : {}
-  // A spread row repeats the fields that its author has not changed, and sending those would undo other people's changes.
+
+  // An item with every field is a spread row. It repeats the fields that its author has not
+  // changed, and sending those would undo other people's changes.
   if (before && Object.keys(before).every(name => name in Object(item))) {
     const changed = Object.entries(values).filter(
       ([name, value]) => !sameValue(value, before[name]),
     )
     if (changed.length) values = Object.fromEntries(changed)
   }
+
+  // A new value for a key field is left for the server to decide on, and is never shown before.
   const shown = shownValues(collection, values)
   for (const { name } of collection.key) {
     Reflect.deleteProperty(shown, name)
-    if (keyInput === item || sameValue(values[name], key[name])) {
-      Reflect.deleteProperty(values, name)
-    }
+    const onlyNamesRow = keyInput === item || sameValue(values[name], key[name])
+    if (onlyNamesRow) Reflect.deleteProperty(values, name)
   }
-  return Object.assign(new RowWrite(type, collection, key, values, shown), { before, base })
+
+  const write = new RowWrite(type, collection, key, values, shown)
+  write.before = before
+  write.base = base
+  return write
 }

@@ -21,7 +21,7 @@ export function writeOne(
   { optimistic = true, batch = true }: WriteOptions = {},
 ): Promise<Row> {
   const isBatched = batch && !!batching && batching.mutations !== false
-  const [written] = mutations.enqueue(collection, [write], { optimistic, isBatched })
+  const [written] = mutations.enqueue(collection, [write], optimistic, isBatched)
   return defined(written, 'Expected a promise for each write')
 }
 
@@ -33,7 +33,7 @@ export async function writeMany(
   { optimistic = true, batch = true }: WriteOptions = {},
 ): Promise<Row[]> {
   const isBatched = batch && batching?.mutations !== false
-  const written = mutations.enqueue(collection, writes, { optimistic, isBatched })
+  const written = mutations.enqueue(collection, writes, optimistic, isBatched)
   await Promise.allSettled(written)
   return Promise.all(written)
 }

@@ -3,7 +3,7 @@ import { openTransaction } from '../../../model/mutators/mutator'
 import { LocalTransaction, type TransactionDeps } from './local-transaction'
 import type { Mutation } from '../mutation'
 
-/** Runs a body on the cache. A write of its that fails makes it fail, even if it catches the error. */
+/** Runs the app's code on the cache. If a write fails, so does the run, even if that is caught. */
 export async function runLocally(
   deps: TransactionDeps,
   local: LocalTransaction,
@@ -17,7 +17,7 @@ export async function runLocally(
   }
 }
 
-/** Runs the callback of `$transaction` once, and makes its writes the mutation's. Gives what it returns. */
+/** Runs the callback of `$transaction` once, and gives the mutation the writes that it makes. */
 export async function draftTransaction(
   deps: TransactionDeps,
   mutation: Mutation,
@@ -27,7 +27,10 @@ export async function draftTransaction(
   const local = new LocalTransaction(deps, mutation)
   const result = await runLocally(deps, local, callback)
   checkLimit(deps.queryLimits, 'maxMutations', local.writes.length)
+
+  // The mutation may have failed meanwhile, as when the user has changed.
   if (mutations.pending.has(mutation)) mutations.setWrites(mutation, local.writes)
+  // Without writes, there is nothing to send.
   if (!local.writes.length) {
     mutation.resolve()
     mutations.close(mutation)
