@@ -1,3 +1,13 @@
+/**
+ * One use of a query by the app: its current options, its pages, and its local `filter` and `sort`.
+ * The rows themselves are in views, which equal queries share.
+ *
+ * Invariants:
+ * - Each page range holds one use of its view, from `#openRange` until `#release`.
+ * - The first range starts at the page that the options name. `fetchMore` adds the others.
+ * - New views are acquired before old ones are released, so a view that both use stays open.
+ */
+import { defined } from '../../model/assert'
 import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery, StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
@@ -13,9 +23,9 @@ import {
   type ReadRequest,
 } from './request'
 import type { View } from '../views/view'
-import type { Views } from '../views/views'
+import type { ViewKind, Views } from '../views/views'
 
-/** Options of `fetchMore` that do not choose rows. With any other, the app has said where the page starts. */
+/** Options of `fetchMore` that choose no rows. With any other, the app says where a page starts. */
 const NEUTRAL_OPTIONS = [
   'pageSize',
   'limit',
@@ -26,9 +36,9 @@ const NEUTRAL_OPTIONS = [
   ...HARMLESS_OPTIONS,
 ]
 
-/** Pages that follow each other. They are one view, so that no row falls between two of them. */
-interface Run {
-  reading: ParsedRequest
+/** Consecutive pages. They share one view, so that no row falls between two of them. */
+interface PageRange {
+  parsed: ParsedRequest
   view: View
   pageCount: number
 }
@@ -42,13 +52,12 @@ export interface QueryHandle<TInput> extends Readonly<QueryStatus<unknown>> {
   close: () => void
 }
 
-/** One use of a query by the app: its current options, its pages, and the local functions on top. */
 export class QueryObserver implements QueryHandle<ReadRequest> {
   #request: ReadRequest | undefined
-  /** The first is the page that the options name. */
-  #runs: Run[] = []
+  #ranges: PageRange[] = []
   #optionsError: StoreError | undefined
   #ready: Promise<void> = Promise.resolve()
+  /** The last rows given out. The list keeps its identity while its rows do. */
   #rows: Row[] | undefined
   #isClosed = false
   #stopFollowingKeys: (() => void) | undefined
@@ -58,7 +67,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   readonly #isLive: boolean
   readonly #onChange: () => void
 
-  /** `onChange` is called whenever anything that it shows may have changed. */
+  /** `onChange` is called whenever anything that the observer shows may have changed. */
   constructor(
     views: Views,
     collection: Collection,
@@ -74,32 +83,33 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   }
 
   get data(): unknown {
-    const runs = this.#runs.toSorted((a, b) => a.reading.pageIndex - b.reading.pageIndex)
-    let rows =
-      runs.length === 1
-        ? rowsOf(runs[0]!)
-        : [...new Map(runs.flatMap(rowsOf).map(row => [row.$key ?? row, row])).values()]
-    if (runs.length) rows = arrange(this.#runs[0]!.reading, rows)
+    const [main] = this.#ranges
+    let rows: Row[] = []
+    if (main) {
+      rows = this.#ranges.length > 1 ? distinctRowsOf(this.#sortedRanges()) : rowsOf(main)
+      rows = arrange(main.parsed, rows)
+    }
     this.#rows = reuse(this.#rows, rows)
-    return dataOf(this.#request!, this.#rows)
+    return dataOf(this.#currentRequest(), this.#rows)
   }
 
+  /** The pages by their index. The list has holes where a page has not been fetched. */
   get pages(): (Page | undefined)[] {
     const pages: Page[] = []
-    for (const run of this.#runs) {
-      const { reading, view, pageCount } = run
-      const size = reading.source.query.limit
+    for (const range of this.#ranges) {
+      const { parsed, view, pageCount } = range
+      const size = parsed.source.query.limit
       for (let page = 0; page < pageCount; page++) {
-        const rows = arrange(
-          reading,
-          size === undefined ? rowsOf(run) : rowsOf(run).slice(page * size, (page + 1) * size),
-        )
-        const index = reading.pageIndex + page
+        const index = parsed.pageIndex + page
+        let rows = rowsOf(range)
+        if (size !== undefined) rows = rows.slice(page * size, (page + 1) * size)
+
+        // A view grows at its end, so its loading state and its error belong to its last page.
         const isLast = page === pageCount - 1
         pages[index] = {
           ...emptyPage(index, (isLast && view.readError) || null),
-          main: run === this.#runs[0] && page === 0,
-          data: dataOf(this.#request!, rows),
+          main: range === this.#ranges[0] && page === 0,
+          data: dataOf(this.#currentRequest(), arrange(parsed, rows)),
           loading: isLast && view.isLoading,
         }
         unsupportedMembers.value?.('page', pages[index])
@@ -109,86 +119,77 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   }
 
   get loading(): boolean {
-    return this.#runs.some(({ view }) => view.isLoading)
+    return this.#ranges.some(({ view }) => view.isLoading)
   }
 
   get complete(): boolean {
-    return this.#runs.length > 0 && this.#runs.every(({ view }) => view.isComplete)
+    return this.#ranges.length > 0 && this.#ranges.every(({ view }) => view.isComplete)
   }
 
   get hasMore(): boolean {
-    const last = this.#lastRun()
+    const last = this.#sortedRanges().at(-1)
     return !!last && (last.view.hasMore || last.view.result.length > rowsOf(last).length)
   }
 
-  /** Why there is no answer, or no new one. */
+  /** Why there is no result, or no new one. */
   get readError(): StoreError | undefined {
-    return (
-      this.#optionsError ??
-      this.#runs.find(
-        ({ view }) =>
-          view.readError && !this.#views.context.fallback?.suppressesError(view, view.readError),
-      )?.view.readError
+    if (this.#optionsError) return this.#optionsError
+    const { fallback } = this.#views.context
+    const failed = this.#ranges.find(
+      ({ view }) => view.readError && !fallback?.suppressesError(view, view.readError),
     )
+    return failed?.view.readError
   }
 
+  /** The read error, or else the reason for which the server will not keep the query live. */
   get error(): StoreError | null {
-    return (
-      this.readError ??
-      (this.#isLive ? this.#runs.find(({ view }) => view.rejection)?.view.rejection : undefined) ??
-      null
-    )
+    const rejected = this.#isLive ? this.#ranges.find(({ view }) => view.rejection) : undefined
+    return this.readError ?? rejected?.view.rejection ?? null
   }
 
-  /** Moves to other options. If they ask the server for the same, its pages stay. */
+  /** Moves to other options. If they ask the server for the same rows, the pages stay. */
   set(request: ReadRequest): void {
-    const old = this.#runs
+    let unused = this.#ranges
     this.#request = request
-    this.#runs = []
+    this.#ranges = []
     this.#optionsError = undefined
     this.#stopFollowingKeys?.()
+
     try {
-      const run = this.#open(request)
-      this.#stopFollowingKeys =
-        run &&
-        this.#views.context.mutations.placeholders.follow(run.reading.source.query, () =>
-          this.set(request),
-        )
-      if (run && run.view === old[0]?.view && run.reading.policy === old[0].reading.policy) {
-        old[0].reading = run.reading
-        this.#runs = old.splice(0, Infinity, run)
-      } else if (run) {
-        this.#runs = [run]
-        this.#ready = this.#load(run)
-      }
+      const range = this.#openRange(request)
+      if (range) unused = this.#moveTo(range, unused)
     } catch (error) {
       if (!(error instanceof StoreError)) throw error
       this.#optionsError = error
     }
-    this.#release(old)
+    this.#release(unused)
     this.#onChange()
   }
 
-  /** Resolves when the current options have their answer, or their error. */
+  /**
+   * Resolves when the current options have their result, or their error. With `isPatient`, rows
+   * that are stored on the device count only after the read has failed.
+   */
   async ready(isPatient = false): Promise<void> {
-    for (let awaited; awaited !== this.#ready;) {
+    let awaited
+    // The options may change during the wait.
+    while (awaited !== this.#ready) {
       awaited = this.#ready
-      await ((this.#runs[0] &&
-        this.#views.context.fallback?.whenUsable(this.#runs[0].view, awaited, isPatient)) ??
-        awaited)
+      const [main] = this.#ranges
+      const usable = main && this.#views.context.fallback?.whenUsable(main.view, awaited, isPatient)
+      await (usable ?? awaited)
     }
   }
 
   async refresh(): Promise<void> {
-    await Promise.all(this.#runs.map(({ view }) => view.refresh()))
+    await Promise.all(this.#ranges.map(({ view }) => view.refresh()))
   }
 
-  /** Adds a page: the next one, unless `options` name another. */
+  /** Adds a page: the next one, unless the options name another. */
   async fetchMore(given?: unknown): Promise<{ page: Page }> {
-    // As a listener, it is given an event.
-    const options = isRecord(given) ? given : {}
-    const last = this.#lastRun()
-    if (!last || this.#isClosed) {
+    const [main] = this.#ranges
+    const last = this.#sortedRanges().at(-1)
+    if (!main || !last || this.#isClosed) {
       throw (
         this.#optionsError ??
         invalidQuery(
@@ -196,50 +197,29 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
         )
       )
     }
-    const { pageIndex = last.reading.pageIndex + last.pageCount, ...others } = options as {
-      pageIndex?: number
-    }
-    const size = this.#runs[0]!.reading.source.query.limit
-    const isPlain = Object.keys(others).length === 0
-    if (isPlain && size === undefined) {
-      throw invalidQuery('fetchMore() needs a "pageSize" or a "limit" in the query.')
+
+    // When the app uses this method as a listener, it is given an event.
+    const options: Row & { pageIndex?: number } = isRecord(given) ? given : {}
+    const { pageIndex = endOf(last), ...overrides } = options
+
+    let error: StoreError | undefined
+    if (Object.keys(overrides).length) {
+      await this.#addRange(pageIndex, overrides)
+    } else {
+      const size = main.parsed.source.query.limit
+      if (size === undefined) {
+        throw invalidQuery('fetchMore() needs a "pageSize" or a "limit" in the query.')
+      }
+      // A page with the query's own options extends the range that it is in, or that it follows.
+      const range = this.#ranges.findLast(
+        range => range.parsed.pageIndex <= pageIndex && pageIndex <= endOf(range),
+      )
+      if (range) error = await growRange(range, pageIndex, size)
+      else await this.#addRange(pageIndex, overrides)
     }
 
-    const ends = (run: Run): number => run.reading.pageIndex + run.pageCount
-    const near = this.#runs.findLast(
-      run => run.reading.pageIndex <= pageIndex && pageIndex <= ends(run),
-    )
-    if (isPlain && near) {
-      const isNew = pageIndex === ends(near)
-      if (isNew) near.pageCount++
-      const knownError = near.view.readError
-      await near.view.grow(near.pageCount * size!)
-      // The next call is then for this page again.
-      if (
-        isNew &&
-        near.view.readError &&
-        near.view.readError !== knownError &&
-        pageIndex === ends(near) - 1
-      ) {
-        return this.#giveUp(near, pageIndex)
-      }
-    } else {
-      const base = this.#request!.options
-      const isByIndex = Object.keys(others).every(name => NEUTRAL_OPTIONS.includes(name))
-      const run = this.#open({
-        kind: 'many',
-        options: {
-          ...base,
-          pageIndex: isByIndex ? pageIndex : 0,
-          ...others,
-          params: { ...(base.params as Row), ...(options.params as Row) },
-        },
-      })!
-      run.reading.pageIndex = pageIndex
-      this.#runs.push(run)
-      await this.#load(run)
-    }
     this.#onChange()
+    if (error) return { page: emptyPage(pageIndex, error) }
     return { page: this.pages[pageIndex] ?? emptyPage(pageIndex, null) }
   }
 
@@ -247,54 +227,81 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
     if (this.#isClosed) return
     this.#isClosed = true
     this.#stopFollowingKeys?.()
-    this.#release(this.#runs)
+    this.#release(this.#ranges)
   }
 
-  #giveUp(run: Run, index: number): { page: Page } {
-    run.pageCount--
-    this.#onChange()
-    return { page: emptyPage(index, run.view.readError!) }
+  #currentRequest(): ReadRequest {
+    return defined(this.#request, 'Expected the request to be set before the query is used')
   }
 
-  #lastRun(): Run | undefined {
-    return this.#runs.toSorted((a, b) => a.reading.pageIndex - b.reading.pageIndex).at(-1)
+  #sortedRanges(): PageRange[] {
+    return this.#ranges.toSorted((a, b) => a.parsed.pageIndex - b.parsed.pageIndex)
   }
 
-  #open(request: ReadRequest): Run | undefined {
-    const collection = this.#request?.collection ?? this.#collection
-    const reading = parseRequest(
-      collection,
-      request,
-      this.#limits,
-      this.#views.context.mutations.placeholders,
+  /** Makes a range the first one, and returns the ranges that are no longer needed. */
+  #moveTo(range: PageRange, oldRanges: PageRange[]): PageRange[] {
+    const { parsed, view } = range
+    // When a placeholder in the query gets its real value, the query moves to that value.
+    const { placeholders } = this.#views.context.mutations
+    this.#stopFollowingKeys = placeholders.follow(parsed.source.query, () =>
+      this.set(this.#currentRequest()),
     )
-    if (!reading) return undefined
-    const kind =
-      reading.policy === 'cache-only'
-        ? 'local'
-        : reading.policy === 'no-cache'
-          ? 'uncached'
-          : 'cached'
-    const view = this.#views.acquire(kind, reading.source, this.#isLive)
-    view.listeners.add(this.#onChange)
-    return { reading, view, pageCount: 1 }
+
+    const [old] = oldRanges
+    if (old?.view === view && old.parsed.policy === parsed.policy) {
+      old.parsed = parsed
+      this.#ranges = oldRanges
+      return [range]
+    }
+    this.#ranges = [range]
+    this.#ready = this.#load(range)
+    return oldRanges
   }
 
-  #load({ reading: { policy }, view }: Run): Promise<void> {
+  /** Loads a page in a view of its own. */
+  #addRange(pageIndex: number, overrides: Row): Promise<void> {
+    const base = this.#currentRequest().options
+    const startsByIndex = Object.keys(overrides).every(name => NEUTRAL_OPTIONS.includes(name))
+    const options = {
+      ...base,
+      pageIndex: startsByIndex ? pageIndex : 0,
+      ...overrides,
+      params: { ...(base.params as Row), ...(overrides.params as Row) },
+    }
+    const range = defined(this.#openRange({ kind: 'many', options }), 'Expected an enabled page')
+    range.parsed.pageIndex = pageIndex
+    this.#ranges.push(range)
+    return this.#load(range)
+  }
+
+  #openRange(request: ReadRequest): PageRange | undefined {
+    const collection = this.#request?.collection ?? this.#collection
+    const { placeholders } = this.#views.context.mutations
+    const parsed = parseRequest(collection, request, this.#limits, placeholders)
+    if (!parsed) return undefined
+
+    const view = this.#views.acquire(viewKindOf(parsed), parsed.source, this.#isLive)
+    view.listeners.add(this.#onChange)
+    return { parsed, view, pageCount: 1 }
+  }
+
+  /** Starts the read that the fetch policy calls for. Resolves when there is a result to show. */
+  #load({ parsed: { policy }, view }: PageRange): Promise<void> {
     const isRendering = this.#views.isRendering()
     if (policy === 'cache-only' || (view.isHydrated && isRendering)) return Promise.resolve()
     if (policy === 'cache-first') return view.load()
-    const canShow = policy === 'cache-and-fetch' && view.isAnswered && !isRendering
+
+    const canShowCached = policy === 'cache-and-fetch' && view.isAnswered && !isRendering
     const refreshed = view.refresh()
-    return canShow ? Promise.resolve() : refreshed
+    return canShowCached ? Promise.resolve() : refreshed
   }
 
-  #release(runs: Run[]): void {
-    for (const run of runs) {
-      if (runs === this.#runs || !this.#runs.some(({ view }) => view === run.view)) {
-        run.view.listeners.delete(this.#onChange)
-      }
-      this.#views.release(run.view, this.#isLive)
+  #release(ranges: PageRange[]): void {
+    const kept = ranges === this.#ranges ? [] : this.#ranges
+    for (const { view } of ranges) {
+      const isStillUsed = kept.some(range => range.view === view)
+      if (!isStillUsed) view.listeners.delete(this.#onChange)
+      this.#views.release(view, this.#isLive)
     }
   }
 }
@@ -303,8 +310,47 @@ export function emptyPage(index: number, error: StoreError | null): Page {
   return { index, id: String(index), main: false, data: [], loading: false, error }
 }
 
-/** Another user of the view may have grown it further. */
-function rowsOf({ reading, view, pageCount }: Run): Row[] {
-  const count = (reading.source.query.limit ?? Infinity) * pageCount
+function viewKindOf({ policy }: ParsedRequest): ViewKind {
+  if (policy === 'cache-only') return 'local'
+  return policy === 'no-cache' ? 'uncached' : 'cached'
+}
+
+/** The index after that of a range's last page. */
+function endOf(range: PageRange): number {
+  return range.parsed.pageIndex + range.pageCount
+}
+
+/**
+ * Loads a page that is in a range, or that follows it. If a new page fails, it is taken off the
+ * range, so that the next `fetchMore` is for the same page, and its error is returned.
+ */
+async function growRange(
+  range: PageRange,
+  pageIndex: number,
+  pageSize: number,
+): Promise<StoreError | undefined> {
+  const { view } = range
+  const isNewPage = pageIndex === endOf(range)
+  if (isNewPage) range.pageCount++
+
+  const earlierError = view.readError
+  await view.grow(range.pageCount * pageSize)
+
+  const hasFailed = view.readError && view.readError !== earlierError
+  const isStillLast = pageIndex === endOf(range) - 1
+  if (!isNewPage || !hasFailed || !isStillLast) return undefined
+  range.pageCount--
+  return view.readError
+}
+
+/** The view may have more rows than the range, if another observer has grown it further. */
+function rowsOf({ parsed, view, pageCount }: PageRange): Row[] {
+  const count = (parsed.source.query.limit ?? Infinity) * pageCount
   return view.result.length > count ? view.result.slice(0, count) : view.result
+}
+
+/** Ranges may overlap. A row that is in several keeps its first position. */
+function distinctRowsOf(ranges: PageRange[]): Row[] {
+  const byKey = new Map(ranges.flatMap(rowsOf).map(row => [row.$key ?? row, row]))
+  return [...byKey.values()]
 }

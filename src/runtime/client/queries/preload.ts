@@ -10,7 +10,10 @@ const DEFAULT_TTL = 5 * 60_000
 /** A timer that is set for longer fires at once. */
 const MAX_TIMEOUT = 2 ** 31 - 1
 
-/** Reads a query and keeps it live for a while. A page that the server renders has no use for that, so there it does nothing. */
+/**
+ * Reads a query and keeps it live for `ttl` milliseconds. On the server it does nothing, since the
+ * page that is being rendered has no use for the rows.
+ */
 export function preload(
   deps: PreloadDeps,
   collection: Collection,
@@ -18,17 +21,20 @@ export function preload(
   { ttl = DEFAULT_TTL } = {},
 ): Promise<void> & { stop: () => void } {
   if (deps.isServer) return Object.assign(Promise.resolve(), { stop: () => {} })
+
   const observer = observe(deps, collection, true, () => {})
   const timer = ttl <= MAX_TIMEOUT ? setTimeout(() => observer.close(), ttl) : undefined
+  // The timer must not keep a Node process alive.
   timer?.unref?.()
   const stop = (): void => {
     clearTimeout(timer)
     observer.close()
   }
+
   observer.set(requestBuilder(options))
-  const loaded = observer
-    .ready()
-    .then(() => observer.readError && Promise.reject(observer.readError))
+  const loaded = observer.ready().then(() => {
+    if (observer.readError) throw observer.readError
+  })
   // A preload is often not awaited, and the query that follows it will report the failure.
   loaded.catch(() => {})
   return Object.assign(loaded, { stop })

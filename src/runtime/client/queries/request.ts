@@ -1,3 +1,4 @@
+/** Builds a request from the app's call, checks its options, and parses it into a view's source. */
 import { checkOptions, checkValue, optionsOfFirst } from '../../model/call-options'
 import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import { invalidQuery } from '../../model/errors'
@@ -5,7 +6,7 @@ import { parseKey } from '../../model/values/keys'
 import type { Limits } from '../../model/limits'
 import { type AggregateFunction, parseAggregate } from '../../model/queries/aggregate'
 import { parseCount, parseQuery } from '../../model/queries/parse'
-import { QUERY_OPTIONS } from '../../model/queries/query'
+import { type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import { encodeUntyped, tag } from '../../model/values/values'
 import type { Placeholders } from '../mutations/placeholders'
 import type { ViewSource } from '../views/view'
@@ -18,7 +19,7 @@ const FETCH_POLICIES = [
   'no-cache',
 ] as const
 
-/** rstore's, which change nothing here: equal reads are shared and rows are collected anyway. */
+/** rstore's options that change nothing here, where reads are always shared and rows evicted. */
 export const HARMLESS_OPTIONS = ['dedupe', 'experimentalGarbageCollection', 'meta']
 const OPTIONS = [
   'key',
@@ -42,8 +43,9 @@ export interface ReadRequest {
   kind: 'first' | 'many' | 'aggregate'
   options: Row
   aggregate?: { fn: AggregateFunction; field?: string }
+  /** Set for a request that is read through a named query. */
   sealed?: ViewSource['sealed']
-  /** The cache alone is to answer it. */
+  /** The request reads only the cache. */
   isPeek?: boolean
   /** For a query whose collection may change. */
   collection?: Collection
@@ -59,6 +61,7 @@ function oneOrMany(given: unknown = {}): ReadRequest {
   return { kind: 'key' in options ? 'first' : 'many', options }
 }
 
+/** The `q` that the callback of a query gets. */
 export const requestBuilder = Object.assign(oneOrMany, {
   many: (options: Row = {}): ReadRequest => ({ kind: 'many', options }),
   first: (...args: [unknown?]): ReadRequest => ({ kind: 'first', options: optionsOfFirst(args) }),
@@ -76,7 +79,8 @@ export function buildRequest(build: Build): ReadRequest {
   const request = build(requestBuilder)
   if (!request?.kind) {
     throw new TypeError(
-      'The callback of a query must return q.many(...), q.first(...) or an aggregate such as q.count(...).',
+      'The callback of a query must return q.many(...), q.first(...) ' +
+        'or an aggregate such as q.count(...).',
     )
   }
   return request
@@ -91,76 +95,84 @@ export interface ParsedRequest {
   sort?: (a: Row, b: Row) => number
 }
 
-/** `undefined` for a request that asks for nothing: one that is not enabled, or whose key is not known yet. */
+/** Gives `undefined` for a request that is not enabled, or whose key is not known yet. */
 export function parseRequest(
   collection: Collection,
   request: ReadRequest,
   limits: Limits,
-  placeholders: Placeholders,
+  placeholders: Pick<Placeholders, 'resolveQuery'>,
 ): ParsedRequest | undefined {
-  const { kind, options, sealed } = request
   checkRequest(collection, request)
-  const { key, enabled, fetchPolicy = 'cache-first', filter, sort, batch } = options
+  const { kind, options, sealed } = request
+  const { key, enabled, fetchPolicy: policy = 'cache-first', filter, sort, batch } = options
   const byKey = kind === 'first' && 'key' in options
-  if (enabled === false || (byKey && (key === undefined || key === null))) return undefined
-  if (!FETCH_POLICIES.includes(fetchPolicy as FetchPolicy)) {
-    throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
-  }
-  if ([filter, sort].some(local => local !== undefined && typeof local !== 'function')) {
-    throw invalidQuery(
-      '"filter" and "sort" are functions. For the server, use "where" and "orderBy".',
-    )
-  }
+  if (enabled === false || (byKey && key == null)) return undefined
 
-  const params = Object.entries(isRecord(options.params) ? options.params : {}).filter(
-    ([, value]) => value !== undefined,
-  )
-  const merged: Row = { ...Object.fromEntries(params) }
+  checkPolicy(policy)
+  checkLocalFunction<ParsedRequest['filter']>(filter)
+  checkLocalFunction<ParsedRequest['sort']>(sort)
+
+  // As in rstore, `params` may hold the query's options beside the app's own parameters.
+  const params = Object.entries(options.params ?? {}).filter(([, value]) => value !== undefined)
+  const ownParams = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
+  const typedParams = ownParams.filter(([, value]) => typeof value !== 'string')
+  const merged: Row = Object.fromEntries(params)
   for (const name of QUERY_OPTIONS) merged[name] = options[name] ?? merged[name]
-  if (key !== undefined && key !== null) merged.keys = [parseKey(collection, key)]
+  if (key != null) merged.keys = [parseKey(collection, key)]
 
-  const own = params.filter(([name]) => !QUERY_OPTIONS.includes(name))
-  const typed = own.filter(([, value]) => typeof value !== 'string')
-
-  const asksServerForRows = !request.isPeek && !request.aggregate && fetchPolicy !== 'cache-only'
+  // An order that the client cannot parse may name an extra of a hook, so the server gets it as is.
+  const fetchesRows = !request.isPeek && !request.aggregate && policy !== 'cache-only'
   const hasCursor = merged.after || merged.before || merged.startAt
-  if (asksServerForRows && !hasCursor && !canOrder(collection, merged.orderBy, limits)) {
-    own.push(['orderBy', merged.orderBy])
+  if (fetchesRows && !hasCursor && !canParseOrder(collection, merged.orderBy, limits)) {
+    ownParams.push(['orderBy', merged.orderBy])
     merged.orderBy = undefined
   }
 
   const query = placeholders.resolveQuery(parseQuery(collection, merged, limits))
-  const pageIndex = parseCount('pageIndex', options.pageIndex) ?? 0
-  query.limit = parseCount('pageSize', options.pageSize) ?? query.limit
-  if (pageIndex && query.limit === undefined) throw invalidQuery('"pageIndex" needs a "pageSize".')
-  query.offset += pageIndex * (query.limit ?? 0)
-  // A local function may pick any of the rows.
-  if (kind === 'first' && (byKey || (!filter && !sort))) query.limit = 1
+  const pageIndex = applyPaging(query, options)
+  // A local `filter` or `sort` may pick any of the rows as the first, so it needs them all.
+  if (byKey || (kind === 'first' && !filter && !sort)) query.limit = 1
 
   const aggregate =
     request.aggregate &&
     parseAggregate(collection, { ...request.aggregate, groupBy: options.groupBy }, query)
-  if (aggregate && fetchPolicy === 'cache-only') {
+  if (aggregate && policy === 'cache-only') {
     throw invalidQuery(
-      `Only the server can answer "${aggregate.fn}". To work on the cached rows, use peekMany.`,
+      `Only the server can compute "${aggregate.fn}". To work on the cached rows, use peekMany.`,
     )
   }
 
-  return {
-    source: {
-      query,
-      aggregate,
-      sealed,
-      byKey: byKey || undefined,
-      params: own.length ? (encodeUntyped(Object.fromEntries(own)) as Row) : undefined,
-      typedParams: typed.length ? tag(Object.fromEntries(typed)) : undefined,
-      batch: batch as boolean | undefined,
-    },
-    policy: fetchPolicy as FetchPolicy,
-    pageIndex,
-    filter: filter as ParsedRequest['filter'],
-    sort: sort as ParsedRequest['sort'],
+  const source: ViewSource = {
+    query,
+    aggregate,
+    sealed,
+    byKey: byKey || undefined,
+    params: ownParams.length ? (encodeUntyped(Object.fromEntries(ownParams)) as Row) : undefined,
+    typedParams: typedParams.length ? tag(Object.fromEntries(typedParams)) : undefined,
+    batch: batch as boolean | undefined,
   }
+  return { source, policy, pageIndex, filter, sort }
+}
+
+/** Turns `pageSize` and `pageIndex` into the query's limit and offset, and returns the index. */
+function applyPaging(query: Query, options: Row): number {
+  const pageIndex = parseCount('pageIndex', options.pageIndex) ?? 0
+  query.limit = parseCount('pageSize', options.pageSize) ?? query.limit
+  if (pageIndex && query.limit === undefined) throw invalidQuery('"pageIndex" needs a "pageSize".')
+  query.offset += pageIndex * (query.limit ?? 0)
+  return pageIndex
+}
+
+function checkPolicy(policy: unknown): asserts policy is FetchPolicy {
+  if (FETCH_POLICIES.includes(policy as FetchPolicy)) return
+  throw invalidQuery(`"fetchPolicy" is one of ${FETCH_POLICIES.join(', ')}.`)
+}
+
+function checkLocalFunction<TFunction>(given: unknown): asserts given is TFunction {
+  if (given === undefined || typeof given === 'function') return
+  throw invalidQuery(
+    '"filter" and "sort" are functions. For the server, use "where" and "orderBy".',
+  )
 }
 
 function checkRequest({ fields }: Collection, { options, aggregate }: ReadRequest): void {
@@ -171,6 +183,7 @@ function checkRequest({ fields }: Collection, { options, aggregate }: ReadReques
       `"${stray}" is a field, not an option. Use "key", or "where": eq('${stray}', ...).`,
     )
   }
+
   checkOptions(options, known)
   if (!isRecord(options.params ?? {})) throw invalidQuery('"params" must be an object.')
   for (const name in options) {
@@ -178,8 +191,7 @@ function checkRequest({ fields }: Collection, { options, aggregate }: ReadReques
   }
 }
 
-/** An order that the client cannot read may name an extra of a hook, so the server judges it. */
-function canOrder(collection: Collection, orderBy: unknown, limits: Limits): boolean {
+function canParseOrder(collection: Collection, orderBy: unknown, limits: Limits): boolean {
   try {
     return !orderBy || !!parseQuery(collection, { orderBy }, limits)
   } catch {
@@ -187,14 +199,14 @@ function canOrder(collection: Collection, orderBy: unknown, limits: Limits): boo
   }
 }
 
-/** Turns rows in the sequence of the query's `order` into what the app asked for. */
+/** Puts a view's rows in the direction that the app asked for, and applies `filter` and `sort`. */
 export function arrange({ source, filter, sort }: ParsedRequest, rows: Row[]): Row[] {
   if (source.query.backward) rows = rows.toReversed()
   if (filter) rows = rows.filter(row => filter(row))
   return sort ? rows.toSorted(sort) : rows
 }
 
-/** What the app gets for the rows or tallies of a request. */
+/** What the app gets for a request: a list, one row, or the value of an aggregate. */
 export function dataOf({ kind, options }: ReadRequest, rows: Row[]): unknown {
   if (kind === 'aggregate' && options.groupBy === undefined) return rows[0]?.value ?? null
   return kind === 'first' ? (rows[0] ?? null) : rows
