@@ -1,3 +1,4 @@
+/** Assembles the store that the app calls, with the methods that need no framework. */
 import { checkWriteOptions } from '../model/call-options'
 import {
   type Catalog,
@@ -29,7 +30,7 @@ export type Methods = Record<string, (...args: never[]) => unknown>
 export interface CacheDeps extends PeekDeps {
   catalog: Catalog
   cache: Cache
-  mutations: PendingMutations
+  mutations: Pick<PendingMutations, 'placeholders'>
   clear: () => void
 }
 
@@ -67,14 +68,13 @@ export function createStoreApi(
   const apis = new Map<Collection, Methods>()
   const $collection = (name: unknown): Methods => {
     const collection = findCollection(engine.catalog, name)
-    if (!apis.has(collection)) {
-      apis.set(collection, {
-        ...readMethods(engine, collection),
-        ...writeMethods(engine, collection),
-        ...extend(collection),
-      })
+    const api = apis.get(collection) ?? {
+      ...readMethods(engine, collection),
+      ...writeMethods(engine, collection),
+      ...extend(collection),
     }
-    return apis.get(collection)!
+    apis.set(collection, api)
+    return api
   }
   engine.use({ rowActions: collection => $collection(collection) as Methods & RowActions })
 
@@ -101,6 +101,7 @@ export function createStoreApi(
       return descriptions
     },
   }
+
   for (const { members } of engine.extensions.all) Object.assign(store, members?.(openQuery))
   for (const name of engine.catalog.keys()) {
     Object.defineProperty(store, name, { enumerable: true, get: () => $collection(name) })
@@ -153,7 +154,8 @@ function writeMethods(deps: WriteDeps & CacheDeps, collection: Collection): Meth
     updateMany: many('update'),
     deleteMany: many('delete'),
     writeItem: (item: Row) => rareMembers.get('writeItem').writeItem(deps, collection, item, item),
-    clearItem: (key: unknown) =>
-      void rareMembers.get('clearItem').writeItem(deps, collection, key, undefined),
+    clearItem: (key: unknown) => {
+      rareMembers.get('clearItem').writeItem(deps, collection, key, undefined)
+    },
   }
 }

@@ -37,7 +37,9 @@ export function dehydrate({ cache, views, session, extensions }: DehydrateDeps):
 
   for (const { collection, entries } of cache.tables.values()) {
     for (const { confirmed, isWhole, isPinned, holders } of entries.values()) {
-      if (confirmed && isWhole && (isPinned || !holders?.some(holder => holder.hasResponse))) {
+      if (!confirmed || !isWhole) continue
+      const isInSnapshot = holders?.some(holder => holder.hasResponse)
+      if (isPinned || !isInSnapshot) {
         payload.rows.push([collection.name, encodeRow(collection, confirmed), isPinned])
       }
     }

@@ -98,9 +98,10 @@ export class Engine {
       this.scheduleSweep()
       notifier.notify(collection)
     })
-    const rowFactory = new RowFactory(freeze)
-    rowFactory.actionsOf = collection =>
-      defined(extensions.get('rowActions'), 'Expected a store over the engine')(collection)
+    const rowFactory = new RowFactory(freeze, collection => {
+      const actionsOf = defined(extensions.get('rowActions'), 'Expected a store over the engine')
+      return actionsOf(collection)
+    })
     this.cache = cache
 
     const outbox = (): Outbox => extensions.get('outbox') ?? this.direct
@@ -112,7 +113,7 @@ export class Engine {
       cache,
       mutations,
       rowFactory,
-      reader: new Reader(remote, limits, mutations),
+      reader: new Reader(remote, mutations),
       get subscriptions() {
         return extensions.get('subscriptions')
       },

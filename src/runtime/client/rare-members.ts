@@ -53,8 +53,9 @@ function cacheMethods(deps: CacheDeps): Methods {
     clear: () => deps.clear(),
     readItem: method(['key'], (collection, { key }) => read(collection, key)[0]),
     readItems: method(['keys', 'filter', 'limit'], (collection, { keys, filter, limit }) => {
-      const rows =
-        keys?.flatMap(key => read(collection, key)) ?? peek(deps, collection, requestBuilder.many())
+      const rows = keys
+        ? keys.flatMap(key => read(collection, key))
+        : peek(deps, collection, requestBuilder.many())
       return rows.filter(filter ?? Boolean).slice(0, limit)
     }),
     writeItem: method(['key', 'item'], (collection, { key, item }) => {
@@ -87,7 +88,7 @@ function writeItem(
   const row = item && { ...toRow(collection, item, false), ...key }
   cache.batch(() => {
     table.change(entry, row, stampNow())
-    // An answer that is only kept for its next use must not go on saying that the row is not there.
+    // An idle view must refetch at its next use, or it would go on omitting a row that exists.
     if (!row) {
       for (const holder of entry.holders ?? []) {
         if (!holder.refetchesAtOnce) holder.invalidate(stampNow())
@@ -98,7 +99,7 @@ function writeItem(
   return entry.row && views.context.rowFactory.fromEntry(collection, entry)
 }
 
-/** Tells rstore's `{ key, value }` from a row, which may have fields of those names too. */
+/** Whether an item is rstore's `{ key, value }`, and not a row with fields of those names. */
 function isKeyedItem(collection: Collection, item: Row): item is { key: unknown; value: Row } {
   const { key, value } = item
   if (!value || !isRecord(value)) return false
@@ -124,7 +125,10 @@ function writeItems(deps: CacheDeps, collection: Collection, items: Row[]): void
   })
 }
 
-/** The app may give either form of a value, and does not go through its own codec. */
+/**
+ * The app may give a value in its own form or as JSON. Encoding first keeps the collection's codec
+ * from decoding a value twice. With `isOwned`, the item may be decoded in place.
+ */
 function toRow(collection: Collection, item: Row, isOwned: boolean): Row {
   return decodeRow(collection, collection.codec?.encode(item) ?? item, isOwned)
 }

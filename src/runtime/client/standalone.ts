@@ -1,7 +1,8 @@
+/** The store for scripts and other frameworks: `createStore` of nuxt-drizzle-store/client. */
 import type { Collection, Row } from '../model/schema/catalog'
 import { type ApiDescription, MANIFEST_PATH } from '../model/protocol/messages'
 import type { AnyMutator } from '../model/mutators/mutator'
-import { createStoreApi } from './api'
+import { createStoreApi, type Methods } from './api'
 import { Engine, type EngineOptions, type Feature } from './engine'
 import { collectionSettings } from './features/conflicts/conflicts'
 import { mutators } from './features/mutators/mutators'
@@ -10,95 +11,125 @@ import { namedQueries } from './features/named-queries/named-queries'
 import type { QueryHandle } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { provideRareMembers } from './rare-members'
-import { request } from './transport/http'
+import { request, type Transport } from './transport/http'
 import { socketOpener } from './features/realtime/open-socket'
 import { realtime } from './features/realtime/realtime'
 import { appHeaders, type LoginOptions } from './transport/session'
 import type { SocketOptions, WebSocketLike } from './features/realtime/socket'
 import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
-import { observe, subscribe } from './queries/reads'
+import { observe, type ReadDeps, subscribe } from './queries/reads'
 import { findPeer } from './features/peers'
 
-/** The options of a store without a framework. */
+/** The options of `createStore`. Only `url` is required. */
 export interface StoreOptions
   extends
     Pick<EngineOptions, 'batching' | 'gcTime' | 'freeze'>,
     Omit<SocketOptions, 'connect'>,
     LoginOptions {
-  /** The app's mutators, by name. */
+  /** The mutators to offer, each under the name that it has on the server. */
   mutators?: Record<string, AnyMutator>
-  /** How to treat each collection. */
+  /** Settings for each collection by its name, such as how its conflicts are resolved. */
   collections?: Record<string, CollectionSettings | undefined>
-  /** What `offline()` of `nuxt-drizzle-store/offline` gives. */
+  /** Keeps rows and pending writes on the device. Use `offline()` of nuxt-drizzle-store/offline. */
   offline?: OfflineFeature
   /** The base of the API, such as `https://example.com/api/rstore`. */
   url: string
   /** Makes each request. Give your own to use another transport. Default: the global `fetch`. */
   fetch?: EngineOptions['fetch']
-  /** The socket's URL, or a function that opens it. Without it, live queries are plain queries. */
+  /**
+   * The socket's URL, or a function that opens it. Without it, live queries are plain queries.
+   *
+   * @example
+   * // Where there is no global WebSocket:
+   * import WebSocket from 'ws'
+   * const store = await createStore({ url, socket: () => new WebSocket(socketUrl) })
+   */
   socket?: string | (() => WebSocketLike)
 }
 
-/** Makes a store, after asking the server which collections it has. Stores share nothing with each other. */
+/**
+ * Creates a store that needs no framework. It first asks the server which collections there are,
+ * and rejects with a `StoreError` if that fails. Stores share nothing with each other.
+ *
+ * @example
+ * import { createStore, eq } from 'nuxt-drizzle-store/client'
+ *
+ * const store = await createStore({
+ *   url: 'https://example.com/api/rstore',
+ *   socket: 'wss://example.com/api/rstore-realtime/ws',
+ * })
+ *
+ * const open = store.todos.liveQuery(q => q.many({ where: eq('done', false) }))
+ * open.subscribe(({ data }) => console.log(data))
+ *
+ * await store.todos.create({ title: 'From a script' })
+ * store.$close()
+ */
 export async function createStore<TSchema = DefaultSchema>(
   options: StoreOptions,
 ): Promise<Store<TSchema>> {
-  const {
-    socket,
-    heartbeatInterval,
-    autoReconnect,
-    token,
-    renew,
-    headers,
-    offline,
-    collections = {},
-  } = options
+  const { socket, token, renew, headers, offline } = options
   if (typeof socket === 'string' && !globalThis.WebSocket) {
     throw new TypeError(
-      'There is no global WebSocket here. Give "socket" as a function that opens one, such as () => new WebSocket(url) with the package "ws".',
+      'There is no global WebSocket here. Give "socket" as a function that opens one, ' +
+        'such as () => new WebSocket(url) with the package "ws".',
     )
   }
-  const http = {
+
+  const transport: Transport = {
     url: options.url.replace(/\/$/, ''),
     fetch: options.fetch ?? ((url, init) => fetch(url, init)),
   }
   const firstHeaders = await appHeaders(options)
-  const describe = async (): Promise<ApiDescription> =>
-    (await request(http, firstHeaders, 'GET', MANIFEST_PATH)).body as ApiDescription
-  const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
-  const live: Feature = engine => {
-    const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
-    return !!connect && realtime({ connect, heartbeatInterval, autoReconnect })(engine)
+  const describe = async (): Promise<ApiDescription> => {
+    const { body } = await request(transport, firstHeaders, 'GET', MANIFEST_PATH)
+    return body as ApiDescription
   }
-  const features = [
-    live,
-    mutators(options.mutators ?? {}),
-    collectionSettings(collections),
-    namedQueries(),
-    ...(offline ? [offline.feature(collections)] : []),
-  ]
-  const engine = new Engine({ ...options, ...http, manifest, limits, features })
+  const { manifest, limits, user } = await (offline ? offline.remember(describe) : describe())
+
+  const features = featuresOf(options)
+  const engine = new Engine({ ...options, ...transport, manifest, limits, features })
   engine.session.configure({ token, renew, headers })
   if (user !== undefined) engine.session.adopt(user)
   await findPeer(engine.extensions, 'offline')?.start()
-  const open = (collection: Collection, build: Build, isLive: boolean): unknown =>
-    openQuery(onChange => observe(engine, collection, isLive, onChange), buildRequest(build))
+
   provideRareMembers()
-  const store = createStoreApi(
-    engine,
-    collection => ({
-      query: (build: Build) => open(collection, build, false),
-      liveQuery: (build: Build) => open(collection, build, true),
-      subscribe: (build: Build) => ({
-        unsubscribe: subscribe(engine, collection, buildRequest(build)),
-      }),
-    }),
-    openQuery,
-  )
+  const store = createStoreApi(engine, collection => queryMethods(engine, collection), openQuery)
   return Object.assign(store, { $close: () => engine.close() }) as Store<TSchema>
 }
 
+function featuresOf(options: StoreOptions): Feature[] {
+  const { socket, heartbeatInterval, autoReconnect, offline, collections = {} } = options
+  const realtimeIfConfigured: Feature = engine => {
+    const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
+    if (!connect) return false
+    return realtime({ connect, heartbeatInterval, autoReconnect })(engine)
+  }
+
+  const features: Feature[] = [
+    realtimeIfConfigured,
+    mutators(options.mutators ?? {}),
+    collectionSettings(collections),
+    namedQueries(),
+  ]
+  if (offline) features.push(offline.feature(collections))
+  return features
+}
+
+function queryMethods(deps: ReadDeps, collection: Collection): Methods {
+  const open = (build: Build, isLive: boolean): unknown =>
+    openQuery(onChange => observe(deps, collection, isLive, onChange), buildRequest(build))
+  return {
+    query: (build: Build) => open(build, false),
+    liveQuery: (build: Build) => open(build, true),
+    subscribe: (build: Build) => ({
+      unsubscribe: subscribe(deps, collection, buildRequest(build)),
+    }),
+  }
+}
+
+/** Wraps an observer in an object with plain properties and a `subscribe` method. */
 function openQuery<TInput>(
   createObserver: (onChange: () => void) => QueryHandle<TInput>,
   input: TInput,
@@ -138,13 +169,15 @@ function openQuery<TInput>(
         try {
           callback(query)
         } catch (error) {
-          // The store is in the middle of telling others.
+          // The store is notifying its listeners, and the others must still be called.
           console.error('[nuxt-drizzle-store] A subscriber of a query failed.', error)
         }
       }
       listeners.add(listener)
       listener()
-      return () => void listeners.delete(listener)
+      return () => {
+        listeners.delete(listener)
+      }
     },
     stop() {
       listeners.clear()

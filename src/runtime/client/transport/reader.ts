@@ -1,6 +1,14 @@
+/**
+ * Reads the whole result of a query, in as many requests as the server's limits call for. From the
+ * outside in, a read is split by its keys, then into parts whose rows and includes fit into one
+ * response, and then into the pages that the server links to.
+ *
+ * A result is stamped with the start and the version of its first request, which is the oldest.
+ */
+import { defined } from '../../model/assert'
 import { isRecord, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { chunks, type Limits } from '../../model/limits'
+import { chunks } from '../../model/limits'
 import { compareBy } from '../../model/values/ordering'
 import { decodeAggregateRow, encodeAggregate } from '../../model/queries/aggregate'
 import { encodeQuery, encodeSearch, type Query } from '../../model/queries/query'
@@ -12,135 +20,115 @@ import type { Remote } from './remote'
 
 interface Rows {
   rows: Row[]
-  /** That of the first request, which is the oldest. */
   version?: string
 }
 
-function searchOf({ query, params, typedParams }: ViewSource, overrides?: Row): string {
-  return encodeSearch({ ...encodeQuery(query), ...params, _typed: typedParams, ...overrides })
+interface StampedRows {
+  rows: Row[]
+  stamp: Stamp
 }
 
-/** Where a query goes on after these rows. An order that only the server knows has no cursor. */
-function placeAfter({ query, params }: ViewSource, rows: Row[]): Partial<Query> {
-  if (params?.orderBy) return { offset: query.offset + rows.length }
-  return { after: rows.at(-1), isInclusive: false, offset: 0 }
-}
+type ReadRoutes = Pick<Remote, 'send' | 'batching' | 'limits'>
+type PendingCreates = Pick<PendingMutations, 'size' | 'awaitMatchingCreates'>
 
-/** Reads the whole answer to a query, in as many requests as the server's limits call for. */
 export class Reader {
-  readonly #remote: Remote
-  readonly #limits: Limits
-  readonly #mutations: PendingMutations
+  readonly #remote: ReadRoutes
+  readonly #mutations: PendingCreates
 
-  constructor(remote: Remote, limits: Limits, mutations: PendingMutations) {
+  constructor(remote: ReadRoutes, mutations: PendingCreates) {
     this.#remote = remote
-    this.#limits = limits
     this.#mutations = mutations
   }
 
-  async read(source: ViewSource): Promise<{ rows: Row[]; stamp: Stamp }> {
+  async read(source: ViewSource): Promise<StampedRows> {
     const started = stampNow()
-    const { rows, version } = await (source.sealed
-      ? source.sealed.read()
-      : source.byKey
-        ? this.#readRow(source)
-        : this.#readByKeys(source))
-    if (this.#mutations.size) await Promise.all(this.#twinsIn(source.query, rows))
+    const { rows, version } = await this.#readRows(source)
+    if (this.#mutations.size) await Promise.all(this.#matchingCreates(source.query, rows))
     return { rows, stamp: stampResponse(started, version) }
   }
 
-  async readAggregate(source: ViewSource): Promise<{ rows: Row[]; stamp: Stamp }> {
-    const { query, aggregate } = source
+  async readAggregate(source: ViewSource): Promise<StampedRows> {
+    const { collection } = source.query
+    const aggregate = defined(source.aggregate, 'Expected the source of an aggregate view')
     const started = stampNow()
-    const { collection } = query
-    const { result, version } = await this.#remote.send({
-      type: 'fetchMany',
-      collection,
-      search: searchOf(source, { aggregate: encodeAggregate(aggregate!) }),
-    })
-    return {
-      rows: (result as Row[]).map(tally => decodeAggregateRow(collection, aggregate!, tally)),
-      stamp: stampResponse(started, version),
-    }
+    const search = searchOf(source, { aggregate: encodeAggregate(aggregate) })
+    const { result, version } = await this.#remote.send({ type: 'fetchMany', collection, search })
+    const rows = (result as Row[]).map(row => decodeAggregateRow(collection, aggregate, row))
+    return { rows, stamp: stampResponse(started, version) }
+  }
+
+  #readRows(source: ViewSource): Promise<Rows> {
+    if (source.sealed) return source.sealed.read()
+    return source.byKey ? this.#readRow(source) : this.#readInKeyChunks(source)
   }
 
   async #readRow(source: ViewSource): Promise<Rows> {
-    const { query, batch } = source
-    const { collection, keys } = query
-    const { batching } = this.#remote
+    const { collection, keys } = source.query
+    const [key] = defined(keys, 'Expected a read by key to have a key')
     const search = searchOf(source, { keys: undefined, limit: undefined })
+    const { batching } = this.#remote
+    const isBatched = !!batching && batching.fetch !== false && source.batch !== false
     try {
       const { result, version } = await this.#remote.send(
-        { type: 'fetchFirst', collection, key: keys![0], search },
-        !!batching && batching.fetch !== false && batch !== false,
+        { type: 'fetchFirst', collection, key, search },
+        isBatched,
       )
       return { rows: isRecord(result) ? [decodeRow(collection, result)] : [], version }
     } catch (error) {
       const { statusCode, code, data } = error as StoreError
-      if (statusCode === 404 && code !== 'unknown_collection') {
-        return { rows: [], version: Object(data).version }
-      }
-      throw error
+      const isRowMissing = statusCode === 404 && code !== 'unknown_collection'
+      if (!isRowMissing) throw error
+      return { rows: [], version: Object(data).version }
     }
   }
 
-  async #readByKeys(source: ViewSource): Promise<Rows> {
-    const { query } = source
-    const { keys, offset, limit, order } = query
-    // Parts cannot be merged in an order that only the server knows.
-    if (source.params?.orderBy) return this.#readInParts(source)
-    if (!keys || keys.length <= this.#limits.maxKeys) return this.#readInParts(source)
+  /** Splits a list of keys that is too long for one request, and merges the results. */
+  async #readInKeyChunks(source: ViewSource): Promise<Rows> {
+    const { keys, offset, limit, order } = source.query
+    const { maxKeys } = this.#remote.limits
+    // Results cannot be merged in an order that only the server knows.
+    if (!keys || keys.length <= maxKeys || source.params?.orderBy) return this.#readInParts(source)
+
     const end = limit === undefined ? undefined : offset + limit
-    const parts: Rows[] = []
-    for (const part of chunks(keys, this.#limits.maxKeys)) {
-      parts.push(
-        await this.#readInParts({
-          ...source,
-          query: { ...query, keys: part, offset: 0, limit: end },
-        }),
+    const all: Rows = { rows: [] }
+    for (const chunk of chunks(keys, maxKeys)) {
+      append(
+        all,
+        await this.#readInParts(withQuery(source, { keys: chunk, offset: 0, limit: end })),
       )
     }
-    return {
-      rows: parts
-        .flatMap(part => part.rows)
-        .sort(compareBy(order))
-        .slice(offset, end),
-      version: parts[0]!.version,
-    }
+    all.rows = all.rows.sort(compareBy(order)).slice(offset, end)
+    return all
   }
 
-  /** Where rows and their includes are too many for one answer, it asks for ever fewer at a time. */
+  /** Whenever rows and their includes are too many for one response, it asks for half as many. */
   async #readInParts(source: ViewSource): Promise<Rows> {
     const { limit = Infinity, collection } = source.query
     const all: Rows = { rows: [] }
-    for (let size = Infinity; ;) {
-      const count = Math.min(size, limit - all.rows.length)
-      const place = all.rows.length ? placeAfter(source, all.rows) : {}
+    let partSize = Infinity
+    while (true) {
+      const count = Math.min(partSize, limit - all.rows.length)
+      const start = all.rows.length ? startAfter(source, all.rows) : {}
+      const range = { ...start, limit: count === Infinity ? undefined : count }
       try {
-        const { rows, version } = await this.#readPages({
-          ...source,
-          query: { ...source.query, ...place, limit: count === Infinity ? undefined : count },
-        })
-        all.rows = all.rows.concat(rows)
-        all.version ??= version
-        if (rows.length < count || all.rows.length >= limit) return all
+        const part = await this.#readPages(withQuery(source, range))
+        append(all, part)
+        if (part.rows.length < count || all.rows.length >= limit) return all
       } catch (error) {
-        size = Math.floor(Math.min(count, this.#limits.maxLimit) / 2)
-        if (
-          !size ||
-          !collection.key.length ||
-          Object((error as StoreError).data).limit !== 'maxRows'
-        ) {
-          throw error
-        }
+        const hasTooManyRows = Object((error as StoreError).data).limit === 'maxRows'
+        partSize = Math.floor(Math.min(count, this.#remote.limits.maxLimit) / 2)
+        // Rows without a key have no stable order in which to go on.
+        if (!hasTooManyRows || !partSize || !collection.key.length) throw error
       }
     }
   }
 
+  /** Follows the server's links from page to page. */
   async #readPages(source: ViewSource): Promise<Rows> {
     const { collection } = source.query
     const all: Rows = { rows: [] }
-    for (let search: string | undefined = searchOf(source); search !== undefined;) {
+    let search: string | undefined = searchOf(source)
+    while (search !== undefined) {
       const { result, version, next } = await this.#remote.send({
         type: 'fetchMany',
         collection,
@@ -149,7 +137,7 @@ export class Reader {
       if (!Array.isArray(result)) {
         throw new StoreError(
           'internal',
-          `The server answered a query of "${collection.name}" with something other than a list.`,
+          `The response to a query of "${collection.name}" is something other than a list.`,
         )
       }
       for (const row of result) all.rows.push(decodeRow(collection, row, true))
@@ -159,15 +147,33 @@ export class Reader {
     return all
   }
 
-  #twinsIn({ collection, includes }: Query, rows: Row[]): unknown[] {
+  /** What to await so that no row or included row is shown beside its own pending create. */
+  #matchingCreates({ collection, includes }: Query, rows: Row[]): unknown[] {
     return [
       this.#mutations.awaitMatchingCreates(collection, rows),
-      ...includes.flatMap(({ relation, query }) =>
-        this.#twinsIn(
-          query,
-          rows.flatMap(row => (row[relation.name] ?? []) as Row[]),
-        ),
-      ),
+      ...includes.flatMap(({ relation, query }) => {
+        const children = rows.flatMap(row => (row[relation.name] ?? []) as Row[])
+        return this.#matchingCreates(query, children)
+      }),
     ]
   }
+}
+
+function searchOf({ query, params, typedParams }: ViewSource, overrides?: Row): string {
+  return encodeSearch({ ...encodeQuery(query), ...params, _typed: typedParams, ...overrides })
+}
+
+function withQuery(source: ViewSource, overrides: Partial<Query>): ViewSource {
+  return { ...source, query: { ...source.query, ...overrides } }
+}
+
+/** Where a query goes on after these rows. An order that only the server knows has no cursor. */
+function startAfter({ query, params }: ViewSource, rows: Row[]): Partial<Query> {
+  if (params?.orderBy) return { offset: query.offset + rows.length }
+  return { after: rows.at(-1), isInclusive: false, offset: 0 }
+}
+
+function append(all: Rows, { rows, version }: Rows): void {
+  all.rows = all.rows.concat(rows)
+  all.version ??= version
 }

@@ -18,6 +18,7 @@ export interface RemoteOperation {
   key?: Row
   /** As JSON. */
   item?: Row
+  /** The query string, with its question mark. */
   search?: string
 }
 
@@ -42,14 +43,26 @@ const METHODS = {
 /** Node refuses 16 kB of headers, cookies included, and many proxies half of that. */
 const MAX_PATH_LENGTH = 4000
 
-/** The server's operations. Each goes by its own route, or by the batch route if it is batched or does not fit in a URL. */
+type Login = Pick<Session, 'bindToUser' | 'withLogin'>
+
+/** Finds the query string of the next page in a `Link` header. */
+const NEXT_LINK = /<[^>?]*(\?[^>]*)>; rel="next"/
+
+/**
+ * The server's routes. An operation goes by its own route, or by the batch route if it is batched
+ * or does not fit in a URL.
+ *
+ * A request belongs to the user for whom it was begun. So each method picks its requester at once,
+ * and a retry after a renewed login uses the same one.
+ */
 export class Remote {
-  #line!: UserRequester
+  // The constructor assigns these two through `reopen`.
+  #request!: UserRequester
   #batcher!: Batcher
-  readonly #session: Session
+  readonly #session: Login
 
   constructor(
-    session: Session,
+    session: Login,
     readonly limits: Limits,
     readonly batching: BatchingOptions | undefined,
   ) {
@@ -57,25 +70,25 @@ export class Remote {
     this.reopen()
   }
 
-  /** Call this when the user has changed. What has been begun until then is not sent as the new one. */
+  /** Call this when the user has changed, so that later requests are made as the new one. */
   reopen(): void {
-    this.#line = this.#session.bindToUser()
-    this.#batcher = new Batcher(this.#line, this.limits, this.batching ?? {})
+    this.#request = this.#session.bindToUser()
+    this.#batcher = new Batcher(this.#request, this.limits, this.batching ?? {})
   }
 
   send(operation: RemoteOperation, isBatched = false): Promise<OperationResponse> {
-    const [line, batcher] = [this.#line, isBatched ? this.#batcher : undefined]
-    return this.#session.withLogin(() => this.#send(operation, line, batcher))
+    const request = this.#request
+    const batcher = isBatched ? this.#batcher : undefined
+    return this.#session.withLogin(() => this.#send(operation, request, batcher))
   }
 
-  /** A request to one of the module's own routes. */
-  async call<TAnswer>(path: string, body?: unknown): Promise<TAnswer> {
-    const line = this.#line
-    return (
-      await this.#session.withLogin(() =>
-        line(body ? 'POST' : 'GET', path, body ? JSON.stringify(body) : undefined),
-      )
-    ).body as TAnswer
+  /** Makes a request to one of the module's own routes: a POST with a body, or else a GET. */
+  async call<TResponse>(path: string, body?: unknown): Promise<TResponse> {
+    const request = this.#request
+    const response = await this.#session.withLogin(() =>
+      body ? request('POST', path, JSON.stringify(body)) : request('GET', path),
+    )
+    return response.body as TResponse
   }
 
   mutate(request: Omit<MutationsRequest, 'protocol'>): Promise<MutationsResponse> {
@@ -84,15 +97,17 @@ export class Remote {
 
   async #send(
     { type, collection, key, item, search = '' }: RemoteOperation,
-    line: UserRequester,
+    request: UserRequester,
     batcher: Batcher | undefined,
   ): Promise<OperationResponse> {
     const body = item && JSON.stringify(item)
     if (body) checkLimit(this.limits, 'maxBodyBytes', byteLength(body))
+
     const keyPath = key && keyToPath(collection, key)
     const path = encodeURIComponent(collection.name) + (key ? `/${keyPath}` : '') + search
-    if (batcher || (key && !keyPath) || path.length > MAX_PATH_LENGTH) {
-      return (batcher ?? new Batcher(line, this.limits, {})).add({
+    const fitsInUrl = (!key || !!keyPath) && path.length <= MAX_PATH_LENGTH
+    if (batcher || !fitsInUrl) {
+      return (batcher ?? new Batcher(request, this.limits, {})).add({
         type,
         collection: collection.name,
         key: key && keyOf(collection, key),
@@ -100,12 +115,13 @@ export class Remote {
         searchQuery: search || undefined,
       })
     }
-    const { body: result, headers } = await line(METHODS[type], path, body)
+
+    const { body: result, headers } = await request(METHODS[type], path, body)
     return {
       result,
       hidden: !!headers.get(HIDDEN_HEADER),
       version: headers.get(VERSION_HEADER) ?? undefined,
-      next: /<[^>?]*(\?[^>]*)>; rel="next"/.exec(headers.get('link') ?? '')?.[1],
+      next: NEXT_LINK.exec(headers.get('link') ?? '')?.[1],
     }
   }
 }

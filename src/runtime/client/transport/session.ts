@@ -1,3 +1,13 @@
+/**
+ * Who the store works for, and the credentials that go with each request.
+ *
+ * Invariants:
+ * - A request that was begun for one user is never sent as another. What an anonymous visitor has
+ *   begun does go on under their new login.
+ * - If a response names another user than the store's, the store switches to that user before the
+ *   caller gets the response.
+ * - Requests that get a 401 together share one renewal, and each is retried at most once.
+ */
 import type { User } from '../../model/schema/app-schema'
 import { StoreError } from '../../model/errors'
 import {
@@ -13,43 +23,58 @@ import { type JsonResponse, request, type Transport } from './http'
 
 type HeaderValues = Record<string, string | null | undefined>
 
-/** How the store gets at the app's login. Cookies need none of this. */
+/**
+ * How the store authenticates its requests. A login that uses cookies needs none of this.
+ *
+ * @example
+ * store.$session.configure({
+ *   token: () => auth.accessToken,
+ *   renew: () => auth.refresh(),
+ * })
+ */
 export interface LoginOptions {
-  /** The bearer token for each request and for the socket, if there is one. */
+  /** Gives the bearer token, if there is one. It is called for each request and for the socket. */
   token?: () => string | null | undefined | Promise<string | null | undefined>
-  /** Called after a 401, once for all the requests that got one. They are sent again, unless it gives `false` or throws. */
+  /**
+   * Renews the login after a 401. It is called once for all the requests that got one. They are
+   * then retried, unless it returns `false` or throws.
+   */
   renew?: () => unknown
   /**
-   * Headers for each request. A function is called just before each is sent, queued writes too.
-   * @example store.$session.configure({ headers: () => ({ 'x-locale': locale.value }) })
+   * Headers for each request. A function is called just before each is sent, queued writes too. A
+   * header that is `null` or `undefined` is left out.
+   *
+   * @example
+   * store.$session.configure({ headers: () => ({ 'x-locale': locale.value }) })
    */
   headers?: HeaderValues | (() => HeaderValues | Promise<HeaderValues>)
 }
 
-/** Makes a request as the user who was signed in when the line was opened. It refuses once that is no longer so. */
+/** Makes requests as the user for whom it was made, and throws once another has taken over. */
 export type UserRequester = (method: string, path: string, body?: string) => Promise<JsonResponse>
 
 export interface SessionEvents {
-  /** Another user has taken the store over. `wasAnonymous` is true if nobody had signed in before. */
+  /** Another user has taken over. `wasAnonymous` is true if nobody was signed in before. */
   onSwitch: (wasAnonymous: boolean) => void
   /** The user is the same, with a new login. */
   onRenewal: () => void
 }
 
-/** Who the store works for, and what it shows the server to say so. */
 export class Session {
   readonly clientId = randomId()
   readonly options: LoginOptions = {}
-  /** `undefined` until the server has said. It never does for an app that has no users. */
+  /** `null` for an anonymous visitor. `undefined` if unknown, or if the app has no users. */
   user: User | null | undefined
-  /** Told when `user` has changed. */
+  /** Called when `user` has changed. */
   readonly listeners = new Set<() => void>()
   readonly #secret = randomId()
+  /** Rises with each switch of user, except from an anonymous visitor. */
   #generation = 0
+  /** The renewal that is under way. */
   #renewal: Promise<boolean> | undefined
-  #renewals = 0
-  #asks = 0
-  #asking: Promise<void> | undefined
+  #renewalCount = 0
+  /** The latest refresh, while it is under way. */
+  #refreshing: Promise<void> | undefined
   readonly #transport: () => Transport
   readonly #events: SessionEvents
 
@@ -64,7 +89,7 @@ export class Session {
     Object.assign(this.options, options)
   }
 
-  /** The headers that say who is asking. The socket sends them in its first frame. */
+  /** The headers that identify the caller. The socket sends them in its first message. */
   async credentials(): Promise<Record<string, string>> {
     const claim = this.user === undefined ? undefined : userTag(this.user)
     return {
@@ -79,83 +104,85 @@ export class Session {
     return async (method, path, body) => {
       const credentials = await this.credentials()
       if (generation !== this.#generation) throw userChanged()
-      const reply = await this.#request(credentials, method, path, body)
-      const tag = reply.headers.get(USER_HEADER)
-      // What the answer holds may be another user's, so the store has to be theirs before it gets any of it.
-      if (
-        tag &&
-        generation === this.#generation &&
-        (this.user === undefined || tag !== userTag(this.user))
-      ) {
-        await (this.#asking ?? this.refresh())
+      const response = await this.#request(credentials, method, path, body)
+
+      // The response may hold another user's rows, so the store must switch before it gets them.
+      const tag = response.headers.get(USER_HEADER)
+      const isForOtherUser = tag && (this.user === undefined || tag !== userTag(this.user))
+      if (isForOtherUser && generation === this.#generation) {
+        await (this.#refreshing ?? this.refresh())
       }
-      return reply
+      return response
     }
   }
 
   /** Runs a request, and once more if it gets a 401 and the app renews the login. */
   async withLogin<T>(attempt: () => Promise<T>): Promise<T> {
     for (let isRetry = false; ; isRetry = true) {
-      const [renewals, generation] = [this.#renewals, this.#generation]
+      const renewalCount = this.#renewalCount
+      const generation = this.#generation
       try {
         return await attempt()
       } catch (error) {
         const { statusCode, code } = error as StoreError
         if (generation !== this.#generation) throw error
-        if (
-          statusCode === 401 &&
-          !isRetry &&
-          (renewals !== this.#renewals || (await this.renew()))
-        ) {
-          continue
+
+        if (statusCode === 401 && !isRetry) {
+          const wasRenewedMeanwhile = renewalCount !== this.#renewalCount
+          if (wasRenewedMeanwhile || (await this.renew())) continue
         }
         if (code === 'login_expired' || code === 'user_changed') {
-          await (this.#asking ?? this.refresh()).catch(() => {})
+          await (this.#refreshing ?? this.refresh()).catch(() => {})
         }
         throw error
       }
     }
   }
 
-  /** Asks the app to renew the login, and tells whether it has. */
+  /** Asks the app to renew the login, and resolves with whether it has. */
   renew(): Promise<boolean> {
     const { renew } = this.options
     if (!renew) return Promise.resolve(false)
-    return (this.#renewal ??= Promise.resolve()
+
+    this.#renewal ??= Promise.resolve()
       .then(renew)
-      .then(
-        result => result !== false,
-        () => false,
-      )
-      .then(isRenewed => {
+      .catch(() => false)
+      .then(result => {
         this.#renewal = undefined
-        if (!isRenewed) return false
-        this.#renewals++
+        if (result === false) return false
+        this.#renewalCount++
         this.#events.onRenewal()
         return true
-      }))
+      })
+    return this.#renewal
   }
 
-  /** Asks the server who the user is, and starts afresh if that has changed. Where the server does not say, it may have. */
+  /**
+   * Asks the server who the user is, and switches if that has changed. If the server does not name
+   * its users, the user may have changed, so the store switches in any case.
+   */
   refresh(): Promise<void> {
-    const ask = ++this.#asks
-    return (this.#asking = this.#identify()
+    const refreshing: Promise<void> = this.#fetchUser()
       .then(user => {
-        if (ask !== this.#asks) return this.#asking
+        // A later refresh has begun, and its result is the one that counts.
+        if (refreshing !== this.#refreshing) return this.#refreshing
         if (user === undefined) this.#switch(false)
         else this.adopt(user)
       })
       .finally(() => {
-        if (ask === this.#asks) this.#asking = undefined
-      }))
+        if (refreshing === this.#refreshing) this.#refreshing = undefined
+      })
+    this.#refreshing = refreshing
+    return refreshing
   }
 
-  /** The same, after a sign that the login may have ended. The app gets its chance to renew it first. */
+  /** Refreshes after a sign that the login may have ended. The app may renew the login first. */
   async verify(): Promise<void> {
-    if (this.user && (await this.#identify()) === null) await this.renew()
+    if (this.user && (await this.#fetchUser()) === null) await this.renew()
     if (this.user !== undefined) await this.refresh()
   }
 
+  /** Sets the user. It is a switch only if another user, or an anonymous one, was known before. */
   adopt(user: User | null): void {
     const previous = this.user
     if (JSON.stringify(previous) === JSON.stringify(user)) return
@@ -166,22 +193,20 @@ export class Session {
     for (const listener of this.listeners) listener()
   }
 
-  /** What an anonymous visitor has begun goes on under their new login. */
   #switch(wasAnonymous: boolean): void {
     if (!wasAnonymous) this.#generation++
     this.#events.onSwitch(wasAnonymous)
   }
 
-  async #identify(): Promise<User | null | undefined> {
+  async #fetchUser(): Promise<User | null | undefined> {
     try {
       const { body, headers } = await this.#request(await this.credentials(), 'GET', USER_PATH)
       return headers.get(USER_HEADER) ? (body as { user: User | null }).user : undefined
     } catch (error) {
-      // The app's middleware lets no anonymous request in.
-      if ([401, 403].includes((error as StoreError).statusCode)) {
-        return this.user === undefined ? undefined : null
-      }
-      throw error
+      const { statusCode } = error as StoreError
+      if (statusCode !== 401 && statusCode !== 403) throw error
+      // The app's middleware refuses anonymous requests, so nobody is signed in.
+      return this.user === undefined ? undefined : null
     }
   }
 
@@ -191,13 +216,12 @@ export class Session {
     path: string,
     body?: string,
   ): Promise<JsonResponse> {
-    return request(
-      this.#transport(),
-      { ...credentials, [CLIENT_ID_HEADER]: this.clientId, [PRECISION_HEADER]: 'microseconds' },
-      method,
-      path,
-      body,
-    )
+    const headers = {
+      ...credentials,
+      [CLIENT_ID_HEADER]: this.clientId,
+      [PRECISION_HEADER]: 'microseconds',
+    }
+    return request(this.#transport(), headers, method, path, body)
   }
 }
 

@@ -11,7 +11,7 @@ import type { Topic } from './topics'
 export interface ViewContext {
   readonly cache: Cache
   readonly reader: Reader
-  readonly mutations: PendingMutations
+  readonly mutations: Pick<PendingMutations, 'placeholders' | 'awaitSent'>
   readonly rowFactory: RowFactory
   /** Absent where there is no socket: on the server, or with realtime off. */
   readonly subscriptions?: SubscriptionSource
@@ -32,6 +32,6 @@ export interface SubscriptionSource {
 export interface Subscriber {
   /** Changes up to this stamp may have been missed. */
   onGap: (stamp: Stamp) => void
-  /** The server has refused a subscription. With `undefined`, it is being tried again. */
+  /** The server has refused a subscription. `undefined` means that it is being retried. */
   onRejection: (error: StoreError | undefined) => void
 }
