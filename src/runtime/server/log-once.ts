@@ -1,8 +1,8 @@
 import { log } from './log'
 
 /**
- * Gives a function that logs each distinct warning once. Anyone can send requests that cause ever
- * new ones, so it stops at a limit.
+ * Returns a function that logs each distinct warning once. Anyone can send requests that cause new
+ * warnings without end, so the function goes quiet after `limit` of them.
  */
 export function createWarnOnce(limit = 20): (message: string) => void {
   const logged = new Set<string>()

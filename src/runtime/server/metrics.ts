@@ -3,19 +3,25 @@ import type { Extensions } from './extensions'
 
 /** Operations of one kind, and the milliseconds that they took. */
 export interface Timing {
+  /** How many operations there were. */
   count: number
+  /** The milliseconds that they took together. */
   total: number
+  /** The milliseconds that the slowest took. */
   max: number
 }
 
 /** One node's state, and what it has done since the last report. */
 export interface Report {
+  /** The sockets that are open. */
   sockets: number
+  /** The subscriptions of those sockets. */
   subscriptions: number
-  /** Milliseconds since it last had all of the change log. `null` without one. */
+  /** Milliseconds since the node was last up to date with the change log. `null` without a log. */
   logLag: number | null
+  /** The reads, without the time that their own `before` and `after` hooks took. */
   reads: Timing
-  /** A transaction or a mutator counts as one. */
+  /** The writes. A transaction or a mutator counts as one. */
   writes: Timing
   /** The writes that have failed, by the code of their error. */
   refusedWrites: Record<string, number>
@@ -23,15 +29,18 @@ export interface Report {
 
 type Counts = Pick<Report, 'reads' | 'writes' | 'refusedWrites'>
 
-const zero = (): Counts => ({
-  reads: { count: 0, total: 0, max: 0 },
-  writes: { count: 0, total: 0, max: 0 },
-  refusedWrites: {},
-})
+function emptyCounts(): Counts {
+  return {
+    reads: { count: 0, total: 0, max: 0 },
+    writes: { count: 0, total: 0, max: 0 },
+    refusedWrites: {},
+  }
+}
 
+/** Counts and times one node's operations, for the `metrics` hook. */
 export class Metrics {
   readonly #extensions: Pick<Extensions, 'sockets' | 'changeFeed'>
-  #counts = zero()
+  #counts = emptyCounts()
 
   constructor(extensions: Pick<Extensions, 'sockets' | 'changeFeed'>) {
     this.#extensions = extensions
@@ -42,25 +51,29 @@ export class Metrics {
     try {
       return await work()
     } catch (error) {
-      const { code = 'internal' } =
-        (error as Error)?.name === 'StoreError' ? (error as StoreError) : {}
-      if (kind === 'writes') {
-        this.#counts.refusedWrites[code] = (this.#counts.refusedWrites[code] ?? 0) + 1
-      }
+      if (kind === 'writes') this.#countRefusal(error)
       throw error
     } finally {
-      const [timing, duration] = [this.#counts[kind], performance.now() - start]
+      const duration = performance.now() - start
+      const timing = this.#counts[kind]
       timing.count++
       timing.total += duration
       timing.max = Math.max(timing.max, duration)
     }
   }
 
-  /** The counts start again from here. */
+  #countRefusal(error: unknown): void {
+    const isStoreError = (error as Error | undefined)?.name === 'StoreError'
+    const { code = 'internal' } = isStoreError ? (error as StoreError) : {}
+    const { refusedWrites } = this.#counts
+    refusedWrites[code] = (refusedWrites[code] ?? 0) + 1
+  }
+
+  /** Returns the report, and resets the counts. */
   report(): Report {
     const { sockets, changeFeed } = this.#extensions
     const counts = this.#counts
-    this.#counts = zero()
+    this.#counts = emptyCounts()
     return {
       sockets: sockets?.socketCount ?? 0,
       subscriptions: sockets?.subscriptionCount ?? 0,
