@@ -1,3 +1,4 @@
+/** Works out who a request is from: the signed-in user, and the client that sent it. */
 import { createHash } from 'node:crypto'
 import type { User } from '../../model/schema/app-schema'
 import type { Row } from '../../model/schema/catalog'
@@ -13,10 +14,12 @@ import {
 import { encodeUntyped } from '../../model/values/values'
 import { hookError } from '../errors/public-error'
 
-type Header = (name: string) => string | undefined
+/** Returns a header of the request, by its name in lower case. */
+export type GetHeader = (name: string) => string | undefined
 
-/** How an app says who is asking. */
+/** How an app identifies the user of a request. `defineStoreUser` makes one. */
 export interface Identity<TUser = User, TEvent = never> {
+  /** Returns the signed-in user, who needs an `id`, or nothing if nobody is signed in. */
   identify: (event: TEvent) => TUser | null | undefined | Promise<TUser | null | undefined>
   /** The fields that browsers get beside `id`. */
   share?: readonly string[]
@@ -24,28 +27,29 @@ export interface Identity<TUser = User, TEvent = never> {
   table?: unknown
 }
 
-/** The client that made a write. Its id is public, so `proof` tells it from another that uses the same. */
+/** The client that made a write. */
 export interface Author {
   clientId: string
+  /** A client's id is public. This tells the client from another that sends the same id. */
   proof?: string
 }
 
-/** Who is asking. */
+/** Whoever an operation is for. */
 export interface Caller {
   /** The framework's request, which only the app's own code looks into. */
   event: unknown
   user: User | null
   author?: Author
-  /** Dates are to keep their microseconds. */
+  /** Dates in the response keep their microseconds. */
   isPrecise?: boolean
-  /** It asks through a mutator or a named query. */
+  /** A mutator or a named query makes the operation, so it may reach sealed collections. */
   isNamed?: boolean
 }
 
 export async function identifyCaller(
   identity: Identity | undefined,
   event: unknown,
-  header: Header,
+  header: GetHeader,
 ): Promise<Caller> {
   let user: User | null
   try {
@@ -58,49 +62,55 @@ export async function identifyCaller(
       'The user that defineStoreUser gives needs an "id" that is text or a number.',
     )
   }
+
   const isPrecise = header(PRECISION_HEADER) === 'microseconds'
   const clientId = header(CLIENT_ID_HEADER)
   if (!clientId) return { event, user, isPrecise }
+
   let author: Author | undefined
   return {
     event,
     user,
     isPrecise,
+    // The proof costs a hash, which a plain read does not need.
     get author() {
-      return (author ??= { clientId, proof: proofOf(header, user) })
+      author ??= { clientId, proof: proofOf(header, user) }
+      return author
     },
   }
 }
 
-/** A digest of what only this client has: the secret that the store's own client makes up, or else its login. */
-export function proofOf(header: Header, user: User | null): string {
+/** A digest of something that only this client has. */
+export function proofOf(header: GetHeader, user: User | null): string {
+  const credentials = JSON.stringify(credentialsOf(header, user))
+  return createHash('sha256').update(credentials).digest('base64url').slice(0, 22)
+}
+
+/** The store's own client makes up a secret. Any other client is known by its login. */
+function credentialsOf(header: GetHeader, user: User | null): Row {
   const secret = header(CLIENT_SECRET_HEADER)
-  const owned = secret
-    ? { secret }
-    : user
-      ? { id: user.id }
-      : { cookie: header('cookie'), authorization: header('authorization') }
-  return createHash('sha256').update(JSON.stringify(owned)).digest('base64url').slice(0, 22)
+  if (secret) return { secret }
+  if (user) return { id: user.id }
+  return { cookie: header('cookie'), authorization: header('authorization') }
 }
 
-/** A client says whose data it holds, so that what one user began is never carried out as another. */
-export function checkClaim({ user }: Caller, header: Header): void {
-  const claim = header(USER_HEADER) ?? ANONYMOUS
-  if (claim === ANONYMOUS || claim === userTag(user)) return
-  throw user
-    ? new StoreError('user_changed', 'Another user has signed in, so this was not carried out.')
-    : new StoreError('login_expired', 'The login has ended. Sign in again.')
+/**
+ * A client names the user whose data it holds. This refuses the request if that user is no longer
+ * the one signed in, so that what one user began is never carried out as another.
+ */
+export function checkClaimedUser({ user }: Caller, header: GetHeader): void {
+  const claimed = header(USER_HEADER) ?? ANONYMOUS
+  if (claimed === ANONYMOUS || claimed === userTag(user)) return
+
+  if (!user) throw new StoreError('login_expired', 'The login has ended. Sign in again.')
+  throw new StoreError('user_changed', 'Another user has signed in, so this was not carried out.')
 }
 
-/** What a browser may know of its user, as JSON. */
+/** The fields of a user that their browser may have, as JSON. */
 export function shareUser(identity: Identity | undefined, user: User | null): User | null {
-  return (
-    user &&
-    (Object.fromEntries(
-      ['id', ...(identity?.share ?? [])].map(name => [
-        name,
-        encodeUntyped((user as unknown as Row)[name]),
-      ]),
-    ) as unknown as User)
-  )
+  if (!user) return user
+  const fields = user as unknown as Row
+  const names = ['id', ...(identity?.share ?? [])]
+  const entries = names.map(name => [name, encodeUntyped(fields[name])])
+  return Object.fromEntries(entries) as User
 }

@@ -1,20 +1,20 @@
+/**
+ * Keeps the pages of other sites from writing or subscribing. Any page can make a browser send a
+ * request or open a socket here, with the user's cookies.
+ */
 import { StoreError } from '../../model/errors'
 import { createWarnOnce } from '../log-once'
-
-type Header = (name: string) => string | undefined
+import type { GetHeader } from './caller'
 
 const warnOnce = createWarnOnce()
 
-/** A page of any site can have a browser open a socket here, with the user's cookies. A program sends no `Origin`, and has none but its own. */
-export function checkOrigin(header: Header, allowed: readonly string[]): void {
+/** Throws unless the request comes from the app's own origin, an allowed one, or no browser. */
+export function checkOrigin(header: GetHeader, allowed: readonly string[]): void {
   const origin = header('origin')
-  if (
-    origin === undefined ||
-    allowed.includes(origin) ||
-    header('sec-fetch-site') === 'same-origin'
-  ) {
-    return
-  }
+  // A program other than a browser sends no `Origin`, and has no cookies but its own.
+  if (origin === undefined) return
+  if (allowed.includes(origin) || header('sec-fetch-site') === 'same-origin') return
+
   const hosts = requestedHosts(header)
   if (URL.canParse(origin) && hosts.some(host => isHostOf(new URL(origin), host, header))) return
 
@@ -23,13 +23,17 @@ export function checkOrigin(header: Header, allowed: readonly string[]): void {
     'To let it, list it in rstoreDrizzle.allowedOrigins.'
   warnOnce(
     `${refusal} If it is this app's own, have the proxy pass on the browser's Host header ` +
-      `with its port (nginx: proxy_set_header Host $http_host). It was "${hosts[0]?.slice(0, 100)}".`,
+      'with its port (nginx: proxy_set_header Host $http_host). ' +
+      `It was "${hosts[0]?.slice(0, 100)}".`,
   )
   throw new StoreError('foreign_origin', refusal)
 }
 
-/** Where proxies put the host that the browser asked for. Another site cannot set these headers. */
-function requestedHosts(header: Header): string[] {
+/**
+ * The host that the browser requested, from each header in which a proxy may have put it. A page of
+ * another site cannot set these headers.
+ */
+function requestedHosts(header: GetHeader): string[] {
   const forwarded = /(?:^|;)\s*host="?([^";]+)/i.exec(firstOf(header('forwarded')))?.[1]
   return [header('host') ?? '', firstOf(header('x-forwarded-host')), forwarded ?? '']
 }
@@ -39,24 +43,32 @@ function firstOf(list = ''): string {
   return list.replace(/,.*/, '').trim()
 }
 
-function isHostOf(origin: URL, host: string, header: Header): boolean {
+function isHostOf(origin: URL, host: string, header: GetHeader): boolean {
   const [, hostname, port] = /^(.+?)(?::(\d+))?$/.exec(host.toLowerCase()) ?? []
   if (hostname !== origin.hostname) return false
+
   const defaultPort = origin.protocol === 'https:' ? '443' : '80'
   if (port) return port === (origin.port || defaultPort)
-  if (!origin.port) return true
+  return !origin.port || mayBeOwnPort(origin, header)
+}
 
-  // nginx's $host drops the port, so any port may be the app's, unless another header says more.
+/**
+ * nginx's `$host` drops the port. So where the host has none, the origin's port counts as the app's
+ * own unless another header shows otherwise. The request is known not to be marked `same-origin`.
+ */
+function mayBeOwnPort(origin: URL, header: GetHeader): boolean {
+  if (header('sec-fetch-site') !== undefined) return false
+
+  // Over HTTPS a browser marks the app's own requests `same-origin`, except a socket's upgrade.
+  if (origin.protocol === 'https:' && header('upgrade') === undefined) return false
+
   const forwardedPort = firstOf(header('x-forwarded-port'))
-  // Over HTTPS, the app's own page would have said `same-origin`, except on a socket's upgrade.
-  const wouldHaveSaid = origin.protocol === 'https:' && header('upgrade') === undefined
-  const isCrossOrigin = wouldHaveSaid || header('sec-fetch-site') !== undefined
-  return !isCrossOrigin && (!forwardedPort || forwardedPort === origin.port)
+  return !forwardedPort || forwardedPort === origin.port
 }
 
 /** The headers that let a page of a listed origin call the API. */
 export function crossOriginHeaders(
-  header: Header,
+  header: GetHeader,
   allowed: readonly string[],
 ): Record<string, string> | undefined {
   const origin = header('origin')

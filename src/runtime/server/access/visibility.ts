@@ -1,3 +1,8 @@
+/**
+ * Tests whether filters let one state of a row through. The state need not be in the database: it
+ * may be the row as it was before an update.
+ */
+import { defined } from '../../model/assert'
 import type { Collection, Row } from '../../model/schema/catalog'
 import { certainly, possibly, type Predicate } from '../../model/conditions/evaluate'
 import { chunks } from '../../model/limits'
@@ -6,58 +11,79 @@ import type { Database } from '../db/database'
 import { log } from '../log'
 import { isRestricted } from './permissions'
 
-/** Whether a filter lets a state of a row through. `undefined` where nobody can tell. */
+/** Whether a filter lets a state of a row through. `undefined` if that could not be decided. */
 export type Visibility = boolean | undefined
 
 /** Keeps a statement well inside every driver's bounds on columns and parameters. */
 const FILTERS_PER_STATEMENT = 50
 
-const compiled = new WeakMap<Filter, { must: Predicate; may: Predicate }>()
-
-/** What the row's own values tell. */
-function judge(filter: Filter, row: Row): Visibility {
-  if (!isRestricted(filter)) return true
-  if (!compiled.has(filter)) {
-    compiled.set(filter, { must: certainly(filter.condition), may: possibly(filter.condition) })
-  }
-  const { must, may } = compiled.get(filter)!
-  return !filter.where.length && must(row) ? true : may(row) && undefined
+interface Predicates {
+  certainlyMatches: Predicate
+  possiblyMatches: Predicate
 }
 
-/** Tests one state of a row, stored or not, against many filters. It asks the database only about those that the row's values do not settle, and about those together. */
+const predicatesByFilter = new WeakMap<Filter, Predicates>()
+
+/**
+ * Returns the visibility under each filter, in order. Only the filters that the row's own values
+ * do not decide go to the database, and they go together. Without any, the result is no promise.
+ */
 export function visibilitiesOf(
   database: Database,
   collection: Collection,
   row: Row,
   filters: Filter[],
 ): Visibility[] | Promise<Visibility[]> {
-  const sights = filters.map(filter => judge(filter, row))
-  const open = [...sights.keys()].filter(position => sights[position] === undefined)
-  if (!open.length) return sights
+  const visibilities = filters.map(filter => decideByValues(filter, row))
+  const undecided = [...visibilities.keys()].filter(index => visibilities[index] === undefined)
+  if (!undecided.length) return visibilities
 
-  const ask = async (positions: number[]): Promise<void> => {
+  async function decideInDatabase(indexes: number[]): Promise<void> {
+    const tested = indexes.map(index => defined(filters[index], 'Expected the index of a filter'))
     try {
-      const answers = await database.test(
-        collection,
-        row,
-        positions.map(position => filters[position]!),
-      )
-      positions.forEach((position, place) => (sights[position] = answers[place]))
+      const results = await database.test(collection, row, tested)
+      for (const [position, index] of indexes.entries()) visibilities[index] = results[position]
     } catch (error) {
       log.error(
-        `Who may see a changed row of "${collection.name}" could not be worked out, so it was not sent.`,
+        `Who may see a changed row of "${collection.name}" could not be worked out, ` +
+          'so it was not sent.',
         error,
       )
     }
   }
-  return Promise.all(chunks(open, FILTERS_PER_STATEMENT).map(ask)).then(() => sights)
+
+  const statements = chunks(undecided, FILTERS_PER_STATEMENT).map(decideInDatabase)
+  return Promise.all(statements).then(() => visibilities)
 }
 
+/** A row counts as not visible if its visibility could not be decided. */
 export async function isVisible(
   database: Database,
   collection: Collection,
   row: Row,
   filter: Filter,
 ): Promise<boolean> {
-  return !!(await visibilitiesOf(database, collection, row, [filter]))[0]
+  const [visibility] = await visibilitiesOf(database, collection, row, [filter])
+  return !!visibility
+}
+
+function decideByValues(filter: Filter, row: Row): Visibility {
+  if (!isRestricted(filter)) return true
+
+  const { certainlyMatches, possiblyMatches } = predicatesOf(filter)
+  const hasAppSql = filter.where.length > 0
+  if (!hasAppSql && certainlyMatches(row)) return true
+  return possiblyMatches(row) ? undefined : false
+}
+
+function predicatesOf(filter: Filter): Predicates {
+  let predicates = predicatesByFilter.get(filter)
+  if (!predicates) {
+    predicates = {
+      certainlyMatches: certainly(filter.condition),
+      possiblyMatches: possibly(filter.condition),
+    }
+    predicatesByFilter.set(filter, predicates)
+  }
+  return predicates
 }

@@ -1,19 +1,24 @@
-import { type Collection, collectionOf, isRecord, type Row } from '../../model/schema/catalog'
+/** The batch route, which carries several independent operations in one request. */
 import { StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
 import type { BatchResult } from '../../model/protocol/messages'
-import { encodeRow, encodeUntyped } from '../../model/values/values'
+import {
+  type Catalog,
+  type Collection,
+  collectionOf,
+  isRecord,
+  type Row,
+} from '../../model/schema/catalog'
 import type { Caller } from '../access/caller'
-import type { OperationContext } from '../operations/context'
-import { dateWriter } from '../operations/date-writers'
 import { publicError } from '../errors/public-error'
+import type { OperationContext } from '../operations/context'
 import type { OperationResult } from '../operations/operation'
-import { withShownNames } from '../operations/shown-names'
 import type { CollectionRequests } from './collection-requests'
+import { encodeResult } from './encode-result'
 import { parseJson, parseOptions, parseSearch } from './input'
 import { unwrap } from './superjson'
 
-/** Runs the operations one after another, each on its own: a failure stops and undoes no other. */
+/** Runs the operations one after another. One that fails neither stops nor undoes the others. */
 export async function runBatch(
   { catalog, limits }: Pick<OperationContext, 'catalog' | 'limits'>,
   caller: Caller,
@@ -29,21 +34,7 @@ export async function runBatch(
   const results: BatchResult[] = []
   for (const operation of batch.operations) {
     try {
-      if (!isRecord(operation)) {
-        throw new StoreError(
-          'invalid_request',
-          'An operation is an object with a "type" and a "collection".',
-        )
-      }
-      const collection = collectionOf(catalog, operation.collection)
-      const outcome = await run(requests, collection, operation)
-      results.push({
-        ok: true,
-        result: encodeResult(caller, collection, outcome),
-        version: outcome.version,
-        next: outcome.next,
-        hidden: outcome.isHidden,
-      })
+      results.push(await runOperation(catalog, caller, requests, operation))
     } catch (error) {
       const { message, ...details } = publicError(error).toJSON()
       results.push({ ok: false, error: message, ...details })
@@ -52,7 +43,30 @@ export async function runBatch(
   return { results }
 }
 
-async function run(
+async function runOperation(
+  catalog: Catalog,
+  caller: Caller,
+  requests: CollectionRequests,
+  operation: unknown,
+): Promise<BatchResult> {
+  if (!isRecord(operation)) {
+    throw new StoreError(
+      'invalid_request',
+      'An operation is an object with a "type" and a "collection".',
+    )
+  }
+  const collection = collectionOf(catalog, operation.collection)
+  const performed = await dispatch(requests, collection, operation)
+  return {
+    ok: true,
+    result: encodeResult(caller, collection, performed),
+    version: performed.version,
+    next: performed.next,
+    hidden: performed.isHidden,
+  }
+}
+
+function dispatch(
   requests: CollectionRequests,
   collection: Collection,
   { type, key, item, searchQuery }: Row,
@@ -61,18 +75,12 @@ async function run(
   switch (type) {
     case 'fetchMany':
       return requests.list(collection, options)
+    case 'fetchFirst':
+      return fetchFirst(requests, collection, key, options)
     case 'create':
     case 'update':
     case 'delete':
       return requests.write({ type, collection, key, item, options })
-    case 'fetchFirst': {
-      if (key !== undefined && key !== null) return requests.get(collection, key, options)
-      const { result, version, includes } = await requests.list(collection, {
-        ...options,
-        limit: 1,
-      })
-      return { result: Array.isArray(result) ? result[0] : result, version, includes }
-    }
     default:
       throw new StoreError(
         'invalid_request',
@@ -81,24 +89,22 @@ async function run(
   }
 }
 
+/** The row with the key or, without a key, the first row of the list. */
+async function fetchFirst(
+  requests: CollectionRequests,
+  collection: Collection,
+  key: unknown,
+  options: Row,
+): Promise<OperationResult> {
+  if (key !== undefined && key !== null) return requests.get(collection, key, options)
+
+  const { result, version, includes } = await requests.list(collection, { ...options, limit: 1 })
+  return { result: Array.isArray(result) ? result[0] : result, version, includes }
+}
+
 /** Options as an object, as JSON text, or as a query string. */
 function parseSearchQuery(input: unknown): Row {
   if (typeof input !== 'string') return parseOptions(input)
-  return input.startsWith('{')
-    ? parseOptions(parseJson(input, '"searchQuery"'))
-    : parseSearch(input)
-}
-
-/** A result as JSON. It is a row or a list of rows, unless a hook made it something else. */
-export function encodeResult(
-  { isPrecise }: Caller,
-  collection: Collection,
-  { result, isEncoded, includes }: OperationResult,
-): unknown {
-  const encode = (item: unknown): unknown =>
-    isRecord(item)
-      ? encodeRow(collection, item, dateWriter(isPrecise))
-      : encodeUntyped(item ?? null)
-  if (isEncoded) return result
-  return withShownNames(Array.isArray(result) ? result.map(encode) : encode(result), includes)
+  if (input.startsWith('{')) return parseOptions(parseJson(input, '"searchQuery"'))
+  return parseSearch(input)
 }

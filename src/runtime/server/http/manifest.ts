@@ -1,3 +1,4 @@
+import { defined } from '../../model/assert'
 import type { Limits } from '../../model/limits'
 import type { CollectionSpec, Manifest, RelationSpec } from '../../model/schema/manifest'
 import type { ApiDescription } from '../../model/protocol/messages'
@@ -11,32 +12,40 @@ interface DescribedParts {
   identity: Identity | undefined
 }
 
-/** What a client that was not built with the app needs to know. It tells nothing of the collections that are not exposed. */
+/**
+ * Describes the API to a client that was not built with the app. The description mentions no
+ * collection that is not exposed, not even as the target of a relation.
+ */
 export function describeApi(
   { manifest, policy, limits, identity }: DescribedParts,
   { user }: Caller,
 ): ApiDescription {
-  const leadsInside = ({ target }: RelationSpec): boolean => policy.isExposed(target)
   const collections = Object.entries(manifest.collections)
     .filter(([name]) => policy.isExposed(name))
-    .map(([name, spec]): [string, CollectionSpec] => [
-      name,
-      {
-        ...spec,
-        relations: Object.fromEntries(
-          Object.entries(spec.relations ?? {}).filter(
-            ([, relation]) =>
-              leadsInside(relation) &&
-              (!relation.through || leadsInside(spec.relations![relation.through[0]]!)),
-          ),
-        ),
-        constraints: undefined,
-        foreignKeys: spec.foreignKeys?.filter(leadsInside),
-      },
-    ])
+    .map(([name, spec]) => [name, describeCollection(policy, spec)] as const)
   return {
     manifest: { ...manifest, collections: Object.fromEntries(collections) },
     limits,
     user: identity && shareUser(identity, user),
+  }
+}
+
+function describeCollection(policy: Policy, spec: CollectionSpec): CollectionSpec {
+  const relations = spec.relations ?? {}
+  const hasExposedTarget = ({ target }: RelationSpec): boolean => policy.isExposed(target)
+
+  function hasExposedJunction({ through }: RelationSpec): boolean {
+    if (!through) return true
+    return hasExposedTarget(defined(relations[through[0]], 'Expected a relation to the junction'))
+  }
+
+  const exposedRelations = Object.entries(relations).filter(
+    ([, relation]) => hasExposedTarget(relation) && hasExposedJunction(relation),
+  )
+  return {
+    ...spec,
+    relations: Object.fromEntries(exposedRelations),
+    constraints: undefined,
+    foreignKeys: spec.foreignKeys?.filter(hasExposedTarget),
   }
 }

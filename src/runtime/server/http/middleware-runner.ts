@@ -1,45 +1,58 @@
+/**
+ * Runs the app's server middleware for a socket, which the framework does not do.
+ *
+ * The socket makes the matching HTTP request within the process, with a random ticket in a header.
+ * If the middleware lets the request through, the router finds the socket's work by the ticket, and
+ * runs it in place of the route.
+ *
+ * Invariant: a ticket is valid only while its request is in flight.
+ */
 import { StoreError } from '../../model/errors'
 import { randomId } from '../../model/protocol/version'
 import type { Caller } from '../access/caller'
 
 export const TICKET_HEADER = 'x-rstore-visit'
 
-/** Makes a GET request within the process, through the app's middleware. `path` is under the API's base. */
+/** Makes a GET request within the process, through the middleware. `path` is under the API's. */
 export type LocalFetch = (path: string, headers: Record<string, string>) => Promise<Response>
 
-/**
- * Server middleware does not run for a socket. So a socket makes the HTTP request that matches what it wants, and if
- * that gets as far as the module's route, the socket's own work runs in the place of the read.
- */
-export class MiddlewareRunner {
-  readonly #expected = new Map<string, (caller: Caller) => Promise<void>>()
+type Work<T> = (caller: Caller) => Promise<T>
 
+export class MiddlewareRunner {
+  readonly #workByTicket = new Map<string, Work<void>>()
+
+  /** Returns what `work` returns. It throws if the middleware refuses, or if `work` throws. */
   async run<T>(
     fetch: LocalFetch,
     path: string,
     headers: Record<string, string>,
-    work: (caller: Caller) => Promise<T>,
+    work: Work<T>,
   ): Promise<T> {
     const ticket = randomId()
-    let outcome: { value: T } | undefined
-    this.#expected.set(ticket, async caller => void (outcome = { value: await work(caller) }))
-    const response = await fetch(path, {
-      ...headers,
-      accept: 'application/json',
-      [TICKET_HEADER]: ticket,
-    }).finally(() => this.#expected.delete(ticket))
-    if (outcome) return outcome.value
-    const { code, message, statusMessage } = Object(await response.json().catch(() => undefined))
-    // Middleware may also turn a request away with a redirect, or with a page of its own.
-    throw StoreError.from({
-      code,
-      message: message || statusMessage || "The server's middleware turned it away.",
-      statusCode: response.status >= 400 ? response.status : 403,
+    let completed: { value: T } | undefined
+    this.#workByTicket.set(ticket, async caller => {
+      completed = { value: await work(caller) }
     })
+
+    const withTicket = { ...headers, accept: 'application/json', [TICKET_HEADER]: ticket }
+    const response = await fetch(path, withTicket).finally(() => this.#workByTicket.delete(ticket))
+    if (!completed) throw await errorOf(response)
+    return completed.value
   }
 
   /** The work that waits for the request with this ticket. */
-  find(ticket: string | undefined): ((caller: Caller) => Promise<void>) | undefined {
-    return ticket === undefined ? undefined : this.#expected.get(ticket)
+  find(ticket: string | undefined): Work<void> | undefined {
+    return ticket === undefined ? undefined : this.#workByTicket.get(ticket)
   }
+}
+
+/** Middleware may also refuse with a redirect or a page of its own, which counts as a 403. */
+async function errorOf(response: Response): Promise<StoreError> {
+  const body: unknown = await response.json().catch(() => undefined)
+  const { code, message, statusMessage } = Object(body)
+  return StoreError.from({
+    code,
+    message: message || statusMessage || "The server's middleware turned it away.",
+    statusCode: response.status >= 400 ? response.status : 403,
+  })
 }

@@ -1,10 +1,13 @@
 import type { Caller } from '../access/caller'
 import type { NamedQueryContext } from '../operations/context'
 import { readNamed, shapeOf } from '../operations/named-queries'
-import { encodeResult } from './batch'
+import { encodeResult } from './encode-result'
 import { parseJson } from './input'
 
-/** `<name>` gives the rows of a named query with their version, and `<name>/shape` what it reads. */
+/**
+ * The route of named queries. The path `<name>` returns a query's rows with their version, and
+ * `<name>/shape` a description of what it reads.
+ */
 export async function handleNamedQuery(
   context: NamedQueryContext,
   caller: Caller,
@@ -16,11 +19,11 @@ export async function handleNamedQuery(
     name: path.replace(/\/shape$/, ''),
     args: args === null ? undefined : parseJson(args, 'The parameter "args"'),
   }
-  if (call.name !== path) return shapeOf(context, caller, call)
-  const [collection, outcome] = await readNamed(context, caller, call)
-  // The client expects the relations under the names that the shape gives.
-  return {
-    rows: encodeResult(caller, collection, { ...outcome, includes: undefined }),
-    version: outcome.version,
-  }
+  const wantsShape = call.name !== path
+  if (wantsShape) return shapeOf(context, caller, call)
+
+  const { collection, page } = await readNamed(context, caller, call)
+  // Without `includes`, the relations keep the names that they have in the shape.
+  const rows = encodeResult(caller, collection, { ...page, includes: undefined })
+  return { rows, version: page.version }
 }

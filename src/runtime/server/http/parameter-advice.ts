@@ -1,9 +1,10 @@
+/** Recognises parameters that are misspelled or come from another API, and says what to write. */
 import type { Collection } from '../../model/schema/catalog'
 import { QUERY_OPTIONS } from '../../model/queries/query'
 
 export const LIST_OPTIONS = [...QUERY_OPTIONS, 'aggregate']
 
-/** What other APIs call our options, in the form that `simplify` gives. */
+/** What other APIs call these options, in the form that `simplify` returns. */
 const SYNONYMS: [names: string[], advice: string][] = [
   [['sort', 'sortby', 'order', 'ordering'], 'Use "orderBy", as in orderBy=id.desc'],
   [['filter', 'filters'], 'Use "where", or a field\'s name for an equal value'],
@@ -19,6 +20,7 @@ const SYNONYMS: [names: string[], advice: string][] = [
 /** An operator or a path after a name: `views[gt]`, `author.name`, `views>`, `views_gte`. */
 const SUFFIX = /[[.<>!].*|__?(?:eq|ne|gte?|lte?|in|like|contains)$/s
 
+/** Removes the differences between `orderBy`, `order_by` and `$orderby`. */
 function simplify(name: string): string {
   return name.toLowerCase().replace(/[_$-]/g, '')
 }
@@ -39,10 +41,12 @@ export function adviceFor(collection: Collection, name: string): string | undefi
   if (option === name) return 'That option does not apply to this operation, so leave it out'
   if (option && stem === name) return `Use "${option}"`
   if (option) return `Give "${option}" as one parameter, in JSON`
-  return SYNONYMS.find(([names]) => names.some(matchesStem))?.[1]
+
+  const [, advice] = SYNONYMS.find(([names]) => names.some(matchesStem)) ?? []
+  return advice
 }
 
-/** Whether the parameter looks as if it picked rows. */
+/** Whether the parameter looks like an attempt to select rows. */
 export function isFilter(collection: Collection, name: string): boolean {
   const stem = simplify(name.replace(SUFFIX, ''))
   const names = ['where', 'keys', 'filter', 'filters', ...collection.fields.keys()]

@@ -3,14 +3,15 @@ import { isRecord, type Row } from '../../model/schema/catalog'
 /** Records which members of `query` the hooks of a request read, change or remove. */
 export class ParameterReads {
   readonly #used = new Set<PropertyKey>()
-  /** Names that were read only by a walk over all members, as a spread makes one. */
+  /** Members that were read by an enumeration of all members, such as a spread. */
   readonly #copied = new Set<PropertyKey>()
 
+  /** Whether a hook may depend on the parameter. */
   has(name: string): boolean {
     return this.#used.has(name) || this.#copied.has(name)
   }
 
-  /** Watches a payload's `query`, and any that a hook puts in its place. */
+  /** Watches a payload's `query`, and any object that a hook assigns in its place. */
   watch(payload: { query: Row }): void {
     let query = payload.query
     let watched = this.#proxy(query)
@@ -28,7 +29,7 @@ export class ParameterReads {
   }
 
   #proxy(query: Row): Row {
-    // A walk asks for each member's descriptor just before its value.
+    // An enumeration gets each member's descriptor just before its value. A plain read does not.
     let described: PropertyKey | undefined
     return new Proxy(query, {
       getOwnPropertyDescriptor: (target, name) => {

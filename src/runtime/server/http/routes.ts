@@ -1,4 +1,9 @@
-import { type Collection, collectionOf } from '../../model/schema/catalog'
+/**
+ * The HTTP API, without a framework. Each request passes the same steps, in this order: the check
+ * of its origin, the identification of its caller, and then its route. The first segment of the
+ * path names a built-in route, a feature's route or a collection.
+ */
+import { type Collection, collectionOf, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
 import { keyFromPath } from '../../model/values/keys'
 import {
@@ -14,15 +19,16 @@ import {
 } from '../../model/protocol/messages'
 import { MUTATIONS_PATH } from '../../model/protocol/mutations'
 import { QUERY_OPTIONS } from '../../model/queries/query'
-import { checkClaim, identifyCaller, shareUser } from '../access/caller'
+import { checkClaimedUser, type GetHeader, identifyCaller, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
-import type { RouteRequest } from '../extensions'
+import type { Route, RouteRequest } from '../extensions'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
-import { encodeResult, runBatch } from './batch'
+import { runBatch } from './batch'
 import { CollectionRequests } from './collection-requests'
+import { encodeResult } from './encode-result'
 import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { handleNamedQuery } from './named'
@@ -35,9 +41,9 @@ export interface HttpRequest {
   base: string
   /** What follows the base and its slash, still percent-encoded, with the query string. */
   path: string
-  header: (name: string) => string | undefined
+  header: GetHeader
   body: () => Body | undefined
-  /** Has the listener called whenever the app's code reads the URL from the event. */
+  /** Registers a listener that is called whenever the app's code reads the URL from the event. */
   onUrlRead?: (listener: () => void) => void
   /** Passed on to hooks. */
   event: unknown
@@ -49,120 +55,178 @@ export interface HttpResponse {
   body: string
 }
 
-/** Answers a request under the API's path. It never throws. */
+/** A request whose caller is known, and the headers of its response so far. */
+interface Exchange extends RouteRequest {
+  request: HttpRequest
+  /** The first segment of the path. */
+  name: string
+  responseHeaders: Record<string, string>
+  operations: CollectionRequests
+}
+
+/** `<name>/<rest>?<search>`, where each part may be missing. */
+const PATH_PARTS = /^([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s
+
+/** Responds to a request under the API's path. It never throws. */
 export async function handleRequest(backend: Backend, request: HttpRequest): Promise<HttpResponse> {
   const crossOrigin = crossOriginHeaders(request.header, backend.allowedOrigins)
   if (crossOrigin && request.method === 'OPTIONS') {
     return { status: 200, headers: crossOrigin, body: '' }
   }
+
   const headers: Record<string, string> = {
     'content-type': 'application/json',
     'cache-control': 'no-store',
     ...crossOrigin,
   }
   try {
-    return { status: 200, headers, body: JSON.stringify(await route(backend, request, headers)) }
-  } catch (thrown) {
-    const error = publicError(thrown)
-    // The rest of the body is still on its way, and will not be read.
-    if (error.code === 'body_too_large') headers.connection = 'close'
-    const { retryAfter } = Object(error.data)
-    if (typeof retryAfter === 'number') headers['retry-after'] = String(retryAfter)
-    return {
-      status: error.statusCode,
-      headers,
-      body: JSON.stringify({ error: true, ...error.toJSON(), statusMessage: error.message }),
-    }
+    const result = await routeRequest(backend, request, headers)
+    return { status: 200, headers, body: JSON.stringify(result) }
+  } catch (error) {
+    return errorResponse(publicError(error), headers)
   }
 }
 
-async function route(
+function errorResponse(error: StoreError, headers: Record<string, string>): HttpResponse {
+  // The rest of the body is still on its way, and will not be read.
+  if (error.code === 'body_too_large') headers.connection = 'close'
+  const { retryAfter } = Object(error.data)
+  if (typeof retryAfter === 'number') headers['retry-after'] = String(retryAfter)
+
+  const body = JSON.stringify({ error: true, ...error.toJSON(), statusMessage: error.message })
+  return { status: error.statusCode, headers, body }
+}
+
+async function routeRequest(
   backend: Backend,
   request: HttpRequest,
-  headers: Record<string, string>,
+  responseHeaders: Record<string, string>,
 ): Promise<unknown> {
-  const [, name = '', keyPath, search = ''] =
-    /^([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(request.path) ?? []
-  if (request.method !== 'GET' && request.method !== 'HEAD') {
-    checkOrigin(request.header, backend.allowedOrigins)
-  }
-  const caller = await identifyCaller(backend.identity, request.event, request.header)
-  if (backend.identity) headers[USER_HEADER] = userTag(caller.user)
-  if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaim(caller, request.header)
-  const visit = backend.middleware.find(request.header(TICKET_HEADER))
-  if (visit) return visit(caller).then(() => null)
+  const { method, header } = request
+  const [, name = '', rest = '', search = ''] = PATH_PARTS.exec(request.path) ?? []
+  if (method !== 'GET' && method !== 'HEAD') checkOrigin(header, backend.allowedOrigins)
 
-  const readBody = (): Promise<unknown> =>
-    readJsonBody(request.header, request.body(), backend.limits)
-  const byMethod = <T>(
-    handlers: Record<string, (request: RouteRequest) => Promise<T>>,
-  ): Promise<T> => {
-    const method = request.method === 'HEAD' ? 'GET' : request.method
-    if (Object.hasOwn(handlers, method)) {
-      return handlers[method]!({ caller, rest: keyPath ?? '', search, readBody })
-    }
-    headers.allow = Object.keys(handlers).join(', ')
-    throw new StoreError('method_not_allowed', `This route takes ${headers.allow}.`)
-  }
-  const requests = new CollectionRequests(backend, caller, headers)
-  if (search && [BATCH_PATH, MUTATIONS_PATH, QUERIES_PATH].includes(name)) {
-    const names = [...new URLSearchParams(search).keys()]
-    requests.ignore(name, name === QUERIES_PATH ? names.filter(each => each !== 'args') : names)
-  }
-  if (name === BATCH_PATH && !keyPath) {
-    return byMethod({ POST: async () => runBatch(backend, caller, requests, await readBody()) })
-  }
-  if (name === MUTATIONS_PATH && !keyPath) {
-    return byMethod({ POST: async () => runMutations(backend, caller, await readBody()) })
-  }
-  if (name === MANIFEST_PATH && !keyPath) {
-    return byMethod({ GET: async () => describeApi(backend, caller) })
-  }
-  if (name === USER_PATH && !keyPath) {
-    return byMethod({ GET: async () => ({ user: shareUser(backend.identity, caller.user) }) })
-  }
-  if (name === QUERIES_PATH) {
-    return byMethod({ GET: () => handleNamedQuery(backend, caller, keyPath ?? '', search) })
-  }
-  const featureRoute = backend.extensions.findRoute(name)
-  if (featureRoute) return byMethod(featureRoute)
+  const caller = await identifyCaller(backend.identity, request.event, header)
+  if (backend.identity) responseHeaders[USER_HEADER] = userTag(caller.user)
+  // A client whose user has changed needs these two routes to learn of it, and to sign in.
+  if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaimedUser(caller, header)
 
-  const collection = collectionAt(backend, name)
+  // A socket has made this request in order to pass the middleware (see `MiddlewareRunner`).
+  const socketWork = backend.middleware.find(header(TICKET_HEADER))
+  if (socketWork) {
+    await socketWork(caller)
+    return null
+  }
+
+  const exchange: Exchange = {
+    request,
+    caller,
+    name,
+    rest,
+    search,
+    readBody: () => readJsonBody(header, request.body(), backend.limits),
+    responseHeaders,
+    operations: new CollectionRequests(backend, caller, responseHeaders),
+  }
+  reportUnusedSearch(exchange)
+
+  const route = builtInRoute(backend, exchange) ?? backend.extensions.findRoute(name)
+  if (!route) return handleCollection(backend, exchange)
+  const handle = handlerForMethod(exchange, route)
+  return handle({ caller, rest, search, readBody: exchange.readBody })
+}
+
+/** These routes run operations, but take no options or filters from the query string. */
+function reportUnusedSearch({ name, search, operations }: Exchange): void {
+  if (!search || ![BATCH_PATH, MUTATIONS_PATH, QUERIES_PATH].includes(name)) return
+  const given = [...new URLSearchParams(search).keys()]
+  const unused = name === QUERIES_PATH ? given.filter(each => each !== 'args') : given
+  operations.reportIgnored(name, unused)
+}
+
+function builtInRoute(backend: Backend, exchange: Exchange): Route | undefined {
+  const { caller, name, rest, search, readBody, operations } = exchange
+  if (name === QUERIES_PATH) return { GET: () => handleNamedQuery(backend, caller, rest, search) }
+  if (rest) return undefined
+
+  switch (name) {
+    case BATCH_PATH:
+      return { POST: async () => runBatch(backend, caller, operations, await readBody()) }
+    case MUTATIONS_PATH:
+      return { POST: async () => runMutations(backend, caller, await readBody()) }
+    case MANIFEST_PATH:
+      return { GET: async () => describeApi(backend, caller) }
+    case USER_PATH:
+      return { GET: async () => ({ user: shareUser(backend.identity, caller.user) }) }
+    default:
+      return undefined
+  }
+}
+
+/** Throws if the route has no handler for the request's method. HEAD is handled as GET. */
+function handlerForMethod<THandler>(
+  { request, responseHeaders }: Exchange,
+  handlers: Record<string, THandler>,
+): THandler {
+  const method = request.method === 'HEAD' ? 'GET' : request.method
+  const handler = Object.hasOwn(handlers, method) ? handlers[method] : undefined
+  if (handler) return handler
+
+  responseHeaders.allow = Object.keys(handlers).join(', ')
+  throw new StoreError('method_not_allowed', `This route takes ${responseHeaders.allow}.`)
+}
+
+async function handleCollection(backend: Backend, exchange: Exchange): Promise<unknown> {
+  const { request, caller, responseHeaders, operations } = exchange
+  const collection = collectionAt(backend, exchange.name)
   backend.policy.check(collection)
-  const options = parseSearch(search)
-  const hasOthers = Object.keys(options).some(name => !QUERY_OPTIONS.includes(name))
-  if (hasOthers) request.onUrlRead?.(requests.noteUrlRead)
-  const readRow = async (): Promise<unknown> => unwrap(await readBody(), collection)
-  const key = keyPath ? keyFromPath(collection, keyPath) : undefined
-  const outcome = await byMethod<OperationResult>(
-    key === undefined
-      ? {
-          GET: () => requests.list(collection, options),
-          POST: async () =>
-            requests.write({ type: 'create', collection, item: await readRow(), options }),
-        }
-      : {
-          GET: () => requests.get(collection, key, options),
-          PATCH: async () =>
-            requests.write({ type: 'update', collection, key, item: await readRow(), options }),
-          DELETE: () => requests.write({ type: 'delete', collection, key, options }),
-        },
-  )
-  headers[VERSION_HEADER] = outcome.version
-  if (outcome.isHidden) headers[HIDDEN_HEADER] = 'true'
-  if (outcome.next) {
-    headers.link = `<${request.base}/${encodeURIComponent(collection.name)}${outcome.next}>; rel="next"`
+
+  const options = parseSearch(exchange.search)
+  const hasOtherParameters = Object.keys(options).some(name => !QUERY_OPTIONS.includes(name))
+  if (hasOtherParameters) request.onUrlRead?.(operations.noteUrlRead)
+
+  const handle = handlerForMethod(exchange, collectionRoute(exchange, collection, options))
+  const performed = await handle()
+
+  responseHeaders[VERSION_HEADER] = performed.version
+  if (performed.isHidden) responseHeaders[HIDDEN_HEADER] = 'true'
+  if (performed.next) {
+    const nextUrl = `${request.base}/${encodeURIComponent(collection.name)}${performed.next}`
+    responseHeaders.link = `<${nextUrl}>; rel="next"`
   }
-  return encodeResult(caller, collection, outcome)
+  return encodeResult(caller, collection, performed)
+}
+
+/** The handlers of `/<collection>` or, if the path has a key, of `/<collection>/<key>`. */
+function collectionRoute(
+  { rest, readBody, operations }: Exchange,
+  collection: Collection,
+  options: Row,
+): Record<string, () => Promise<OperationResult>> {
+  const key = rest ? keyFromPath(collection, rest) : undefined
+
+  async function writeBody(type: 'create' | 'update'): Promise<OperationResult> {
+    const item = unwrap(await readBody(), collection)
+    return operations.write({ type, collection, key, item, options })
+  }
+
+  if (key === undefined) {
+    return { GET: () => operations.list(collection, options), POST: () => writeBody('create') }
+  }
+  return {
+    GET: () => operations.get(collection, key, options),
+    PATCH: () => writeBody('update'),
+    DELETE: () => operations.write({ type: 'delete', collection, key, options }),
+  }
 }
 
 function collectionAt({ catalog }: Backend, segment: string): Collection {
   if (!segment) throw new StoreError('unknown_route', 'Add the name of a collection to this path.')
-  // Unlike decodeURIComponent, this reads a stray % as itself.
-  return collectionOf(
-    catalog,
-    /[%+]/.test(segment)
-      ? new URLSearchParams(`name=${segment.replaceAll('&', '%26')}`).get('name')
-      : segment,
-  )
+  return collectionOf(catalog, decodeSegment(segment))
+}
+
+/** Unlike `decodeURIComponent`, this reads a stray % as itself, and never throws. */
+function decodeSegment(segment: string): string | null {
+  if (!/[%+]/.test(segment)) return segment
+  return new URLSearchParams(`name=${segment.replaceAll('&', '%26')}`).get('name')
 }

@@ -10,9 +10,9 @@ import { checkLimit, type Limits } from '../../model/limits'
 import { spellOrder } from '../../model/queries/parse'
 
 /**
- * Rewrites the short spellings of options as their JSON forms. It runs before the hooks, so that
- * one which guards an option has a single form to check. What it cannot read is left for
- * `parseQuery` to refuse.
+ * Rewrites the short spellings of options, such as `columns=id,title`, as their JSON forms. This
+ * runs before the hooks, so that a hook which guards an option has a single form to check. A value
+ * that is not understood here stays as it is, for `parseQuery` to refuse.
  */
 export function normalizeOptions(collection: Collection, given: Row, limits: Limits): Row {
   const options = { ...given }
@@ -28,20 +28,33 @@ export function normalizeOptions(collection: Collection, given: Row, limits: Lim
   return options
 }
 
-function normalizeOrder(collection: Collection, input: unknown): unknown {
-  const terms = [input].flat().flatMap(term => spellOrder(collection, term))
-  return terms[0] === input ? input : terms
+function toList<T>(input: T | T[]): T[] {
+  return Array.isArray(input) ? input : [input]
 }
 
-/** Text is split at its commas only if it is no key as a whole, so a text key keeps them. */
+/** A single value that needed no rewriting stays a single value, as the client gave it. */
+function listOrOriginal(list: unknown[], original: unknown): unknown {
+  return list[0] === original ? original : list
+}
+
+function normalizeOrder(collection: Collection, input: unknown): unknown {
+  const terms = toList(input).flatMap(term => spellOrder(collection, term))
+  return listOrOriginal(terms, input)
+}
+
+/** A text is split at its commas only if it is not a key as a whole, so a text key keeps them. */
 function normalizeKeys(collection: Collection, input: unknown, limits: Limits): unknown {
-  const given = [input].flat()
+  const given = toList(input)
   checkLimit(limits, 'maxKeys', given.length)
   const keys = given.flatMap(key => {
     const isList = typeof key === 'string' && key.includes(',') && !isKey(collection, key)
-    return isList ? key.split(',').map(part => part.trim()) : [key]
+    return isList ? splitAtCommas(key) : [key]
   })
-  return keys[0] === input ? input : keys
+  return listOrOriginal(keys, input)
+}
+
+function splitAtCommas(text: string): string[] {
+  return text.split(',').map(part => part.trim())
 }
 
 function isKey(collection: Collection, text: string): boolean {
@@ -54,32 +67,29 @@ function isKey(collection: Collection, text: string): boolean {
 }
 
 function isNameList(input: unknown): input is string | string[] {
-  return [input].flat().every(name => typeof name === 'string')
+  return toList(input).every(name => typeof name === 'string')
 }
 
+/** A known name is never split, even if it has a comma. */
 function splitNames(input: string | string[], known: ReadonlyMap<string, unknown>): string[] {
-  return [input].flat().flatMap(text => {
-    return known.has(text)
-      ? [text]
-      : text
-          .split(',')
-          .map(name => name.trim())
-          .filter(Boolean)
+  return toList(input).flatMap(text => {
+    if (known.has(text)) return [text]
+    return splitAtCommas(text).filter(name => name !== '')
   })
 }
 
 function normalizeIncludes(collection: Collection, input: unknown, limits: Limits): unknown {
   if (isNameList(input)) return includesOf(collection, input, limits)
   if (!isRecord(input)) return input
-  return Object.fromEntries(
-    Object.entries(input).map(([name, given]) => {
-      const target = findRelation(collection, name)?.target
-      if (!target || !isRecord(given)) return [name, given]
-      // In the short form, nested relations stand beside the options.
-      const withNested = normalizeIncludes(target, given, limits) as Row
-      return [name, normalizeOptions(target, withNested, limits)]
-    }),
-  )
+
+  const entries = Object.entries(input).map(([name, given]) => {
+    const target = findRelation(collection, name)?.target
+    if (!target || !isRecord(given)) return [name, given]
+    // An include's options may have the names of nested relations directly among them.
+    const withNested = normalizeIncludes(target, given, limits) as Row
+    return [name, normalizeOptions(target, withNested, limits)]
+  })
+  return Object.fromEntries(entries)
 }
 
 /** Turns `author,tags.posts` into `{ author: true, tags: { include: { posts: true } } }`. */
@@ -92,10 +102,11 @@ function includesOf(collection: Collection, input: string | string[], limits: Li
     if (rest.length) nested.push(rest.join('.'))
     nestedPaths.set(name, nested)
   }
-  return Object.fromEntries(
-    [...nestedPaths].map(([name, nested]) => {
-      if (!nested.length) return [name, true]
-      return [name, { include: includesOf(relationOf(collection, name).target, nested, limits) }]
-    }),
-  )
+
+  const entries = [...nestedPaths].map(([name, nested]) => {
+    if (!nested.length) return [name, true]
+    const { target } = relationOf(collection, name)
+    return [name, { include: includesOf(target, nested, limits) }]
+  })
+  return Object.fromEntries(entries)
 }

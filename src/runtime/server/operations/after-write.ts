@@ -54,5 +54,5 @@ async function runAfterHooks(applied: AppliedWrite): Promise<unknown> {
     const [row] = await operation.present('item.get', [record])
     return row
   }
-  return operation.after(STEP_OF_CHANGE[type], { ...record }, previousRecord && { previousRecord })
+  return operation.after(STEP_OF_CHANGE[type], { ...record }, previousRecord)
 }

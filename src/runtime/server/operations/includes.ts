@@ -1,26 +1,51 @@
-import { type Field, joinValues, type Row } from '../../model/schema/catalog'
+/**
+ * Loads the related rows that a query includes, and nests them in its rows. Each relation takes one
+ * statement for up to a thousand parents, and a many-to-many relation takes two.
+ *
+ * Parents share the objects of their children, but JSON repeats a child under each parent. So the
+ * limit `maxRows` counts a row once for each time that it occurs in the response. Otherwise a cycle
+ * of relations could make a huge response out of a few rows.
+ */
+import { defined } from '../../model/assert'
 import { allOf, childOf, oneOf } from '../../model/conditions/compose'
 import { checkLimit, chunks, type Limits } from '../../model/limits'
-import { groupOf, type Rank } from '../../model/values/ordering'
 import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
-import type { Scope } from '../db/sql/conditions'
+import { type Field, joinValues, type Relation, type Row } from '../../model/schema/catalog'
+import { groupOf, type Rank } from '../../model/values/ordering'
+import { relatedScope } from '../access/hidden-fields'
 import type { Database } from '../db/database'
+import type { Scope } from '../db/sql/conditions'
 import type { Selection } from '../db/sql/select'
 import type { RelatedScopes } from './related-scopes'
 
-/** The state of one read across its levels. */
+/** The state of one read, which all of its includes share. */
 export interface ReadContext extends RelatedScopes {
   database: Database
   limits: Limits
-  /** The rows that the answer holds so far. */
-  count: number
+  /** The number of rows in the response so far. */
+  rowCount: number
 }
+
+/** How often each row occurs in the response. Without this map, each occurs once. */
+type Occurrences = Map<Row, number>
+
+/** The parents that have the same values in a relation's fields, and their children. */
+interface Family {
+  /** The values that the children have in the relation's fields. */
+  values: Row
+  /** How often these parents occur in the response, all together. */
+  occurrences: number
+  children: Row[]
+}
+
+/** A related row, and the key of the family to which it belongs. */
+type Child = [familyKey: Rank, row: Row]
 
 /** Keeps a statement well inside every driver's bound on parameters. */
 const PARENTS_PER_STATEMENT = 1000
 
-/** The query's columns that the caller may read, and those that joining it to other levels takes. */
+/** The query's columns and those that its joins need, without the hidden ones. */
 export function fieldsToSelect(
   { collection, columns, includes, order }: Query,
   { hidden }: Scope,
@@ -31,146 +56,155 @@ export function fieldsToSelect(
     : collection.fields.values()
   const readable = [...fields].filter(field => !hidden.includes(field))
   if (readable.length) return readable
-  // A term of the order may be an extra, which is no column.
-  const sorted = order.map(term => term.field).filter(field => collection.fields.has(field.name))
-  return sorted.slice(0, 1)
+
+  // SQL needs at least one column. A term of the order will do, unless it is a hook's extra.
+  const sortedBy = order.map(term => term.field).filter(field => collection.fields.has(field.name))
+  return sortedBy.slice(0, 1)
 }
 
-/**
- * Nests the query's includes in its rows, with one statement for each relation, then takes out the fields that were
- * only selected for joining. Parents share their children, but JSON repeats them: `copies` says how often a row
- * stands in the answer, so that a cycle of relations cannot blow up unseen.
- */
+/** Nests the includes in the rows, then removes the fields that were selected only for joining. */
 export async function loadIncludes(
-  reading: ReadContext,
+  context: ReadContext,
   query: Query,
   rows: Row[],
-  copies?: Map<Row, number>,
+  occurrences?: Occurrences,
 ): Promise<void> {
-  for (const include of query.includes) await loadInclude(reading, include, rows, copies)
-  if (!query.columns) return
-  const unasked = [...query.collection.fields.values()].filter(
-    field => !query.columns!.includes(field),
-  )
-  for (const row of rows) {
-    for (const { name } of unasked) Reflect.deleteProperty(row, name)
-  }
-}
+  const { collection, columns, includes } = query
+  for (const include of includes) await loadInclude(context, include, rows, occurrences)
+  if (!columns) return
 
-/** The parents that have the same values in a relation's fields, and their children. */
-interface Family {
-  values: Row
-  copies: number
-  children: Row[]
+  const unrequested = [...collection.fields.values()].filter(field => !columns.includes(field))
+  for (const row of rows) {
+    for (const { name } of unrequested) Reflect.deleteProperty(row, name)
+  }
 }
 
 async function loadInclude(
-  reading: ReadContext,
+  context: ReadContext,
   include: Include,
   parents: Row[],
-  parentCopies?: Map<Row, number>,
+  parentOccurrences: Occurrences | undefined,
 ): Promise<void> {
   const { relation, query } = include
-  const families = new Map<Rank, Family>()
-  const familyOf = (parent: Row): Rank =>
-    groupOf(relation.to, joinValues(parent, relation.from, relation.to))
-  for (const parent of parents) {
-    const group = familyOf(parent)
-    if (group === null) continue
-    const family = families.get(group) ?? {
-      values: joinValues(parent, relation.from, relation.to),
-      copies: 0,
-      children: [],
-    }
-    family.copies += parentCopies?.get(parent) ?? 1
-    families.set(group, family)
-  }
+  const families = groupIntoFamilies(relation, parents, parentOccurrences)
+  const occurrences = await loadChildren(context, include, families)
+  await loadIncludes(context, query, [...occurrences.keys()], occurrences)
 
-  const copies = new Map<Row, number>()
-  for (const values of chunks(
-    [...families.values()].map(family => family.values),
-    PARENTS_PER_STATEMENT,
-  )) {
-    for (const [group, child] of await (relation.through ? selectThrough : selectChildren)(
-      reading,
-      include,
-      values,
-    )) {
-      const family = families.get(group)
-      if (!family || family.children.length === query.limit) continue
-      family.children.push(child)
-      copies.set(child, (copies.get(child) ?? 0) + family.copies)
-      checkLimit(reading.limits, 'maxRows', (reading.count += family.copies))
-    }
-  }
-
-  await loadIncludes(reading, query, [...copies.keys()], copies)
-  const list = reading.lists.get(query.collection)!
+  const list = defined(context.lists.get(query.collection), 'Expected a list for each include')
   if (list.context.hooks.has('index.get.after', query.collection.name)) {
     for (const family of families.values()) {
       family.children = await list.present('index.get', family.children)
     }
   }
+
   for (const parent of parents) {
-    const children = families.get(familyOf(parent))?.children ?? []
+    const children = families.get(familyKeyOf(relation, parent))?.children ?? []
     parent[relation.name] = relation.many ? children : (children[0] ?? null)
   }
 }
 
-/** Rows up to the limit on an answer. Past it, this throws rather than give only some. */
-async function selectAll(
-  { database, limits, scopes }: ReadContext,
-  selection: Omit<Selection, 'take' | 'scope'>,
-): Promise<Row[]> {
-  const { rows } = await database.select(
-    { ...selection, scope: scopes.get(selection.query.collection), take: limits.maxRows + 1 },
-    scopes,
-  )
-  checkLimit(limits, 'maxRows', rows.length)
-  return rows
+/** `null` for a parent that has NULL in a joining field, and so has no children. */
+function familyKeyOf({ from, to }: Relation, parent: Row): Rank {
+  return groupOf(to, joinValues(parent, from, to))
 }
 
-/** In order, each child with the group of its family. */
+function groupIntoFamilies(
+  relation: Relation,
+  parents: Row[],
+  occurrences: Occurrences | undefined,
+): Map<Rank, Family> {
+  const families = new Map<Rank, Family>()
+  for (const parent of parents) {
+    const familyKey = familyKeyOf(relation, parent)
+    if (familyKey === null) continue
+
+    let family = families.get(familyKey)
+    if (!family) {
+      const values = joinValues(parent, relation.from, relation.to)
+      family = { values, occurrences: 0, children: [] }
+      families.set(familyKey, family)
+    }
+    family.occurrences += occurrences?.get(parent) ?? 1
+  }
+  return families
+}
+
+/** Fills in each family's children, and returns how often each child occurs in the response. */
+async function loadChildren(
+  context: ReadContext,
+  include: Include,
+  families: Map<Rank, Family>,
+): Promise<Occurrences> {
+  const select = include.relation.through ? selectThroughJunction : selectChildren
+  const allValues = [...families.values()].map(family => family.values)
+  const occurrences: Occurrences = new Map()
+
+  for (const values of chunks(allValues, PARENTS_PER_STATEMENT)) {
+    for (const [familyKey, child] of await select(context, include, values)) {
+      const family = families.get(familyKey)
+      if (!family || family.children.length === include.query.limit) continue
+
+      family.children.push(child)
+      occurrences.set(child, (occurrences.get(child) ?? 0) + family.occurrences)
+      context.rowCount += family.occurrences
+      checkLimit(context.limits, 'maxRows', context.rowCount)
+    }
+  }
+  return occurrences
+}
+
+/** The children of the families with these values, in the query's order. */
 async function selectChildren(
-  reading: ReadContext,
+  context: ReadContext,
   { relation, query }: Include,
   values: Row[],
-): Promise<[Rank, Row][]> {
-  const rows = await selectAll(reading, {
+): Promise<Child[]> {
+  const rows = await selectAll(context, {
     query,
-    fields: fieldsToSelect(query, reading.scopes.get(query.collection)!, relation.to),
+    fields: fieldsToSelect(query, relatedScope(context.scopes, query.collection), relation.to),
     parents: { fields: relation.to, values },
   })
   return rows.map(child => [groupOf(relation.to, child), child])
 }
 
-/** The same for many-to-many: one statement for the junction's rows, and one for the rows that they lead to. */
-async function selectThrough(
-  reading: ReadContext,
+/** Like `selectChildren` for a many-to-many relation, where a child may be in several families. */
+async function selectThroughJunction(
+  context: ReadContext,
   { relation, query }: Include,
   values: Row[],
-): Promise<[Rank, Row][]> {
-  const { toTarget } = relation.through!
-  const junction = {
-    ...parseQuery(toTarget.source, {}, reading.limits),
-    where: oneOf(relation.to, values),
-  }
-  const groups = new Map<Rank, Set<Rank>>()
-  for (const link of await selectAll(reading, {
-    query: junction,
+): Promise<Child[]> {
+  const { toTarget } = defined(relation.through, 'Expected a many-to-many relation')
+  const wholeJunction = parseQuery(toTarget.source, {}, context.limits)
+  const links = await selectAll(context, {
+    query: { ...wholeJunction, where: oneOf(relation.to, values) },
     fields: [...relation.to, ...toTarget.from],
-  })) {
-    const child = groupOf(toTarget.to, joinValues(link, toTarget.from, toTarget.to))
-    groups.set(child, (groups.get(child) ?? new Set()).add(groupOf(relation.to, link)))
-  }
-  const rows = await selectAll(reading, {
-    query: { ...query, where: allOf(childOf(relation, values), query.where) },
-    fields: fieldsToSelect(query, reading.scopes.get(query.collection)!, toTarget.to),
   })
-  return rows.flatMap(child =>
-    [...(groups.get(groupOf(toTarget.to, child)) ?? [])].map((group): [Rank, Row] => [
-      group,
-      child,
-    ]),
-  )
+
+  const familyKeysByChild = new Map<Rank, Set<Rank>>()
+  for (const link of links) {
+    const childKey = groupOf(toTarget.to, joinValues(link, toTarget.from, toTarget.to))
+    const familyKeys = familyKeysByChild.get(childKey) ?? new Set()
+    familyKeys.add(groupOf(relation.to, link))
+    familyKeysByChild.set(childKey, familyKeys)
+  }
+
+  const rows = await selectAll(context, {
+    query: { ...query, where: allOf(childOf(relation, values), query.where) },
+    fields: fieldsToSelect(query, relatedScope(context.scopes, query.collection), toTarget.to),
+  })
+  return rows.flatMap(child => {
+    const familyKeys = familyKeysByChild.get(groupOf(toTarget.to, child)) ?? []
+    return [...familyKeys].map((familyKey): Child => [familyKey, child])
+  })
+}
+
+/** Selects every matching row in the collection's scope. It throws if there are too many. */
+async function selectAll(
+  { database, limits, scopes }: ReadContext,
+  selection: Omit<Selection, 'take' | 'scope'>,
+): Promise<Row[]> {
+  const scope = relatedScope(scopes, selection.query.collection)
+  const { rows } = await database.select({ ...selection, scope, take: limits.maxRows + 1 }, scopes)
+  checkLimit(limits, 'maxRows', rows.length)
+  return rows
 }

@@ -1,3 +1,10 @@
+/**
+ * The reads of one collection: a list, an aggregate, and a row by its key.
+ *
+ * Invariant: a read takes its version before its first statement, so its rows are at least as new
+ * as the version says.
+ */
+import type { Version } from '../../model/protocol/version'
 import type { Collection, Row } from '../../model/schema/catalog'
 import { parseKey } from '../../model/values/keys'
 import { checkLimit } from '../../model/limits'
@@ -12,7 +19,16 @@ import { Operation, type OperationResult } from './operation'
 import { relatedScopesOf } from './related-scopes'
 import { extraInOrder, parseReadQuery } from './read-query'
 
-/** One page of a list, or with the option `aggregate`, its tallies. */
+interface Page {
+  rows: Row[]
+  version: Version
+  /** The query has more rows than one page may hold. */
+  hasMore: boolean
+  /** The cursor of the last row, if the query has more rows and can be paged by a cursor. */
+  cursor?: string
+}
+
+/** Reads one page of a list or, with the option `aggregate`, its aggregates. */
 export async function listRows(
   context: OperationContext,
   caller: Caller,
@@ -31,41 +47,50 @@ export async function readList(operation: Operation, options: Row): Promise<Oper
   if (options.aggregate !== undefined) {
     return context.metrics.time('reads', () => aggregateRows(operation, query))
   }
-  const { rows, version, hasMore, cursor } = await context.metrics.time('reads', () =>
-    read(operation, query),
-  )
-  const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
-  if (!hasMore) return { result, version, includes: query.includes }
 
-  const { maxLimit } = context.limits
-  const place = hasCursor(query)
-    ? { offset: undefined, startAt: undefined, [query.backward ? 'before' : 'after']: cursor }
-    : { offset: query.offset + maxLimit }
-  return {
-    result,
-    version,
-    includes: query.includes,
-    next: searchOf({ ...options, ...place, limit: query.limit && query.limit - maxLimit }),
-  }
+  const page = await context.metrics.time('reads', () => readPage(operation, query))
+  const { rows, version } = page
+  const result = await operation.after('index.get', query.backward ? rows.reverse() : rows)
+  if (!page.hasMore) return { result, version, includes: query.includes }
+
+  const nextOptions = nextPageOptions(query, page, context.limits.maxLimit)
+  const next = toQueryString({ ...options, ...nextOptions })
+  return { result, version, includes: query.includes, next }
 }
 
-/** Rows without a key can tie, so no cursor tells them apart. An extra has no known type. */
-function hasCursor(query: Query): boolean {
+/** The options in which the next page differs from this one. */
+function nextPageOptions(query: Query, { cursor }: Page, pageSize: number): Row {
+  const limit = query.limit && query.limit - pageSize
+  if (!canPageByCursor(query)) return { offset: query.offset + pageSize, limit }
+
+  const cursorOption = query.backward ? 'before' : 'after'
+  return { offset: undefined, startAt: undefined, [cursorOption]: cursor, limit }
+}
+
+/**
+ * Rows without a key can tie, so no cursor tells them apart. A hook's extra has no known type, so
+ * its value cannot be put in a cursor.
+ */
+function canPageByCursor(query: Query): boolean {
   return query.collection.key.length > 0 && extraInOrder(query) === undefined
 }
 
 /** A parameter that came several times is repeated, so that hooks get a list on each page. */
-function searchOf(options: Row): string {
+function toQueryString(options: Row): string {
   const search = new URLSearchParams(encodeSearch(options))
   for (const [name, value] of Object.entries(options)) {
-    if (QUERY_OPTIONS.includes(name) || !Array.isArray(value) || value.length < 2) continue
-    if (value.some(member => typeof member !== 'string')) continue
+    if (QUERY_OPTIONS.includes(name) || !isRepeatedParameter(value)) continue
     search.delete(name)
-    for (const member of value) search.append(name, member)
+    for (const text of value) search.append(name, text)
   }
   return `?${search}`
 }
 
+function isRepeatedParameter(value: unknown): value is string[] {
+  return Array.isArray(value) && value.length > 1 && value.every(text => typeof text === 'string')
+}
+
+/** Reads a row by its key. It throws if the caller's scope has no such row. */
 export async function getRow(
   context: OperationContext,
   caller: Caller,
@@ -81,69 +106,57 @@ export async function getRow(
 
 /** The part of a read by key that follows its `before` hooks. */
 export async function readItem(operation: Operation, key: Row): Promise<OperationResult> {
-  const { context } = operation
-  const query = parseReadQuery(operation)
-  const {
-    rows: [row],
-    version,
-  } = await context.metrics.time('reads', () =>
-    read(operation, { ...query, keys: [key], limit: 1, offset: 0 }),
-  )
+  const { metrics } = operation.context
+  const query = { ...parseReadQuery(operation), keys: [key], limit: 1, offset: 0 }
+  const { rows, version } = await metrics.time('reads', () => readPage(operation, query))
+  const [row] = rows
   if (!row) throw operation.notFound(version)
-  return { result: await operation.after('item.get', row), version, includes: query.includes }
+
+  const result = await operation.after('item.get', row)
+  return { result, version, includes: query.includes }
 }
 
-/** The result is not rows, so the `after` hooks of a list are not for it. */
+/** The result is not a list of the collection's rows, so the `after` hooks do not run on it. */
 async function aggregateRows(operation: Operation, query: Query): Promise<OperationResult> {
-  const {
-    context: { database, limits, clock },
-    collection,
-    scope,
-    payload,
-  } = operation
+  const { context, caller, collection, scope, payload } = operation
+  const { database, limits, clock } = context
   const aggregate = parseAggregate(collection, payload.query.aggregate, query)
   refuseHidden(collection, scope, [aggregate.field, ...aggregate.groupBy])
   const { scopes } = await relatedScopesOf(operation, query)
+
   const version = clock()
-  const tallies = await database.aggregate(
-    { query, aggregate, scope, take: limits.maxRows + 1 },
-    scopes,
-  )
-  checkLimit(limits, 'maxRows', tallies.length)
-  return {
-    result: tallies.map(tally =>
-      encodeAggregateRow(collection, aggregate, tally, dateWriter(operation.caller.isPrecise)),
-    ),
-    isEncoded: true,
-    version,
-  }
+  const take = limits.maxRows + 1
+  const groups = await database.aggregate({ query, aggregate, scope, take }, scopes)
+  checkLimit(limits, 'maxRows', groups.length)
+
+  const writeDate = dateWriter(caller.isPrecise)
+  const result = groups.map(group => encodeAggregateRow(collection, aggregate, group, writeDate))
+  return { result, isEncoded: true, version }
 }
 
-/** Reads at most a page. If the query has more, `cursor` is that of its last row. */
-async function read(
-  operation: Operation,
-  query: Query,
-): Promise<{ rows: Row[]; version: string; hasMore: boolean; cursor?: string }> {
+/** Reads at most `maxLimit` rows, with their includes. */
+async function readPage(operation: Operation, query: Query): Promise<Page> {
   const { database, limits, clock } = operation.context
   const { scope } = operation
-  const reach = await relatedScopesOf(operation, query)
+  const related = await relatedScopesOf(operation, query)
 
   const version = clock()
-  const mayOverflow = (query.limit ?? Infinity) > limits.maxLimit
-  const take = mayOverflow ? limits.maxLimit + 1 : query.limit!
-  const { rows, cursor } = await database.select(
-    {
-      query,
-      scope,
-      fields: fieldsToSelect(query, scope),
-      take,
-      withCursor: mayOverflow && hasCursor(query),
-    },
-    reach.scopes,
-  )
+  const wanted = query.limit ?? Infinity
+  const mayOverflow = wanted > limits.maxLimit
+  const selection = {
+    query,
+    scope,
+    fields: fieldsToSelect(query, scope),
+    // One row beyond the page shows whether there is a next page.
+    take: mayOverflow ? limits.maxLimit + 1 : wanted,
+    withCursor: mayOverflow && canPageByCursor(query),
+  }
+  const { rows, cursor } = await database.select(selection, related.scopes)
+
   const hasMore = rows.length > limits.maxLimit
   rows.splice(limits.maxLimit)
   checkLimit(limits, 'maxRows', rows.length)
-  await loadIncludes({ database, limits, ...reach, count: rows.length }, query, rows)
+
+  await loadIncludes({ database, limits, ...related, rowCount: rows.length }, query, rows)
   return { rows, version, hasMore, cursor }
 }

@@ -12,7 +12,7 @@ import type { Caller } from '../access/caller'
 import { intersect, isRestricted } from '../access/permissions'
 import type { Change } from '../changes/change'
 import type { Filter } from '../db/sql/conditions'
-import { authorize, explainRefusal, findInScope } from './authorize'
+import { authorize, explainRefusal, requireRow, withoutFields } from './authorize'
 import type { OperationContext } from './context'
 import { Operation, type Step } from './operation'
 import { validateInsert, validateUpdate } from './validate'
@@ -188,12 +188,6 @@ async function findConflicts(
   return names.length ? names : undefined
 }
 
-async function requireRow(operation: Operation, key: Row): Promise<Row> {
-  const row = await findInScope(operation, key)
-  if (!row) throw operation.notFound()
-  return row
-}
-
 /** The statement matched no row: either the row is not there, or the rule excludes it. */
 async function explainNoMatch(
   { operation, type }: PreparedWrite,
@@ -201,8 +195,4 @@ async function explainNoMatch(
   allowed: Filter,
 ): Promise<Error> {
   return isRestricted(allowed) ? explainRefusal(operation, type, key) : operation.notFound()
-}
-
-function withoutFields(values: Row, names: string[]): Row {
-  return Object.fromEntries(Object.entries(values).filter(([name]) => !names.includes(name)))
 }
