@@ -10,7 +10,7 @@ import { encodeUntyped, mapMembers, tag, untag } from '../../model/values/values
 /** The keys that one attempt has been given so far, as text and in order. */
 export type AssignedKeys = readonly string[]
 
-/** Well above the placeholders that a rehearsal gives to its own new rows. */
+/** Well above the placeholders that a dry run gives to its own new rows. */
 const FIRST_STAND_IN = FIRST_PLACEHOLDER + 1e9
 
 export function keyText(value: unknown): string {
@@ -38,12 +38,12 @@ export function isDistinctive(key: string): boolean {
   return !/^\d{1,14}$/.test(key)
 }
 
-/** The same keys, with a distinctive stand-in for each that is not distinctive. */
+/** The same keys, with a stand-in for each small number: a number too large to occur by chance. */
 export function standInsFor(keys: AssignedKeys): AssignedKeys {
   return keys.map((key, position) => (isDistinctive(key) ? key : String(FIRST_STAND_IN + position)))
 }
 
-/** Replaces the values that are numeric keys by their stand-ins. */
+/** Replaces each value that equals a small numeric key by that key's stand-in. */
 export function withStandIns<T>(value: T, keys: AssignedKeys): T {
   const standInOf = (text: string): number | undefined => {
     const position = keys.indexOf(text)
@@ -60,7 +60,10 @@ export function withPresentKeys<T>(value: T, earlier: AssignedKeys, present: Ass
   function replace(member: unknown): unknown {
     if (typeof member !== 'string' && typeof member !== 'number') return mapMembers(member, replace)
     let text = String(member)
-    for (const key of copied) text = text.replaceAll(key, present[earlier.indexOf(key)] ?? key)
+    for (const key of copied) {
+      const presentKey = present[earlier.indexOf(key)] ?? key
+      text = text.replaceAll(key, presentKey)
+    }
     return typeof member === 'number' ? Number(text) : text
   }
   return untag(replace(tag(value))) as T

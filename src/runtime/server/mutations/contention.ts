@@ -2,20 +2,29 @@ import type { StoreError } from '../../model/errors'
 import { KeyedMutex } from '../../model/waiting'
 import { whileBusy } from '../db/failures'
 
-const isBusy = (error: unknown): boolean =>
-  (error as StoreError | undefined)?.code === 'database_busy'
+function isBusy(error: unknown): boolean {
+  return (error as StoreError | undefined)?.code === 'database_busy'
+}
 
 /**
- * Tries a transaction again after a deadlock or a failure to serialise. Those of one kind that meet once would go on
- * meeting, so from then on they wait in line, until the line is empty. Other nodes are met by waiting a random time.
+ * Retries a transaction after a deadlock or a serialization failure.
+ *
+ * Transactions of one kind that have collided once are likely to collide again. So from then on
+ * this node runs them one at a time, until none is waiting. A collision with another node is
+ * resolved by retrying after a random delay.
  */
 export class Contention {
-  readonly #lines = new KeyedMutex<string>()
+  readonly #mutex = new KeyedMutex<string>()
 
   async run<T>(kind: string, attempt: () => Promise<T>): Promise<T> {
-    const inLine = (): Promise<T> => this.#lines.run(() => whileBusy(attempt, isBusy), kind)
-    return this.#lines.whenFree(kind)
-      ? inLine()
-      : attempt().catch(error => (isBusy(error) ? inLine() : Promise.reject(error)))
+    const isContended = this.#mutex.whenFree(kind) !== undefined
+    if (!isContended) {
+      try {
+        return await attempt()
+      } catch (error) {
+        if (!isBusy(error)) throw error
+      }
+    }
+    return this.#mutex.run(() => whileBusy(attempt, isBusy), kind)
   }
 }

@@ -1,4 +1,8 @@
-import { isRecord } from '../../model/schema/catalog'
+/**
+ * Checks the shape of a request to the mutations route, in two steps. What `parseRequest` finds
+ * fails the whole request. What `checkMutation` finds becomes the outcome of that one mutation, so
+ * that a malformed mutation cannot block the client's queue.
+ */
 import { StoreError } from '../../model/errors'
 import { checkLimit, type Limits } from '../../model/limits'
 import {
@@ -6,77 +10,93 @@ import {
   type MutationsRequest,
   PROTOCOL,
 } from '../../model/protocol/mutations'
+import { isRecord } from '../../model/schema/catalog'
 
-const isCount = (value: unknown): value is number =>
-  Number.isSafeInteger(value) && (value as number) >= 0
-const isId = (value: unknown): boolean => typeof value === 'string' && /^[\da-f]{32}$/.test(value)
-const isScalar = (value: unknown): boolean => Object(value) !== value
-const isWrite = (value: unknown): boolean =>
-  isRecord(value) &&
-  typeof value.collection === 'string' &&
-  ['create', 'update', 'delete'].includes(value.type as string)
-const isListOf = (value: unknown, fits: (member: unknown) => boolean): boolean =>
-  value === undefined || (Array.isArray(value) && value.every(fits))
+/** A request with its defaults filled in. */
+export type ParsedRequest = MutationsRequest &
+  Required<Pick<MutationsRequest, 'mutations' | 'known' | 'ack'>>
 
-function need(holds: unknown, what: string): asserts holds {
-  if (!holds) throw new StoreError('invalid_request', what)
-}
+/** The latest time that a `Date` can hold, in milliseconds. */
+const MAX_TIME = 8.64e15
 
-/** Checks what a request needs to be answered at all. What is wrong within a mutation is that mutation's outcome. */
-export function parseRequest(
-  body: unknown,
-  limits: Limits,
-): MutationsRequest & { mutations: MutationMessage[] } {
-  need(
+export function parseRequest(body: unknown, limits: Limits): ParsedRequest {
+  check(
     isRecord(body) && typeof body.protocol === 'number',
     'The body is an object with a "protocol", and a list in "mutations".',
   )
   if (body.protocol !== PROTOCOL) {
     throw new StoreError(
       'protocol_mismatch',
-      `The client speaks protocol ${body.protocol} and the server ${PROTOCOL}. Reload the app. Its queued writes are kept.`,
+      `The client speaks protocol ${body.protocol} and the server ${PROTOCOL}. ` +
+        'Reload the app. Its queued writes are kept.',
     )
   }
+
   const { mutations = [], known = {}, queue, ack = 0 } = body
-  need(Array.isArray(mutations), '"mutations" is a list.')
-  need(
-    isRecord(known) && Object.values(known).every(isScalar),
-    '"known" is an object of plain values.',
-  )
-  need(isCount(ack), '"ack" is a whole number, 0 or more.')
-  need(
+  check(Array.isArray(mutations), '"mutations" is a list.')
+  check(isRecordOfScalars(known), '"known" is an object of plain values.')
+  check(isWholeNumber(ack), '"ack" is a whole number, 0 or more.')
+  check(
     queue === undefined || queue === true || isId(queue),
     '"queue" is true, or the id of a queue.',
   )
   checkLimit(limits, 'maxMutations', mutations.length)
+
+  const needsSeq = queue !== undefined
   for (const mutation of mutations) {
-    need(
-      isRecord(mutation) && isId(mutation.id) && (queue === undefined || isCount(mutation.seq)),
+    check(
+      isRecord(mutation) && isId(mutation.id) && (!needsSeq || isWholeNumber(mutation.seq)),
       'A mutation needs an "id" of 32 hexadecimal digits, and in a queue a "seq".',
     )
-    need(
-      isListOf(
-        mutation.creates,
-        pair => Array.isArray(pair) && isRecord(pair[1]) && Object.values(pair[1]).every(isScalar),
-      ),
+    check(
+      isOptionalListOf(mutation.creates, isCreate),
       '"creates" is a list of pairs: a collection, and its placeholders.',
     )
   }
-  return { protocol: PROTOCOL, mutations, known, queue, ack } as MutationsRequest & {
-    mutations: MutationMessage[]
-  }
+  return { protocol: PROTOCOL, mutations, known, queue, ack } as ParsedRequest
 }
 
 export function checkMutation({ writes, mutator, time }: MutationMessage, limits: Limits): void {
-  need(
-    writes
-      ? !mutator
-      : isRecord(mutator) && typeof mutator.name === 'string' && isCount(time) && time <= 8.64e15,
+  const hasName = isRecord(mutator) && typeof mutator.name === 'string'
+  const hasTime = isWholeNumber(time) && time <= MAX_TIME
+  check(
+    writes ? !mutator : hasName && hasTime,
     'A mutation has either "writes", or a "mutator" with a "name", and a "time".',
   )
-  need(
-    isListOf(writes, isWrite),
+  check(
+    isOptionalListOf(writes, isWrite),
     'A write has a "collection", and its "type" is create, update or delete.',
   )
   checkLimit(limits, 'maxMutations', writes?.length ?? 0)
+}
+
+function check(condition: unknown, message: string): asserts condition {
+  if (!condition) throw new StoreError('invalid_request', message)
+}
+
+function isWholeNumber(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0
+}
+
+function isId(value: unknown): boolean {
+  return typeof value === 'string' && /^[\da-f]{32}$/.test(value)
+}
+
+function isRecordOfScalars(value: unknown): boolean {
+  const isScalar = (member: unknown): boolean => member === null || typeof member !== 'object'
+  return isRecord(value) && Object.values(value).every(isScalar)
+}
+
+/** A pair of a collection's name and the placeholders of a new row's key. */
+function isCreate(value: unknown): boolean {
+  return Array.isArray(value) && isRecordOfScalars(value[1])
+}
+
+function isWrite(value: unknown): boolean {
+  if (!isRecord(value) || typeof value.collection !== 'string') return false
+  return value.type === 'create' || value.type === 'update' || value.type === 'delete'
+}
+
+function isOptionalListOf(value: unknown, isMember: (member: unknown) => boolean): boolean {
+  return value === undefined || (Array.isArray(value) && value.every(isMember))
 }

@@ -1,198 +1,174 @@
-import type { Row } from '../../model/schema/catalog'
-import { copyValue, sameValue, tag } from '../../model/values/values'
-import type { HookName, HookPayload, HookRunner, QueryTransformer } from '../hooks'
-import {
-  type AssignedKeys,
-  isDistinctive,
-  keysIn,
-  keyText,
-  standInsFor,
-  withPositions,
-  withPresentKeys,
-  withStandIns,
-} from './assigned-keys'
-
-type Payload = HookPayload<'item.patch.before'>
-type Transform = (query: QueryTransformer) => unknown
-
-/** An operation that has `before` hooks. */
-interface Call {
-  name: HookName
-  payload: Payload
-  /** The operation as text. `loose` has positions in place of the keys that were assigned. */
-  exact: string
-  loose: string
-  /** The keys that had been assigned before it, as its payload has them. */
-  keys: AssignedKeys
-}
-
-/** What the `before` hooks did with one operation. In `body` and `query`, `undefined` is a member that they took out. */
-interface Recording {
-  body: Row
-  query: Row
-  meta: Row
-  transforms: Transform[]
-  failure?: { error: unknown }
-  keys: AssignedKeys
-  /** The hooks have written a number that is also a key in the operation, perhaps by chance. */
-  mayCopyKey: boolean
-}
-
 /**
- * Hooks use the database freely, so they cannot run inside a transaction. One that comes to an operation whose `before`
- * hooks have not run notes it, goes on as a rehearsal, and is rolled back. Then the hooks run, and it starts again with
- * what they did on record. The `after` hooks of writes run after the commit, and those of reads do not run.
+ * Stands in for the app's hooks inside a transaction.
+ *
+ * The real hooks cannot run there. They may await anything and use the database through its own
+ * connection, so they would hold the transaction's locks for long, or deadlock with it. But which
+ * operations a mutator makes is known only by running it. So hooks are recorded and replayed:
+ *
+ * 1. An attempt reaches an operation that has `before` hooks and no recording. The call is noted,
+ *    and from here on the attempt is a dry run: it goes on only to find more such calls.
+ * 2. The dry run is rolled back, and `recordMissing` runs the real hooks for the noted calls.
+ * 3. The next attempt replays the recordings. If it needs no new one, it commits.
+ *
+ * The `after` hooks of writes run after the commit. Those of reads do not run.
+ *
+ * A recording is found by its operation's signature: the hook's name, the collection, the key, the
+ * body and the query. A signature may contain the key of a row that the transaction has created,
+ * and that key can differ in each attempt. So a recording is also stored under a portable
+ * signature, which has each such key's position in its place (see `assigned-keys.ts`).
+ *
+ * Invariants:
+ * - No hook of the app runs while the transaction is open.
+ * - An attempt that has missed a recording never commits.
+ * - Within an attempt, each write has a recording of its own, since a hook may give each a unique
+ *   value. Equal reads share one.
  */
+import { assert } from '../../model/assert'
+import { tag } from '../../model/values/values'
+import type { HookName, HookPayload, HookRunner } from '../hooks'
+import { keyText, standInsFor, withPositions, withStandIns } from './assigned-keys'
+import {
+  type BeforePayload,
+  copyPayload,
+  type HookCall,
+  record,
+  type Recording,
+  replay,
+} from './hook-recording'
+
+interface SignedCall extends HookCall {
+  exactSignature: string
+  portableSignature: string
+}
+
+/** One instance serves all the attempts at one transaction. */
 export class RecordedHooks implements HookRunner {
-  /** By the text of an operation. Equal writes each have their own, in the order of the writes. */
+  readonly #appHooks: HookRunner
+  /** By signature, exact or portable. The recordings of equal writes are in the writes' order. */
   readonly #recordings = new Map<string, Recording[]>()
-  /** The recordings that writes of the present attempt have taken. */
-  readonly #taken = new Set<Recording>()
-  #wanted: Call[] = []
-  /** The keys that the present attempt has been given. */
-  #keys: string[] = []
+  /** The recordings that the writes of the present attempt have used. */
+  readonly #used = new Set<Recording>()
+  /** The calls for which the present attempt has found no recording. */
+  #missing: SignedCall[] = []
+  /** The keys that the server has assigned to new rows in the present attempt, in order. */
+  #assignedKeys: string[] = []
   #isCommitted = false
 
-  constructor(private readonly hooks: HookRunner) {}
+  constructor(appHooks: HookRunner) {
+    this.#appHooks = appHooks
+  }
 
+  /** Whether the present attempt has missed a recording, and so has to be rolled back. */
   get isDryRun(): boolean {
-    return this.#wanted.length > 0
+    return this.#missing.length > 0
   }
 
-  begin(): void {
-    this.#keys = []
-    this.#taken.clear()
+  beginAttempt(): void {
+    this.#assignedKeys = []
+    this.#used.clear()
   }
 
-  noteKey(values: unknown[]): void {
-    this.#keys.push(...values.map(keyText))
+  /** Call this after each create, with the parts of the key that the client did not give. */
+  noteAssignedKey(values: unknown[]): void {
+    this.#assignedKeys.push(...values.map(keyText))
   }
 
-  commit(): void {
+  /** From now on, calls go straight to the app's hooks. That is how the `after` hooks run. */
+  markCommitted(): void {
     this.#isCommitted = true
   }
 
   has(name: HookName, collection: string): boolean {
-    return (this.#isCommitted || name.endsWith('.before')) && this.hooks.has(name, collection)
+    if (!this.#isCommitted && !name.endsWith('.before')) return false
+    return this.#appHooks.has(name, collection)
   }
 
   async call<TName extends HookName>(name: TName, given: HookPayload<TName>): Promise<void> {
-    if (this.#isCommitted) return this.hooks.call(name, given)
-    const payload = given as Payload
-    const recording = this.#takeRecording(name, payload)
-    if (!recording) return
-    if (recording.failure) throw recording.failure.error
-    const { body, query } = withPresentKeys(
-      { body: recording.body, query: recording.query },
-      recording.keys,
-      this.#keys,
-    )
-    payload.body &&= { ...payload.body, ...(copyValue(body) as Row) }
-    payload.query = { ...payload.query, ...query }
-    payload.meta = recording.meta
-    recording.transforms.forEach(payload.transformQuery)
+    if (this.#isCommitted) return this.#appHooks.call(name, given)
+    assert(name.endsWith('.before'), 'Expected only before hooks to be called in a transaction')
+
+    const payload = given as BeforePayload
+    const recording = this.#takeRecording(this.#sign(name, payload))
+    if (recording) replay(recording, payload, this.#assignedKeys)
   }
 
-  /** Runs the hooks that the last attempt wanted, up to the first that refuses. */
-  async catchUp(): Promise<void> {
-    const wanted = this.#wanted
-    this.#wanted = []
-    for (const call of wanted) {
-      const recording = await this.#record(call)
-      this.#keep(call.exact, recording)
-      if (call.loose !== call.exact) this.#keep(call.loose, recording)
+  /**
+   * Runs the app's hooks for the calls that the last attempt noted, up to the first that throws.
+   * Call this only when that attempt has been rolled back.
+   */
+  async recordMissing(): Promise<void> {
+    const calls = this.#missing
+    this.#missing = []
+
+    for (const call of calls) {
+      const { exactSignature, portableSignature } = call
+      const recording = await record(this.#appHooks, call)
+      this.#store(exactSignature, recording)
+      if (portableSignature !== exactSignature) this.#store(portableSignature, recording)
       if (recording.failure) return
     }
   }
 
-  /** Gives what the hooks did with an operation. If they have yet to run, it notes that instead. */
-  #takeRecording(name: HookName, payload: Payload): Recording | undefined {
-    const subject = [name, payload.collection, payload.key, payload.body, payload.query]
-    const exact = JSON.stringify(tag(subject))
-    const loose = withPositions(subject, this.#keys)
-    const call: Call = { name, payload, exact, loose, keys: [...this.#keys] }
-    // Equal reads share one run of the hooks. A write has its own, since a hook may number it.
-    const isRead = name.endsWith('.get.before')
-
-    const identical = this.#findFree(exact)
-    const recording = identical ?? this.#findFree(loose)
-    if (recording && (identical || !recording.mayCopyKey)) {
-      if (!isRead) this.#taken.add(recording)
-      return recording
+  #sign(name: HookName, payload: BeforePayload): SignedCall {
+    const operation = [name, payload.collection, payload.key, payload.body, payload.query]
+    return {
+      name,
+      payload,
+      keys: [...this.#assignedKeys],
+      exactSignature: JSON.stringify(tag(operation)),
+      portableSignature: withPositions(operation, this.#assignedKeys),
     }
-
-    if (recording) {
-      // The key has changed since. A run on keys that cannot occur by chance shows what is a copy.
-      this.#forget(loose, recording)
-      this.#wanted.push(withDistinctiveKeys(call))
-    } else if (!isRead || !this.#wanted.some(wanted => wanted.exact === exact)) {
-      this.#wanted.push({ ...call, payload: copyOf(payload) })
-    }
-    return undefined
   }
 
-  #findFree(operation: string): Recording | undefined {
-    return this.#recordings.get(operation)?.find(recording => !this.#taken.has(recording))
-  }
-
-  #keep(operation: string, recording: Recording): void {
-    const earlier = this.#recordings.get(operation) ?? []
-    this.#recordings.set(operation, [...earlier, recording])
-  }
-
-  #forget(operation: string, recording: Recording): void {
-    const earlier = this.#recordings.get(operation) ?? []
-    this.#recordings.set(
-      operation,
-      earlier.filter(other => other !== recording),
-    )
-  }
-
-  async #record({ name, payload: given, keys }: Call): Promise<Recording> {
-    const transforms: Transform[] = []
-    const running: Promise<unknown>[] = []
-    const transformer: QueryTransformer = {
-      where: condition => (transforms.push(query => query.where(condition)), transformer),
-      extras: extras => (transforms.push(query => query.extras(extras)), transformer),
+  /** Returns the recording for a call. If there is none to use, it notes the call as missing. */
+  #takeRecording(call: SignedCall): Recording | undefined {
+    const exact = this.#findUnused(call.exactSignature)
+    const recording = exact ?? this.#findUnused(call.portableSignature)
+    if (!recording) {
+      this.#noteMissing(call)
+      return undefined
     }
-    const transformQuery = (transform: Transform): void => {
-      running.push(Promise.resolve(transform(transformer)))
-      running.at(-1)!.catch(() => {})
+
+    if (!exact && recording.mayCopyKey) {
+      // The keys have changed, and the recording has a number that may or may not be an old key.
+      // Recording the call again, on keys that cannot occur by chance, shows which it is.
+      this.#discard(call.portableSignature, recording)
+      this.#missing.push(withDistinctiveKeys(call))
+      return undefined
     }
-    const payload = { ...copyOf(given), meta: {}, transformQuery }
-    const failure = await this.hooks
-      .call(name, payload as never)
-      .then(() => Promise.all(running))
-      .then(
-        () => undefined,
-        (error: unknown) => ({ error }),
-      )
-    const body = differenceOf(given.body, payload.body)
-    const query = differenceOf(given.query, payload.query)
-    const keysSeen = keysIn([given.key, given.body, given.query], keys)
-    const mayCopyKey = !keysIn([body, query], keysSeen).every(isDistinctive)
-    return { body, query, meta: payload.meta, transforms, failure, keys, mayCopyKey }
+
+    if (!isRead(call)) this.#used.add(recording)
+    return recording
+  }
+
+  #noteMissing(call: SignedCall): void {
+    const isEqual = (other: SignedCall): boolean => other.exactSignature === call.exactSignature
+    if (isRead(call) && this.#missing.some(isEqual)) return
+    this.#missing.push({ ...call, payload: copyPayload(call.payload) })
+  }
+
+  #findUnused(signature: string): Recording | undefined {
+    return this.#recordings.get(signature)?.find(recording => !this.#used.has(recording))
+  }
+
+  #store(signature: string, recording: Recording): void {
+    const stored = this.#recordings.get(signature) ?? []
+    this.#recordings.set(signature, [...stored, recording])
+  }
+
+  #discard(signature: string, recording: Recording): void {
+    const stored = this.#recordings.get(signature) ?? []
+    const remaining = stored.filter(other => other !== recording)
+    this.#recordings.set(signature, remaining)
   }
 }
 
-function copyOf(payload: Payload): Payload {
-  return {
-    ...payload,
-    body: copyValue(payload.body) as Row,
-    query: copyValue(payload.query) as Row,
-  }
+function isRead({ name }: HookCall): boolean {
+  return name.endsWith('.get.before')
 }
 
-function withDistinctiveKeys(call: Call): Call {
+function withDistinctiveKeys(call: SignedCall): SignedCall {
   const { key, params, body, query } = call.payload
   const replaced = withStandIns({ key, params, body, query }, call.keys)
   return { ...call, payload: { ...call.payload, ...replaced }, keys: standInsFor(call.keys) }
-}
-
-function differenceOf(before: Row = {}, after: Row = {}): Row {
-  return Object.fromEntries(
-    Object.keys({ ...before, ...after })
-      .filter(name => !sameValue(before[name], after[name]))
-      .map(name => [name, after[name]]),
-  )
 }

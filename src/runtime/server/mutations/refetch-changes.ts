@@ -7,33 +7,37 @@ import { dateWriter } from '../operations/date-writers'
 import { publicError } from '../errors/public-error'
 import { getRow } from '../operations/read'
 
-/** Fills in changes that have only their keys, with the rows as the caller can read them now. */
+/**
+ * Fills in changes that have only their keys, with the rows as the caller can read them now. A row
+ * that is gone, or that the caller may not read, is marked as hidden.
+ */
 export async function refetchChanges(
   context: OperationContext,
   caller: Caller,
   changes: ChangeMessage[],
 ): Promise<ChangeMessage[]> {
-  const filled: ChangeMessage[] = []
-  for (const change of changes) {
-    const version = context.clock()
-    try {
-      const collection = collectionOf(context.catalog, change.collection)
-      const { result } = await getRow(context, caller, collection, change.record, {})
-      // A row that was deleted may have been made again since.
-      filled.push({
-        ...change,
-        version,
-        type: change.type === 'deleted' ? 'updated' : change.type,
-        record: {
-          ...(isRecord(result) && encodeRow(collection, result, dateWriter(caller.isPrecise))),
-          ...change.record,
-        },
-      })
-    } catch (thrown) {
-      const error = publicError(thrown)
-      if (isTransient(error)) throw error
-      filled.push({ ...change, version, hidden: true, conflicts: undefined })
-    }
+  const refetched: ChangeMessage[] = []
+  for (const change of changes) refetched.push(await refetchChange(context, caller, change))
+  return refetched
+}
+
+async function refetchChange(
+  context: OperationContext,
+  caller: Caller,
+  change: ChangeMessage,
+): Promise<ChangeMessage> {
+  const version = context.clock()
+  try {
+    const collection = collectionOf(context.catalog, change.collection)
+    const { result } = await getRow(context, caller, collection, change.record, {})
+    const row = isRecord(result) ? encodeRow(collection, result, dateWriter(caller.isPrecise)) : {}
+
+    // The row exists, so if this change deleted it, it has been created again since.
+    const type = change.type === 'deleted' ? 'updated' : change.type
+    return { ...change, version, type, record: { ...row, ...change.record } }
+  } catch (thrown) {
+    const error = publicError(thrown)
+    if (isTransient(error)) throw error
+    return { ...change, version, hidden: true, conflicts: undefined }
   }
-  return filled
 }

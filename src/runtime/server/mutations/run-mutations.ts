@@ -1,3 +1,12 @@
+/**
+ * The mutations route. It runs a request's mutations in order, each in a transaction of its own.
+ *
+ * Invariants:
+ * - The response has outcomes for the first mutations, without a gap. The client resends the rest.
+ * - An outcome is final. So in a queue, an error that may pass on a retry ends the request, and
+ *   does not become an outcome.
+ */
+import { defined } from '../../model/assert'
 import { StoreError } from '../../model/errors'
 import {
   assignKeys,
@@ -16,10 +25,20 @@ import { applyMutation } from './apply-mutation'
 import { AlreadyAppliedError, type MutationLedger, type MutationQueue } from './queue'
 import { checkMutation, parseRequest } from './parse'
 
-/** Milliseconds after which a request is answered with the outcomes that it has, so that no proxy gives up on it. */
-const TIME_BUDGET = 5000
+/** After this long, a queue's request responds with the outcomes so far, or a proxy may give up. */
+const TIME_BUDGET_MS = 5000
 
-/** Runs mutations in order, each in a transaction of its own. In a queue, it stops at the first that may yet succeed. */
+/** The real key for each placeholder. `null` if the row's create was refused. */
+type KeysByPlaceholder = Map<string, unknown>
+
+/** What the mutations of one request share. */
+interface Run {
+  context: MutationContext
+  caller: Caller
+  queue: MutationQueue | undefined
+  keys: KeysByPlaceholder
+}
+
 export async function runMutations(
   context: MutationContext,
   caller: Caller,
@@ -27,23 +46,27 @@ export async function runMutations(
 ): Promise<MutationsResponse> {
   const request = parseRequest(body, context.limits)
   if (request.queue === true) return { queue: await ledgerOf(context).open(caller), outcomes: [] }
+
   const queue = request.queue
-    ? await ledgerOf(context).find(caller, request.queue, request.ack!)
+    ? await ledgerOf(context).find(caller, request.queue, request.ack)
     : undefined
-  const known = new Map(Object.entries(request.known!))
+  const run: Run = { context, caller, queue, keys: new Map(Object.entries(request.known)) }
   const outcomes: MutationOutcome[] = []
-  const deadline = Date.now() + TIME_BUDGET
+  const deadline = Date.now() + TIME_BUDGET_MS
+
   for (const message of request.mutations) {
+    let outcome: MutationOutcome
     try {
-      outcomes.push(
-        (await queue?.recall(message)) ?? (await settle(context, caller, message, known, queue)),
-      )
+      outcome = await outcomeOf(run, message)
     } catch (error) {
-      if (!outcomes.length) throw error
-      break
+      // The outcomes so far must reach the client, which will then resend this mutation.
+      if (outcomes.length) break
+      throw error
     }
-    for (const [placeholder, value] of Object.entries(outcomes.at(-1)!.assigned ?? {})) {
-      known.set(placeholder, value)
+
+    outcomes.push(outcome)
+    for (const [placeholder, key] of Object.entries(outcome.assigned ?? {})) {
+      run.keys.set(placeholder, key)
     }
     if (queue && Date.now() > deadline) break
   }
@@ -55,42 +78,60 @@ function ledgerOf({ extensions }: MutationContext): MutationLedger {
   throw new StoreError('unknown_route', 'This server keeps no queues. Set rstoreDrizzle.offline.')
 }
 
-async function settle(
-  context: MutationContext,
-  caller: Caller,
-  message: MutationMessage,
-  known: Map<string, unknown>,
-  queue: MutationQueue | undefined,
-): Promise<MutationOutcome> {
+/** Runs the mutation, unless an earlier or a concurrent request has completed it. */
+async function outcomeOf(run: Run, message: MutationMessage): Promise<MutationOutcome> {
+  const earlier = await run.queue?.recall(message)
+  if (earlier) return earlier
+
   try {
-    try {
-      checkMutation(message, context.limits)
-      const [writes, args] = substitute(contentOf(message), text => {
-        if (known.get(text) === null) throw dependencyError()
-        return known.get(text)
-      }) as [MutationMessage['writes'], unknown]
-      const resolved = {
-        ...message,
-        writes,
-        mutator: message.mutator && { name: message.mutator.name, args },
-      }
-      return await context.metrics.time('writes', () =>
-        applyMutation(context, caller, resolved, queue),
-      )
-    } catch (thrown) {
-      if (thrown instanceof AlreadyAppliedError) throw thrown
-      const error = publicError(thrown)
-      if (queue && isTransient(error) && !(message.isLastTry && error.code === 'internal')) {
-        throw error
-      }
-      const outcome = { error: error.toJSON(), assigned: assignKeys(message, undefined) }
-      // Without transactions nothing can ever be applied, so there is nothing to remember.
-      if (error.code === 'unsupported_driver') queue?.skip()
-      else await queue?.refuse(message, outcome)
-      return outcome
-    }
+    return await applyOrRefuse(run, message)
   } catch (error) {
     if (!(error instanceof AlreadyAppliedError)) throw error
-    return queue!.recallOvertaken(message)
+    const queue = defined(run.queue, 'Expected only a queue to detect a repeated mutation')
+    return queue.recallOvertaken(message)
   }
+}
+
+async function applyOrRefuse(run: Run, message: MutationMessage): Promise<MutationOutcome> {
+  const { context, caller, queue, keys } = run
+  try {
+    checkMutation(message, context.limits)
+    const resolved = withRealKeys(message, keys)
+    return await context.metrics.time('writes', () =>
+      applyMutation(context, caller, resolved, queue),
+    )
+  } catch (error) {
+    if (error instanceof AlreadyAppliedError) throw error
+    return refuse(queue, message, publicError(error))
+  }
+}
+
+/** Replaces the placeholders of rows that earlier mutations have created. */
+function withRealKeys(message: MutationMessage, keys: KeysByPlaceholder): MutationMessage {
+  function realKeyOf(placeholder: string): unknown {
+    const key = keys.get(placeholder)
+    if (key === null) throw dependencyError()
+    return key
+  }
+
+  const content = substitute(contentOf(message), realKeyOf)
+  const [writes, args] = content as [MutationMessage['writes'], unknown]
+  const mutator = message.mutator && { name: message.mutator.name, args }
+  return { ...message, writes, mutator }
+}
+
+/** Makes an error the mutation's outcome. It throws the error if the queue should retry. */
+async function refuse(
+  queue: MutationQueue | undefined,
+  message: MutationMessage,
+  error: StoreError,
+): Promise<MutationOutcome> {
+  const hasGivenUp = message.isLastTry && error.code === 'internal'
+  if (queue && isTransient(error) && !hasGivenUp) throw error
+
+  const outcome = { error: error.toJSON(), assigned: assignKeys(message, undefined) }
+  // A driver without transactions can never apply the mutation, so the ledger needs no record.
+  if (error.code === 'unsupported_driver') queue?.skip()
+  else await queue?.refuse(message, outcome)
+  return outcome
 }

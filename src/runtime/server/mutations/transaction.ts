@@ -1,9 +1,21 @@
 /**
  * Runs several reads and writes in one database transaction.
  *
- * Invariant: no hook of the app runs inside the transaction. An attempt that reaches an operation
- * whose `before` hooks have not run continues as a dry run, and is rolled back. The hooks then run,
- * and the next attempt replays what they did (see `RecordedHooks`).
+ * No hook of the app may run while the transaction is open, since a hook may be slow or use the
+ * database itself. So a transaction can take several attempts, each of which runs the whole body:
+ *
+ * 1. An attempt starts. Its operations replay what their `before` hooks did earlier.
+ * 2. If an operation's hooks have not run yet, the attempt becomes a dry run. It stops writing, and
+ *    goes on with guessed rows in order to find the other hooks that it needs.
+ * 3. A dry run is rolled back. The hooks run and are recorded, and the next attempt starts.
+ * 4. An attempt that needs no new recording commits. Then the `after` hooks of its writes run, and
+ *    its changes are published.
+ *
+ * For example, a mutator that creates a post and then a comment, each with a `before` hook, takes
+ * one dry run and one real attempt. Without `before` hooks, the first attempt commits. An attempt
+ * is also repeated after a deadlock (see `Contention`). `RecordedHooks` keeps the recordings.
+ *
+ * Invariant: only the attempt that commits is published, or runs `after` hooks.
  */
 import { invalidQuery, StoreError } from '../../model/errors'
 import { checkLimit } from '../../model/limits'
@@ -28,7 +40,7 @@ import type { MutationContext } from './context'
 import { RawWrites } from './raw-writes'
 import { RecordedHooks } from './recorded-hooks'
 
-/** Each dry run gets the hooks of at least one more step that depends on an earlier step. */
+/** A body needs one more dry run for each operation that depends on what an earlier hook did. */
 const MAX_DRY_RUNS = 50
 
 /** The context of the operations within a transaction. */
@@ -55,6 +67,7 @@ export class Attempt {
 
   async read(collection: Collection, options: Row): Promise<Row[]> {
     const page = await listRows(this.context, this.#caller, collection, options)
+    // A next page means that there are more than `maxRows` rows, so this throws.
     if (page.next) checkLimit(this.context.limits, 'maxRows', Infinity)
     if (options.aggregate !== undefined) {
       throw invalidQuery('A transaction reads rows, not aggregates.')
@@ -69,7 +82,7 @@ export class Attempt {
 
     if (write.type === 'create') {
       const assigned = write.collection.key.filter(({ name }) => prepared.given[name] === undefined)
-      hooks.noteKey(assigned.map(({ name }) => row[name]))
+      hooks.noteAssignedKey(assigned.map(({ name }) => row[name]))
     }
     return omit({ ...row }, prepared.operation.scope.hidden)
   }
@@ -128,7 +141,7 @@ export function runTransaction<TValue>(
   async function attemptOnce(
     beforeCommit: (written: TransactionWrites<OperationResult>) => void,
   ): Promise<TValue> {
-    hooks.begin()
+    hooks.beginAttempt()
     const committed = await context.database.transact(async (database, db) => {
       const attempt = new Attempt({ ...context, database, limits, hooks }, caller, db)
       await bookkeeping.beforeBody(attempt)
@@ -142,7 +155,7 @@ export function runTransaction<TValue>(
       })
       return value
     }, plan.isSerializable)
-    hooks.commit()
+    hooks.markCommitted()
     return committed
   }
 
@@ -160,11 +173,11 @@ async function repeatAfterDryRuns<T>(hooks: RecordedHooks, attempt: () => Promis
       // Any error in a dry run may be due to a hook that has not run yet.
       if (!hooks.isDryRun) throw error
     }
-    await hooks.catchUp()
+    await hooks.recordMissing()
   }
   throw new StoreError(
     'mutator_failed',
-    'This asks for something else each time that it runs, so its hooks never catch up. ' +
-      'Use "now" and "newId" in place of the clock and of random values.',
+    'The transaction makes different operations each time that it runs, so its hooks never ' +
+      'catch up. Use "now" and "newId" in place of the clock and of random values.',
   )
 }
