@@ -12,8 +12,9 @@ describeWith(mysqlServer, 'an update on MySQL whose trigger changes the key', ur
     const { db, tables } = blog()
     const server = await startServer({ database: blog() })
     await db.insert(tables.users).values({ id: 1, name: 'Ada' })
+    const id = sql.identifier(tables.users.id.name)
     await db.execute(
-      sql`create trigger move_key before update on ${tables.users} for each row set new.id = old.id + 1`,
+      sql`create trigger move_key before update on ${tables.users} for each row set new.${id} = 2`,
     )
 
     expect((await server.patch('users/1', { name: 'Bo' })).status).toBe(500)

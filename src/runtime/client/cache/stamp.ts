@@ -2,7 +2,7 @@
 import { parseVersion } from '../../model/protocol/version'
 import type { Stamp } from './freshness'
 
-export { isNewer, type Stamp } from './freshness'
+export type { Stamp }
 
 /** The stamp of what is stored on the device, which is older than anything from the server. */
 export const STORED: Stamp = { at: 0 }

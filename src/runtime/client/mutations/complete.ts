@@ -25,7 +25,8 @@ import type { Cache } from '../cache/cache'
 import { applyChange } from '../cache/changes'
 import type { Entry } from '../cache/entry'
 import type { RowFactory } from '../cache/row-factory'
-import { isNewer, type Stamp, stampNow, stampResponse } from '../cache/stamp'
+import { predatesClear } from '../cache/freshness'
+import { type Stamp, stampNow, stampResponse } from '../cache/stamp'
 import type { Mutation } from './mutation'
 import type { Placeholders } from './placeholders'
 import { type RowWrite, writesOn } from './row-write'
@@ -74,7 +75,7 @@ export function completeMutation(
       const entry = table.entryOf(row)
       // The row is of no use if the cache was cleared meanwhile, perhaps for another user, or if a
       // hook failed before the server had the whole row.
-      if (isNewer(cache.clearedAt, sentAt) || (error && !version)) {
+      if (predatesClear(cache, sentAt) || (error && !version)) {
         table.invalidate(row, stampNow())
       } else {
         applyChange(cache, {

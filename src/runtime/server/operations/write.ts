@@ -5,6 +5,7 @@
 import { StoreError } from '../../model/errors'
 import type { WriteType } from '../../model/protocol/mutations'
 import { type Collection, type Field, isRecord, type Row } from '../../model/schema/catalog'
+import { checkWritable } from '../../model/schema/writable'
 import { parseKey } from '../../model/values/keys'
 import { rankOf } from '../../model/values/ordering'
 import { readBody } from '../../model/values/values'
@@ -69,13 +70,7 @@ export async function prepareWrite(
   const { type, collection, options = {}, runBefore } = write
   const key = type === 'create' ? undefined : parseKey(collection, write.key)
   const operation = new Operation(context, caller, collection, options, key)
-  if (!collection.key.length) {
-    throw new StoreError(
-      'read_only',
-      `Collection "${collection.name}" has no primary key, so it is read-only. ` +
-        'Add one to write to it.',
-    )
-  }
+  checkWritable(collection)
 
   const hasBody = type !== 'delete'
   const given = hasBody ? decodeBody(collection, write.item) : {}
