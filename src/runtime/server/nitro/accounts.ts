@@ -1,64 +1,112 @@
+/** Connects accounts to Nitro: the session cookie of nuxt-auth-utils, and HTTP Basic. */
 import { Buffer } from 'node:buffer'
 import { getCookie, getRequestHeader, getRequestIP, type H3Event } from 'h3'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { clearUserSession, getUserSession, replaceUserSession } from '#imports'
 import { config } from '#rstore-drizzle/server'
+import { defined } from '../../model/assert'
 import type { AppAccount } from '../../model/schema/app-schema'
 import type { Identity } from '../access/caller'
-import { type Account, Accounts, type Login } from '../features/accounts/accounts'
+import {
+  type Account,
+  Accounts,
+  type AccountsOptions,
+  type Login,
+} from '../features/accounts/accounts'
 import type { Visitor } from '../features/accounts/actions'
 import { useBackend } from './backend'
 
 let accounts: Accounts | undefined
 const visitors = new WeakMap<H3Event, Promise<Visitor>>()
 
-export function useAccounts(): Accounts {
-  return (accounts ??= new Accounts(useBackend(), config.accounts!))
+/**
+ * Gives the account that has made a request, by its cookie or by HTTP Basic, or `null`. Unlike the
+ * session cookie alone, it knows when a login has been ended. It throws if the name or the password
+ * of HTTP Basic is wrong.
+ *
+ * @example
+ * ```ts
+ * // server/api/profile.get.ts
+ * export default defineEventHandler(async event => {
+ *   const account = await getAccount(event)
+ *   if (!account) throw createError({ statusCode: 401, message: 'Sign in first.' })
+ *   return { id: account.id }
+ * })
+ * ```
+ */
+export async function getAccount(
+  event: H3Event,
+): Promise<(AppAccount extends { row: infer TRow } ? TRow : Account) | null> {
+  const { account } = await visitorOf(event)
+  return account as never
 }
 
-/** Who has made a request, by their cookie or by HTTP Basic. */
+export function useAccounts(): Accounts {
+  accounts ??= new Accounts(useBackend(), accountsOptions())
+  return accounts
+}
+
+/** Takes the place of `defineStoreUser` in an app with accounts. Generated code imports it. */
+export function useIdentity(): Identity<Account, H3Event> {
+  const { login, table } = accountsOptions()
+  return {
+    identify: async event => (await visitorOf(event)).account,
+    share: [login, 'role'],
+    table,
+  }
+}
+
+/** Who has made a request. The credentials are checked only once for each request. */
 export function visitorOf(event: H3Event): Promise<Visitor> {
-  if (!visitors.has(event)) visitors.set(event, identify(event))
-  return visitors.get(event)!
+  let visitor = visitors.get(event)
+  if (!visitor) {
+    visitor = identify(event)
+    visitors.set(event, visitor)
+  }
+  return visitor
+}
+
+function accountsOptions(): AccountsOptions {
+  return defined(config.accounts, 'Expected accounts to be used only in an app that has them')
 }
 
 async function identify(event: H3Event): Promise<Visitor> {
   const address = getRequestIP(event, { xForwardedFor: true }) ?? ''
-  const remember = (login: Login | undefined): Promise<unknown> =>
-    login
-      ? replaceUserSession(event, { user: { id: login.account.id }, secure: { login: login.id } })
-      : clearUserSession(event)
-  const [, basic] = /^basic (.+)$/i.exec(getRequestHeader(event, 'authorization') ?? '') ?? []
-  if (basic) {
-    const [, name, password] = /^([^:]*):(.*)$/s.exec(Buffer.from(basic, 'base64').toString()) ?? []
-    return {
-      event,
-      address,
-      remember,
-      login: undefined,
-      account: await useAccounts().authenticate(name, password, address),
-    }
+  const setSession: Visitor['setSession'] = login => writeSession(event, login)
+
+  const credentials = readBasicCredentials(event)
+  if (credentials) {
+    const { name, password } = credentials
+    const account = await useAccounts().authenticate(name, password, address)
+    return { event, address, setSession, login: undefined, account }
   }
-  // Reading a session starts one, and a visitor who has no cookie is not to get one for that.
-  const { user, secure } = getCookie(event, (useRuntimeConfig().session as { name: string }).name)
-    ? await getUserSession(event)
-    : {}
-  const login =
-    user && secure?.login ? await useAccounts().resume(user.id, secure.login) : undefined
-  return { event, address, remember, login, account: login?.account ?? null }
+
+  const login = await readSession(event)
+  return { event, address, setSession, login, account: login?.account ?? null }
 }
 
-/** The account that has made a request, or `null`. Unlike the session alone, it knows when a login has been ended. */
-export async function getAccount(
-  event: H3Event,
-): Promise<(AppAccount extends { row: infer TRow } ? TRow : Account) | null> {
-  return (await visitorOf(event)).account as never
+/** Credentials without a colon give neither a name nor a password, and so fail to authenticate. */
+function readBasicCredentials(event: H3Event): { name?: string; password?: string } | undefined {
+  const header = getRequestHeader(event, 'authorization') ?? ''
+  const encoded = /^basic (.+)$/i.exec(header)?.[1]
+  if (!encoded) return undefined
+
+  const decoded = Buffer.from(encoded, 'base64').toString()
+  const [, name, password] = /^([^:]*):(.*)$/s.exec(decoded) ?? []
+  return { name, password }
 }
 
-export function useIdentity(): Identity<Account, H3Event> {
-  return {
-    identify: async event => (await visitorOf(event)).account,
-    share: [config.accounts!.login, 'role'],
-    table: config.accounts!.table,
-  }
+async function readSession(event: H3Event): Promise<Login | undefined> {
+  // Reading a session starts one, which would set a cookie for every anonymous visitor.
+  const { name: cookieName } = useRuntimeConfig().session as { name: string }
+  if (!getCookie(event, cookieName)) return undefined
+
+  const { user, secure } = await getUserSession(event)
+  if (!user || !secure?.login) return undefined
+  return useAccounts().resume(user.id, secure.login)
+}
+
+function writeSession(event: H3Event, login: Login | undefined): Promise<unknown> {
+  if (!login) return clearUserSession(event)
+  return replaceUserSession(event, { user: { id: login.account.id }, secure: { login: login.id } })
 }

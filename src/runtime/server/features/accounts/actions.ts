@@ -1,124 +1,148 @@
-import { isRecord, type Row } from '../../../model/schema/catalog'
+/** The routes under `_accounts`. Each action decides who may call it, and then calls `Accounts`. */
 import { fieldError, StoreError } from '../../../model/errors'
+import { isRecord, type Row } from '../../../model/schema/catalog'
 import { encodeRow } from '../../../model/values/values'
 import type { Policy } from '../../access/policy'
 import { type Account, type Accounts, isAdmin, type Login } from './accounts'
 
-/** One request to the routes of accounts. */
+/** Whoever has made a request, signed in or not. */
 export interface Visitor {
+  /** The framework's request, which is passed on to the app's rules. */
   event: unknown
+  /** The IP address, by which attempts are limited. */
   address: string
-  /** By cookie or by HTTP Basic. */
+  /** The account that the session cookie or HTTP Basic identifies. */
   account: Account | null
-  /** By cookie alone. */
+  /** The login that the session cookie names. HTTP Basic has none. */
   login: Login | undefined
-  /** Sets the cookie, or clears it. */
-  remember: (login: Login | undefined) => Promise<unknown>
+  /** Stores a login in the session cookie, or clears the cookie. */
+  setSession: (login: Login | undefined) => Promise<unknown>
 }
 
-type Action = (
-  accounts: Accounts,
-  visitor: Visitor,
-  body: Row,
-  policy: Policy,
-) => Promise<Account | undefined>
-
-function signedIn({ account }: Visitor): Account {
-  if (!account) throw new StoreError('login_expired', 'Sign in first.')
-  return account
+interface ActionRequest {
+  accounts: Accounts
+  policy: Pick<Policy, 'permissionsFor'>
+  visitor: Visitor
+  body: Row
 }
 
-/** A browser that was left signed in is not enough for this. */
-function confirmed(accounts: Accounts, visitor: Visitor, password: unknown): Promise<Account> {
-  return accounts.authenticate(signedIn(visitor)[accounts.options.login], password, visitor.address)
-}
+type Action = (request: ActionRequest) => Promise<Account | undefined>
 
-function forAdmins(action: Action): Action {
-  return (accounts, visitor, ...rest) => {
-    if (!isAdmin(signedIn(visitor))) {
-      throw new StoreError('access_denied', 'Only an administrator may do this.')
-    }
-    return action(accounts, visitor, ...rest)
-  }
-}
+const ACTIONS = new Map<string, Action>([
+  ['sign-in', signIn],
+  ['sign-up', signUp],
+  ['sign-out', signOut],
+  ['change-password', changePassword],
+  ['delete-self', deleteOwnAccount],
+  ['create', adminOnly(createAccount)],
+  ['update', adminOnly(updateAccount)],
+  ['delete', adminOnly(deleteAccount)],
+])
 
-const signIn: Action = async (accounts, visitor, body) => {
-  const login = await accounts.signIn(body[accounts.options.login], body.password, visitor.address)
-  if (visitor.login) await accounts.signOut(visitor.login)
-  await visitor.remember(login)
-  return login.account
-}
-
-const ACTIONS: Record<string, Action> = {
-  'sign-in': signIn,
-  async 'sign-up'(accounts, visitor, body, policy) {
-    if (accounts.options.signUp !== 'open') {
-      throw new StoreError('access_denied', 'Only an administrator can create accounts here.')
-    }
-    const { collection } = accounts.rows
-    const { hidden, readOnly } = policy.permissionsFor(collection, {
-      user: null,
-      event: visitor.event,
-    })
-    const forbidden = [...new Set([...hidden, ...readOnly, ...collection.key])].filter(
-      ({ name }) => name !== accounts.options.login && body[name] !== undefined,
-    )
-    if (forbidden.length) {
-      throw fieldError(
-        'access_denied',
-        collection.name,
-        forbidden.map(({ name }) => ({ field: name, message: 'is not yours to set' })),
-      )
-    }
-    accounts.countSignUp(visitor.address)
-    await accounts.create(body)
-    return signIn(accounts, visitor, body, policy)
-  },
-  async 'sign-out'(accounts, { login, remember }) {
-    if (login) await accounts.signOut(login)
-    await remember(undefined)
-    return undefined
-  },
-  'change-password': async (accounts, visitor, { password, newPassword }) =>
-    accounts.update(
-      (await confirmed(accounts, visitor, password)).id,
-      { password: newPassword ?? '' },
-      visitor.login?.id,
-    ),
-  async 'delete-self'(accounts, visitor, { password }) {
-    await accounts.delete((await confirmed(accounts, visitor, password)).id)
-    await visitor.remember(undefined)
-    return undefined
-  },
-  create: forAdmins((accounts, _, body) => accounts.create(body)),
-  update: forAdmins((accounts, { login }, { id, ...fields }) =>
-    accounts.update(id, fields, login?.id),
-  ),
-  delete: forAdmins((accounts, _, { id }) => accounts.delete(id).then(() => undefined)),
-}
-
-/** Runs one of the routes under `_accounts`. It answers with the account's id, login and role, where there is one. */
+/** Runs the action of that name. Returns the account's id, login name and role, if it gives one. */
 export async function runAction(
-  policy: Policy,
+  policy: ActionRequest['policy'],
   accounts: Accounts,
   name: string,
   visitor: Visitor,
   body: unknown,
 ): Promise<Row | null> {
-  if (!Object.hasOwn(ACTIONS, name)) {
-    throw new StoreError(
-      'unknown_route',
-      `The routes of accounts are: ${Object.keys(ACTIONS).join(', ')}.`,
-    )
+  const action = ACTIONS.get(name)
+  if (!action) {
+    const names = [...ACTIONS.keys()].join(', ')
+    throw new StoreError('unknown_route', `The routes of accounts are: ${names}.`)
   }
   if (!isRecord(body)) throw new StoreError('invalid_body', 'The body must be a JSON object.')
-  const account = await ACTIONS[name]!(accounts, visitor, body, policy)
+
+  const account = await action({ accounts, policy, visitor, body })
+  if (!account) return null
+
+  const sharedFields = ['id', accounts.options.login, 'role']
+  const shared = Object.fromEntries(sharedFields.map(field => [field, account[field]]))
+  return encodeRow(accounts.rows.collection, shared)
+}
+
+async function signIn({ accounts, visitor, body }: ActionRequest): Promise<Account> {
+  const name = body[accounts.options.login]
+  const login = await accounts.signIn(name, body.password, visitor.address)
+
+  // The new login replaces the one that this browser had.
+  if (visitor.login) await accounts.signOut(visitor.login)
+  await visitor.setSession(login)
+  return login.account
+}
+
+async function signUp(request: ActionRequest): Promise<Account> {
+  const { accounts, visitor, body } = request
+  if (accounts.options.signUp !== 'open') {
+    throw new StoreError('access_denied', 'Only an administrator can create accounts here.')
+  }
+  refuseProtectedFields(request)
+
+  accounts.countSignUp(visitor.address)
+  await accounts.create(body)
+  return signIn(request)
+}
+
+/** A sign-up may set no key, hidden or read-only field, other than the login name. */
+function refuseProtectedFields({ accounts, policy, visitor, body }: ActionRequest): void {
+  const { collection } = accounts.rows
+  const anonymous = { user: null, event: visitor.event }
+  const { hidden, readOnly } = policy.permissionsFor(collection, anonymous)
+  const protectedFields = new Set([...hidden, ...readOnly, ...collection.key])
+
+  const issues = [...protectedFields]
+    .filter(({ name }) => name !== accounts.options.login && body[name] !== undefined)
+    .map(({ name }) => ({ field: name, message: 'is not yours to set' }))
+  if (issues.length) throw fieldError('access_denied', collection.name, issues)
+}
+
+async function signOut({ accounts, visitor }: ActionRequest): Promise<undefined> {
+  if (visitor.login) await accounts.signOut(visitor.login)
+  await visitor.setSession(undefined)
+}
+
+async function changePassword(request: ActionRequest): Promise<Account> {
+  const { accounts, visitor, body } = request
+  const account = await reauthenticate(request)
+  return accounts.update(account.id, { password: body.newPassword ?? '' }, visitor.login?.id)
+}
+
+async function deleteOwnAccount(request: ActionRequest): Promise<undefined> {
+  const account = await reauthenticate(request)
+  await request.accounts.delete(account.id)
+  await request.visitor.setSession(undefined)
+}
+
+function createAccount({ accounts, body }: ActionRequest): Promise<Account> {
+  return accounts.create(body)
+}
+
+function updateAccount({ accounts, visitor, body }: ActionRequest): Promise<Account> {
+  const { id, ...fields } = body
+  return accounts.update(id, fields, visitor.login?.id)
+}
+
+async function deleteAccount({ accounts, body }: ActionRequest): Promise<undefined> {
+  await accounts.delete(body.id)
+}
+
+function adminOnly(action: Action): Action {
+  return request => {
+    if (!isAdmin(requireAccount(request.visitor))) {
+      throw new StoreError('access_denied', 'Only an administrator may do this.')
+    }
+    return action(request)
+  }
+}
+
+/** Checks the password in the body, for actions that a browser left signed in must not allow. */
+function reauthenticate({ accounts, visitor, body }: ActionRequest): Promise<Account> {
+  const name = requireAccount(visitor)[accounts.options.login]
+  return accounts.authenticate(name, body.password, visitor.address)
+}
+
+function requireAccount({ account }: Visitor): Account {
+  if (!account) throw new StoreError('login_expired', 'Sign in first.')
   return account
-    ? encodeRow(
-        accounts.rows.collection,
-        Object.fromEntries(
-          ['id', accounts.options.login, 'role'].map(field => [field, account[field]]),
-        ),
-      )
-    : null
 }

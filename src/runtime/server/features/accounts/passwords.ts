@@ -1,41 +1,56 @@
+/**
+ * Password hashes, as scrypt in the PHC string format. Each hash carries its own cost, so the
+ * hashes that nuxt-auth-utils has made verify too.
+ */
 import { Buffer } from 'node:buffer'
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
 
+interface Cost {
+  N: number
+  r: number
+  p: number
+}
+
 /** 32 MB and three passes, which OWASP lists as equal to its first choice for scrypt. */
-const COST = { N: 2 ** 15, r: 8, p: 3 }
+const COST: Cost = { N: 2 ** 15, r: 8, p: 3 }
+const SALT_BYTES = 16
+const HASH_BYTES = 64
+/** A hash needs at least 22 characters, or 16 bytes. A shorter one would be easy to match. */
+const PHC_FORMAT = /^\$scrypt\$n=(\d+),r=(\d+),p=(\d+)\$([^$]+)\$([^$]{22,})$/
 
-function derive(
-  password: string,
-  salt: Buffer,
-  length: number,
-  cost: typeof COST,
-): Promise<Buffer> {
-  return new Promise((resolve, reject) =>
-    scrypt(password, salt, length, { ...cost, maxmem: 256 * cost.N * cost.r }, (error, hash) =>
-      error ? reject(error) : resolve(hash),
-    ),
-  )
-}
-
-/** In the PHC format, with its cost, so that hashes which nuxt-auth-utils has made verify too. */
 export async function hashPassword(password: string): Promise<string> {
-  const salt = randomBytes(16)
-  const text = (bytes: Buffer): string => bytes.toString('base64').replace(/=+$/, '')
-  return `$scrypt$n=${COST.N},r=${COST.r},p=${COST.p}$${text(salt)}$${text(await derive(password, salt, 64, COST))}`
+  const salt = randomBytes(SALT_BYTES)
+  const hash = await derive(password, salt, HASH_BYTES, COST)
+  const parameters = `n=${COST.N},r=${COST.r},p=${COST.p}`
+  return `$scrypt$${parameters}$${unpaddedBase64(salt)}$${unpaddedBase64(hash)}`
 }
 
-/** Without a hash it takes as long as with one, so that the time does not tell whether an account exists. */
+/** Whether the password matches the stored hash. A missing or malformed hash matches nothing. */
 export async function verifyPassword(stored: unknown, password: string): Promise<boolean> {
-  const [, N, r, p, salt, hash] =
-    /^\$scrypt\$n=(\d+),r=(\d+),p=(\d+)\$([^$]+)\$([^$]{22,})$/.exec(String(stored)) ?? []
-  if (!hash) return hashPassword(password).then(() => false)
+  const [, N, r, p, salt, hash] = PHC_FORMAT.exec(String(stored)) ?? []
+  if (!salt || !hash) {
+    // Take as long as a real check, so that the timing does not reveal whether an account exists.
+    await hashPassword(password)
+    return false
+  }
+
+  const cost = { N: Number(N), r: Number(r), p: Number(p) }
   const expected = Buffer.from(hash, 'base64')
-  return timingSafeEqual(
-    expected,
-    await derive(password, Buffer.from(salt!, 'base64'), expected.length, {
-      N: Number(N),
-      r: Number(r),
-      p: Number(p),
-    }),
-  )
+  const actual = await derive(password, Buffer.from(salt, 'base64'), expected.length, cost)
+  return timingSafeEqual(expected, actual)
+}
+
+function derive(password: string, salt: Buffer, length: number, cost: Cost): Promise<Buffer> {
+  // scrypt takes about 128 * N * r bytes, which is just past Node's default limit.
+  const options = { ...cost, maxmem: 256 * cost.N * cost.r }
+  return new Promise((resolve, reject) => {
+    scrypt(password, salt, length, options, (error, hash) => {
+      if (error) reject(error)
+      else resolve(hash)
+    })
+  })
+}
+
+function unpaddedBase64(bytes: Buffer): string {
+  return bytes.toString('base64').replace(/=+$/, '')
 }
