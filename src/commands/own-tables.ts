@@ -1,25 +1,26 @@
+/** The commands `sql` and `uninstall`, for the tables and triggers that belong to the module. */
 import { defineCommand } from 'citty'
 import { sql } from 'drizzle-orm'
 import { SetupError } from '../generator/errors'
 import { logInstallation } from '../runtime/server/changes/log/parts'
 import { listInstalled } from '../runtime/server/db/installation/catalogue'
 import { type Installation, statementsOf } from '../runtime/server/db/installation/installer'
-import { ledgerInstallation } from '../runtime/server/features/offline/ledger'
+import { ledgerInstallation } from '../runtime/server/features/offline/ledger-tables'
 import { type App, APP_ARGS, inApp } from './app'
 
-/** What the app's options have the module keep in the database. */
-export async function installationsOf({
-  settings,
-  backend: { database, manifest, catalog },
-}: App): Promise<Installation[]> {
-  return [
-    ...(settings.changeLog ? [await logInstallation(database, manifest.dialect, catalog)] : []),
-    ...(settings.offline ? [ledgerInstallation(manifest.dialect)] : []),
-  ]
+/** The tables and triggers that the module keeps in the database, given the app's options. */
+export async function installationsOf({ settings, backend }: App): Promise<Installation[]> {
+  const { database, manifest, catalog } = backend
+  const installations: Installation[] = []
+  if (settings.changeLog) {
+    installations.push(await logInstallation(database, manifest.dialect, catalog))
+  }
+  if (settings.offline) installations.push(ledgerInstallation(manifest.dialect))
+  return installations
 }
 
-/** As drizzle-kit's migrations have them. */
-function script(statements: string[]): string {
+/** Joins statements in the format of drizzle-kit's migration files. */
+function toMigration(statements: string[]): string {
   return statements.map(statement => `${statement};`).join('\n--> statement-breakpoint\n')
 }
 
@@ -35,13 +36,10 @@ export const printSql = defineCommand({
       if (!installations.length) {
         throw new SetupError("With this app's options, the module keeps nothing in the database.")
       }
-      console.log(
-        script(
-          installations.flatMap(installation =>
-            statementsOf(app.backend.manifest.dialect, installation),
-          ),
-        ),
-      )
+
+      const { dialect } = app.backend.manifest
+      const statements = installations.flatMap(installation => statementsOf(dialect, installation))
+      console.log(toMigration(statements))
     }),
 })
 
@@ -49,15 +47,19 @@ export const uninstall = defineCommand({
   meta: {
     name: 'uninstall',
     description:
-      "Removes the module's own tables and triggers from the database. Stop the servers first, or they put them back",
+      "Removes the module's own tables and triggers from the database. " +
+      'Stop the servers first, or they put them back',
   },
   args: { print: { type: 'boolean', description: 'Only print the SQL' }, ...APP_ARGS },
   run: ({ args }) =>
     inApp(args.cwd, async ({ backend: { database, manifest } }) => {
-      const removals = (await listInstalled(database, manifest.dialect)).map(
-        ({ removal }) => removal,
-      )
-      if (args.print) return console.log(script(removals))
+      const installed = await listInstalled(database, manifest.dialect)
+      const removals = installed.map(({ removal }) => removal)
+      if (args.print) {
+        console.log(toMigration(removals))
+        return
+      }
+
       for (const removal of removals) await database.execute(sql.raw(removal))
       console.log(`Removed ${removals.length} tables, functions and triggers.`)
     }),

@@ -29,7 +29,7 @@ describeDatabases(database => {
     ...more,
   })
 
-  it('answers a duplicate from the ledger, with the key that was assigned, and runs no hook again', async () => {
+  it('responds to a duplicate from the ledger, with the key that was assigned, and runs no hook again', async () => {
     const { server, send, names } = await start()
     const calls = []
     for (const hook of ['index.post.before', 'index.post.after']) {
@@ -50,11 +50,11 @@ describeDatabases(database => {
   it('applies each mutation once when the same request comes eight times at once', async () => {
     const { send, names } = await start()
     const mutations = [create(1, 'a'), create(2, null), create(3, 'c')]
-    const answers = await Promise.all(Array.from({ length: 8 }, () => send(mutations)))
+    const responses = await Promise.all(Array.from({ length: 8 }, () => send(mutations)))
     expect(await names()).toEqual(['a', 'c'])
     expect(
       new Set(
-        answers.map(({ body }) =>
+        responses.map(({ body }) =>
           JSON.stringify(body.outcomes.map(({ assigned, error }) => [assigned, error?.code])),
         ),
       ).size,

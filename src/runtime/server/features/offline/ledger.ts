@@ -1,58 +1,54 @@
+/**
+ * The ledger makes each queued mutation apply exactly once, however often a client sends it.
+ *
+ * A client numbers the mutations of its queue 1, 2, 3 and so on, and resends each until it has the
+ * outcome. That gives "at least once". The ledger adds "at most once":
+ *
+ * 1. `_rstore_queues.last_seq` is the number of the queue's last completed mutation. Only the next
+ *    number is run. A lower one is a repeat, and gets the stored outcome. A higher one is refused.
+ * 2. `last_seq` is raised, and the outcome stored, in the mutation's own transaction. So the writes
+ *    and the record of them commit together or not at all.
+ * 3. Raising `last_seq` locks the queue's row. Of two concurrent copies of a mutation, the second
+ *    finds that it has raised the number too far, rolls back, and returns the first one's outcome.
+ * 4. A refusal uses up its number too, so a late copy cannot succeed after the client saw it fail.
+ * 5. Only the server makes the id of a queue. An unknown id is therefore one that was pruned, and
+ *    is refused as `queue_expired` instead of starting again from 1.
+ *
+ * An outcome is kept until the client acknowledges it. This file opens, finds and prunes queues.
+ * `ledger-queue.ts` has the steps for one mutation.
+ */
 import { sql } from 'drizzle-orm'
 import { StoreError } from '../../../model/errors'
-import type { DialectName } from '../../../model/schema/manifest'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
 import { randomId } from '../../../model/protocol/version'
 import type { Caller } from '../../access/caller'
-import type { LedgerContext } from './context'
-import { type Installation, Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
+import { Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
 import type { MutationLedger } from '../../mutations/queue'
-import { literal, OUTCOMES, LedgerQueue, queueExpired, QUEUES } from './ledger-queue'
+import type { LedgerContext } from './context'
+import { LedgerQueue, queueExpired } from './ledger-queue'
+import { ledgerInstallation, literal, outcomesTable, queuesTable } from './ledger-tables'
 
 export interface LedgerOptions {
-  /** Milliseconds for which a queue that is not used is remembered. */
+  /** Milliseconds for which an unused queue is remembered. The default is 90 days. */
   maxAge?: number
 }
 
-const DAY = 86_400_000
-const [queues, outcomes] = [sql.raw(QUEUES), sql.raw(OUTCOMES)]
+const HOUR = 3_600_000
+const DEFAULT_MAX_AGE = 90 * 24 * HOUR
+const PRUNE_INTERVAL = HOUR
 
-export function ledgerInstallation(dialect: DialectName): Installation {
-  const longText = dialect === 'mysql' ? 'longtext character set utf8mb4' : 'text'
-  return {
-    feature: 'ledger',
-    format: 1,
-    parts: [
-      {
-        name: QUEUES,
-        statements: [
-          `create table if not exists ${QUEUES} (id varchar(32) primary key, owner ${longText} not null, last_seq bigint not null, used_at bigint not null)`,
-        ],
-      },
-      {
-        name: OUTCOMES,
-        statements: [
-          `create table if not exists ${OUTCOMES} (queue_id varchar(32) not null, seq bigint not null, mutation_id varchar(32) not null, outcome ${longText} not null, primary key (queue_id, seq))`,
-        ],
-      },
-    ],
-  }
-}
-
-/**
- * For each client's queue, the number of its last mutation, and the outcomes that it has not acknowledged. Only the
- * server makes the id of a queue. So one that it does not know has been pruned, and is never taken for a new one.
- */
 export class Ledger implements MutationLedger {
-  #installed: Promise<void> | undefined
-  #nextPrune = 0
+  readonly #context: LedgerContext
+  readonly #options: LedgerOptions
+  #installation: Promise<void> | undefined
+  #nextPruneAt = 0
 
-  constructor(
-    private readonly context: LedgerContext,
-    private readonly options: LedgerOptions = {},
-  ) {}
+  constructor(context: LedgerContext, options: LedgerOptions = {}) {
+    this.#context = context
+    this.#options = options
+  }
 
-  /** Makes the tables, unless they are there. */
+  /** Creates the tables, unless they exist. */
   install(): Promise<void> {
     return this.#withTables(async () => {})
   }
@@ -60,72 +56,75 @@ export class Ledger implements MutationLedger {
   async open({ user }: Caller): Promise<string> {
     const id = randomId()
     await this.#withTables(async () => {
-      if (Date.now() >= this.#nextPrune) await this.prune()
-      await this.context.database.execute(
-        sql`insert into ${queues} (id, owner, last_seq, used_at) values (${id}, ${userTag(user)}, 0, ${literal(Date.now())})`,
+      if (Date.now() >= this.#nextPruneAt) await this.prune()
+
+      const values = sql`${id}, ${userTag(user)}, 0, ${literal(Date.now())}`
+      await this.#context.database.execute(
+        sql`insert into ${queuesTable} (id, owner, last_seq, used_at) values (${values})`,
       )
     })
     return id
   }
 
-  /** What a visitor has queued goes on once they have signed in, and is theirs from then on. */
   find(caller: Caller, id: string, ack: number): Promise<LedgerQueue> {
-    const { database } = this.context
+    const { database } = this.#context
     const owner = userTag(caller.user)
+
     return this.#withTables(async () => {
       const [queue] = await database.query<{ owner: string; last: number }>(
         { owner: sql`owner`, last: sql`last_seq`.mapWith(Number) },
-        sql`${queues} where id = ${id}`,
+        sql`${queuesTable} where id = ${id}`,
       )
       if (!queue) throw queueExpired()
-      if (queue.owner !== owner && queue.owner !== ANONYMOUS) {
-        throw new StoreError('access_denied', "This queue is another user's.")
-      }
+
       if (queue.owner !== owner) {
-        await database.execute(sql`update ${queues} set owner = ${owner} where id = ${id}`)
+        if (queue.owner !== ANONYMOUS) {
+          throw new StoreError('access_denied', "This queue is another user's.")
+        }
+        // A queue that was opened before signing in goes on, and belongs to the user from now on.
+        await database.execute(sql`update ${queuesTable} set owner = ${owner} where id = ${id}`)
       }
+
       if (ack) {
         await database.execute(
-          sql`delete from ${outcomes} where queue_id = ${id} and seq <= ${literal(ack)}`,
+          sql`delete from ${outcomesTable} where queue_id = ${id} and seq <= ${literal(ack)}`,
         )
       }
-      return new LedgerQueue(this.context, caller, id, queue.last)
+      return new LedgerQueue(this.#context, caller, id, queue.last)
     })
   }
 
-  /** Forgets the queues that have not been used for long. */
+  /** Deletes the queues that have been unused for longer than `maxAge`, and their outcomes. */
   async prune(): Promise<void> {
-    const { database } = this.context
-    this.#nextPrune = Date.now() + DAY / 24
+    const { database } = this.#context
+    this.#nextPruneAt = Date.now() + PRUNE_INTERVAL
+
+    const cutoff = Date.now() - (this.#options.maxAge ?? DEFAULT_MAX_AGE)
+    await database.execute(sql`delete from ${queuesTable} where used_at < ${literal(cutoff)}`)
     await database.execute(
-      sql`delete from ${queues} where used_at < ${literal(Date.now() - (this.options.maxAge ?? 90 * DAY))}`,
-    )
-    await database.execute(
-      sql`delete from ${outcomes} where queue_id not in (select id from ${queues})`,
+      sql`delete from ${outcomesTable} where queue_id not in (select id from ${queuesTable})`,
     )
   }
 
-  /** After a failure it looks again whether the tables are there. */
+  /** Runs `work` once the tables exist. */
   async #withTables<T>(work: () => Promise<T>): Promise<T> {
     try {
-      await (this.#installed ??= this.#install())
+      this.#installation ??= this.#createTables()
+      await this.#installation
       return await work()
     } catch (error) {
-      if (!(error instanceof StoreError)) this.#installed = undefined
+      // An unexpected failure may mean that the tables were dropped, so the next call checks again.
+      if (!(error instanceof StoreError)) this.#installation = undefined
       throw error
     }
   }
 
-  async #install(): Promise<void> {
-    const {
-      database,
-      manifest: { dialect },
-    } = this.context
-    const { missing, reason } = await new Installer(
-      database,
-      dialect,
-      ledgerInstallation(dialect),
-    ).ensure()
+  async #createTables(): Promise<void> {
+    const { database, manifest } = this.#context
+    const { dialect } = manifest
+    const installer = new Installer(database, dialect, ledgerInstallation(dialect))
+
+    const { missing, reason } = await installer.ensure()
     if (missing.length) {
       throw new Error(
         `The tables for offline writes could not be made: ${reason}. ${MIGRATION_ADVICE}`,

@@ -1,92 +1,115 @@
+/**
+ * The pull route, by which an offline client catches up. For each collection the client sends a
+ * checkpoint. It gets the rows that have changed since, if the change log covers that. Otherwise it
+ * gets no `changes`, and has to compare or refetch the collection by itself.
+ *
+ * Invariants:
+ * - Rows are read as the caller, under the same rules and hooks as any list.
+ * - Deleted keys go only to a caller who may see the whole collection. For any other caller, a
+ *   missing row may be one that they were never allowed to see.
+ */
 import { createHash } from 'node:crypto'
-import { type Collection, isRecord, type Row } from '../../../model/schema/catalog'
+import { defined } from '../../../model/assert'
 import { existsPathsOf } from '../../../model/conditions/compose'
 import { StoreError } from '../../../model/errors'
-import { keyOf, parseKey } from '../../../model/values/keys'
 import { isTransient } from '../../../model/protocol/mutations'
-import type { PullResponse, PulledCollection, PullRequest } from '../../../model/protocol/pull'
+import type { PulledCollection, PullRequest, PullResponse } from '../../../model/protocol/pull'
+import { type Collection, isRecord, type Row } from '../../../model/schema/catalog'
+import { keyOf, parseKey } from '../../../model/values/keys'
 import { encodeRow } from '../../../model/values/values'
 import type { Caller } from '../../access/caller'
-import type { PullContext } from './context'
-import { dateWriter } from '../../operations/date-writers'
+import { type ChangeSummary, MAX_ROWS } from '../../changes/log/summary'
 import { publicError } from '../../errors/public-error'
+import { dateWriter } from '../../operations/date-writers'
 import { Operation } from '../../operations/operation'
 import { listRows } from '../../operations/read'
-import { MAX_ROWS, type ChangeSummary } from '../../changes/log/summary'
+import type { PullContext } from './context'
 
-/** Tells an offline client, for each collection that it keeps, what has changed or else what it needs to find out. */
+type RequestedCheckpoint = PullRequest['collections'][string]
+
 export async function pull(
   context: PullContext,
   caller: Caller,
   body: unknown,
 ): Promise<PullResponse> {
-  if (
-    !isRecord(body) ||
-    !isRecord(body.collections) ||
-    !Object.values(body.collections).every(isRecord)
-  ) {
+  const checkpoints = parseCheckpoints(body)
+  const { changeFeed } = context.extensions
+  const time = Date.now()
+  await changeFeed?.wake()
+
+  // The version and the cursor are taken before any row is read. A change that commits during the
+  // pull is then sent twice, rather than never.
+  const response: PullResponse = { version: context.clock(), collections: {} }
+  const cursor = changeFeed?.cursor
+  const summarySince = createSummaryReader(context)
+
+  for (const [name, checkpoint] of Object.entries(checkpoints)) {
+    const collection = context.catalog.get(name)
+    if (!collection) continue
+
+    const summary = await summarySince(checkpoint, collection)
+    if (context.policy.isSealed(name)) {
+      response.collections[name] = { closed: 'sealed' }
+      continue
+    }
+
+    try {
+      const pulled = await pullCollection(context, caller, collection, checkpoint, summary)
+      response.collections[name] = { time, cursor, ...pulled }
+    } catch (thrown) {
+      // A refusal closes only this collection, and so does a 401 from one of its hooks.
+      const error = publicError(thrown)
+      if (isTransient(error) && error.statusCode !== 401) throw error
+      response.collections[name] = { closed: 'refused' }
+    }
+  }
+  return response
+}
+
+function parseCheckpoints(body: unknown): PullRequest['collections'] {
+  const collections = isRecord(body) ? body.collections : undefined
+  if (!isRecord(collections) || !Object.values(collections).every(isRecord)) {
     throw new StoreError(
       'invalid_request',
       'The body has an object in "collections" for each collection.',
     )
   }
-  const { catalog, policy } = context
-  const { changeFeed } = context.extensions
-  const time = Date.now()
-  await changeFeed?.wake()
-  // Taken first, so that a change which comes meanwhile is told twice rather than never.
-  const answer: PullResponse = { version: context.clock(), collections: {} }
-  const cursor = changeFeed?.cursor
-  const summaries = new Map<string, ChangeSummary | undefined>()
-  for (const [name, checkpoint] of Object.entries((body as unknown as PullRequest).collections)) {
-    const collection = catalog.get(name)
-    if (!collection) continue
-    const from = changeFeed?.covers(collection) ? checkpoint.cursor : undefined
-    if (typeof from === 'string' && !summaries.has(from)) {
-      summaries.set(from, (await changeFeed!.summaryFrom(from))?.summary)
-    }
-    try {
-      answer.collections[name] = policy.isSealed(name)
-        ? { closed: 'sealed' }
-        : {
-            time,
-            cursor,
-            ...(await pullOne(context, caller, collection, checkpoint, summaries.get(from!))),
-          }
-    } catch (thrown) {
-      const error = publicError(thrown)
-      if (isTransient(error) && error.statusCode !== 401) throw error
-      answer.collections[name] = { closed: 'refused' }
-    }
-  }
-  return answer
+  return collections as PullRequest['collections']
 }
 
-async function pullOne(
+/** Gives what has changed since a checkpoint, or `undefined` if the change log cannot tell. */
+type SummaryReader = (
+  checkpoint: RequestedCheckpoint,
+  collection: Collection,
+) => Promise<ChangeSummary | undefined>
+
+/** The collections of a pull mostly share one cursor, so each cursor's summary is read once. */
+function createSummaryReader({ extensions: { changeFeed } }: PullContext): SummaryReader {
+  const summaries = new Map<string, ChangeSummary | undefined>()
+
+  return async ({ cursor }, collection) => {
+    if (!changeFeed?.covers(collection) || typeof cursor !== 'string') return undefined
+
+    if (!summaries.has(cursor)) {
+      const found = await changeFeed.summaryFrom(cursor)
+      summaries.set(cursor, found?.summary)
+    }
+    return summaries.get(cursor)
+  }
+}
+
+async function pullCollection(
   context: PullContext,
   caller: Caller,
   collection: Collection,
-  checkpoint: PullRequest['collections'][string],
+  checkpoint: RequestedCheckpoint,
   summary: ChangeSummary | undefined,
 ): Promise<PulledCollection> {
-  const {
-    database: { filters },
-    catalog,
-    hooks,
-  } = context
   const operation = new Operation(context, caller, collection, {})
   await operation.before('index.get')
-  const { scope: filter, payload } = operation
-  const parts = [
-    filters.idOf(filter),
-    filter.hidden.map(field => field.name).join(),
-    Object.keys(payload.query).length ? JSON.stringify(payload.query) : '',
-    hooks.has('index.get.after', collection.name) ? 'after' : '',
-  ]
-  const scope = parts.some(Boolean)
-    ? createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 12)
-    : ''
+  const scope = scopeDigest(context, collection, operation)
 
+  // `null` means that the log does not have this collection's changes row by row.
   const histories = summary?.collections.get(collection.name)
   if (
     !summary ||
@@ -94,39 +117,89 @@ async function pullOne(
     scope !== checkpoint.scope ||
     mayHaveCascaded(context, collection, summary)
   ) {
-    const [tally] = checkpoint.wantsCount
-      ? ((await listRows(context, caller, collection, { aggregate: { fn: 'count' } }))
-          .result as Row[])
-      : []
-    return { scope, count: tally?.value as number | undefined }
+    const count = checkpoint.wantsCount ? await countRows(context, caller, collection) : undefined
+    return { scope, count }
   }
-  const keys = [...(histories?.keys() ?? [])].map(text => parseKey(collection, JSON.parse(text)))
-  const limits = { ...context.limits, maxKeys: MAX_ROWS, maxLimit: MAX_ROWS }
-  const rows = keys.length
-    ? ((await listRows({ ...context, limits }, caller, collection, { keys })).result as Row[])
-    : []
-  const found = new Set(rows.map(row => keyOf(collection, row)))
-  const missing = keys.map(key => keyOf(collection, key)).filter(key => !found.has(key))
-  const sources = [
-    ...existsPathsOf(filter.condition).map(path => path.at(-1)!.relation.target),
-    ...filters.sourcesOf(filter, catalog.values()),
-  ]
-  const hasOthers =
-    (!!scope && missing.length > 0) ||
-    sources.some(
-      source => summary.collections.has(source.name) || mayHaveCascaded(context, source, summary),
-    )
+
+  const keyTexts = [...(histories?.keys() ?? [])]
+  const changedKeys = keyTexts.map(text => parseKey(collection, JSON.parse(text)))
+  const rows = await readRows(context, caller, collection, changedKeys)
+  const foundKeys = new Set(rows.map(row => keyOf(collection, row)))
+  const missingKeys = changedKeys
+    .map(key => keyOf(collection, key))
+    .filter(key => !foundKeys.has(key))
+
+  const isRestricted = scope !== ''
+  const withholdsKeys = isRestricted && missingKeys.length > 0
+  const hasChangedDependency = scopeDependencies(context, operation).some(
+    source => summary.collections.has(source.name) || mayHaveCascaded(context, source, summary),
+  )
   return {
     scope,
     changes: {
       rows: rows.map(row => encodeRow(collection, row, dateWriter(caller.isPrecise))),
-      deleted: scope ? [] : missing,
-      hasOthers: hasOthers || undefined,
+      deleted: isRestricted ? [] : missingKeys,
+      hasOthers: withholdsKeys || hasChangedDependency || undefined,
     },
   }
 }
 
-/** MySQL fires no trigger for what a foreign key does, so there it has to be inferred from the parents. */
+/**
+ * A digest of all that rules and hooks do to the caller's list. Clients store it, and it changes
+ * when their scope does. It is empty if the caller sees the whole collection as it is.
+ */
+function scopeDigest(
+  { database, hooks }: PullContext,
+  collection: Collection,
+  { scope, payload }: Operation,
+): string {
+  const parts = [
+    database.filters.idOf(scope),
+    scope.hidden.map(field => field.name).join(),
+    Object.keys(payload.query).length ? JSON.stringify(payload.query) : '',
+    hooks.has('index.get.after', collection.name) ? 'after' : '',
+  ]
+  if (!parts.some(Boolean)) return ''
+  return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 12)
+}
+
+/** The collections that a scope reads. A change to one can move rows into or out of the scope. */
+function scopeDependencies({ database, catalog }: PullContext, { scope }: Operation): Collection[] {
+  const existsTargets = existsPathsOf(scope.condition).map(path => {
+    const innermost = defined(path.at(-1), 'Expected the path to an exists to have a step')
+    return innermost.relation.target
+  })
+  return [...existsTargets, ...database.filters.sourcesOf(scope, catalog.values())]
+}
+
+async function countRows(
+  context: PullContext,
+  caller: Caller,
+  collection: Collection,
+): Promise<number | undefined> {
+  const { result } = await listRows(context, caller, collection, { aggregate: { fn: 'count' } })
+  const [total] = result as Row[]
+  return total?.value as number | undefined
+}
+
+async function readRows(
+  context: PullContext,
+  caller: Caller,
+  collection: Collection,
+  keys: Row[],
+): Promise<Row[]> {
+  if (!keys.length) return []
+
+  // A summary may have more keys than the app allows in a request.
+  const limits = { ...context.limits, maxKeys: MAX_ROWS, maxLimit: MAX_ROWS }
+  const { result } = await listRows({ ...context, limits }, caller, collection, { keys })
+  return result as Row[]
+}
+
+/**
+ * Whether a foreign key may have deleted or changed rows of the collection. MySQL fires no trigger
+ * for a cascade, so there it has to be inferred from the changes to the parent tables.
+ */
 function mayHaveCascaded(
   context: PullContext,
   collection: Collection,
@@ -135,14 +208,21 @@ function mayHaveCascaded(
 ): boolean {
   if (context.manifest.dialect !== 'mysql' || visited.has(collection)) return false
   visited.add(collection)
-  return collection.foreignKeys
-    .filter(({ target }) => target.cascades.some(({ source }) => source === collection))
-    .some(({ target }) => {
-      const histories = summary.collections.get(target.name)
-      return (
-        histories === null ||
-        [...(histories?.values() ?? [])].some(([first, count]) => first === 'd' || count > 1) ||
-        mayHaveCascaded(context, target, summary, visited)
-      )
-    })
+
+  const cascadingParents = collection.foreignKeys
+    .map(({ target }) => target)
+    .filter(parent => parent.cascades.some(({ source }) => source === collection))
+  return cascadingParents.some(
+    parent =>
+      mayHaveLostRows(parent, summary) || mayHaveCascaded(context, parent, summary, visited),
+  )
+}
+
+function mayHaveLostRows(collection: Collection, summary: ChangeSummary): boolean {
+  const histories = summary.collections.get(collection.name)
+  if (histories === null) return true
+  if (!histories) return false
+
+  // A summary keeps only the kind of a row's first change, so any later one may be a delete.
+  return [...histories.values()].some(([first, count]) => first === 'd' || count > 1)
 }
