@@ -1,9 +1,11 @@
+/** The JSON Schemas in the OpenAPI document: of a field's values, of an error and of a batch. */
 import { toJSONSchema, type ZodType } from 'zod'
+import { defined } from '../../../model/assert'
 import type { Field, Row } from '../../../model/schema/catalog'
 import type { FieldSpec } from '../../../model/schema/manifest'
 
-/** What an app's own rule for a field can add. */
-const BOUNDS = [
+/** The keywords that are taken from an app's own validator for a field. */
+const CONSTRAINT_KEYWORDS = [
   'minLength',
   'maxLength',
   'pattern',
@@ -13,16 +15,25 @@ const BOUNDS = [
   'exclusiveMinimum',
   'exclusiveMaximum',
 ]
+/** The types of field that those keywords apply to. */
+const CONSTRAINED_TYPES = ['text', 'integer', 'real']
 
-function typeOf({ type, members, format, maxLength, min, max, item }: FieldSpec): Row {
+/** Describes a field's values on the wire. With `validator`, only the values that pass it. */
+export function fieldSchema(field: Field, validator?: ZodType): Row {
+  const schema = typeSchema(field)
+  if (validator && CONSTRAINED_TYPES.includes(field.type)) {
+    Object.assign(schema, constraintsOf(validator))
+  }
+
+  // A schema without a type allows null already.
+  if (!field.nullable || !schema.type) return schema
+  return { ...schema, type: [schema.type, 'null'], enum: field.members && [...field.members, null] }
+}
+
+function typeSchema({ type, members, format, maxLength, min, max, item }: FieldSpec): Row {
   switch (type) {
     case 'text':
-      return {
-        type: 'string',
-        enum: members,
-        maxLength,
-        format: format === 'uuid' ? format : format === 'day' ? 'date' : undefined,
-      }
+      return { type: 'string', enum: members, maxLength, format: stringFormat(format) }
     case 'integer':
       return { type: 'integer', minimum: min, maximum: max }
     case 'real':
@@ -37,28 +48,35 @@ function typeOf({ type, members, format, maxLength, min, max, item }: FieldSpec)
       return { type: 'string', format: 'decimal' }
     case 'bytes':
       return { type: 'string', contentEncoding: 'base64' }
-    case 'array':
-      return { type: 'array', items: typeOf(item!), minItems: maxLength, maxItems: maxLength }
+    case 'array': {
+      const items = typeSchema(defined(item, 'Expected an array field to have a type of item'))
+      return { type: 'array', items, minItems: maxLength, maxItems: maxLength }
+    }
     default:
       return {}
   }
 }
 
-/** A field's values as they are on the wire. With `validator`, as they may be written. */
-export function fieldSchema(field: Field, validator?: ZodType): Row {
-  const schema = typeOf(field)
-  if (validator && ['text', 'integer', 'real'].includes(field.type)) {
-    const described = toJSONSchema(validator, { unrepresentable: 'any' }) as Row
-    const [rule = described] = (described.anyOf as Row[] | undefined) ?? []
-    for (const name of BOUNDS) {
-      if (rule[name] !== undefined && Math.abs(Number(rule[name])) !== Number.MAX_SAFE_INTEGER) {
-        schema[name] = rule[name]
-      }
-    }
+function stringFormat(format: FieldSpec['format']): string | undefined {
+  if (format === 'uuid') return 'uuid'
+  if (format === 'day') return 'date'
+  return undefined
+}
+
+function constraintsOf(validator: ZodType): Row {
+  const described = toJSONSchema(validator, { unrepresentable: 'any' }) as Row
+  // zod describes a nullable value as `anyOf`, with the value's own schema first.
+  const alternatives = described.anyOf as Row[] | undefined
+  const valueSchema = alternatives?.[0] ?? described
+
+  const constraints: Row = {}
+  for (const keyword of CONSTRAINT_KEYWORDS) {
+    const value = valueSchema[keyword]
+    // zod bounds every integer by the safe range, which says nothing about this field.
+    const isSafeRange = Math.abs(Number(value)) === Number.MAX_SAFE_INTEGER
+    if (value !== undefined && !isSafeRange) constraints[keyword] = value
   }
-  return field.nullable && schema.type
-    ? { ...schema, type: [schema.type, 'null'], enum: field.members && [...field.members, null] }
-    : schema
+  return constraints
 }
 
 export const ERROR_SCHEMA: Row = {
@@ -72,7 +90,7 @@ export const ERROR_SCHEMA: Row = {
   },
 }
 
-export const BATCH_SCHEMAS: Record<'request' | 'answer', Row> = {
+export const BATCH_SCHEMAS: Record<'request' | 'response', Row> = {
   request: {
     type: 'object',
     required: ['operations'],
@@ -93,7 +111,7 @@ export const BATCH_SCHEMAS: Record<'request' | 'answer', Row> = {
       },
     },
   },
-  answer: {
+  response: {
     type: 'object',
     properties: {
       results: {
