@@ -1,3 +1,4 @@
+/** This process's one backend and one hub, made from what the module has generated for the app. */
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { config } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
@@ -9,23 +10,20 @@ let backend: Backend | undefined
 let base: string | undefined
 let hub: Hub | undefined
 
-/** Made at the first use, since the app's own modules may import the server API while the schema is still loading. */
+/**
+ * The backend is created at its first use, since the app's own modules may import the server API
+ * while the schema is still loading.
+ */
 export function useBackend(): Backend {
-  if (backend) return backend
-  const { allowedOrigins } = useRuntimeConfig().rstoreDrizzle as {
-    allowedOrigins: string | string[]
-  }
-  return (backend = createBackend({
+  backend ??= createBackend({
     ...config,
     identity: config.useIdentity(),
-    // From the environment, it is text.
-    allowedOrigins: String(allowedOrigins)
-      .split(/[\s,]+/)
-      .filter(Boolean),
+    allowedOrigins: readAllowedOrigins(),
     isDev: import.meta.dev,
     fieldRules: rules,
     pubsub: config.ws && currentPubSub,
-  }))
+  })
+  return backend
 }
 
 export function useHub(): Hub {
@@ -38,5 +36,18 @@ export function useHub(): Hub {
 
 /** The path of the API, as clients see it. */
 export function apiBase(): string {
-  return (base ??= useRuntimeConfig().app.baseURL.replace(/\/$/, '') + config.apiPath)
+  base ??= appBase() + config.apiPath
+  return base
+}
+
+/** The app's base URL without its last slash. It is empty for an app at the root. */
+export function appBase(): string {
+  return useRuntimeConfig().app.baseURL.replace(/\/$/, '')
+}
+
+/** The setting is a list in `nuxt.config`, and one text when it comes from the environment. */
+function readAllowedOrigins(): string[] {
+  const settings = useRuntimeConfig().rstoreDrizzle as { allowedOrigins: string | string[] }
+  const origins = String(settings.allowedOrigins).split(/[\s,]+/)
+  return origins.filter(Boolean)
 }

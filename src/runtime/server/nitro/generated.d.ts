@@ -8,9 +8,12 @@ declare module '#rstore-drizzle/server' {
     ledger?: import('../features/offline/ledger').LedgerOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
-  /** The process goes on between requests, so it can follow the log, hold sockets and report. The prerenderer and a Cloudflare Worker do not. */
+  /**
+   * Whether the process lives on between requests, so that it can follow the change log, hold
+   * sockets and report metrics. The prerenderer and a Cloudflare Worker do not.
+   */
   export const runsInBackground: boolean
-  /** By the scheme of its URL, each broker's adapter, or the name of the package that it lacks. */
+  /** For each URL scheme, the loader of its broker's adapter, or the name of a missing package. */
   export const brokers: Record<
     string,
     string | (() => Promise<(url: string) => import('../pubsub/pubsub').RstoreDrizzlePubSub>)

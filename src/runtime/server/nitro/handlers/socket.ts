@@ -1,3 +1,4 @@
+/** The Nitro handler of the realtime socket. It connects each crossws peer to the hub. */
 import type { Peer } from 'crossws'
 import { createError, defineEventHandler, defineWebSocket, type EventHandler } from 'h3'
 import { useNitroApp } from 'nitropack/runtime'
@@ -11,44 +12,55 @@ import { apiBase, useBackend, useHub } from '../backend'
 const NO_UPGRADE =
   'A request for the realtime socket came without its Upgrade header, so nothing ' +
   'is live for that client. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
+const NO_SOCKETS =
+  'This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.'
 
 const warnOnce = createWarnOnce()
 const connections = new WeakMap<Peer, Connection>()
 
+/** The hub's connection for a peer. It is created at the peer's first event. */
 function connectionOf(peer: Peer): Connection {
-  let connection = connections.get(peer)
-  if (!connection) {
-    connection = useHub().connect({
-      peer,
-      headers: Object.fromEntries(peer.request.headers),
-      fetch: (path, headers) => useNitroApp().localFetch(`${apiBase()}/${path}`, { headers }),
-      send: frame => void peer.send(frame),
-      close: (code, reason) => peer.close(code, reason),
-      buffered: () => peer.websocket.bufferedAmount ?? 0,
-    })
-    connections.set(peer, connection)
-    // On Node, ws would take in 100 MB of a frame before it could be refused, and Nitro passes it no options.
-    const { _receiver: receiver } = peer.websocket as { _receiver?: { _maxPayload: number } }
-    if (receiver) receiver._maxPayload = useBackend().limits.maxFrameBytes
-  }
+  const existing = connections.get(peer)
+  if (existing) return existing
+
+  const connection = useHub().connect({
+    peer,
+    headers: Object.fromEntries(peer.request.headers),
+    fetch: (path, headers) => useNitroApp().localFetch(`${apiBase()}/${path}`, { headers }),
+    send: message => {
+      peer.send(message)
+    },
+    close: (code, reason) => peer.close(code, reason),
+    buffered: () => peer.websocket.bufferedAmount ?? 0,
+  })
+  connections.set(peer, connection)
+  limitFrameSize(peer)
   return connection
 }
 
+/**
+ * On Node, the `ws` package buffers up to 100 MB of a frame before the hub could refuse it. Nitro
+ * passes no options to that package, so the limit is set on its private receiver.
+ */
+function limitFrameSize(peer: Peer): void {
+  const { _receiver: receiver } = peer.websocket as { _receiver?: { _maxPayload: number } }
+  if (receiver) receiver._maxPayload = useBackend().limits.maxFrameBytes
+}
+
 const websocket = defineWebSocket({
+  // Returning a response refuses the upgrade.
   upgrade({ headers }) {
-    if (!runsInBackground) {
-      return new Response(
-        'This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.',
-        { status: 501 },
-      )
-    }
+    if (!runsInBackground) return new Response(NO_SOCKETS, { status: 501 })
+
     try {
       checkOrigin(name => headers.get(name) ?? undefined, useBackend().allowedOrigins)
     } catch (error) {
       return Response.json(publicError(error), { status: 403 })
     }
   },
-  open: peer => void connectionOf(peer),
+  open(peer) {
+    connectionOf(peer)
+  },
   message: (peer, message) => connectionOf(peer).receive(message.text()),
   close: peer => connections.get(peer)?.end(),
   error: peer => connections.get(peer)?.end(),
@@ -56,6 +68,7 @@ const websocket = defineWebSocket({
 
 const handler: EventHandler = defineEventHandler({
   websocket,
+  // Only a request that is not an upgrade gets here.
   handler() {
     warnOnce(NO_UPGRADE)
     throw createError({ statusCode: 426, statusMessage: 'Upgrade Required', message: NO_UPGRADE })

@@ -10,21 +10,21 @@ import { useBackend } from '../backend'
 const plugin: NitroAppPlugin = () => {
   if (!useRuntimeConfig().appSecret && !import.meta.prerender) {
     log.error(
-      'Nobody can sign in until NUXT_APP_SECRET is set. Give it the output of: openssl rand -base64 32',
+      'Nobody can sign in until NUXT_APP_SECRET is set. ' +
+        'Give it the output of: openssl rand -base64 32',
     )
   }
-  const backend = useBackend()
-  // At once, since this is what hides the password hashes.
+
+  const { extensions, policy } = useBackend()
+  // This must not wait for the first use: it defines the rules that hide the password hashes.
   const accounts = useAccounts()
-  backend.extensions.addRoute(ACCOUNTS_PATH, {
-    POST: async ({ caller, rest, readBody }) =>
-      runAction(
-        backend.policy,
-        accounts,
-        rest,
-        await visitorOf(caller.event as H3Event),
-        await readBody(),
-      ),
+
+  extensions.addRoute(ACCOUNTS_PATH, {
+    async POST({ caller, rest: actionName, readBody }) {
+      const visitor = await visitorOf(caller.event as H3Event)
+      const body = await readBody()
+      return runAction(policy, accounts, actionName, visitor, body)
+    },
   })
 }
 

@@ -5,6 +5,7 @@ import { useBackend } from '../backend'
 
 const plugin: NitroAppPlugin = nitroApp => {
   if (!runsInBackground) return
+
   const backend = useBackend()
   const changeLog = new ChangeLog(backend, config.changeLog)
   backend.extensions.attachChangeFeed(changeLog)

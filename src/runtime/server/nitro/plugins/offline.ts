@@ -6,7 +6,7 @@ import { useBackend } from '../backend'
 
 const plugin: NitroAppPlugin = () => {
   const ledger = serveOffline(useBackend(), config.ledger)
-  // The first queued write tries again.
+  // If the tables cannot be created now, the first queued write tries again.
   if (runsInBackground) ledger.install().catch(error => log.error(error))
 }
 

@@ -8,6 +8,7 @@ import {
 } from '../../../model/protocol/security-modules'
 import { TICKET_HEADER } from '../../http/middleware-runner'
 import { createWarnOnce } from '../../log-once'
+import { afterAllPlugins } from '../after-all-plugins'
 import { apiBase, useBackend } from '../backend'
 
 /** What nuxt-security keeps in the context of a request. */
@@ -27,23 +28,24 @@ function isInternal(event: H3Event): boolean {
   return !!outerContext?.security
 }
 
-/** A request within the process has no address, so those of all visitors would share one limit. */
+/** Internal requests have no address, so those made for all visitors would share one limit. */
 function exemptFromRateLimit(event: H3Event): void {
   const rules = (event.context as SecurityContext).security?.rules
   if (rules && isForStore(event) && isInternal(event)) rules.rateLimiter = false
 }
 
-/** The store replaces a stale token by itself. */
+/** Whether the refusal is for a stale CSRF token, which the store replaces without any help. */
 function isStaleToken({ statusMessage }: H3Error, event: H3Event): boolean {
   if (statusMessage !== CSRF_MISMATCH || getRequestHeader(event, FRESH_TOKEN_HEADER)) return false
+
   const { headerName } = useRuntimeConfig().csurf as { headerName: string }
   return !!getRequestHeader(event, headerName)
 }
 
 /** Fits the store to nuxt-security and nuxt-csurf, in the apps that have them. */
 const plugin: NitroAppPlugin = nitroApp => {
-  // Nitro calls all plugins in one go, so this hook follows the one that resolves the rules.
-  void Promise.resolve().then(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
+  // This hook has to follow the one in which nuxt-security resolves the request's rules.
+  afterAllPlugins(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
 
   const warnOnce = createWarnOnce()
   nitroApp.hooks.hook('error', (thrown, { event }) => {

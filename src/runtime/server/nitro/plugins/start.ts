@@ -1,29 +1,33 @@
-import type { NitroAppPlugin } from 'nitropack/types'
+import type { NitroApp, NitroAppPlugin } from 'nitropack/types'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { warnOfOpenTables } from '../../access/advice'
 import { log } from '../../log'
+import { afterAllPlugins } from '../after-all-plugins'
 import { useBackend } from '../backend'
 
 /** Milliseconds between calls of the `metrics` hook. */
 const REPORT_INTERVAL = 10_000
 
+/** Does the start-up work that depends on the rules and hooks which the app's plugins define. */
 const plugin: NitroAppPlugin = nitroApp => {
   if (import.meta.prerender) return
-  // Nitro calls all plugins in one go, so by then the app's have defined their rules and hooks.
-  void Promise.resolve().then(() => {
-    const { hooks, metrics } = useBackend()
-    if (!import.meta.dev) warnOfOpenTables(useBackend())
-    if (!runsInBackground || !hooks.has('metrics', '')) return
-    const timer = setInterval(
-      () =>
-        hooks
-          .call('metrics', metrics.report())
-          .catch(error => log.error('A metrics hook failed.', error)),
-      REPORT_INTERVAL,
-    )
-    timer.unref?.()
-    nitroApp.hooks.hook('close', () => clearInterval(timer))
+
+  afterAllPlugins(() => {
+    const backend = useBackend()
+    if (!import.meta.dev) warnOfOpenTables(backend)
+    if (runsInBackground && backend.hooks.has('metrics', '')) startReportingMetrics(nitroApp)
   })
+}
+
+function startReportingMetrics(nitroApp: NitroApp): void {
+  const { hooks, metrics } = useBackend()
+  const timer = setInterval(() => {
+    const report = metrics.report()
+    hooks.call('metrics', report).catch(error => log.error('A metrics hook failed.', error))
+  }, REPORT_INTERVAL)
+
+  timer.unref?.()
+  nitroApp.hooks.hook('close', () => clearInterval(timer))
 }
 
 export default plugin
