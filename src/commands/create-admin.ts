@@ -25,17 +25,28 @@ export const createAdmin = defineCommand({
       if (!settings.accounts) {
         throw new SetupError('This app has no accounts. Set rstoreDrizzle.accounts in nuxt.config.')
       }
-      const password = args['password-stdin']
-        ? (await text(process.stdin)).replace(/\r?\n$/, '')
-        : randomBytes(15).toString('base64url')
-      await new Accounts(backend, settings.accounts).create({
+
+      const isPasswordGiven = args['password-stdin']
+      const password = isPasswordGiven ? await readPassword() : generatePassword()
+      const accounts = new Accounts(backend, settings.accounts)
+      await accounts.create({
         ...JSON.parse(args.fields),
         [settings.accounts.login]: args.login,
         role: ADMIN,
         password,
       })
-      console.log(
-        `Created the administrator ${args.login}${args['password-stdin'] ? '.' : `, with the password: ${password}`}`,
-      )
+
+      const created = `Created the administrator ${args.login}`
+      console.log(isPasswordGiven ? `${created}.` : `${created}, with the password: ${password}`)
     }),
 })
+
+/** Reads standard input, without the line break that `echo` adds. */
+async function readPassword(): Promise<string> {
+  const input = await text(process.stdin)
+  return input.replace(/\r?\n$/, '')
+}
+
+function generatePassword(): string {
+  return randomBytes(15).toString('base64url')
+}

@@ -11,125 +11,19 @@ import type { BrokerPubSub } from '../runtime/server/pubsub/broker'
 import { type App, APP_ARGS, inApp } from './app'
 import { installationsOf } from './own-tables'
 
-/** Each gives what it has found, or throws what is wrong. None changes anything. */
-const CHECKS: Record<string, (app: App) => Promise<string>> = {
-  async Config({ generated: { manifest, mutators, queries, warnings } }) {
-    const counts = Object.entries({
-      collections: manifest.collections,
-      mutators,
-      'named queries': queries,
-    }).map(([what, all]) => `${what}: ${Object.keys(all).length}`)
-    return [
-      `${manifest.dialect}; ${counts.join(', ')}`,
-      ...warnings.map(warning => `\n  ! ${warning}`),
-    ].join('')
-  },
+/** Returns what it has found, or throws what is wrong. A check changes nothing. */
+type Check = (app: App) => Promise<string>
 
-  async Driver({ backend: { database }, settings, generated }) {
-    await database.execute(sql`select 1`)
-    const refusal = await database.transact(async () => undefined, true).catch(messageOf)
-    if (refusal && (settings.offline || Object.keys(generated.mutators).length)) {
-      throw new Error(`Offline writes and mutators cannot work. ${refusal}`)
-    }
-    return `connected, ${refusal ? 'without' : 'with'} transactions`
-  },
-
-  async Tables({ backend: { database, catalog, limits } }) {
-    const faults: string[] = []
-    for (const collection of catalog.values()) {
-      await database
-        .select({
-          query: parseQuery(collection, {}, limits),
-          fields: [...collection.fields.values()],
-          take: 1,
-        })
-        .catch(error => faults.push(`${collection.name} (${reasonOf(error)})`))
-    }
-    if (faults.length) {
-      throw new Error(
-        `The database does not match the schema. Run your migrations. These cannot be read: ${faults.join(', ')}`,
-      )
-    }
-    return 'all can be read'
-  },
-
-  async Triggers(app) {
-    const parts = (await installationsOf(app)).flatMap(({ parts }) => parts)
-    const installed = new Set(
-      (await listInstalled(app.backend.database, app.backend.manifest.dialect)).map(
-        ({ name }) => name,
-      ),
-    )
-    const missing = new Set(
-      parts
-        .filter(({ name }) => !installed.has(name))
-        .map(({ name, collection }) => (collection ? `the triggers of ${collection}` : name)),
-    )
-    if (!app.settings.changeLog && [...installed].some(name => name.startsWith('_rstore_on_'))) {
-      throw new Error(
-        'The change log is off, and its triggers go on filling a table that nothing empties. Remove them with the "uninstall" command.',
-      )
-    }
-    if (missing.size) {
-      throw new Error(
-        `Missing: ${[...missing].join(', ')}. The server makes them when it runs. If its user may not, put the output of the "sql" command in a migration.`,
-      )
-    }
-    if (app.settings.changeLog && app.backend.manifest.dialect === 'postgresql') {
-      await checkTriggersFire(app)
-    }
-    return parts.length ? "the module's own tables and triggers are in place" : 'none are needed'
-  },
-
-  async Broker({ settings }) {
-    const url = process.env.NUXT_RSTORE_DRIZZLE_PUBSUB_URL || settings.pubsubUrl
-    if (!url) {
-      return settings.ws && !settings.changeLog
-        ? 'none, so realtime reaches the clients of one process'
-        : 'none is needed'
-    }
-    const pubsub = await connect(url)
-    const isHeard = await Promise.race([pubsub.ready.then(() => true), sleep(5000, false)]).finally(
-      () => pubsub.close(),
-    )
-    if (!isHeard) {
-      throw new Error(
-        `A message sent to ${new URL(url).host} did not come back. Is it running, and not behind a pooler?`,
-      )
-    }
-    return `${new URL(url).host} delivers`
-  },
+const CHECKS: Record<string, Check> = {
+  Config: checkConfig,
+  Driver: checkDriver,
+  Tables: checkTables,
+  Triggers: checkTriggers,
+  Broker: checkBroker,
 }
 
-async function checkTriggersFire({ backend: { database, catalog } }: App): Promise<void> {
-  const states = await readTriggerStates(database, await postgresTriggers(database, catalog))
-  const faulty = new Set(
-    states.filter(({ status }) => status !== 'always').map(({ relation }) => relation),
-  )
-  if (!faulty.size) return
-  throw new Error(
-    `The triggers do not fire for every write to: ${[...faulty].join(', ')}. ` +
-      'Enable any that you have disabled. The server repairs the rest, or logs how to.',
-  )
-}
-
-/** Under a subject of its own, so that running servers hear nothing of it. */
-async function connect(url: string): Promise<BrokerPubSub> {
-  const options = { subject: 'rstore_doctor' }
-  if (url.startsWith('redis')) {
-    return (await import('../runtime/server/pubsub/redis')).createRedisPubSub(url, options)
-  }
-  if (url.startsWith('postgres')) {
-    return (await import('../runtime/server/pubsub/postgres')).createPostgresPubSub(url, options)
-  }
-  return (await import('../runtime/server/pubsub/nats')).createNatsPubSub(url, options)
-}
-
-function reasonOf(error: unknown): string {
-  return (error as Error).name === 'SetupError'
-    ? messageOf(error)
-    : (causesOf(error).at(-1)?.message ?? messageOf(error))
-}
+/** Milliseconds that the broker gets to deliver a message. */
+const BROKER_TIMEOUT = 5000
 
 export const doctor = defineCommand({
   meta: {
@@ -137,18 +31,162 @@ export const doctor = defineCommand({
     description: 'Checks the config, the driver, the tables, the triggers and the broker',
   },
   args: APP_ARGS,
-  run: ({ args }) =>
-    inApp(args.cwd, async app => {
-      for (const [name, check] of Object.entries(CHECKS)) {
-        console.log(
-          await check(app).then(
-            finding => `✓ ${name}: ${finding}`,
-            error => {
-              process.exitCode = 1
-              return `✗ ${name}: ${reasonOf(error)}`
-            },
-          ),
-        )
-      }
-    }),
+  run: ({ args }) => inApp(args.cwd, runChecks),
 })
+
+async function runChecks(app: App): Promise<void> {
+  for (const [name, check] of Object.entries(CHECKS)) {
+    try {
+      const finding = await check(app)
+      console.log(`✓ ${name}: ${finding}`)
+    } catch (error) {
+      process.exitCode = 1
+      console.log(`✗ ${name}: ${reasonOf(error)}`)
+    }
+  }
+}
+
+async function checkConfig({ generated }: App): Promise<string> {
+  const { manifest, mutators, queries, warnings } = generated
+  const counts = [
+    `collections: ${Object.keys(manifest.collections).length}`,
+    `mutators: ${Object.keys(mutators).length}`,
+    `named queries: ${Object.keys(queries).length}`,
+  ]
+  const summary = `${manifest.dialect}; ${counts.join(', ')}`
+  const warningLines = warnings.map(warning => `  ! ${warning}`)
+  return [summary, ...warningLines].join('\n')
+}
+
+async function checkDriver({ backend: { database }, settings, generated }: App): Promise<string> {
+  await database.execute(sql`select 1`)
+
+  const isSerializable = true
+  const refusal = await database.transact(async () => undefined, isSerializable).catch(messageOf)
+  if (!refusal) return 'connected, with transactions'
+
+  const needsTransactions = settings.offline || Object.keys(generated.mutators).length > 0
+  if (needsTransactions) throw new Error(`Offline writes and mutators cannot work. ${refusal}`)
+  return 'connected, without transactions'
+}
+
+async function checkTables({ backend: { database, catalog, limits } }: App): Promise<string> {
+  const unreadable: string[] = []
+  for (const collection of catalog.values()) {
+    const query = parseQuery(collection, {}, limits)
+    const fields = [...collection.fields.values()]
+    try {
+      await database.select({ query, fields, take: 1 })
+    } catch (error) {
+      unreadable.push(`${collection.name} (${reasonOf(error)})`)
+    }
+  }
+
+  if (unreadable.length) {
+    throw new Error(
+      'The database does not match the schema. Run your migrations. ' +
+        `These cannot be read: ${unreadable.join(', ')}`,
+    )
+  }
+  return 'all can be read'
+}
+
+async function checkTriggers(app: App): Promise<string> {
+  const { database, manifest } = app.backend
+  const { changeLog } = app.settings
+  const installations = await installationsOf(app)
+  const neededParts = installations.flatMap(({ parts }) => parts)
+  const installed = await listInstalled(database, manifest.dialect)
+
+  const hasLogTriggers = installed.some(({ name }) => name.startsWith('_rstore_on_'))
+  if (hasLogTriggers && !changeLog) {
+    throw new Error(
+      'The change log is off, and its triggers go on filling a table that nothing empties. ' +
+        'Remove them with the "uninstall" command.',
+    )
+  }
+
+  const installedNames = new Set(installed.map(({ name }) => name))
+  const missing = neededParts
+    .filter(({ name }) => !installedNames.has(name))
+    .map(({ name, collection }) => (collection ? `the triggers of ${collection}` : name))
+  if (missing.length) {
+    throw new Error(
+      `Missing: ${listOnce(missing)}. The server makes them when it runs. ` +
+        'If its user may not, put the output of the "sql" command in a migration.',
+    )
+  }
+
+  if (changeLog && manifest.dialect === 'postgresql') await checkTriggersFire(app)
+  if (!neededParts.length) return 'none are needed'
+  return "the module's own tables and triggers are in place"
+}
+
+/** On PostgreSQL, a trigger can exist and yet be disabled, or be skipped for replicated writes. */
+async function checkTriggersFire({ backend: { database, catalog } }: App): Promise<void> {
+  const triggers = await postgresTriggers(database, catalog)
+  const states = await readTriggerStates(database, triggers)
+  const faulty = states.filter(({ status }) => status !== 'always').map(({ relation }) => relation)
+  if (!faulty.length) return
+
+  throw new Error(
+    `The triggers do not fire for every write to: ${listOnce(faulty)}. ` +
+      'Enable any that you have disabled. The server repairs the rest, or logs how to.',
+  )
+}
+
+async function checkBroker({ settings }: App): Promise<string> {
+  const url = process.env.NUXT_RSTORE_DRIZZLE_PUBSUB_URL || settings.pubsubUrl
+  if (!url) {
+    const reliesOnPubSub = settings.ws && !settings.changeLog
+    if (reliesOnPubSub) return 'none, so realtime reaches the clients of one process'
+    return 'none is needed'
+  }
+
+  const isDelivered = await deliversInTime(await connectBroker(url))
+  const { host } = new URL(url)
+  if (!isDelivered) {
+    throw new Error(
+      `A message sent to ${host} did not come back. Is it running, and not behind a pooler?`,
+    )
+  }
+  return `${host} delivers`
+}
+
+/** A pub/sub is ready when a message of its own has come back. This closes the connection. */
+async function deliversInTime(pubsub: BrokerPubSub): Promise<boolean> {
+  try {
+    return await Promise.race([pubsub.ready.then(() => true), sleep(BROKER_TIMEOUT, false)])
+  } finally {
+    await pubsub.close()
+  }
+}
+
+async function connectBroker(url: string): Promise<BrokerPubSub> {
+  // The check has a subject of its own, so that running servers do not receive its message.
+  const options = { subject: 'rstore_doctor' }
+
+  if (url.startsWith('redis')) {
+    const { createRedisPubSub } = await import('../runtime/server/pubsub/redis')
+    return createRedisPubSub(url, options)
+  }
+  if (url.startsWith('postgres')) {
+    const { createPostgresPubSub } = await import('../runtime/server/pubsub/postgres')
+    return createPostgresPubSub(url, options)
+  }
+  const { createNatsPubSub } = await import('../runtime/server/pubsub/nats')
+  return createNatsPubSub(url, options)
+}
+
+/** A setup error's own message says what to do. For any other error, the root cause says most. */
+function reasonOf(error: unknown): string {
+  if ((error as Error).name === 'SetupError') return messageOf(error)
+
+  const rootCause = causesOf(error).at(-1)
+  return rootCause?.message ?? messageOf(error)
+}
+
+/** Lists names with commas, without repeats. */
+function listOnce(names: string[]): string {
+  return [...new Set(names)].join(', ')
+}
