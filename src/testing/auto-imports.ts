@@ -6,42 +6,79 @@ import type { HookName } from '../runtime/server/hooks'
 import { resolveCollection } from '../runtime/server/resolve-collection'
 import { formInput } from '../runtime/vue/forms/form-input'
 
-/** What the auto-imports act on: the test app that was made last, and the store that was opened last. */
+/** What the auto-imports act on: the test app that was created last, and the last opened store. */
 export const current: { backend?: Backend; store?: object; db?: unknown } = {}
 
-function need<T>(value: T | undefined, fix: string): T {
-  if (!value) throw new TypeError(fix)
-  return value
-}
-
-/** Puts the module's auto-imports on `globalThis`, so that the app's files load outside Nuxt. Call it in a setup file of your test runner. */
+/**
+ * Puts the module's auto-imports on `globalThis`, so that the app's files load outside Nuxt. Call
+ * it in a setup file of your test runner. Vue's and Nuxt's own auto-imports are not stubbed.
+ *
+ * @example
+ * ```ts
+ * // test/setup.ts, listed in Vitest's `setupFiles`
+ * import { stubAutoImports } from 'nuxt-drizzle-store/testing'
+ *
+ * stubAutoImports()
+ * ```
+ */
 export function stubAutoImports(): void {
-  const backend = (): Backend =>
-    need(current.backend, 'Rules and hooks belong in a plugin that is given to createTestApp.')
-  const same = <T>(value: T): T => value
   Object.assign(globalThis, operators, {
     filterWhere,
     formInput,
-    defineMutator: same,
-    defineQuery: same,
-    defineCollections: same,
-    defineValidators: same,
-    defineNitroPlugin: same,
-    defineServerMutator: (_: unknown, steps: unknown) => steps,
-    createError: (details: { message?: string }) =>
-      Object.assign(new Error(details.message), { statusCode: 500, ...details }),
-    defineAccess: (table: unknown, rules: AccessRules) =>
-      backend().policy.define(resolveCollection(backend(), table), rules),
-    allowTables: (tables: unknown[]) =>
-      backend().policy.allow(tables.map(table => resolveCollection(backend(), table).name)),
-    hooksForTable: (table: unknown, hooks: object) =>
-      Object.entries(hooks).forEach(([name, handler]) =>
-        backend().hooks.add(name as HookName, handler, resolveCollection(backend(), table).name),
-      ),
+    defineMutator: identity,
+    defineQuery: identity,
+    defineCollections: identity,
+    defineValidators: identity,
+    defineNitroPlugin: identity,
+    defineServerMutator: (_mutator: unknown, steps: unknown) => steps,
+    createError,
+    defineAccess,
+    allowTables,
+    hooksForTable,
     rstoreDrizzleHooks: {
-      hook: (name: HookName, handler: never) => backend().hooks.add(name, handler),
+      hook: (name: HookName, handler: never) => currentBackend().hooks.add(name, handler),
     },
-    useDrizzle: () => need(current.db, 'Call createTestApp first.'),
-    useStore: () => need(current.store, 'Call open() of a test app before you mount a component.'),
+    useDrizzle: () => required(current.db, 'Call createTestApp first.'),
+    useStore: () =>
+      required(current.store, 'Call open() of a test app before you mount a component.'),
   })
+}
+
+function identity<T>(value: T): T {
+  return value
+}
+
+/** Stands in for h3's function of this name. */
+function createError(details: { message?: string }): Error {
+  return Object.assign(new Error(details.message), { statusCode: 500, ...details })
+}
+
+function defineAccess(table: unknown, rules: AccessRules): () => void {
+  const backend = currentBackend()
+  return backend.policy.define(resolveCollection(backend, table), rules)
+}
+
+function allowTables(tables: unknown[]): void {
+  const backend = currentBackend()
+  const names = tables.map(table => resolveCollection(backend, table).name)
+  backend.policy.allow(names)
+}
+
+function hooksForTable(table: unknown, hooks: object): void {
+  for (const [hook, handler] of Object.entries(hooks)) {
+    const backend = currentBackend()
+    backend.hooks.add(hook as HookName, handler, resolveCollection(backend, table).name)
+  }
+}
+
+function currentBackend(): Backend {
+  return required(
+    current.backend,
+    'Rules and hooks belong in a plugin that is given to createTestApp.',
+  )
+}
+
+function required<T>(value: T | undefined, advice: string): T {
+  if (!value) throw new TypeError(advice)
+  return value
 }

@@ -3,14 +3,19 @@ import type { Backend } from '../runtime/server/backend'
 import { handleRequest } from '../runtime/server/http/routes'
 import type { Hub } from '../runtime/server/realtime/hub'
 
-/** A `fetch` that calls a backend directly. Its URLs start at the API's base, and `event` is what rules and hooks get. */
+/**
+ * A `fetch` that calls a backend directly. Its URLs start at the API's base, and `event` is what
+ * rules and hooks get.
+ */
 export function fetchFrom(
   backend: Backend,
   event: unknown,
 ): (url: string, init: RequestInit) => Promise<Response> {
-  return async (url, { method = 'GET', headers, body: given }) => {
-    const request = new Request(`http://localhost${url}`, { method, headers, body: given })
-    const { body, ...response } = await handleRequest(backend, {
+  return async (url, init) => {
+    const { method = 'GET', headers } = init
+    const request = new Request(`http://localhost${url}`, { method, headers, body: init.body })
+
+    const { body, ...responseInit } = await handleRequest(backend, {
       method,
       base: '',
       path: url.slice(1),
@@ -18,20 +23,23 @@ export function fetchFrom(
       body: () => request.body?.getReader(),
       event,
     })
-    return new Response(body, response)
+    return new Response(body, responseInit)
   }
 }
 
-/** The same for a socket. */
+/** A WebSocket that is connected directly to a hub. `event` is what rules and hooks get. */
 export function socketTo(hub: Hub<Backend>, event: unknown): WebSocketLike {
-  const later = (handler: 'onopen' | 'onmessage' | 'onclose', detail?: object): void =>
+  /** Events are asynchronous, as on a real socket, so the client can set its handlers first. */
+  function emit(handler: 'onopen' | 'onmessage' | 'onclose', detail?: object): void {
     queueMicrotask(() => socket[handler]?.(detail as never))
+  }
+
   const connection = hub.connect({
     peer: event,
     headers: {},
     fetch: (path, headers) => fetchFrom(hub.context, event)(`/${path}`, { headers }),
-    send: data => later('onmessage', { data }),
-    close: code => later('onclose', { code }),
+    send: data => emit('onmessage', { data }),
+    close: code => emit('onclose', { code }),
     buffered: () => 0,
   })
   const socket: WebSocketLike = {
@@ -39,9 +47,10 @@ export function socketTo(hub: Hub<Backend>, event: unknown): WebSocketLike {
     onclose: null,
     onerror: null,
     onmessage: null,
-    send: frame => connection.receive(frame),
+    send: message => connection.receive(message),
     close: () => connection.end(),
   }
-  later('onopen')
+
+  emit('onopen')
   return socket
 }
