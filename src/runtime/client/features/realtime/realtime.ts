@@ -1,3 +1,16 @@
+/**
+ * The realtime feature, which brings other clients' writes into the cache.
+ *
+ * A change event takes this path:
+ * 1. socket.ts receives the text of a message.
+ * 2. subscriptions.ts parses the message, and change-event.ts decodes and stamps each change in it.
+ * 3. `applyChanges` below writes the changes to the cache in one batch. The cache compares stamps,
+ *    so a late event does not replace a newer row.
+ * 4. The cache notifies the views that the rows belong to. An event is not addressed to any view.
+ *
+ * Where the server cannot name the rows that have changed, it sends a recheck of the collection.
+ * The top of subscriptions.ts explains how a reconnect catches up.
+ */
 import type { Collection } from '../../../model/schema/catalog'
 import type { Cache } from '../../cache/cache'
 import { applyChange, type Change } from '../../cache/changes'
@@ -14,10 +27,14 @@ import { Subscriptions } from './subscriptions'
 export function realtime(options: SocketOptions): Feature<{ socket: SocketPeer }> {
   return engine => {
     const { catalog, remote, session } = engine
-    const subscriptions = new Subscriptions(options, catalog, remote.limits, session, {
-      onChanges: changes => applyChanges(engine, changes),
-      onRecheck: (collections, stamp) => recheck(engine, collections, stamp),
-    })
+    const subscriptions = new Subscriptions(
+      options,
+      catalog,
+      remote.limits,
+      session,
+      changes => applyChanges(engine, changes),
+      (collections, stamp) => recheck(engine, collections, stamp),
+    )
     const { socket } = subscriptions
     return {
       subscriptions,
@@ -37,7 +54,7 @@ function applyChanges(
   { cache, mutations }: { cache: Cache; mutations: PendingMutations },
   changes: Change[],
 ): void {
-  const arrived = stampNow()
+  const arrivedAt = stampNow()
   const apply = (): void => cache.batch(() => changes.forEach(change => applyChange(cache, change)))
 
   // Updates count too: the change log reports a row that was created and then changed as updated.
@@ -48,11 +65,15 @@ function applyChanges(
   if (!creates.length) return apply()
 
   Promise.all(creates).then(() => {
-    if (!isNewer(cache.clearedAt, arrived)) apply()
+    // The cache may have been cleared meanwhile, as for another user.
+    if (!isNewer(cache.clearedAt, arrivedAt)) apply()
   })
 }
 
-/** Rows stay on screen while their queries refetch. Those that no response has are then evicted. */
+/**
+ * Marks the collections' rows stale, and has their views refetch. The rows stay on screen
+ * meanwhile. Afterwards, each row that was in no response is evicted.
+ */
 async function recheck(
   { cache, views, extensions }: { cache: Cache; views: Views; extensions: Extensions },
   collections: Collection[],

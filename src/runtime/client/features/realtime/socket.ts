@@ -1,3 +1,12 @@
+/**
+ * A WebSocket that detects a dead connection, reconnects with back-off, and keeps to the server's
+ * rate limit. It knows nothing of subscriptions: apart from `ping` and `pong`, messages are text.
+ *
+ * Invariants:
+ * - There is at most one connection. A closed one has no handlers or timers left, so nothing that
+ *   belongs to it can fire later.
+ * - No message carries over to the next connection. The owner sends its state again in `onOpen`.
+ */
 import { LOGIN_CHANGED_CODE } from '../../../model/protocol/messages'
 import { backOff } from '../../../model/waiting'
 import type { SocketPeer } from '../peers'
@@ -8,181 +17,233 @@ export interface WebSocketLike {
   onclose: ((event: never) => unknown) | null
   onerror: ((event: never) => unknown) | null
   onmessage: ((event: never) => unknown) | null
-  send: (frame: string) => void
+  send: (message: string) => void
   close: () => void
 }
 
+/** The options of the realtime connection. */
 export interface SocketOptions {
   /** Opens a new WebSocket to the server. */
   connect: () => WebSocketLike
-  /** Milliseconds between pings. A missed pong reconnects. Default: 10,000. */
+  /** Milliseconds between pings. The socket reconnects after a missed pong. Default: 10,000. */
   heartbeatInterval?: number
-  /** By default it tries for ever, at growing intervals. */
-  autoReconnect?: boolean | { retries?: number; delay?: number }
+  /** Whether a lost connection is opened again. Default: for ever, at growing intervals. */
+  autoReconnect?:
+    | boolean
+    | {
+        /** The most attempts in a row. Default: no limit. */
+        retries?: number
+        /** Milliseconds before each attempt, in place of the growing intervals. */
+        delay?: number
+      }
 }
 
 export interface SocketEvents {
-  /** `isLate` is false only where the very first attempt succeeded. */
-  onOpen: (isLate: boolean) => void
-  /** The server has closed it because the login has changed. It reconnects by itself. */
+  /** `isReconnect` is false only if the very first attempt has succeeded. */
+  onOpen: (isReconnect: boolean) => void
+  onMessage: (message: string) => void
+  /** The server has closed the connection because the login has changed. The socket reconnects. */
   onLoginChange: () => void
-  onFrame: (frame: string) => void
 }
 
-const FIRST_DELAY = 500
-const MAX_DELAY = 8000
+type Timer = ReturnType<typeof setTimeout>
 
-/** A WebSocket that notices when it is dead, comes back by itself, and sends no faster than the server allows. */
+// All in milliseconds.
+const HEARTBEAT_INTERVAL = 10_000
+const FIRST_RECONNECT_DELAY = 500
+const MAX_RECONNECT_DELAY = 8000
+const SEND_INTERVAL = 500
+
 export class Socket implements SocketPeer {
   readonly listeners = new Set<() => void>()
-  #isHeld = false
-  #socket: WebSocketLike | undefined
-  #isOpen = false
-  #isLate = false
-  #failures = 0
-  /** Connections in a row that opened, and that the server then could not serve. */
-  #setbacks = 0
-  #awaitsPong = false
-  #heartbeat: ReturnType<typeof setInterval> | undefined
-  #reconnect: ReturnType<typeof setTimeout> | undefined
-  #pace: ReturnType<typeof setTimeout> | undefined
-  #outbox: string[] = []
-  #allowance = 0
   readonly #options: SocketOptions
-  readonly #framesPerSecond: number
+  readonly #messagesPerSecond: number
   readonly #events: SocketEvents
 
-  constructor(options: SocketOptions, framesPerSecond: number, events: SocketEvents) {
+  /** The current connection, whether it is open or still connecting. */
+  #connection?: WebSocketLike
+  /** The same connection, once it is open. */
+  #openConnection?: WebSocketLike
+  #isPaused = false
+  /** An earlier attempt has failed, ended or been skipped. */
+  #isReconnect = false
+  #isAwaitingPong = false
+  /** Attempts in a row that brought no message. The back-off grows with this number. */
+  #failures = 0
+  /** Connections in a row that opened, but that the server then could not serve. */
+  #unservedConnections = 0
+  #heartbeatTimer?: Timer
+  #reconnectTimer?: Timer
+
+  /** Messages that wait for the rate limit. */
+  #sendQueue: string[] = []
+  /** How many more messages may be sent before `#sendTimer` fires. */
+  #sendAllowance = 0
+  #sendTimer?: Timer
+
+  constructor(options: SocketOptions, messagesPerSecond: number, events: SocketEvents) {
     this.#options = options
-    this.#framesPerSecond = framesPerSecond
+    this.#messagesPerSecond = messagesPerSecond
     this.#events = events
   }
 
-  get state(): 'connected' | 'connecting' | 'disconnected' {
-    return this.#isOpen
-      ? 'connected'
-      : this.#socket || this.#reconnect
-        ? 'connecting'
-        : 'disconnected'
+  get state(): SocketPeer['state'] {
+    if (this.#openConnection) return 'connected'
+    return this.#connection || this.#reconnectTimer ? 'connecting' : 'disconnected'
   }
 
-  /** While it is held, it makes no attempt. A browser logs each one that fails. */
-  setPaused(isHeld: boolean): void {
-    if (isHeld === this.#isHeld) return
-    this.#isHeld = isHeld
+  /** A paused socket makes no attempt to connect, since a browser logs each one that fails. */
+  setPaused(isPaused: boolean): void {
+    if (isPaused === this.#isPaused) return
+    this.#isPaused = isPaused
     this.restart()
   }
 
-  /** Connects, unless it has begun to. After that, reconnecting is its own business. */
+  /** Makes the first attempt to connect. Later calls do nothing. */
   start(): void {
-    if (!this.#socket && !this.#isLate) this.#connect()
+    if (!this.#connection && !this.#isReconnect) this.#connect()
   }
 
   /** Cuts short the wait for the next attempt. */
   reconnectNow(): void {
-    if (this.#reconnect) this.#connect()
+    if (this.#reconnectTimer) this.#connect()
   }
 
-  /** Connects anew, as it must after a change of login. A socket that has not been started stays so. */
+  /** Replaces the connection, as a change of login requires. It does nothing before `start`. */
   restart(): void {
-    if (!this.#socket && !this.#isLate) return
-    this.#isLate = true
+    if (!this.#connection && !this.#isReconnect) return
+    this.#isReconnect = true
     this.#connect()
   }
 
-  /** Gives up a connection that the server cannot serve, and comes back the later the more often that happens. */
+  /** Drops a connection that the server cannot serve. The wait grows with each one in a row. */
   dropAndBackOff(): void {
-    this.#failures = this.#setbacks++
+    this.#failures = this.#unservedConnections
+    this.#unservedConnections++
     this.#drop()
   }
 
-  /** A frame is dropped while the socket is not open. `onOpen` is the time to say everything again. */
-  send(frame: string): void {
-    if (!this.#isOpen) return
-    this.#outbox.push(frame)
-    this.#drain()
+  /** Discards the message unless the connection is open. */
+  send(message: string): void {
+    if (!this.#openConnection) return
+    this.#sendQueue.push(message)
+    this.#flush(this.#openConnection)
   }
 
+  /** Closes the connection, and cancels any reconnect. */
   close(): void {
-    const socket = this.#socket
-    clearInterval(this.#heartbeat)
-    clearTimeout(this.#reconnect)
-    clearTimeout(this.#pace)
-    this.#socket = this.#reconnect = this.#pace = undefined
-    this.#isOpen = false
-    this.#outbox = []
+    const connection = this.#connection
+    clearInterval(this.#heartbeatTimer)
+    clearTimeout(this.#reconnectTimer)
+    clearTimeout(this.#sendTimer)
+    this.#reconnectTimer = undefined
+    this.#sendTimer = undefined
+    this.#connection = undefined
+    this.#openConnection = undefined
+    this.#sendQueue = []
     for (const listener of this.listeners) listener()
-    if (!socket) return
-    socket.onopen = socket.onclose = socket.onmessage = null
-    socket.close()
+
+    if (!connection) return
+    connection.onopen = null
+    connection.onclose = null
+    connection.onmessage = null
+    connection.close()
   }
 
   #connect(): void {
     this.close()
-    if (this.#isHeld) return void (this.#isLate = true)
+    if (this.#isPaused) {
+      this.#isReconnect = true
+      return
+    }
+
     try {
-      this.#socket = this.#options.connect()
+      this.#connection = this.#options.connect()
     } catch (error) {
-      this.#isLate = true
-      return console.error(
+      this.#isReconnect = true
+      console.error(
         '[nuxt-drizzle-store] The realtime socket could not be opened, so nothing is live.',
         error,
       )
+      return
     }
-    const socket = this.#socket
-    // An attempt that has not opened by the first beat counts as a missed pong.
-    this.#awaitsPong = true
-    this.#heartbeat = setInterval(() => this.#beat(), this.#options.heartbeatInterval ?? 10_000)
-    socket.onopen = () => {
-      this.#isOpen = true
-      this.#awaitsPong = false
-      this.#events.onOpen(this.#isLate)
+    this.#startHeartbeat(this.#connection)
+    this.#listen(this.#connection)
+  }
+
+  #startHeartbeat(connection: WebSocketLike): void {
+    // An attempt that has not opened by the first heartbeat counts as a missed pong.
+    this.#isAwaitingPong = true
+    this.#heartbeatTimer = setInterval(() => {
+      if (this.#isAwaitingPong) return this.#drop()
+      this.#isAwaitingPong = true
+      connection.send('ping')
+    }, this.#options.heartbeatInterval ?? HEARTBEAT_INTERVAL)
+  }
+
+  #listen(connection: WebSocketLike): void {
+    connection.onopen = () => {
+      this.#openConnection = connection
+      this.#isAwaitingPong = false
+      this.#events.onOpen(this.#isReconnect)
       for (const listener of this.listeners) listener()
     }
-    socket.onmessage = ({ data }: { data: unknown }) => {
-      // Being let in proves nothing yet. A server may close at once, and each new connection has every live query read again.
+
+    connection.onmessage = ({ data }: { data: unknown }) => {
+      // The back-off ends here and not in `onopen`. A server may accept a connection and close it
+      // at once, and each new connection can make every live query refetch.
       this.#failures = 0
-      if (data === 'pong') [this.#awaitsPong, this.#setbacks] = [false, 0]
-      else if (data === 'ping') socket.send('pong')
-      else this.#events.onFrame(String(data))
+      if (data === 'pong') {
+        this.#isAwaitingPong = false
+        this.#unservedConnections = 0
+      } else if (data === 'ping') {
+        connection.send('pong')
+      } else {
+        this.#events.onMessage(String(data))
+      }
     }
-    socket.onclose = (event?: { code: number }) => {
+
+    connection.onclose = (event?: { code: number }) => {
       if (event?.code !== LOGIN_CHANGED_CODE) return this.#drop()
       this.dropAndBackOff()
       this.#events.onLoginChange()
     }
-    // A close always follows. Without a listener, some implementations throw.
-    socket.onerror = () => {}
+
+    // A close event follows each error. Some implementations throw if an error has no handler.
+    connection.onerror = () => {}
   }
 
-  #beat(): void {
-    if (this.#awaitsPong) return this.#drop()
-    this.#awaitsPong = true
-    this.#socket!.send('ping')
-  }
-
+  /** Closes the connection, and schedules the next attempt if the options allow one. */
   #drop(): void {
+    this.close()
+    this.#isReconnect = true
+
     const { autoReconnect = true } = this.#options
     const { retries = Infinity, delay } = typeof autoReconnect === 'object' ? autoReconnect : {}
-    this.close()
-    this.#isLate = true
-    if (!autoReconnect || (retries >= 0 && this.#failures >= retries)) return
-    const wait = backOff(this.#failures++, FIRST_DELAY, MAX_DELAY)
-    this.#reconnect = setTimeout(() => this.#connect(), delay ?? wait)
+    const isOutOfRetries = retries >= 0 && this.#failures >= retries
+    if (!autoReconnect || isOutOfRetries) return
+
+    const growingDelay = backOff(this.#failures, FIRST_RECONNECT_DELAY, MAX_RECONNECT_DELAY)
+    this.#failures++
+    this.#reconnectTimer = setTimeout(() => this.#connect(), delay ?? growingDelay)
   }
 
-  /** A quarter of the limit in each half second, which leaves room for frames that the network bunches up. */
-  #drain(): void {
-    if (!this.#pace) {
-      this.#allowance = Math.ceil(this.#framesPerSecond / 4)
-      this.#pace = setTimeout(() => {
-        this.#pace = undefined
-        if (this.#outbox.length) this.#drain()
-      }, 500)
+  /**
+   * Sends as many queued messages as the current interval allows. That is half the server's rate,
+   * which leaves room for messages that the network delivers in a burst.
+   */
+  #flush(connection: WebSocketLike): void {
+    if (!this.#sendTimer) {
+      this.#sendAllowance = Math.ceil(this.#messagesPerSecond / 4)
+      this.#sendTimer = setTimeout(() => {
+        this.#sendTimer = undefined
+        if (this.#sendQueue.length) this.#flush(connection)
+      }, SEND_INTERVAL)
     }
-    for (const frame of this.#outbox.splice(0, this.#allowance)) {
-      this.#allowance--
-      this.#socket!.send(frame)
+
+    for (const message of this.#sendQueue.splice(0, this.#sendAllowance)) {
+      this.#sendAllowance--
+      connection.send(message)
     }
   }
 }
