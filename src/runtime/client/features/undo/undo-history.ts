@@ -1,25 +1,25 @@
-import { type Collection, pick, type Row } from '../../../model/schema/catalog'
-import { keyOf } from '../../../model/values/keys'
-import { encodeRow, sameValue } from '../../../model/values/values'
-import type { Mutation } from '../../mutations/mutation'
-import { draftWrite, type RowWrite } from '../../mutations/row-write'
+/**
+ * Undo and redo for this client's own writes.
+ *
+ * An undo is a new mutation with the inverse writes of a step (see inverse-writes.ts). That
+ * mutation becomes a step on the redo stack, so a redo is the undo of an undo.
+ *
+ * Invariants:
+ * - No step on either stack is empty.
+ * - A mutation that the server has refused is in no step, since it has not happened.
+ * - Recording a mutation of the app empties the redo stack.
+ * - All steps belong to the current user.
+ */
 import type { Cache } from '../../cache/cache'
+import type { Mutation } from '../../mutations/mutation'
 import type { PendingMutations } from '../../mutations/pending-mutations'
 import type { Session } from '../../transport/session'
+import { invertWrites } from './inverse-writes'
 
-/** The mutations of one action of the user's: those that were made before the code next waited. */
+/** The mutations of one user action: those that the app started before its code next waited. */
 type Step = Mutation[]
 
-/** What a step did to one row. */
-interface Effect {
-  collection: Collection
-  key: Row
-  before: Row | undefined
-  after: Row | undefined
-  /** The fields that it set. */
-  names: Set<string>
-}
-
+/** The options of `useUndo`. */
 export interface UndoOptions {
   /** The most steps that can be undone. Default: 100. */
   limit?: number
@@ -33,169 +33,129 @@ interface UndoDeps {
   session: Session
 }
 
-/** Undoes this client's own writes with further writes, which yield to whatever anybody else has changed since. */
-export class UndoHistory {
-  #done: Step[] = []
-  #undone: Step[] = []
-  #open: Step | undefined
-  #isTravelling = false
-  readonly stop: () => void
+const DEFAULT_LIMIT = 100
 
-  constructor(
-    private readonly deps: UndoDeps,
-    private readonly onChange: () => void,
-    private readonly options: UndoOptions = {},
-  ) {
-    const { mutations, session } = deps
-    const record = (mutation: Mutation): void => void (this.#isTravelling || this.#record(mutation))
-    // What the server has refused has not happened.
-    const drop = (mutation: Mutation, outcome: unknown): void => {
-      if (outcome) return
-      ;[this.#done, this.#undone] = [this.#done, this.#undone].map(steps =>
-        steps.filter(step => {
-          if (step.includes(mutation)) step.splice(step.indexOf(mutation), 1)
-          return step.length
-        }),
-      ) as [Step[], Step[]]
-      onChange()
-    }
-    let user = session.user?.id
-    const follow = (): unknown => user !== (user = session.user?.id) && this.clear()
-    mutations.onAdd.add(record)
-    mutations.onComplete.add(drop)
-    session.listeners.add(follow)
-    this.stop = () => [
-      mutations.onAdd.delete(record),
-      mutations.onComplete.delete(drop),
-      session.listeners.delete(follow),
-    ]
+export class UndoHistory {
+  readonly #deps: UndoDeps
+  readonly #onChange: () => void
+  readonly #options: UndoOptions
+
+  #undoStack: Step[] = []
+  #redoStack: Step[] = []
+  /** The step that new mutations join, until the next microtask. */
+  #openStep?: Step
+  /** The history is sending a mutation of its own, which it must not record as the app's. */
+  #isReverting = false
+  #userId: unknown
+
+  /** Starts to record. `onChange` is called when `canUndo` or `canRedo` may have changed. */
+  constructor(deps: UndoDeps, onChange: () => void, options: UndoOptions = {}) {
+    this.#deps = deps
+    this.#onChange = onChange
+    this.#options = options
+    this.#userId = deps.session.user?.id
+
+    deps.mutations.onAdd.add(this.#record)
+    deps.mutations.onComplete.add(this.#removeIfRefused)
+    deps.session.listeners.add(this.#clearOnUserSwitch)
   }
 
   get canUndo(): boolean {
-    return this.#done.length > 0
+    return this.#undoStack.length > 0
   }
 
   get canRedo(): boolean {
-    return this.#undone.length > 0
+    return this.#redoStack.length > 0
   }
 
-  readonly undo = (): Promise<void> => this.#travel(this.#done, this.#undone)
-  readonly redo = (): Promise<void> => this.#travel(this.#undone, this.#done)
+  readonly undo = (): Promise<void> => this.#revertLastStep(this.#undoStack, this.#redoStack)
+  readonly redo = (): Promise<void> => this.#revertLastStep(this.#redoStack, this.#undoStack)
 
   readonly clear = (): void => {
-    this.#done = []
-    this.#undone = []
-    this.onChange()
+    this.#undoStack = []
+    this.#redoStack = []
+    this.#onChange()
   }
 
-  #record(mutation: Mutation): void {
-    const { limit = 100, collections } = this.options
-    if (!this.#open) queueMicrotask(() => (this.#open = undefined))
-    const step = (this.#open ??= [])
-    const add = (): void => {
-      if (
-        !mutation.writes.some(({ collection }) => collections?.includes(collection.name) ?? true) ||
-        !this.deps.mutations.pending.has(mutation)
-      ) {
-        return
-      }
-      if (step.push(mutation) === 1 && this.#done.push(step) > limit) this.#done.shift()
-      this.#undone = []
-      this.onChange()
+  /** Stops recording. */
+  readonly stop = (): void => {
+    const { mutations, session } = this.#deps
+    mutations.onAdd.delete(this.#record)
+    mutations.onComplete.delete(this.#removeIfRefused)
+    session.listeners.delete(this.#clearOnUserSwitch)
+  }
+
+  readonly #record = (mutation: Mutation): void => {
+    if (this.#isReverting) return
+
+    const step = this.#openStep ?? this.#startStep()
+    // The writes of a transaction or a mutator are known only once it has been drafted.
+    if (mutation.drafting) mutation.drafting.then(() => this.#addToStep(step, mutation))
+    else this.#addToStep(step, mutation)
+  }
+
+  readonly #removeIfRefused = (mutation: Mutation, outcome: unknown): void => {
+    if (outcome) return
+
+    // Steps are changed in place, since a mutation that is being drafted may still join one.
+    for (const step of [...this.#undoStack, ...this.#redoStack]) {
+      if (step.includes(mutation)) step.splice(step.indexOf(mutation), 1)
     }
-    if (mutation.drafting) void mutation.drafting.then(add)
-    else add()
+    this.#undoStack = this.#undoStack.filter(step => step.length)
+    this.#redoStack = this.#redoStack.filter(step => step.length)
+    this.#onChange()
   }
 
-  async #travel(from: Step[], to: Step[]): Promise<void> {
-    const { mutations } = this.deps
-    const step = from.pop()
-    const writes = step ? this.#inverseOf(step) : []
-    if (!writes.length) return this.onChange()
+  readonly #clearOnUserSwitch = (): void => {
+    const userId = this.#deps.session.user?.id
+    if (userId === this.#userId) return
+    this.#userId = userId
+    this.clear()
+  }
+
+  #startStep(): Step {
+    this.#openStep = []
+    queueMicrotask(() => {
+      this.#openStep = undefined
+    })
+    return this.#openStep
+  }
+
+  #addToStep(step: Step, mutation: Mutation): void {
+    const { limit = DEFAULT_LIMIT, collections } = this.#options
+    const isTracked = mutation.writes.some(
+      ({ collection }) => !collections || collections.includes(collection.name),
+    )
+    // A mutation whose draft has failed is no longer pending.
+    if (!isTracked || !this.#deps.mutations.pending.has(mutation)) return
+
+    step.push(mutation)
+    if (step.length === 1) {
+      this.#undoStack.push(step)
+      if (this.#undoStack.length > limit) this.#undoStack.shift()
+    }
+    this.#redoStack = []
+    this.#onChange()
+  }
+
+  /** Takes the last step off one stack, sends its inverse, and puts that on the other stack. */
+  async #revertLastStep(from: Step[], to: Step[]): Promise<void> {
+    const { cache, mutations } = this.#deps
+    const step = from.pop() ?? []
+    const stepWrites = step.flatMap(({ writes }) => writes)
+    const inverse = invertWrites(stepWrites, cache, mutations.placeholders)
+    if (!inverse.length) return this.#onChange()
+
     const mutation = mutations.open()
+    // Where somebody else has changed a field, their value stays and no conflict is raised.
     mutation.head.yields = true
-    mutations.setWrites(mutation, writes)
+    mutations.setWrites(mutation, inverse)
     to.push([mutation])
-    this.#isTravelling = true
+
+    this.#isReverting = true
     mutations.send(mutation)
-    this.#isTravelling = false
-    this.onChange()
+    this.#isReverting = false
+    this.#onChange()
     await mutation.promise
-  }
-
-  /** In the opposite order, so that a parent is made before its children and deleted after them. */
-  #inverseOf(step: Step): RowWrite[] {
-    const {
-      cache,
-      mutations: { placeholders },
-    } = this.deps
-    const rowAt = (collection: Collection, key: Row): Row | undefined =>
-      cache.table(collection).entries.get(key)?.row
-    const drafting = { placeholders, rowAt, time: Date.now() }
-    return this.#effectsOf(step)
-      .reverse()
-      .flatMap(({ collection, key, before, after, names }) => {
-        const writable = [...collection.fields.values()].filter(field => !field.generated)
-        const current = rowAt(collection, key)
-        if (!after) {
-          return before && !current
-            ? draftWrite(collection, { type: 'create', item: pick(before, writable) }, drafting)
-            : []
-        }
-        const fields = writable.filter(
-          field =>
-            !collection.key.includes(field) &&
-            names.has(field.name) &&
-            after[field.name] !== undefined,
-        )
-        const untouched = fields.filter(
-          ({ name }) => !current || sameValue(current[name], after[name]),
-        )
-        const base = collection.codec ? undefined : encodeRow(collection, pick(after, untouched))
-        if (!before) {
-          return current && untouched.length === fields.length
-            ? draftWrite(collection, { type: 'delete', key, base }, drafting)
-            : []
-        }
-        return untouched.length
-          ? draftWrite(
-              collection,
-              { type: 'update', key, item: pick(before, untouched), base },
-              drafting,
-            )
-          : []
-      })
-  }
-
-  #effectsOf(step: Step): Effect[] {
-    const { resolve } = this.deps.mutations.placeholders
-    const effects = new Map<string, Effect>()
-    for (const write of step.flatMap(({ writes }) => writes)) {
-      const { type, collection, before, values } = write
-      const key = resolve(write.key)
-      // What a row was that the client did not have, nobody here knows.
-      if (type !== 'create' && !before) continue
-      const id = `${collection.name}/${keyOf(collection, key)}`
-      const effect = effects.get(id) ?? {
-        collection,
-        key,
-        before: resolve(before),
-        after: undefined,
-        names: new Set(),
-      }
-      effect.after = resolve(write.apply(before))
-      // The defaults of a new row count as set, so that it stays if somebody has since ticked it off.
-      const names =
-        type === 'create'
-          ? [...collection.fields.values()]
-              .filter(
-                field => field.name in values || field.default !== undefined || field.nullable,
-              )
-              .map(({ name }) => name)
-          : Object.keys(values)
-      for (const name of names) effect.names.add(name)
-      effects.set(id, effect)
-    }
-    return [...effects.values()]
   }
 }
