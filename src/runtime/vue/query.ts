@@ -1,3 +1,8 @@
+/**
+ * Vue's side of queries and subscriptions: it passes reactive input to the client's observers, and
+ * exposes their state as refs. Each lives in an effect scope of its own, which ends with the
+ * caller's scope or when the app stops it.
+ */
 import {
   computed,
   type EffectScope,
@@ -14,138 +19,45 @@ import {
   triggerRef,
   watch,
 } from 'vue'
+import { unsupportedMembers } from '../client/lazy-part'
 import { emptyPage, type QueryHandle } from '../client/queries/observer'
+import { observe, type ReadDeps, subscribe } from '../client/queries/reads'
 import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'
-import { unsupportedMembers } from '../client/lazy-part'
 import type { Collection, Row } from '../model/schema/catalog'
 import { copyValue } from '../model/values/values'
-import { observe, type ReadDeps, subscribe } from '../client/queries/reads'
 import type { QueryState, Subscription } from './types'
-
-/** Runs the app's callback, and again whenever a ref that it reads changes. */
-function useInput<TInput>(build: () => TInput): Ref<TInput> {
-  return computed(() => {
-    const input = build()
-    // It is parsed later, so reactive objects within it have to be read here.
-    JSON.stringify(input, (_, value) => (typeof value === 'bigint' || isRef(value) ? 0 : value))
-    return input
-  })
-}
 
 type CollectionSource = MaybeRefOrGetter<Collection>
 type CollectionRequest = ReadRequest & { collection: Collection }
+type CreateObserver<TInput> = (onChange: () => void) => QueryHandle<TInput>
+type State = QueryState<unknown, Row>
+type AwaitableState = State & Promise<State>
 
-/** The request names the collection too, so that a query follows a change of either. */
-function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
-  const request = useInput(() => buildRequest(build))
-  return computed(() => ({ ...request.value, collection: toValue(collection) }))
-}
-
-/** A setup goes on after an `await` even if its component has been unmounted meanwhile, and nothing would end what it opens then. */
-function openScope(): EffectScope {
-  const scope = effectScope()
-  if (getCurrentScope()?.active === false) scope.stop()
-  return scope
-}
-
-type Opened = QueryState<unknown, Row> & Promise<QueryState<unknown, Row>>
-
+/** Opens a collection's `query` or `liveQuery`. */
 export function useQuery(
   deps: ReadDeps,
   collection: CollectionSource,
   build: Build,
   isLive: boolean,
-): Opened {
-  return useWatch<ReadRequest>(
+): AwaitableState {
+  return useObserver<ReadRequest>(
     onChange => observe(deps, toValue(collection), isLive, onChange),
     useRequest(collection, build),
     request => ({ ...request, options: { ...request.options, enabled: false } }),
   )
 }
 
-/** `args` may be a ref or a getter. */
+/** Opens a query of `store.$query`. `args` may be a ref or a getter. */
 export function useNamedQuery(
-  createObserver: (onChange: () => void) => QueryHandle<unknown>,
+  createObserver: CreateObserver<unknown>,
   args: unknown,
-): Opened {
-  return useWatch(
-    createObserver,
-    useInput(() => copyValue(toValue(args))),
-  )
+): AwaitableState {
+  const input = useInput(() => copyValue(toValue(args)))
+  return useObserver(createObserver, input)
 }
 
-/** `disable` gives the input for a query whose component is gone already. */
-function useWatch<TInput>(
-  createObserver: (onChange: () => void) => QueryHandle<TInput>,
-  input: Ref<TInput>,
-  disable?: (input: TInput) => TInput,
-): Opened {
-  const scope = openScope()
-  // Only the getters below read the ref. Reading it here would run the caller's effect again at each change.
-  const source = createObserver(() => triggerRef(observer))
-  const observer: Ref<QueryHandle<TInput>> = shallowRef(source)
-  let applied: unknown = source
-  // Watchers wait for the next tick, and do not run at all on the server.
-  const current = (): QueryHandle<TInput> => {
-    if (scope.active && applied !== input.value) source.set((applied = input.value))
-    return source
-  }
-  if (scope.active) {
-    scope.run(() => {
-      current()
-      watch(input, current)
-      onScopeDispose(() => source.close())
-    })
-  } else if (disable) source.set(disable(input.value))
-  else source.close()
-
-  /** A page that follows the query. It exists before its rows do, and after its read has failed. */
-  const follow = (find: () => Page | undefined, index: number): Page => {
-    const absent = (): Page => emptyPage(index, state.error.value)
-    const page = {} as Page
-    unsupportedMembers.value?.('page', page)
-    for (const name of Object.keys(emptyPage(index, null)) as (keyof Page)[]) {
-      Object.defineProperty(page, name, { enumerable: true, get: () => (find() ?? absent())[name] })
-    }
-    return page
-  }
-
-  const state: QueryState<unknown, Row> = {
-    data: computed(() => observer.value.data),
-    loading: computed(() => observer.value.loading),
-    complete: computed(() => observer.value.complete),
-    error: computed(() => observer.value.error),
-    pages: computed(() => observer.value.pages),
-    hasMore: computed(() => observer.value.hasMore),
-    mainPage: follow(() => state.pages.value.find(page => page?.main), 0),
-    meta: shallowRef({}),
-    refresh: () =>
-      Object.assign(
-        current()
-          .refresh()
-          .then(() => state),
-        state,
-      ),
-    fetchMore(options) {
-      const index = (options?.pageIndex ?? current().pages.length) as number
-      const result = { page: follow(() => state.pages.value[index], index) }
-      return Object.assign(
-        current()
-          .fetchMore(options)
-          .then(() => result),
-        result,
-      )
-    },
-    stop: () => scope.stop(),
-  }
-  if (getCurrentInstance()) onServerPrefetch(() => current().ready())
-  return Object.assign(
-    source.ready().then(() => state),
-    state,
-  )
-}
-
+/** Opens a collection's `subscribe`. */
 export function useSubscription(
   deps: ReadDeps,
   collection: CollectionSource,
@@ -154,15 +66,127 @@ export function useSubscription(
   const scope = openScope()
   const subscription = { unsubscribe: async () => scope.stop(), meta: shallowRef({}) }
   if (!scope.active) return subscription
+
   scope.run(() => {
     const request = useRequest(collection, build)
-    let stop = subscribe(deps, request.value.collection, request.value)
+    const start = (): (() => void) => subscribe(deps, request.value.collection, request.value)
+    let stop = start()
     watch(request, () => {
-      const stopOld = stop
-      stop = subscribe(deps, request.value.collection, request.value)
-      stopOld()
+      // The new subscription starts first, so that a topic which both have is not interrupted.
+      const stopPrevious = stop
+      stop = start()
+      stopPrevious()
     })
     onScopeDispose(() => stop())
   })
   return subscription
+}
+
+/** Runs the app's callback, and again whenever reactive state in its result changes. */
+function useInput<TInput>(build: () => TInput): Ref<TInput> {
+  return computed(() => {
+    const input = build()
+    // The input is parsed outside this effect. Serializing it here reads each nested property, so
+    // that Vue tracks them. Bigints and refs are skipped, since they cannot be serialized.
+    JSON.stringify(input, (_, value) => (typeof value === 'bigint' || isRef(value) ? 0 : value))
+    return input
+  })
+}
+
+/** The request names the collection too, so that a query follows a change of either. */
+function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
+  const request = useInput(() => buildRequest(build))
+  return computed(() => ({ ...request.value, collection: toValue(collection) }))
+}
+
+/**
+ * A component's setup continues after an `await` even if the component has been unmounted
+ * meanwhile. Nothing would stop a scope that is opened then, so it is returned already stopped.
+ */
+function openScope(): EffectScope {
+  const scope = effectScope()
+  if (getCurrentScope()?.active === false) scope.stop()
+  return scope
+}
+
+/**
+ * Connects an observer to its input, and returns its state. If the component has already been
+ * unmounted, the observer gets the input that `disable` returns, or else is closed.
+ */
+function useObserver<TInput>(
+  createObserver: CreateObserver<TInput>,
+  input: Ref<TInput>,
+  disable?: (input: TInput) => TInput,
+): AwaitableState {
+  const scope = openScope()
+  const observer = createObserver(() => triggerRef(tracked))
+  // Only the computed refs below read this ref. A read during this call would make the caller's
+  // effect run again at each change.
+  const tracked: Ref<QueryHandle<TInput>> = shallowRef(observer)
+
+  // No input equals the observer, so the first one is always applied, even if it is `undefined`.
+  let appliedInput: unknown = observer
+  /** Methods call this too, since watchers wait for the next tick and never run on the server. */
+  function withLatestInput(): QueryHandle<TInput> {
+    if (scope.active && appliedInput !== input.value) {
+      appliedInput = input.value
+      observer.set(input.value)
+    }
+    return observer
+  }
+
+  if (scope.active) {
+    scope.run(() => {
+      withLatestInput()
+      watch(input, withLatestInput)
+      onScopeDispose(() => observer.close())
+    })
+  } else if (disable) {
+    observer.set(disable(input.value))
+  } else {
+    observer.close()
+  }
+
+  const pages = computed(() => tracked.value.pages)
+  const error = computed(() => tracked.value.error)
+  const state: State = {
+    data: computed(() => tracked.value.data),
+    loading: computed(() => tracked.value.loading),
+    complete: computed(() => tracked.value.complete),
+    error,
+    pages,
+    hasMore: computed(() => tracked.value.hasMore),
+    mainPage: reactivePage(() => pages.value.find(page => page?.main), 0, error),
+    meta: shallowRef({}),
+    refresh: () => awaitable(state, withLatestInput().refresh()),
+    fetchMore(options) {
+      const index = (options?.pageIndex ?? withLatestInput().pages.length) as number
+      const page = reactivePage(() => pages.value[index], index, error)
+      return awaitable({ page }, withLatestInput().fetchMore(options))
+    },
+    stop: () => scope.stop(),
+  }
+  if (getCurrentInstance()) onServerPrefetch(() => withLatestInput().ready())
+  return awaitable(state, observer.ready())
+}
+
+/**
+ * Returns a page whose properties follow the query. While `find` has no page, as before the rows
+ * arrive or after the read has failed, it is an empty page with the query's error.
+ */
+function reactivePage(find: () => Page | undefined, index: number, error: State['error']): Page {
+  const page = {} as Page
+  unsupportedMembers.value?.('page', page)
+
+  const current = (): Page => find() ?? emptyPage(index, error.value)
+  for (const name of Object.keys(emptyPage(index, null)) as (keyof Page)[]) {
+    Object.defineProperty(page, name, { enumerable: true, get: () => current()[name] })
+  }
+  return page
+}
+
+/** Returns a promise of the value that also has the value's members, for use without `await`. */
+function awaitable<T extends object>(value: T, ready: Promise<unknown>): T & Promise<T> {
+  const promise = ready.then(() => value)
+  return Object.assign(promise, value)
 }

@@ -5,19 +5,28 @@ import { realtime } from '../client/features/realtime/realtime'
 import type { SocketOptions } from '../client/features/realtime/socket'
 import { findPeer } from '../client/features/peers'
 
-/** Realtime in a page, on the socket that the app's runtime config names, or else on its own server's. */
-export function realtimeInPage({
-  apiPath,
-  ...options
-}: Omit<SocketOptions, 'connect'> & { apiPath: string }): Feature {
+interface PageSocketOptions extends Omit<SocketOptions, 'connect'> {
+  /** The path of the socket on the app's own server. */
+  apiPath: string
+}
+
+interface PublicConfig {
+  rstoreDrizzle?: { ws?: { clientEndpoint?: string } }
+}
+
+/** The realtime feature for a Nuxt page. It reconnects at once when the network comes back. */
+export function realtimeInPage({ apiPath, ...options }: PageSocketOptions): Feature {
   return engine => {
-    const { app, public: published } = useRuntimeConfig()
-    const url =
-      (published.rstoreDrizzle as { ws?: { clientEndpoint?: string } } | undefined)?.ws
-        ?.clientEndpoint || app.baseURL.replace(/\/$/, '') + apiPath
-    const socketUrl = new URL(url, location.href).href.replace(/^http/, 'ws')
-    const connect = socketOpener(socketUrl, engine.session)
+    const connect = socketOpener(socketUrl(apiPath), engine.session)
     addEventListener('online', () => findPeer(engine.extensions, 'socket')?.reconnectNow())
     return realtime({ ...options, connect })(engine)
   }
+}
+
+/** The endpoint that the runtime config names, or else the one on the app's own server. */
+function socketUrl(apiPath: string): string {
+  const config = useRuntimeConfig()
+  const configured = (config.public as PublicConfig).rstoreDrizzle?.ws?.clientEndpoint
+  const endpoint = configured || config.app.baseURL.replace(/\/$/, '') + apiPath
+  return new URL(endpoint, location.href).href.replace(/^http/, 'ws')
 }

@@ -7,9 +7,10 @@ import {
   toValue,
   triggerRef,
 } from 'vue'
-import { createStoreApi } from '../client/api'
+import { createStoreApi, type Methods as ExtraMethods } from '../client/api'
 import type { Engine } from '../client/engine'
 import { LazyPart } from '../client/lazy-part'
+import type { ReadDeps } from '../client/queries/reads'
 import type { Build } from '../client/queries/request'
 import { type Collection, collectionOf } from '../model/schema/catalog'
 import type { FormSubject, LoadValidators } from './forms/types'
@@ -17,61 +18,79 @@ import { useNamedQuery, useQuery, useSubscription } from './query'
 import type { VueStore } from './types'
 
 type Methods = Record<string, (...args: unknown[]) => unknown>
+type FindCollection = (name: unknown) => Methods
 
 interface Forms {
-  createForm: (subject: FormSubject, options: object) => object
-  updateForm: (subject: FormSubject, keyOrOptions: unknown, options: object) => Promise<object>
+  createForm: (subject: FormSubject, options?: object) => object
+  updateForm: (subject: FormSubject, keyOrOptions: unknown, options?: object) => Promise<object>
 }
 
+/** The code of forms. A production build adds it only to the scripts that use forms. */
 export const forms = new LazyPart<Forms>()
 
-/** The store over an engine, with Vue's reactivity. */
+/** Creates the store that `useStore()` returns: the client's API, with Vue's reactivity. */
 export function createVueStore<TSchema>(
   engine: Engine,
   loadValidators: LoadValidators,
 ): VueStore<TSchema> {
-  const peeked = new Map<object, ShallowRef<undefined>>()
+  trackReads(engine)
+
+  function collectionMethods(collection: Collection): ExtraMethods {
+    const subject = { deps: engine, collection, loadValidators }
+    return {
+      ...queryMethods(engine, collection),
+      createForm: (options?: object) => forms.get('createForm').createForm(subject, options),
+      updateForm: (key: unknown, options?: object) =>
+        forms.get('updateForm').updateForm(subject, key, options),
+    }
+  }
+
+  const store = createStoreApi(engine, collectionMethods, useNamedQuery) as {
+    $collection: (name: unknown) => object
+  }
+  store.$collection = withReactiveNames(engine, store.$collection as FindCollection)
+  return markRaw(store) as VueStore<TSchema>
+}
+
+/** Makes reads outside queries reactive, such as `peekMany` and `$session.user`. */
+function trackReads(engine: Engine): void {
+  // Each source has a ref without a value, which is read with the source and triggered with it.
+  const refs = new Map<object, ShallowRef<undefined>>()
   engine.use({
     onRead(source) {
-      const dependency = peeked.get(source) ?? shallowRef()
-      peeked.set(source, dependency)
+      const dependency = refs.get(source) ?? shallowRef()
+      refs.set(source, dependency)
       // Reading the ref is what makes the running effect depend on it.
       return dependency.value
     },
   })
   engine.notifier.listeners.add(source => {
-    const dependency = peeked.get(source)
+    const dependency = refs.get(source)
     if (dependency) triggerRef(dependency)
   })
+}
 
-  const queryMethods = (collection: MaybeRefOrGetter<Collection>): object => ({
-    query: (build: Build) => useQuery(engine, collection, build, false),
-    liveQuery: (build: Build) => useQuery(engine, collection, build, true),
-    subscribe: (build: Build) => useSubscription(engine, collection, build),
-  })
-  const store = createStoreApi(
-    engine,
-    collection => ({
-      ...queryMethods(collection),
-      createForm: (options: object = {}) =>
-        forms.get('createForm').createForm({ deps: engine, collection, loadValidators }, options),
-      updateForm: (key: unknown, options: object = {}) =>
-        forms
-          .get('updateForm')
-          .updateForm({ deps: engine, collection, loadValidators }, key, options),
-    }),
-    useNamedQuery,
-  ) as { $collection: (name: unknown) => object }
-
-  const byName = store.$collection as (name: unknown) => Methods
-  store.$collection = name => {
-    if (!isRef(name) && typeof name !== 'function') return byName(name)
-    // Queries follow the name. Any other method acts on the collection that it names at the call.
-    const current = (): Collection => collectionOf(engine.catalog, toValue(name))
-    const forwarded = Object.keys(byName(current())).map(method => {
-      return [method, (...args: unknown[]) => byName(current())[method]?.(...args)]
-    })
-    return { ...Object.fromEntries(forwarded), ...queryMethods(current) }
+function queryMethods(deps: ReadDeps, collection: MaybeRefOrGetter<Collection>): object {
+  return {
+    query: (build: Build) => useQuery(deps, collection, build, false),
+    liveQuery: (build: Build) => useQuery(deps, collection, build, true),
+    subscribe: (build: Build) => useSubscription(deps, collection, build),
   }
-  return markRaw(store) as VueStore<TSchema>
+}
+
+/**
+ * Lets `$collection` take a ref or a getter. Queries then follow the name. Any other method acts on
+ * the collection that is named at the time of its call.
+ */
+function withReactiveNames(engine: Engine, find: FindCollection): FindCollection {
+  return name => {
+    if (!isRef(name) && typeof name !== 'function') return find(name)
+
+    const current = (): Collection => collectionOf(engine.catalog, toValue(name))
+    const methods: Methods = {}
+    for (const method of Object.keys(find(current()))) {
+      methods[method] = (...args) => find(current())[method]?.(...args)
+    }
+    return { ...methods, ...queryMethods(engine, current) }
+  }
 }

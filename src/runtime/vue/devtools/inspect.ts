@@ -1,5 +1,5 @@
 import type { SyncApi } from '../../client/features/offline/types'
-import type { Catalog, Row } from '../../model/schema/catalog'
+import type { Catalog, Collection, Row } from '../../model/schema/catalog'
 import { encodeQuery } from '../../model/queries/query'
 import { encodeRow } from '../../model/values/values'
 import { findPeer } from '../../client/features/peers'
@@ -8,6 +8,7 @@ import type { Views } from '../../client/views/views'
 import type { PendingMutations } from '../../client/mutations/pending-mutations'
 import type { Extensions } from '../../client/extensions'
 
+/** The most cached rows, and the most pending mutations, that the tab lists. */
 const SHOWN_ROWS = 100
 
 interface InspectDeps {
@@ -18,66 +19,90 @@ interface InspectDeps {
   extensions: Extensions
 }
 
-/** The tables of the DevTools tab, by their titles. `opened` is the collection whose rows are wanted. */
+/**
+ * Returns the tables of the DevTools tab, by their titles. A row's keys are the column headings.
+ * `openedName` names the collection whose rows the tab shows, if any.
+ */
 export function inspect(
-  deps: InspectDeps,
+  { cache, catalog, views, mutations, extensions }: InspectDeps,
   sync: SyncApi | undefined,
-  opened: string,
+  openedName: string,
 ): Record<string, Row[]> {
-  const { cache, catalog, views, mutations, extensions } = deps
-  const subscriptions = extensions.get('subscriptions')
-  const socket = findPeer(extensions, 'socket')
-  const entriesOf = (name: string): Row[] =>
-    [...(cache.tables.get(catalog.get(name)!)?.entries.values() ?? [])].flatMap(({ row }) =>
-      row ? [row] : [],
-    )
+  const opened = catalog.get(openedName)
   return {
-    Collections: [...catalog.values()].map(collection => {
-      const table = cache.tables.get(collection)
-      return {
-        Collection: collection.name,
-        'Cached rows': entriesOf(collection.name).length,
-        'With pending writes': table?.pendingEntries.size ?? 0,
-        Indexes: table?.indexes.size ?? 0,
-      }
-    }),
-    ...(catalog.has(opened) && {
-      [`Rows of ${opened}`]: entriesOf(opened)
-        .slice(0, SHOWN_ROWS)
-        .map(row => encodeRow(catalog.get(opened)!, row)),
-    }),
-    Queries: [...views.all.values()].map(
-      ({ source: { query, aggregate, sealed }, users, result, isComplete, readError, cost }) => ({
-        Of: query.collection.name,
-        Options: { named: sealed?.call.name, aggregate: aggregate?.fn, ...encodeQuery(query) },
-        Users: users,
-        Rows: result.length,
-        Reads: cost.reads,
-        'Waited, ms': cost.time,
-        State: readError?.message ?? (isComplete ? 'complete' : 'not vouched for'),
-      }),
-    ),
-    Subscriptions: [...(subscriptions?.all ?? [])].map(
-      ({ target: { collection, ...rest }, uses, rejection }) => ({
-        Of: collection,
-        For: rest,
-        Users: uses.size,
-        State: rejection?.message ?? socket?.state,
-      }),
-    ),
-    Queue: [...mutations.pending].slice(0, SHOWN_ROWS).map(mutation => {
-      const { writes, mutator } = mutation.toMessage()
-      return {
-        Made: new Date(mutation.head.time).toLocaleTimeString(),
-        Write: mutator ?? writes,
-        State: mutation.inFlight ? 'on its way' : 'waiting',
-      }
-    }),
-    Failures:
-      sync?.failed.map(({ time, writes, mutator, error }) => ({
-        Made: time.toLocaleTimeString(),
-        Write: mutator ?? writes,
-        Reason: `${error.code}: ${error.message}`,
-      })) ?? [],
+    Collections: [...catalog.values()].map(collection => describeCollection(cache, collection)),
+    ...(opened && { [`Rows of ${openedName}`]: describeRows(cache, opened) }),
+    Queries: describeQueries(views),
+    Subscriptions: describeSubscriptions(extensions),
+    Queue: describeQueue(mutations),
+    Failures: sync ? describeFailures(sync) : [],
   }
+}
+
+function cachedRows(cache: Cache, collection: Collection): Row[] {
+  const entries = cache.tables.get(collection)?.entries.values() ?? []
+  return [...entries].flatMap(({ row }) => (row ? [row] : []))
+}
+
+function describeCollection(cache: Cache, collection: Collection): Row {
+  const table = cache.tables.get(collection)
+  return {
+    Collection: collection.name,
+    'Cached rows': cachedRows(cache, collection).length,
+    'With pending writes': table?.pendingEntries.size ?? 0,
+    Indexes: table?.indexes.size ?? 0,
+  }
+}
+
+function describeRows(cache: Cache, collection: Collection): Row[] {
+  const rows = cachedRows(cache, collection).slice(0, SHOWN_ROWS)
+  return rows.map(row => encodeRow(collection, row))
+}
+
+function describeQueries(views: Views): Row[] {
+  return [...views.all.values()].map(view => {
+    const { query, aggregate, sealed } = view.source
+    return {
+      Of: query.collection.name,
+      Options: { named: sealed?.call.name, aggregate: aggregate?.fn, ...encodeQuery(query) },
+      Users: view.users,
+      Rows: view.result.length,
+      Reads: view.cost.reads,
+      'Waited, ms': view.cost.time,
+      State: view.readError?.message ?? (view.isComplete ? 'complete' : 'not confirmed'),
+    }
+  })
+}
+
+function describeSubscriptions(extensions: Extensions): Row[] {
+  const subscriptions = extensions.get('subscriptions')?.all ?? []
+  const socket = findPeer(extensions, 'socket')
+  return [...subscriptions].map(({ target, uses, rejection }) => {
+    const { collection, ...filter } = target
+    return {
+      Of: collection,
+      For: filter,
+      Users: uses.size,
+      State: rejection?.message ?? socket?.state,
+    }
+  })
+}
+
+function describeQueue(mutations: PendingMutations): Row[] {
+  return [...mutations.pending].slice(0, SHOWN_ROWS).map(mutation => {
+    const { writes, mutator } = mutation.toMessage()
+    return {
+      Made: new Date(mutation.head.time).toLocaleTimeString(),
+      Write: mutator ?? writes,
+      State: mutation.inFlight ? 'in flight' : 'waiting',
+    }
+  })
+}
+
+function describeFailures(sync: SyncApi): Row[] {
+  return sync.failed.map(({ time, writes, mutator, error }) => ({
+    Made: time.toLocaleTimeString(),
+    Write: mutator ?? writes,
+    Reason: `${error.code}: ${error.message}`,
+  }))
 }

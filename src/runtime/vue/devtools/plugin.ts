@@ -2,13 +2,16 @@ import { defineNuxtPlugin, type Plugin } from 'nuxt/app'
 import { useEngine, useStore } from '../use-store'
 import { inspect } from './inspect'
 
-/** The tab is a frame within the page, and asks it through this. */
+interface InspectedWindow extends Window {
+  __inspectDrizzleStore?: (openedName: string) => object
+}
+
+/** The DevTools tab is an iframe within the page, and reads the store through this global. */
 const plugin: Plugin = defineNuxtPlugin(() => {
   const engine = useEngine()
   const { $sync } = useStore()
-  Object.assign(window, {
-    __inspectDrizzleStore: (opened: string) => inspect(engine, $sync, opened),
-  })
+  const page: InspectedWindow = window
+  page.__inspectDrizzleStore = openedName => inspect(engine, $sync, openedName)
 })
 
 export default plugin

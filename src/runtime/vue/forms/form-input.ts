@@ -17,12 +17,19 @@ export type InputTypeFor<TValue> = unknown extends TValue
 
 /** Attributes and listeners, for `v-bind`. */
 export interface InputBindings {
+  /** The input's type. JSON has none, so that it suits a `<textarea>`. */
   type?: string
+  /** The field's value as the input's text. */
   value?: string
+  /** The state of a checkbox. */
   checked?: boolean
+  /** For a number: `1` if the column holds whole numbers, and otherwise `any`. */
   step?: string
+  /** Tells Vue that the server leaves out a value which depends on the time zone. */
   'data-allow-mismatch'?: string
+  /** Reads the input's text into the field. */
   onInput?: (event: Event) => void
+  /** Reads a checkbox or a chosen file into the field. */
   onChange?: (event: Event) => void
 }
 

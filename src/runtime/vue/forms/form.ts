@@ -28,7 +28,7 @@ const SELECTORS = ['key', 'where', 'filter', 'sort', 'orderBy', 'params']
 /** Overrides the options of a read that could hide a row from a read by its key. */
 const NO_SEARCH = { where: undefined, filter: undefined, offset: undefined, pageIndex: undefined }
 
-export function createForm(subject: FormSubject, options: FormOptions): object {
+export function createForm(subject: FormSubject, options: FormOptions = {}): object {
   const start: Row = {}
   for (const field of subject.collection.fields.values()) {
     if (field.generated) continue
@@ -49,7 +49,7 @@ function startingValue(field: Field, { omit }: FormOptions): unknown {
   if (field.nullable || field.hasDefault || omit?.includes(field.name)) {
     return ['text', 'integer', 'real', 'boolean'].includes(field.type) ? field.default : undefined
   }
-  // Leaving checkboxes unchecked is an answer.
+  // An unchecked checkbox is a value, not a missing one.
   if (field.type === 'boolean') return false
   return isList(field) ? [] : undefined
 }
@@ -57,14 +57,14 @@ function startingValue(field: Field, { omit }: FormOptions): unknown {
 export async function updateForm(
   subject: FormSubject,
   keyOrOptions: unknown,
-  options: FormOptions,
+  options: FormOptions = {},
 ): Promise<object> {
   const { deps, collection } = subject
   const { optimistic, ...find } = findOptionsOf(collection, keyOrOptions)
   const formOptions = checkOptions({ optimistic, ...options } as FormOptions)
   const request = shallowRef(find)
   const query = useQuery(deps, collection, q => q.first(request.value), true)
-  // A row that has been deleted keeps its last values here, and submitting tells that it is gone.
+  // A row that has been deleted keeps its last values here, and a submit reports that it is gone.
   const row = computed<Row>(last => (query.data.value as Row | null) ?? last ?? {})
   const names = [...collection.fields.values(), ...collection.relations.values()] as Field[]
   const fields = names.filter(field => !field.generated)

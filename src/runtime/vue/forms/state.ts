@@ -38,8 +38,6 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
   const [$onSuccess, emitSuccess] = createEvent()
   const [$onError, emitError] = createEvent()
   const [$onChange, emitChange] = createEvent()
-  const $submit = (): Promise<Row> =>
-    (submitting ??= submit().finally(() => (submitting = undefined)))
   const schema = { '~standard': { version: 1, vendor: 'nuxt-drizzle-store', validate } }
 
   // `reactive` unwraps the refs.
@@ -79,6 +77,14 @@ export function useForm(definition: FormDefinition): Row & { $reset: () => unkno
   for (const name in members) Object.defineProperty(members, name, { enumerable: false })
   const form: Row & { $reset: () => unknown } = reactive(members)
   const { initial, values, changes, itemOf, show } = useFields(form, definition)
+
+  /** A call during a submit joins that submit, so a double click writes once. */
+  function $submit(): Promise<Row> {
+    submitting ??= submit().finally(() => {
+      submitting = undefined
+    })
+    return submitting
+  }
 
   function withOldValues(changed: Row): Row {
     return mapFields(changed, (value, name) => [value, initial.value[name]])

@@ -1,6 +1,6 @@
 import type { Write } from '../../client/mutations/row-write'
-import type { WriteOptions } from '../../client/types/collection'
-import type { FindOptions, ResultRow } from '../../client/types/options'
+import type { FindOptions } from '../../client/types/options'
+import type { ResultRow, WriteOptions } from '../../client/types/row'
 import type { Validator } from '../../model/mutators/arguments'
 import type { Collection, Row } from '../../model/schema/catalog'
 import type { StoreError } from '../../model/errors'
@@ -9,8 +9,9 @@ import type { Extensions } from '../../client/extensions'
 import type { ReadDeps } from '../../client/queries/reads'
 import type { WriteDeps } from '../../client/mutations/writes'
 
+/** The options of `createForm` and `updateForm`. */
 export interface FormOptions<TFields> extends WriteOptions {
-  /** What the fields start with. */
+  /** Returns the values that the fields start with. */
   defaultValues?: () => Partial<TFields>
   /** A validator of all the fields, on top of the generated one. */
   schema?: Validator
@@ -20,7 +21,7 @@ export interface FormOptions<TFields> extends WriteOptions {
   transformData?: (data: Partial<TFields>) => Partial<TFields>
   /** With `false`, an update form sends all its fields. */
   pickOnlyChanged?: boolean
-  /** Default: `true`. */
+  /** Whether a successful submit resets the form. Default: `true`. */
   resetOnSuccess?: boolean
   /** With `false`, a submit leaves validation to the server. */
   validateOnSubmit?: boolean
@@ -41,25 +42,40 @@ export type FormSchema<TFields> = Validator<TFields> & {
 
 /** What a form has beside its fields. None of it is enumerable. */
 export interface FormMembers<TFields, TRow> {
-  /** Validates and writes. It rejects with what `$error` then has. */
+  /**
+   * Validates the fields, writes them, and resolves with the row. A failure rejects, and is also in
+   * `$error`. A call during a submit joins that submit.
+   * @example <form @submit.prevent="form.$submit()">
+   */
   readonly $submit: () => Promise<TRow>
   /** Drops what the person has changed, at once. */
   readonly $reset: () => Promise<void>
+  /** Whether a submit is under way. */
   readonly $loading: boolean
   /** Why the last submit failed. Set it to `null` to dismiss it. */
   $error: StoreError | null
-  /** What is wrong with each field that has been changed or submitted. */
+  /**
+   * What is wrong with each field that has been changed or submitted.
+   * @example <p v-if="form.$errors.title">{{ form.$errors.title }}</p>
+   */
   readonly $errors: { readonly [TName in keyof TFields]?: string }
-  /** It is `false` until the validators have loaded. */
+  /** Whether the fields pass validation. It is `false` until the validators have loaded. */
   readonly $valid: boolean
   /** The form's whole validation. Assigning to it replaces the `schema` option. */
   get $schema(): FormSchema<TFields>
   set $schema(schema: Validator)
+  /** Returns whether any field differs from the value that it started with. */
   readonly $hasChanges: () => boolean
+  /** For each changed field, its new and its old value. */
   readonly $changedProps: FormChanges<TFields>
+  /**
+   * Adds a listener that gets the row after each successful submit.
+   * @example form.$onSuccess(todo => navigateTo(`/todos/${todo.id}`))
+   */
   readonly $onSuccess: FormEvent<TRow>
+  /** Adds a listener that gets the error of each failed submit. */
   readonly $onError: FormEvent<StoreError>
-  /** The listener gets the entries of `$changedProps` that are new since its last call. */
+  /** Adds a listener that gets the entries of `$changedProps` that are new since its last call. */
   readonly $onChange: FormEvent<FormChanges<TFields>>
   /** @deprecated Use `$submit`. */
   readonly $save: () => Promise<TRow>
@@ -84,7 +100,7 @@ export type UpdateForm<TSchema, TName> = (
   options?: FormOptions<FieldsOf<TSchema, TName>>,
 ) => Promise<Form<FieldsOf<TSchema, TName>, ResultRow<TSchema, TName>>>
 
-/** It is called when a form first needs them, so that an app without forms never loads them. */
+/** Loads a collection's generated validators. An app without forms never calls it. */
 export type LoadValidators = (collection: string) => Promise<Record<'insert' | 'update', Validator>>
 
 interface FormDeps extends ReadDeps, WriteDeps {

@@ -10,13 +10,13 @@ export function unreadInputs(values: Row): FieldIssue[] {
   })
 }
 
-/** Checks `item`, which is to be sent, by the generated validator, and all by the app's schema. */
+/** The generated validator checks the `item` to be sent, and the app's schema all the values. */
 export async function findIssues(
   { collection, loadValidators, kind, options }: FormDefinition,
   values: Row,
   item?: Row,
 ): Promise<FieldIssue[]> {
-  // If they cannot be loaded, as when offline, the server still validates.
+  // If the validators cannot be loaded, as when offline, the server still validates.
   const generated = item && (await loadValidators(collection.name).catch(() => undefined))
   const columns = pick({ ...item }, [...collection.fields.values()])
   const columnIssues = await issuesOf(generated?.[kind], columns)
@@ -28,8 +28,8 @@ export async function findIssues(
 }
 
 async function issuesOf(validator: Validator | undefined, values: Row): Promise<FieldIssue[]> {
-  const verdict = await validator?.['~standard'].validate(values)
-  return (verdict?.issues ?? []).map(issue => {
+  const result = await validator?.['~standard'].validate(values)
+  return (result?.issues ?? []).map(issue => {
     const [field = ''] = fieldOfIssue(issue).split('.')
     return { field, message: issue.message }
   })

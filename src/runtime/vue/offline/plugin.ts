@@ -3,7 +3,7 @@ import type { Engine } from '../../client/engine'
 import { findPeer } from '../../client/features/peers'
 import { assert } from '../../model/assert'
 
-/** What is stored waits for hydration, which has to find the page as the server rendered it. */
+/** Shows the stored rows after hydration, which must find the page as the server rendered it. */
 const plugin: Plugin = defineNuxtPlugin({
   name: 'nuxt-drizzle-store:offline',
   enforce: 'post',
@@ -14,9 +14,13 @@ const plugin: Plugin = defineNuxtPlugin({
 
     const { serverRendered, prerenderedAt, isCached } = app.payload
     if (prerenderedAt || isCached) offline.markPageOld()
-    // The hook does not return the promise, since Nuxt would wait for it.
-    if (serverRendered) app.hooks.hookOnce('app:suspense:resolve', () => void offline.start())
-    else void offline.start()
+
+    // This does not return the promise, since Nuxt would wait for it.
+    const start = (): void => {
+      offline.start()
+    }
+    if (serverRendered) app.hooks.hookOnce('app:suspense:resolve', start)
+    else start()
   },
 })
 

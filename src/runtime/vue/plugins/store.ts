@@ -3,35 +3,43 @@ import { config } from '#build/rstore-drizzle/client.mjs'
 import { features } from '#build/rstore-drizzle/features.mjs'
 import { dehydrate } from '../../client/dehydrate'
 import { Engine, type EngineOptions } from '../../client/engine'
+import { defined } from '../../model/assert'
+import type { LoadValidators } from '../forms/types'
 import { createVueStore } from '../store'
 
 const PAYLOAD_KEY = 'rstoreDrizzle'
 
-/** One store for each request. It calls the API within the process, with the visitor's headers, and starts no socket or timer. */
-function serverEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): Engine {
-  const { event } = nuxtApp.ssrContext!
+type SharedOptions = Omit<EngineOptions, 'fetch'>
+
+/**
+ * Creates the engine for one server request. It calls the API within the process, with the
+ * visitor's headers, and starts no socket or timer.
+ */
+function createServerEngine(nuxtApp: NuxtApp, options: SharedOptions): Engine {
+  const { event } = defined(nuxtApp.ssrContext, 'Expected an SSR context on the server')
   const engine = new Engine({
     ...options,
     fetch: (url, init) => event.fetch(url, init),
     isServer: true,
   })
+
   nuxtApp.hook('app:rendered', () => {
-    // As text, since the payload's own serialiser refuses some JSON that a column may hold.
+    // The state goes as text, since Nuxt's serializer refuses some JSON that a column may hold.
     nuxtApp.payload[PAYLOAD_KEY] = JSON.stringify(dehydrate(engine))
     engine.close()
-    // The page holds this user's rows.
-    if (
-      engine.session.user &&
-      !event.node.res.headersSent &&
-      !event.node.res.hasHeader('cache-control')
-    ) {
-      event.node.res.setHeader('cache-control', 'private')
+    if (!engine.session.user) return
+
+    // The page holds this user's rows, so a shared cache must not keep it.
+    const response = event.node.res
+    if (!response.headersSent && !response.hasHeader('cache-control')) {
+      response.setHeader('cache-control', 'private')
     }
   })
   return engine
 }
 
-function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>): Engine {
+/** Creates the engine for a page, with the state that the server has rendered it from. */
+function createBrowserEngine(nuxtApp: NuxtApp, options: SharedOptions): Engine {
   const engine = new Engine({
     ...options,
     fetch: (url, init) => fetch(url, init),
@@ -43,6 +51,13 @@ function browserEngine(nuxtApp: NuxtApp, options: Omit<EngineOptions, 'fetch'>):
   return engine
 }
 
+/** The validators are a script of their own, which the first form loads. */
+const loadValidators: LoadValidators = async collection => {
+  const { useValidators } = await import('../../validators/use-validators')
+  return useValidators(collection as never)
+}
+
+/** Creates the store, and provides it to `useStore`. */
 const plugin: Plugin = defineNuxtPlugin({
   name: 'nuxt-drizzle-store',
   setup(app) {
@@ -50,14 +65,10 @@ const plugin: Plugin = defineNuxtPlugin({
     const base = useRuntimeConfig().app.baseURL.replace(/\/$/, '')
     const options = { ...config, features, url: base + config.apiPath, freeze: import.meta.dev }
     const engine = import.meta.server
-      ? serverEngine(nuxtApp, options)
-      : browserEngine(nuxtApp, options)
-    nuxtApp.provide(
-      'rstore',
-      createVueStore(engine, async name =>
-        (await import('../../validators/use-validators')).useValidators(name as never),
-      ),
-    )
+      ? createServerEngine(nuxtApp, options)
+      : createBrowserEngine(nuxtApp, options)
+
+    nuxtApp.provide('rstore', createVueStore(engine, loadValidators))
     nuxtApp.provide('rstoreEngine', engine)
   },
 })

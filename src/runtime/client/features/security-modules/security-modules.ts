@@ -1,3 +1,4 @@
+/** Wrappers of `fetch` that fit the store's requests to nuxt-security and nuxt-csurf. */
 import {
   CSRF_MISMATCH,
   CSRF_PATH,
@@ -60,7 +61,10 @@ export function withCsrfToken(transport: Transport, headerName: string, pageToke
       const response = await send()
       if ((await refusalOf(response)) !== CSRF_MISMATCH) return response
     }
-    renewal ??= renew(init).finally(() => (renewal = undefined))
+
+    renewal ??= renew(init).finally(() => {
+      renewal = undefined
+    })
     const renewed = await renewal
     return renewed.ok ? send({ [FRESH_TOKEN_HEADER]: 'true' }) : renewed.clone()
   }
