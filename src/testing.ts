@@ -3,7 +3,7 @@ import { is } from 'drizzle-orm'
 import { PgTable } from 'drizzle-orm/pg-core'
 import { SQLiteTable } from 'drizzle-orm/sqlite-core'
 import { buildManifest } from './generator/manifest/manifest'
-import { collect } from './generator/project/schema'
+import { collectSchema } from './generator/project/schema'
 import { Engine } from './runtime/client/engine'
 import { collectionSettings } from './runtime/client/features/conflicts/conflicts'
 import { mutators } from './runtime/client/features/mutators/mutators'
@@ -135,7 +135,7 @@ export async function createTestApp(options: TestAppOptions): Promise<TestApp> {
 
 function createTestBackend(options: TestAppOptions, pubsub: BackendOptions['pubsub']): Backend {
   // The generator reads a schema as files, so it is given one made-up file with all the exports.
-  const schema = collect({ rootDir: '/' }, new Map([['/schema', options.schema]]))
+  const schema = collectSchema({ rootDir: '/' }, new Map([['/schema', options.schema]]))
   const tables = Object.fromEntries(schema.sources.map(({ name, value }) => [name, value]))
   const dialectName = detectDialect(Object.values(tables))
   const ignoreWarning = (): void => {}

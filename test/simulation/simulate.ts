@@ -1,6 +1,6 @@
 import { IDBFactory } from 'fake-indexeddb'
 import { vi } from 'vitest'
-import { randomId } from '../../src/runtime/model/protocol/version'
+import { randomId } from '../../src/runtime/model/random-id'
 import { memoryStorage } from '../../src/runtime/offline'
 import { Laws } from './laws'
 import { LOCKS, openTab } from './tab'

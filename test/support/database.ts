@@ -1,5 +1,5 @@
 import { inject, onTestFinished } from 'vitest'
-import { chunks } from '../../src/runtime/model/limits'
+import { chunks } from '../../src/runtime/model/chunks'
 import { libsql } from '../conformance/connections'
 import * as sqliteBlog from '../fixtures/blog'
 import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'

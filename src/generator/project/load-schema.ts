@@ -13,7 +13,7 @@ import { type LoadedModule, Loader, type Preludes } from './loader'
 import type { Project } from './project'
 import { findInPackage } from './resolution/resolver'
 import { aliasFor } from './resolution/tsconfig-paths'
-import { collect, type ExportsByFile, type Schema } from './schema'
+import { collectSchema, type ExportsByFile, type Schema } from './schema'
 
 /** A schema as it was read from disk. */
 export interface LoadedSchema extends Schema {
@@ -63,7 +63,7 @@ export async function loadSchema(
   }
 
   return {
-    ...collect(project, exportsByFile),
+    ...collectSchema(project, exportsByFile),
     files: loader.files,
     modules: loader.modules,
     preludes,

@@ -15,7 +15,7 @@ export interface Schema {
 export type ExportsByFile = Map<string, Record<string, unknown>>
 
 /** Lists each table and view once, under the first name other than `default` that exports it. */
-export function collect(
+export function collectSchema(
   { rootDir }: Pick<Project, 'rootDir'>,
   exportsByFile: ExportsByFile,
 ): Schema & { warnings: string[] } {

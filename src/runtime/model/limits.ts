@@ -67,10 +67,3 @@ export function checkLimit(limits: Limits, name: keyof Limits, amount: number): 
 export function byteLength(text: string): number {
   return new TextEncoder().encode(text).length
 }
-
-/** Splits a list into lists of at most `size` items. */
-export function chunks<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  )
-}

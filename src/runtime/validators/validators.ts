@@ -4,7 +4,7 @@
  */
 import * as z from 'zod'
 import { ambiguityOf } from '../model/values/ambiguity'
-import { type Collection, type Field, isGiven, itemOf } from '../model/schema/catalog'
+import { type Collection, type Field, isGiven, memberFieldOf } from '../model/schema/catalog'
 import { textFormatError } from '../model/values/formats'
 import { expectedOf, NUMBER_TEXT } from '../model/values/values'
 
@@ -80,7 +80,7 @@ function typeValidator(field: Field): z.ZodType {
     case 'bytes':
       return z.instanceof(Uint8Array, { error })
     case 'array': {
-      const list = z.array(typeValidator(itemOf(field)), { error })
+      const list = z.array(typeValidator(memberFieldOf(field)), { error })
       return field.maxLength
         ? list.length(field.maxLength, `must have exactly ${field.maxLength} members`)
         : list

@@ -5,7 +5,7 @@ import {
   type MutationMessage,
   type MutationOutcome,
 } from '../../model/protocol/mutations'
-import { randomId } from '../../model/protocol/version'
+import { randomId } from '../../model/random-id'
 import type { Row } from '../../model/schema/catalog'
 import type { RowWrite } from './row-write'
 

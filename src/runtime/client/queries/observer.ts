@@ -291,7 +291,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
     if (policy === 'cache-only' || (view.isHydrated && isRendering)) return Promise.resolve()
     if (policy === 'cache-first') return view.load()
 
-    const canShowCached = policy === 'cache-and-fetch' && view.isAnswered && !isRendering
+    const canShowCached = policy === 'cache-and-fetch' && view.hasResponse && !isRendering
     const refreshed = view.refresh()
     return canShowCached ? Promise.resolve() : refreshed
   }

@@ -9,7 +9,7 @@ import { parseCount, parseQuery } from '../../model/queries/parse'
 import { type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import { encodeUntyped, tag } from '../../model/values/values'
 import type { Placeholders } from '../mutations/placeholders'
-import type { ViewSource } from '../views/view'
+import type { ViewSource } from '../views/source'
 
 const FETCH_POLICIES = [
   'cache-first',

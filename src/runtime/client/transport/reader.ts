@@ -8,14 +8,14 @@
 import { defined } from '../../model/assert'
 import { isRecord, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
-import { chunks } from '../../model/limits'
+import { chunks } from '../../model/chunks'
 import { compareBy } from '../../model/values/ordering'
 import { decodeAggregateRow, encodeAggregate } from '../../model/queries/aggregate'
 import { encodeQuery, encodeSearch, type Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values/values'
 import { type Stamp, stampResponse, stampNow } from '../cache/stamp'
 import type { PendingMutations } from '../mutations/pending-mutations'
-import type { ViewSource } from '../views/view'
+import type { ViewSource } from '../views/source'
 import type { Remote } from './remote'
 
 interface Rows {

@@ -18,7 +18,7 @@ import {
   USER_PATH,
   userTag,
 } from '../../model/protocol/messages'
-import { randomId } from '../../model/protocol/version'
+import { randomId } from '../../model/random-id'
 import { type JsonResponse, request, type Transport } from './http'
 
 type HeaderValues = Record<string, string | null | undefined>

@@ -12,11 +12,6 @@ import type { FindOptions } from './options'
 import type { QueryRequest, Wrapped } from './query'
 import type { FoundRow, LocalFieldsOf, Patch, ResultRow, WriteOptionsOf } from './row'
 
-export type { CacheApi } from './cache'
-export type { QueryRequest } from './query'
-export type { RowMembers, WriteOptions } from './row'
-export type { SessionApi } from './session'
-
 /** A method that reads a list. The type of its rows follows `include`, `columns` and `with`. */
 interface ReadMany<TSchema, TName, TWrapper> {
   <

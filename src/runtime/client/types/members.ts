@@ -1,7 +1,7 @@
 /** The `$` members that a store has with or without a framework. */
 import type { Validator } from '../../model/mutators/arguments'
 import type { Transaction } from '../../model/mutators/transaction-types'
-import type { Chosen } from '../../model/queries/named-query-types'
+import type { QuerySelection } from '../../model/queries/named-query-types'
 import type { AppMutators } from '../../model/schema/app-schema'
 import type { SyncApi } from '../features/offline/types'
 import type { CacheApi } from './cache'
@@ -17,7 +17,12 @@ export type InputOf<TDefinition> = TDefinition extends { args?: Validator<infer 
 
 /** The `data` of a named query. It is `null` until the server responds, and after a refusal. */
 export type DataOf<TSchema, TQuery> = TQuery extends { query: (context: never) => infer TReturned }
-  ? Awaited<TReturned> extends Chosen<infer TKind, infer TName, infer TInclude, infer TColumns>
+  ? Awaited<TReturned> extends QuerySelection<
+      infer TKind,
+      infer TName,
+      infer TInclude,
+      infer TColumns
+    >
     ? TKind extends 'many'
       ? ResultRow<TSchema, TName, TInclude, TColumns>[] | null
       : ResultRow<TSchema, TName, TInclude, TColumns> | null

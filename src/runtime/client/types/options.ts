@@ -8,8 +8,6 @@ import type { AnyKey } from '../../model/schema/schema-types'
 import type { FetchPolicy } from '../queries/request'
 import type { ExtrasOf, FoundRow } from './row'
 
-export type { ExtrasOf, FoundRow, LocalFieldsOf, ResultRow } from './row'
-
 type ExtraName<TName> = keyof ExtrasOf<TName> & string
 
 /** The options of a read. */

@@ -47,7 +47,7 @@ export class CachedView extends View implements WindowOwner {
     return this.#root.flush()
   }
 
-  get isAnswered(): boolean {
+  get hasResponse(): boolean {
     return this.#root.hasResponse
   }
 
@@ -182,7 +182,7 @@ export class CachedView extends View implements WindowOwner {
   #loadFromCache(): void {
     const { query, byKey, params } = this.source
     const isPlainReadByKey = byKey && !params && !query.includes.length
-    if (!isPlainReadByKey || this.isAnswered || this.#subscriptions) return
+    if (!isPlainReadByKey || this.hasResponse || this.#subscriptions) return
 
     const node = this.#rootNode
     const [entry] = node.scan({})

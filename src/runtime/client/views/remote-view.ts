@@ -37,7 +37,7 @@ export abstract class RemoteView extends View {
     return this.response?.stamp
   }
 
-  get isAnswered(): boolean {
+  get hasResponse(): boolean {
     return !!this.response
   }
 

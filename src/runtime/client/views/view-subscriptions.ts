@@ -6,7 +6,7 @@
  * window leaves its bundle, but the subscription stays as wide as it was until the bundle ends.
  */
 import { allOf, oneOf } from '../../model/conditions/compose'
-import { chunks } from '../../model/limits'
+import { chunks } from '../../model/chunks'
 import type { PlaceholderLookup, TopicSubscriber, TopicSubscriptions } from './dependencies'
 import type { ViewSource } from './source'
 import { topicsOf } from './topics'

@@ -12,14 +12,12 @@
  */
 import type { Row } from '../../model/schema/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
-import { backOff } from '../../model/waiting'
+import { backOff } from '../../model/delays'
 import { predatesClear } from '../cache/freshness'
 import { type Stamp, stampNow } from '../cache/stamp'
 import type { TopicSubscriptions, ViewDependencies } from './dependencies'
 import { ReadFailures, type ReadTarget } from './read-failures'
 import type { ViewSource } from './source'
-
-export type { ViewSource } from './source'
 
 /** A view's state, in the SSR payload or on disk. */
 export interface ViewSnapshot {
@@ -71,7 +69,7 @@ export abstract class View {
   /** The server has confirmed all of `result`, and nothing has invalidated it since. */
   abstract get isComplete(): boolean
   /** The view has a response, though that may be out of date. */
-  abstract get isAnswered(): boolean
+  abstract get hasResponse(): boolean
   /** There may be rows beyond the limit. */
   abstract get hasMore(): boolean
   /** Raises the limit. Resolves when the rows are there. */
@@ -115,7 +113,7 @@ export abstract class View {
       this.#liveUsers++
       if (this.#liveUsers === 1) {
         // The view has missed changes while it was not subscribed.
-        if (this.isAnswered && !this.isHydrated) this.invalidate(stampNow())
+        if (this.hasResponse && !this.isHydrated) this.invalidate(stampNow())
         this.setLive(subscriptions)
       }
     }
@@ -167,7 +165,7 @@ export abstract class View {
   }
 
   snapshot(): ViewSnapshot | undefined {
-    if (this.isAnswered) return this.saveResponse()
+    if (this.hasResponse) return this.saveResponse()
     return this.readError && { error: this.readError.toJSON() }
   }
 
@@ -180,7 +178,7 @@ export abstract class View {
   }
 
   /** Shows a response that is known to be old, until the server gives a new one. */
-  recall(snapshot: ViewSnapshot, stamp: Stamp): void {
+  restoreStale(snapshot: ViewSnapshot, stamp: Stamp): void {
     this.restoreResponse(snapshot, stamp)
     this.invalidate(stampNow())
     this.changed()

@@ -18,7 +18,8 @@ import { CachedView } from './cached-view'
 import type { ViewContext } from './context'
 import { RemoteView } from './remote-view'
 import { UncachedView } from './uncached-view'
-import type { ViewSource, View, ViewSnapshot } from './view'
+import type { ViewSource } from './source'
+import type { View, ViewSnapshot } from './view'
 import type { Fallback } from './fallback'
 
 /** A `local` view never asks the server. An `uncached` view keeps its rows out of the cache. */
@@ -87,7 +88,7 @@ export class Views {
     if (this.isRendering()) return
 
     // A view is worth keeping only if it has a result that the cache keeps current.
-    if (!view.isAnswered || view instanceof RemoteView) this.#close(view)
+    if (!view.hasResponse || view instanceof RemoteView) this.#close(view)
     for (const oldest of this.#idle) {
       if (this.#idle.size <= MAX_IDLE_VIEWS) break
       this.#close(oldest)

@@ -5,7 +5,7 @@
  * which compares bytes. PostgreSQL's text has a known equality and an unknown order. MySQL's text
  * may also ignore case and accents.
  */
-import { type Field, itemOf } from '../schema/catalog'
+import { type Field, memberFieldOf } from '../schema/catalog'
 import { type Rank, rankOf } from '../values/ordering'
 import { foldText, looseFoldText } from './collation'
 import { compileLike } from './like'
@@ -17,7 +17,7 @@ const ORDER_OPERATOR = /^(?:[gl]te?|between|notBetween)$/
 /** Whether only the database knows how this field's values compare. */
 export function isOpaque(field: Field): boolean {
   const { type, format } = field
-  if (field.item) return !!format || isOpaque(itemOf(field))
+  if (field.item) return !!format || isOpaque(memberFieldOf(field))
   return (
     type === 'custom' ||
     field.storedAs === 'float' ||

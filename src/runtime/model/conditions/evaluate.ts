@@ -6,7 +6,7 @@
  * rows are missing, or only the database can compare the values. `certainly`, `possibly` and
  * `probably` differ only in what they do with an unknown result.
  */
-import { type Field, itemOf, type Relation, type Row } from '../schema/catalog'
+import { type Field, memberFieldOf, type Relation, type Row } from '../schema/catalog'
 import { compareRanks, rankOf } from '../values/ordering'
 import { compileCollationCheck, isDecidable, likelyRankOf } from './decidability'
 import { compileLike } from './like'
@@ -195,7 +195,7 @@ function compileArrayTest(
 ): ValueTest {
   // The members of a JSON array have no type, and are compared as they are.
   const ranksOf = (members: unknown[]): unknown[] =>
-    field.item ? members.map(member => rankOf(itemOf(field), member)) : members
+    field.item ? members.map(member => rankOf(memberFieldOf(field), member)) : members
   const given = ranksOf(operands)
   return value => (Array.isArray(value) ? holds(ranksOf(value), given) : null)
 }

@@ -10,7 +10,7 @@ import {
   fieldOf,
   isGiven,
   isRecord,
-  itemOf,
+  memberFieldOf,
   type Relation,
   relationOf,
   type Row,
@@ -156,7 +156,9 @@ function readOperand(
     const { item } = field
     const isFlatArray = item && !item.item && !field.format
     if (isFlatArray) {
-      return readValue(itemOf(field), operand) ?? refuse(`each member to be ${expectedOf(item)}`)
+      return (
+        readValue(memberFieldOf(field), operand) ?? refuse(`each member to be ${expectedOf(item)}`)
+      )
     }
     if (field.type !== 'json') refuse('a field that holds a flat array')
     if (!isText && !Number.isFinite(operand)) refuse('a list of texts or numbers')

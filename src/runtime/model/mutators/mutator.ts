@@ -81,18 +81,18 @@ export interface TransactionExecutor {
 
 /**
  * Creates `tx`. Its calls run one after another, even if the app does not await them. Once a call
- * has failed, the later ones fail with the same error. `settled` waits for all calls so far, and
+ * has failed, the later ones fail with the same error. `whenIdle` waits for all calls so far, and
  * rejects if one has failed.
  */
 export function openTransaction(
   catalog: Catalog,
   executor: TransactionExecutor,
-): { tx: object; settled: () => Promise<unknown> } {
+): { tx: object; whenIdle: () => Promise<unknown> } {
   let lastCall: Promise<unknown> = Promise.resolve()
 
   function enqueue(call: () => unknown): Promise<unknown> {
     lastCall = lastCall.then(call)
-    // The app may not await this call. `settled` reports the failure then.
+    // The app may not await this call. `whenIdle` reports the failure then.
     lastCall.catch(() => {})
     return lastCall
   }
@@ -130,7 +130,7 @@ export function openTransaction(
     const collection = catalog.get(name)
     return collection && methodsOf(collection)
   }
-  return { tx: new Proxy({}, { get }), settled: () => lastCall }
+  return { tx: new Proxy({}, { get }), whenIdle: () => lastCall }
 }
 
 function refuseOptions(method: string, options: unknown): void {

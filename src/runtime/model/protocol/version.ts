@@ -3,6 +3,8 @@
  * a read before it starts. So a response reflects every write that has an earlier version from the
  * same node.
  */
+import { randomId } from '../random-id'
+
 export type Version = string
 
 export interface ParsedVersion {
@@ -35,16 +37,4 @@ export function createClock(): () => Version {
     tick = Math.max(tick + 1, Date.now() * 1000)
     return `${node}:${tick}`
   }
-}
-
-/** Random words for later ids. A call for random bits costs about the same for any amount. */
-let randomWords: number[] = []
-
-/** 128 random bits as hex. `crypto.randomUUID` is missing on pages served over plain HTTP. */
-export function randomId(): string {
-  if (!randomWords.length) randomWords = [...crypto.getRandomValues(new Uint32Array(256))]
-  return randomWords
-    .splice(-4)
-    .map(word => word.toString(16).padStart(8, '0'))
-    .join('')
 }

@@ -7,7 +7,12 @@ declare const chosen: unique symbol
  * What a named query returns: a description of the rows to read. Only the query's `q` makes these.
  * The member exists only as a type, from which the type of the rows is inferred.
  */
-export interface Chosen<TKind = unknown, TName = unknown, TInclude = unknown, TColumns = unknown> {
+export interface QuerySelection<
+  TKind = unknown,
+  TName = unknown,
+  TInclude = unknown,
+  TColumns = unknown,
+> {
   readonly [chosen]: [TKind, TName, TInclude, TColumns]
 }
 
@@ -33,7 +38,7 @@ export type NamedQueryBuilder<TSchema> = {
       const TColumns extends Columns<TSchema, TName> | undefined = undefined,
     >(
       options?: Options<TSchema, TName, TInclude, TColumns>,
-    ) => Chosen<'many', TName, TInclude, TColumns>
+    ) => QuerySelection<'many', TName, TInclude, TColumns>
     /** Selects one row or `null`: the row with a key, or the first that matches the options. */
     first: <
       const TInclude extends Include<TSchema, TName> | undefined = undefined,
@@ -42,6 +47,6 @@ export type NamedQueryBuilder<TSchema> = {
       keyOrOptions?:
         | KeyOf<TSchema, TName>
         | (Options<TSchema, TName, TInclude, TColumns> & { key?: AnyKey<TSchema, TName> }),
-    ) => Chosen<'first', TName, TInclude, TColumns>
+    ) => QuerySelection<'first', TName, TInclude, TColumns>
   }
 }

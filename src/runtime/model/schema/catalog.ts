@@ -140,7 +140,7 @@ function resolveDirect(
 }
 
 /** The members of an array field, as a field of their own. */
-export function itemOf({ item, name, dialect }: Field): Field {
+export function memberFieldOf({ item, name, dialect }: Field): Field {
   return { ...defined(item, 'Expected an array field to describe its members'), name, dialect }
 }
 

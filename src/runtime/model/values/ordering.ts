@@ -6,7 +6,7 @@
  * that does not fit its field. This code runs for each row of each query.
  */
 import { defined } from '../assert'
-import { type Field, isRecord, itemOf, type Row, toList } from '../schema/catalog'
+import { type Field, isRecord, memberFieldOf, type Row, toList } from '../schema/catalog'
 import { microsecondsOf } from './dates'
 import { binaryText, NUMBER_TEXT } from './values'
 
@@ -65,7 +65,9 @@ function typedRank(field: Field, value: unknown): unknown {
       return field.dialect === 'sqlite' ? numericRank(String(value)) : decimalRank(String(value))
     case 'array':
       return JSON.stringify(
-        toList(value).map(item => (item === null ? null : String(rankOf(itemOf(field), item)))),
+        toList(value).map(item =>
+          item === null ? null : String(rankOf(memberFieldOf(field), item)),
+        ),
       )
     case 'bytes':
       return value instanceof Uint8Array ? binaryText(value) : String(value)

@@ -1,5 +1,5 @@
 /** Placeholders stand for a new row's key until the server assigns the real one. */
-import { randomId } from '../protocol/version'
+import { randomId } from '../random-id'
 import type { Field } from '../schema/catalog'
 
 /**

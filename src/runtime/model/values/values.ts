@@ -8,7 +8,7 @@
  * No conversion throws on a value that does not fit its field. Such a value comes back unchanged,
  * for validation to refuse, except that `readValue` returns `undefined`.
  */
-import { type Collection, type Field, isRecord, itemOf, type Row } from '../schema/catalog'
+import { type Collection, type Field, isRecord, memberFieldOf, type Row } from '../schema/catalog'
 import { type DateWriter, exactDateText, microsecondsOf, parseDate, toIsoText } from './dates'
 import { textFormatError } from './formats'
 import type { FieldSpec, FieldType } from '../schema/manifest'
@@ -250,7 +250,7 @@ export function readValue(field: Field, input: unknown): unknown {
 
   if (field.item) {
     const members = (value as unknown[]).map(member =>
-      member === null ? null : readValue(itemOf(field), member),
+      member === null ? null : readValue(memberFieldOf(field), member),
     )
     return members.includes(undefined) ? undefined : members
   }

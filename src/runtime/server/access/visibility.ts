@@ -5,7 +5,7 @@
 import { defined } from '../../model/assert'
 import type { Collection, Row } from '../../model/schema/catalog'
 import { certainly, possibly, type Predicate } from '../../model/conditions/evaluate'
-import { chunks } from '../../model/limits'
+import { chunks } from '../../model/chunks'
 import type { Filter } from '../db/sql/conditions'
 import type { Database } from '../db/database'
 import { log } from '../log'

@@ -1,4 +1,4 @@
-import { KeyedMutex } from '../../model/waiting'
+import { KeyedMutex } from '../../model/mutex'
 
 /** A transaction's place in the commit order of its rows. */
 export interface Reservation {

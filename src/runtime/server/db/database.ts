@@ -12,7 +12,7 @@ import { defined } from '../../model/assert'
 import type { Collection, Field, Row } from '../../model/schema/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
-import { KeyedMutex } from '../../model/waiting'
+import { KeyedMutex } from '../../model/mutex'
 import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
   type Action,

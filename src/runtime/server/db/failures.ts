@@ -4,7 +4,7 @@
  */
 import type { Collection, Field, Row } from '../../model/schema/catalog'
 import { type ErrorCode, fieldError, invalidQuery, StoreError } from '../../model/errors'
-import { backOff, sleep } from '../../model/waiting'
+import { backOff, sleep } from '../../model/delays'
 import type { Failure } from './dialect'
 import { looseName } from './tables'
 

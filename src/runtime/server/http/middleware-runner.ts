@@ -8,7 +8,7 @@
  * Invariant: a ticket is valid only while its request is in flight.
  */
 import { StoreError } from '../../model/errors'
-import { randomId } from '../../model/protocol/version'
+import { randomId } from '../../model/random-id'
 import type { Caller } from '../access/caller'
 
 export const TICKET_HEADER = 'x-rstore-visit'

@@ -1,5 +1,5 @@
 import type { StoreError } from '../../model/errors'
-import { KeyedMutex } from '../../model/waiting'
+import { KeyedMutex } from '../../model/mutex'
 import { whileBusy } from '../db/failures'
 
 function isBusy(error: unknown): boolean {

@@ -90,7 +90,7 @@ async function planMutator(
   const run = server?.run ?? shared.run
 
   async function runBody(attempt: Attempt): Promise<unknown> {
-    const { tx, settled } = openTransaction(catalog, {
+    const { tx, whenIdle } = openTransaction(catalog, {
       read: (collection, options) => attempt.read(collection, options),
       write: (type, collection, key, item) => attempt.write({ type, collection, key, item }),
     })
@@ -99,7 +99,7 @@ async function planMutator(
     try {
       return await run({ ...call, ...constantsOf(message), tx, ...serverOnly } as never)
     } finally {
-      await settled()
+      await whenIdle()
     }
   }
 

@@ -2,7 +2,7 @@ import type { H3Event } from 'h3'
 import type { AppDatabase, AppSchema, ServerUser } from '../../model/schema/app-schema'
 import type { Validator } from '../../model/mutators/arguments'
 import type { Mutator } from '../../model/mutators/mutator'
-import type { Chosen, NamedQueryBuilder } from '../../model/queries/named-query-types'
+import type { QuerySelection, NamedQueryBuilder } from '../../model/queries/named-query-types'
 import type { ServerMutator } from '../mutations/server-mutator'
 
 /** The type of Drizzle's transaction for the app's database. */
@@ -74,7 +74,7 @@ export interface NamedQuery<TInput, TArgs, TChosen> {
  * const { data: posts } = await useStore().$query.popular({ from: 100 })
  * ```
  */
-export function defineQuery<TChosen extends Chosen, TInput = void, TArgs = undefined>(
+export function defineQuery<TChosen extends QuerySelection, TInput = void, TArgs = undefined>(
   query: NamedQuery<TInput, TArgs, TChosen>,
 ): NamedQuery<TInput, TArgs, TChosen> {
   return query

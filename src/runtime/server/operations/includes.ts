@@ -8,7 +8,8 @@
  */
 import { defined } from '../../model/assert'
 import { allOf, childOf, oneOf } from '../../model/conditions/compose'
-import { checkLimit, chunks, type Limits } from '../../model/limits'
+import { checkLimit, type Limits } from '../../model/limits'
+import { chunks } from '../../model/chunks'
 import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
 import { type Field, joinValues, type Relation, type Row } from '../../model/schema/catalog'

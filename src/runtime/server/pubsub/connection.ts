@@ -6,8 +6,8 @@
  * connection is opened again with back-off. No failure of the broker is thrown, and each outage is
  * logged once.
  */
-import { randomId } from '../../model/protocol/version'
-import { backOff } from '../../model/waiting'
+import { randomId } from '../../model/random-id'
+import { backOff } from '../../model/delays'
 import { log } from '../log'
 import { PacketReader, PacketWriter, parsePacket } from './packets'
 

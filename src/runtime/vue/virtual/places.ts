@@ -3,7 +3,7 @@
  * can restore it. Browsers limit how often `history.state` may be replaced, so a history entry gets
  * only an id, and the places are in session storage under that id.
  */
-import { randomId } from '../../model/protocol/version'
+import { randomId } from '../../model/random-id'
 
 /** Where a list is scrolled to. */
 export interface Place {

@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm'
 import { expect, it } from 'vitest'
-import { randomId } from '../../../../src/runtime/model/protocol/version'
+import { randomId } from '../../../../src/runtime/model/random-id'
 import { as, userOf } from '../../access/guards'
 import { describeDatabases } from '../../../support/databases'
 import { httpError, startServer } from '../../../support/server'

@@ -11,7 +11,7 @@
 import { defined } from '../../../model/assert'
 import { parseArguments } from '../../../model/mutators/arguments'
 import { type AnyMutator, constantsOf, mutatorError } from '../../../model/mutators/mutator'
-import { randomId } from '../../../model/protocol/version'
+import { randomId } from '../../../model/random-id'
 import { tag, untag } from '../../../model/values/values'
 import type { Feature } from '../../engine'
 import type { Mutation } from '../../mutations/mutation'

@@ -8,7 +8,7 @@ import { encodeSearch } from '../../../model/queries/query'
 import type { Collection, Row } from '../../../model/schema/catalog'
 import { decodeRow } from '../../../model/values/values'
 import type { Remote } from '../../transport/remote'
-import type { ViewSource } from '../../views/view'
+import type { ViewSource } from '../../views/source'
 
 export function requestShape(remote: Remote, call: NamedCall): Promise<NamedQueryShape> {
   return remote.call<NamedQueryShape>(pathOf(call, '/shape'))

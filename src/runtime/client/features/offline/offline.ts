@@ -8,7 +8,7 @@ import { StoreError } from '../../../model/errors'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
 import type { User } from '../../../model/schema/app-schema'
 import type { Collection } from '../../../model/schema/catalog'
-import { sleep } from '../../../model/waiting'
+import { sleep } from '../../../model/delays'
 import { failMutation } from '../../mutations/complete'
 import type { Mutation } from '../../mutations/mutation'
 import type { Outbox } from '../../mutations/pending-mutations'
@@ -182,7 +182,7 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
 
   suppressesError(view: View, { statusCode }: StoreError): boolean {
     const isOutage = statusCode > 501
-    return isOutage && this.#isStored(view) && (view instanceof CachedView || view.isAnswered)
+    return isOutage && this.#isStored(view) && (view instanceof CachedView || view.hasResponse)
   }
 
   whenUsable(view: View, loaded: Promise<void>, isPatient: boolean): Promise<unknown> {

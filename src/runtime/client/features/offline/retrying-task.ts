@@ -1,5 +1,5 @@
 import { StoreError } from '../../../model/errors'
-import { backOff } from '../../../model/waiting'
+import { backOff } from '../../../model/delays'
 
 const FIRST_DELAY = 500
 const MAX_DELAY = 30_000

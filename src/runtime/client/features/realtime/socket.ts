@@ -8,7 +8,7 @@
  * - No message carries over to the next connection. The owner sends its state again in `onOpen`.
  */
 import { LOGIN_CHANGED_CODE } from '../../../model/protocol/messages'
-import { backOff } from '../../../model/waiting'
+import { backOff } from '../../../model/delays'
 import type { SocketPeer } from '../peers'
 
 /** The part of a WebSocket that the store uses. */

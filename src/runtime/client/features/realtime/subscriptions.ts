@@ -31,7 +31,8 @@ import {
 import type { Change } from '../../cache/changes'
 import { type Stamp, stampNow } from '../../cache/stamp'
 import type { Session } from '../../transport/session'
-import type { Subscriber, SubscriptionSource } from '../../views/context'
+import type { SubscriptionSource } from '../../views/context'
+import type { TopicSubscriber } from '../../views/dependencies'
 import type { Topic } from '../../views/topics'
 import { parseChangeEvent } from './change-event'
 import { Socket, type SocketOptions } from './socket'
@@ -48,7 +49,7 @@ type Rejection = Extract<SubscriptionReplyMessage, { action: 'rejected' }>
 interface Subscription {
   target: SubscriptionTarget
   /** Each use is an object, since two topics of one subscriber may share a subscription. */
-  uses: Set<{ subscriber: Subscriber }>
+  uses: Set<{ subscriber: TopicSubscriber }>
   /** The end of the last gap. The server sends every change after this stamp. */
   since?: Stamp
   rejection?: StoreError
@@ -110,7 +111,7 @@ export class Subscriptions implements SubscriptionSource {
   }
 
   /** Subscribes to the topics, and connects on first use. Returns the function to unsubscribe. */
-  add(topics: Topic[], subscriber: Subscriber): () => void {
+  add(topics: Topic[], subscriber: TopicSubscriber): () => void {
     const removers = topics.map(topic => this.#addUse(topic, subscriber))
     this.socket.start()
     return () => removers.forEach(remove => remove())
@@ -122,7 +123,7 @@ export class Subscriptions implements SubscriptionSource {
     this.socket.restart()
   }
 
-  #addUse(topic: Topic, subscriber: Subscriber): () => void {
+  #addUse(topic: Topic, subscriber: TopicSubscriber): () => void {
     // A topic that would exceed a limit of the server is widened to its whole collection.
     const isAllowed = this.#byId.has(getSubscriptionId(topic.target)) || this.#fitsLimits(topic)
     const target = isAllowed ? topic.target : { collection: topic.collection.name }

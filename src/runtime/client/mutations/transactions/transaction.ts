@@ -9,11 +9,11 @@ export async function runLocally(
   local: LocalTransaction,
   body: (tx: object) => unknown,
 ): Promise<unknown> {
-  const { tx, settled } = openTransaction(deps.catalog, local)
+  const { tx, whenIdle } = openTransaction(deps.catalog, local)
   try {
     return await body(tx)
   } finally {
-    await settled()
+    await whenIdle()
   }
 }
 

@@ -14,7 +14,7 @@
  *   transaction.
  */
 import { type SQL, sql } from 'drizzle-orm'
-import { randomId } from '../../../model/protocol/version'
+import { randomId } from '../../../model/random-id'
 import type { Database } from '../../db/database'
 import { countIds, type IdRange, intersectRanges } from './id-ranges'
 import type { Inbox } from './inbox'

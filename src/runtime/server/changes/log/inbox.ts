@@ -1,5 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm'
-import { chunks } from '../../../model/limits'
+import { chunks } from '../../../model/chunks'
 import type { DialectName } from '../../../model/schema/manifest'
 import type { Database } from '../../db/database'
 import { countIds, idChunks, type IdRange } from './id-ranges'

@@ -7,7 +7,7 @@
  */
 import { sql } from 'drizzle-orm'
 import type { MySql2Database } from 'drizzle-orm/mysql2'
-import { KeyedMutex } from '../../../model/waiting'
+import { KeyedMutex } from '../../../model/mutex'
 import type { Dialect, Target } from '../dialect'
 
 export type Transaction = Pick<MySql2Database, 'insert' | 'update' | 'delete' | 'execute'>

@@ -20,7 +20,7 @@
 import { sql } from 'drizzle-orm'
 import { StoreError } from '../../../model/errors'
 import { ANONYMOUS, userTag } from '../../../model/protocol/messages'
-import { randomId } from '../../../model/protocol/version'
+import { randomId } from '../../../model/random-id'
 import type { Caller } from '../../access/caller'
 import { Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
 import type { MutationLedger } from '../../mutations/queue'

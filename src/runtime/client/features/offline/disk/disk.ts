@@ -10,8 +10,8 @@
 import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
 import { ANONYMOUS } from '../../../../model/protocol/messages'
-import { randomId } from '../../../../model/protocol/version'
-import { KeyedMutex } from '../../../../model/waiting'
+import { randomId } from '../../../../model/random-id'
+import { KeyedMutex } from '../../../../model/mutex'
 import type { Storage, StorageChange, StorageDriver, Tabs } from '../storage/storage'
 import { isIntact } from './records'
 

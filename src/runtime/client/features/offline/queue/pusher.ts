@@ -38,7 +38,7 @@ import {
   type MutationMessage,
   type MutationOutcome,
 } from '../../../../model/protocol/mutations'
-import { randomId } from '../../../../model/protocol/version'
+import { randomId } from '../../../../model/random-id'
 import type { Cache } from '../../../cache/cache'
 import { type Stamp, stampNow } from '../../../cache/stamp'
 import { knownTo } from '../../../mutations/direct-outbox'

@@ -1,5 +1,5 @@
 /** The work behind `$sync.export()` and `$sync.import()`. */
-import { chunks } from '../../../../model/limits'
+import { chunks } from '../../../../model/chunks'
 import { type Catalog, type Collection, collectionOf } from '../../../../model/schema/catalog'
 import { encodeRow } from '../../../../model/values/values'
 import type { Dump } from '../types'

@@ -10,7 +10,7 @@
  */
 import { defined } from '../../../../model/assert'
 import { StoreError } from '../../../../model/errors'
-import { chunks } from '../../../../model/limits'
+import { chunks } from '../../../../model/chunks'
 import {
   PULL_PATH,
   type PulledCollection,

@@ -31,9 +31,9 @@ export class StoredViews {
     this.#followed.add(view)
 
     const stored = this.#snapshots.get(id)
-    if (stored && !view.isAnswered) {
+    if (stored && !view.hasResponse) {
       view.context.cache.batch(() =>
-        view.recall(view instanceof CachedView ? withRows(view, stored) : stored, STORED),
+        view.restoreStale(view instanceof CachedView ? withRows(view, stored) : stored, STORED),
       )
     }
 

@@ -7,7 +7,7 @@
  * keeping that connection open. The browser closes the connections of a tab that ends. No timer is
  * involved, so a slow or throttled tab never loses a lock that it still relies on.
  */
-import { KeyedMutex } from '../../../../model/waiting'
+import { KeyedMutex } from '../../../../model/mutex'
 import type { Tabs } from './storage'
 
 interface Connection {

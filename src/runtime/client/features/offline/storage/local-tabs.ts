@@ -1,4 +1,4 @@
-import { KeyedMutex } from '../../../../model/waiting'
+import { KeyedMutex } from '../../../../model/mutex'
 import type { Tabs } from './storage'
 
 interface Member {
