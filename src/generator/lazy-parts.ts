@@ -10,7 +10,8 @@ interface LazyPart {
   file: string
   /** The file's export that installs the part. */
   provide: string
-  members: string[]
+  /** The texts by which a script is known to use the part. */
+  members: (string | RegExp)[]
 }
 
 const UNSUPPORTED_ON_STORE = Object.values(UNSUPPORTED.store).flatMap(names => names.split(' '))
@@ -21,6 +22,17 @@ const PARTS: LazyPart[] = [
     provide: 'provideRareMembers',
     file: 'client/rare-members',
     members: ['$cache', '$collections', 'writeItem', 'clearItem', ...UNSUPPORTED_ON_STORE],
+  },
+  {
+    provide: 'provideFetchMore',
+    file: 'client/queries/fetch-more',
+    members: ['fetchMore', 'useVirtualQuery'],
+  },
+  {
+    provide: 'provideAggregateOverlay',
+    file: 'client/views/aggregates/overlay',
+    // These names are too common to match as plain text. Aggregates work before this part is there.
+    members: [/(?<!Math)\.(?:count|sum|avg|min|max)\(/],
   },
 ]
 
@@ -37,7 +49,9 @@ export function withLazyParts(code: string, id: string, runtimeDir: string): str
   const isScript = SCRIPT_FILE.test(file) && !query.includes('type=style')
   if (!isScript || file.startsWith(runtimeDir) || !MODULE_SYNTAX.test(code)) return undefined
 
-  const neededParts = PARTS.filter(({ members }) => members.some(name => code.includes(name)))
+  const isInCode = (member: string | RegExp): boolean =>
+    typeof member === 'string' ? code.includes(member) : member.test(code)
+  const neededParts = PARTS.filter(({ members }) => members.some(isInCode))
   if (!neededParts.length) return undefined
 
   // The statements share the script's first line, so that source maps keep the right lines.

@@ -10,7 +10,7 @@ import type { OfflineFeature } from './features/offline/types'
 import { namedQueries } from './features/named-queries/named-queries'
 import type { QueryHandle } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
-import { provideRareMembers } from './rare-members'
+import { provideClientParts } from './all-parts'
 import { request, type Transport } from './transport/http'
 import { socketOpener } from './features/realtime/open-socket'
 import { realtime } from './features/realtime/realtime'
@@ -94,7 +94,7 @@ export async function createStore<TSchema = DefaultSchema>(
   if (user !== undefined) engine.session.adopt(user)
   await findPeer(engine.extensions, 'offline')?.start()
 
-  provideRareMembers()
+  provideClientParts()
   const store = createStoreApi(engine, collection => queryMethods(engine, collection), openQuery)
   return Object.assign(store, { $close: () => engine.close() }) as Store<TSchema>
 }

@@ -1,8 +1,8 @@
-import { provideRareMembers } from '../client/rare-members'
+import { provideClientParts } from '../client/all-parts'
 import { provideForms } from './forms/form'
 
 /** Provides each lazy part of a Vue store. */
 export function provideAllParts(): void {
   provideForms()
-  provideRareMembers()
+  provideClientParts()
 }

@@ -20,7 +20,8 @@ import {
   watch,
 } from 'vue'
 import { unsupportedMembers } from '../client/lazy-part'
-import { emptyPage, type QueryHandle } from '../client/queries/observer'
+import type { QueryHandle } from '../client/queries/observer'
+import { emptyPage } from '../client/queries/page-range'
 import { observe, type ReadDeps, subscribe } from '../client/queries/reads'
 import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'

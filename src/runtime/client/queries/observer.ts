@@ -8,40 +8,15 @@
  * - New views are acquired before old ones are released, so a view that both use stays open.
  */
 import { defined } from '../../model/assert'
-import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
-import { invalidQuery, StoreError } from '../../model/errors'
+import type { Collection, Row } from '../../model/schema/catalog'
+import { StoreError } from '../../model/errors'
 import type { Limits } from '../../model/limits'
 import type { Page, QueryStatus } from '../types/query'
-import { unsupportedMembers } from '../lazy-part'
+import { LazyPart, unsupportedMembers } from '../lazy-part'
 import { reuse } from '../cache/row-factory'
-import {
-  arrange,
-  dataOf,
-  HARMLESS_OPTIONS,
-  parseRequest,
-  type ParsedRequest,
-  type ReadRequest,
-} from './request'
-import type { View } from '../views/view'
+import { distinctRowsOf, emptyPage, type PageRange, rowsOf } from './page-range'
+import { arrange, dataOf, parseRequest, type ParsedRequest, type ReadRequest } from './request'
 import type { ViewKind, Views } from '../views/views'
-
-/** Options of `fetchMore` that choose no rows. With any other, the app says where a page starts. */
-const NEUTRAL_OPTIONS = [
-  'pageSize',
-  'limit',
-  'fetchPolicy',
-  'batch',
-  'include',
-  'columns',
-  ...HARMLESS_OPTIONS,
-]
-
-/** Consecutive pages. They share one view, so that no row falls between two of them. */
-interface PageRange {
-  parsed: ParsedRequest
-  view: View
-  pageCount: number
-}
 
 /** What a framework needs of a query, whose options or arguments are `TInput`. */
 export interface QueryHandle<TInput> extends Readonly<QueryStatus<unknown>> {
@@ -51,6 +26,23 @@ export interface QueryHandle<TInput> extends Readonly<QueryStatus<unknown>> {
   fetchMore: (options?: unknown) => Promise<{ page: Page }>
   close: () => void
 }
+
+/** What fetch-more.ts needs of an observer. */
+export interface Paging {
+  /** The observer's own list, to which a new range is added. */
+  ranges: PageRange[]
+  options: Row
+  /** Gives no range for options that are not enabled. */
+  open: (options: Row) => PageRange | undefined
+  load: (range: PageRange) => Promise<void>
+}
+
+export interface FetchedPage {
+  index: number
+  error?: StoreError
+}
+
+export const pageFetcher = new LazyPart<(paging: Paging, given: unknown) => Promise<FetchedPage>>()
 
 export class QueryObserver implements QueryHandle<ReadRequest> {
   #request: ReadRequest | undefined
@@ -187,40 +179,18 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
 
   /** Adds a page: the next one, unless the options name another. */
   async fetchMore(given?: unknown): Promise<{ page: Page }> {
-    const [main] = this.#ranges
-    const last = this.#sortedRanges().at(-1)
-    if (!main || !last || this.#isClosed) {
-      throw (
-        this.#optionsError ??
-        invalidQuery(
-          'There is no page to follow, since the query is not enabled, or has been stopped.',
-        )
-      )
+    if (this.#optionsError) throw this.#optionsError
+    const paging: Paging = {
+      ranges: this.#isClosed ? [] : this.#ranges,
+      options: this.#request?.options ?? {},
+      open: options => this.#openRange({ kind: 'many', options }),
+      load: range => this.#load(range),
     }
-
-    // When the app uses this method as a listener, it is given an event.
-    const options: Row & { pageIndex?: number } = isRecord(given) ? given : {}
-    const { pageIndex = endOf(last), ...overrides } = options
-
-    let error: StoreError | undefined
-    if (Object.keys(overrides).length) {
-      await this.#addRange(pageIndex, overrides)
-    } else {
-      const size = main.parsed.source.query.limit
-      if (size === undefined) {
-        throw invalidQuery('fetchMore() needs a "pageSize" or a "limit" in the query.')
-      }
-      // A page with the query's own options extends the range that it is in, or that it follows.
-      const range = this.#ranges.findLast(
-        range => range.parsed.pageIndex <= pageIndex && pageIndex <= endOf(range),
-      )
-      if (range) error = await growRange(range, pageIndex, size)
-      else await this.#addRange(pageIndex, overrides)
-    }
+    const { index, error = null } = await pageFetcher.get('fetchMore')(paging, given)
 
     this.#onChange()
-    if (error) return { page: emptyPage(pageIndex, error) }
-    return { page: this.pages[pageIndex] ?? emptyPage(pageIndex, null) }
+    const page = error ? undefined : this.pages[index]
+    return { page: page ?? emptyPage(index, error) }
   }
 
   close(): void {
@@ -258,22 +228,6 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
     return oldRanges
   }
 
-  /** Loads a page in a view of its own. */
-  #addRange(pageIndex: number, overrides: Row): Promise<void> {
-    const base = this.#currentRequest().options
-    const startsByIndex = Object.keys(overrides).every(name => NEUTRAL_OPTIONS.includes(name))
-    const options = {
-      ...base,
-      pageIndex: startsByIndex ? pageIndex : 0,
-      ...overrides,
-      params: { ...(base.params as Row), ...(overrides.params as Row) },
-    }
-    const range = defined(this.#openRange({ kind: 'many', options }), 'Expected an enabled page')
-    range.parsed.pageIndex = pageIndex
-    this.#ranges.push(range)
-    return this.#load(range)
-  }
-
   #openRange(request: ReadRequest): PageRange | undefined {
     const collection = this.#request?.collection ?? this.#collection
     const { placeholders } = this.#views.context.mutations
@@ -306,51 +260,7 @@ export class QueryObserver implements QueryHandle<ReadRequest> {
   }
 }
 
-export function emptyPage(index: number, error: StoreError | null): Page {
-  return { index, id: String(index), main: false, data: [], loading: false, error }
-}
-
 function viewKindOf({ policy }: ParsedRequest): ViewKind {
   if (policy === 'cache-only') return 'local'
   return policy === 'no-cache' ? 'uncached' : 'cached'
-}
-
-/** The index after that of a range's last page. */
-function endOf(range: PageRange): number {
-  return range.parsed.pageIndex + range.pageCount
-}
-
-/**
- * Loads a page that is in a range, or that follows it. If a new page fails, it is taken off the
- * range, so that the next `fetchMore` is for the same page, and its error is returned.
- */
-async function growRange(
-  range: PageRange,
-  pageIndex: number,
-  pageSize: number,
-): Promise<StoreError | undefined> {
-  const { view } = range
-  const isNewPage = pageIndex === endOf(range)
-  if (isNewPage) range.pageCount++
-
-  const earlierError = view.readError
-  await view.grow(range.pageCount * pageSize)
-
-  const hasFailed = view.readError && view.readError !== earlierError
-  const isStillLast = pageIndex === endOf(range) - 1
-  if (!isNewPage || !hasFailed || !isStillLast) return undefined
-  range.pageCount--
-  return view.readError
-}
-
-/** The view may have more rows than the range, if another observer has grown it further. */
-function rowsOf({ parsed, view, pageCount }: PageRange): Row[] {
-  const count = (parsed.source.query.limit ?? Infinity) * pageCount
-  return view.result.length > count ? view.result.slice(0, count) : view.result
-}
-
-/** Ranges may overlap. A row that is in several keeps its first position. */
-function distinctRowsOf(ranges: PageRange[]): Row[] {
-  const byKey = new Map(ranges.flatMap(rowsOf).map(row => [row.$key ?? row, row]))
-  return [...byKey.values()]
 }

@@ -1,4 +1,5 @@
 /** Aggregates such as `count` and `sum`: parsing them, and coding their results as JSON. */
+import { fieldsOf } from '../conditions/compose'
 import { type Collection, type Field, fieldOf, isRecord, type Row, toList } from '../schema/catalog'
 import type { DateWriter } from '../values/dates'
 import { invalidQuery } from '../errors'
@@ -112,4 +113,9 @@ export function decodeAggregateRow(
     group: decodeRow(collection, row.group as Row),
     value: decodeValue(typeOfValue(aggregate), row.value),
   }
+}
+
+/** The fields that decide whether a row counts, in which group and with what value. */
+export function fieldsRead({ where }: Query, { field, groupBy }: Aggregate): Field[] {
+  return [...fieldsOf(where), ...groupBy, ...(field ? [field] : [])]
 }

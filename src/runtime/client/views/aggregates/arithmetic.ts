@@ -1,18 +1,11 @@
 /** The arithmetic by which one row is added to, or removed from, the groups of an aggregate. */
-import { assert } from '../../model/assert'
-import { type Field, pick, type Row } from '../../model/schema/catalog'
-import { fieldsOf } from '../../model/conditions/compose'
-import { compareBy, compareRanks, rankOf } from '../../model/values/ordering'
-import type { Aggregate, AggregateRow } from '../../model/queries/aggregate'
-import type { Query } from '../../model/queries/query'
+import { assert } from '../../../model/assert'
+import { pick, type Row } from '../../../model/schema/catalog'
+import { compareBy, compareRanks, rankOf } from '../../../model/values/ordering'
+import type { Aggregate, AggregateRow } from '../../../model/queries/aggregate'
 
 /** 1 adds a row, and -1 removes it. */
 type Sign = 1 | -1
-
-/** The fields that decide whether a row counts, in which group and with what value. */
-export function fieldsRead({ where }: Query, { field, groupBy }: Aggregate): Field[] {
-  return [...fieldsOf(where), ...groupBy, ...(field ? [field] : [])]
-}
 
 /**
  * Gives the groups with one row added or removed, in their order. What the row alone cannot tell,
