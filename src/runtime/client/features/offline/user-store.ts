@@ -9,6 +9,7 @@
  */
 import type { Limits } from '../../../model/limits'
 import { ANONYMOUS, type NamedQueryShape } from '../../../model/protocol/messages'
+import { randomId } from '../../../model/protocol/version'
 import type { Catalog, Collection } from '../../../model/schema/catalog'
 import type { Cache } from '../../cache/cache'
 import type { Mutation } from '../../mutations/mutation'
@@ -22,6 +23,7 @@ import { Disk } from './disk/disk'
 import {
   CONFLICTS,
   FAILURES,
+  HANDOVERS,
   KNOWN,
   LOCAL,
   OUTCOMES,
@@ -43,6 +45,7 @@ import { LocalFields } from './rows/local-fields'
 import { pull } from './rows/puller'
 import { Replica } from './rows/replica'
 import { StoredViews } from './rows/stored-views'
+import type { StorageChange } from './storage/storage'
 import type { OfflineOptions, SyncStatus } from './types'
 
 /** Milliseconds for which changed rows are collected before they are stored. */
@@ -210,24 +213,35 @@ export class UserStore {
    * Moves the writes that a visitor has made before logging in to this user's storage. Both queues
    * are locked during the move, so no tab sends a mutation meanwhile.
    *
-   * Known gap: after a crash or a failure between the two writes, the mutations are in both
-   * storages. The next start copies them again, even if they have been sent.
+   * No write spans two storages, so the move has three atomic steps. After a crash or a failure,
+   * this user's next start goes on with it.
+   * 1. The visitor's records become one handover, which only this user reads.
+   * 2. They are copied to this user's storage with a receipt, unless the receipt is there already.
+   * 3. The handover is deleted.
    */
   async #takeOverAnonymousWrites(): Promise<void> {
     if (this.user === ANONYMOUS) return
     const source = new Disk(this.#context.options, ANONYMOUS)
     const prefixes = [QUEUE, FAILURES, KNOWN, LOCAL, CONFLICTS]
+    const ownHandovers = `${HANDOVERS}${this.user}/`
 
     await source
       .exclusive('queue', async () => {
         const entriesByPrefix = await Promise.all(prefixes.map(prefix => source.list(prefix)))
         const entries = entriesByPrefix.flat()
-        if (!entries.length) return
+        if (entries.length) {
+          // Only the listed keys are deleted, since a tab adds mutations without the lock.
+          const deletions = entries.map(([key]): StorageChange => [key, undefined])
+          await source.write([...deletions, [ownHandovers + randomId(), entries]], [PLACE])
+        }
 
-        await this.#disk.exclusive('queue', async () => {
-          await this.#disk.write(entries)
-          await source.write([], [...prefixes, PLACE])
-        })
+        for (const [key, handover] of await source.list<StorageChange[]>(ownHandovers)) {
+          await this.#disk.exclusive('queue', async () => {
+            const receipt = await this.#disk.get(key)
+            if (!receipt) await this.#disk.write([...handover, [key, []]])
+            await source.write([[key, undefined]])
+          })
+        }
       })
       .finally(() => source.close())
   }

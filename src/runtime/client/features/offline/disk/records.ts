@@ -17,6 +17,11 @@ export const KNOWN = 'known/'
 /** The values of local fields, by row. */
 export const LOCAL = 'local/'
 export const CONFLICTS = 'conflict/'
+/**
+ * A visitor's records on their way to a user, by the user's tag and a random id. In that user's
+ * storage, an empty list under the same key is the receipt.
+ */
+export const HANDOVERS = 'handover/'
 export const ROWS = 'row/'
 /** How far the rows of each collection have been synced. */
 export const STATES = 'state/'
@@ -78,6 +83,7 @@ const TESTS: Record<string, Test | undefined> = {
   [KNOWN]: object({ value: scalar }),
   [LOCAL]: isRecord,
   [CONFLICTS]: object({ collection: text, base: isRecord, local: isRecord, remote: isRecord }),
+  [HANDOVERS]: list(tuple(text)),
   [STATES]: object({
     checkpoint: optional(checkpoint),
     resume: optional(object({ next: text, done: count, checkpoint })),
