@@ -44,11 +44,8 @@ export function printTable(title, results, rows, peers = []) {
   const lines = rows.map(([figure, label, isMoreBetter]) => {
     const others = peers.flatMap(peer => results[peer][figure]?.median ?? [])
     const ours = results.ours?.[figure]?.median
-    const ratio = others.length
-      ? isMoreBetter
-        ? ours / Math.max(...others)
-        : Math.min(...others) / ours
-      : undefined
+    const ratioToBest = isMoreBetter ? ours / Math.max(...others) : Math.min(...others) / ours
+    const ratio = others.length ? ratioToBest : undefined
     if (ratio) ratios.push([label.replace(/, [^,]*$/, ''), ratio])
     return [
       label,

@@ -140,12 +140,10 @@ export async function askAggregate(source, name, { fn, field, groupBy, where }) 
           n => Number(n) === 1,
         )
       : orm.sql`${orm.sql.raw(fn)}(${table[field]})`.mapWith(table[field])
-  const value =
-    fn === 'count'
-      ? orm.count()
-      : fn === 'sum' || fn === 'avg'
-        ? orm[fn](orm.sql`${table[field]} * 1e0`).mapWith(Number)
-        : extreme()
+  const total = () => orm[fn](orm.sql`${table[field]} * 1e0`).mapWith(Number)
+  const value = { count: () => orm.count(), sum: total, avg: total, min: extreme, max: extreme }[
+    fn
+  ]()
   const selection = {
     value,
     ...Object.fromEntries((groupBy ?? []).map(field => [field, table[field]])),

@@ -6,11 +6,8 @@ import { startServer } from '../support/server'
 import { ask, askAggregate } from './oracle'
 
 function roughly(data) {
-  return Array.isArray(data)
-    ? data.map(({ group, value }) => ({ group, value: roughly(value) }))
-    : data === null
-      ? null
-      : expect.closeTo(data, 9)
+  if (Array.isArray(data)) return data.map(({ group, value }) => ({ group, value: roughly(value) }))
+  return data === null ? null : expect.closeTo(data, 9)
 }
 
 /** A server, a client with live queries, and the means to change the rows and to check the queries. */
@@ -79,12 +76,10 @@ export async function openWorld(database, tables, clientOptions) {
     aim,
 
     open({ name, aggregate, options }) {
-      const build = q =>
-        !aggregate
-          ? q.many(options)
-          : aggregate.field
-            ? q[aggregate.fn](aggregate.field, options)
-            : q.count(options)
+      const build = q => {
+        if (!aggregate) return q.many(options)
+        return aggregate.field ? q[aggregate.fn](aggregate.field, options) : q.count(options)
+      }
       queries.push({
         name,
         aggregate,
@@ -125,12 +120,11 @@ export async function openWorld(database, tables, clientOptions) {
     /** Refusals are part of the game: keys are taken, and parents are missing. */
     writeHere({ name, type, key, item }) {
       const collection = client.store[name]
-      const written =
-        type === 'create'
-          ? collection.create(item)
-          : type === 'update'
-            ? collection.update(item, { key })
-            : collection.delete(key)
+      const written = {
+        create: () => collection.create(item),
+        update: () => collection.update(item, { key }),
+        delete: () => collection.delete(key),
+      }[type]()
       written.catch(error => expect([404, 409, 424]).toContain(error.statusCode))
     },
 
@@ -166,15 +160,15 @@ export async function openWorld(database, tables, clientOptions) {
       await db
         .transaction(async tx => {
           const row = eq(table.id, key)
-          const statement =
-            type === 'create'
-              ? tx.insert(table).values(item)
-              : type === 'delete'
-                ? tx.delete(table).where(row)
-                : tx
-                    .update(table)
-                    .set({ id: key, ...item })
-                    .where(row)
+          const statement = {
+            create: () => tx.insert(table).values(item),
+            update: () =>
+              tx
+                .update(table)
+                .set({ id: key, ...item })
+                .where(row),
+            delete: () => tx.delete(table).where(row),
+          }[type]()
           if (
             await statement.then(
               () => true,

@@ -20,7 +20,10 @@ describeWith(redisCommand, 'two built servers on one database', command => {
   async function startRedis(port) {
     const child = spawn(command, ['--bind', '127.0.0.1', '--port', String(port), '--save', ''])
     const closed = once(child, 'close')
-    const stop = async () => void (child.kill('SIGKILL'), await closed)
+    const stop = async () => {
+      child.kill('SIGKILL')
+      await closed
+    }
     onTestFinished(stop)
     await new Promise(resolve =>
       child.stdout.on(

@@ -29,11 +29,10 @@ export function addExamples(app: string): number {
       const own = `${page.replace(/\W/g, '_')}_${position}.${language}`
       const named = /^\/\/ (\S+\.ts)\n/.exec(code!)?.[1]
       const isFree = named && !existsSync(join(app, named)) && !taken.has(named)
-      const folder = /defineNuxtConfig|defineConfig/.test(code!)
-        ? 'modules/examples'
-        : named
-          ? dirname(named).replace(/(?:database|utils)$/, 'examples')
-          : 'app/examples'
+      const appFolder = named
+        ? dirname(named).replace(/(?:database|utils)$/, 'examples')
+        : 'app/examples'
+      const folder = /defineNuxtConfig|defineConfig/.test(code!) ? 'modules/examples' : appFolder
       if (named) taken.add(named)
       files.push([
         isFree ? named : join(folder, own),

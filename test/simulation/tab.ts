@@ -44,12 +44,12 @@ function storageOf(tab, device) {
   const exclusive = locks(tab, device)
   const guard =
     call =>
-    (...args) =>
-      tab.isDead
-        ? never()
-        : state.isBroken && call.name === 'write'
-          ? Promise.reject(new Error('The disk is full.'))
-          : call(...args).then(result => (tab.isDead ? never() : result))
+    (...args) => {
+      if (tab.isDead) return never()
+      if (state.isBroken && call.name === 'write')
+        return Promise.reject(new Error('The disk is full.'))
+      return call(...args).then(result => (tab.isDead ? never() : result))
+    }
   return {
     open(name) {
       const storage = driver.open(name)
