@@ -18,6 +18,7 @@ const UNSUPPORTED_ON_STORE = Object.values(UNSUPPORTED.store).flatMap(names => n
 
 const PARTS: LazyPart[] = [
   { provide: 'provideForms', file: 'vue/forms/form', members: ['createForm', 'updateForm'] },
+  { provide: 'provideSubscribe', file: 'vue/subscription', members: ['subscribe'] },
   {
     provide: 'provideRareMembers',
     file: 'client/rare-members',

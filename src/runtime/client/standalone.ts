@@ -18,7 +18,8 @@ import { appHeaders, type LoginOptions } from './transport/session'
 import type { SocketOptions, WebSocketLike } from './features/realtime/socket'
 import type { CollectionSettings } from './types/settings'
 import type { DefaultSchema, Query, Store } from './types/standalone'
-import { observe, type ReadDeps, subscribe } from './queries/reads'
+import { observe, type ReadDeps } from './queries/reads'
+import { subscribe } from './queries/subscribe'
 import { findPeer } from './features/peers'
 
 /** The options of `createStore`. Only `url` is required. */

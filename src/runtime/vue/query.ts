@@ -1,7 +1,7 @@
 /**
- * Vue's side of queries and subscriptions: it passes reactive input to the client's observers, and
- * exposes their state as refs. Each lives in an effect scope of its own, which ends with the
- * caller's scope or when the app stops it.
+ * Vue's side of queries: it passes reactive input to the client's observers, and exposes their
+ * state as refs. Each query lives in an effect scope of its own, which ends with the caller's scope
+ * or when the app stops it.
  */
 import {
   computed,
@@ -22,14 +22,14 @@ import {
 import { unsupportedMembers } from '../client/lazy-part'
 import type { QueryHandle } from '../client/queries/observer'
 import { emptyPage } from '../client/queries/page-range'
-import { observe, type ReadDeps, subscribe } from '../client/queries/reads'
+import { observe, type ReadDeps } from '../client/queries/reads'
 import { type Build, buildRequest, type ReadRequest } from '../client/queries/request'
 import type { Page } from '../client/types/query'
 import type { Collection, Row } from '../model/schema/catalog'
 import { copyValue } from '../model/values/values'
-import type { QueryState, Subscription } from './types'
+import type { QueryState } from './types'
 
-type CollectionSource = MaybeRefOrGetter<Collection>
+export type CollectionSource = MaybeRefOrGetter<Collection>
 type CollectionRequest = ReadRequest & { collection: Collection }
 type CreateObserver<TInput> = (onChange: () => void) => QueryHandle<TInput>
 type State = QueryState<unknown, Row>
@@ -58,31 +58,6 @@ export function useNamedQuery(
   return useObserver(createObserver, input)
 }
 
-/** Opens a collection's `subscribe`. */
-export function useSubscription(
-  deps: ReadDeps,
-  collection: CollectionSource,
-  build: Build,
-): Subscription {
-  const scope = openScope()
-  const subscription = { unsubscribe: async () => scope.stop(), meta: shallowRef({}) }
-  if (!scope.active) return subscription
-
-  scope.run(() => {
-    const request = useRequest(collection, build)
-    const start = (): (() => void) => subscribe(deps, request.value.collection, request.value)
-    let stop = start()
-    watch(request, () => {
-      // The new subscription starts first, so that a topic which both have is not interrupted.
-      const stopPrevious = stop
-      stop = start()
-      stopPrevious()
-    })
-    onScopeDispose(() => stop())
-  })
-  return subscription
-}
-
 /** Runs the app's callback, and again whenever reactive state in its result changes. */
 function useInput<TInput>(build: () => TInput): Ref<TInput> {
   return computed(() => {
@@ -95,7 +70,7 @@ function useInput<TInput>(build: () => TInput): Ref<TInput> {
 }
 
 /** The request names the collection too, so that a query follows a change of either. */
-function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
+export function useRequest(collection: CollectionSource, build: Build): Ref<CollectionRequest> {
   const request = useInput(() => buildRequest(build))
   return computed(() => ({ ...request.value, collection: toValue(collection) }))
 }
@@ -104,7 +79,7 @@ function useRequest(collection: CollectionSource, build: Build): Ref<CollectionR
  * A component's setup continues after an `await` even if the component has been unmounted
  * meanwhile. Nothing would stop a scope that is opened then, so it is returned already stopped.
  */
-function openScope(): EffectScope {
+export function openScope(): EffectScope {
   const scope = effectScope()
   if (getCurrentScope()?.active === false) scope.stop()
   return scope

@@ -1,12 +1,4 @@
-import {
-  isRef,
-  markRaw,
-  type MaybeRefOrGetter,
-  type ShallowRef,
-  shallowRef,
-  toValue,
-  triggerRef,
-} from 'vue'
+import { isRef, markRaw, type ShallowRef, shallowRef, toValue, triggerRef } from 'vue'
 import { createStoreApi, type Methods as ExtraMethods } from '../client/api'
 import type { Engine } from '../client/engine'
 import { LazyPart } from '../client/lazy-part'
@@ -14,8 +6,8 @@ import type { ReadDeps } from '../client/queries/reads'
 import type { Build } from '../client/queries/request'
 import { type Collection, collectionOf } from '../model/schema/catalog'
 import type { FormSubject, LoadValidators } from './forms/types'
-import { useNamedQuery, useQuery, useSubscription } from './query'
-import type { VueStore } from './types'
+import { type CollectionSource, useNamedQuery, useQuery } from './query'
+import type { Subscription, VueStore } from './types'
 
 type Methods = Record<string, (...args: unknown[]) => unknown>
 type FindCollection = (name: unknown) => Methods
@@ -27,6 +19,10 @@ interface Forms {
 
 /** The code of forms. A production build adds it only to the scripts that use forms. */
 export const forms = new LazyPart<Forms>()
+
+type OpenSubscription = (deps: ReadDeps, collection: CollectionSource, build: Build) => Subscription
+
+export const subscriptionOpener = new LazyPart<OpenSubscription>()
 
 /** Creates the store that `useStore()` returns: the client's API, with Vue's reactivity. */
 export function createVueStore<TSchema>(
@@ -70,11 +66,11 @@ function trackReads(engine: Engine): void {
   })
 }
 
-function queryMethods(deps: ReadDeps, collection: MaybeRefOrGetter<Collection>): object {
+function queryMethods(deps: ReadDeps, collection: CollectionSource): object {
   return {
     query: (build: Build) => useQuery(deps, collection, build, false),
     liveQuery: (build: Build) => useQuery(deps, collection, build, true),
-    subscribe: (build: Build) => useSubscription(deps, collection, build),
+    subscribe: (build: Build) => subscriptionOpener.get('subscribe')(deps, collection, build),
   }
 }
 

@@ -1,4 +1,4 @@
-/** The ways in which the app reads: it observes a query, awaits it once, peeks, or subscribes. */
+/** The ways in which the app reads: it observes a query, awaits it once, or peeks. */
 import type { Limits } from '../../model/limits'
 import type { Collection, Row } from '../../model/schema/catalog'
 import type { Notifier } from '../notifier'
@@ -54,35 +54,4 @@ export function peek(deps: PeekDeps, collection: Collection, request: ReadReques
   for (const topic of allTopicsOf(parsed.source)) notifier.track(topic.collection)
   deps.scheduleSweep()
   return arrange(parsed, views.peek(parsed.source))
-}
-
-/** Keeps the cache current for a query, without reading it. Returns the function that stops it. */
-export function subscribe(
-  deps: ReadDeps,
-  collection: Collection,
-  request: ReadRequest,
-): () => void {
-  const { cache, mutations, subscriptions } = deps.views.context
-  const parsed = parseRequest(collection, request, deps.queryLimits, mutations.placeholders)
-  if (!parsed || !subscriptions) return () => {}
-
-  const topics = allTopicsOf(parsed.source)
-  let unsubscribe = subscriptions.add(topics, {
-    // The plain queries that rely on this subscription have to refetch.
-    onGap: stamp => topics.forEach(topic => cache.table(topic.collection).invalidate({}, stamp)),
-    // The socket warns of each refusal in the console.
-    onRejection: () => {},
-  })
-
-  // When a placeholder in the query gets its real value, the subscription moves to that value.
-  const stopFollowingKeys = mutations.placeholders.follow(parsed.source.query, () => {
-    const unsubscribeOld = unsubscribe
-    stopFollowingKeys()
-    unsubscribe = subscribe(deps, collection, request)
-    unsubscribeOld()
-  })
-  return () => {
-    stopFollowingKeys()
-    unsubscribe()
-  }
 }

@@ -9,7 +9,7 @@
  */
 import type { Limits } from '../../../model/limits'
 import { ANONYMOUS, type NamedQueryShape } from '../../../model/protocol/messages'
-import { randomId } from '../../../model/protocol/version'
+import { randomId } from '../../../model/random-id'
 import type { Catalog, Collection } from '../../../model/schema/catalog'
 import type { Cache } from '../../cache/cache'
 import type { Mutation } from '../../mutations/mutation'
