@@ -283,3 +283,9 @@ it('refuses a field in the place of an option, which would otherwise match every
   const { store } = openClient(await startServer())
   await expect(store.posts.findFirst({ id: 5 })).rejects.toThrow('"id" is a field, not an option')
 })
+
+it('fetchMore refuses a page that is not enabled', async () => {
+  const { store } = openClient(await startServer())
+  const query = await store.posts.query(q => q.many({ pageSize: 2 }))
+  await expect(query.fetchMore({ enabled: false })).rejects.toMatchObject({ code: 'invalid_query' })
+})

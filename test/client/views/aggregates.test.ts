@@ -1,5 +1,6 @@
 import { eq as sqlEq } from 'drizzle-orm'
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished } from 'vitest'
+import { aggregateOverlay } from '../../../src/runtime/client/views/aggregates/aggregate-view'
 import { eq, gt } from '../../../src/runtime/model/conditions/operators'
 import { posts, samples, users } from '../../fixtures/blog'
 import { openClient, record } from '../../support/client'
@@ -146,4 +147,23 @@ it('do not take a row for new when it is first read under a pending update', asy
   }
   await network.release()
   expect(screens).toEqual([null, 3])
+})
+
+it('work before their lazy part is loaded, and show the pending writes once it is', async () => {
+  const overlay = aggregateOverlay.get('count')
+  aggregateOverlay.value = undefined
+  onTestFinished(() => aggregateOverlay.provide(overlay))
+  const { store, quiet } = await start()
+  const { data } = await store.posts.liveQuery(q => q.count())
+  await store.posts.create({ title: 'confirmed' })
+  await quiet()
+  expect(data.value).toBe(4)
+
+  const created = store.posts.create({ title: 'pending' })
+  expect(data.value).toBe(4)
+  aggregateOverlay.provide(overlay)
+  expect(data.value).toBe(5)
+  await created
+  await quiet()
+  expect(data.value).toBe(5)
 })

@@ -8,7 +8,8 @@
  *
  * 1. Same node: the later version wins. A server node gives a write its version after the commit,
  *    and a read its version before the start. So a response reflects every write that has an
- *    earlier version from that node.
+ *    earlier version from that node. With the change log, a change's row is read back by the node
+ *    that has the socket, and so has the version of that read.
  *
  * 2. Otherwise the client's own order of events wins. A read counts from when it was sent, since it
  *    may have missed anything later. A change counts from when it arrived.
@@ -18,8 +19,8 @@
  *    that row refetch. If no view in use can refetch, rule 2 stands. A request that was sent after
  *    the held state had arrived is never disputed, so the refetch ends the dispute.
  *
- * 4. Own writes. The response to a write is a change like any other, but the server sends the
- *    writer no message about it. So nothing would correct a wrong order later. Unless rule 1
+ * 4. Own writes. The response to a write is a change like any other, but the server normally sends
+ *    the writer no message about it. So nothing would correct a wrong order later. Unless rule 1
  *    applies, the client applies rules 2 and 3 and then also refetches, in three cases:
  *    a. It has learned something else of the row while the write was in flight.
  *    b. Someone else's change arrives next after the write. That change may be the earlier one.

@@ -11,10 +11,11 @@
  * 3. In `evaluate.ts`, add a case to `compileTest`, or a line to `NEGATIONS`.
  * 4. In `server/db/sql/conditions.ts`, add its SQL. If that differs between databases, add it to
  *    `dialect.ts` in each of `server/db/{sqlite,postgresql,mysql}`.
- * 5. In `decidability.ts`, check `isDecidable` and `compileCollationCheck`. By default, an operator
- *    is taken to depend only on the equality of values. The compiler cannot check this step.
- * 6. Optionally, give it guards in `condition-index.ts`. Without any, the result is still right,
- *    but the condition is tested on every change to its collection.
+ * 5. In `decidability.ts`, add it to `ORDER_OPERATOR` if it depends on the order of values, and to
+ *    `compileCollationCheck` if a collation can change its result. Otherwise it is taken to depend
+ *    only on the equality of values. The compiler cannot check this step.
+ * 6. Optionally, tell `condition-index.ts` which values or ranges a matching row must have. Without
+ *    that the result is still right, but the condition is tested on every change to its collection.
  * 7. Add it to `test/conformance/arbitraries.ts` and `oracle.ts`, which compare random conditions
  *    with each database, to the names in `test/promises/interface.test.ts`, and to
  *    `docs/queries.md`.

@@ -4,15 +4,17 @@
  *
  * To add a database, start with its name in `DialectName` (`model/schema/manifest.ts`). The type
  * checker then finds the tables that are keyed by it, but not the comparisons with a name, so go
- * through this whole list. Paths are from `src/runtime/`, except in steps 2 and 3.
+ * through this whole list. A test checks that it has each file that names a dialect. Paths are from
+ * `src/runtime/`, except in steps 2 and 3.
  *
  * 1. The dialect. `server/db/<name>/dialect.ts` exports a `Dialect` called `<name>`, which is how
  *    the generated code imports it. `postgresql/` is the shortest model, and `mysql/` is the one
  *    for a database without RETURNING.
  * 2. The build, in `src/generator/`: `project/config/config.ts` (drizzle-kit's name for it),
- *    `project/schema.ts` (its core package), `manifest/tables.ts` (how to read a table) and
- *    `manifest/column-types.ts` (the field for each of its column types).
- * 3. The two other places that pick a dialect by name: `src/testing.ts` and `src/commands/app.ts`.
+ *    `project/load-schema.ts` (its core package), `manifest/tables.ts` (how to read a table) and
+ *    `manifest/column-types.ts` (the field for each of its column types). `templates/host.ts`
+ *    matters only if a hosting module brings the database.
+ * 3. The tools: `src/testing.ts`, `src/commands/app.ts` and `src/commands/doctor.ts`.
  * 4. Its meaning of values. Browsers evaluate conditions and orders too, and have to agree with the
  *    database. In `model/conditions/`: `like.ts`, `evaluate.ts`, `parse.ts`, `filter-where.ts`, and
  *    `decidability.ts` for what only the database can decide. In `model/values/`: `ordering.ts`
@@ -20,8 +22,8 @@
  *    `client/views/tree/plan.ts`, `vue/forms/input-types.ts`, and `canStore` in
  *    `server/db/tables.ts`.
  * 5. The module's own tables: `catalogue.ts` and `installer.ts` in `server/db/installation/`, and
- *    `server/features/offline/ledger.ts`.
- * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers. `batches.ts` and
+ *    `server/features/offline/ledger-tables.ts`.
+ * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers. `inbox.ts` and
  *    `change-log.ts` make up for what a database's locks and triggers lack, as does
  *    `server/features/offline/pull.ts` where cascades fire no trigger.
  * 7. The tests, in `test/`: a connection in `conformance/connections.ts`, a schema like

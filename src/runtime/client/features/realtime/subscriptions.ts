@@ -283,7 +283,7 @@ export class Subscriptions implements SubscriptionSource {
   }
 
   /**
-   * In the base protocol, a rejection names only the collection. That identifies a subscription if
+   * In rstore's protocol, a rejection names only the collection. That identifies a subscription if
    * the collection has no other.
    */
   #findByCollection({ collection, key, where }: Rejection): Subscription | undefined {

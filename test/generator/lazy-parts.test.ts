@@ -1,0 +1,21 @@
+import { expect, it } from 'vitest'
+import { withLazyParts } from '../../src/generator/lazy-parts'
+
+function partsFor(statement) {
+  const code = withLazyParts(`export {}\n${statement}`, '/app/page.vue', '/runtime') ?? ''
+  return [...code.matchAll(/__provide(\w+)\(\)/g)].map(([, name]) => name)
+}
+
+it.each([
+  ['store.posts.createForm()', ['Forms']],
+  ['store.posts.subscribe(q => q.many())', ['Subscribe']],
+  ['const { fetchMore } = query', ['FetchMore']],
+  ['useVirtualQuery(store.posts, options)', ['FetchMore']],
+  ['store.posts.liveQuery(q => q.count())', ['AggregateOverlay']],
+  ["store.posts.max('views')", ['AggregateOverlay']],
+  ['store.$cache.clear()', ['RareMembers']],
+  ['const count = Math.max(1, 2)', []],
+  ['store.posts.liveQuery(q => q.many())', []],
+])('a script with %s gets the parts %j', (statement, parts) => {
+  expect(partsFor(statement)).toEqual(parts)
+})
