@@ -180,4 +180,12 @@ describe("a view's response", () => {
     for (const stamp of stamps) floor.raise(stamp)
     expect(floor.isAbove(response)).toBe(isOutOfDate)
   })
+
+  it('rule 8: a later invalidation from another node counts, even with an older version', () => {
+    const floor = new Floor()
+    floor.raise(read(1, 4, 'b:30'))
+    floor.raise(message(5, 'b:20'))
+    const responses = [read(2, 3, 'a:10'), read(6, 7, 'a:10'), read(6, 7, 'b:25')]
+    expect(responses.map(response => floor.isAbove(response))).toEqual([true, false, true])
+  })
 })

@@ -201,8 +201,10 @@ export class Floor {
 
   raise(stamp: Stamp): void {
     const position = this.#stamps.findIndex(other => haveSameSource(other, stamp))
-    if (position < 0) this.#stamps.push(stamp)
-    else this.#stamps[position] = newest(this.#stamps[position], stamp)
+    const held = this.#stamps[position]
+    // A response from this source is compared by version, and any other by `at`. Each must rise.
+    if (held) this.#stamps[position] = { ...newest(held, stamp), at: Math.max(held.at, stamp.at) }
+    else this.#stamps.push(stamp)
   }
 
   isAbove(response: Stamp): boolean {
