@@ -33,7 +33,7 @@ export type OpenQuery = (
 ) => unknown
 
 /** Points that any number of features use. They are called in the order of attachment. */
-interface Hooks {
+export interface Hooks {
   /** Gives members for the app's store, such as `$sync`. */
   members?: (openQuery: OpenQuery) => object
   /** Gives the transport that requests use from now on. It is called once, on attachment. */
@@ -53,7 +53,7 @@ interface Hooks {
 }
 
 /** Points that have one provider. If several features fill one, the last to attach counts. */
-interface Providers {
+export interface Providers {
   /** Keeps live views current. Without it, live queries are plain queries. */
   subscriptions?: SubscriptionSource
   /** Serves views when the server is slow or cannot be reached. */
