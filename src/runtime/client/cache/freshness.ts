@@ -9,7 +9,9 @@
  * 1. Same node: the later version wins. A server node gives a write its version after the commit,
  *    and a read its version before the start. So a response reflects every write that has an
  *    earlier version from that node. With the change log, a change's row is read back by the node
- *    that has the socket, and so has the version of that read.
+ *    that has the socket, and so has the version of that read. A response may also reflect later
+ *    writes. If two writes to a row commit during a read, the first one's message thus beats a
+ *    response that has the second, until the second one's message arrives.
  *
  * 2. Otherwise the client's own order of events wins. A read counts from when it was sent, since it
  *    may have missed anything later. A change counts from when it arrived.
@@ -28,9 +30,9 @@
  *    A pending write has no stamp. It stays on top of whichever confirmed state wins.
  *
  * 5. A delete leaves a tombstone: an entry with a stamp and no row. Older states lose to that stamp
- *    and cannot revive the row, for as long as the entry is cached. A row that is only missing from
- *    a response may still exist, so it gets a stale mark instead. A state from before the mark is
- *    treated as disputed.
+ *    and cannot revive the row, until the entry is swept, which is a third of `gcTime` later at
+ *    the earliest. A row that is only missing from a response may still exist, so it gets a stale
+ *    mark instead. A state from before the mark is treated as disputed.
  *
  * 6. A partial read stamps only the fields that it brings, and each field keeps its newest value.
  *    A delete has to be at least as new as every field.

@@ -25,7 +25,7 @@ import { RowIndex } from './row-index'
 import { type Stamp, stampNow } from './stamp'
 
 /** A change on the server, for the views that cannot work out its effect from the cache. */
-export interface ChangeEvent {
+export interface ChangeNotice {
   stamp: Stamp
   /** The row after the change and, for an update, before it. Unknown fields are left out. */
   states: [after: Row, ...before: Row[]]
@@ -34,7 +34,7 @@ export interface ChangeEvent {
   isDelete?: boolean
 }
 
-export type ChangeListener = (event: ChangeEvent) => void
+export type ChangeListener = (event: ChangeNotice) => void
 
 const NO_INDEXES: RowIndex[] = []
 
@@ -165,7 +165,7 @@ export class Table {
   }
 
   /** Notifies the change listeners whose condition one of the event's states may match. */
-  emitChange(event: ChangeEvent): void {
+  emitChange(event: ChangeNotice): void {
     const listeners = new Set<ChangeListener>()
     for (const state of event.states) this.changeListeners.find(state, listeners)
     for (const listener of listeners) listener(event)

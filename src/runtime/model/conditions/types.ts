@@ -9,8 +9,8 @@
  *    encoding, `Where`, `filterWhere` and the auto-import follow from those.
  * 2. In `operators.ts`, export a function of the same name. `client.ts` re-exports that file.
  * 3. In `evaluate.ts`, add a case to `compileTest`, or a line to `NEGATIONS`.
- * 4. In `server/db/sql/conditions.ts`, add its SQL. If that differs between databases, add it to
- *    `dialect.ts` in each of `server/db/{sqlite,postgresql,mysql}`.
+ * 4. In `server/db/sql/conditions.ts`, add its SQL to `fieldTestSql`. If that differs between
+ *    databases, add a member to `Dialect` (`server/db/dialect.ts`), and to each implementation.
  * 5. In `decidability.ts`, add it to `ORDER_OPERATOR` if it depends on the order of values, and to
  *    `compileCollationCheck` if a collation can change its result. Otherwise it is taken to depend
  *    only on the equality of values. The compiler cannot check this step.

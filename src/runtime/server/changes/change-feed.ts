@@ -3,7 +3,7 @@ import type { Collection } from '../../model/schema/catalog'
 import type { ChangeSummary } from './log/summary'
 
 /** Changes that belong together. */
-export interface ChangeEvent {
+export interface FeedEvent {
   changes: RstoreDrizzleRealtimePayload[]
   /** The collections whose changes are not known row by row, so that clients have to refetch. */
   resets: Collection[]
@@ -12,7 +12,7 @@ export interface ChangeEvent {
 }
 
 export interface ChangeListener {
-  onChanges: (event: ChangeEvent) => void
+  onChanges: (event: FeedEvent) => void
   /** Whether it needs changes promptly. While no listener does, the feed is polled only rarely. */
   isWaiting: () => boolean
 }
@@ -36,5 +36,5 @@ export interface ChangeFeed {
   /** The keys that have changed since a cursor. `undefined` if the feed no longer knows. */
   summaryFrom: (cursor: string) => Promise<{ summary: ChangeSummary; cursor: string } | undefined>
   /** Like `summaryFrom`, with the present rows, and only of the collections that `wants` picks. */
-  since: (cursor: string, wants: (name: string) => boolean) => Promise<ChangeEvent | undefined>
+  since: (cursor: string, wants: (name: string) => boolean) => Promise<FeedEvent | undefined>
 }

@@ -119,7 +119,10 @@ export class ChangePublisher {
   }
 }
 
-/** A hub does not send a change to the socket of the author that the payload names. */
+/**
+ * A hub does not send a change to the socket of the author that the payload names. The proof ties
+ * the client's id to its login, so that nobody can keep a change from a socket by claiming its id.
+ */
 function withAuthor(payload: Payload, { clientId, proof }: Author): Payload {
   const attributed: Payload = { ...payload, originClientId: clientId }
   if (proof) attributed.originProof = proof

@@ -3,7 +3,7 @@
  * the SQL that suits all databases, and each database has a folder with the rest.
  *
  * To add a database, start with its name in `DialectName` (`model/schema/manifest.ts`). The type
- * checker then finds the tables that are keyed by it, but not the comparisons with a name, so go
+ * checker then finds each `Record` that is keyed by it, but not the comparisons with a name, so go
  * through this whole list. A test checks that it has each file that names a dialect. Paths are from
  * `src/runtime/`, except in steps 2 and 3.
  *

@@ -18,7 +18,7 @@ import { defined } from '../../model/assert'
 import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/protocol/messages'
 import { latest, parseVersion, type Version } from '../../model/protocol/version'
 import type { Collection } from '../../model/schema/catalog'
-import type { ChangeEvent } from '../changes/change-feed'
+import type { FeedEvent } from '../changes/change-feed'
 import type { SocketCounts } from '../extensions'
 import { log } from '../log'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
@@ -164,7 +164,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   /** Hands changes to every socket that they may concern. */
-  #broadcast(event: ChangeEvent): void {
+  #broadcast(event: FeedEvent): void {
     const affected = this.#affectedBy(event)
     if (!affected.length) return
 
@@ -183,7 +183,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   /** The collections that have changed, and those that a delete may have cascaded to. */
-  #affectedBy({ changes, resets }: ChangeEvent): Collection[] {
+  #affectedBy({ changes, resets }: FeedEvent): Collection[] {
     const changed = new Set<Collection>()
     const cascading = new Set(resets)
     for (const payload of changes) {
@@ -201,7 +201,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   /** Leaves out the payloads that are malformed, or for a collection that this node lacks. */
-  #parseUpdates({ changes }: ChangeEvent): Update[] {
+  #parseUpdates({ changes }: FeedEvent): Update[] {
     const updates: Update[] = []
     for (const payload of changes) {
       try {
@@ -235,7 +235,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   /** A version on this node's clock that was taken after the event's commits. */
-  #versionAfter({ changes, resets }: ChangeEvent): Version {
+  #versionAfter({ changes, resets }: FeedEvent): Version {
     const version = changes[0]?.version
     if (version && !resets.length && this.#isOwnVersion(version)) return version
     return this.context.clock()

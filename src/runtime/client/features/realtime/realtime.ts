@@ -5,7 +5,7 @@
  * 1. socket.ts receives the text of a message.
  * 2. subscriptions.ts parses the message, and change-event.ts decodes and stamps each change in it.
  * 3. `applyChanges` below writes the changes to the cache in one batch. The cache compares stamps,
- *    so a late event does not replace a newer row.
+ *    so a late event does not replace a newer row (cache/freshness.ts has the rules and limits).
  * 4. The cache notifies the views that the rows belong to. An event is not addressed to any view.
  *
  * Where the server cannot name the rows that have changed, it sends a recheck of the collection.

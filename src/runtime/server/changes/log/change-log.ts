@@ -21,7 +21,7 @@ import type { Collection } from '../../../model/schema/catalog'
 import { causesOf } from '../../db/failures'
 import { Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
 import { log } from '../../log'
-import type { ChangeEvent, ChangeFeed, ChangeListener } from '../change-feed'
+import type { FeedEvent, ChangeFeed, ChangeListener } from '../change-feed'
 import { type Batch, Batches, type Cursor, cursorOf } from './batches'
 import type { LogContext } from './context'
 import { Hints } from './hints'
@@ -160,7 +160,7 @@ export class ChangeLog implements ChangeFeed {
     return { summary, cursor: last ? cursorOf(last) : from }
   }
 
-  async since(from: Cursor, wants: (name: string) => boolean): Promise<ChangeEvent | undefined> {
+  async since(from: Cursor, wants: (name: string) => boolean): Promise<FeedEvent | undefined> {
     await this.wake()
     const missed = await this.summaryFrom(from)
     if (!missed) return undefined
@@ -349,7 +349,7 @@ export class ChangeLog implements ChangeFeed {
     this.#notify({ changes, resets: [...resets, ...truncated], cursor: this.cursor })
   }
 
-  #notify(event: ChangeEvent): void {
+  #notify(event: FeedEvent): void {
     for (const listener of this.#listeners) listener.onChanges(event)
   }
 }
