@@ -121,7 +121,7 @@ export class ChangePublisher {
 
 /**
  * A hub does not send a change to the socket of the author that the payload names. The proof ties
- * the client's id to its login, so that nobody can keep a change from a socket by claiming its id.
+ * the client's id to its credentials, so that nobody can keep a change from it by claiming that id.
  */
 function withAuthor(payload: Payload, { clientId, proof }: Author): Payload {
   const attributed: Payload = { ...payload, originClientId: clientId }
