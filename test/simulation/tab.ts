@@ -46,8 +46,9 @@ function storageOf(tab, device) {
     call =>
     (...args) => {
       if (tab.isDead) return never()
-      if (state.isBroken && call.name === 'write')
+      if (state.isBroken && call.name === 'write') {
         return Promise.reject(new Error('The disk is full.'))
+      }
       return call(...args).then(result => (tab.isDead ? never() : result))
     }
   return {
