@@ -25,6 +25,11 @@ async function close() {
   await nextTick()
   label.value?.focus()
 }
+
+function submit() {
+  save()
+  return close()
+}
 </script>
 
 <template>
@@ -44,13 +49,7 @@ async function close() {
     >
       {{ title }}
     </button>
-    <form
-      v-else
-      @submit.prevent="
-        save()
-        close()
-      "
-    >
+    <form v-else @submit.prevent="submit">
       <input
         ref="field"
         v-model="draft"

@@ -116,8 +116,8 @@ expectTypeOf(dataOf(users.findMany({ columns: { email: flag } }))).toEqualTypeOf
 users.findMany({ columns: { id: true, nmae: true } })
 // @ts-expect-error an unknown column in params
 users.findMany({ params: { columns: { id: true, nmae: true } } })
-// @ts-expect-error an unknown column in a nested include
 users.findMany({
+  // @ts-expect-error an unknown column in a nested include
   include: { posts: { include: { comments: { columns: { id: true, title: true } } } } },
 })
 
