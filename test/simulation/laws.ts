@@ -65,12 +65,21 @@ export class Laws {
     for (const { id, revision } of rows) seen.revisions.set(id, revision)
     // A row can also leave for a pending delete or a lost right, and then rightly return.
     const deleted =
-      tab.hasDeleted || this.world.hasChangedMembers
+      tab.hasDeleted || this.world.hasChangedRights
         ? []
         : [...seen.revisions.keys()].filter(
             id => tab.deleted.has(id) && !tab.store.notes.peekFirst(id),
           )
     for (const id of deleted) seen.gone.add(id)
+  }
+
+  /** 5: a user whom no change concerns has cost no frame and no statement. */
+  checkWork() {
+    const [work] = this.world.bystanderWork
+    if (work) throw new Breach(5, `a change has cost a bystander ${work}`)
+    if (!this.world.nodes.every(node => node.hasBystander)) {
+      throw new Error('A node has no bystander, so nothing was counted.')
+    }
   }
 
   /** 1: once all is quiet, each query is the database's answer. */

@@ -8,6 +8,7 @@ import { nextRevision, World } from './world'
 
 const { setImmediate } = globalThis
 const STEPS = 120
+const MINUTES = 7 * 60_000
 
 /** Makes the clock virtual, and all chance a function of the seed. Returns the function that undoes it. */
 function enterSeed(seed) {
@@ -43,11 +44,10 @@ function enterSeed(seed) {
 export async function simulate(seed, locks = LOCKS.webLocks) {
   const leave = enterSeed(seed)
   const pick = list => list[Math.floor(Math.random() * list.length)]
-  const world = new World(
-    seed % 2 === 0,
-    seed % 4 < 2 ? 1 : 2,
-    seed % 5 === 0 && seed % 4 >= 2 ? 5000 : 0,
-  )
+  const hasLog = seed % 2 === 0
+  const nodeCount = seed % 4 < 2 ? 1 : 2
+  const isSkewed = nodeCount > 1 && (hasLog || seed % 5 === 0)
+  const world = new World(hasLog, nodeCount, isSkewed ? pick([-MINUTES, MINUTES]) : 0)
   const laws = new Laws(world)
   const run = { world, pick, packets: [], tabCount: 0 }
   const [laptop, phone] = [0, 1].map(() => ({
@@ -78,7 +78,7 @@ export async function simulate(seed, locks = LOCKS.webLocks) {
     // Each step takes a moment, which the nodes' clocks show.
     vi.setSystemTime(Date.now() + 1)
     laws.sample()
-    if (!world.skew) tabs.forEach(tab => laws.checkScreen(tab))
+    if (world.ordersVersions) tabs.forEach(tab => laws.checkScreen(tab))
   }
 
   const deliverable = () =>
@@ -200,8 +200,20 @@ export async function simulate(seed, locks = LOCKS.webLocks) {
     ],
     [
       1,
+      (id = pick([1, 2, 3, 4, 5]), teamId = pick([1, 2, 3]), token = `<${++tokens}>`) => {
+        world.hasChangedRights = true
+        elsewhere(
+          `update notes set token = '${token}', teamId = ${teamId}, revision = ${nextRevision()} where id = ${id}`,
+          'PATCH',
+          `/notes/${id}`,
+          { token, teamId },
+        )
+      },
+    ],
+    [
+      1,
       (teamId = pick([1, 2]), person = pick(['ada', 'bob'])) => {
-        world.hasChangedMembers = true
+        world.hasChangedRights = true
         if (
           world.all('select 1 from members where teamId = ? and person = ?', teamId, person).length
         ) {
@@ -269,6 +281,7 @@ export async function simulate(seed, locks = LOCKS.webLocks) {
       await rest()
       await drain()
     }
+    laws.checkWork()
     laws.checkWrites(tabs)
     tabs.forEach(tab => laws.checkQueries(tab))
     return trace

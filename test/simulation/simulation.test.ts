@@ -2,8 +2,11 @@ import { writeFileSync } from 'node:fs'
 import { afterEach, expect, it, vi } from 'vitest'
 import { Entry } from '../../src/runtime/client/cache/entry'
 import { Window } from '../../src/runtime/client/views/tree/window'
+import { LogVersions } from '../../src/runtime/server/changes/log/log-versions'
+import { SummaryBuilder } from '../../src/runtime/server/changes/log/summary/summary-builder'
 import { Filters } from '../../src/runtime/server/db/sql/filters'
 import { LedgerQueue } from '../../src/runtime/server/features/offline/ledger-queue'
+import { RelationIndex } from '../../src/runtime/server/realtime/routing/relation-index'
 import { simulate } from './simulate'
 import { LOCKS } from './tab'
 
@@ -11,13 +14,18 @@ import { LOCKS } from './tab'
 const [first, last = first] = (process.env.SIMULATION_SEEDS ?? '1-24').split('-').map(Number)
 const range = (from, to) => Array.from({ length: to - from + 1 }, (_, n) => from + n)
 
+const { add } = SummaryBuilder.prototype
+function addKeysOnly(entry) {
+  if (entry.op !== 'v') add.call(this, entry)
+}
+
 afterEach(() => vi.restoreAllMocks())
 
 it.each([
   ['with Web Locks', LOCKS.webLocks],
   ['without Web Locks', LOCKS.indexedDb],
 ])(
-  'keeps laws 1 to 4 under random faults, in tabs %s',
+  'keeps laws 1 to 5 under random faults, in tabs %s',
   async (_, locks) => {
     const breaches = []
     for (const seed of range(first, last)) {
@@ -81,6 +89,24 @@ it.each([
     (learn = Entry.prototype.confirm) =>
       vi.spyOn(Entry.prototype, 'confirm').mockImplementation(function (...args) {
         learn.apply(Object.assign(this, { stamp: undefined }), args)
+      }),
+  ],
+  [
+    4,
+    "versions from the nodes' own clocks, though there is a log",
+    () => vi.spyOn(LogVersions.prototype, 'beginEpoch').mockResolvedValue(undefined),
+  ],
+  [
+    5,
+    'a log that keeps no values',
+    () => vi.spyOn(SummaryBuilder.prototype, 'add').mockImplementation(addKeysOnly),
+  ],
+  [
+    5,
+    'an index that follows no relation',
+    () =>
+      vi.spyOn(RelationIndex.prototype, 'findEach').mockImplementation(async function (rows) {
+        return rows.map(() => new Set(this.items()))
       }),
   ],
 ])('catches a breach of law %i that is planted: %s', async (law, _, plant) => {

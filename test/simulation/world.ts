@@ -49,6 +49,9 @@ export const MUTATORS = {
   },
 }
 
+/** A user who is connected to each node, in a team where nothing ever happens. */
+const BYSTANDER = 'zed'
+
 const SCHEMA = backendOptions('sqlite', { teams, members, notes }, undefined)
 export const { manifest } = SCHEMA
 
@@ -57,9 +60,11 @@ export class World {
   readonly sqlite = new BetterSqlite(':memory:')
   readonly pubsub = createMemoryPubSub()
   readonly nodes = []
+  /** The frames and the statements that the nodes have made for the bystander. */
+  readonly bystanderWork = []
   readonly #statements = {}
 
-  /** The second node's clock is `skew` milliseconds ahead. Law 4 is promised only without, and the others always. */
+  /** The second node's clock is `skew` milliseconds ahead. */
   constructor(
     readonly hasLog,
     nodeCount,
@@ -73,8 +78,8 @@ export class World {
       create table audit (token text, id integer, teamId integer, owner text);
       create trigger audit_insert after insert on notes begin insert into audit values (new.token, new.id, new.teamId, new.owner); end;
       create trigger audit_update after update on notes begin insert into audit values (new.token, new.id, new.teamId, new.owner); end;
-      insert into teams values (1), (2), (3);
-      insert into members values (1, 'ada'), (1, 'bob'), (2, 'ada');
+      insert into teams values (1), (2), (3), (4);
+      insert into members values (1, 'ada'), (1, 'bob'), (2, 'ada'), (4, '${BYSTANDER}');
       insert into notes (teamId, owner, token, revision) values (1, 'ada', '<1>', 0), (1, 'eve', '<2>', 0), (2, 'eve', '<3>', 0), (3, 'eve', '<4>', 0)`)
     for (let position = 0; position < nodeCount; position++) this.startNode(position)
   }
@@ -93,7 +98,8 @@ export class World {
     )
 
   startNode(position) {
-    const db = drizzle(this.sqlite)
+    const logQuery = (query, params) => params.includes(BYSTANDER) && this.bystanderWork.push(query)
+    const db = drizzle(this.sqlite, { logger: { logQuery } })
     const node = { isDead: false }
     const clock = createClock()
     // A dead node's code stops at its next statement.
@@ -139,6 +145,30 @@ export class World {
         if (log) void log.stop()
       },
     })
+    this.#connectBystander(node)
+  }
+
+  /** Whether law 4 is promised. Without the log, it takes clocks that agree. */
+  get ordersVersions() {
+    return this.hasLog || !this.skew
+  }
+
+  #connectBystander(node) {
+    const connection = node.hub.connect({
+      headers: {},
+      buffered: () => 0,
+      close() {},
+      fetch: (path, headers) => node.fetch(BYSTANDER, `/${path}`, { headers }),
+      send: frame => {
+        if (frame === 'ping') connection.receive('pong')
+        else if (/"subscribed"/.test(frame)) node.hasBystander = true
+        else if (!/^\{"(?:init|cursor)"/.test(frame)) this.bystanderWork.push(frame)
+      },
+    })
+    connection.receive(JSON.stringify({ init: { clientId: BYSTANDER, extensions: ['versions'] } }))
+    connection.receive(
+      JSON.stringify({ subscription: { action: 'subscribe', collection: 'notes' } }),
+    )
   }
 
   close() {

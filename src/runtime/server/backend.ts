@@ -13,6 +13,7 @@ import type { Identity } from './access/caller'
 import { Policy } from './access/policy'
 import { Committer } from './changes/committer'
 import { ChangePublisher } from './changes/publisher'
+import { Versions } from './changes/versions'
 import { Database, type DatabaseOptions } from './db/database'
 import { Extensions } from './extensions'
 import { Hooks } from './hooks'
@@ -60,6 +61,7 @@ export function createBackend(options: BackendOptions): Backend {
   const catalog = createCatalog(manifest)
   const policy = new Policy(!!options.requireAccessRules)
   const extensions = new Extensions()
+  const versions = new Versions(clock, extensions)
   const publisher = new ChangePublisher({ pubsub, policy, extensions })
 
   return {
@@ -81,7 +83,8 @@ export function createBackend(options: BackendOptions): Backend {
     database: new Database(options),
     contention: new Contention(),
     clock,
-    committer: new Committer(clock, publisher),
+    readVersion: () => versions.beforeRead(),
+    committer: new Committer(versions, publisher),
 
     extensions,
     metrics: new Metrics(extensions),

@@ -4,6 +4,7 @@ import { StoreError } from '../../../src/runtime/model/errors'
 import { Policy } from '../../../src/runtime/server/access/policy'
 import { Committer } from '../../../src/runtime/server/changes/committer'
 import { ChangePublisher } from '../../../src/runtime/server/changes/publisher'
+import { Versions } from '../../../src/runtime/server/changes/versions'
 import { openDatabase } from '../../support/database'
 
 const AUTHOR = { clientId: 'author' }
@@ -19,7 +20,7 @@ async function setUp() {
   }
   const publisher = new ChangePublisher({ pubsub, policy: new Policy(false), extensions: {} })
   let ticks = 0
-  const committer = new Committer(() => ++ticks, publisher)
+  const committer = new Committer(new Versions(() => ++ticks, {}), publisher)
 
   const change = title => ({ collection, type: 'updated', record: { id: 1, title } })
   const write = (title, afterCommit = async () => title) => ({

@@ -28,9 +28,10 @@ for (const [server, open] of [
         const nodes = [
           await startServer({ database, changeLog: {} }),
           await startServer({ database, changeLog: {} }),
-        ].map(({ log }) => {
+        ].map(({ log, hub }) => {
           const node = { log, keys: [], resets: 0, torn: 0 }
-          const onChanges = ({ changes, resets }) => {
+          const onChanges = ({ resets, ...event }) => {
+            const changes = event.changes.map(change => change.payload)
             node.keys.push(...changes.map(change => Number(change.key)))
             node.resets += resets.length
             node.torn += +changes.some(
@@ -39,7 +40,14 @@ for (const [server, open] of [
                 (record.name === 'held' ? 1 : PER_TRANSACTION),
             )
           }
-          log.subscribe({ onChanges, isWaiting: () => true })
+          // The log has one listener, so this takes the place of the hub.
+          hub.stop()
+          log.subscribe({
+            onAdvance() {},
+            wants: (_, rows) => rows.map(() => true),
+            onChanges,
+            isWaiting: () => true,
+          })
           return node
         })
         await Promise.all(nodes.map(({ log }) => log.wake()))

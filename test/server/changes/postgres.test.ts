@@ -192,7 +192,9 @@ function suite({ start, watch, run, makeAsReleased }) {
     await first.stop()
     await run('truncate parted_low')
     const { summary } = await (await start()).log.summaryFrom(cursor)
-    expect([...summary.collections]).toEqual([['parted', null]])
+    expect(JSON.parse(String(summary))).toEqual([
+      ['parted', null, { values: {}, hasCascades: true }],
+    ])
   })
 
   it('upgrades the triggers of the first release in place', async () => {

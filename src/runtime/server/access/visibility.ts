@@ -7,12 +7,16 @@ import type { Collection, Row } from '../../model/schema/catalog'
 import { certainly, possibly, type Predicate } from '../../model/conditions/evaluate'
 import { chunks } from '../../model/chunks'
 import type { Filter } from '../db/sql/conditions'
-import type { Database } from '../db/database'
 import { log } from '../log'
 import { isRestricted } from './permissions'
 
 /** Whether a filter lets a state of a row through. `undefined` if that could not be decided. */
 export type Visibility = boolean | undefined
+
+/** Has the database test filters on a row that need not be stored. */
+export interface RowTester {
+  test: (collection: Collection, row: Row, filters: Filter[]) => Promise<Visibility[]>
+}
 
 /** Keeps a statement well inside every driver's bounds on columns and parameters. */
 const FILTERS_PER_STATEMENT = 50
@@ -29,7 +33,7 @@ const predicatesByFilter = new WeakMap<Filter, Predicates>()
  * do not decide go to the database, and they go together. Without any, the result is no promise.
  */
 export function visibilitiesOf(
-  database: Database,
+  database: RowTester,
   collection: Collection,
   row: Row,
   filters: Filter[],
@@ -58,7 +62,7 @@ export function visibilitiesOf(
 
 /** A row counts as not visible if its visibility could not be decided. */
 export async function isVisible(
-  database: Database,
+  database: RowTester,
   collection: Collection,
   row: Row,
   filter: Filter,

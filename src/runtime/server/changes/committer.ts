@@ -3,7 +3,8 @@
  *
  *   1. Order the commit among the other commits to the same rows.
  *   2. Give each change its version, and its place in its row's queue for pub/sub.
- *   3. Run the `after` hooks, which produce the result for the write's author.
+ *   3. Run the `after` hooks, which produce the result for the write's author. With the change
+ *      log, that result has the log's version in place of this node's.
  *   4. Publish the change.
  *
  * Invariants:
@@ -24,6 +25,7 @@ import { publicError } from '../errors/public-error'
 import { type AnnouncedChange, type Change, parseChange, rowId } from './change'
 import { CommitOrder, type Reservation } from './commit-order'
 import type { ChangePublisher, Publish } from './publisher'
+import type { Versions } from './versions'
 
 /** A client's write that the database has accepted. */
 export interface ClientWrite<TResult> {
@@ -78,11 +80,11 @@ interface VersionedTransaction<TValue, TResult> {
 
 export class Committer {
   readonly #order = new CommitOrder()
-  readonly #clock: () => Version
+  readonly #versions: Versions
   readonly #publisher: ChangePublisher
 
-  constructor(clock: () => Version, publisher: ChangePublisher) {
-    this.#clock = clock
+  constructor(versions: Versions, publisher: ChangePublisher) {
+    this.#versions = versions
     this.#publisher = publisher
   }
 
@@ -92,7 +94,8 @@ export class Committer {
     apply: () => Promise<ClientWrite<TResult>>,
   ): Promise<TResult> {
     const versioned = await this.#inCommitOrder(target, apply, write => this.#assignVersion(write))
-    return this.#finish(versioned)
+    const shared = this.#versions.afterCommit([versioned.write.change])
+    return this.#finish(versioned, shared && (await shared)[0])
   }
 
   /** Commits a transaction. It throws only if nothing was committed. */
@@ -104,9 +107,10 @@ export class Committer {
     )
 
     const results: PromiseSettledResult<TResult>[] = []
-    for (const write of writes) {
+    const shared = await this.#versions.afterCommit(writes.map(({ write }) => write.change))
+    for (const [position, write] of writes.entries()) {
       try {
-        results.push({ status: 'fulfilled', value: await this.#finish(write) })
+        results.push({ status: 'fulfilled', value: await this.#finish(write, shared?.[position]) })
       } catch (reason) {
         results.push({ status: 'rejected', reason })
       }
@@ -164,7 +168,9 @@ export class Committer {
       return {
         value,
         writes: writes.map(write => this.#assignVersion(write)),
-        rawPublishes: rawChanges.map(change => this.#publisher.enqueue(change, this.#clock())),
+        rawPublishes: rawChanges.map(change =>
+          this.#publisher.enqueue(change, this.#versions.now()),
+        ),
       }
     } finally {
       pending?.reservation.release()
@@ -173,16 +179,19 @@ export class Committer {
 
   /** Step 2. */
   #assignVersion<TResult>(write: ClientWrite<TResult>): VersionedWrite<TResult> {
-    const version = this.#clock()
+    const version = this.#versions.now()
     if (write.isNoop) return { write, version }
     return { write, version, publish: this.#publisher.enqueue(write.change, version, write.author) }
   }
 
   /** Steps 3 and 4. */
-  async #finish<TResult>({ write, version, publish }: VersionedWrite<TResult>): Promise<TResult> {
+  async #finish<TResult>(
+    { write, version, publish }: VersionedWrite<TResult>,
+    sharedVersion: Version | undefined,
+  ): Promise<TResult> {
     let result: TResult
     try {
-      result = await write.afterCommit(version)
+      result = await write.afterCommit(sharedVersion ?? version)
     } catch (error) {
       // The author gets an error and rolls its write back, so it needs the change like anyone else.
       publish?.({ skipsAuthor: false })
@@ -195,7 +204,7 @@ export class Committer {
 
   /** Steps 2 and 4, for a change that has no hooks. */
   #publishAtOnce(change: Change, author?: Author): void {
-    const publish = this.#publisher.enqueue(change, this.#clock(), author)
+    const publish = this.#publisher.enqueue(change, this.#versions.now(), author)
     publish({ skipsAuthor: true })
   }
 }

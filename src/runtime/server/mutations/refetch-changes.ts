@@ -26,7 +26,7 @@ async function refetchChange(
   caller: Caller,
   change: ChangeMessage,
 ): Promise<ChangeMessage> {
-  const version = context.clock()
+  const version = await context.readVersion()
   try {
     const collection = collectionOf(context.catalog, change.collection)
     const { result } = await getRow(context, caller, collection, change.record, {})

@@ -143,7 +143,9 @@ export function runTransaction<TValue>(
   ): Promise<TValue> {
     hooks.beginAttempt()
     const committed = await context.database.transact(async (database, db) => {
-      const attempt = new Attempt({ ...context, database, limits, hooks }, caller, db)
+      // The log's version takes a connection, and the transaction may have the only one.
+      const readVersion = context.clock
+      const attempt = new Attempt({ ...context, database, limits, hooks, readVersion }, caller, db)
       await bookkeeping.beforeBody(attempt)
       const result = await plan.body(attempt)
       if (hooks.isDryRun) throw new DryRunEnded()

@@ -21,7 +21,10 @@ export interface OperationContext {
   policy: Policy
   hooks: HookRunner
   database: Database
+  /** This node's own clock. */
   clock: () => Version
+  /** A read that starts after this has resolved is at least as new as the version. */
+  readVersion: () => Version | Promise<Version>
   metrics: Metrics
   /** Turns on the warnings about probable mistakes. */
   isDev: boolean

@@ -119,12 +119,12 @@ export async function readItem(operation: Operation, key: Row): Promise<Operatio
 /** The result is not a list of the collection's rows, so the `after` hooks do not run on it. */
 async function aggregateRows(operation: Operation, query: Query): Promise<OperationResult> {
   const { context, caller, collection, scope, payload } = operation
-  const { database, limits, clock } = context
+  const { database, limits, readVersion } = context
   const aggregate = parseAggregate(collection, payload.query.aggregate, query)
   refuseHidden(collection, scope, [aggregate.field, ...aggregate.groupBy])
   const { scopes } = await relatedScopesOf(operation, query)
 
-  const version = clock()
+  const version = await readVersion()
   const take = limits.maxRows + 1
   const groups = await database.aggregate({ query, aggregate, scope, take }, scopes)
   checkLimit(limits, 'maxRows', groups.length)
@@ -136,11 +136,11 @@ async function aggregateRows(operation: Operation, query: Query): Promise<Operat
 
 /** Reads at most `maxLimit` rows, with their includes. */
 async function readPage(operation: Operation, query: Query): Promise<Page> {
-  const { database, limits, clock } = operation.context
+  const { database, limits, readVersion } = operation.context
   const { scope } = operation
   const related = await relatedScopesOf(operation, query)
 
-  const version = clock()
+  const version = await readVersion()
   const wanted = query.limit ?? Infinity
   const mayOverflow = wanted > limits.maxLimit
   const selection = {

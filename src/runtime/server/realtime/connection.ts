@@ -27,12 +27,8 @@ import { log } from '../log'
 import type { RealtimeContext } from './context'
 import { Delivery, type Recipient } from './delivery'
 import { type Handshake, SocketAuthorizer } from './socket-authorizer'
-import type {
-  SocketBatch,
-  Subscriber,
-  Subscription,
-  SubscriptionRegistry,
-} from './subscription-registry'
+import type { SocketBatch } from './socket-batch'
+import type { Subscriber, Subscription, SubscriptionRegistry } from './subscription-registry'
 import { parseTarget } from './subscription-request'
 import { collectionsOf, digestOf, hidesSameFields } from './subscription-scope'
 
@@ -50,10 +46,12 @@ export interface ConnectionHost {
   readonly registry: Pick<SubscriptionRegistry, 'add' | 'delete'>
   /** Milliseconds within which a socket is reauthorized. */
   readonly recheckInterval: number
-  /** A response with a later version has missed no change to these that the node knows of. */
+  /** A response that is not older than this has missed no change to these that the node knows of. */
   lastChange: (...collections: Collection[]) => Version
   /** Delivers the changes since a cursor. Resolves to `false` if they are not known. */
   replay: (subscriber: Subscriber, cursor: string) => Promise<boolean>
+  /** Runs a task once the changes that are on their way have been handed to their sockets. */
+  inOrder: (task: () => void) => unknown
   /** Called when a connection has ended. */
   forget: (connection: Connection) => void
 }
@@ -78,6 +76,7 @@ export class Connection implements Recipient, Subscriber {
   /** The messages received in the current second. */
   #rate = { since: 0, count: 0 }
   #reauthorizeTimer: ReturnType<typeof setTimeout> | undefined
+  #reauthorizeTime = 0
 
   constructor(hub: ConnectionHost, socket: Socket) {
     this.#hub = hub
@@ -96,6 +95,10 @@ export class Connection implements Recipient, Subscriber {
     return this.#subscriptions.size
   }
 
+  get subscriptions(): Iterable<Subscription> {
+    return this.#subscriptions.values()
+  }
+
   get userTag(): string | undefined {
     const { login } = this.#authorizer
     return login && userTag(login.user)
@@ -111,7 +114,7 @@ export class Connection implements Recipient, Subscriber {
     if (this.#isTooLong(message)) return this.#closeForLimit('maxFrameBytes')
 
     if (message === 'ping') this.send('pong')
-    if (message === 'ping' || message === 'pong') return this.#sendCursor()
+    if (message === 'ping' || message === 'pong') return this.sendCursor()
 
     this.#queuedMessages++
     this.#enqueue(() => this.#handle(message).finally(() => this.#queuedMessages--))
@@ -141,18 +144,9 @@ export class Connection implements Recipient, Subscriber {
     this.#delivery.add(batch)
   }
 
-  isIn(members: Set<Subscription>): boolean {
-    return [...this.#subscriptions.values()].some(subscription => members.has(subscription))
-  }
-
-  follows(name: string): boolean {
-    const collection = this.#hub.context.catalog.get(name)
-    if (!collection) return false
-    // A delete in this collection may cascade to one that the socket subscribes to.
-    if (collection.cascades.length) return true
-
-    const subscriptions = [...this.#subscriptions.values()]
-    return subscriptions.some(({ scope }) => collectionsOf(scope).includes(collection))
+  /** Moves the client's cursor past the changes that did not concern it. */
+  sendCursor(): void {
+    this.#delivery.advance(this.#hub.context.extensions.changeFeed?.cursor)
   }
 
   /**
@@ -177,6 +171,17 @@ export class Connection implements Recipient, Subscriber {
     clearTimeout(this.#reauthorizeTimer)
     this.#reauthorizeTimer = undefined
     this.#enqueue(() => this.#reauthorizeSubscriptions())
+  }
+
+  /** Brings the next reauthorization forward to so many milliseconds from now, if it is later. */
+  reauthorizeAfter(delay: number): void {
+    const time = Date.now() + delay
+    if (this.#reauthorizeTimer && this.#reauthorizeTime <= time) return
+
+    clearTimeout(this.#reauthorizeTimer)
+    this.#reauthorizeTime = time
+    this.#reauthorizeTimer = setTimeout(() => this.reauthorize(), delay)
+    this.#reauthorizeTimer.unref?.()
   }
 
   close(code: number, reason: string): void {
@@ -279,7 +284,7 @@ export class Connection implements Recipient, Subscriber {
     this.#reply({
       subscription: { action: 'subscribed', collection, key, where, named, version, scope: digest },
     })
-    this.#sendCursor()
+    this.sendCursor()
   }
 
   #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
@@ -336,18 +341,15 @@ export class Connection implements Recipient, Subscriber {
   #scheduleReauthorization(): void {
     if (this.#reauthorizeTimer) return
     // The jitter keeps sockets that opened together from being reauthorized together.
-    const delay = this.#hub.recheckInterval * (0.7 + 0.2 * Math.random())
-    this.#reauthorizeTimer = setTimeout(() => this.reauthorize(), delay)
-    this.#reauthorizeTimer.unref?.()
+    this.reauthorizeAfter(this.#hub.recheckInterval * (0.7 + 0.2 * Math.random()))
   }
 
+  /** The recheck must follow any row that is still on its way under the old scope. */
   #sendRecheck(collection: Collection): void {
-    const version = this.#hub.context.clock()
-    this.#delivery.add({ changes: new Map(), rechecks: [{ collection }], version })
-  }
-
-  #sendCursor(): void {
-    this.#delivery.advance(this.#hub.context.extensions.changeFeed?.cursor)
+    this.#hub.inOrder(() => {
+      const version = this.#hub.context.clock()
+      this.#delivery.add({ changes: new Map(), rechecks: [{ collection }], version })
+    })
   }
 
   /** Sends a message at once, ahead of any changes that wait in the delivery. */

@@ -9,18 +9,15 @@
  * - A client of the extended protocol gets a batch as one message, and so a transaction as a whole.
  * - A write's author does not get it back, since it has the response.
  */
+import { sleep } from '../../model/delays'
 import type { ServerMessage } from '../../model/protocol/messages'
 import { type Collection, omit, type Row } from '../../model/schema/catalog'
 import type { Author } from '../access/caller'
 import type { HookRunner } from '../hooks'
 import { log } from '../log'
-import { andThen, forEachInOrder, type OrPromise } from './or-promise'
-import type {
-  ChangeVisibility,
-  Recheck,
-  SocketBatch,
-  SubscriptionMatch,
-} from './subscription-registry'
+import { andThen, forEachInOrder, type OrPromise } from '../or-promise'
+import type { ChangeVisibility } from './change-visibility'
+import type { Recheck, SocketBatch, SubscriptionMatch } from './socket-batch'
 import type { SubscriptionScope } from './subscription-scope'
 import type { States, Update } from './update'
 
@@ -68,7 +65,12 @@ export class Delivery {
 
   add(batch: SocketBatch): void {
     if (!this.#lastTask && this.#tryFastPath(batch)) return
-    this.#enqueue(() => this.#deliver(batch))
+    this.#enqueue(() => {
+      const delay = batch.notBefore && batch.notBefore - Date.now()
+      return delay && delay > 0
+        ? sleep(delay).then(() => this.#deliver(batch))
+        : this.#deliver(batch)
+    })
   }
 
   /** Sends a message after the batches that are waiting. */
@@ -277,16 +279,12 @@ export class Delivery {
   }
 }
 
-function addRecheck(output: Output, { collection, cause }: Recheck): OrPromise<void> {
-  if (!cause) {
+function addRecheck(output: Output, recheck: Recheck): OrPromise<void> {
+  const { collection, isOfDependency, cause } = recheck
+  return andThen(cause, visibility => {
+    if (visibility?.before === false && visibility.after === false) return
     output.rechecks.add(collection)
-    return
-  }
-
-  return andThen(cause, ({ before, after }) => {
-    if (before === false && after === false) return
-    output.rechecks.add(collection)
-    output.withChangedRights.add(collection)
+    if (isOfDependency) output.withChangedRights.add(collection)
   })
 }
 

@@ -64,12 +64,7 @@ export function dependenciesOf(
 /** Whether a change to one of a dependency's rows can change which rows are visible. */
 export function mattersTo(update: Update, { fields, ignoresCreates }: Dependency): boolean {
   if (update.type === 'created' && ignoresCreates) return false
-
-  // An update that seems to change nothing may be a row that was deleted and created again, and a
-  // read may have come in between.
-  const { changed } = update
-  if (!fields || !changed?.length) return true
-  return fields.some(field => changed.includes(field.name))
+  return !fields || !update.keeps(fields)
 }
 
 /** Whether the database makes sure that the row which a relation points at exists. */

@@ -7,26 +7,34 @@
  *   3. delivery.ts turns a socket's batch into the messages that the socket may see.
  *   4. connection.ts sends them.
  *
- * All four steps are synchronous, unless a hook or the database has to decide what a socket sees.
+ * All four steps are synchronous, unless the event is large, or a hook or the database has to decide
+ * what a socket sees.
  *
  * Invariants:
  * - Sockets get a collection's changes from one source: the change feed while that covers the
  *   collection, and pub/sub otherwise.
- * - `lastChange` is advanced before a change is delivered, and also while there are no sockets.
+ * - Events pass step 2 one at a time, in order.
+ * - `lastChange` is advanced before it is decided whom a change concerns, and also while there are
+ *   no sockets. So a subscription either gets a change, or has a version that shows the gap.
  */
 import { defined } from '../../model/assert'
 import { type RstoreDrizzleRealtimePayload, userTag } from '../../model/protocol/messages'
-import { latest, parseVersion, type Version } from '../../model/protocol/version'
+import { parseVersion, type Version } from '../../model/protocol/version'
 import type { Collection } from '../../model/schema/catalog'
-import type { FeedEvent } from '../changes/change-feed'
+import { keyOf } from '../../model/values/keys'
+import type { FeedEvent, LoggedRow } from '../changes/change-feed'
 import type { SocketCounts } from '../extensions'
 import { log } from '../log'
+import { andThen, type OrPromise } from '../or-promise'
 import { listen, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
 import { resolveCollection } from '../resolve-collection'
 import { Connection, type ConnectionHost, type Socket } from './connection'
 import type { RealtimeContext } from './context'
-import { type Subscriber, SubscriptionRegistry } from './subscription-registry'
-import { Update } from './update'
+import { LastChanges } from './last-changes'
+import { parseEvent } from './parse-event'
+import { Replays } from './replays'
+import { descendantsOf } from './routing/cascades'
+import { type ParsedEvent, type Subscriber, SubscriptionRegistry } from './subscription-registry'
 
 export interface HubOptions {
   /** Milliseconds within which a socket's login and rights are checked again. */
@@ -35,6 +43,9 @@ export interface HubOptions {
 
 /** Milliseconds between checks for sockets that have gone silent. */
 const PROBE_INTERVAL = 60_000
+/** When any user may have changed, the milliseconds between two sockets' checks, and until the last. */
+const REAUTHORIZE_INTERVAL = 1
+const MAX_REAUTHORIZE_DELAY = 10_000
 
 export class Hub<TContext extends RealtimeContext = RealtimeContext>
   implements ConnectionHost, SocketCounts
@@ -43,12 +54,16 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   readonly registry: SubscriptionRegistry
   readonly connections = new Set<Connection>()
   readonly recheckInterval: number
-  readonly #lastChanges = new Map<Collection, Version>()
-  readonly #startVersion: Version
+  readonly #lastChanges: LastChanges
+  readonly #replays: Replays
   readonly #nodeId: string
   /** The collection that holds the app's users, if it has named one. */
   readonly #users: Collection | undefined
   readonly #unsubscribes: (() => void)[] = []
+  /** The last of the tasks that are waiting. While there is none, a new task runs at once. */
+  #lastTask: Promise<void> | undefined
+  /** Changes from pub/sub that wait for their turn. Those that arrive meanwhile join them. */
+  #waiting: FeedEvent | undefined
   /** Runs only while there are sockets. */
   #probeTimer: ReturnType<typeof setInterval> | undefined
 
@@ -60,8 +75,11 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
     this.context = context
     this.recheckInterval = recheckInterval
     this.registry = new SubscriptionRegistry(context.database)
-    this.#startVersion = context.clock()
-    this.#nodeId = defined(parseVersion(this.#startVersion), 'Expected a valid version').node
+    this.#replays = new Replays(context)
+
+    const startVersion = context.clock()
+    this.#lastChanges = new LastChanges(startVersion)
+    this.#nodeId = defined(parseVersion(startVersion), 'Expected a valid version').node
 
     const usersTable = context.identity?.table
     this.#users = usersTable ? resolveCollection(context, usersTable) : undefined
@@ -100,28 +118,31 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   readonly stop = (): void => {
     for (const unsubscribe of this.#unsubscribes) unsubscribe()
     for (const connection of this.connections) {
+      // Clients that come back with one cursor can share their replay.
+      connection.sendCursor()
       connection.close(1001, 'The server is shutting down.')
     }
   }
 
-  /** A response with a later version has missed no change to these that this node knows of. */
   lastChange(...collections: Collection[]): Version {
-    return collections
-      .map(collection => this.#lastChanges.get(collection) ?? this.#startVersion)
-      .reduce(latest)
+    return this.#lastChanges.of(collections)
   }
 
-  /** Delivers to one socket the changes since a cursor. Returns `false` if they are not known. */
-  async replay(subscriber: Subscriber, cursor: string): Promise<boolean> {
-    const { changeFeed } = this.context.extensions
-    const event = await changeFeed?.since(cursor, name => subscriber.follows(name))
-    if (!event) return false
+  replay(subscriber: Subscriber, cursor: string): Promise<boolean> {
+    return this.#replays.request(subscriber, cursor)
+  }
 
-    const updates = this.#parseUpdates(event)
-    const batches = this.registry.batchesOf(updates, event.resets, this.context.clock(), subscriber)
-    const batch = batches.get(subscriber)
-    if (batch) subscriber.deliver(batch)
-    return true
+  inOrder(task: () => OrPromise<void>): OrPromise<void> {
+    const running = this.#lastTask ? this.#lastTask.then(task) : task()
+    if (!running) return
+
+    const done: Promise<void> = running
+      .catch(error => log.error('Changes could not be sent to the sockets.', error))
+      .then(() => {
+        if (this.#lastTask === done) this.#lastTask = undefined
+      })
+    this.#lastTask = done
+    return done
   }
 
   #subscribeToChanges(pubsub: RstoreDrizzlePubSub): void {
@@ -131,7 +152,9 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
     if (unsubscribeFromGaps) this.#unsubscribes.push(unsubscribeFromGaps)
 
     const unsubscribeFromFeed = this.context.extensions.changeFeed?.subscribe({
-      onChanges: event => this.#broadcast(event),
+      onAdvance: (changed, cascading, version) => this.#advance(changed, cascading, version),
+      wants: (collection, rows) => this.#wants(collection, rows),
+      onChanges: event => this.inOrder(() => this.#broadcast(event)),
       isWaiting: () => this.#hasSubscriptions(),
     })
     if (unsubscribeFromFeed) this.#unsubscribes.push(unsubscribeFromFeed)
@@ -139,106 +162,99 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
 
   /** An app can publish anything, so the payload may be malformed or even `null`. */
   #onPublished(payload: RstoreDrizzleRealtimePayload): void {
-    const { changeFeed } = this.context.extensions
-    const collection = this.context.catalog.get(payload?.collection)
-    if (!collection || !changeFeed?.covers(collection)) {
-      this.#broadcast({ changes: [payload], resets: [] })
+    const { catalog, clock, extensions } = this.context
+    const collection = catalog.get(payload?.collection)
+    if (!collection) return
+
+    const ownVersion = this.#isOwnVersion(payload.version) ? payload.version : undefined
+    if (extensions.changeFeed?.covers(collection)) {
+      // The feed will report this change itself, so the message only saves waiting for its next poll.
+      // The publisher has already passed on the hints for this node's own writes.
+      if (!ownVersion) extensions.changeFeed.hint(payload)
+      if (this.#hasSubscriptions()) void extensions.changeFeed.wake()
       return
     }
 
-    // The feed will report this change itself, so the message only saves waiting for its next poll.
-    // The publisher has already passed on the hints for this node's own writes.
-    if (!this.#isOwnVersion(payload.version)) changeFeed.hint(payload)
-    if (this.#hasSubscriptions()) void changeFeed.wake()
+    const version = ownVersion ?? clock()
+    this.#advance([collection], payload.type === 'deleted' ? [collection] : [], version)
+    if (this.connections.size) this.#enqueuePublished(payload, version)
+  }
+
+  #enqueuePublished(payload: RstoreDrizzleRealtimePayload, version: Version): void {
+    if (this.#waiting) {
+      this.#waiting.changes.push({ payload })
+      this.#waiting.version = this.context.clock()
+      return
+    }
+
+    const event: FeedEvent = { changes: [{ payload }], resets: [], version }
+    this.#waiting = event
+    void this.inOrder(() => {
+      this.#waiting = undefined
+      return this.#broadcast(event)
+    })
   }
 
   /** Pub/sub may have lost messages, so clients refetch the collections that rely on it. */
   #onPubSubGap(): void {
-    const { catalog, extensions } = this.context
-    const resets = [...catalog.values()].filter(each => !extensions.changeFeed?.covers(each))
-    this.#broadcast({ changes: [], resets })
+    const { catalog, clock, extensions } = this.context
+    const collections = [...catalog.values()].filter(each => !extensions.changeFeed?.covers(each))
+    if (!collections.length) return
+
+    this.#advance(collections, collections, clock())
+    const resets = collections.map(collection => ({ collection }))
+    void this.inOrder(() => this.#broadcast({ changes: [], resets }))
   }
 
   #hasSubscriptions(): boolean {
     return this.registry.subscriptions.size > 0
   }
 
-  /** Hands changes to every socket that they may concern. */
-  #broadcast(event: FeedEvent): void {
-    const affected = this.#affectedBy(event)
-    if (!affected.length) return
+  /** `cascading` are the collections among the changed ones that may have lost rows. */
+  #advance(changed: Collection[], cascading: Collection[], version: Version): void {
+    this.#lastChanges.advance([...changed, ...descendantsOf(cascading)], version)
+  }
 
-    const version = this.#versionAfter(event)
-    for (const collection of affected) {
-      this.#lastChanges.set(collection, latest(version, this.lastChange(collection)))
-    }
+  /** A user's row concerns that user's sockets, whether or not they subscribe to it. */
+  #wants(collection: Collection, rows: LoggedRow[]): OrPromise<boolean[]> {
+    const wanted = this.registry.wants(collection, rows)
+    if (collection !== this.#users) return wanted
+
+    const connected = new Set([...this.connections].map(connection => connection.userTag))
+    return andThen(wanted, verdicts =>
+      rows.map(({ key }, position) => {
+        const tag = userTag({ id: keyOf(collection, key) })
+        return !!verdicts[position] || connected.has(tag)
+      }),
+    )
+  }
+
+  /** Hands changes to every socket that they may concern. */
+  #broadcast(event: FeedEvent): OrPromise<void> {
     if (!this.connections.size) return
 
-    const updates = this.#parseUpdates(event)
-    for (const [subscriber, batch] of this.registry.batchesOf(updates, event.resets, version)) {
-      batch.cursor = event.cursor
-      subscriber.deliver(batch)
-    }
-    this.#reauthorizeChangedUsers(updates, event.resets)
-  }
-
-  /** The collections that have changed, and those that a delete may have cascaded to. */
-  #affectedBy({ changes, resets }: FeedEvent): Collection[] {
-    const changed = new Set<Collection>()
-    const cascading = new Set(resets)
-    for (const payload of changes) {
-      const collection = this.context.catalog.get(payload?.collection)
-      if (!collection) continue
-      changed.add(collection)
-      if (payload.type === 'deleted') cascading.add(collection)
-    }
-
-    // The loop also visits what it adds to the set, so it follows cascades to any depth.
-    for (const { cascades } of cascading) {
-      for (const { source } of cascades) cascading.add(source)
-    }
-    return [...changed, ...cascading]
-  }
-
-  /** Leaves out the payloads that are malformed, or for a collection that this node lacks. */
-  #parseUpdates({ changes }: FeedEvent): Update[] {
-    const updates: Update[] = []
-    for (const payload of changes) {
-      try {
-        const collection = this.context.catalog.get(payload.collection)
-        if (collection) updates.push(new Update(collection, payload))
-      } catch (error) {
-        log.error('A change from pub/sub could not be read.', error)
-      }
-    }
-    return updates
+    const parsed = parseEvent(this.context, event)
+    return andThen(this.registry.deliver(parsed), () => this.#reauthorizeChangedUsers(parsed))
   }
 
   /** A change to a user's row, such as a new role, can change what that user's sockets may see. */
-  #reauthorizeChangedUsers(updates: Update[], resets: Collection[]): void {
+  #reauthorizeChangedUsers({ updates, resets }: ParsedEvent): void {
     if (!this.#users) return
-    if (resets.includes(this.#users)) {
-      for (const connection of this.connections) connection.reauthorize()
+    if (resets.some(({ collection }) => collection === this.#users)) {
+      const spread = Math.min(this.connections.size * REAUTHORIZE_INTERVAL, MAX_REAUTHORIZE_DELAY)
+      for (const connection of this.connections) connection.reauthorizeAfter(spread * Math.random())
       return
     }
 
-    const changedTags: string[] = []
+    const changedTags = new Set<string | undefined>()
     for (const { collection, key } of updates) {
-      if (collection === this.#users && key !== undefined) changedTags.push(userTag({ id: key }))
+      if (collection === this.#users && key !== undefined) changedTags.add(userTag({ id: key }))
     }
-    if (!changedTags.length) return
+    if (!changedTags.size) return
 
     for (const connection of this.connections) {
-      const tag = connection.userTag
-      if (tag !== undefined && changedTags.includes(tag)) connection.reauthorize()
+      if (changedTags.has(connection.userTag)) connection.reauthorize()
     }
-  }
-
-  /** A version on this node's clock that was taken after the event's commits. */
-  #versionAfter({ changes, resets }: FeedEvent): Version {
-    const version = changes[0]?.version
-    if (version && !resets.length && this.#isOwnVersion(version)) return version
-    return this.context.clock()
   }
 
   #isOwnVersion(version: unknown): boolean {

@@ -1,10 +1,13 @@
 import { defined } from '../../model/assert'
 import { allOf } from '../../model/conditions/compose'
-import { ConditionIndex } from '../../model/conditions/condition-index'
-import { possibly, type Predicate } from '../../model/conditions/evaluate'
+import { possibly } from '../../model/conditions/evaluate'
 import type { ParsedCondition } from '../../model/conditions/types'
 import type { Collection, Row } from '../../model/schema/catalog'
 import type { Filter } from '../db/sql/conditions'
+import type { OrPromise } from '../or-promise'
+import type { ChangedValues } from './routing/changed-values'
+import { type Findable, GroupFinder } from './routing/group-finder'
+import type { RowSource } from './routing/related-rows'
 
 /** The rows that a subscription follows. */
 export interface Topic {
@@ -19,11 +22,9 @@ export interface Topic {
   filterId: string
 }
 
-/** All that follow one topic. A group is never empty. */
-export interface Group<TTopic, TMember> {
+/** All that follow one topic. A group in the index is never empty. */
+export interface Group<TTopic, TMember> extends Findable {
   topic: TTopic
-  /** False if a row's own values show that it was not requested, or that the filter excludes it. */
-  mayMatch: Predicate
   members: Set<TMember>
 }
 
@@ -33,7 +34,12 @@ export interface Group<TTopic, TMember> {
  */
 export class TopicIndex<TTopic extends Topic, TMember> {
   readonly #groups = new Map<string, Group<TTopic, TMember>>()
-  readonly #indexes = new Map<Collection, ConditionIndex<Group<TTopic, TMember>>>()
+  readonly #finders = new Map<Collection, GroupFinder<Group<TTopic, TMember>>>()
+  readonly #source: RowSource
+
+  constructor(source: RowSource) {
+    this.#source = source
+  }
 
   /** The number of groups. */
   get size(): number {
@@ -53,27 +59,30 @@ export class TopicIndex<TTopic extends Topic, TMember> {
     if (group.members.size) return
 
     this.#groups.delete(id)
-    defined(this.#indexes.get(collection), 'Expected each group to be indexed').delete(group)
+    defined(this.#finders.get(collection), 'Expected each group to be indexed').delete(group)
   }
 
-  /** The groups that one of these states of a row may match. */
-  match(collection: Collection, states: Row[]): Group<TTopic, TMember>[] {
-    const index = this.#indexes.get(collection)
-    if (!index) return []
+  /** For each change, given as the states of its row, the groups that one of those may match. */
+  matchEach(collection: Collection, changes: Row[][]): OrPromise<Group<TTopic, TMember>[][]> {
+    return this.#finders.get(collection)?.findEach(changes) ?? changes.map(() => [])
+  }
 
-    const candidates = new Set<Group<TTopic, TMember>>()
-    for (const row of states) index.find(row, candidates)
-    return [...candidates].filter(group => states.some(group.mayMatch))
+  /** The groups that any of many changed rows may match. */
+  matchAny(collection: Collection, values: ChangedValues): OrPromise<Group<TTopic, TMember>[]> {
+    return this.#finders.get(collection)?.findAny(values) ?? []
   }
 
   #createGroup(topic: TTopic): Group<TTopic, TMember> {
-    const condition = allOf(topic.requested, topic.filter.condition)
-    const group = { topic, mayMatch: possibly(condition), members: new Set<TMember>() }
+    const { collection, requested, filter } = topic
+    const rule = allOf(filter.condition, filter.outline)
+    const condition = allOf(requested, rule)
+    const members = new Set<TMember>()
+    const group = { topic, condition, rule, mayMatch: possibly(condition), members }
     this.#groups.set(topic.id, group)
 
-    const index = this.#indexes.get(topic.collection) ?? new ConditionIndex()
-    this.#indexes.set(topic.collection, index)
-    index.add(group, condition)
+    const finder = this.#finders.get(collection) ?? new GroupFinder(collection, this.#source)
+    this.#finders.set(collection, finder)
+    finder.add(group)
     return group
   }
 }

@@ -1,9 +1,5 @@
 import { defined } from '../../model/assert'
-import type {
-  ChangeType,
-  RstoreDrizzleRealtimePayload,
-  ServerMessage,
-} from '../../model/protocol/messages'
+import type { ChangeType, ServerMessage } from '../../model/protocol/messages'
 import type { Version } from '../../model/protocol/version'
 import {
   type Collection,
@@ -15,6 +11,7 @@ import {
 } from '../../model/schema/catalog'
 import { decodeRow, encodeRow, sameValue } from '../../model/values/values'
 import type { Author } from '../access/caller'
+import type { FeedChange } from '../changes/change-feed'
 import { dateWriter } from '../operations/date-writers'
 
 /** A row before and after a change. A state is absent if the row did not exist or is hidden. */
@@ -33,6 +30,13 @@ export class Update implements States {
   readonly before: Row | undefined
   readonly after: Row | undefined
   /**
+   * What is known of each state that a client may hold of the row. This decides whom the change
+   * concerns, and is never sent.
+   */
+  readonly earlier: Row[]
+  /** What a delete has cascaded to has changes of its own. */
+  readonly hasCascades: boolean
+  /**
    * The app announced an update without the previous row. A client of the base protocol then gets
    * the update only if the row matches its subscription now.
    */
@@ -40,10 +44,11 @@ export class Update implements States {
   readonly version: Version | undefined
   readonly author: Author | undefined
   readonly #previous: Row | undefined
+  readonly #isSingle: boolean
   #changed: string[] | undefined
   readonly #sharedMessages = new Map<string, string | undefined>()
 
-  constructor(collection: Collection, payload: RstoreDrizzleRealtimePayload) {
+  constructor(collection: Collection, { payload, earlier, isSingle, hasCascades }: FeedChange) {
     const { type, key, record, previousRecord, originClientId, originProof } = payload
     if (!isRecord(record)) {
       throw new TypeError(`An update of "${payload.collection}" has no record.`)
@@ -60,6 +65,9 @@ export class Update implements States {
     this.before = this.#stateBefore()
     this.after = type === 'deleted' ? undefined : this.record
     this.isBeforeOmitted = type === 'updated' && !this.#previous
+    this.earlier = this.#earlierStates(earlier)
+    this.hasCascades = !!hasCascades
+    this.#isSingle = !!isSingle
   }
 
   /** The names of the fields that changed. `undefined` unless all of the previous row is known. */
@@ -71,7 +79,19 @@ export class Update implements States {
   }
 
   get states(): Row[] {
-    return [this.before, this.after].filter(state => state !== undefined)
+    return this.after ? [...this.earlier, this.after] : this.earlier
+  }
+
+  /** Whether it is certain that this is one update, which has left these fields as they were. */
+  keeps(fields: Field[]): boolean {
+    // An update that seems to change nothing may be a row that was deleted and created again, and a
+    // read may have come in between.
+    const { changed, after } = this
+    if (changed?.length) return !fields.some(field => changed.includes(field.name))
+
+    const [before, ...others] = this.earlier
+    if (!this.#isSingle || !before || others.length || !after) return false
+    return fields.every(({ name }) => name in before && sameValue(before[name], after[name]))
   }
 
   /** Whether a row has a value for every field of the collection. */
@@ -124,6 +144,11 @@ export class Update implements States {
     return JSON.stringify({
       update: { ...update, version, changed, isWhole },
     } satisfies ServerMessage)
+  }
+
+  #earlierStates(logged: Row[] | undefined): Row[] {
+    if (!this.before) return []
+    return logged?.length && !this.isWhole(this.before) ? logged : [this.before]
   }
 
   #stateBefore(): Row | undefined {

@@ -18,88 +18,112 @@ import { randomId } from '../../../model/random-id'
 import type { Database } from '../../db/database'
 import { countIds, type IdRange, intersectRanges } from './id-ranges'
 import type { Inbox } from './inbox'
-import { ChangeSummary } from './summary'
+import { ChangeSummary } from './summary/summary'
 import { BATCHES } from './tables'
 
-/** The changes that were in the inbox, committed, at one moment. */
-export interface Batch {
+/** The entries that were in the inbox, committed, at one moment. */
+interface Batch {
   seq: number
   /** Random, so that after a restore a new batch does not pass for the one that had its number. */
   token: string
-  /** How many changes the log has had, these included. */
+  /** How many entries the log has had, these included. */
   total: number
-  /** The ids that the changes had in the inbox. */
+  /** The ids that the entries had in the inbox. */
   ids: IdRange[]
-  summary: ChangeSummary
 }
 
-interface BatchRow extends Pick<Batch, 'seq' | 'token' | 'total'> {
-  ids: string
-  changes: string
+type Place = Pick<Batch, 'seq' | 'token'>
+
+interface PageRow extends Place {
+  changes: string | null
 }
 
 /** The place in the log after one batch, as `<seq>.<token>`. */
 export type Cursor = string
 
+/** Consecutive batches, perhaps none. */
+export interface Page {
+  summary: ChangeSummary
+  /** The place after the last of them. */
+  cursor: Cursor
+  /** There are later batches, for which the page has no room. */
+  hasMore: boolean
+}
+
 const CURSOR_PATTERN = /^(\d{1,15})\.\w+$/
 
-const batches = sql.raw(BATCHES)
+const BATCHES_PER_PAGE = 500
+/** A page ends at this many entries, unless its first batch alone has more. */
+const ENTRIES_PER_PAGE = 9000
 
-export function cursorOf({ seq, token }: Batch): Cursor {
-  return `${seq}.${token}`
-}
+const batches = sql.raw(BATCHES)
 
 export class Batches {
   readonly #database: Database
   readonly #inbox: Inbox
+  /** The batch that was the newest when this node last looked. */
+  #knownLast: Place | undefined
 
   constructor(database: Database, inbox: Inbox) {
     this.#database = database
     this.#inbox = inbox
   }
 
-  /** The newest batch. If there is none, it begins the log with an empty one. */
-  async last(): Promise<Batch> {
-    const [last] = await this.#select(sql`order by seq desc limit 1`)
-    if (last) return last
-
-    await this.#append(undefined, [], new ChangeSummary())
-    return this.last()
+  /** The place after the newest batch. */
+  async end(): Promise<Cursor> {
+    return cursorOf(await this.#last())
   }
 
-  /** Up to `limit` batches after a cursor. `undefined` if the cursor's batch is not in the log. */
-  async after(cursor: Cursor, limit: number): Promise<Batch[] | undefined> {
+  /** The batches after a cursor. `undefined` if the cursor's batch is not in the log. */
+  async after(cursor: Cursor): Promise<Page | undefined> {
     const seq = CURSOR_PATTERN.exec(cursor)?.[1]
     if (!seq) return undefined
 
-    const [start, ...later] = await this.#select(
-      sql`where seq >= ${literal(Number(seq))} order by seq limit ${literal(limit + 1)}`,
-    )
-    return start && cursorOf(start) === cursor ? later : undefined
+    const [start, ...later] = await this.#selectPage(Number(seq))
+    if (!start || cursorOf(start) !== cursor) return undefined
+
+    const page: Page = { summary: new ChangeSummary(), cursor, hasMore: false }
+    for (const [position, batch] of later.entries()) {
+      if (batch.changes === null || position === BATCHES_PER_PAGE) return { ...page, hasMore: true }
+      page.summary.merge(ChangeSummary.parse(batch.changes))
+      page.cursor = cursorOf(batch)
+    }
+    return page
   }
 
-  /**
-   * Takes one step towards an empty inbox: it deletes the rows that `last` has, or else makes the
-   * next batch. No batch is made if `last` is no longer the last. Returns `false` if the inbox was
-   * empty already.
-   */
-  async collect(last: Batch): Promise<boolean> {
-    const ids = await this.#inbox.committedIds()
-    if (!ids.length) return false
+  /** Resolves when all that was committed before the call is in batches, whoever has made them. */
+  async collect(): Promise<void> {
+    let due: IdRange[] | undefined
+    while (true) {
+      const knownLast = this.#knownLast
+      const ids = await this.#inbox.committedIds()
+      due = due ? intersectRanges(due, ids) : ids
+      if (!due.length) return
 
-    const alreadyBatched = intersectRanges(ids, last.ids)
-    if (alreadyBatched.length) await this.#inbox.delete(alreadyBatched)
-    else await this.#append(last, ids, await this.#inbox.summarise(ids))
-    return true
+      // Unless one batch was the last both before and after they were read, the ids may be of any.
+      const last = await this.#last()
+      if (last.token !== knownLast?.token) continue
+
+      const alreadyBatched = intersectRanges(ids, last.ids)
+      if (alreadyBatched.length) {
+        await this.#inbox.delete(alreadyBatched)
+        continue
+      }
+
+      const token = await this.#append(last, ids, await this.#inbox.summarise(ids))
+      const newLast = await this.#last()
+      if (newLast.token === token) return this.#inbox.delete(ids)
+    }
   }
 
   /**
    * Deletes the batches past either limit, except the newest of them. A client whose cursor is at
    * that one has missed nothing that is deleted, and so can still resume.
    */
-  async prune(last: Batch, maxAge: number, maxSize: number): Promise<void> {
+  async prune(maxAge: number, maxEntries: number): Promise<void> {
+    const last = await this.#last()
     const isTooOld = sql`made_at < ${literal(Date.now() - maxAge)}`
-    const isPastSize = sql`total <= ${literal(last.total - maxSize)}`
+    const isPastSize = sql`total <= ${literal(last.total - maxEntries)}`
     const [oldestKept] = await this.#database.query<{ seq: number }>(
       { seq: sql`seq`.mapWith(Number) },
       sql`${batches} where ${isTooOld} or ${isPastSize} order by seq desc limit 1`,
@@ -109,26 +133,37 @@ export class Batches {
     await this.#database.execute(sql`delete from ${batches} where seq < ${literal(oldestKept.seq)}`)
   }
 
-  async #select(clauses: SQL): Promise<Batch[]> {
-    const columns = {
-      seq: sql`seq`.mapWith(Number),
-      token: sql`token`,
-      total: sql`total`.mapWith(Number),
-      ids: sql`ids`,
-      changes: sql`changes`,
+  /** The newest batch. If there is none, it begins the log with an empty one. */
+  async #last(): Promise<Batch> {
+    const [row] = await this.#database.query<Omit<Batch, 'ids'> & { ids: string }>(
+      { ...placeColumns(), total: sql`total`.mapWith(Number), ids: sql`ids` },
+      sql`${batches} order by seq desc limit 1`,
+    )
+    if (row) {
+      this.#knownLast = { seq: row.seq, token: row.token }
+      return { ...row, ids: JSON.parse(row.ids) }
     }
-    const rows = await this.#database.query<BatchRow>(columns, sql`${batches} ${clauses}`)
-    return rows.map(({ seq, token, total, ids, changes }) => ({
-      seq,
-      token,
-      total,
-      ids: JSON.parse(ids),
-      summary: ChangeSummary.parse(changes),
-    }))
+
+    await this.#append(undefined, [], new ChangeSummary())
+    return this.#last()
   }
 
-  /** Adds the batch after `last`. It does nothing if another node has already done so. */
-  async #append(last: Batch | undefined, ids: IdRange[], summary: ChangeSummary): Promise<void> {
+  /** The batch with this number and those after it. Only the page's own come with their changes. */
+  #selectPage(seq: number): Promise<PageRow[]> {
+    const startTotal = `(select total from ${BATCHES} where seq = ${seq})`
+    const fits = `seq > ${seq} and total <= ${startTotal} + ${ENTRIES_PER_PAGE}`
+    const changes = sql.raw(`case when seq = ${seq + 1} or (${fits}) then changes end`)
+    return this.#database.query<PageRow>(
+      { ...placeColumns(), changes },
+      sql.raw(`${BATCHES} where seq >= ${seq} order by seq limit ${BATCHES_PER_PAGE + 2}`),
+    )
+  }
+
+  /**
+   * Adds the batch after `last`, and returns its token. It adds nothing if another node has already
+   * added one.
+   */
+  async #append(last: Batch | undefined, ids: IdRange[], summary: ChangeSummary): Promise<string> {
     const seq = literal(last ? last.seq + 1 : 0)
     const token = randomId().slice(0, 12)
     const madeAt = literal(Date.now())
@@ -148,10 +183,19 @@ export class Batches {
     } catch (error) {
       if (this.#database.explain(error)?.kind !== 'unique') throw error
     }
+    return token
   }
 }
 
-function isBatch({ seq, token }: Batch): SQL {
+function cursorOf({ seq, token }: Place): Cursor {
+  return `${seq}.${token}`
+}
+
+function placeColumns(): Record<keyof Place, SQL> {
+  return { seq: sql`seq`.mapWith(Number), token: sql`token` }
+}
+
+function isBatch({ seq, token }: Place): SQL {
   return sql`seq = ${literal(seq)} and token = ${token}`
 }
 

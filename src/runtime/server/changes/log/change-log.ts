@@ -2,36 +2,40 @@
  * One node's side of the change log, through which it learns of every write to the database,
  * whoever made it:
  *
- *   1. A trigger records the row's key in the inbox, within the write's transaction (parts.ts).
+ *   1. Triggers record the row's key and its short values in the inbox, within the write's
+ *      transaction (parts.ts).
  *   2. Any node moves what is committed there into the next batch (batches.ts).
- *   3. Every node follows the batches, and reads the rows that they name (read-back.ts).
- *   4. It adds what it knows of the module's own writes (hints.ts), and notifies its listeners.
+ *   3. Every node follows the batches. It asks its listener which of their rows concern anyone, and
+ *      reads only those (read-back.ts).
+ *   4. It adds what it knows of the module's own writes (hints.ts), and notifies the listener.
  *
- * A periodic check keeps the triggers installed, looks for writes that fire none
- * (postgres-watcher.ts, truncate-detector.ts), and prunes old batches.
+ * A periodic check keeps the triggers installed, looks for writes that fire none (upkeep.ts,
+ * truncate-detector.ts), and prunes old batches.
  *
  * Invariants:
  * - Following and checking never overlap.
- * - Listeners get the batches in order, and no event splits one.
- * - If the node loses its place in the log, listeners get a reset of every collection.
+ * - The listener gets the batches in order, and no event splits one.
+ * - The cursor moves only when the listener has dealt with all that lies before it.
+ * - If the node loses its place in the log, the listener gets a reset of every collection.
  */
-import { defined } from '../../../model/assert'
+import { assert } from '../../../model/assert'
 import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
+import type { Version } from '../../../model/protocol/version'
 import type { Collection } from '../../../model/schema/catalog'
 import { causesOf } from '../../db/failures'
-import { Installer, MIGRATION_ADVICE } from '../../db/installation/installer'
 import { log } from '../../log'
-import type { FeedEvent, ChangeFeed, ChangeListener } from '../change-feed'
-import { type Batch, Batches, type Cursor, cursorOf } from './batches'
+import { nextTurn } from '../../pauses'
+import type { ChangeFeed, ChangeListener, FeedEvent, RowFilter } from '../change-feed'
+import { Batches, type Cursor, type Page } from './batches'
 import type { LogContext } from './context'
 import { Hints } from './hints'
 import { Inbox } from './inbox'
-import { logInstallation, postgresTriggers } from './parts'
-import { PostgresWatcher } from './postgres-watcher'
-import { payloadOf, readBack, type ReadBackResult } from './read-back'
-import { ChangeSummary } from './summary'
-import type { PostgresTrigger } from './triggers/postgres'
+import { LogVersions } from './log-versions'
+import { changeOf, readBack, type ReadBackResult, wantedPart } from './read-back'
+import { ChangeSummary } from './summary/summary'
+import { ENTRIES_PER_CHANGE } from './tables'
 import { TruncateDetector } from './truncate-detector'
+import { Upkeep } from './upkeep'
 
 export interface ChangeLogOptions {
   /** Milliseconds between polls of the log, which find the writes that were not published. */
@@ -40,49 +44,43 @@ export interface ChangeLogOptions {
   checkInterval?: number
   /** Milliseconds for which changes are kept. */
   maxAge?: number
-  /** The most changes that are kept. */
+  /** About how many changes are kept at most. */
   maxSize?: number
 }
 
-/** The rows of one or more consecutive batches. */
-interface BatchesRead extends ReadBackResult {
-  last: Batch
+/** The wanted rows of one or more consecutive pages. */
+interface PagesRead extends ReadBackResult {
+  last: Page
+  /** Taken before the rows were read. */
+  version: Version
   /** No row has changed again in a batch after `last`. */
   isExact: boolean
-  /** The batches after `last`. `undefined` if the log no longer has `last`. */
-  later: Batch[] | undefined
 }
 
 type Task = () => Promise<void>
 
-const BATCHES_PER_READ = 500
-/** A client that is this many batches behind refetches. */
-const MAX_REPLAY = 5000
+/** A client that is this many pages behind refetches. */
+const MAX_REPLAYED_PAGES = 20
 /** How often rows are read anew because they changed while they were being read. */
 const MAX_REREADS = 3
 const CHECKS_PER_PRUNE = 30
-/** Milliseconds until an installation that failed for lack of rights is tried again. */
-const DENIED_RETRY_DELAY = 60_000
-const DENIED_PATTERN = /denied|permission|owner|privilege/i
 const WEEK = 7 * 86_400_000
 
 export class ChangeLog implements ChangeFeed {
   readonly ready: Promise<void>
+  readonly versions: LogVersions
   readonly #context: LogContext
   readonly #options: Required<ChangeLogOptions>
-  readonly #listeners = new Set<ChangeListener>()
   readonly #inbox: Inbox
   readonly #batches: Batches
+  readonly #upkeep: Upkeep
   readonly #hints = new Hints()
   readonly #truncateDetector: TruncateDetector | undefined
-  readonly #postgresWatcher: PostgresWatcher | undefined
   readonly #timers: ReturnType<typeof setInterval>[]
-  #postgresTriggers: PostgresTrigger[] | undefined
-  #installer: Installer | undefined
-  /** The newest batch that listeners have had. `undefined` while the log is not running. */
-  #last: Batch | undefined
-  /** The names of the collections whose triggers could not be installed. */
-  #withoutTriggers = new Set<string>()
+  #listener: ChangeListener | undefined
+  #cursor: Cursor | undefined
+  /** The epoch of the last version that the listener was given. */
+  #notifiedEpoch: string | undefined
   /** Resolves when all tasks that have been scheduled are done. */
   #queue: Promise<void> = Promise.resolve()
   /** The tasks in the queue that have not begun. */
@@ -90,8 +88,8 @@ export class ChangeLog implements ChangeFeed {
   /** The problem that was logged last, so that it is not logged at every check. */
   #lastProblem: string | undefined
   #caughtUpAt = Date.now()
-  #nextInstall = 0
   #nextPrune = 0
+  #hasBeenChecked = false
   #isStopped = false
 
   constructor(context: LogContext, options: ChangeLogOptions = {}) {
@@ -107,8 +105,9 @@ export class ChangeLog implements ChangeFeed {
 
     this.#inbox = new Inbox(database, dialect)
     this.#batches = new Batches(database, this.#inbox)
+    this.#upkeep = new Upkeep(context, this.#inbox, problem => this.#report(problem))
+    this.versions = new LogVersions(context, () => this.#coversAll())
     if (dialect === 'mysql') this.#truncateDetector = new TruncateDetector(context)
-    if (dialect === 'postgresql') this.#postgresWatcher = new PostgresWatcher(database, this.#inbox)
 
     this.ready = this.#schedule(this.#check)
     this.#timers = [
@@ -119,7 +118,7 @@ export class ChangeLog implements ChangeFeed {
   }
 
   get cursor(): Cursor | undefined {
-    return this.#last && cursorOf(this.#last)
+    return this.#cursor
   }
 
   get lag(): number {
@@ -127,15 +126,15 @@ export class ChangeLog implements ChangeFeed {
   }
 
   subscribe(listener: ChangeListener): () => void {
-    this.#listeners.add(listener)
+    assert(!this.#listener, 'Expected the change log to have at most one listener')
+    this.#listener = listener
     return () => {
-      this.#listeners.delete(listener)
+      this.#listener = undefined
     }
   }
 
-  covers({ name }: Collection): boolean {
-    if (!this.#last) return false
-    return !this.#withoutTriggers.has(name) && !this.#postgresWatcher?.disabled.has(name)
+  covers(collection: Collection): boolean {
+    return this.#cursor !== undefined && this.#upkeep.covers(collection)
   }
 
   hint(payload: RstoreDrizzleRealtimePayload): void {
@@ -146,31 +145,23 @@ export class ChangeLog implements ChangeFeed {
     return this.#schedule(this.#follow)
   }
 
-  async summaryFrom(from: Cursor): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
-    if (!this.#last) return undefined
-    const batches = await this.#batches.after(from, MAX_REPLAY)
-    if (!batches || batches.length >= MAX_REPLAY) return undefined
-
-    // A collection whose triggers do not fire may have changed in any way.
-    const summary = summarise(batches)
-    for (const name of this.#withoutTriggers) summary.reset(name)
-    for (const name of this.#postgresWatcher?.disabled ?? []) summary.reset(name)
-
-    const last = batches.at(-1)
-    return { summary, cursor: last ? cursorOf(last) : from }
+  summaryFrom(from: Cursor): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
+    return this.#missedSince(from, async summary => summary)
   }
 
-  async since(from: Cursor, wants: (name: string) => boolean): Promise<FeedEvent | undefined> {
+  async since(from: Cursor, wants: RowFilter): Promise<FeedEvent | undefined> {
     await this.wake()
-    const missed = await this.summaryFrom(from)
+    const missed = await this.#missedSince(from, summary =>
+      wantedPart(this.#context.catalog, summary, wants),
+    )
     if (!missed) return undefined
 
     const { summary, cursor } = missed
-    for (const name of summary.collections.keys()) {
-      if (!wants(name)) summary.collections.delete(name)
-    }
-    const { rows, resets, version } = await readBack(this.#context, summary)
-    return { changes: rows.map(row => payloadOf(row, version, true)), resets, cursor }
+    if (summary.isEmpty) return { changes: [], resets: [], cursor }
+
+    const version = await this.versions.beforeRead()
+    const { rows, resets } = await readBack(this.#context, summary)
+    return { changes: rows.map(row => changeOf(row, version, true)), resets, cursor, version }
   }
 
   /** Resolves when the task that is running has ended. */
@@ -180,10 +171,13 @@ export class ChangeLog implements ChangeFeed {
     return this.#queue
   }
 
+  #coversAll(): boolean {
+    return this.#cursor !== undefined && !this.#upkeep.uncovered.length
+  }
+
   /** While no listener is waiting, the log is followed only at each check. */
   #poll(): void {
-    const isAwaited = [...this.#listeners].some(listener => listener.isWaiting())
-    if (isAwaited) void this.wake()
+    if (this.#listener?.isWaiting()) void this.wake()
   }
 
   /** Runs a task after the others, unless it is in the queue already. This never rejects. */
@@ -209,61 +203,24 @@ export class ChangeLog implements ChangeFeed {
   }
 
   readonly #check: Task = async () => {
-    const isFirstCheck = !this.#installer
-    const hasTables = await this.#install()
+    const isFirstCheck = !this.#hasBeenChecked
+    this.#hasBeenChecked = true
+    const hasTables = await this.#upkeep.run()
     if (!hasTables) {
-      this.#last = undefined
+      this.#cursor = undefined
       return
     }
-
-    await this.#inspectPostgres()
-    if (!this.#last) await this.#restart(isFirstCheck)
+    if (!this.#cursor) await this.#restart(isFirstCheck)
 
     const truncated = (await this.#truncateDetector?.inspect(this.#follow)) ?? []
     await this.#inbox.addResets(truncated.map(({ name }) => name))
     await this.#follow()
 
-    if (!this.#withoutTriggers.size) this.#lastProblem = undefined
+    // A subscription's version has to be of the same epoch as the reads, or its client refetches.
+    if (this.versions.epoch !== this.#notifiedEpoch) await this.#announce(new ChangeSummary())
+
+    if (!this.#upkeep.lacksTriggers) this.#lastProblem = undefined
     await this.#pruneIfDue()
-  }
-
-  /** Creates what is missing in the database. Returns whether the log has its own tables. */
-  async #install(): Promise<boolean> {
-    const { database, catalog } = this.#context
-    const { dialect } = this.#context.manifest
-    if (!this.#installer) {
-      const installation = await logInstallation(database, dialect, catalog)
-      this.#installer = new Installer(database, dialect, installation)
-    }
-
-    const mayCreate = Date.now() >= this.#nextInstall
-    const { missing, reason } = await this.#installer.ensure(mayCreate)
-    // A table that a migration has yet to make is soon there. Rights that the user lacks are not.
-    if (mayCreate && reason && DENIED_PATTERN.test(reason)) {
-      this.#nextInstall = Date.now() + DENIED_RETRY_DELAY
-    }
-
-    const hasTables = missing.every(part => part.collection)
-    this.#withoutTriggers = new Set(missing.flatMap(part => part.collection ?? []))
-    if (reason && missing.length) {
-      const names = [...this.#withoutTriggers].join(', ')
-      const lacking = hasTables ? `the triggers of ${names}` : 'its tables'
-      this.#report(
-        `The change log lacks ${lacking}, so writes made elsewhere are not seen. ` +
-          `The database said: ${reason}. ${MIGRATION_ADVICE}`,
-      )
-    }
-    return hasTables
-  }
-
-  async #inspectPostgres(): Promise<void> {
-    if (!this.#postgresWatcher) return
-
-    this.#postgresTriggers ??= await postgresTriggers(this.#context.database, this.#context.catalog)
-    const installed = this.#postgresTriggers.filter(
-      trigger => !this.#withoutTriggers.has(trigger.collection),
-    )
-    await this.#postgresWatcher.inspect(installed)
   }
 
   async #pruneIfDue(): Promise<void> {
@@ -271,89 +228,135 @@ export class ChangeLog implements ChangeFeed {
 
     const { checkInterval, maxAge, maxSize } = this.#options
     this.#nextPrune = Date.now() + CHECKS_PER_PRUNE * checkInterval
-    const last = defined(this.#last, 'Expected the log to be running')
-    await this.#batches.prune(last, maxAge, maxSize)
+    await this.#batches.prune(maxAge, maxSize * ENTRIES_PER_CHANGE)
   }
 
   /** Skips to the end of the log. What came before is unknown, so every collection is reset. */
   async #restart(isFirstStart: boolean): Promise<void> {
-    this.#last = await this.#batches.last()
-    this.#notify({ changes: [], resets: [...this.#context.catalog.values()], cursor: this.cursor })
+    await this.versions.beginEpoch()
+    const cursor = await this.#batches.end()
+    this.#cursor = cursor
+
+    const summary = new ChangeSummary()
+    for (const name of this.#context.catalog.keys()) summary.reset(name)
+    const version = await this.#announce(summary)
+    const { resets } = await readBack(this.#context, summary)
+    await this.#listener?.onChanges({ changes: [], resets, cursor, version })
     if (!isFirstStart) log.info('The change log has lost its place, so clients refetch.')
   }
 
-  /** Notifies the listeners of all that has been committed. */
-  readonly #follow: Task = async () => {
-    if (!this.#last) return
+  /** Tells the listener which collections have changed, and returns a version from after that. */
+  async #announce({ collections }: ChangeSummary): Promise<Version> {
+    const changed = [...collections.keys()].flatMap(name => this.#context.catalog.get(name) ?? [])
+    const cascading = changed.filter(({ name }) => !collections.get(name)?.hasCascades)
 
-    let batches = await this.#batchesAfter(this.#last)
-    while (batches?.length && !this.#isStopped) {
-      const read = await this.#readBatches(batches)
-      this.#advance(read)
-      batches = read.later
-
-      // Under a steady stream of writes this loop would never end, and no check would run.
-      if (batches?.length && this.#scheduled.has(this.#check)) {
-        void this.wake()
-        return
-      }
-    }
-
-    if (batches) this.#caughtUpAt = Date.now()
-    else await this.#restart(false)
+    const version = await this.versions.beforeRead()
+    this.#notifiedEpoch = this.versions.epoch
+    this.#listener?.onAdvance(changed, cascading, version)
+    return version
   }
 
   /**
-   * The next batches, made from the inbox if need be. The list is empty only if nothing more has
-   * been committed. `undefined` if the log no longer has `start`.
+   * Notifies the listener of all that was committed before the call. What is committed meanwhile is
+   * left for the next poll, so that a steady stream of writes comes in batches of a good size.
    */
-  async #batchesAfter(start: Batch): Promise<Batch[] | undefined> {
-    while (true) {
-      // The inbox is read first. If it is empty because another node has just emptied it, then
-      // that node's batch is there to be found.
-      const hadChanges = await this.#batches.collect(start)
-      const batches = await this.#batches.after(cursorOf(start), BATCHES_PER_READ)
-      if (!batches || batches.length || !hadChanges) return batches
+  readonly #follow: Task = async () => {
+    if (!this.#cursor) return
+
+    const startedAt = Date.now()
+    let page = await this.#collectAfter(this.#cursor)
+    while (page && page.cursor !== this.#cursor && !this.#isStopped) {
+      const read = await this.#readPages(page)
+      await this.#advance(read)
+      if (!read.last.hasMore) break
+
+      await nextTurn()
+      page = await this.#pageAfter(read.last.cursor)
     }
+
+    if (page) this.#caughtUpAt = startedAt
+    else await this.#restart(false)
+  }
+
+  /** The next batches, made from the inbox if need be. `undefined` if the log lacks the cursor. */
+  async #collectAfter(cursor: Cursor): Promise<Page | undefined> {
+    // The inbox is read first. If it is empty because another node has just emptied it, then that
+    // node's batch is there to be found.
+    await this.#batches.collect()
+    return this.#pageAfter(cursor)
+  }
+
+  async #pageAfter(cursor: Cursor): Promise<Page | undefined> {
+    const page = await this.#batches.after(cursor)
+    // The other databases fire the triggers for a cascade, as for any other change.
+    const firesForCascades = this.#context.manifest.dialect !== 'mysql'
+    for (const changes of page?.summary.collections.values() ?? []) {
+      changes.hasCascades = (changes.hasCascades || firesForCascades) && this.#coversAll()
+    }
+    return page
   }
 
   /**
    * A row is read as it is now, which may be after a later transaction. Clients must not get a part
    * of that transaction, so its batch is then taken in as well, and the rows are read anew.
    */
-  async #readBatches(first: Batch[]): Promise<BatchesRead> {
-    const summary = new ChangeSummary()
-    let batches = first
+  async #readPages(first: Page): Promise<PagesRead> {
+    const { catalog } = this.#context
+    const wanted = new ChangeSummary()
+    let last = first
     for (let rereads = 0; ; rereads++) {
-      const last = defined(batches.at(-1), 'Expected at least one batch to read')
-      summary.merge(summarise(batches))
-      const result = await readBack(this.#context, summary)
+      const version = await this.#announce(last.summary)
+      wanted.merge(await wantedPart(catalog, last.summary, this.#wants)).condense()
+      const result = await readBack(this.#context, wanted)
 
-      const later = await this.#batchesAfter(last)
-      const isExact = !later || !summary.overlaps(summarise(later))
-      if (isExact || rereads === MAX_REREADS) return { ...result, last, isExact, later }
-      batches = later
+      const later = result.rows.length ? await this.#collectAfter(last.cursor) : undefined
+      const isExact = !later || !wanted.overlaps(later.summary)
+      if (isExact || rereads === MAX_REREADS) return { ...result, last, version, isExact }
+      last = later
     }
   }
 
-  /** Moves the cursor past some batches, and notifies the listeners of their changes. */
-  #advance({ last, rows, resets, version, isExact }: BatchesRead): void {
-    this.#last = last
+  readonly #wants: RowFilter = async (collection, rows) => {
+    const verdicts = (await this.#listener?.wants(collection, rows)) ?? rows.map(() => false)
+    const watched = this.#truncateDetector?.watchedAmong(collection, rows)
+    return verdicts.map((isWanted, position) => isWanted || position === watched)
+  }
+
+  /** Notifies the listener of the changes of some batches, and moves the cursor past them. */
+  async #advance({ last: { cursor }, rows, resets, version, isExact }: PagesRead): Promise<void> {
     const truncated = this.#truncateDetector?.observe(rows) ?? []
+    for (const collection of truncated) resets.push({ collection })
 
     const changes = rows.map(row => {
-      const payload = payloadOf(row, version, isExact)
+      const change = changeOf(row, version, isExact)
       const [, count] = row.history
-      return isExact ? this.#hints.applyTo(payload, count) : payload
+      return isExact ? { ...change, payload: this.#hints.applyTo(change.payload, count) } : change
     })
-    this.#notify({ changes, resets: [...resets, ...truncated], cursor: this.cursor })
+    await this.#listener?.onChanges({ changes, resets, cursor, version })
+    this.#cursor = cursor
   }
 
-  #notify(event: FeedEvent): void {
-    for (const listener of this.#listeners) listener.onChanges(event)
-  }
-}
+  /** What `narrow` keeps of all the changes after a cursor. `undefined` if they are not known. */
+  async #missedSince(
+    from: Cursor,
+    narrow: (summary: ChangeSummary) => Promise<ChangeSummary>,
+  ): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
+    if (!this.#cursor) return undefined
 
-function summarise(batches: Batch[]): ChangeSummary {
-  return batches.reduce((all, { summary }) => all.merge(summary), new ChangeSummary())
+    // A collection whose triggers do not fire may have changed in any way.
+    const summary = new ChangeSummary()
+    for (const name of this.#upkeep.uncovered) summary.reset(name)
+
+    let cursor = from
+    for (let pages = 0; pages < MAX_REPLAYED_PAGES; pages++) {
+      const page = await this.#pageAfter(cursor)
+      if (!page) return undefined
+
+      summary.merge(await narrow(page.summary)).condense()
+      cursor = page.cursor
+      if (!page.hasMore) return { summary, cursor }
+      await nextTurn()
+    }
+    return undefined
+  }
 }

@@ -1,10 +1,9 @@
 /**
- * The log records only that a row has changed. For a write made through the module, the payload
+ * The log records only some of a row's values. For a write made through the module, the payload
  * that was published is kept here as a hint, and adds two things to the log's change event:
  *
  * - The author, so that its socket does not get its own write back.
- * - The row before the write, so that it can be decided which subscriptions the row has left,
- *   where otherwise their clients would have to refetch.
+ * - The whole row before the write, so that clients learn which fields have changed.
  *
  * Invariant: hints are used only if they account for all of a row's changes in the event, and agree
  * with the row that was read back. An event is correct without them.

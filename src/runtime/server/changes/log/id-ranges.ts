@@ -26,16 +26,31 @@ export function intersectRanges(left: IdRange[], right: IdRange[]): IdRange[] {
   }
 }
 
-/** Lists the ids one by one, in chunks of at most `size`. */
-export function* idChunks(ranges: IdRange[], size: number): Generator<number[]> {
-  let chunk: number[] = []
+/** Splits the ranges into pages of at most `size` ids. */
+export function* pagesOf(ranges: IdRange[], size: number): Generator<IdRange[]> {
+  let page: IdRange[] = []
+  let room = size
   for (const [first, last] of ranges) {
-    for (let id = first; id <= last; id++) {
-      chunk.push(id)
-      if (chunk.length < size) continue
-      yield chunk
-      chunk = []
+    let start = first
+    while (start <= last) {
+      const count = Math.min(room, last - start + 1)
+      page.push([start, start + count - 1])
+      start += count
+      room -= count
+      if (room) continue
+
+      yield page
+      page = []
+      room = size
     }
   }
-  if (chunk.length) yield chunk
+  if (page.length) yield page
+}
+
+export function listIds(ranges: IdRange[]): number[] {
+  const ids: number[] = []
+  for (const [first, last] of ranges) {
+    for (let id = first; id <= last; id++) ids.push(id)
+  }
+  return ids
 }

@@ -1,13 +1,17 @@
 import { type SQL, sql } from 'drizzle-orm'
-import { chunks } from '../../../model/chunks'
 import type { DialectName } from '../../../model/schema/manifest'
 import type { Database } from '../../db/database'
-import { countIds, idChunks, type IdRange } from './id-ranges'
-import { ChangeSummary, MAX_ROWS } from './summary'
-import { INBOX, type Op } from './tables'
+import { forEachWithPauses } from '../../pauses'
+import { countIds, type IdRange, listIds, pagesOf } from './id-ranges'
+import type { ChangeSummary } from './summary/summary'
+import { type InboxEntry, SummaryBuilder } from './summary/summary-builder'
+import { INBOX, VALUES_PREFIX } from './tables'
 
-const RANGES_PER_STATEMENT = 200
-const IDS_PER_DELETE = 5000
+/** Past this many ranges, a list of the ids is quicker to plan than a condition for each range. */
+const RANGES_PER_STATEMENT = 20
+const IDS_PER_STATEMENT = 2000
+/** Reading more entries than this would hold up all other changes for many seconds. */
+const MAX_ENTRIES_READ = 500_000
 
 const inbox = sql.raw(INBOX)
 
@@ -21,13 +25,11 @@ export class Inbox {
     this.#dialect = dialect
   }
 
-  /** The ids of all committed changes. One statement sees all of a transaction, or none of it. */
+  /** The ids of all committed entries. One statement sees all of a transaction, or none of it. */
   async committedIds(): Promise<IdRange[]> {
-    // Consecutive ids differ from their row numbers by the same amount.
-    const runs = sql`select id, id - row_number() over (order by id) as run from ${inbox}`
     const rows = await this.#database.query<{ first: number; last: number }>(
-      { first: sql`min(id)`.mapWith(Number), last: sql`max(id)`.mapWith(Number) },
-      sql`(${runs}) as runs group by run order by min(id)`,
+      { first: sql`first_id`.mapWith(Number), last: sql`last_id`.mapWith(Number) },
+      sql`(${this.#rangesSql()}) as ranges where first_id is not null order by first_id`,
     )
     return rows.map(({ first, last }) => [first, last])
   }
@@ -41,45 +43,57 @@ export class Inbox {
     }
   }
 
-  /** A collection with too many changes becomes a reset, and its keys are not even read. */
+  /** A collection with far too many entries becomes a reset, and those are not even read. */
   async summarise(ids: IdRange[]): Promise<ChangeSummary> {
-    const conditions = chunks(ids, RANGES_PER_STATEMENT).map(isWithin)
-    const oversized = countIds(ids) > MAX_ROWS ? await this.#oversizedCollections(conditions) : []
+    const builder = new SummaryBuilder()
+    const oversized = countIds(ids) > MAX_ENTRIES_READ ? await this.#oversizedCollections(ids) : []
+    for (const collection of oversized) builder.add({ collection, op: 'r', text: '' })
 
-    const summary = new ChangeSummary()
-    for (const collection of oversized) summary.reset(collection)
-
-    const exceptOversized = oversized.length ? sql`and collection not in ${oversized}` : undefined
-    for (const condition of conditions) {
-      const rows = await this.#database.query<{ collection: string; op: Op; key: string }>(
-        { collection: sql`collection`, op: sql`op`, key: sql`row_key` },
-        sql`${inbox} where ${condition} ${exceptOversized} order by id`,
+    const labels = oversized.flatMap(name => [name, VALUES_PREFIX + name])
+    const exceptOversized = labels.length ? sql`and collection not in ${labels}` : undefined
+    await forEachWithPauses(pagesOf(ids, IDS_PER_STATEMENT), async page => {
+      const entries = await this.#database.query<InboxEntry>(
+        { collection: sql`collection`, op: sql`op`, text: sql`row_key` },
+        sql`${inbox} where ${isWithin(page)} ${exceptOversized} order by id`,
       )
-      for (const { collection, op, key } of rows) {
-        summary.add(collection, normaliseKey(key), [op, 1])
-      }
-    }
-    return summary
+      for (const entry of entries) builder.add(entry)
+    })
+    return builder.build()
   }
 
   async delete(ids: IdRange[]): Promise<void> {
-    for (const chunk of idChunks(ids, IDS_PER_DELETE)) {
-      await this.#database.execute(sql.raw(this.#deleteStatement(chunk.join())))
-    }
+    await forEachWithPauses(pagesOf(ids, IDS_PER_STATEMENT), page =>
+      this.#database.execute(sql.raw(this.#deleteStatement(listIds(page).join()))),
+    )
   }
 
-  async #oversizedCollections(conditions: SQL[]): Promise<string[]> {
+  #rangesSql(): SQL {
+    // SQLite has one writer at a time, so no id below the last can be committed later. It also runs
+    // on this thread, which a scan of a large inbox would block.
+    if (this.#dialect === 'sqlite') {
+      return sql`select
+        (select min(id) from ${inbox}) as first_id, (select max(id) from ${inbox}) as last_id`
+    }
+
+    // Consecutive ids differ from their row numbers by the same amount.
+    const runs = sql`select id, id - row_number() over (order by id) as run from ${inbox}`
+    return sql`select min(id) as first_id, max(id) as last_id from (${runs}) as runs group by run`
+  }
+
+  /** The collections that have a tenth of the limit. */
+  async #oversizedCollections(ids: IdRange[]): Promise<string[]> {
     const counts = new Map<string, number>()
-    for (const condition of conditions) {
+    await forEachWithPauses(pagesOf(ids, IDS_PER_STATEMENT), async page => {
       const rows = await this.#database.query<{ collection: string; count: number }>(
         { collection: sql`collection`, count: sql`count(*)`.mapWith(Number) },
-        sql`${inbox} where ${condition} group by collection`,
+        sql`${inbox} where ${isWithin(page)} group by collection`,
       )
       for (const { collection, count } of rows) {
-        counts.set(collection, (counts.get(collection) ?? 0) + count)
+        const name = collection.replace(VALUES_PREFIX, '')
+        counts.set(name, (counts.get(name) ?? 0) + count)
       }
-    }
-    return [...counts].filter(([, count]) => count > MAX_ROWS).map(([collection]) => collection)
+    })
+    return [...counts].filter(([, count]) => count > MAX_ENTRIES_READ / 10).map(([name]) => name)
   }
 
   #deleteStatement(idList: string): string {
@@ -96,11 +110,8 @@ export class Inbox {
 }
 
 function isWithin(ranges: IdRange[]): SQL {
+  if (ranges.length > RANGES_PER_STATEMENT) return sql.raw(`id in (${listIds(ranges).join()})`)
+
   const conditions = ranges.map(([first, last]) => `id between ${first} and ${last}`)
   return sql.raw(`(${conditions.join(' or ')})`)
-}
-
-/** Each database spaces and escapes JSON in its own way. The key of a reset is empty. */
-function normaliseKey(key: string): string {
-  return key && JSON.stringify(JSON.parse(key))
 }

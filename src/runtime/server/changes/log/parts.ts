@@ -2,7 +2,8 @@
  * What the change log installs in the app's database: two tables, and the triggers that fill one.
  *
  * Invariants:
- * - A trigger names no column but those of the key, since it would keep them from being dropped.
+ * - No trigger keeps a column other than the key's from being renamed or dropped.
+ * - The parts that record values are optional, and are added without a gap in the log.
  * - The text of these statements, and of those in triggers/, is a stored format. Apps have it in
  *   their databases and their migrations.
  */
@@ -19,12 +20,15 @@ import {
   recordReset,
   type TriggerDefinition,
 } from './triggers/logged-table'
+import { mysqlValueParts } from './triggers/mysql-values'
 import {
   POSTGRES_FUNCTIONS,
   postgresDefinitions,
   type PostgresTrigger,
   postgresTriggersOf,
 } from './triggers/postgres'
+import { postgresValueParts } from './triggers/postgres-values'
+import { sqliteValueParts } from './triggers/sqlite-values'
 
 interface LogDialect {
   /** The definition of the inbox's id. An id must never be used again, even after a delete. */
@@ -32,6 +36,7 @@ interface LogDialect {
   longText: string
   functions: Part[]
   triggersOf: (table: LoggedTable) => TriggerDefinition[]
+  valuePartsOf: (tables: LoggedTable[]) => Part[]
 }
 
 const LOG_DIALECTS: Record<DialectName, LogDialect> = {
@@ -40,18 +45,21 @@ const LOG_DIALECTS: Record<DialectName, LogDialect> = {
     longText: 'text',
     functions: [],
     triggersOf: sqliteTriggers,
+    valuePartsOf: sqliteValueParts,
   },
   postgresql: {
     inboxId: 'bigint primary key default _rstore_next_id_1()',
     longText: 'text',
     functions: POSTGRES_FUNCTIONS,
     triggersOf: postgresDefinitions,
+    valuePartsOf: postgresValueParts,
   },
   mysql: {
     inboxId: 'bigint primary key auto_increment',
     longText: 'longtext character set utf8mb4',
     functions: [],
     triggersOf: mysqlTriggers,
+    valuePartsOf: mysqlValueParts,
   },
 }
 
@@ -65,11 +73,12 @@ export async function logInstallation(
   return {
     feature: 'changeLog',
     format: LOG_FORMAT,
-    owns: /^_rstore_on_/,
+    owns: /^_rstore_(?:on|values)_/,
     parts: [
       ...dialect.functions,
       ...tableParts(dialect),
       ...tables.flatMap(table => triggerParts(dialect, table)),
+      ...dialect.valuePartsOf(tables),
     ],
   }
 }

@@ -1,32 +1,42 @@
 /**
- * The log has keys and no values. So the rows that it names are read from their tables, as they are
- * now, and are decoded like the rows of any other read.
+ * The log has keys and a few values, which are enough to tell whether a change concerns anyone. The
+ * rows that do are read from their tables, as they are now, and are decoded like any other read's.
  */
-import type { ChangeType, RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
+import { chunks } from '../../../model/chunks'
+import type { ChangeType } from '../../../model/protocol/messages'
 import type { Version } from '../../../model/protocol/version'
 import { parseQuery } from '../../../model/queries/parse'
-import { type Collection, pick, type Row } from '../../../model/schema/catalog'
+import { type Catalog, type Collection, pick, type Row } from '../../../model/schema/catalog'
 import { keyOf, parseKey } from '../../../model/values/keys'
 import { encodeRow } from '../../../model/values/values'
+import { forEachWithPauses } from '../../pauses'
+import type { FeedChange, LoggedRow, Reset, RowFilter } from '../change-feed'
 import type { LogContext } from './context'
-import type { ChangeSummary, RowHistory } from './summary'
+import { decodeState } from './summary/states'
+import {
+  ChangeSummary,
+  type Histories,
+  mayHaveDelete,
+  type RowHistory,
+  statesOf,
+} from './summary/summary'
 
 /** A row that the log has named. */
 export interface ChangedRow {
   collection: Collection
   key: Row
   history: RowHistory
+  hasCascades: boolean
   /** The row as it is now. Absent if it is gone. */
   row: Row | undefined
 }
 
 export interface ReadBackResult {
-  /** Taken before the first read. */
-  version: Version
   rows: ChangedRow[]
-  /** The collections that clients have to refetch. */
-  resets: Collection[]
+  resets: Reset[]
 }
+
+const ROWS_PER_FILTER_CALL = 250
 
 /** The rows with these keys, by key. No access rule applies, but secret fields are left out. */
 export async function readRows(
@@ -40,57 +50,115 @@ export async function readRows(
   return new Map(rows.map(row => [keyOf(collection, row), policy.withoutSecrets(collection, row)]))
 }
 
+/** The summary without the rows that concern nobody, and without collections that this node lacks. */
+export async function wantedPart(
+  catalog: Catalog,
+  summary: ChangeSummary,
+  wants: RowFilter,
+): Promise<ChangeSummary> {
+  const wanted = new ChangeSummary()
+  for (const [name, { rows, hasCascades }] of summary.collections) {
+    const collection = catalog.get(name)
+    if (!collection) continue
+
+    try {
+      const derivesCascades = !hasCascades && collection.cascades.length > 0
+      const kept =
+        rows instanceof Map ? await wantedRows(collection, rows, derivesCascades, wants) : rows
+      wanted.collections.set(name, { rows: kept, hasCascades })
+    } catch {
+      // The keys do not fit this node's schema, as in the middle of a migration.
+      wanted.reset(name)
+    }
+  }
+  return wanted
+}
+
+/** With `derivesCascades`, any deleted row is wanted, since its children may concern someone. */
+async function wantedRows(
+  collection: Collection,
+  histories: Histories,
+  derivesCascades: boolean,
+  wants: RowFilter,
+): Promise<Histories> {
+  const wanted: Histories = new Map()
+  await forEachWithPauses(chunks([...histories], ROWS_PER_FILTER_CALL), async chunk => {
+    const rows = chunk.map(([keyJson, history]) => loggedRowOf(collection, keyJson, history))
+    const verdicts = await wants(collection, rows)
+    for (const [position, [keyJson, history]] of chunk.entries()) {
+      const mayCascade = derivesCascades && mayHaveDelete(history)
+      if (verdicts[position] || mayCascade) wanted.set(keyJson, history)
+    }
+  })
+  return wanted
+}
+
+function loggedRowOf(collection: Collection, keyJson: string, history: RowHistory): LoggedRow {
+  const key = parseKey(collection, JSON.parse(keyJson))
+  const states = (statesOf(history) ?? [{}]).map(state => ({
+    ...decodeState(collection, state),
+    ...key,
+  }))
+  return { key, states }
+}
+
 export async function readBack(
   context: LogContext,
   summary: ChangeSummary,
 ): Promise<ReadBackResult> {
-  const result: ReadBackResult = { version: context.clock(), rows: [], resets: [] }
-  for (const [name, histories] of summary.collections) {
+  const result: ReadBackResult = { rows: [], resets: [] }
+  await forEachWithPauses(summary.collections, async ([name, { rows, hasCascades }]) => {
     const collection = context.catalog.get(name)
-    if (!collection) continue
-    if (!histories) {
-      result.resets.push(collection)
-      continue
+    if (!collection) return
+    if (!(rows instanceof Map)) {
+      result.resets.push({ collection, values: rows.decode(collection), hasCascades })
+      return
     }
 
     try {
-      const rows = await readChangedRows(context, collection, histories)
-      result.rows.push(...rows)
+      result.rows.push(...(await readChangedRows(context, collection, rows, hasCascades)))
     } catch {
       // One table that cannot be read, as in the middle of a migration, must not hold up the log.
-      result.resets.push(collection)
+      result.resets.push({ collection })
     }
-  }
+  })
   return result
 }
 
 /**
- * The change event for a row. Of its earlier state, only the key is known.
+ * The change event for a row. Of its earlier states, the payload has only the key.
  * `isExact` says that the row has had no change beyond those in its history.
  */
-export function payloadOf(
-  changed: ChangedRow,
-  version: Version,
-  isExact: boolean,
-): RstoreDrizzleRealtimePayload {
-  const { collection, key, row } = changed
+export function changeOf(changed: ChangedRow, version: Version, isExact: boolean): FeedChange {
+  const { collection, key, row, history, hasCascades } = changed
   const type = changeTypeOf(changed, isExact)
   const keyFields = encodeRow(collection, pick(key, collection.key))
+
+  const [, count, earlierStates] = history
+  const states = row && isExact ? earlierStates : statesOf(history)
   return {
-    collection: collection.name,
-    type,
-    key: keyOf(collection, key),
-    version,
-    record: row ? encodeRow(collection, row) : keyFields,
-    previousRecord: type === 'updated' ? keyFields : undefined,
+    payload: {
+      collection: collection.name,
+      type,
+      key: keyOf(collection, key),
+      version,
+      record: row ? encodeRow(collection, row) : keyFields,
+      previousRecord: type === 'updated' ? keyFields : undefined,
+    },
+    earlier: states?.map(state => ({ ...decodeState(collection, state), ...key })),
+    isSingle: isExact && count === 1,
+    hasCascades,
   }
 }
 
 async function readChangedRows(
   context: LogContext,
   collection: Collection,
-  histories: Map<string, RowHistory>,
+  histories: Histories,
+  hasCascades: boolean,
 ): Promise<ChangedRow[]> {
+  if (!histories.size) return []
+
   const logged = [...histories].map(([keyJson, history]) => ({
     key: parseKey(collection, JSON.parse(keyJson)),
     history,
@@ -100,7 +168,7 @@ async function readChangedRows(
 
   return logged.map(({ key, history }) => {
     const row = rows.get(keyOf(collection, key))
-    return { collection, key, history, row }
+    return { collection, key, history, hasCascades, row }
   })
 }
 

@@ -5,7 +5,7 @@
  */
 import { sql } from 'drizzle-orm'
 import { parseQuery } from '../../../model/queries/parse'
-import type { Collection } from '../../../model/schema/catalog'
+import type { Collection, Row } from '../../../model/schema/catalog'
 import { keyOf, parseKey } from '../../../model/values/keys'
 import { META } from '../../db/installation/installer'
 import type { LogContext } from './context'
@@ -28,7 +28,17 @@ export class TruncateDetector {
     this.#context = context
   }
 
-  /** Call this with all changes from the log. Returns the collections that they show truncated. */
+  /**
+   * The position of the row that `observe` has to get, whether or not it concerns anyone: the
+   * sentinel, or for a collection without one, a row that can become it.
+   */
+  watchedAmong(collection: Collection, rows: { key: Row }[]): number {
+    const sentinel = this.#sentinels.get(collection)
+    if (sentinel === undefined) return 0
+    return rows.findIndex(({ key }) => keyOf(collection, key) === sentinel)
+  }
+
+  /** Call this with the changes from the log. Returns the collections that they show truncated. */
   observe(changes: ChangedRow[]): Collection[] {
     const truncated: Collection[] = []
     for (const { collection, key, history, row } of changes) {
@@ -48,7 +58,7 @@ export class TruncateDetector {
 
   /**
    * Looks for each sentinel in its table, and returns the collections that have been truncated.
-   * `catchUp` must pass all committed changes to `observe`.
+   * `catchUp` must pass the committed changes to `observe`.
    */
   async inspect(catchUp: () => Promise<void>): Promise<Collection[]> {
     if (!this.#isLoaded) await this.#load()

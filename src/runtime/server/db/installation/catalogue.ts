@@ -12,7 +12,10 @@ export interface Installed {
 
 const OWN_NAMES = sql.raw(`'!_rstore!_%' escape '!'`)
 
-/** Each listing has the columns `name` and `removal`. */
+/**
+ * Each listing has the columns `name` and `removal`. On PostgreSQL, a part may also be a new body
+ * for another part's function. It then has its name in a comment there, and nothing to remove.
+ */
 const LISTINGS: Record<DialectName, SQL> = {
   sqlite: sql`
     select name, 'drop ' || type || ' if exists "' || name || '"' as removal
@@ -27,6 +30,10 @@ const LISTINGS: Record<DialectName, SQL> = {
     select cast(proname as text), 'drop function if exists ' || quote_ident(proname) || ' cascade'
     from pg_proc
     where proname like ${OWN_NAMES} and pg_function_is_visible(oid)
+    union all
+    select part, 'drop function if exists ' || part
+    from pg_proc, substring(prosrc from '-- part (_rstore_[a-z0-9_]+)') as part
+    where proname like ${OWN_NAMES} and pg_function_is_visible(oid) and part is not null
     union all
     select cast(tgname as text), 'drop trigger if exists ' || quote_ident(tgname)
       || ' on ' || cast(cast(tgrelid as regclass) as text)

@@ -23,6 +23,8 @@ export interface Part {
   statements: string[]
   /** The collection that the part is for. The feature works for the others without this part. */
   collection?: string
+  /** The feature is correct without the part, and only costs more. */
+  isOptional?: boolean
 }
 
 /** What one feature keeps in the app's database. */
@@ -80,7 +82,7 @@ export class Installer {
   readonly #database: Statements
   readonly #dialect: DialectName
   readonly #installation: Installation
-  /** Whether some call of `ensure` has ended with every part in place. */
+  /** Whether some call of `ensure` has ended with every part in place that is not optional. */
   #wasComplete = false
 
   constructor(database: Statements, dialect: DialectName, installation: Installation) {
@@ -113,7 +115,7 @@ export class Installer {
 
     // Obsolete parts are removed only once. Otherwise the old and the new nodes of a deployment
     // would keep undoing each other's work.
-    if (!missing.length && !this.#wasComplete) {
+    if (missing.every(part => part.isOptional) && !this.#wasComplete) {
       await this.#removeObsolete(installed)
       this.#wasComplete = true
     }
@@ -132,13 +134,13 @@ export class Installer {
   /** Gives the reason for the first failure, if there is one. */
   async #create(parts: Part[]): Promise<string | undefined> {
     let reason: string | undefined
-    for (const { statements, collection } of parts) {
+    for (const { statements, collection, isOptional } of parts) {
       try {
         for (const statement of statements) await this.#database.execute(sql.raw(statement))
       } catch (error) {
         reason ??= causesOf(error).at(-1)?.message
         // A trigger without the table that it writes to would fail every write of the app's.
-        if (!collection) break
+        if (!collection && !isOptional) break
       }
     }
     return reason

@@ -16,6 +16,7 @@ export interface Filter {
   /** From an access rule, which looks at related rows whether or not the user may read them. */
   condition?: ParsedCondition
   where: SQLWrapper[]
+  outline?: ParsedCondition
 }
 
 /** The rows and fields of one collection that rules and hooks leave to one operation. */

@@ -154,6 +154,10 @@ export class Filters {
     return guards
   }
 
+  fieldsReadBy(collection: Collection, filter: Filter): Field[] {
+    return this.#fieldsRead(collection, tokensOf(filterSql(this.#context, collection, filter)))
+  }
+
   /** The tests that say the same as some SQL, if it only sets fields equal to plain values. */
   #asFieldTests(collection: Collection, part: SQLWrapper): FieldTest[] | undefined {
     const equalities = equalitiesOf(tokensOf(part))

@@ -18,7 +18,7 @@ import { type Collection, isRecord, type Row } from '../../../model/schema/catal
 import { keyOf, parseKey } from '../../../model/values/keys'
 import { encodeRow } from '../../../model/values/values'
 import type { Caller } from '../../access/caller'
-import { type ChangeSummary, MAX_ROWS } from '../../changes/log/summary'
+import { type ChangeSummary, MAX_ROWS, mayHaveDelete } from '../../changes/log/summary/summary'
 import { publicError } from '../../errors/public-error'
 import { dateWriter } from '../../operations/date-writers'
 import { Operation } from '../../operations/operation'
@@ -39,8 +39,8 @@ export async function pull(
 
   // The version and the cursor are taken before any row is read. A change that commits during the
   // pull is then sent twice, rather than never.
-  const response: PullResponse = { version: context.clock(), collections: {} }
   const cursor = changeFeed?.cursor
+  const response: PullResponse = { version: await context.readVersion(), collections: {} }
   const summarySince = createSummaryReader(context)
 
   for (const [name, checkpoint] of Object.entries(checkpoints)) {
@@ -109,11 +109,10 @@ async function pullCollection(
   await operation.before('index.get')
   const scope = scopeDigest(context, collection, operation)
 
-  // `null` means that the log does not have this collection's changes row by row.
-  const histories = summary?.collections.get(collection.name)
+  const histories = summary?.collections.get(collection.name)?.rows ?? new Map()
   if (
     !summary ||
-    histories === null ||
+    !(histories instanceof Map) ||
     scope !== checkpoint.scope ||
     mayHaveCascaded(context, collection, summary)
   ) {
@@ -121,7 +120,7 @@ async function pullCollection(
     return { scope, count }
   }
 
-  const keyTexts = [...(histories?.keys() ?? [])]
+  const keyTexts = [...histories.keys()]
   const changedKeys = keyTexts.map(text => parseKey(collection, JSON.parse(text)))
   const rows = await readRows(context, caller, collection, changedKeys)
   const foundKeys = new Set(rows.map(row => keyOf(collection, row)))
@@ -197,8 +196,8 @@ async function readRows(
 }
 
 /**
- * Whether a foreign key may have deleted or changed rows of the collection. MySQL fires no trigger
- * for a cascade, so there it has to be inferred from the changes to the parent tables.
+ * Whether a foreign key may have deleted or changed rows of the collection, unknown to the log.
+ * MySQL fires no trigger for a cascade, so there it may have to be inferred from the parent tables.
  */
 function mayHaveCascaded(
   context: PullContext,
@@ -219,10 +218,7 @@ function mayHaveCascaded(
 }
 
 function mayHaveLostRows(collection: Collection, summary: ChangeSummary): boolean {
-  const histories = summary.collections.get(collection.name)
-  if (histories === null) return true
-  if (!histories) return false
-
-  // A summary keeps only the kind of a row's first change, so any later one may be a delete.
-  return [...histories.values()].some(([first, count]) => first === 'd' || count > 1)
+  const changes = summary.collections.get(collection.name)
+  if (!changes || changes.hasCascades) return false
+  return !(changes.rows instanceof Map) || [...changes.rows.values()].some(mayHaveDelete)
 }

@@ -14,10 +14,8 @@ interface KeySql {
 
 export function sqliteTriggers(logged: LoggedTable): TriggerDefinition[] {
   const { table, keyColumns, label } = logged
-  const keyOf = (row: string): string =>
-    jsonList(keyColumns.map(column => `cast(${row}.${column} as text)`))
-  const oldKey = keyOf('old')
-  const newKey = keyOf('new')
+  const oldKey = sqliteKey(logged, 'old')
+  const newKey = sqliteKey(logged, 'new')
 
   function trigger(purpose: string, timing: string, body: string): TriggerDefinition {
     const name = logged.triggerName(purpose)
@@ -42,11 +40,9 @@ export function sqliteTriggers(logged: LoggedTable): TriggerDefinition[] {
 }
 
 export function mysqlTriggers(logged: LoggedTable): TriggerDefinition[] {
-  const { table, keyColumns } = logged
-  const keyOf = (row: string): string =>
-    jsonList(keyColumns.map(column => `cast(${row}.${column} as char character set utf8mb4)`))
-  const oldKey = keyOf('old')
-  const newKey = keyOf('new')
+  const { table } = logged
+  const oldKey = mysqlKey(logged, 'old')
+  const newKey = mysqlKey(logged, 'new')
 
   // The keys are compared as bytes, since a collation may ignore a change of case.
   const keyChanged = `cast(${oldKey} as binary) <> cast(${newKey} as binary)`
@@ -57,6 +53,19 @@ export function mysqlTriggers(logged: LoggedTable): TriggerDefinition[] {
     const timing = `after ${event} on ${table} for each row`
     return { name, create: `create trigger if not exists ${name} ${timing} begin ${body} end` }
   })
+}
+
+/** A row's key as a JSON list of texts. */
+export function sqliteKey({ keyColumns }: LoggedTable, row: string): string {
+  return jsonList(keyColumns.map(column => `cast(${row}.${column} as text)`))
+}
+
+export function mysqlKey({ keyColumns }: LoggedTable, row: string): string {
+  return jsonList(keyColumns.map(column => mysqlText(`${row}.${column}`)))
+}
+
+export function mysqlText(expression: string): string {
+  return `cast(${expression} as char character set utf8mb4)`
 }
 
 function bodiesByEvent(

@@ -1,15 +1,22 @@
 import { createHash } from 'node:crypto'
+import { defined } from '../../../../model/assert'
 import type { Catalog, Collection, Field } from '../../../../model/schema/catalog'
 import type { Database } from '../../../db/database'
 import { quoteText } from '../../../db/installation/installer'
 import { INSERT_CHANGE } from '../tables'
 
-/** The version of all that the log keeps in the database. */
+/**
+ * The format that `_rstore_meta` names: the oldest one that a node must know to follow the log.
+ * Format 2 only adds value entries, which a node of format 1 passes over, so the number has stayed.
+ */
 export const LOG_FORMAT = 1
 
 /** One of the app's tables, with the pieces of SQL that its triggers are made of. */
 export interface LoggedTable {
   collection: string
+  source: Collection
+  /** The quoted name of each field's column. */
+  columns: Map<Field, string>
   /** The table's name, quoted. */
   table: string
   /** The collection's name, as an SQL literal. */
@@ -37,26 +44,42 @@ export function recordReset({ label }: LoggedTable): string {
   return `${INSERT_CHANGE} values (${label}, 'r', '')`
 }
 
+export function columnOf({ columns }: Pick<LoggedTable, 'columns'>, field: Field): string {
+  return defined(columns.get(field), 'Expected each field of a table to have a column')
+}
+
+/** The end of a name, which changes whenever the definition does. */
+export function digestOf(definition: unknown): string {
+  return createHash('sha256').update(JSON.stringify(definition)).digest('hex').slice(0, 12)
+}
+
 async function loggedTableOf(database: Database, collection: Collection): Promise<LoggedTable> {
   const table = await database.spell(database.tables.of(collection))
   const label = quoteText(collection.name)
 
+  const columns = new Map<Field, string>()
+  for (const field of collection.fields.values()) {
+    const qualified = await database.spell(database.tables.column(collection, field))
+    columns.set(field, qualified.slice(`${table}.`.length))
+  }
   const keyFields = collection.key.every(isReadableAsText) ? collection.key : []
-  const qualifiedColumns = await Promise.all(
-    keyFields.map(field => database.spell(database.tables.column(collection, field))),
-  )
-  const keyColumns = qualifiedColumns.map(column => column.slice(`${table}.`.length))
+  const keyColumns = keyFields.map(field => columnOf({ columns }, field))
 
-  const digest = createHash('sha256')
-    .update(JSON.stringify([LOG_FORMAT, table, label, keyColumns]))
-    .digest('hex')
-    .slice(0, 12)
+  const digest = digestOf([LOG_FORMAT, table, label, keyColumns])
   const triggerName = (purpose: string): string => `_rstore_on_${purpose}_${digest}`
-  return { collection: collection.name, table, label, keyColumns, triggerName }
+  return {
+    collection: collection.name,
+    source: collection,
+    columns,
+    table,
+    label,
+    keyColumns,
+    triggerName,
+  }
 }
 
 /** Whether the store can parse the text that the database makes of this field's values. */
-function isReadableAsText({ type, format, storedAs }: Field): boolean {
+export function isReadableAsText({ type, format, storedAs }: Field): boolean {
   if (type === 'bigint') return !storedAs
   if (type === 'text') return !format || format === 'uuid' || format === 'day'
   return type === 'integer'

@@ -107,6 +107,6 @@ export function postgresDefinitions(logged: LoggedTable): TriggerDefinition[] {
   }))
 }
 
-function unquoteIdentifier(identifier: string): string {
+export function unquoteIdentifier(identifier: string): string {
   return identifier.slice(1, -1).replaceAll('""', '"')
 }

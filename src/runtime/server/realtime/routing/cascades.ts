@@ -1,0 +1,49 @@
+/**
+ * Derives from the schema what a delete may have done to other tables, where no change says so. The
+ * foreign key's values are known for the direct children, and nothing is known for theirs.
+ */
+import { type Collection, type Field, joinValues, type Row } from '../../../model/schema/catalog'
+import type { Reset } from '../../changes/change-feed'
+
+/** For each collection, what is known of the rows that these deletes may have reached. */
+export function cascadedRows(
+  deleted: { collection: Collection; record: Row }[],
+): Map<Collection, Row[]> {
+  const reached = new Map<Collection, Row[]>()
+  for (const { collection, record } of deleted) {
+    for (const { source, from, to } of collection.cascades) {
+      reached.set(source, [...(reached.get(source) ?? []), joinValues(record, to, from)])
+    }
+  }
+  for (const collection of descendantsOf([...reached.keys()])) reached.set(collection, [{}])
+  return reached
+}
+
+/** The resets of the collections that the deletes among a reset's changes may have reached. */
+export function cascadedResets({ collection, values, hasCascades }: Reset): Reset[] {
+  if (hasCascades) return []
+
+  const children = collection.cascades.map(({ source, from, to }) => {
+    const joined = new Map<Field, unknown[]>()
+    for (const [position, field] of from.entries()) {
+      const parentField = to[position]
+      const parentValues = parentField && values?.get(parentField)
+      // A foreign key may be set to NULL.
+      if (parentValues) joined.set(field, [...parentValues, null])
+    }
+    return { collection: source, values: joined }
+  })
+  const others = descendantsOf(children.map(child => child.collection))
+  return [...children, ...others.map(descendant => ({ collection: descendant }))]
+}
+
+/** The collections that a delete in one of these may cascade to, at any depth. */
+export function descendantsOf(collections: Collection[]): Collection[] {
+  const childrenOf = ({ cascades }: Collection): Collection[] => cascades.map(each => each.source)
+  const descendants = new Set(collections.flatMap(childrenOf))
+  // The loop also visits what it adds to the set.
+  for (const descendant of descendants) {
+    for (const child of childrenOf(descendant)) descendants.add(child)
+  }
+  return [...descendants]
+}
