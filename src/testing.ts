@@ -150,6 +150,7 @@ function createTestBackend(options: TestAppOptions, pubsub: BackendOptions['pubs
     fieldRules: options.validators,
     identity: { identify: (event: TestEvent) => event.context.user },
     mutators: pairMutators(options),
+    rateLimit: false,
   })
 }
 

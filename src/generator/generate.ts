@@ -30,7 +30,7 @@ export interface Generated
 
 type GeneratorSettings = Pick<
   Settings,
-  'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog' | 'offline'
+  'drizzleConfigPath' | 'drizzleImport' | 'accounts' | 'changeLog' | 'offline' | 'rateLimit'
 >
 
 /** Reads an app. Throws a `SetupError` for a fault that the app's author has to fix. */
@@ -57,6 +57,7 @@ export async function generate(project: Project, settings: GeneratorSettings): P
   }
 
   const { conventions, inputs } = findConventions(project)
+  checkLimitedMutators(settings, conventions)
   return {
     ...conventions,
     manifest,
@@ -71,6 +72,18 @@ export async function generate(project: Project, settings: GeneratorSettings): P
       folders: [...inputs.folders, ...schemaFoldersToWatch(config)],
     },
   }
+}
+
+/** A limit under a misspelt name would limit nothing. */
+function checkLimitedMutators({ rateLimit }: GeneratorSettings, { mutators }: Conventions): void {
+  const limited = Object.keys(rateLimit?.mutators ?? {})
+  const unknown = limited.find(name => !Object.hasOwn(mutators, name))
+  if (unknown === undefined) return
+
+  throw new SetupError(
+    `rstoreDrizzle.rateLimit.mutators names "${unknown}", which is no mutator. ` +
+      `The app has: ${Object.keys(mutators).join(', ') || 'none'}.`,
+  )
 }
 
 function tablesFilterAdvice(config: DrizzleConfig): string {

@@ -1,6 +1,8 @@
 /** The options as an app writes them in `nuxt.config.ts`. options.ts checks them. */
 import type { Limits } from '../runtime/model/limits'
 import type { BatchingOptions } from '../runtime/model/protocol/batching'
+import type { RateLimitOptions } from '../runtime/server/load/rate-limit-options'
+import type { LoadSheddingOptions } from '../runtime/server/load/load-shedding'
 
 /**
  * The options under `rstoreDrizzle` in `nuxt.config.ts`.
@@ -134,6 +136,33 @@ export interface ModuleOptions {
    * ```
    */
   queryLimits?: Partial<Limits>
+  /**
+   * Limits how fast each user and each address may make requests, writes and subscriptions. What is
+   * past a limit gets a 429. `false` leaves only the limits on failed sign-ins.
+   *
+   * @default true
+   * @example
+   * ```ts
+   * rateLimit: { trustProxy: 1, writes: { perUser: 600 }, storage: 'limits' }
+   * ```
+   */
+  rateLimit?: boolean | RateLimitOptions
+  /**
+   * Bounds the reads and the authorizations that a node works on and queues. The rest gets a 503.
+   *
+   * @default true
+   * @example
+   * ```ts
+   * loadShedding: { maxReads: 20 }
+   * ```
+   */
+  loadShedding?: boolean | LoadSheddingOptions
+  /**
+   * Lets equal reads in flight share their statements. Switch it off if one Drizzle instance gives
+   * different rows to different requests, as when its driver sets a role for each.
+   * @default true
+   */
+  shareReads?: boolean
 }
 
 /** The realtime socket. */

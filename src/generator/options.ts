@@ -87,6 +87,28 @@ const limitsSchema = z.strictObject(
   Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, positiveInteger.optional()])),
 )
 
+const rateSchema = z.strictObject({
+  perUser: positiveOrInfinity.optional(),
+  perAddress: positiveOrInfinity.optional(),
+})
+
+const rateLimitSchema = z.strictObject({
+  window: positiveInteger.optional(),
+  requests: rateSchema.optional(),
+  writes: rateSchema.optional(),
+  subscriptions: rateSchema.optional(),
+  mutators: z.record(z.string(), rateSchema).optional(),
+  trustProxy: z.int().nonnegative().optional(),
+  storage: z.string().min(1).optional(),
+})
+
+const loadSheddingSchema = z.strictObject({
+  maxReads: positiveInteger.optional(),
+  maxAuthorizations: positiveInteger.optional(),
+  maxQueued: z.int().nonnegative().optional(),
+  maxWait: positiveInteger.optional(),
+})
+
 const moduleOptionsSchema = z.strictObject({
   apiPath: routePath.default('/api/rstore'),
   drizzleConfigPath: z.string().default('drizzle.config.ts'),
@@ -101,6 +123,9 @@ const moduleOptionsSchema = z.strictObject({
   accounts: switchable(accountsSchema).optional(),
   offline: switchable(offlineSchema).optional(),
   queryLimits: limitsSchema.default({}),
+  rateLimit: switchable(rateLimitSchema).prefault(true),
+  loadShedding: switchable(loadSheddingSchema).prefault(true),
+  shareReads: z.boolean().optional(),
 })
 
 const batchingSchema = z.strictObject({

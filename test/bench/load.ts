@@ -27,7 +27,10 @@ export function call(url, method = 'GET', body = undefined) {
   )
 }
 
-/** Calls a second, by eight callers at once, after a warm-up twice as long as the measurement. */
+/**
+ * Calls a second, by eight callers at once, after a warm-up twice as long as the measurement. Each call gets a number of
+ * its own, by which a read has to vary: our server would share equal reads in flight, and the peer would not.
+ */
 export async function rate(work, duration = 1000) {
   let count = 0
   const run = async () => {

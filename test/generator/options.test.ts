@@ -8,6 +8,8 @@ it('has the documented defaults, with realtime and batching off', () => {
     drizzleConfigPath: 'drizzle.config.ts',
     drizzleImport: { name: 'useDrizzle', from: '~~/server/utils/drizzle' },
     queryLimits: {},
+    rateLimit: {},
+    loadShedding: {},
     requireAccessRules: false,
     allowedOrigins: [],
   })
@@ -20,6 +22,8 @@ it('takes true for all defaults, and false for off', () => {
   })
   const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
   expect([ws, batching]).toEqual([undefined, undefined])
+  const off = parseSettings({ rateLimit: false, loadShedding: false }, undefined)
+  expect([off.rateLimit, off.loadShedding]).toEqual([undefined, undefined])
 })
 
 it('warns of options under rstore that have no effect', () => {
@@ -45,6 +49,9 @@ it.each<[object, object, RegExp]>([
   [{ ws: { clientEndpoint: 'example.com/ws' } }, {}, /ws\.clientEndpoint: must start with wss:/],
   [{ ws: { heartbeatInterval: 0 } }, {}, /ws\.heartbeatInterval: /],
   [{ queryLimits: { maxLimit: -1 } }, {}, /queryLimits\.maxLimit: /],
+  [{ rateLimit: { writes: { perUser: 0 } } }, {}, /rateLimit\.writes\.perUser: /],
+  [{ rateLimit: { trustProxy: true } }, {}, /rateLimit\.trustProxy: /],
+  [{ loadShedding: { maxReadz: 1 } }, {}, /loadShedding: .*"maxReadz"/],
   [{ queryLimits: { maxRowz: 1 } }, {}, /queryLimits: .*"maxRowz"/],
   [{}, { store: { batching: { delay: '5' } } }, /rstore\.store\.batching\.delay: /],
   [{ apiPath: '', drizzleConfigPath: 1 }, {}, /apiPath: .*\n.*drizzleConfigPath: /],

@@ -9,7 +9,10 @@ import { openDatabase } from './database'
 
 export const API = '/api/rstore'
 
-/** A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one. */
+/**
+ * A server node on a real database, without a framework. Give `database` and `pubsub` to start a second node beside one.
+ * The headers `x-peer` and `x-local` stand for what a host knows: the connection's address, and that SSR made the request.
+ */
 export async function startServer({
   limits = {},
   pubsub = createMemoryPubSub(),
@@ -41,6 +44,8 @@ export async function startServer({
       path: request.url.slice(`http://localhost${API}/`.length),
       header: name => request.headers.get(name) ?? undefined,
       body: () => request.body?.getReader(),
+      address: init.headers?.['x-peer'],
+      isLocal: !!init.headers?.['x-local'],
       event: request,
     })
     return new Response(body, { status, headers })
@@ -80,6 +85,7 @@ export async function startServer({
         ...socket,
         peer: { headers },
         headers,
+        address: headers?.['x-peer'],
         fetch: (path, headers) => fetch(`${API}/${path}`, { headers }),
       }),
     access: (name, rules) => backend.policy.define(backend.catalog.get(name), rules),

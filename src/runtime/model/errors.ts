@@ -27,10 +27,12 @@ const STATUS_CODES = {
   dependency_failed: 424,
   protocol_mismatch: 426,
   too_many_attempts: 429,
+  rate_limited: 429,
   refused: 403,
   internal: 500,
   unsupported_driver: 501,
   database_busy: 503,
+  overloaded: 503,
   unreachable: 503,
   storage_failed: 507,
 }
@@ -83,7 +85,7 @@ export class StoreError extends Error implements ErrorBody {
   readonly data?: unknown
   /** The write was committed, and the failure came after that. Do not repeat the write. */
   isCommitted?: boolean
-  /** The seconds to wait before a retry, if the server has sent `Retry-After`. */
+  /** The seconds to wait before a retry, if the server has said so. */
   retryAfter?: number
 
   constructor(
@@ -95,6 +97,8 @@ export class StoreError extends Error implements ErrorBody {
     this.code = code
     this.statusCode = details.statusCode ?? STATUS_CODES[code]
     this.data = details.data
+    const { retryAfter } = Object(details.data)
+    if (typeof retryAfter === 'number') this.retryAfter = retryAfter
   }
 
   /** Rebuilds an error from its JSON. Middleware and proxies send only some of the fields. */

@@ -18,12 +18,17 @@ import { Extensions } from './extensions'
 import { Hooks } from './hooks'
 import type { RequestContext } from './http/context'
 import { MiddlewareRunner } from './http/middleware-runner'
+import { createQueues, type LoadSheddingOptions } from './load/load-shedding'
+import type { RateLimitOptions } from './load/rate-limit-options'
+import { RateLimiter } from './load/rate-limiter'
+import type { CountStorage } from './load/shared-counts'
 import { createWarnOnce } from './log-once'
 import { Metrics } from './metrics'
 import { Contention } from './mutations/contention'
 import type { MutationContext } from './mutations/context'
 import type { MutatorParts } from './mutations/server-mutator'
 import type { AnyNamedQuery } from './operations/context'
+import { ReadScheduler } from './operations/read-scheduler'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 import type { RealtimeContext } from './realtime/context'
 
@@ -35,6 +40,8 @@ export interface Backend extends RequestContext, MutationContext, RealtimeContex
   allowedOrigins: readonly string[]
   hooks: Hooks
   extensions: Extensions
+  /** Where nodes share the counts of their rate limits. */
+  countStorage: CountStorage | undefined
 }
 
 export interface BackendOptions extends DatabaseOptions {
@@ -49,6 +56,10 @@ export interface BackendOptions extends DatabaseOptions {
   allowedOrigins?: readonly string[]
   isDev?: boolean
   typedParams?: boolean
+  rateLimit?: RateLimitOptions | false
+  countStorage?: CountStorage
+  loadShedding?: LoadSheddingOptions | false
+  shareReads?: boolean
   /** Where changes are published. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
   /** The source of this node's versions. The simulation passes one that is skewed. */
@@ -61,6 +72,11 @@ export function createBackend(options: BackendOptions): Backend {
   const policy = new Policy(!!options.requireAccessRules)
   const extensions = new Extensions()
   const publisher = new ChangePublisher({ pubsub, policy, extensions })
+  const database = new Database(options)
+
+  const { useDrizzle, rateLimit = {}, countStorage, loadShedding = {}, shareReads = true } = options
+  const warnOfLoad = createWarnOnce()
+  const queues = createQueues(loadShedding, warnOfLoad)
 
   return {
     manifest,
@@ -78,7 +94,12 @@ export function createBackend(options: BackendOptions): Backend {
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
 
-    database: new Database(options),
+    countStorage,
+    rateLimiter: new RateLimiter(rateLimit, countStorage, warnOfLoad),
+    authorizations: queues.authorizations,
+    reads: new ReadScheduler({ database, useDrizzle, shareReads, queue: queues.reads }),
+
+    database,
     contention: new Contention(),
     clock,
     committer: new Committer(clock, publisher),

@@ -2,6 +2,9 @@
 // "scale" is ours with the change log, a rule, and all posts kept on the device.
 const { BENCH_SIDE: side = 'ours', BENCH_DIALECT: dialect = 'sqlite' } = process.env
 
+// The limiter counts each request, as it does in production, and never refuses one.
+const unreachable = { perUser: 1e9, perAddress: 1e9 }
+
 export default defineNuxtConfig({
   extends: side === 'scale' ? ['./scale'] : [],
   modules:
@@ -15,6 +18,7 @@ export default defineNuxtConfig({
     ws: true,
     offline: side === 'offline' || side === 'scale',
     changeLog: side === 'scale',
+    rateLimit: { trustProxy: 0, requests: unreachable, writes: unreachable, subscriptions: unreachable },
     drizzleConfigPath: `${dialect}.config.ts`,
     drizzleImport: { name: 'useDrizzle', from: `~~/server/${dialect}/drizzle` },
   },

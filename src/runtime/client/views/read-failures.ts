@@ -21,8 +21,14 @@ interface Failure {
  * becomes of the view's other reads.
  */
 export class ReadFailures {
+  /** Until this time, the server's `Retry-After` holds back the reads of every target. */
+  notBefore = 0
   /** In the order in which the reads failed. */
   readonly #byTarget = new Map<ReadTarget, Failure>()
+
+  get isWaiting(): boolean {
+    return Date.now() < this.notBefore
+  }
 
   get latest(): StoreError | undefined {
     const failures = [...this.#byTarget.keys()].map(target => this.#standing(target))
@@ -43,7 +49,7 @@ export class ReadFailures {
   }
 
   isHeld(target: ReadTarget): boolean {
-    return !!this.#standing(target)?.isHeld
+    return this.isWaiting || !!this.#standing(target)?.isHeld
   }
 
   /** Allows a target to be refetched, or with no argument, every target. */

@@ -12,7 +12,7 @@
  */
 import type { Row } from '../../model/schema/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
-import { backOff } from '../../model/delays'
+import { askedWait, backOff } from '../../model/delays'
 import { predatesClear } from '../cache/freshness'
 import { type Stamp, stampNow } from '../cache/stamp'
 import type { TopicSubscriptions, ViewDependencies } from './dependencies'
@@ -129,6 +129,7 @@ export abstract class View {
 
     this.setLive(undefined)
     this.rejection = undefined
+    this.failures.notBefore = 0
     clearTimeout(this.#retryTimer)
   }
 
@@ -184,8 +185,9 @@ export abstract class View {
     this.changed()
   }
 
-  /** Retries the reads that have failed. */
+  /** Retries the reads that have failed, unless the server has asked for a longer wait. */
   retry(): void {
+    if (this.failures.isWaiting) return
     this.failures.release()
     this.sync(true)
   }
@@ -266,14 +268,20 @@ export abstract class View {
   }
 
   /** A live view has promised to follow the database, so it retries while the failure may pass. */
-  #retryLater({ statusCode }: StoreError): void {
+  #retryLater(error: StoreError): void {
+    const { statusCode } = error
     const mayPass = statusCode >= 500 || statusCode === 429
     if (!this.#liveUsers || !mayPass) return
 
-    const delay = backOff(this.#retries, FIRST_RETRY_DELAY, MAX_RETRY_DELAY)
+    const wait = Math.max(askedWait(error), this.failures.notBefore - Date.now())
+    this.failures.notBefore = Date.now() + wait
+    const delay = wait + backOff(this.#retries, FIRST_RETRY_DELAY, MAX_RETRY_DELAY)
     this.#retries++
     clearTimeout(this.#retryTimer)
-    this.#retryTimer = setTimeout(() => this.retry(), delay)
+    this.#retryTimer = setTimeout(() => {
+      this.failures.notBefore = 0
+      this.retry()
+    }, delay)
   }
 
   /** A listener may add or remove listeners, so the loop runs over a copy. */

@@ -88,7 +88,7 @@ export interface SubscriptionMessage extends SubscriptionTarget {
 
 /**
  * A server's message, under `subscription`. The action `subscribed` and the fields `statusCode`,
- * `key` and `where` come only with the `versions` extension.
+ * `retryAfter`, `key` and `where` come only with the `versions` extension.
  */
 export type SubscriptionReplyMessage = SubscriptionTarget & (Rejected | Subscribed)
 
@@ -96,6 +96,8 @@ interface Rejected {
   action: 'rejected'
   reason: string
   statusCode?: number
+  /** The seconds to wait before subscribing again. */
+  retryAfter?: number
 }
 
 interface Subscribed {

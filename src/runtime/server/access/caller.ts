@@ -44,6 +44,8 @@ export interface Caller {
   isPrecise?: boolean
   /** A mutator or a named query makes the operation, so it may reach sealed collections. */
   isNamed?: boolean
+  /** The server has made the request itself, as it does to render a page. */
+  isLocal?: boolean
 }
 
 export async function identifyCaller(

@@ -11,6 +11,7 @@ import {
 } from '../../model/schema/catalog'
 import type { Caller } from '../access/caller'
 import { publicError } from '../errors/public-error'
+import type { Quota } from '../load/rate-limiter'
 import type { OperationContext } from '../operations/context'
 import type { OperationResult } from '../operations/operation'
 import type { CollectionRequests } from './collection-requests'
@@ -18,11 +19,14 @@ import { encodeResult } from './encode-result'
 import { parseJson, parseOptions, parseSearch } from './input'
 import { unwrap } from './superjson'
 
+const WRITE_TYPES = ['create', 'update', 'delete']
+
 /** Runs the operations one after another. One that fails neither stops nor undoes the others. */
 export async function runBatch(
   { catalog, limits }: Pick<OperationContext, 'catalog' | 'limits'>,
   caller: Caller,
   requests: CollectionRequests,
+  quota: Quota,
   body: unknown,
 ): Promise<{ results: BatchResult[] }> {
   const batch = unwrap(body)
@@ -30,6 +34,7 @@ export async function runBatch(
     throw new StoreError('invalid_request', 'A batch is an object with a list in "operations".')
   }
   checkLimit(limits, 'maxBatchSize', batch.operations.length)
+  countOperations(quota, batch.operations)
 
   const results: BatchResult[] = []
   for (const operation of batch.operations) {
@@ -41,6 +46,14 @@ export async function runBatch(
     }
   }
   return { results }
+}
+
+/** A rate limit refuses a batch as a whole, before any of it has run. */
+function countOperations(quota: Quota, operations: unknown[]): void {
+  const writes = operations.filter(operation => WRITE_TYPES.includes(Object(operation).type))
+  if (writes.length) quota.take('writes', writes.length)
+  // The request itself has been counted as one.
+  if (operations.length > 1) quota.count('requests', operations.length - 1)
 }
 
 async function runOperation(

@@ -50,8 +50,10 @@ export class MiddlewareRunner {
 async function errorOf(response: Response): Promise<StoreError> {
   const body: unknown = await response.json().catch(() => undefined)
   const { code, message, statusMessage } = Object(body)
+  const retryAfter = Number(response.headers.get('retry-after'))
   return StoreError.from({
     code,
+    data: retryAfter ? { retryAfter } : undefined,
     message: message || statusMessage || "The server's middleware turned it away.",
     statusCode: response.status >= 400 ? response.status : 403,
   })

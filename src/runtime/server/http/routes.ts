@@ -1,7 +1,7 @@
 /**
  * The HTTP API, without a framework. Each request passes the same steps, in this order: the check
- * of its origin, the identification of its caller, and then its route. The first segment of the
- * path names a built-in route, a feature's route or a collection.
+ * of its origin, the identification of its caller, the rate limit, and then its route. The first
+ * segment of the path names a built-in route, a feature's route or a collection.
  */
 import { type Collection, collectionOf, type Row } from '../../model/schema/catalog'
 import { StoreError } from '../../model/errors'
@@ -19,13 +19,15 @@ import {
 } from '../../model/protocol/messages'
 import { MUTATIONS_PATH } from '../../model/protocol/mutations'
 import { QUERY_OPTIONS } from '../../model/queries/query'
-import { checkClaimedUser, type GetHeader, identifyCaller, shareUser } from '../access/caller'
+import { checkClaimedUser, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
 import type { Route, RouteRequest } from '../extensions'
+import type { Quota } from '../load/rate-limiter'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../errors/public-error'
 import type { OperationResult } from '../operations/operation'
+import { admit, admitLocal, type Arrival } from './admission'
 import { runBatch } from './batch'
 import { CollectionRequests } from './collection-requests'
 import { encodeResult } from './encode-result'
@@ -35,18 +37,16 @@ import { handleNamedQuery } from './named'
 import { unwrap } from './superjson'
 import { TICKET_HEADER } from './middleware-runner'
 
-export interface HttpRequest {
-  method: string
+export interface HttpRequest extends Arrival {
   /** The path of the API, as clients see it. */
   base: string
   /** What follows the base and its slash, still percent-encoded, with the query string. */
   path: string
-  header: GetHeader
+  /** The server has made the request itself, while it handles another. No rate limit counts it. */
+  isLocal?: boolean
   body: () => Body | undefined
   /** Registers a listener that is called whenever the app's code reads the URL from the event. */
   onUrlRead?: (listener: () => void) => void
-  /** Passed on to hooks. */
-  event: unknown
 }
 
 export interface HttpResponse {
@@ -62,6 +62,7 @@ interface Exchange extends RouteRequest {
   name: string
   responseHeaders: Record<string, string>
   operations: CollectionRequests
+  quota: Quota
 }
 
 /** `<name>/<rest>?<search>`, where each part may be missing. */
@@ -90,8 +91,7 @@ export async function handleRequest(backend: Backend, request: HttpRequest): Pro
 function errorResponse(error: StoreError, headers: Record<string, string>): HttpResponse {
   // The rest of the body is still on its way, and will not be read.
   if (error.code === 'body_too_large') headers.connection = 'close'
-  const { retryAfter } = Object(error.data)
-  if (typeof retryAfter === 'number') headers['retry-after'] = String(retryAfter)
+  if (error.retryAfter !== undefined) headers['retry-after'] = String(error.retryAfter)
 
   const body = JSON.stringify({ error: true, ...error.toJSON(), statusMessage: error.message })
   return { status: error.statusCode, headers, body }
@@ -106,13 +106,14 @@ async function routeRequest(
   const [, name = '', rest = '', search = ''] = PATH_PARTS.exec(request.path) ?? []
   if (method !== 'GET' && method !== 'HEAD') checkOrigin(header, backend.allowedOrigins)
 
-  const caller = await identifyCaller(backend.identity, request.event, header)
+  // A socket may have made this request in order to pass the middleware (see `MiddlewareRunner`).
+  const socketWork = backend.middleware.find(header(TICKET_HEADER))
+  const { caller, quota } =
+    socketWork || request.isLocal ? await admitLocal(backend, request) : await admit(backend, request)
   if (backend.identity) responseHeaders[USER_HEADER] = userTag(caller.user)
   // A client whose user has changed needs these two routes to learn of it, and to sign in.
   if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaimedUser(caller, header)
 
-  // A socket has made this request in order to pass the middleware (see `MiddlewareRunner`).
-  const socketWork = backend.middleware.find(header(TICKET_HEADER))
   if (socketWork) {
     await socketWork(caller)
     return null
@@ -127,6 +128,7 @@ async function routeRequest(
     readBody: () => readJsonBody(header, request.body(), backend.limits),
     responseHeaders,
     operations: new CollectionRequests(backend, caller, responseHeaders),
+    quota,
   }
   reportUnusedSearch(exchange)
 
@@ -145,15 +147,15 @@ function reportUnusedSearch({ name, search, operations }: Exchange): void {
 }
 
 function builtInRoute(backend: Backend, exchange: Exchange): Route | undefined {
-  const { caller, name, rest, search, readBody, operations } = exchange
+  const { caller, name, rest, search, readBody, operations, quota } = exchange
   if (name === QUERIES_PATH) return { GET: () => handleNamedQuery(backend, caller, rest, search) }
   if (rest) return undefined
 
   switch (name) {
     case BATCH_PATH:
-      return { POST: async () => runBatch(backend, caller, operations, await readBody()) }
+      return { POST: async () => runBatch(backend, caller, operations, quota, await readBody()) }
     case MUTATIONS_PATH:
-      return { POST: async () => runMutations(backend, caller, await readBody()) }
+      return { POST: async () => runMutations(backend, caller, quota, await readBody()) }
     case MANIFEST_PATH:
       return { GET: async () => describeApi(backend, caller) }
     case USER_PATH:
@@ -199,15 +201,21 @@ async function handleCollection(backend: Backend, exchange: Exchange): Promise<u
 
 /** The handlers of `/<collection>` or, if the path has a key, of `/<collection>/<key>`. */
 function collectionRoute(
-  { rest, readBody, operations }: Exchange,
+  { rest, readBody, operations, quota }: Exchange,
   collection: Collection,
   options: Row,
 ): Record<string, () => Promise<OperationResult>> {
   const key = rest ? keyFromPath(collection, rest) : undefined
 
   async function writeBody(type: 'create' | 'update'): Promise<OperationResult> {
+    quota.take('writes', 1)
     const item = unwrap(await readBody(), collection)
     return operations.write({ type, collection, key, item, options })
+  }
+
+  function deleteRow(): Promise<OperationResult> {
+    quota.take('writes', 1)
+    return operations.write({ type: 'delete', collection, key, options })
   }
 
   if (key === undefined) {
@@ -216,7 +224,7 @@ function collectionRoute(
   return {
     GET: () => operations.get(collection, key, options),
     PATCH: () => writeBody('update'),
-    DELETE: () => operations.write({ type: 'delete', collection, key, options }),
+    DELETE: deleteRow,
   }
 }
 

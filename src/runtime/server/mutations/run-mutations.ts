@@ -4,7 +4,7 @@
  * Invariants:
  * - The response has outcomes for the first mutations, without a gap. The client resends the rest.
  * - An outcome is final. So in a queue, an error that may pass on a retry ends the request, and
- *   does not become an outcome.
+ *   does not become an outcome. A rate limit does so with or without a queue.
  */
 import { defined } from '../../model/assert'
 import { StoreError } from '../../model/errors'
@@ -19,6 +19,7 @@ import {
   substitute,
 } from '../../model/protocol/mutations'
 import type { Caller } from '../access/caller'
+import type { Quota } from '../load/rate-limiter'
 import type { MutationContext } from './context'
 import { publicError } from '../errors/public-error'
 import { applyMutation } from './apply-mutation'
@@ -42,6 +43,7 @@ interface Run {
 export async function runMutations(
   context: MutationContext,
   caller: Caller,
+  quota: Quota,
   body: unknown,
 ): Promise<MutationsResponse> {
   const request = parseRequest(body, context.limits)
@@ -57,6 +59,7 @@ export async function runMutations(
   for (const message of request.mutations) {
     let outcome: MutationOutcome
     try {
+      countMutation(quota, message)
       outcome = await outcomeOf(run, message)
     } catch (error) {
       // The outcomes so far must reach the client, which will then resend this mutation.
@@ -71,6 +74,14 @@ export async function runMutations(
     if (queue && Date.now() > deadline) break
   }
   return { outcomes }
+}
+
+/** The mutation has not been checked yet. One that is malformed counts as one write. */
+function countMutation(quota: Quota, { writes, mutator }: MutationMessage): void {
+  const name = mutator?.name
+  quota.check('writes')
+  if (typeof name === 'string') quota.take(`mutators.${name}`, 1)
+  quota.count('writes', Array.isArray(writes) ? Math.max(1, writes.length) : 1)
 }
 
 function ledgerOf({ extensions }: MutationContext): MutationLedger {

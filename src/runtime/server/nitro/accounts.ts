@@ -42,7 +42,7 @@ export async function getAccount(
 }
 
 export function useAccounts(): Accounts {
-  accounts ??= new Accounts(useBackend(), accountsOptions())
+  accounts ??= new Accounts(useBackend(), accountsOptions(), useBackend().countStorage)
   return accounts
 }
 
@@ -71,7 +71,7 @@ function accountsOptions(): AccountsOptions {
 }
 
 async function identify(event: H3Event): Promise<Visitor> {
-  const address = getRequestIP(event, { xForwardedFor: true }) ?? ''
+  const address = addressOf(event)
   const setSession: Visitor['setSession'] = login => writeSession(event, login)
 
   const credentials = readBasicCredentials(event)
@@ -83,6 +83,18 @@ async function identify(event: H3Event): Promise<Visitor> {
 
   const login = await readSession(event)
   return { event, address, setSession, login, account: login?.account ?? null }
+}
+
+/**
+ * Unless the app has said which proxies to trust, this believes `X-Forwarded-For`. The limits of
+ * sign-in are too low for all the clients behind a proxy to share.
+ */
+function addressOf(event: H3Event): string {
+  const { rateLimiter } = useBackend()
+  if (rateLimiter.trustProxy === undefined) return getRequestIP(event, { xForwardedFor: true }) ?? ''
+
+  const peer = getRequestIP(event)
+  return rateLimiter.addressOf(peer, getRequestHeader(event, 'x-forwarded-for')) ?? peer ?? ''
 }
 
 /** Credentials without a colon give neither a name nor a password, and so fail to authenticate. */

@@ -1,8 +1,9 @@
 /** This process's one backend and one hub, made from what the module has generated for the app. */
-import { useRuntimeConfig } from 'nitropack/runtime'
-import { config } from '#rstore-drizzle/server'
+import { useRuntimeConfig, useStorage } from 'nitropack/runtime'
+import { config, runsInBackground } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
 import { type Backend, createBackend } from '../backend'
+import type { CountStorage } from '../load/shared-counts'
 import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
 
@@ -22,6 +23,9 @@ export function useBackend(): Backend {
     isDev: import.meta.dev,
     fieldRules: rules,
     pubsub: config.ws && currentPubSub,
+    countStorage: findCountStorage(),
+    // A Worker stops a request's work when its client leaves, so no request may wait for another's.
+    ...(!runsInBackground && { loadShedding: false, shareReads: false }),
   })
   return backend
 }
@@ -43,6 +47,25 @@ export function apiBase(): string {
 /** The app's base URL without its last slash. It is empty for an app at the root. */
 export function appBase(): string {
   return useRuntimeConfig().app.baseURL.replace(/\/$/, '')
+}
+
+/** The mount is looked up at each use, since a plugin of the app's may add it later. */
+function findCountStorage(): CountStorage | undefined {
+  const name = config.rateLimit ? config.rateLimit.storage : undefined
+  if (!name) return undefined
+
+  function mounted(): CountStorage {
+    // Without this check, Nitro would keep the counts in this process's memory.
+    if (useStorage().getMount(name).base) return useStorage(name)
+    throw new Error(`rstoreDrizzle.rateLimit.storage is "${name}". Mount that in nitro.storage.`)
+  }
+
+  return {
+    getKeys: base => mounted().getKeys(base),
+    getItem: key => mounted().getItem(key),
+    setItem: (key, value, options) => mounted().setItem(key, value, options),
+    removeItem: key => mounted().removeItem(key),
+  }
 }
 
 /** The setting is a list in `nuxt.config`, and one text when it comes from the environment. */

@@ -8,6 +8,7 @@ import type { Policy } from '../access/policy'
 import type { Database } from '../db/database'
 import type { HookRunner } from '../hooks'
 import type { Metrics } from '../metrics'
+import type { ReadScheduler } from './read-scheduler'
 
 /**
  * What a read or a write of one collection needs. A transaction passes a copy with its own
@@ -21,6 +22,7 @@ export interface OperationContext {
   policy: Policy
   hooks: HookRunner
   database: Database
+  reads: ReadScheduler
   clock: () => Version
   metrics: Metrics
   /** Turns on the warnings about probable mistakes. */

@@ -2,6 +2,8 @@
  * Loads the related rows that a query includes, and nests them in its rows. Each relation takes one
  * statement for up to a thousand parents, and a many-to-many relation takes two.
  *
+ * Loading runs no hook, and nesting no statement. So equal reads can share what has been loaded.
+ *
  * Parents share the objects of their children, but JSON repeats a child under each parent. So the
  * limit `maxRows` counts a row once for each time that it occurs in the response. Otherwise a cycle
  * of relations could make a huge response out of a few rows.
@@ -12,8 +14,10 @@ import { checkLimit, type Limits } from '../../model/limits'
 import { chunks } from '../../model/chunks'
 import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
-import { type Field, joinValues, type Relation, type Row } from '../../model/schema/catalog'
+import { type Field, isRecord, joinValues, type Relation, type Row } from '../../model/schema/catalog'
+import { microsecondsOf, setMicroseconds } from '../../model/values/dates'
 import { groupOf, type Rank } from '../../model/values/ordering'
+import { mapMembers } from '../../model/values/values'
 import { relatedScope } from '../access/hidden-fields'
 import type { Database } from '../db/database'
 import type { Scope } from '../db/sql/conditions'
@@ -21,11 +25,24 @@ import type { Selection } from '../db/sql/select'
 import type { RelatedScopes } from './related-scopes'
 
 /** The state of one read, which all of its includes share. */
-export interface ReadContext extends RelatedScopes {
+export interface ReadContext {
+  scopes: RelatedScopes['scopes']
   database: Database
   limits: Limits
   /** The number of rows in the response so far. */
   rowCount: number
+}
+
+/** The rows of a query or of an include, and what their own includes have loaded. */
+export interface RowTree {
+  rows: Row[]
+  /** One for each of the query's includes, in their order. */
+  branches: Branch[]
+}
+
+interface Branch extends RowTree {
+  /** Their children are among `rows`. */
+  families: Map<Rank, Family>
 }
 
 /** How often each row occurs in the response. Without this map, each occurs once. */
@@ -63,15 +80,46 @@ export function fieldsToSelect(
   return sortedBy.slice(0, 1)
 }
 
-/** Nests the includes in the rows, then removes the fields that were selected only for joining. */
+/** Loads the includes of the rows, at every depth. */
 export async function loadIncludes(
   context: ReadContext,
   query: Query,
   rows: Row[],
   occurrences?: Occurrences,
+): Promise<Branch[]> {
+  const branches: Branch[] = []
+  for (const include of query.includes) {
+    branches.push(await loadInclude(context, include, rows, occurrences))
+  }
+  return branches
+}
+
+async function loadInclude(
+  context: ReadContext,
+  include: Include,
+  parents: Row[],
+  parentOccurrences: Occurrences | undefined,
+): Promise<Branch> {
+  const families = groupIntoFamilies(include.relation, parents, parentOccurrences)
+  const occurrences = await loadChildren(context, include, families)
+  const rows = [...occurrences.keys()]
+  const branches = await loadIncludes(context, include.query, rows, occurrences)
+  return { rows, branches, families }
+}
+
+/**
+ * Nests the includes in the rows, as the `after` hooks of their collections leave them. It then
+ * removes the fields that were selected only for joining.
+ */
+export async function nestIncludes(
+  lists: RelatedScopes['lists'],
+  { collection, columns, includes }: Query,
+  { rows, branches }: RowTree,
 ): Promise<void> {
-  const { collection, columns, includes } = query
-  for (const include of includes) await loadInclude(context, include, rows, occurrences)
+  for (const [position, include] of includes.entries()) {
+    const branch = defined(branches[position], 'Expected a branch for each include')
+    await nestInclude(lists, include, rows, branch)
+  }
   if (!columns) return
 
   const unrequested = [...collection.fields.values()].filter(field => !columns.includes(field))
@@ -80,18 +128,16 @@ export async function loadIncludes(
   }
 }
 
-async function loadInclude(
-  context: ReadContext,
-  include: Include,
+async function nestInclude(
+  lists: RelatedScopes['lists'],
+  { relation, query }: Include,
   parents: Row[],
-  parentOccurrences: Occurrences | undefined,
+  branch: Branch,
 ): Promise<void> {
-  const { relation, query } = include
-  const families = groupIntoFamilies(relation, parents, parentOccurrences)
-  const occurrences = await loadChildren(context, include, families)
-  await loadIncludes(context, query, [...occurrences.keys()], occurrences)
+  const { families } = branch
+  await nestIncludes(lists, query, branch)
 
-  const list = defined(context.lists.get(query.collection), 'Expected a list for each include')
+  const list = defined(lists.get(query.collection), 'Expected a list for each include')
   if (list.context.hooks.has('index.get.after', query.collection.name)) {
     for (const family of families.values()) {
       family.children = await list.present('index.get', family.children)
@@ -102,6 +148,43 @@ async function loadInclude(
     const children = families.get(familyKeyOf(relation, parent))?.children ?? []
     parent[relation.name] = relation.many ? children : (children[0] ?? null)
   }
+}
+
+/** A copy that can be nested, and changed by hooks, without a trace in the original. */
+export function copyTree({ rows, branches }: RowTree): RowTree {
+  return { rows: rows.map(row => mapMembers(row, copyDeeply) as Row), branches: branches.map(copyBranch) }
+}
+
+function copyBranch(branch: Branch): Branch {
+  const tree = copyTree(branch)
+  const copies = new Map(branch.rows.map((row, position) => [row, tree.rows[position]]))
+  const copyOf = (row: Row): Row => defined(copies.get(row), 'Expected each child among the rows')
+
+  const families = new Map<Rank, Family>()
+  for (const [familyKey, family] of branch.families) {
+    families.set(familyKey, { ...family, children: family.children.map(copyOf) })
+  }
+  return { ...tree, families }
+}
+
+/**
+ * Unlike `copyValue`, this also copies dates and bytes, which a hook can change in place. An
+ * instance of a custom type's class cannot be copied, and stays the same object.
+ */
+function copyDeeply(value: unknown): unknown {
+  // A `Buffer` has a `slice` of its own, which does not copy.
+  if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value)
+  if (isClassInstance(value)) return value
+  if (!(value instanceof Date)) return mapMembers(value, copyDeeply)
+
+  const copy = new Date(value)
+  setMicroseconds(copy, microsecondsOf(value))
+  return copy
+}
+
+function isClassInstance(value: unknown): boolean {
+  const prototype: unknown = isRecord(value) ? Object.getPrototypeOf(value) : null
+  return prototype !== null && prototype !== Object.prototype
 }
 
 /** `null` for a parent that has NULL in a joining field, and so has no children. */

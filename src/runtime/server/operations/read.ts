@@ -2,30 +2,34 @@
  * The reads of one collection: a list, an aggregate, and a row by its key.
  *
  * Invariant: a read takes its version before its first statement, so its rows are at least as new
- * as the version says.
+ * as the version says. Equal reads may share those statements, and then share the version too.
  */
 import type { Version } from '../../model/protocol/version'
 import type { Collection, Row } from '../../model/schema/catalog'
 import { parseKey } from '../../model/values/keys'
 import { checkLimit } from '../../model/limits'
-import { encodeAggregateRow, parseAggregate } from '../../model/queries/aggregate'
+import { type AggregateRow, encodeAggregateRow, parseAggregate } from '../../model/queries/aggregate'
 import { encodeSearch, type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'
 import type { OperationContext } from './context'
 import { dateWriter } from './date-writers'
-import { fieldsToSelect, loadIncludes } from './includes'
+import { copyTree, fieldsToSelect, loadIncludes, nestIncludes, type RowTree } from './includes'
 import { Operation, type OperationResult } from './operation'
-import { relatedScopesOf } from './related-scopes'
+import { type RelatedScopes, relatedScopesOf } from './related-scopes'
 import { extraInOrder, parseReadQuery } from './read-query'
 
-interface Page {
-  rows: Row[]
+interface Page extends RowTree {
   version: Version
   /** The query has more rows than one page may hold. */
   hasMore: boolean
   /** The cursor of the last row, if the query has more rows and can be paged by a cursor. */
   cursor?: string
+}
+
+interface Groups {
+  groups: AggregateRow[]
+  version: Version
 }
 
 /** Reads one page of a list or, with the option `aggregate`, its aggregates. */
@@ -119,26 +123,64 @@ export async function readItem(operation: Operation, key: Row): Promise<Operatio
 /** The result is not a list of the collection's rows, so the `after` hooks do not run on it. */
 async function aggregateRows(operation: Operation, query: Query): Promise<OperationResult> {
   const { context, caller, collection, scope, payload } = operation
-  const { database, limits, clock } = context
+  const { database, limits, clock, reads } = context
   const aggregate = parseAggregate(collection, payload.query.aggregate, query)
-  refuseHidden(collection, scope, [aggregate.field, ...aggregate.groupBy])
+  const fields = [aggregate.field, ...aggregate.groupBy]
+  refuseHidden(collection, scope, fields)
   const { scopes } = await relatedScopesOf(operation, query)
 
-  const version = clock()
-  const take = limits.maxRows + 1
-  const groups = await database.aggregate({ query, aggregate, scope, take }, scopes)
-  checkLimit(limits, 'maxRows', groups.length)
+  async function selectGroups(): Promise<Groups> {
+    const version = clock()
+    const take = limits.maxRows + 1
+    const groups = await database.aggregate({ query, aggregate, scope, take }, scopes)
+    checkLimit(limits, 'maxRows', groups.length)
+    return { groups, version }
+  }
+
+  const { groups, version } = await reads.run({
+    database,
+    limits,
+    query,
+    aggregate: JSON.stringify([aggregate.fn, ...fields.map(field => field?.name)]),
+    scope,
+    relatedScopes: scopes,
+    isUrgent: caller.isLocal,
+    run: selectGroups,
+    // Nothing changes the groups, so sharers need no copies.
+    copy: shared => shared,
+  })
 
   const writeDate = dateWriter(caller.isPrecise)
   const result = groups.map(group => encodeAggregateRow(collection, aggregate, group, writeDate))
   return { result, isEncoded: true, version }
 }
 
-/** Reads at most `maxLimit` rows, with their includes. */
+/** Reads at most `maxLimit` rows, with their includes nested in them. */
 async function readPage(operation: Operation, query: Query): Promise<Page> {
-  const { database, limits, clock } = operation.context
-  const { scope } = operation
-  const related = await relatedScopesOf(operation, query)
+  const { database, limits, reads } = operation.context
+  const { scopes, lists } = await relatedScopesOf(operation, query)
+
+  const page = await reads.run({
+    database,
+    limits,
+    query,
+    scope: operation.scope,
+    relatedScopes: scopes,
+    isUrgent: operation.caller.isLocal,
+    run: () => selectPage(operation, query, scopes),
+    copy: shared => ({ ...shared, ...copyTree(shared) }),
+  })
+  await nestIncludes(lists, query, page)
+  return page
+}
+
+/** The statements of a page. They run no hook, since other callers may share their result. */
+async function selectPage(
+  { context, scope }: Operation,
+  query: Query,
+  scopes: RelatedScopes['scopes'],
+): Promise<Page> {
+  const { database, limits, clock } = context
 
   const version = clock()
   const wanted = query.limit ?? Infinity
@@ -151,12 +193,13 @@ async function readPage(operation: Operation, query: Query): Promise<Page> {
     take: mayOverflow ? limits.maxLimit + 1 : wanted,
     withCursor: mayOverflow && canPageByCursor(query),
   }
-  const { rows, cursor } = await database.select(selection, related.scopes)
+  const { rows, cursor } = await database.select(selection, scopes)
 
   const hasMore = rows.length > limits.maxLimit
   rows.splice(limits.maxLimit)
   checkLimit(limits, 'maxRows', rows.length)
 
-  await loadIncludes({ database, limits, ...related, rowCount: rows.length }, query, rows)
-  return { rows, version, hasMore, cursor }
+  const readContext = { database, limits, scopes, rowCount: rows.length }
+  const branches = await loadIncludes(readContext, query, rows)
+  return { rows, branches, version, hasMore, cursor }
 }

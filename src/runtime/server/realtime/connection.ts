@@ -266,8 +266,7 @@ export class Connection implements Recipient, Subscriber {
     checkLimit(this.#limits, 'maxSubscriptions', this.#subscriptions.size + 1)
 
     const request = parseTarget(this.#hub.context, message)
-    const scope = await this.#authorizer.scopeOf(request)
-    await this.#authorizer.runAuthorizeHooks(request, message)
+    const scope = await this.#authorizer.authorize(request, message)
     return { subscriber: this, message, request, scope }
   }
 
@@ -283,14 +282,18 @@ export class Connection implements Recipient, Subscriber {
   }
 
   #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
-    const { message: reason, statusCode, code } = publicError(error)
+    const { message: reason, statusCode, code, retryAfter } = publicError(error)
     if (code === 'user_changed' || code === 'login_expired') {
       this.#closeForLogin()
       return
     }
 
-    const details = this.isExtended ? { key, where, named, statusCode } : {}
+    const details = this.isExtended ? { key, where, named, statusCode, retryAfter } : {}
     this.#reply({ subscription: { action: 'rejected', collection, reason, ...details } })
+
+    // A client of the base protocol subscribes again only on a new connection.
+    const isRefusedForNow = code === 'rate_limited' || code === 'overloaded'
+    if (isRefusedForNow && !this.isExtended) this.close(1013, 'Try again later.')
   }
 
   /**

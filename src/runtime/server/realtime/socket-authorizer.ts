@@ -17,6 +17,7 @@ import type { Row } from '../../model/schema/catalog'
 import { proofOf, shareUser } from '../access/caller'
 import { hookError } from '../errors/public-error'
 import type { LocalFetch } from '../http/middleware-runner'
+import { SubscriptionGate } from '../load/subscription-gate'
 import type { RealtimeContext } from './context'
 import { pathOf, type SubscriptionRequest } from './subscription-request'
 import { scopeSubscription, type SubscriptionScope } from './subscription-scope'
@@ -27,6 +28,8 @@ export interface Handshake {
   peer: unknown
   /** The headers of the upgrade request, with names in lower case. */
   headers: Record<string, string>
+  /** The IP address of the connection's other end. */
+  address?: string
   fetch: LocalFetch
 }
 
@@ -45,11 +48,13 @@ export class SocketAuthorizer {
   readonly #context: RealtimeContext
   readonly #handshake: Handshake
   readonly #headers: Record<string, string>
+  readonly #gate: SubscriptionGate
   #login: Login | undefined
 
   constructor(context: RealtimeContext, handshake: Handshake) {
     this.#context = context
     this.#handshake = handshake
+    this.#gate = new SubscriptionGate(context, handshake.address, handshake.headers['x-forwarded-for'])
     this.#headers = Object.fromEntries(
       Object.entries(handshake.headers).filter(([name]) => !UPGRADE_HEADER.test(name)),
     )
@@ -68,8 +73,17 @@ export class SocketAuthorizer {
     }
   }
 
+  /** Gives the scope of a new subscription. Throws if a limit, or any of the app's code, refuses. */
+  authorize(request: SubscriptionRequest, message: SubscriptionMessage): Promise<SubscriptionScope> {
+    return this.#gate.admit(async onUser => {
+      const scope = await this.scopeOf(request, onUser)
+      await this.#runAuthorizeHooks(request, message)
+      return scope
+    })
+  }
+
   /** Runs the middleware, rules and hooks of the matching read. Throws if one of them refuses. */
-  scopeOf(request: SubscriptionRequest): Promise<SubscriptionScope> {
+  scopeOf(request: SubscriptionRequest, onUser?: (user: User | null) => void): Promise<SubscriptionScope> {
     const { middleware } = this.#context
     return middleware.run(this.#handshake.fetch, pathOf(request), this.#headers, caller => {
       const { user } = caller
@@ -77,12 +91,13 @@ export class SocketAuthorizer {
       if (!this.#isSameUser(user, this.#login.user)) {
         throw new StoreError('user_changed', 'The user of this socket has changed.')
       }
+      onUser?.(user)
       return scopeSubscription(this.#context, caller, request)
     })
   }
 
   /** Runs the `realtime.authorize` hooks for a new subscription. Throws if one of them refuses. */
-  async runAuthorizeHooks(
+  async #runAuthorizeHooks(
     request: SubscriptionRequest,
     message: SubscriptionMessage,
   ): Promise<void> {

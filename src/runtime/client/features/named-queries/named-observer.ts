@@ -10,6 +10,7 @@
 import { defined } from '../../../model/assert'
 import { invalidQuery, type StoreError } from '../../../model/errors'
 import type { NamedCall, NamedQueryShape } from '../../../model/protocol/messages'
+import { askedWait } from '../../../model/delays'
 import { isTransient } from '../../../model/protocol/mutations'
 import { type Catalog, collectionOf } from '../../../model/schema/catalog'
 import { tag } from '../../../model/values/values'
@@ -166,15 +167,16 @@ export class NamedObserver implements QueryHandle<unknown> {
     return request
   }
 
-  /** If the server has failed or is unreachable, falls back on the remembered shape. */
+  /** If the server has failed, is busy or is unreachable, falls back on the remembered shape. */
   async #recover(call: NamedCall, requestId: number, error: StoreError): Promise<ShapeResult> {
     const { shapes, deps } = this.#context
     await shapes.loaded
-    const isServerFailure = error.statusCode >= 500
+    const isServerFailure = error.statusCode >= 500 || error.statusCode === 429
     if (!isServerFailure) return { error }
 
     if (requestId === this.#lastRequestId && isTransient(error) && !deps.isServer) {
-      this.#retryTimer = setTimeout(() => this.#loadShape('background'), RETRY_DELAY)
+      const delay = askedWait(error) + RETRY_DELAY
+      this.#retryTimer = setTimeout(() => this.#loadShape('background'), delay)
     }
     const shape = shapes.get(call)
     return shape ? { shape } : { error }

@@ -1,10 +1,8 @@
 import { StoreError } from '../../../model/errors'
-import { backOff } from '../../../model/delays'
+import { askedWait, backOff } from '../../../model/delays'
 
 const FIRST_DELAY = 500
 const MAX_DELAY = 30_000
-/** A longer `Retry-After` is cut to this many milliseconds. */
-const MAX_RETRY_AFTER = 3_600_000
 
 /**
  * What a run does after a failure. `soon` leaves the work to the scheduled retry, `now` does so
@@ -88,7 +86,7 @@ export class RetryingTask {
   #scheduleRetry(cause: unknown): void {
     this.error =
       cause instanceof StoreError ? cause : new StoreError('internal', String(cause), { cause })
-    const retryAfter = Math.min(MAX_RETRY_AFTER, (this.error.retryAfter ?? 0) * 1000)
+    const retryAfter = askedWait(this.error)
     this.#notBefore = Date.now() + retryAfter
     if (this.#isStopped) return
 

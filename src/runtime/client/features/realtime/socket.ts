@@ -72,6 +72,8 @@ export class Socket implements SocketPeer {
   #failures = 0
   /** Connections in a row that opened, but that the server then could not serve. */
   #unservedConnections = 0
+  /** The time at which the wait that the server has asked for ends. */
+  #notBefore = 0
   #heartbeatTimer?: Timer
   #reconnectTimer?: Timer
 
@@ -104,9 +106,9 @@ export class Socket implements SocketPeer {
     if (!this.#connection && !this.#isReconnect) this.#connect()
   }
 
-  /** Cuts short the wait for the next attempt. */
+  /** Cuts short the wait for the next attempt, unless the server has asked for it. */
   reconnectNow(): void {
-    if (this.#reconnectTimer) this.#connect()
+    if (this.#reconnectTimer && Date.now() >= this.#notBefore) this.#connect()
   }
 
   /** Replaces the connection, as a change of login requires. It does nothing before `start`. */
@@ -116,11 +118,15 @@ export class Socket implements SocketPeer {
     this.#connect()
   }
 
-  /** Drops a connection that the server cannot serve. The wait grows with each one in a row. */
-  dropAndBackOff(): void {
+  /**
+   * Drops a connection that the server cannot serve. The back-off grows with each one in a row, and
+   * follows the milliseconds for which the server has asked to `wait`.
+   */
+  dropAndBackOff(wait = 0): void {
+    this.#notBefore = Date.now() + wait
     this.#failures = this.#unservedConnections
     this.#unservedConnections++
-    this.#drop()
+    this.#drop(wait)
   }
 
   /** Discards the message unless the connection is open. */
@@ -214,7 +220,7 @@ export class Socket implements SocketPeer {
   }
 
   /** Closes the connection, and schedules the next attempt if the options allow one. */
-  #drop(): void {
+  #drop(wait = 0): void {
     this.close()
     this.#isReconnect = true
 
@@ -225,7 +231,7 @@ export class Socket implements SocketPeer {
 
     const growingDelay = backOff(this.#failures, FIRST_RECONNECT_DELAY, MAX_RECONNECT_DELAY)
     this.#failures++
-    this.#reconnectTimer = setTimeout(() => this.#connect(), delay ?? growingDelay)
+    this.#reconnectTimer = setTimeout(() => this.#connect(), wait + (delay ?? growingDelay))
   }
 
   /**

@@ -20,6 +20,7 @@ import type { User } from '../../../model/schema/app-schema'
 import { type Field, fieldOf, omit, type Row } from '../../../model/schema/catalog'
 import { sameValue } from '../../../model/values/values'
 import type { RuleContext } from '../../access/rules'
+import type { CountStorage } from '../../load/shared-counts'
 import type { WriteContext } from '../../mutations/context'
 import { resolveCollection } from '../../resolve-collection'
 import { AccountRows } from './account-rows'
@@ -71,7 +72,7 @@ export class Accounts {
   readonly rows: AccountRows
   readonly options: AccountsOptions
   readonly #secretFields: Field[]
-  readonly #attempts = new AttemptLimiter()
+  readonly #attempts: AttemptLimiter
   /**
    * Digests of the passwords that were recently correct. Scripts send their password with every
    * request, and scrypt is too slow to run each time.
@@ -80,10 +81,11 @@ export class Accounts {
   /** The random key of those digests, which never leaves this process. */
   #digestKey: Uint8Array | undefined
 
-  constructor(context: WriteContext, options: AccountsOptions) {
+  constructor(context: WriteContext, options: AccountsOptions, countStorage?: CountStorage) {
     const collection = resolveCollection(context, options.table)
     this.rows = new AccountRows(context, collection)
     this.options = options
+    this.#attempts = new AttemptLimiter(countStorage)
     this.#secretFields = SECRET_FIELDS.map(name => fieldOf(collection, name))
 
     context.policy.defineBuiltIn(collection, {

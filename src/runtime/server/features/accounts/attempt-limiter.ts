@@ -1,19 +1,18 @@
+import { createHash } from 'node:crypto'
 import { StoreError } from '../../../model/errors'
+import { Counters } from '../../load/counters'
+import type { CountStorage } from '../../load/shared-counts'
 
 /** Milliseconds from a key's first attempt until its count is forgotten. */
 const WINDOW = 15 * 60_000
-/** Past this many keys, the oldest counts are forgotten early. */
-const MAX_KEYS = 100_000
 
-interface Counter {
-  count: number
-  expiresAt: number
-}
-
-/** Limits the attempts under each key in a fixed window. The counts are those of this process. */
+/** Limits the attempts under each key in a fixed window. With a storage, nodes count together. */
 export class AttemptLimiter {
-  /** In the order of insertion, which is also the order of expiry. */
-  readonly #counters = new Map<string, Counter>()
+  readonly #counters: Counters
+
+  constructor(storage: CountStorage | undefined) {
+    this.#counters = new Counters('sign-in', WINDOW, storage)
+  }
 
   /**
    * Counts one attempt under each key, or throws if any key has reached its limit. Call it before
@@ -22,28 +21,21 @@ export class AttemptLimiter {
    * Returns a function that refunds the attempt, for when it has succeeded.
    */
   take(limits: [key: string, limit: number][]): () => void {
-    const now = Date.now()
-    this.#evict(now)
+    const meters = limits.map(([key, limit]) => ({ key: digestOf(key), limit }))
+    const waits = meters.map(({ key, limit }) => this.#counters.waitFor(key, limit))
+    const wait = Math.max(...waits)
+    if (wait) throw tooManyAttempts(wait)
 
-    const counters = limits.map(([key, limit]) => {
-      const counter = this.#counters.get(key) ?? { count: 0, expiresAt: now + WINDOW }
-      if (counter.count >= limit) throw tooManyAttempts(counter.expiresAt - now)
-      this.#counters.set(key, counter)
-      return counter
-    })
-
-    for (const counter of counters) counter.count++
+    const counters = meters.map(({ key, limit }) => this.#counters.add(key, limit, 1))
     return () => {
-      for (const counter of counters) counter.count--
+      for (const counter of counters) this.#counters.refund(counter, 1)
     }
   }
+}
 
-  #evict(now: number): void {
-    for (const [key, { expiresAt }] of this.#counters) {
-      if (expiresAt > now && this.#counters.size < MAX_KEYS) break
-      this.#counters.delete(key)
-    }
-  }
+/** A key may hold whatever was typed as a name, such as a password, and may go to the storage. */
+function digestOf(key: string): string {
+  return createHash('sha256').update(key).digest('base64url').slice(0, 22)
 }
 
 function tooManyAttempts(millisecondsLeft: number): StoreError {

@@ -2,6 +2,7 @@
 import {
   defineEventHandler,
   type EventHandler,
+  getRequestIP,
   getRequestWebStream,
   type H3Event,
   readRawBody,
@@ -27,6 +28,8 @@ const handler: EventHandler = defineEventHandler(async event => {
     base: apiBase(),
     path: pathWithinApi(event),
     header: name => headerOf(event, name),
+    address: getRequestIP(event),
+    isLocal: isLocal(event),
     body: () => {
       if (hasSmallBody(event)) return bufferedBody(event)
       stream = getRequestWebStream(event)
@@ -47,6 +50,12 @@ const handler: EventHandler = defineEventHandler(async event => {
   const isRefusedMidUpload = stream && status >= 400 && !event.node.req.complete
   return isRefusedMidUpload ? respondOverUnreadBody(event, body) : body
 })
+
+/** `event.fetch`, which SSR uses, passes on the context that Nitro has given the outer request. */
+function isLocal({ node }: H3Event): boolean {
+  const { __unenv__: outerContext } = node.req as { __unenv__?: { nitro?: unknown } }
+  return !!outerContext?.nitro
+}
 
 /** What follows the API's own path in the URL, with the query string. */
 function pathWithinApi(event: H3Event): string {

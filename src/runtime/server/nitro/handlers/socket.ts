@@ -26,6 +26,7 @@ function connectionOf(peer: Peer): Connection {
   const connection = useHub().connect({
     peer,
     headers: Object.fromEntries(peer.request.headers),
+    address: peer.remoteAddress,
     fetch: (path, headers) => useNitroApp().localFetch(`${apiBase()}/${path}`, { headers }),
     send: message => {
       peer.send(message)
