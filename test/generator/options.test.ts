@@ -1,6 +1,7 @@
 import { consola } from 'consola'
 import { expect, it, onTestFinished } from 'vitest'
 import { type ModuleOptions, parseSettings, type StoreConfig } from '../../src/generator/options'
+import { createProject } from './project'
 
 it('has the documented defaults, with realtime and batching off', () => {
   expect(parseSettings({}, undefined)).toEqual({
@@ -36,6 +37,13 @@ it('warns of options under rstore that have no effect', () => {
   expect(messages).toEqual([
     expect.stringContaining('rstore.collectionsDirs, rstore.store.gctime.'),
   ])
+})
+
+it('refuses a rate limit for a mutator that the app does not have', async () => {
+  const { generate } = createProject({ 'shared/mutators/send-mail.ts': 'export default {}' })
+  const limit = name => generate({ rateLimit: { mutators: { [name]: { perUser: 1 } } } })
+  await limit('sendMail')
+  await expect(limit('send-mail')).rejects.toThrow('no mutator. The app has: sendMail.')
 })
 
 it('drops the slash at the end of a path', () => {

@@ -129,9 +129,10 @@ export class SharedCounts {
 
   async #readItem(key: string): Promise<[string, DatedItem] | undefined> {
     const item = await this.#storage.getItem(key)
-    if (!isItem(item)) return undefined
-
     const known = this.#items.get(key)
+    // A file may be read while it is half written.
+    if (!isItem(item)) return known && [key, known]
+
     const dated = known?.writtenAt === item.writtenAt ? known : this.#date(item)
     if (Date.now() - dated.localTime < this.#lifetime) return [key, dated]
 
