@@ -39,20 +39,30 @@ it('two built servers share the limit of an address, and still render its pages'
 it("a built server counts subscriptions by the address of the socket's client", async () => {
   const app = await start()
   async function subscribe(address: string, count: number) {
-    const socket = new WebSocket(`${app.url.replace('http', 'ws')}/live`, { headers: behindProxy(address) })
+    const socket = new WebSocket(`${app.url.replace('http', 'ws')}/live`, {
+      headers: behindProxy(address),
+    })
     onTestFinished(() => socket.terminate())
     const replies = []
     socket.on('message', data => replies.push(JSON.parse(String(data)).subscription))
     await once(socket, 'open')
     socket.send(JSON.stringify({ init: { extensions: ['versions'] } }))
     for (let key = 0; key < count; key++) {
-      socket.send(JSON.stringify({ subscription: { action: 'subscribe', collection: 'items', key: String(key) } }))
+      socket.send(
+        JSON.stringify({
+          subscription: { action: 'subscribe', collection: 'items', key: String(key) },
+        }),
+      )
     }
     await expect.poll(() => replies.filter(Boolean).length).toBe(count)
     return replies.at(-1)
   }
 
-  expect([await subscribe('203.0.113.3', 100), await subscribe('203.0.113.3', 1), await subscribe('203.0.113.4', 1)]).toMatchObject([
+  expect([
+    await subscribe('203.0.113.3', 100),
+    await subscribe('203.0.113.3', 1),
+    await subscribe('203.0.113.4', 1),
+  ]).toMatchObject([
     { action: 'subscribed' },
     { statusCode: 429, retryAfter: expect.any(Number) },
     { action: 'subscribed' },

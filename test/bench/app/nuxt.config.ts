@@ -18,7 +18,12 @@ export default defineNuxtConfig({
     ws: true,
     offline: side === 'offline' || side === 'scale',
     changeLog: side === 'scale',
-    rateLimit: { trustProxy: 0, requests: unreachable, writes: unreachable, subscriptions: unreachable },
+    rateLimit: {
+      trustProxy: 0,
+      requests: unreachable,
+      writes: unreachable,
+      subscriptions: unreachable,
+    },
     drizzleConfigPath: `${dialect}.config.ts`,
     drizzleImport: { name: 'useDrizzle', from: `~~/server/${dialect}/drizzle` },
   },

@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
+import { findPeer } from '../../../src/runtime/client/features/peers'
 import { posts } from '../../fixtures/blog'
 import { from, identity, openSocket, stopClock } from '../../server/load/harness'
 import { openClient, titles } from '../../support/client'
@@ -21,29 +22,32 @@ describe('a live query', () => {
     ['of rows', q => q.many(), {}],
     ['of a count', q => q.count(), {}],
     ['in a batch', q => q.first(1), { batching: {} }],
-  ])('%s makes no request during the wait, whatever happens meanwhile', async (_, build, options) => {
-    const server = await startServer()
-    await server.db.insert(posts).values({ title: 'a' })
-    stopClock()
-    const client = openClient(server, options)
-    const { network, engine } = client
-    const removers = ['index', 'item'].map(route => server.hook(`${route}.get.after`, busy))
-    server.backend.database.aggregate = vi
-      .fn(server.backend.database.aggregate)
-      .mockImplementationOnce(busy)
-    const { error } = await client.store.posts.liveQuery(build)
-    await client.quiet()
-    expect(error.value).toMatchObject({ statusCode: 503, retryAfter: 30 })
-    removers.forEach(remove => remove())
+  ])(
+    '%s makes no request during the wait, whatever happens meanwhile',
+    async (_, build, options) => {
+      const server = await startServer()
+      await server.db.insert(posts).values({ title: 'a' })
+      stopClock()
+      const client = openClient(server, options)
+      const { network, engine } = client
+      const removers = ['index', 'item'].map(route => server.hook(`${route}.get.after`, busy))
+      server.backend.database.aggregate = vi
+        .fn(server.backend.database.aggregate)
+        .mockImplementationOnce(busy)
+      const { error } = await client.store.posts.liveQuery(build)
+      await client.quiet()
+      expect(error.value).toMatchObject({ statusCode: 503, retryAfter: 30 })
+      removers.forEach(remove => remove())
 
-    await server.patch('posts/1', { title: 'b' })
-    network.sever()
-    for (const view of engine.views.all.values()) view.retry()
-    await pass(client, 30)
-    expect([network.requests.length, network.connections]).toEqual([1, 2])
-    await pass(client, 1)
-    expect([network.requests.length, error.value]).toEqual([2, null])
-  })
+      await server.patch('posts/1', { title: 'b' })
+      network.sever()
+      for (const view of engine.views.all.values()) view.retry()
+      await pass(client, 30)
+      expect([network.requests.length, network.connections]).toEqual([1, 2])
+      await pass(client, 1)
+      expect([network.requests.length, error.value]).toEqual([2, null])
+    },
+  )
 
   it('whose subscription is rejected reconnects only after the wait, and is then live', async () => {
     muted('warn')
@@ -55,7 +59,7 @@ describe('a live query', () => {
     await client.quiet()
 
     await pass(client, 59)
-    client.engine.extensions.all.find(({ socket }) => socket).socket.reconnectNow()
+    findPeer(client.engine.extensions, 'socket').reconnectNow()
     expect(client.network.connections).toBe(1)
     await pass(client, 2)
     await server.post('posts', { title: 'a' })
@@ -85,7 +89,10 @@ it('a plain write past the limit is rolled back, and its error has the wait', as
   stopClock()
   const { store } = openClient(server, { headers: from('ada') })
   await store.posts.create({ title: 'a' })
-  await expect(store.posts.create({ title: 'b' })).rejects.toMatchObject({ code: 'rate_limited', retryAfter: 60 })
+  await expect(store.posts.create({ title: 'b' })).rejects.toMatchObject({
+    code: 'rate_limited',
+    retryAfter: 60,
+  })
   expect([titles(store.posts.peekMany()), await server.db.$count(posts)]).toEqual([['a'], 1])
 })
 
@@ -101,7 +108,9 @@ it('a queue that is longer than the limit arrives whole, once and in order', asy
   await pass(tab, 59)
   expect([tab.posted('_mutations').length, tab.sync.pending]).toEqual([sent, 5])
   await pass(tab, 130)
-  expect([titles(await server.db.select().from(posts)), tab.sync.pending, tab.sync.failed]).toEqual([written, 0, []])
+  expect([titles(await server.db.select().from(posts)), tab.sync.pending, tab.sync.failed]).toEqual(
+    [written, 0, []],
+  )
 })
 
 it('a pull that is shed is repeated only after the wait, and closes no collection', async () => {

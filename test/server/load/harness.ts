@@ -1,7 +1,8 @@
 import { onTestFinished, vi } from 'vitest'
 
 export const identity = {
-  identify: request => (request.headers.get('x-user') ? { id: request.headers.get('x-user') } : null),
+  identify: request =>
+    request.headers.get('x-user') ? { id: request.headers.get('x-user') } : null,
 }
 
 /** The headers of a user at a public address. */
@@ -60,7 +61,8 @@ export function openSocket(server, headers, isExtended = true) {
     {
       buffered: () => 0,
       close: code => (socket.closedWith = code),
-      send: text => text.includes('"subscription"') && socket.replies.push(JSON.parse(text).subscription),
+      send: text =>
+        text.includes('"subscription"') && socket.replies.push(JSON.parse(text).subscription),
     },
     headers,
   )

@@ -15,7 +15,8 @@ async function start(rateLimit, options = {}) {
   return {
     ...server,
     warn,
-    read: async (count, headers) => statuses(await times(count, () => server.get('posts', {}, headers))),
+    read: async (count, headers) =>
+      statuses(await times(count, () => server.get('posts', {}, headers))),
     stored: () => server.db.$count(posts),
   }
 }
@@ -74,7 +75,10 @@ describe('requests', () => {
     const servers = [await start(undefined), await start(false)]
     const seen = []
     for (const server of servers) {
-      const operations = Array.from({ length: 100 }, () => ({ type: 'fetchMany', collection: 'no' }))
+      const operations = Array.from({ length: 100 }, () => ({
+        type: 'fetchMany',
+        collection: 'no',
+      }))
       await times(299, () => server.post('_batch', { operations }, from('ada')))
       await server.post('_batch', { operations: operations.slice(1) }, from('ada'))
       seen.push(await server.read(2, from('ada')))
@@ -91,7 +95,8 @@ describe('writes', () => {
     const server = await start({ writes: { perUser: 1 } })
     await server.post('posts', { title: 'a' }, from('ada'))
     const hook = vi.fn()
-    for (const step of ['index.post', 'item.patch', 'item.delete']) server.hook(`${step}.before`, hook)
+    for (const step of ['index.post', 'item.patch', 'item.delete'])
+      server.hook(`${step}.before`, hook)
 
     const responses = [
       await server.post('posts', { title: 'b' }, from('ada')),
@@ -198,9 +203,12 @@ it.each([
   [undefined, '198.51.100.1', 2, '198.51.100.1'],
   ['2001:db8::1', undefined, undefined, '2001:db8:0:0::/64'],
   ['10.0.0.1', '[2001:0DB8:0:0:a:b:c:d]:443', 1, '2001:db8:0:0::/64'],
-])('the peer %s with X-Forwarded-For %s and trustProxy %s counts as %s', (peer, header, trust, expected) => {
-  expect(clientAddress(peer, header, trust)).toBe(expected)
-})
+])(
+  'the peer %s with X-Forwarded-For %s and trustProxy %s counts as %s',
+  (peer, header, trust, expected) => {
+    expect(clientAddress(peer, header, trust)).toBe(expected)
+  },
+)
 
 it('the counts in memory are bounded, and the oldest go first', () => {
   const counters = new Counters('test', 60_000)

@@ -46,7 +46,10 @@ describe('equal reads in flight', () => {
     const alone = (await server.get(path, options)).body
     if (alone.data) alone.data.version = expect.any(String)
     const result = await together(server, 100, n => server.get(path, options, from(`user ${n}`)))
-    expect(result).toEqual({ bodies: Array.from({ length: 100 }, () => alone), statements: 3 * perRun })
+    expect(result).toEqual({
+      bodies: Array.from({ length: 100 }, () => alone),
+      statements: 3 * perRun,
+    })
   })
 
   it('each run their own statement with `shareReads: false`', async () => {
@@ -84,7 +87,11 @@ describe('equal reads in flight', () => {
       },
       'posts',
     )
-    server.hook('index.get.after', payload => void (payload.result[0].body += userOf(payload)), 'comments')
+    server.hook(
+      'index.get.after',
+      payload => void (payload.result[0].body += userOf(payload)),
+      'comments',
+    )
 
     const include = { comments: true, author: true }
     const result = await together(server, 6, n => server.get('posts/1', { include }, from(`${n}`)))
@@ -102,17 +109,55 @@ describe('equal reads in flight', () => {
 
 describe('reads are shared only among those with the same', () => {
   const transform = (server, collection, change) =>
-    server.hook('index.get.before', payload => payload.transformQuery(q => change(q, Number(userOf(payload)))), collection)
+    server.hook(
+      'index.get.before',
+      payload => payload.transformQuery(q => change(q, Number(userOf(payload)))),
+      collection,
+    )
   const decoders = { 1: value => `${value} for 1`, 2: value => `${value} for 2` }
 
   it.each([
-    ['rule', server => server.access('posts', { read: ({ user }) => eq('authorId', Number(user.id)) })],
-    ['SQL of a hook', server => transform(server, 'posts', (q, id) => q.where(sqlEq(posts.authorId, id)))],
-    ['hidden fields', server => server.access('posts', { read: true, hidden: ({ user }) => (user.id === '1' ? ['views'] : []) })],
-    ['extras', server => transform(server, 'posts', (q, id) => q.extras({ mine: sql`${posts.authorId} = ${id}`.as('mine') }))],
-    ['decoder of an extra', server => transform(server, 'posts', (q, id) => q.extras({ text: sql`1`.mapWith(decoders[id]) }))],
-    ['scope of an include', server => server.access('comments', { read: ({ user }) => eq('body', `by ${user.id}`) })],
-    ['options after their hooks', server => server.hook('index.get.before', payload => void (payload.query.limit = userOf(payload)), 'posts')],
+    [
+      'rule',
+      server => server.access('posts', { read: ({ user }) => eq('authorId', Number(user.id)) }),
+    ],
+    [
+      'SQL of a hook',
+      server => transform(server, 'posts', (q, id) => q.where(sqlEq(posts.authorId, id))),
+    ],
+    [
+      'hidden fields',
+      server =>
+        server.access('posts', {
+          read: true,
+          hidden: ({ user }) => (user.id === '1' ? ['views'] : []),
+        }),
+    ],
+    [
+      'extras',
+      server =>
+        transform(server, 'posts', (q, id) =>
+          q.extras({ mine: sql`${posts.authorId} = ${id}`.as('mine') }),
+        ),
+    ],
+    [
+      'decoder of an extra',
+      server =>
+        transform(server, 'posts', (q, id) => q.extras({ text: sql`1`.mapWith(decoders[id]) })),
+    ],
+    [
+      'scope of an include',
+      server => server.access('comments', { read: ({ user }) => eq('body', `by ${user.id}`) }),
+    ],
+    [
+      'options after their hooks',
+      server =>
+        server.hook(
+          'index.get.before',
+          payload => void (payload.query.limit = userOf(payload)),
+          'posts',
+        ),
+    ],
   ])('%s', async (_, setUp) => {
     const server = await start()
     setUp(server)
@@ -128,7 +173,9 @@ describe('reads are shared only among those with the same', () => {
   it('aggregate', async () => {
     const server = await start()
     const aggregate = n => ({ fn: n % 2 ? 'max' : 'min', field: 'id' })
-    const { bodies } = await together(server, 10, n => server.get('posts', { aggregate: aggregate(n) }))
+    const { bodies } = await together(server, 10, n =>
+      server.get('posts', { aggregate: aggregate(n) }),
+    )
     expect(bodies.map(([{ value }]) => value)).toEqual([1, 2, 1, 2, 1, 2, 1, 2, 1, 2])
   })
 
@@ -136,8 +183,13 @@ describe('reads are shared only among those with the same', () => {
     const tenant = new AsyncLocalStorage()
     const server = await start({ useDrizzle: () => tenant.getStore() })
     const instances = [server.db, (await openDatabase()).db]
-    const { bodies, statements } = await together(server, 10, n => tenant.run(instances[n % 2], () => server.get('posts')))
-    expect([bodies.map(rows => rows.length), statements]).toEqual([[2, 0, 2, 0, 2, 0, 2, 0, 2, 0], 5])
+    const { bodies, statements } = await together(server, 10, n =>
+      tenant.run(instances[n % 2], () => server.get('posts')),
+    )
+    expect([bodies.map(rows => rows.length), statements]).toEqual([
+      [2, 0, 2, 0, 2, 0, 2, 0, 2, 0],
+      5,
+    ])
   })
 })
 
@@ -175,7 +227,11 @@ describe('shared runs', () => {
       runs.run('key', work),
       runs.run('key', work),
     ])
-    expect(outcomes.map(({ value, reason }) => value ?? reason.message)).toEqual(['first', 'second', 'second'])
+    expect(outcomes.map(({ value, reason }) => value ?? reason.message)).toEqual([
+      'first',
+      'second',
+      'second',
+    ])
     void runs.run('key', work)
     expect(work.mock.calls.length).toBe(2)
   })

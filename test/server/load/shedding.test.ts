@@ -39,7 +39,10 @@ it('runs so many reads at once, queues so many, and sheds the rest without a sta
 
   statements.release()
   const responses = await reading
-  expect([statuses(responses), statements.count]).toEqual([[200, 200, 200, 200, 200, 503, 503, 503], 5])
+  expect([statuses(responses), statements.count]).toEqual([
+    [200, 200, 200, 200, 200, 503, 503, 503],
+    5,
+  ])
   expect(responses[7].body.code).toBe('overloaded')
   expect(responses[7].headers.get('retry-after')).toBeOneOf(['1', '2'])
   expect([(await server.read()).status, server.warn.mock.calls.length]).toEqual([200, 1])

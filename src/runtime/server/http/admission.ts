@@ -43,7 +43,10 @@ export async function admit(context: AdmissionContext, request: Arrival): Promis
 }
 
 /** Identifies the caller of a request that the server has made itself. */
-export async function admitLocal({ identity }: AdmissionContext, request: Arrival): Promise<Admission> {
+export async function admitLocal(
+  { identity }: AdmissionContext,
+  request: Arrival,
+): Promise<Admission> {
   const caller = await identifyCaller(identity, request.event, request.header)
   caller.isLocal = true
   return { caller, quota: UNLIMITED }

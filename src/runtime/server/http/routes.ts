@@ -109,7 +109,9 @@ async function routeRequest(
   // A socket may have made this request in order to pass the middleware (see `MiddlewareRunner`).
   const socketWork = backend.middleware.find(header(TICKET_HEADER))
   const { caller, quota } =
-    socketWork || request.isLocal ? await admitLocal(backend, request) : await admit(backend, request)
+    socketWork || request.isLocal
+      ? await admitLocal(backend, request)
+      : await admit(backend, request)
   if (backend.identity) responseHeaders[USER_HEADER] = userTag(caller.user)
   // A client whose user has changed needs these two routes to learn of it, and to sign in.
   if (name !== USER_PATH && name !== ACCOUNTS_PATH) checkClaimedUser(caller, header)

@@ -14,7 +14,13 @@ import { checkLimit, type Limits } from '../../model/limits'
 import { chunks } from '../../model/chunks'
 import { parseQuery } from '../../model/queries/parse'
 import type { Include, Query } from '../../model/queries/query'
-import { type Field, isRecord, joinValues, type Relation, type Row } from '../../model/schema/catalog'
+import {
+  type Field,
+  isRecord,
+  joinValues,
+  type Relation,
+  type Row,
+} from '../../model/schema/catalog'
 import { microsecondsOf, setMicroseconds } from '../../model/values/dates'
 import { groupOf, type Rank } from '../../model/values/ordering'
 import { mapMembers } from '../../model/values/values'
@@ -152,7 +158,10 @@ async function nestInclude(
 
 /** A copy that can be nested, and changed by hooks, without a trace in the original. */
 export function copyTree({ rows, branches }: RowTree): RowTree {
-  return { rows: rows.map(row => mapMembers(row, copyDeeply) as Row), branches: branches.map(copyBranch) }
+  return {
+    rows: rows.map(row => mapMembers(row, copyDeeply) as Row),
+    branches: branches.map(copyBranch),
+  }
 }
 
 function copyBranch(branch: Branch): Branch {

@@ -8,7 +8,11 @@ import type { Version } from '../../model/protocol/version'
 import type { Collection, Row } from '../../model/schema/catalog'
 import { parseKey } from '../../model/values/keys'
 import { checkLimit } from '../../model/limits'
-import { type AggregateRow, encodeAggregateRow, parseAggregate } from '../../model/queries/aggregate'
+import {
+  type AggregateRow,
+  encodeAggregateRow,
+  parseAggregate,
+} from '../../model/queries/aggregate'
 import { encodeSearch, type Query, QUERY_OPTIONS } from '../../model/queries/query'
 import type { Caller } from '../access/caller'
 import { refuseHidden } from '../access/hidden-fields'

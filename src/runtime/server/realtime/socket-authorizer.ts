@@ -54,7 +54,11 @@ export class SocketAuthorizer {
   constructor(context: RealtimeContext, handshake: Handshake) {
     this.#context = context
     this.#handshake = handshake
-    this.#gate = new SubscriptionGate(context, handshake.address, handshake.headers['x-forwarded-for'])
+    this.#gate = new SubscriptionGate(
+      context,
+      handshake.address,
+      handshake.headers['x-forwarded-for'],
+    )
     this.#headers = Object.fromEntries(
       Object.entries(handshake.headers).filter(([name]) => !UPGRADE_HEADER.test(name)),
     )
@@ -74,7 +78,10 @@ export class SocketAuthorizer {
   }
 
   /** Gives the scope of a new subscription. Throws if a limit, or any of the app's code, refuses. */
-  authorize(request: SubscriptionRequest, message: SubscriptionMessage): Promise<SubscriptionScope> {
+  authorize(
+    request: SubscriptionRequest,
+    message: SubscriptionMessage,
+  ): Promise<SubscriptionScope> {
     return this.#gate.admit(async onUser => {
       const scope = await this.scopeOf(request, onUser)
       await this.#runAuthorizeHooks(request, message)
@@ -83,7 +90,10 @@ export class SocketAuthorizer {
   }
 
   /** Runs the middleware, rules and hooks of the matching read. Throws if one of them refuses. */
-  scopeOf(request: SubscriptionRequest, onUser?: (user: User | null) => void): Promise<SubscriptionScope> {
+  scopeOf(
+    request: SubscriptionRequest,
+    onUser?: (user: User | null) => void,
+  ): Promise<SubscriptionScope> {
     const { middleware } = this.#context
     return middleware.run(this.#handshake.fetch, pathOf(request), this.#headers, caller => {
       const { user } = caller
