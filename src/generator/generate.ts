@@ -76,7 +76,7 @@ export async function generate(project: Project, settings: GeneratorSettings): P
 
 /** A limit under a misspelt name would limit nothing. */
 function checkLimitedMutators({ rateLimit }: GeneratorSettings, { mutators }: Conventions): void {
-  const limited = Object.keys(rateLimit?.mutators ?? {})
+  const limited = rateLimit ? Object.keys(rateLimit.mutators ?? {}) : []
   const unknown = limited.find(name => !Object.hasOwn(mutators, name))
   if (unknown === undefined) return
 

@@ -1,8 +1,7 @@
 /** The options as an app writes them in `nuxt.config.ts`. options.ts checks them. */
 import type { Limits } from '../runtime/model/limits'
+import type { LoadSheddingOptions, RateLimitOptions } from '../runtime/model/load-options'
 import type { BatchingOptions } from '../runtime/model/protocol/batching'
-import type { RateLimitOptions } from '../runtime/server/load/rate-limit-options'
-import type { LoadSheddingOptions } from '../runtime/server/load/load-shedding'
 
 /**
  * The options under `rstoreDrizzle` in `nuxt.config.ts`.

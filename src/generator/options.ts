@@ -41,6 +41,13 @@ function switchable<TOptions extends z.ZodObject>(
   return z.preprocess(value => (value === true ? {} : value || undefined), options.optional())
 }
 
+/** Like `switchable`, for a feature that is on unless the app sets `false`, which stays `false`. */
+function onByDefault<TOptions extends z.ZodObject>(
+  options: TOptions,
+): z.ZodType<z.output<TOptions> | false> {
+  return switchable(options).transform(parsed => parsed ?? false)
+}
+
 const drizzleImportSchema = z.strictObject({
   name: z.string().default('useDrizzle'),
   from: z.string().default('~~/server/utils/drizzle'),
@@ -123,8 +130,8 @@ const moduleOptionsSchema = z.strictObject({
   accounts: switchable(accountsSchema).optional(),
   offline: switchable(offlineSchema).optional(),
   queryLimits: limitsSchema.default({}),
-  rateLimit: switchable(rateLimitSchema).prefault(true),
-  loadShedding: switchable(loadSheddingSchema).prefault(true),
+  rateLimit: onByDefault(rateLimitSchema).optional(),
+  loadShedding: onByDefault(loadSheddingSchema).optional(),
   shareReads: z.boolean().optional(),
 })
 

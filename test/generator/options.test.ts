@@ -9,8 +9,6 @@ it('has the documented defaults, with realtime and batching off', () => {
     drizzleConfigPath: 'drizzle.config.ts',
     drizzleImport: { name: 'useDrizzle', from: '~~/server/utils/drizzle' },
     queryLimits: {},
-    rateLimit: {},
-    loadShedding: {},
     requireAccessRules: false,
     allowedOrigins: [],
   })
@@ -24,7 +22,7 @@ it('takes true for all defaults, and false for off', () => {
   const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
   expect([ws, batching]).toEqual([undefined, undefined])
   const off = parseSettings({ rateLimit: false, loadShedding: false }, undefined)
-  expect([off.rateLimit, off.loadShedding]).toEqual([undefined, undefined])
+  expect([off.rateLimit, off.loadShedding]).toEqual([false, false])
 })
 
 it('warns of options under rstore that have no effect', () => {

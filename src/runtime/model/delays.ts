@@ -2,6 +2,11 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise(resolve => setTimeout(resolve, milliseconds))
 }
 
+/** Whether a read or a subscription has failed because the server is down or busy. */
+export function mayPass({ statusCode }: { statusCode: number }): boolean {
+  return statusCode >= 500 || statusCode === 429
+}
+
 /** A longer `Retry-After` is cut to this many milliseconds. */
 const MAX_RETRY_AFTER = 3_600_000
 

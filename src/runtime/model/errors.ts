@@ -78,15 +78,15 @@ export interface ErrorBody {
 export class StoreError extends Error implements ErrorBody {
   override readonly name = 'StoreError'
   /** The kind of error. Codes are stable, so match on them and not on the message. */
-  readonly code: ErrorCode
+  declare readonly code: ErrorCode
   /** The HTTP status. An error that arose on the client has the status usual for its code. */
-  readonly statusCode: number
+  declare readonly statusCode: number
   /** `{ issues }` if fields are at fault, or the `data` of the error that a hook threw. */
-  readonly data?: unknown
+  declare readonly data?: unknown
   /** The write was committed, and the failure came after that. Do not repeat the write. */
-  isCommitted?: boolean
+  declare isCommitted?: boolean
   /** The seconds to wait before a retry, if the server has said so. */
-  retryAfter?: number
+  declare retryAfter?: number
 
   constructor(
     code: ErrorCode,
@@ -105,7 +105,7 @@ export class StoreError extends Error implements ErrorBody {
   static from({ code, message, statusCode, data, isCommitted }: Partial<ErrorBody>): StoreError {
     const text = message ?? `The server responded with status ${statusCode}.`
     const error = new StoreError(code ?? 'refused', text, { statusCode, data })
-    if (isCommitted) error.isCommitted = isCommitted
+    error.isCommitted = isCommitted
     return error
   }
 

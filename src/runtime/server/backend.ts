@@ -4,6 +4,7 @@
  * context that it needs, and a `Backend` satisfies them all.
  */
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
+import type { LoadSheddingOptions, RateLimitOptions } from '../model/load-options'
 import { createClock, type Version } from '../model/protocol/version'
 import { createCatalog } from '../model/schema/catalog'
 import type { Manifest } from '../model/schema/manifest'
@@ -18,8 +19,7 @@ import { Extensions } from './extensions'
 import { Hooks } from './hooks'
 import type { RequestContext } from './http/context'
 import { MiddlewareRunner } from './http/middleware-runner'
-import { createQueues, type LoadSheddingOptions } from './load/load-shedding'
-import type { RateLimitOptions } from './load/rate-limit-options'
+import { createQueues } from './load/load-shedding'
 import { RateLimiter } from './load/rate-limiter'
 import type { CountStorage } from './load/shared-counts'
 import { createWarnOnce } from './log-once'

@@ -29,7 +29,7 @@ export async function settle() {
 
 /** Counts a node's read statements. They run for real, and their results are late until `release`. */
 export function holdStatements({ backend: { database } }) {
-  const { promise: released, resolve: release } = Promise.withResolvers<void>()
+  const { promise: released, resolve: release } = Promise.withResolvers()
   const statements = { count: 0, release }
   for (const method of ['select', 'aggregate']) {
     const run = database[method].bind(database)

@@ -95,8 +95,9 @@ describe('writes', () => {
     const server = await start({ writes: { perUser: 1 } })
     await server.post('posts', { title: 'a' }, from('ada'))
     const hook = vi.fn()
-    for (const step of ['index.post', 'item.patch', 'item.delete'])
+    for (const step of ['index.post', 'item.patch', 'item.delete']) {
       server.hook(`${step}.before`, hook)
+    }
 
     const responses = [
       await server.post('posts', { title: 'b' }, from('ada')),

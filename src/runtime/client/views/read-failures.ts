@@ -21,14 +21,10 @@ interface Failure {
  * becomes of the view's other reads.
  */
 export class ReadFailures {
-  /** Until this time, the server's `Retry-After` holds back the reads of every target. */
-  notBefore = 0
+  /** The milliseconds of a `Retry-After` that is being waited out. It holds back every target. */
+  wait = 0
   /** In the order in which the reads failed. */
   readonly #byTarget = new Map<ReadTarget, Failure>()
-
-  get isWaiting(): boolean {
-    return Date.now() < this.notBefore
-  }
 
   get latest(): StoreError | undefined {
     const failures = [...this.#byTarget.keys()].map(target => this.#standing(target))
@@ -49,7 +45,7 @@ export class ReadFailures {
   }
 
   isHeld(target: ReadTarget): boolean {
-    return this.isWaiting || !!this.#standing(target)?.isHeld
+    return !!this.wait || !!this.#standing(target)?.isHeld
   }
 
   /** Allows a target to be refetched, or with no argument, every target. */

@@ -12,7 +12,7 @@
  */
 import type { Row } from '../../model/schema/catalog'
 import { type ErrorBody, StoreError } from '../../model/errors'
-import { askedWait, backOff } from '../../model/delays'
+import { askedWait, backOff, mayPass } from '../../model/delays'
 import { predatesClear } from '../cache/freshness'
 import { type Stamp, stampNow } from '../cache/stamp'
 import type { TopicSubscriptions, ViewDependencies } from './dependencies'
@@ -129,7 +129,7 @@ export abstract class View {
 
     this.setLive(undefined)
     this.rejection = undefined
-    this.failures.notBefore = 0
+    this.failures.wait = 0
     clearTimeout(this.#retryTimer)
   }
 
@@ -187,7 +187,7 @@ export abstract class View {
 
   /** Retries the reads that have failed, unless the server has asked for a longer wait. */
   retry(): void {
-    if (this.failures.isWaiting) return
+    if (this.failures.wait) return
     this.failures.release()
     this.sync(true)
   }
@@ -269,17 +269,14 @@ export abstract class View {
 
   /** A live view has promised to follow the database, so it retries while the failure may pass. */
   #retryLater(error: StoreError): void {
-    const { statusCode } = error
-    const mayPass = statusCode >= 500 || statusCode === 429
-    if (!this.#liveUsers || !mayPass) return
+    if (!this.#liveUsers || !mayPass(error)) return
 
-    const wait = Math.max(askedWait(error), this.failures.notBefore - Date.now())
-    this.failures.notBefore = Date.now() + wait
-    const delay = wait + backOff(this.#retries, FIRST_RETRY_DELAY, MAX_RETRY_DELAY)
+    this.failures.wait = Math.max(this.failures.wait, askedWait(error))
+    const delay = this.failures.wait + backOff(this.#retries, FIRST_RETRY_DELAY, MAX_RETRY_DELAY)
     this.#retries++
     clearTimeout(this.#retryTimer)
     this.#retryTimer = setTimeout(() => {
-      this.failures.notBefore = 0
+      this.failures.wait = 0
       this.retry()
     }, delay)
   }

@@ -2,31 +2,8 @@
  * A node has two queues: one for the statements of reads, and one for authorizations, which run the
  * app's code. That code may read through the API, so with one queue it could wait for itself.
  */
+import type { LoadSheddingOptions } from '../../model/load-options'
 import { WorkQueue } from './work-queue'
-
-/** The bounds on the work that a node takes on. */
-export interface LoadSheddingOptions {
-  /**
-   * How many reads are at the database at once.
-   * @default 64
-   */
-  maxReads?: number
-  /**
-   * How many new subscriptions are being authorized, or users of reads identified, at once.
-   * @default 256
-   */
-  maxAuthorizations?: number
-  /**
-   * How many more of each kind may wait.
-   * @default 5000
-   */
-  maxQueued?: number
-  /**
-   * The milliseconds for which one may wait.
-   * @default 10_000
-   */
-  maxWait?: number
-}
 
 const NO_BOUNDS: LoadSheddingOptions = { maxReads: Infinity, maxAuthorizations: Infinity }
 

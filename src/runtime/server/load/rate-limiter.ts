@@ -7,16 +7,19 @@
  *   larger than the limit gets through in the next window at the latest.
  */
 import { StoreError } from '../../model/errors'
+import type { Rate, RateLimitOptions } from '../../model/load-options'
 import type { User } from '../../model/schema/app-schema'
 import { clientAddress } from './client-address'
 import { Counters } from './counters'
-import {
-  DEFAULT_RATES,
-  DEFAULT_WINDOW,
-  type Rate,
-  type RateLimitOptions,
-} from './rate-limit-options'
 import type { CountStorage } from './shared-counts'
+
+const DEFAULT_WINDOW = 60_000
+
+const DEFAULT_RATES = {
+  requests: { perUser: 30_000, perAddress: 120_000 },
+  writes: { perUser: 15_000, perAddress: 60_000 },
+  subscriptions: { perUser: 30_000, perAddress: 120_000 },
+}
 
 /** A limit, by its path in the option `rateLimit`. */
 export type RateName = keyof typeof DEFAULT_RATES | `mutators.${string}`

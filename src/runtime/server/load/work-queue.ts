@@ -104,7 +104,8 @@ export class WorkQueue {
   }
 
   #scheduleSweep(): void {
-    this.#sweepTimer ??= setTimeout(() => {
+    if (this.#sweepTimer) return
+    this.#sweepTimer = setTimeout(() => {
       this.#sweepTimer = undefined
       this.#sweep()
       if (this.#queued) this.#scheduleSweep()
@@ -125,7 +126,7 @@ export class WorkQueue {
     }
   }
 
-  /** Adds one to the backlog, and gives the error that has it come back around the backlog's end. */
+  /** Adds one to the backlog, and gives the error that has it return near the backlog's end. */
   #overloaded(): StoreError {
     this.#onShed()
 

@@ -91,8 +91,9 @@ async function identify(event: H3Event): Promise<Visitor> {
  */
 function addressOf(event: H3Event): string {
   const { rateLimiter } = useBackend()
-  if (rateLimiter.trustProxy === undefined)
+  if (rateLimiter.trustProxy === undefined) {
     return getRequestIP(event, { xForwardedFor: true }) ?? ''
+  }
 
   const peer = getRequestIP(event)
   return rateLimiter.addressOf(peer, getRequestHeader(event, 'x-forwarded-for')) ?? peer ?? ''

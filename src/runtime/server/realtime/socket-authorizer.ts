@@ -77,7 +77,7 @@ export class SocketAuthorizer {
     }
   }
 
-  /** Gives the scope of a new subscription. Throws if a limit, or any of the app's code, refuses. */
+  /** Gives the scope of a new subscription. Throws if a limit or the app's code refuses. */
   authorize(
     request: SubscriptionRequest,
     message: SubscriptionMessage,

@@ -10,7 +10,7 @@
 import { defined } from '../../../model/assert'
 import { invalidQuery, type StoreError } from '../../../model/errors'
 import type { NamedCall, NamedQueryShape } from '../../../model/protocol/messages'
-import { askedWait } from '../../../model/delays'
+import { askedWait, mayPass } from '../../../model/delays'
 import { isTransient } from '../../../model/protocol/mutations'
 import { type Catalog, collectionOf } from '../../../model/schema/catalog'
 import { tag } from '../../../model/values/values'
@@ -171,8 +171,7 @@ export class NamedObserver implements QueryHandle<unknown> {
   async #recover(call: NamedCall, requestId: number, error: StoreError): Promise<ShapeResult> {
     const { shapes, deps } = this.#context
     await shapes.loaded
-    const isServerFailure = error.statusCode >= 500 || error.statusCode === 429
-    if (!isServerFailure) return { error }
+    if (!mayPass(error)) return { error }
 
     if (requestId === this.#lastRequestId && isTransient(error) && !deps.isServer) {
       const delay = askedWait(error) + RETRY_DELAY

@@ -72,8 +72,8 @@ export class Socket implements SocketPeer {
   #failures = 0
   /** Connections in a row that opened, but that the server then could not serve. */
   #unservedConnections = 0
-  /** The time at which the wait that the server has asked for ends. */
-  #notBefore = 0
+  /** The milliseconds for which the server has asked to wait before the next attempt. */
+  #askedWait = 0
   #heartbeatTimer?: Timer
   #reconnectTimer?: Timer
 
@@ -108,7 +108,7 @@ export class Socket implements SocketPeer {
 
   /** Cuts short the wait for the next attempt, unless the server has asked for it. */
   reconnectNow(): void {
-    if (this.#reconnectTimer && Date.now() >= this.#notBefore) this.#connect()
+    if (this.#reconnectTimer && !this.#askedWait) this.#connect()
   }
 
   /** Replaces the connection, as a change of login requires. It does nothing before `start`. */
@@ -123,7 +123,6 @@ export class Socket implements SocketPeer {
    * follows the milliseconds for which the server has asked to `wait`.
    */
   dropAndBackOff(wait = 0): void {
-    this.#notBefore = Date.now() + wait
     this.#failures = this.#unservedConnections
     this.#unservedConnections++
     this.#drop(wait)
@@ -231,6 +230,7 @@ export class Socket implements SocketPeer {
 
     const growingDelay = backOff(this.#failures, FIRST_RECONNECT_DELAY, MAX_RECONNECT_DELAY)
     this.#failures++
+    this.#askedWait = wait
     this.#reconnectTimer = setTimeout(() => this.#connect(), wait + (delay ?? growingDelay))
   }
 

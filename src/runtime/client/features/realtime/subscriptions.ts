@@ -18,7 +18,7 @@
  */
 import { type Catalog, type Collection, collectionOf } from '../../../model/schema/catalog'
 import { parseCondition } from '../../../model/conditions/parse'
-import { askedWait } from '../../../model/delays'
+import { askedWait, mayPass } from '../../../model/delays'
 import { StoreError } from '../../../model/errors'
 import { byteLength, type Limits } from '../../../model/limits'
 import {
@@ -275,9 +275,7 @@ export class Subscriptions implements SubscriptionSource {
     reportRejection(subscription, error)
 
     // The failure is temporary, and the next connection tries the subscription again.
-    if (error.statusCode >= 500 || error.statusCode === 429) {
-      this.socket.dropAndBackOff(askedWait(reply))
-    }
+    if (mayPass(error)) this.socket.dropAndBackOff(askedWait(reply))
     if (error.statusCode === 401) {
       subscription.needsLogin = true
       if (!this.#hasTriedRenewal) this.#session.renew()

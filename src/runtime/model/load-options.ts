@@ -1,3 +1,5 @@
+/** The options `rateLimit` and `loadShedding`, which the build checks and the server applies. */
+
 /** How much one client may do in a window. `Infinity` lifts a limit. */
 export interface Rate {
   /** The limit for each signed-in user. */
@@ -49,10 +51,26 @@ export interface RateLimitOptions {
   storage?: string
 }
 
-export const DEFAULT_WINDOW = 60_000
-
-export const DEFAULT_RATES = {
-  requests: { perUser: 30_000, perAddress: 120_000 },
-  writes: { perUser: 15_000, perAddress: 60_000 },
-  subscriptions: { perUser: 30_000, perAddress: 120_000 },
+/** The bounds on the work that a node takes on. */
+export interface LoadSheddingOptions {
+  /**
+   * How many reads are at the database at once.
+   * @default 64
+   */
+  maxReads?: number
+  /**
+   * How many new subscriptions are being authorized, or users of reads identified, at once.
+   * @default 256
+   */
+  maxAuthorizations?: number
+  /**
+   * How many more of each kind may wait.
+   * @default 5000
+   */
+  maxQueued?: number
+  /**
+   * The milliseconds for which one may wait.
+   * @default 10_000
+   */
+  maxWait?: number
 }
