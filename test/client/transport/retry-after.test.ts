@@ -129,3 +129,15 @@ it('a pull that is shed is repeated only after the wait, and closes no collectio
   await pass(tab, 3)
   expect(titles(tab.store.posts.peekMany())).toEqual(['a', 'b'])
 })
+
+it('a read that is shed leaves a device online, and starts no sync', async () => {
+  const server = await startServer()
+  const tab = await createDevice(server).open({ socket: false })
+  await tab.quiet()
+  stopClock()
+  server.hook('index.get.before', busy)
+  tab.network.requests.length = 0
+  await tab.store.posts.query(q => q.many({ fetchPolicy: 'fetch-only' }))
+  await pass(tab, 5)
+  expect([tab.sync.online, tab.network.requests.length]).toEqual([true, 1])
+})

@@ -48,6 +48,27 @@ it('runs so many reads at once, queues so many, and sheds the rest without a sta
   expect([(await server.read()).status, server.warn.mock.calls.length]).toEqual([200, 1])
 })
 
+it('does not shed the read with which a committed mutator gets its rows', async () => {
+  const steps = {
+    async run({ db, announce }) {
+      const [record] = await db.insert(posts).values({ title: 'raw' }).returning()
+      announce({ collection: 'posts', type: 'created', record })
+    },
+  }
+  const mutators = { raw: { shared: { run() {} }, server: steps } }
+  const server = await start({ maxReads: 1, maxQueued: 0 }, { mutators })
+  const statements = holdStatements(server)
+  const reading = server.read()
+  await settle()
+
+  const mutation = { id: '0'.repeat(32), time: 0, mutator: { name: 'raw' } }
+  const writing = server.post('_mutations', { protocol: 1, mutations: [mutation] })
+  await settle()
+  statements.release()
+  const [{ error, changes }] = (await writing).body.outcomes
+  expect([error, changes[0].record.title, (await reading).status]).toEqual([undefined, 'raw', 200])
+})
+
 it('sheds nothing with `false`', async () => {
   const server = await start(false)
   const statements = holdStatements(server)

@@ -16,8 +16,10 @@ export async function refetchChanges(
   caller: Caller,
   changes: ChangeMessage[],
 ): Promise<ChangeMessage[]> {
+  // These reads complete a write that is committed, so the node must not shed them.
+  const unqueued: OperationContext = { ...context, reads: { run: read => read.run() } }
   const refetched: ChangeMessage[] = []
-  for (const change of changes) refetched.push(await refetchChange(context, caller, change))
+  for (const change of changes) refetched.push(await refetchChange(unqueued, caller, change))
   return refetched
 }
 

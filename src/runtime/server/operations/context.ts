@@ -22,7 +22,7 @@ export interface OperationContext {
   policy: Policy
   hooks: HookRunner
   database: Database
-  reads: ReadScheduler
+  reads: Pick<ReadScheduler, 'run'>
   clock: () => Version
   metrics: Metrics
   /** Turns on the warnings about probable mistakes. */

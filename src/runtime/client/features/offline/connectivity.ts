@@ -10,6 +10,14 @@ import type { SocketPeer } from '../peers'
 /** The statuses with which proxies respond for a server that is down. */
 const GATEWAY_ERRORS = [502, 503, 504]
 
+/**
+ * A node that sheds a request is there. Were it taken for unreachable, the client would at once
+ * start a sync to find out, and add to its load. A proxy's maintenance page is not JSON.
+ */
+function isShed({ headers }: Response): boolean {
+  return headers.has('retry-after') && headers.get('content-type') === 'application/json'
+}
+
 export class Connectivity {
   readonly #socket: SocketPeer | undefined
   readonly #onChange: () => void
@@ -47,7 +55,7 @@ export class Connectivity {
         this.#update(false)
         throw error
       })
-      this.#update(!GATEWAY_ERRORS.includes(response.status))
+      this.#update(!GATEWAY_ERRORS.includes(response.status) || isShed(response))
       return response
     }
   }
