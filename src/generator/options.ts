@@ -41,6 +41,13 @@ function switchable<TOptions extends z.ZodObject>(
   return z.preprocess(value => (value === true ? {} : value || undefined), options.optional())
 }
 
+/** Like `switchable`, for a feature that is on unless the app sets `false`, which stays `false`. */
+function onByDefault<TOptions extends z.ZodObject>(
+  options: TOptions,
+): z.ZodType<z.output<TOptions> | false> {
+  return switchable(options).transform(parsed => parsed ?? false)
+}
+
 const drizzleImportSchema = z.strictObject({
   name: z.string().default('useDrizzle'),
   from: z.string().default('~~/server/utils/drizzle'),
@@ -87,6 +94,28 @@ const limitsSchema = z.strictObject(
   Object.fromEntries(Object.keys(DEFAULT_LIMITS).map(name => [name, positiveInteger.optional()])),
 )
 
+const rateSchema = z.strictObject({
+  perUser: positiveOrInfinity.optional(),
+  perAddress: positiveOrInfinity.optional(),
+})
+
+const rateLimitSchema = z.strictObject({
+  window: positiveInteger.optional(),
+  requests: rateSchema.optional(),
+  writes: rateSchema.optional(),
+  subscriptions: rateSchema.optional(),
+  mutators: z.record(z.string(), rateSchema).optional(),
+  trustProxy: z.int().nonnegative().optional(),
+  storage: z.string().min(1).optional(),
+})
+
+const loadSheddingSchema = z.strictObject({
+  maxReads: positiveInteger.optional(),
+  maxAuthorizations: positiveInteger.optional(),
+  maxQueued: z.int().nonnegative().optional(),
+  maxWait: positiveInteger.optional(),
+})
+
 const moduleOptionsSchema = z.strictObject({
   apiPath: routePath.default('/api/rstore'),
   drizzleConfigPath: z.string().default('drizzle.config.ts'),
@@ -101,6 +130,9 @@ const moduleOptionsSchema = z.strictObject({
   accounts: switchable(accountsSchema).optional(),
   offline: switchable(offlineSchema).optional(),
   queryLimits: limitsSchema.default({}),
+  rateLimit: onByDefault(rateLimitSchema).optional(),
+  loadShedding: onByDefault(loadSheddingSchema).optional(),
+  shareReads: z.boolean().optional(),
 })
 
 const batchingSchema = z.strictObject({

@@ -1,6 +1,7 @@
 import { consola } from 'consola'
 import { expect, it, onTestFinished } from 'vitest'
 import { type ModuleOptions, parseSettings, type StoreConfig } from '../../src/generator/options'
+import { createProject } from './project'
 
 it('has the documented defaults, with realtime and batching off', () => {
   expect(parseSettings({}, undefined)).toEqual({
@@ -20,6 +21,8 @@ it('takes true for all defaults, and false for off', () => {
   })
   const { ws, batching } = parseSettings({ ws: false }, { store: { batching: false } })
   expect([ws, batching]).toEqual([undefined, undefined])
+  const off = parseSettings({ rateLimit: false, loadShedding: false }, undefined)
+  expect([off.rateLimit, off.loadShedding]).toEqual([false, false])
 })
 
 it('warns of options under rstore that have no effect', () => {
@@ -34,6 +37,13 @@ it('warns of options under rstore that have no effect', () => {
   ])
 })
 
+it('refuses a rate limit for a mutator that the app does not have', async () => {
+  const { generate } = createProject({ 'shared/mutators/send-mail.ts': 'export default {}' })
+  const limit = name => generate({ rateLimit: { mutators: { [name]: { perUser: 1 } } } })
+  await limit('sendMail')
+  await expect(limit('send-mail')).rejects.toThrow('no mutator. The app has: sendMail.')
+})
+
 it('drops the slash at the end of a path', () => {
   expect(parseSettings({ apiPath: '/data/' }, undefined).apiPath).toBe('/data')
 })
@@ -45,6 +55,9 @@ it.each<[object, object, RegExp]>([
   [{ ws: { clientEndpoint: 'example.com/ws' } }, {}, /ws\.clientEndpoint: must start with wss:/],
   [{ ws: { heartbeatInterval: 0 } }, {}, /ws\.heartbeatInterval: /],
   [{ queryLimits: { maxLimit: -1 } }, {}, /queryLimits\.maxLimit: /],
+  [{ rateLimit: { writes: { perUser: 0 } } }, {}, /rateLimit\.writes\.perUser: /],
+  [{ rateLimit: { trustProxy: true } }, {}, /rateLimit\.trustProxy: /],
+  [{ loadShedding: { maxReadz: 1 } }, {}, /loadShedding: .*"maxReadz"/],
   [{ queryLimits: { maxRowz: 1 } }, {}, /queryLimits: .*"maxRowz"/],
   [{}, { store: { batching: { delay: '5' } } }, /rstore\.store\.batching\.delay: /],
   [{ apiPath: '', drizzleConfigPath: 1 }, {}, /apiPath: .*\n.*drizzleConfigPath: /],

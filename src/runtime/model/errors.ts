@@ -27,10 +27,12 @@ const STATUS_CODES = {
   dependency_failed: 424,
   protocol_mismatch: 426,
   too_many_attempts: 429,
+  rate_limited: 429,
   refused: 403,
   internal: 500,
   unsupported_driver: 501,
   database_busy: 503,
+  overloaded: 503,
   unreachable: 503,
   storage_failed: 507,
 }
@@ -76,15 +78,15 @@ export interface ErrorBody {
 export class StoreError extends Error implements ErrorBody {
   override readonly name = 'StoreError'
   /** The kind of error. Codes are stable, so match on them and not on the message. */
-  readonly code: ErrorCode
+  declare readonly code: ErrorCode
   /** The HTTP status. An error that arose on the client has the status usual for its code. */
-  readonly statusCode: number
+  declare readonly statusCode: number
   /** `{ issues }` if fields are at fault, or the `data` of the error that a hook threw. */
-  readonly data?: unknown
+  declare readonly data?: unknown
   /** The write was committed, and the failure came after that. Do not repeat the write. */
-  isCommitted?: boolean
-  /** The seconds to wait before a retry, if the server has sent `Retry-After`. */
-  retryAfter?: number
+  declare isCommitted?: boolean
+  /** The seconds to wait before a retry, if the server has said so. */
+  declare retryAfter?: number
 
   constructor(
     code: ErrorCode,
@@ -95,13 +97,15 @@ export class StoreError extends Error implements ErrorBody {
     this.code = code
     this.statusCode = details.statusCode ?? STATUS_CODES[code]
     this.data = details.data
+    const { retryAfter } = Object(details.data)
+    if (typeof retryAfter === 'number') this.retryAfter = retryAfter
   }
 
   /** Rebuilds an error from its JSON. Middleware and proxies send only some of the fields. */
   static from({ code, message, statusCode, data, isCommitted }: Partial<ErrorBody>): StoreError {
     const text = message ?? `The server responded with status ${statusCode}.`
     const error = new StoreError(code ?? 'refused', text, { statusCode, data })
-    if (isCommitted) error.isCommitted = isCommitted
+    error.isCommitted = isCommitted
     return error
   }
 

@@ -4,6 +4,7 @@
  * context that it needs, and a `Backend` satisfies them all.
  */
 import { DEFAULT_LIMITS, type Limits } from '../model/limits'
+import type { LoadSheddingOptions, RateLimitOptions } from '../model/load-options'
 import { createClock, type Version } from '../model/protocol/version'
 import { createCatalog } from '../model/schema/catalog'
 import type { Manifest } from '../model/schema/manifest'
@@ -19,12 +20,16 @@ import { Extensions } from './extensions'
 import { Hooks } from './hooks'
 import type { RequestContext } from './http/context'
 import { MiddlewareRunner } from './http/middleware-runner'
+import { createQueues } from './load/load-shedding'
+import { RateLimiter } from './load/rate-limiter'
+import type { CountStorage } from './load/shared-counts'
 import { createWarnOnce } from './log-once'
 import { Metrics } from './metrics'
 import { Contention } from './mutations/contention'
 import type { MutationContext } from './mutations/context'
 import type { MutatorParts } from './mutations/server-mutator'
 import type { AnyNamedQuery } from './operations/context'
+import { ReadScheduler } from './operations/read-scheduler'
 import type { RstoreDrizzlePubSub } from './pubsub/pubsub'
 import type { RealtimeContext } from './realtime/context'
 
@@ -36,6 +41,8 @@ export interface Backend extends RequestContext, MutationContext, RealtimeContex
   allowedOrigins: readonly string[]
   hooks: Hooks
   extensions: Extensions
+  /** Where nodes share the counts of their rate limits. */
+  countStorage: CountStorage | undefined
 }
 
 export interface BackendOptions extends DatabaseOptions {
@@ -50,6 +57,10 @@ export interface BackendOptions extends DatabaseOptions {
   allowedOrigins?: readonly string[]
   isDev?: boolean
   typedParams?: boolean
+  rateLimit?: RateLimitOptions | false
+  countStorage?: CountStorage
+  loadShedding?: LoadSheddingOptions | false
+  shareReads?: boolean
   /** Where changes are published. Without it, they are not. */
   pubsub?: RstoreDrizzlePubSub
   /** The source of this node's versions. The simulation passes one that is skewed. */
@@ -63,6 +74,11 @@ export function createBackend(options: BackendOptions): Backend {
   const extensions = new Extensions()
   const versions = new Versions(clock, extensions)
   const publisher = new ChangePublisher({ pubsub, policy, extensions })
+  const database = new Database(options)
+
+  const { useDrizzle, rateLimit = {}, countStorage, loadShedding = {}, shareReads = true } = options
+  const warnOfLoad = createWarnOnce()
+  const queues = createQueues(loadShedding, warnOfLoad)
 
   return {
     manifest,
@@ -80,7 +96,12 @@ export function createBackend(options: BackendOptions): Backend {
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
 
-    database: new Database(options),
+    countStorage,
+    rateLimiter: new RateLimiter(rateLimit, countStorage, warnOfLoad),
+    authorizations: queues.authorizations,
+    reads: new ReadScheduler({ database, useDrizzle, shareReads, queue: queues.reads }),
+
+    database,
     contention: new Contention(),
     clock,
     readVersion: () => versions.beforeRead(),

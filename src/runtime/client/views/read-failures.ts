@@ -21,6 +21,8 @@ interface Failure {
  * becomes of the view's other reads.
  */
 export class ReadFailures {
+  /** The milliseconds of a `Retry-After` that is being waited out. It holds back every target. */
+  wait = 0
   /** In the order in which the reads failed. */
   readonly #byTarget = new Map<ReadTarget, Failure>()
 
@@ -43,7 +45,7 @@ export class ReadFailures {
   }
 
   isHeld(target: ReadTarget): boolean {
-    return !!this.#standing(target)?.isHeld
+    return !!this.wait || !!this.#standing(target)?.isHeld
   }
 
   /** Allows a target to be refetched, or with no argument, every target. */
