@@ -7,8 +7,10 @@ import { SHORT_RUN } from './test/e2e/support/processes.ts'
 process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
 
 const WORK_COUNTS = 'test/**/work.test.ts'
+const OUTLINES = 'test/server/db/outline/*.test.ts'
 /** The suites that reach into Drizzle's SQL, or write their own. */
 const NEAR_DRIZZLE = [
+  OUTLINES,
   'test/server/access/{paths,writes}.test.ts',
   'test/server/changes/log.test.ts',
   'test/server/features/offline/ledger.test.ts',
@@ -52,7 +54,7 @@ export default defineConfig({
         resolve: { alias: [{ find: /^drizzle-orm(?=$|\/)/, replacement: 'drizzle-orm-oldest' }] },
         test: {
           name: 'drizzle-oldest',
-          include: ['test/drizzle-oldest/*.test.ts'],
+          include: ['test/drizzle-oldest/*.test.ts', OUTLINES],
           testTimeout: 30_000,
           isolate: false,
         },

@@ -37,7 +37,7 @@ export interface Backend extends RequestContext, MutationContext, RealtimeContex
   extensions: Extensions
 }
 
-export interface BackendOptions extends DatabaseOptions {
+export interface BackendOptions extends Omit<DatabaseOptions, 'catalog'> {
   manifest: Manifest
   limits?: Partial<Limits>
   fieldRules?: AnyFieldRules
@@ -78,7 +78,7 @@ export function createBackend(options: BackendOptions): Backend {
     mutators: new Map(Object.entries(options.mutators ?? {})),
     queries: new Map(Object.entries(options.queries ?? {})),
 
-    database: new Database(options),
+    database: new Database({ ...options, catalog }),
     contention: new Contention(),
     clock,
     committer: new Committer(clock, publisher),

@@ -9,10 +9,11 @@
  */
 import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import { defined } from '../../model/assert'
-import type { Collection, Field, Row } from '../../model/schema/catalog'
+import type { Catalog, Collection, Field, Row } from '../../model/schema/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
 import { KeyedMutex } from '../../model/mutex'
+import { log } from '../log'
 import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
   type Action,
@@ -41,6 +42,7 @@ import { Tables } from './tables'
 
 export interface DatabaseOptions {
   dialect: Dialect
+  catalog: Catalog
   /** The schema's tables and views, by the name of their export. */
   tables: Record<string, Table | View>
   /**
@@ -62,6 +64,7 @@ export class Database {
   readonly #isInTransaction: boolean
   /** Held while the dialect recovers from a `busy` failure. No statement starts meanwhile. */
   readonly #recovery = new KeyedMutex()
+  #inspection: Promise<void> | undefined
 
   /** With a `parent`, this is the parent's database as one transaction sees it. */
   constructor(options: DatabaseOptions, parent?: Database) {
@@ -70,7 +73,7 @@ export class Database {
     this.#dialect = options.dialect
     this.#context = { dialect: options.dialect, tables: this.tables }
     this.#isInTransaction = parent !== undefined
-    this.filters = new Filters(this.#context)
+    this.filters = parent?.filters ?? new Filters(this.#context)
   }
 
   /** `related` has the scopes of the collections that the condition reaches through relations. */
@@ -90,6 +93,22 @@ export class Database {
    */
   test(collection: Collection, row: Row, filters: Filter[]): Promise<(boolean | undefined)[]> {
     return this.#run(collection, db => this.filters.test(db, collection, row, filters))
+  }
+
+  /**
+   * Lets `filters.simplify` understand the app's SQL from now on. The database is asked once. If it
+   * fails, filters go without an outline until a later call succeeds.
+   */
+  inspect(): Promise<void> {
+    const collections = [...this.#options.catalog.values()]
+    this.#inspection ??= this.#retry(db => this.filters.inspect(db, collections)).catch(error => {
+      this.#inspection = undefined
+      log.warn(
+        'The database could not be inspected, so a rule in SQL is tested on each change.',
+        error,
+      )
+    })
+    return this.#inspection
   }
 
   /** Gives the row as it was stored. A write that fails a check throws that check's refusal. */

@@ -20,7 +20,8 @@
  *    `decidability.ts` for what only the database can decide. In `model/values/`: `ordering.ts`
  *    (where NULL sorts) and `values.ts`. Then `validators/validators.ts`,
  *    `client/views/tree/plan.ts`, `vue/forms/input-types.ts`, and `canStore` in
- *    `server/db/tables.ts`.
+ *    `server/db/tables.ts`. How it reads names and operators is in
+ *    `server/db/sql/outline/syntax.ts`.
  * 5. The module's own tables: `catalogue.ts` and `installer.ts` in `server/db/installation/`, and
  *    `server/features/offline/ledger-tables.ts`.
  * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers. `inbox.ts` and
@@ -66,6 +67,11 @@ export interface Dialect extends ValueReading {
   stored?: (field: Field, column: Column) => SQL | undefined
   /** A value in the form of `stored`, where it cannot be compared with the column itself. */
   storedValue?: (field: Field, value: unknown) => SQL | undefined
+  /**
+   * What follows FROM in a select of the `name` of each table that may have a collation which the
+   * model does not reckon with.
+   */
+  collatedTables?: SQL
 
   /** Keeps the statements that have been built for this database. */
   statements: StatementCache

@@ -56,9 +56,12 @@ export function dependenciesOf(
     })
   })
 
-  // Of the app's SQL only the tables are known, so any change to them matters.
-  const sqlSources = filters.sourcesOf(filter, catalog.values())
-  return [...throughRelations, ...sqlSources.map(source => dependencyOn(source, undefined))]
+  const throughSql = filters
+    .rowsReadBy(filter, catalog.values())
+    .map(({ collection, condition, fields, isReferenced }) =>
+      dependencyOn(collection, condition, { fields, ignoresCreates: isReferenced }),
+    )
+  return [...throughRelations, ...throughSql]
 }
 
 /** Whether a change to one of a dependency's rows can change which rows are visible. */

@@ -55,12 +55,16 @@ export async function scopeSubscription(
   // The query is parsed after the hooks, since a hook may scope a read by changing its options.
   const query = parseReadQuery(operation)
   const { scopes: relatedScopes } = await relatedScopesOf(operation, query)
+  await inspectFor(context, [operation.scope, ...relatedScopes.values()])
   const filter = database.filters.simplify(collection, {
     condition: allOf(operation.scope.condition, conditionImposedByHooks(request, query)),
     where: operation.scope.where,
   })
 
-  const filtersRead: [Collection, Filter][] = [[collection, filter], ...relatedScopes]
+  const filtersRead: [Collection, Filter][] = [
+    [collection, filter],
+    ...simplified(context, relatedScopes),
+  ]
   const hasAfterHooks = hooks.has(`${step}.after`, collection.name)
   const hasHooks = hasAfterHooks || hooks.has(`${step}.before`, collection.name)
   return {
@@ -87,6 +91,18 @@ export function digestOf(scope: SubscriptionScope): string {
     .update(JSON.stringify([scope.topic.filterId, hiddenNamesOf(scope)]))
     .digest('base64url')
     .slice(0, 8)
+}
+
+/** Only the app's own SQL needs the database to have been inspected. */
+async function inspectFor({ database }: NamedQueryContext, filters: Filter[]): Promise<void> {
+  if (filters.some(({ where }) => where.length)) await database.inspect()
+}
+
+function simplified(
+  { database: { filters } }: NamedQueryContext,
+  scopes: Iterable<[Collection, Filter]>,
+): [Collection, Filter][] {
+  return [...scopes].map(([collection, scope]) => [collection, filters.simplify(collection, scope)])
 }
 
 function hiddenNamesOf({ hidden }: SubscriptionScope): string[] {
@@ -160,7 +176,8 @@ async function scopeNamedQuery(
   const { scopes: relatedScopes } = await relatedScopesOf(operation, query)
 
   const rootFilter = intersect(operation.scope, { condition: widen(conditionOf(query)), where: [] })
-  const filtersRead: [Collection, Filter][] = [[collection, rootFilter], ...relatedScopes]
+  await inspectFor(context, [rootFilter, ...relatedScopes.values()])
+  const filtersRead = simplified(context, [[collection, rootFilter], ...relatedScopes])
 
   const dependencies: Dependency[] = []
   for (const [source, filter] of filtersRead) {

@@ -1,9 +1,9 @@
 /**
- * Looks inside the SQL that an app gives in its hooks and rules. Nothing here parses SQL: it reads
- * the chunks that Drizzle has kept apart, and the words in their text.
+ * Looks inside the SQL that an app gives in its hooks and rules. It reads the chunks that Drizzle
+ * has kept apart, and the words in their text. `outline/` parses them.
  *
  * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: the classes of the chunks
- * in `SQL.queryChunks`, a subquery's `_`, and a table's symbol `drizzle:OriginalName`.
+ * in `SQL.queryChunks`, a subquery's `_`, and the symbols of a table that are named below.
  */
 import {
   aliasedTableColumn,
@@ -26,6 +26,8 @@ import { encodeUntyped } from '../../../model/values/values'
 export type Token = SQL['queryChunks'][number]
 
 const ORIGINAL_NAME = Symbol.for('drizzle:OriginalName')
+const SCHEMA = Symbol.for('drizzle:Schema')
+const IS_ALIAS = Symbol.for('drizzle:IsAlias')
 
 /** A whole word that no dot follows, even after a closing quote. */
 const UNQUALIFYING_WORD = /[\p{L}\d_$]+(?![\p{L}\d_$]|["`\]]?\.)/gu
@@ -38,7 +40,7 @@ const text = (value: string): Token => new StringChunk(value)
 const inParentheses = (tokens: Token[]): Token[] => [text('('), ...tokens, text(')')]
 
 /** A chunk's value is a list of strings up to Drizzle 0.45, and one string in 1.0. */
-function textOf(chunk: StringChunk): string {
+export function textOf(chunk: StringChunk): string {
   const value: string | string[] = chunk.value
   return typeof value === 'string' ? value : value.join('')
 }
@@ -79,6 +81,13 @@ export function storedName(table: Table): string {
   return defined(name, 'Expected Drizzle to keep the original name of a table')
 }
 
+/** The names by which Drizzle refers to a table: its alias, or its schema and its own name. */
+export function writtenPath(table: Table): string[] {
+  const symbols = table as unknown as Record<symbol, unknown>
+  const schema = symbols[IS_ALIAS] ? undefined : symbols[SCHEMA]
+  return typeof schema === 'string' ? [schema, getTableName(table)] : [getTableName(table)]
+}
+
 /** The text or the name that a token puts in a statement. Columns and values give a space. */
 function spell(token: Token): string {
   if (is(token, StringChunk)) return textOf(token)
@@ -95,6 +104,11 @@ function spell(token: Token): string {
 export function wordsOf(tokens: Token[]): Set<string> {
   const statement = tokens.map(spell).join('').toLowerCase()
   return new Set(statement.match(UNQUALIFYING_WORD))
+}
+
+/** Whether the SQL has `table.*`. */
+export function hasQualifiedStar(tokens: Token[]): boolean {
+  return /\.\s*\*/.test(tokens.map(spell).join(''))
 }
 
 /** Text that is equal only for equal SQL. */

@@ -16,6 +16,8 @@ export interface Filter {
   /** From an access rule, which looks at related rows whether or not the user may read them. */
   condition?: ParsedCondition
   where: SQLWrapper[]
+  /** Every row that `where` lets through satisfies this, and others may too. See `outline/`. */
+  outline?: ParsedCondition
 }
 
 /** The rows and fields of one collection that rules and hooks leave to one operation. */

@@ -7,7 +7,7 @@
 import { Column, getTableName, is, SQL, sql, type SQLWrapper } from 'drizzle-orm'
 import { defined } from '../../../model/assert'
 import type { Collection, Field, Relation, Row } from '../../../model/schema/catalog'
-import { allOf, oneOf } from '../../../model/conditions/compose'
+import { allOf, fieldsOf, oneOf } from '../../../model/conditions/compose'
 import { encodeCondition } from '../../../model/conditions/parse'
 import type { FieldTest, ParsedCondition } from '../../../model/conditions/types'
 import type { StoreError } from '../../../model/errors'
@@ -16,6 +16,7 @@ import type { Guards } from '../dialect'
 import { looseName } from '../tables'
 import {
   equalitiesOf,
+  hasQualifiedStar,
   signatureOf,
   storedName,
   type Token,
@@ -25,6 +26,10 @@ import {
 } from './app-sql'
 import { conditionSql, type Filter, filterSql, paramSql, type SqlContext } from './conditions'
 import { commaList, selectFrom } from './expressions'
+import { readFacts } from './outline/database-facts'
+import type { RowsRead } from './outline/derivation'
+import { type Analysis, analyze } from './outline/outline'
+import { StoredSchema } from './outline/stored-schema'
 
 /** Something that a written row has to satisfy. */
 export interface Check {
@@ -51,14 +56,25 @@ export function failedCheck(checks: Check[], errors: Error[]): Check | undefined
 
 export class Filters {
   readonly #context: SqlContext
+  /** Absent until `inspect` has run. */
+  #schema: StoredSchema | undefined
+  /** What `simplify` has understood of the SQL in each filter that it has returned. */
+  readonly #analyses = new WeakMap<Filter, Analysis>()
+  readonly #fieldsByFilter = new WeakMap<Filter, { collection: Collection; fields: Field[] }>()
 
   constructor(context: SqlContext) {
     this.#context = context
   }
 
+  /** Learns the SQL names and the collations of the columns, which an outline depends on. */
+  async inspect(db: unknown, collections: Collection[]): Promise<void> {
+    const facts = await readFacts(db, this.#context, collections, this.test.bind(this, db))
+    this.#schema = new StoredSchema(this.#context.tables, collections, facts)
+  }
+
   /**
    * A filter for the same rows, with the plainest SQL turned into conditions. A condition can be
-   * indexed, and needs no database to test.
+   * indexed, and needs no database to test. Once `inspect` has run, the other SQL gets an outline.
    */
   simplify(collection: Collection, filter: Filter): Filter {
     const simple: Filter = { condition: filter.condition, where: [] }
@@ -66,6 +82,12 @@ export class Filters {
       const tests = this.#asFieldTests(collection, part)
       if (tests) simple.condition = allOf(simple.condition, ...tests)
       else simple.where.push(part)
+    }
+
+    if (this.#schema && simple.where.length && this.#context.tables.isTable(collection)) {
+      const analysis = analyze(this.#schema, collection, simple.where)
+      this.#analyses.set(simple, analysis)
+      if (analysis.outline) simple.outline = analysis.outline
     }
     return simple
   }
@@ -86,6 +108,36 @@ export class Filters {
     return [...collections].filter(
       collection => collection.key.length > 0 && this.#isNamed(collection, words),
     )
+  }
+
+  /**
+   * The rows that a filter's SQL may select. They are all the rows of a table, unless `simplify`
+   * has made the filter and has understood each mention of that table.
+   */
+  rowsReadBy(filter: Filter, collections: Iterable<Collection>): RowsRead[] {
+    const { reads = [], unread = filter.where } = this.#analyses.get(filter) ?? {}
+    const wholeTables = this.sourcesOf({ where: unread }, collections)
+
+    return [
+      ...reads.filter(({ collection }) => !wholeTables.includes(collection)),
+      ...wholeTables.map(collection => ({ collection })),
+    ]
+  }
+
+  /** The fields of a row on whose values the result of `test` can depend. */
+  fieldsReadBy(collection: Collection, filter: Filter): Field[] {
+    const cached = this.#fieldsByFilter.get(filter)
+    if (cached?.collection === collection) return cached.fields
+
+    const { fields: understood = [], unread = filter.where } = this.#analyses.get(filter) ?? {}
+    const tokens = unread.flatMap(tokensOf)
+    const named = this.#fieldsNamed(collection, tokens)
+    const read = new Set([...fieldsOf(filter.condition), ...understood, ...named])
+
+    const readsAll = unread.length > 0 && this.#mayReadWholeRow(collection, tokens)
+    const fields = [...collection.fields.values()].filter(field => readsAll || read.has(field))
+    this.#fieldsByFilter.set(filter, { collection, fields })
+    return fields
   }
 
   /**
@@ -166,6 +218,7 @@ export class Filters {
       const field = fields.find(field => tables.column(collection, field) === column)
       const isPrimitive = typeof value !== 'object' && value !== undefined
       if (!field || !isPrimitive || readValue(field, value) !== value) return undefined
+      if (this.#schema?.facts.collated.has(field)) return undefined
       tests.push({ operator: 'eq', field, values: [value] })
     }
     return tests
@@ -193,15 +246,26 @@ export class Filters {
     return [...wordsOfName].every(word => words.has(word))
   }
 
+  /** Whether some SQL may take the row as one value, as in `to_json(notes)` or `row(notes.*)`. */
+  #mayReadWholeRow(collection: Collection, tokens: Token[]): boolean {
+    if (!this.#context.tables.isTable(collection)) return true
+    return this.#isNamed(collection, wordsOf(tokens)) || hasQualifiedStar(tokens)
+  }
+
   /** The fields that some SQL may read. The key is among them, so that a stand-in has a column. */
   #fieldsRead(collection: Collection, tokens: Token[]): Field[] {
+    const named = this.#fieldsNamed(collection, tokens)
+    const fields = [...collection.fields.values()]
+    return fields.filter(field => collection.key.includes(field) || named.includes(field))
+  }
+
+  #fieldsNamed(collection: Collection, tokens: Token[]): Field[] {
     const words = new Set([...wordsOf(tokens)].map(looseName))
     const columns = tokens.filter(token => is(token, Column))
 
     return [...collection.fields.values()].filter(field => {
       const { table, name } = this.#context.tables.column(collection, field)
       return (
-        collection.key.includes(field) ||
         words.has(looseName(name)) ||
         columns.some(column => column.table === table && column.name === name)
       )

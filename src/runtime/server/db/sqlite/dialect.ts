@@ -35,6 +35,8 @@ export const sqlite: Dialect = {
   stored: ({ type }, column) =>
     type === 'date' || type === 'boolean' || type === 'custom' ? sql`${column}` : undefined,
 
+  collatedTables: sql`sqlite_master where type = 'table' and sql like '%collate%'`,
+
   statements,
   pack,
   insert: insertRow,
