@@ -6,6 +6,7 @@
  * - A statement that meets a lock is retried, unless it is in a transaction. There the whole
  *   transaction has to be retried, which is up to the caller of `transact`.
  * - Every statement goes to the primary, never to a replica.
+ * - Once an instance has been seen here, a cut of its connections does not end the process.
  */
 import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import { defined } from '../../model/assert'
@@ -14,6 +15,7 @@ import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
 import { KeyedMutex } from '../../model/mutex'
 import { log } from '../log'
+import { lostConnectionError, watchConnections } from './cut-connections'
 import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
   type Action,
@@ -185,6 +187,13 @@ export class Database {
     }
   }
 
+  /** Watches the connections of the app's instance before its first statement, and runs none. */
+  async watchConnections(): Promise<void> {
+    if (!this.#dialect.keepsConnections) return
+    // The instance may exist only during a request. Then it is watched from its first statement.
+    await this.#instance().catch(() => {})
+  }
+
   /** Runs a statement on the module's own tables. */
   async execute(statement: SQL): Promise<void> {
     await this.#retry(async db => this.#dialect.execute(db, statement))
@@ -218,6 +227,7 @@ export class Database {
    */
   async #instance(): Promise<unknown> {
     const db = (await this.#options.useDrizzle()) as { $primary?: unknown } | undefined
+    if (this.#dialect.keepsConnections && !this.#isInTransaction) watchConnections(db)
     return db?.$primary ?? db
   }
 
@@ -322,7 +332,7 @@ export class Database {
     } catch (error) {
       const recovery = this.#isBusy(error) ? this.#dialect.recover?.(db, error) : undefined
       if (recovery) this.#recovery.holdUntil(recovery)
-      throw error
+      throw lostConnectionError(db, error) ?? error
     }
   }
 

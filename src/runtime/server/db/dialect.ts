@@ -100,6 +100,8 @@ export interface Dialect extends ValueReading {
   /** Runs a statement that gives no rows. */
   execute: (db: unknown, statement: SQL) => unknown
 
+  /** The database is a server, to which a driver may keep connections open. */
+  keepsConnections?: boolean
   /** Recognises an error of the driver. Any other error is the server's fault. */
   explain: (error: Error) => Failure | undefined
   /** Makes the instance fit for use again after a `busy` failure, where the driver does not. */

@@ -61,6 +61,7 @@ export const mysql: Dialect = {
   delete: deleteRow,
   transact,
   execute: (db, statement) => (db as Transaction).execute(statement),
+  keepsConnections: true,
   explain,
 }
 

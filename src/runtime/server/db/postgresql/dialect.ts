@@ -51,6 +51,7 @@ export const postgresql: Dialect = {
   },
 
   execute: (db, statement) => (db as Db).execute(statement),
+  keepsConnections: true,
   explain,
 }
 

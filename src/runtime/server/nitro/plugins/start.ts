@@ -15,6 +15,7 @@ const plugin: NitroAppPlugin = nitroApp => {
   afterAllPlugins(() => {
     const backend = useBackend()
     if (!import.meta.dev) warnOfOpenTables(backend)
+    if (runsInBackground) void backend.database.watchConnections()
     if (runsInBackground && backend.hooks.has('metrics', '')) startReportingMetrics(nitroApp)
   })
 }
