@@ -45,7 +45,7 @@ export interface Backend extends RequestContext, MutationContext, RealtimeContex
   countStorage: CountStorage | undefined
 }
 
-export interface BackendOptions extends DatabaseOptions {
+export interface BackendOptions extends Omit<DatabaseOptions, 'catalog'> {
   manifest: Manifest
   limits?: Partial<Limits>
   fieldRules?: AnyFieldRules
@@ -74,7 +74,7 @@ export function createBackend(options: BackendOptions): Backend {
   const extensions = new Extensions()
   const versions = new Versions(clock, extensions)
   const publisher = new ChangePublisher({ pubsub, policy, extensions })
-  const database = new Database(options)
+  const database = new Database({ ...options, catalog })
 
   const { useDrizzle, rateLimit = {}, countStorage, loadShedding = {}, shareReads = true } = options
   const warnOfLoad = createWarnOnce()

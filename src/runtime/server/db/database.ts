@@ -6,13 +6,16 @@
  * - A statement that meets a lock is retried, unless it is in a transaction. There the whole
  *   transaction has to be retried, which is up to the caller of `transact`.
  * - Every statement goes to the primary, never to a replica.
+ * - Once an instance has been seen here, a cut of its connections does not end the process.
  */
 import { type Column, getTableColumns, is, SQL, sql, type Table, type View } from 'drizzle-orm'
 import { defined } from '../../model/assert'
-import type { Collection, Field, Row } from '../../model/schema/catalog'
+import type { Catalog, Collection, Field, Row } from '../../model/schema/catalog'
 import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
 import { KeyedMutex } from '../../model/mutex'
+import { log } from '../log'
+import { lostConnectionError, watchConnections } from './cut-connections'
 import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
   type Action,
@@ -41,6 +44,7 @@ import { Tables } from './tables'
 
 export interface DatabaseOptions {
   dialect: Dialect
+  catalog: Catalog
   /** The schema's tables and views, by the name of their export. */
   tables: Record<string, Table | View>
   /**
@@ -62,6 +66,7 @@ export class Database {
   readonly #isInTransaction: boolean
   /** Held while the dialect recovers from a `busy` failure. No statement starts meanwhile. */
   readonly #recovery = new KeyedMutex()
+  #inspection: Promise<void> | undefined
 
   /** With a `parent`, this is the parent's database as one transaction sees it. */
   constructor(options: DatabaseOptions, parent?: Database) {
@@ -70,7 +75,7 @@ export class Database {
     this.#dialect = options.dialect
     this.#context = { dialect: options.dialect, tables: this.tables }
     this.#isInTransaction = parent !== undefined
-    this.filters = new Filters(this.#context)
+    this.filters = parent?.filters ?? new Filters(this.#context)
   }
 
   /** `related` has the scopes of the collections that the condition reaches through relations. */
@@ -90,6 +95,22 @@ export class Database {
    */
   test(collection: Collection, row: Row, filters: Filter[]): Promise<(boolean | undefined)[]> {
     return this.#run(collection, db => this.filters.test(db, collection, row, filters))
+  }
+
+  /**
+   * Lets `filters.simplify` understand the app's SQL from now on. The database is asked once. If it
+   * fails, filters go without an outline until a later call succeeds.
+   */
+  inspect(): Promise<void> {
+    const collections = [...this.#options.catalog.values()]
+    this.#inspection ??= this.#retry(db => this.filters.inspect(db, collections)).catch(error => {
+      this.#inspection = undefined
+      log.warn(
+        'The database could not be inspected, so a rule in SQL is tested on each change.',
+        error,
+      )
+    })
+    return this.#inspection
   }
 
   /** Gives the row as it was stored. A write that fails a check throws that check's refusal. */
@@ -166,6 +187,13 @@ export class Database {
     }
   }
 
+  /** Watches the connections of the app's instance before its first statement, and runs none. */
+  async watchConnections(): Promise<void> {
+    if (!this.#dialect.keepsConnections) return
+    // The instance may exist only during a request. Then it is watched from its first statement.
+    await this.#instance().catch(() => {})
+  }
+
   /** Runs a statement on the module's own tables. */
   async execute(statement: SQL): Promise<void> {
     await this.#retry(async db => this.#dialect.execute(db, statement))
@@ -199,6 +227,7 @@ export class Database {
    */
   async #instance(): Promise<unknown> {
     const db = (await this.#options.useDrizzle()) as { $primary?: unknown } | undefined
+    if (this.#dialect.keepsConnections && !this.#isInTransaction) watchConnections(db)
     return db?.$primary ?? db
   }
 
@@ -303,7 +332,7 @@ export class Database {
     } catch (error) {
       const recovery = this.#isBusy(error) ? this.#dialect.recover?.(db, error) : undefined
       if (recovery) this.#recovery.holdUntil(recovery)
-      throw error
+      throw lostConnectionError(db, error) ?? error
     }
   }
 
