@@ -158,8 +158,8 @@ export interface ModuleOptions {
   loadShedding?: boolean | LoadSheddingOptions
   /**
    * Lets equal reads in flight share their statements. Switch it off if one Drizzle instance gives
-   * different rows to different requests, as when its driver sets a role for each.
-   * @default true
+   * different rows to different requests, as when its driver sets a role for each. By default
+   * it is on with `ws`, whose sockets take the same for granted.
    */
   shareReads?: boolean
 }

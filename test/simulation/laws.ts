@@ -20,11 +20,16 @@ export class Laws {
   ])
   readonly #seen = new WeakMap()
   #audited = 0
+  #sampledChanges
 
   constructor(private readonly world) {}
 
   /** Call this after each step, so that no moment at which a row was readable is missed. */
   sample() {
+    const [{ changes }] = this.world.all('select total_changes() as changes')
+    if (changes === this.#sampledChanges) return
+    this.#sampledChanges = changes
+
     const fresh = this.world.all('select * from audit where rowid > ?', this.#audited)
     this.#audited += fresh.length
     for (const [user, ids] of this.#everReadable) {

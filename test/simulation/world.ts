@@ -62,7 +62,6 @@ export class World {
   readonly nodes = []
   /** The frames and the statements that the nodes have made for the bystander. */
   readonly bystanderWork = []
-  readonly #statements = {}
 
   /** The second node's clock is `skew` milliseconds ahead. */
   constructor(
@@ -71,6 +70,12 @@ export class World {
     readonly skew,
   ) {
     revision = 0
+    // Most of the nodes' statements repeat, and preparing them anew would take a tenth of a run.
+    const prepare = this.sqlite.prepare.bind(this.sqlite)
+    const prepared = new Map()
+    this.sqlite.prepare = query =>
+      prepared.get(query) ?? prepared.set(query, prepare(query)).get(query)
+
     this.sqlite.exec(`
       create table teams (id integer primary key);
       create table members (teamId integer not null references teams, person text not null, primary key (teamId, person));
@@ -84,8 +89,7 @@ export class World {
     for (let position = 0; position < nodeCount; position++) this.startNode(position)
   }
 
-  all = (query, ...params) =>
-    (this.#statements[query] ??= this.sqlite.prepare(query)).all(...params)
+  all = (query, ...params) => this.sqlite.prepare(query).all(...params)
 
   deleted = () => this.all('select id from audit except select id from notes').map(({ id }) => id)
 

@@ -57,7 +57,7 @@ function serverOptions(settings: Settings): object {
     typedParams: settings.typedParams,
     rateLimit: settings.rateLimit,
     loadShedding: settings.loadShedding,
-    shareReads: settings.shareReads,
+    shareReads: settings.shareReads ?? !!ws,
     accounts: settings.accounts,
     changeLog: settings.changeLog,
     ledger: offline && { maxAge: offline.maxAge },
