@@ -54,8 +54,11 @@ export function printTable(title, results, rows, peers = []) {
     ]
   })
   const head = [title, ...sides, ...(peers.length ? ['Ratio'] : [])]
-  console.log(
-    `\n${[head, head.map(() => '---'), ...lines].map(line => `| ${line.join(' | ')} |`).join('\n')}`,
-  )
+  printRows(head, lines)
   return ratios
+}
+
+export function printRows(head, lines) {
+  const rows = [head, head.map(() => '---'), ...lines]
+  console.log(`\n${rows.map(row => `| ${row.join(' | ')} |`).join('\n')}`)
 }

@@ -8,12 +8,14 @@ import { BENCH } from './rounds'
 import { benchScale } from './scale'
 import { benchServer } from './server'
 import { benchShop } from './shop'
+import { benchTenants } from './tenants/run'
 
 const SUITES = {
   client: benchClient,
   server: () => benchServer(),
   bundle: benchBundle,
   scale: benchScale,
+  tenants: benchTenants,
   shop: benchShop,
   postgresql: () =>
     process.env.TEST_POSTGRES_URL

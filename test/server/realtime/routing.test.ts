@@ -52,7 +52,7 @@ describeDatabases(database => {
     }
   })
 
-  const shell = statement => database().run(statement.replaceAll('@', database().prefix))
+  const shell = async statement => database().run(statement.replaceAll('@', database().prefix))
 
   async function startNode(rule, options = {}) {
     const server = await startServer({
@@ -280,7 +280,9 @@ describeDatabases(database => {
   })
 
   it('a write through the module costs other users nothing without the log too', async () => {
-    const { costOf, server } = await startTenants('by membership', openList, { changeLog: undefined })
+    const { costOf, server } = await startTenants('by membership', openList, {
+      changeLog: undefined,
+    })
     const costs = [
       await costOf(() => server.patch('notes/1', { teamId: 2 }, ADMIN), [], ['1a', '2a']),
       await costOf(() => server.delete('notes/1', ADMIN), [], ['2a']),
@@ -290,6 +292,42 @@ describeDatabases(database => {
       [2, 1],
     )
   })
+
+  it.each(['by membership', 'in SQL, as text'])(
+    'a pull under a rule %s has no trace of what other teams have done',
+    async rule => {
+      await seedTenants(database(), 3)
+      const server = await startNode(rule)
+      let checkpoint = {}
+      async function pullAfter(...statements) {
+        for (const statement of statements) await shell(statement)
+        const body = { collections: { notes: checkpoint } }
+        const response = await server.post('_pull', body, { 'x-user': 'user1' })
+        const { cursor, scope, changes } = response.body.collections.notes
+        checkpoint = { cursor, scope }
+        return changes && [changes.rows.map(row => row.id), !!changes.hasOthers]
+      }
+      await pullAfter()
+
+      const many = Array.from({ length: 1500 }, (_, place) => `(${place + 1001}, 2, 'user2', 'n')`)
+      expect([
+        await pullAfter(
+          `update @notes set body = 'b' where id > 1`,
+          'delete from @teams where id = 3',
+        ),
+        await pullAfter(`insert into @notes (id, team_id, owner, body) values ${many}`),
+        await pullAfter('update @notes set team_id = 1 where id = 2'),
+        await pullAfter('update @notes set team_id = 2 where id = 2'),
+        await pullAfter(`delete from @members where person = 'user1'`),
+      ]).toEqual([
+        [[], false],
+        [[], false],
+        [[2], false],
+        [[], true],
+        [[], true],
+      ])
+    },
+  )
 
   it('clients that come back after a deploy share their replay, and read nothing', async () => {
     const { server, users, settle } = await startTenants('by membership')

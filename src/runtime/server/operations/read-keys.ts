@@ -2,12 +2,11 @@
  * The keys by which equal reads are recognised. Keys that differ for equal reads cost a statement.
  * Keys that are equal for different reads would give one user's rows to another.
  */
-import { is, isTable, SQL, type SQLWrapper } from 'drizzle-orm'
+import { is, SQL } from 'drizzle-orm'
 import type { Limits } from '../../model/limits'
 import { encodeQuery, type Query } from '../../model/queries/query'
 import type { Collection } from '../../model/schema/catalog'
 import type { Database } from '../db/database'
-import { tokensOf } from '../db/sql/app-sql'
 import type { Scope } from '../db/sql/conditions'
 import { idOf } from '../db/sql/statement-shape'
 
@@ -45,14 +44,9 @@ function describeScope({ filters }: Database, scope: Scope): unknown {
   const extras = Object.entries(scope.extras).map(([name, extra]) => {
     const expression = is(extra, SQL.Aliased) ? extra.sql : extra
     const text = filters.idOf({ condition: undefined, where: [expression] })
-    return [name, text, tableIdsOf([expression]), decoderIdOf(expression)]
+    return [name, text, decoderIdOf(expression)]
   })
-  return [filters.idOf(scope), tableIdsOf(scope.where), hidden, extras]
-}
-
-/** A filter's id has only the names of its tables, which may be in a schema for each tenant. */
-function tableIdsOf(parts: SQLWrapper[]): number[] {
-  return parts.flatMap(tokensOf).filter(isTable).map(idOf)
+  return [filters.idOf(scope), hidden, extras]
 }
 
 /**

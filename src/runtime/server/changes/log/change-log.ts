@@ -25,6 +25,7 @@ import type { Collection } from '../../../model/schema/catalog'
 import { causesOf } from '../../db/failures'
 import { log } from '../../log'
 import { nextTurn } from '../../pauses'
+import { SharedRuns } from '../../shared-runs'
 import type { ChangeFeed, ChangeListener, FeedEvent, RowFilter } from '../change-feed'
 import { Batches, type Cursor, type Page } from './batches'
 import type { LogContext } from './context'
@@ -57,6 +58,12 @@ interface PagesRead extends ReadBackResult {
   isExact: boolean
 }
 
+/** The changes after one cursor, up to another. */
+interface Missed {
+  summary: ChangeSummary
+  cursor: Cursor
+}
+
 type Task = () => Promise<void>
 
 /** A client that is this many pages behind refetches. */
@@ -75,6 +82,7 @@ export class ChangeLog implements ChangeFeed {
   readonly #batches: Batches
   readonly #upkeep: Upkeep
   readonly #hints = new Hints()
+  readonly #summaries = new SharedRuns<Missed | undefined>()
   readonly #truncateDetector: TruncateDetector | undefined
   readonly #timers: ReturnType<typeof setInterval>[]
   #listener: ChangeListener | undefined
@@ -145,8 +153,9 @@ export class ChangeLog implements ChangeFeed {
     return this.#schedule(this.#follow)
   }
 
-  summaryFrom(from: Cursor): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
-    return this.#missedSince(from, async summary => summary)
+  /** Callers with the same cursor may get the same summary, so they must not change it. */
+  summaryFrom(from: Cursor): Promise<Missed | undefined> {
+    return this.#summaries.run(from, () => this.#missedSince(from, async summary => summary))
   }
 
   async since(from: Cursor, wants: RowFilter): Promise<FeedEvent | undefined> {
@@ -340,7 +349,7 @@ export class ChangeLog implements ChangeFeed {
   async #missedSince(
     from: Cursor,
     narrow: (summary: ChangeSummary) => Promise<ChangeSummary>,
-  ): Promise<{ summary: ChangeSummary; cursor: Cursor } | undefined> {
+  ): Promise<Missed | undefined> {
     if (!this.#cursor) return undefined
 
     // A collection whose triggers do not fire may have changed in any way.

@@ -64,7 +64,7 @@ export async function wantedPart(
     try {
       const derivesCascades = !hasCascades && collection.cascades.length > 0
       const kept =
-        rows instanceof Map ? await wantedRows(collection, rows, derivesCascades, wants) : rows
+        rows instanceof Map ? await wantedRows(collection, rows, wants, derivesCascades) : rows
       wanted.collections.set(name, { rows: kept, hasCascades })
     } catch {
       // The keys do not fit this node's schema, as in the middle of a migration.
@@ -75,11 +75,11 @@ export async function wantedPart(
 }
 
 /** With `derivesCascades`, any deleted row is wanted, since its children may concern someone. */
-async function wantedRows(
+export async function wantedRows(
   collection: Collection,
   histories: Histories,
-  derivesCascades: boolean,
   wants: RowFilter,
+  derivesCascades = false,
 ): Promise<Histories> {
   const wanted: Histories = new Map()
   await forEachWithPauses(chunks([...histories], ROWS_PER_FILTER_CALL), async chunk => {

@@ -84,8 +84,12 @@ export function storedName(table: Table): string {
 /** The names by which Drizzle refers to a table: its alias, or its schema and its own name. */
 export function writtenPath(table: Table): string[] {
   const symbols = table as unknown as Record<symbol, unknown>
-  const schema = symbols[IS_ALIAS] ? undefined : symbols[SCHEMA]
-  return typeof schema === 'string' ? [schema, getTableName(table)] : [getTableName(table)]
+  const schema = symbols[IS_ALIAS] ? undefined : schemaOf(table)
+  return schema === undefined ? [getTableName(table)] : [schema, getTableName(table)]
+}
+
+function schemaOf(table: Table): string | undefined {
+  return (table as unknown as Record<symbol, string | undefined>)[SCHEMA]
 }
 
 /** The text or the name that a token puts in a statement. Columns and values give a space. */
@@ -119,7 +123,7 @@ export function signatureOf(tokens: Token[]): string {
 function describeToken(token: Token): unknown {
   if (is(token, Column)) return { table: getTableName(token.table), column: token.name }
   if (is(token, Param)) return { value: encodeUntyped(token.value) }
-  if (isTable(token)) return { table: storedName(token) }
+  if (isTable(token)) return { table: storedName(token), schema: schemaOf(token) }
   if (is(token, SQL.Aliased)) return token.fieldAlias
   if (!isSQLWrapper(token)) return { value: encodeUntyped(token) }
   if ('value' in token) return spell(token)

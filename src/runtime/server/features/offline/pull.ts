@@ -5,12 +5,11 @@
  *
  * Invariants:
  * - Rows are read as the caller, under the same rules and hooks as any list.
+ * - Changes that do not concern the caller leave no trace in the response, but for the cursor.
  * - Deleted keys go only to a caller who may see the whole collection. For any other caller, a
  *   missing row may be one that they were never allowed to see.
  */
 import { createHash } from 'node:crypto'
-import { defined } from '../../../model/assert'
-import { existsPathsOf } from '../../../model/conditions/compose'
 import { StoreError } from '../../../model/errors'
 import { isTransient } from '../../../model/protocol/mutations'
 import type { PulledCollection, PullRequest, PullResponse } from '../../../model/protocol/pull'
@@ -19,10 +18,13 @@ import { keyOf, parseKey } from '../../../model/values/keys'
 import { encodeRow } from '../../../model/values/values'
 import type { Caller } from '../../access/caller'
 import { type ChangeSummary, MAX_ROWS, mayHaveDelete } from '../../changes/log/summary/summary'
+import type { Filter } from '../../db/sql/conditions'
 import { publicError } from '../../errors/public-error'
 import { dateWriter } from '../../operations/date-writers'
 import { Operation } from '../../operations/operation'
 import { listRows } from '../../operations/read'
+import { dependenciesOf } from '../../realtime/dependencies'
+import { concerningChanges } from './concerning-changes'
 import type { PullContext } from './context'
 
 type RequestedCheckpoint = PullRequest['collections'][string]
@@ -109,13 +111,12 @@ async function pullCollection(
   await operation.before('index.get')
   const scope = scopeDigest(context, collection, operation)
 
-  const histories = summary?.collections.get(collection.name)?.rows ?? new Map()
-  if (
-    !summary ||
-    !(histories instanceof Map) ||
-    scope !== checkpoint.scope ||
-    mayHaveCascaded(context, collection, summary)
-  ) {
+  const canCatchUp =
+    summary && scope === checkpoint.scope && !mayHaveCascaded(context, collection, summary)
+  const filter = await simplifiedScope(context, operation)
+  const histories =
+    canCatchUp && (await concerningChanges(context.database, summary, collection, filter))
+  if (!histories) {
     const count = checkpoint.wantsCount ? await countRows(context, caller, collection) : undefined
     return { scope, count }
   }
@@ -130,15 +131,14 @@ async function pullCollection(
 
   const isRestricted = scope !== ''
   const withholdsKeys = isRestricted && missingKeys.length > 0
-  const hasChangedDependency = scopeDependencies(context, operation).some(
-    source => summary.collections.has(source.name) || mayHaveCascaded(context, source, summary),
-  )
+  const hasOthers =
+    withholdsKeys || (await hasChangedDependency(context, collection, filter, summary))
   return {
     scope,
     changes: {
       rows: rows.map(row => encodeRow(collection, row, dateWriter(caller.isPrecise))),
       deleted: isRestricted ? [] : missingKeys,
-      hasOthers: withholdsKeys || hasChangedDependency || undefined,
+      hasOthers: hasOthers || undefined,
     },
   }
 }
@@ -162,13 +162,28 @@ function scopeDigest(
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 12)
 }
 
-/** The collections that a scope reads. A change to one can move rows into or out of the scope. */
-function scopeDependencies({ database, catalog }: PullContext, { scope }: Operation): Collection[] {
-  const existsTargets = existsPathsOf(scope.condition).map(path => {
-    const innermost = defined(path.at(-1), 'Expected the path to an exists to have a step')
-    return innermost.relation.target
-  })
-  return [...existsTargets, ...database.filters.sourcesOf(scope, catalog.values())]
+async function simplifiedScope(
+  { database }: PullContext,
+  { collection, scope }: Operation,
+): Promise<Filter> {
+  if (scope.where.length) await database.inspect()
+  return database.filters.simplify(collection, scope)
+}
+
+/** A change to a row that a scope reads can move other rows into or out of the scope. */
+async function hasChangedDependency(
+  context: PullContext,
+  collection: Collection,
+  scope: Filter,
+  summary: ChangeSummary,
+): Promise<boolean> {
+  for (const { collection: source, filter } of dependenciesOf(context, collection, scope)) {
+    if (mayHaveCascaded(context, source, summary)) return true
+
+    const changed = await concerningChanges(context.database, summary, source, filter)
+    if (!changed || changed.size) return true
+  }
+  return false
 }
 
 async function countRows(
