@@ -6,6 +6,7 @@ import { until, withTenants } from './world'
 
 const USERS = 5000
 const PER_SECOND = 5000
+const SEEN_PER_SECOND = 250
 const SECONDS = 4
 
 /** Sockets without a store, so that the process does only the node's work. */
@@ -56,7 +57,7 @@ export function measureStream(open) {
 
     const unseen = await follow(USERS + 1, PER_SECOND)
     assert.deepEqual(counts, { update: 0, recheck: 0 })
-    const seen = await follow(2, PER_SECOND / 5)
+    const seen = await follow(2, SEEN_PER_SECOND)
     assert.deepEqual(counts, { update: seen.written, recheck: 0 })
 
     const delays = monitorEventLoopDelay({ resolution: 1 })

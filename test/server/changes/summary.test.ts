@@ -30,9 +30,9 @@ it("keeps a row's states only if every change to it has them", () => {
 })
 
 it('keeps of too many rows the fields that have few values, if every change has them', () => {
-  const entries = Array.from({ length: 4000 }, (_, place) => String(place)).flatMap(id =>
-    update(id, { id, team: 'a', long: 0 }, { id, team: 'b', long: 0 }),
-  )
+  const entries = Array.from({ length: 4000 }, (_, place) =>
+    String(place).padStart(100, '0'),
+  ).flatMap(id => update(id, { id, team: 'a', long: 0 }, { id, team: 'b', long: 0 }))
   expect([summaryOf(entries), summaryOf([...entries, ['d', '1']])]).toEqual([
     { team: ['a', 'b'] },
     {},

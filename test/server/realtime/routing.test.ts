@@ -220,6 +220,18 @@ describeDatabases(database => {
     })
   })
 
+  it('a large change to thousands of other teams concerns nobody here', async () => {
+    const { costOf } = await startTenants('by membership', openList, { count: 3 })
+    const ids = Array.from({ length: 4000 }, (_, place) => place + 1001)
+    const { concerned, others } = await costOf(async () => {
+      await shell(`insert into @teams (id, name) values ${ids.map(id => `(${id}, 't')`)}`)
+      await shell(
+        `insert into @notes (id, team_id, owner, body) values ${ids.map(id => `(${id}, ${id}, 'x', 'n')`)}`,
+      )
+    })
+    expect([concerned, others]).toEqual([NOTHING, NOTHING])
+  })
+
   it('a row that passes through a team between two polls leaves the screens there', async () => {
     const { costOf, users } = await startTenants('by membership', async store => {
       const list = await store.notes.liveQuery(q => q.many())

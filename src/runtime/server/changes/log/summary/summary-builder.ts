@@ -86,6 +86,9 @@ class CollectionBuilder {
     if (op === 'x') this.#deletesWithCascades++
     if (op === 'c') this.#addCascade(key, after ? 'u' : 'd')
 
+    // PostgreSQL leaves out the keys of a transaction that has too many changes.
+    if (!key.length) this.#keepOnlyValues()
+
     this.#characters += text.length
     const row = this.#rowAt(() => key)
     if (before) this.#addState(row, 'before', stateOf(before))
