@@ -8,10 +8,11 @@
  *
  * 1. Same node: the later version wins. A server node gives a write its version after the commit,
  *    and a read its version before the start. So a response reflects every write that has an
- *    earlier version from that node. With the change log, a change's row is read back by the node
- *    that has the socket, and so has the version of that read. A response may also reflect later
- *    writes. If two writes to a row commit during a read, the first one's message thus beats a
- *    response that has the second, until the second one's message arrives.
+ *    earlier version from that node. With the change log, all nodes count as one, since versions
+ *    are positions in the log. A change's row is then read back, and has the version of that read.
+ *    A response may also reflect later writes. If two writes to a row commit during a read, the
+ *    first one's message thus beats a response that has the second, until the second one's message
+ *    arrives.
  *
  * 2. Otherwise the client's own order of events wins. A read counts from when it was sent, since it
  *    may have missed anything later. A change counts from when it arrived.

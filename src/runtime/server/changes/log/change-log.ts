@@ -22,6 +22,7 @@ import { assert } from '../../../model/assert'
 import type { RstoreDrizzleRealtimePayload } from '../../../model/protocol/messages'
 import type { Version } from '../../../model/protocol/version'
 import type { Collection } from '../../../model/schema/catalog'
+import { keyOf } from '../../../model/values/keys'
 import { causesOf } from '../../db/failures'
 import { log } from '../../log'
 import { nextTurn } from '../../pauses'
@@ -326,9 +327,13 @@ export class ChangeLog implements ChangeFeed {
   }
 
   readonly #wants: RowFilter = async (collection, rows) => {
-    const verdicts = (await this.#listener?.wants(collection, rows)) ?? rows.map(() => false)
+    const verdicts = (await this.#listener?.wants(collection, rows)) ?? []
     const watched = this.#truncateDetector?.watchedAmong(collection, rows)
-    return verdicts.map((isWanted, position) => isWanted || position === watched)
+    return rows.map(({ key }, position) => {
+      const isWanted = !!verdicts[position] || position === watched
+      if (!isWanted) this.#hints.forget(collection.name, keyOf(collection, key))
+      return isWanted
+    })
   }
 
   /** Notifies the listener of the changes of some batches, and moves the cursor past them. */

@@ -36,6 +36,11 @@ export class Hints {
     this.#byRow.set(rowId, hints)
   }
 
+  /** Call this for a change that gets no event, so that its hints are not taken for a later one's. */
+  forget(collection: string, key: string): void {
+    this.#byRow.delete(rowIdOf({ collection, key }))
+  }
+
   /** Applies a row's hints to an event that stands for `count` changes, and forgets them. */
   applyTo(change: Payload, count: number): Payload {
     const rowId = rowIdOf(change)
@@ -68,7 +73,7 @@ export class Hints {
   }
 }
 
-function rowIdOf({ collection, key }: Payload): string {
+function rowIdOf({ collection, key }: Pick<Payload, 'collection' | 'key'>): string {
   return `${collection}/${key}`
 }
 
