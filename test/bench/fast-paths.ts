@@ -67,7 +67,7 @@ const FAST_PATHS = [
       ['db/sql/statement-cache.ts', 'const shape =', 'return await build(parts); const shape ='],
     ],
   },
-  { name: 'select outline', requests: ['get one'], edits: [forget('select'), NAMED_IDS] },
+  { name: 'select template', requests: ['get one'], edits: [forget('select'), NAMED_IDS] },
   {
     name: 'write target',
     requests: ['create'],

@@ -46,7 +46,9 @@ export interface ConnectionHost {
   readonly registry: Pick<SubscriptionRegistry, 'add' | 'delete'>
   /** Milliseconds within which a socket is reauthorized. */
   readonly recheckInterval: number
-  /** A response that is not older than this has missed no change to these that the node knows of. */
+  /**
+   * A response that is not older than this has missed no change to these that the node knows of.
+   */
   lastChange: (...collections: Collection[]) => Version
   /** Delivers the changes since a cursor. Resolves to `false` if they are not known. */
   replay: (subscriber: Subscriber, cursor: string) => Promise<boolean>

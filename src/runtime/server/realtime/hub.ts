@@ -7,8 +7,8 @@
  *   3. delivery.ts turns a socket's batch into the messages that the socket may see.
  *   4. connection.ts sends them.
  *
- * All four steps are synchronous, unless the event is large, or a hook or the database has to decide
- * what a socket sees.
+ * All four steps are synchronous, unless the event is large, or a hook or the database has to
+ * decide what a socket sees.
  *
  * Invariants:
  * - Sockets get a collection's changes from one source: the change feed while that covers the
@@ -43,7 +43,9 @@ export interface HubOptions {
 
 /** Milliseconds between checks for sockets that have gone silent. */
 const PROBE_INTERVAL = 60_000
-/** When any user may have changed, the milliseconds between two sockets' checks, and until the last. */
+/**
+ * When any user may have changed, the milliseconds between two sockets' checks, and until the last.
+ */
 const REAUTHORIZE_INTERVAL = 1
 const MAX_REAUTHORIZE_DELAY = 10_000
 
@@ -168,8 +170,8 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
 
     const ownVersion = this.#isOwnVersion(payload.version) ? payload.version : undefined
     if (extensions.changeFeed?.covers(collection)) {
-      // The feed will report this change itself, so the message only saves waiting for its next poll.
-      // The publisher has already passed on the hints for this node's own writes.
+      // The feed will report this change itself, so the message only saves waiting for its next
+      // poll. The publisher has already passed on the hints for this node's own writes.
       if (!ownVersion) extensions.changeFeed.hint(payload)
       if (this.#hasSubscriptions()) void extensions.changeFeed.wake()
       return

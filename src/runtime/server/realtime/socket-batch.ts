@@ -38,7 +38,9 @@ interface Member<TSubscriber> {
   scope: SubscriptionScope
 }
 
-/** So many sockets may be told to refetch at once. Any more get their rechecks one after another. */
+/**
+ * So many sockets may be told to refetch at once. Any more get their rechecks one after another.
+ */
 const RECHECKS_AT_ONCE = 100
 /** Milliseconds between those, and until the last. */
 const RECHECK_INTERVAL = 2

@@ -36,7 +36,9 @@ export class Hints {
     this.#byRow.set(rowId, hints)
   }
 
-  /** Call this for a change that gets no event, so that its hints are not taken for a later one's. */
+  /**
+   * Call this for a change that gets no event, so that its hints are not taken for a later one's.
+   */
   forget(collection: string, key: string): void {
     this.#byRow.delete(rowIdOf({ collection, key }))
   }

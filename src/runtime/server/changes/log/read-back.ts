@@ -50,7 +50,9 @@ export async function readRows(
   return new Map(rows.map(row => [keyOf(collection, row), policy.withoutSecrets(collection, row)]))
 }
 
-/** The summary without the rows that concern nobody, and without collections that this node lacks. */
+/**
+ * The summary without the rows that concern nobody, and without collections that this node lacks.
+ */
 export async function wantedPart(
   catalog: Catalog,
   summary: ChangeSummary,

@@ -1,8 +1,8 @@
 /**
  * Selects the rows of one query node, in one statement.
  *
- * What does not depend on the condition (the projection and the order) is the statement's outline.
- * An outline is memoized, and the identity of its projection names it in the statement cache.
+ * What does not depend on the condition (the projection and the order) is the statement's template.
+ * A template is memoized, and the identity of its projection names it in the statement cache.
  */
 import { type SQL, sql } from 'drizzle-orm'
 import { defined } from '../../../model/assert'
@@ -46,7 +46,7 @@ export interface Selected {
   cursor?: string
 }
 
-interface Outline {
+interface Template {
   projection: Projection
   /** The outputs of the projection that make up a cursor. */
   cursor: Output[]
@@ -55,7 +55,7 @@ interface Outline {
 }
 
 /** What the ways to run a select have in common. */
-interface Statement extends Outline {
+interface Statement extends Template {
   db: unknown
   context: SqlContext
   query: Query
@@ -68,8 +68,8 @@ export async function select(
   selection: Selection,
 ): Promise<Selected> {
   const { query, take, parents, withCursor } = selection
-  const outline = outlineOf(db, context, selection)
-  const statement = { db, context, query, where: whereSql(context, selection), ...outline }
+  const template = templateOf(db, context, selection)
+  const statement = { db, context, query, where: whereSql(context, selection), ...template }
 
   let results: Row[]
   if (parents && parents.values.length > 1 && query.limit !== undefined) {
@@ -79,12 +79,12 @@ export async function select(
     results = await selectPage(statement, { limit, offset: query.offset })
   }
 
-  const { projection } = outline
+  const { projection } = template
   const rows = results.map(result => projection.toRow(result))
   if (!withCursor || results.length !== take) return { rows, cursor: undefined }
 
   const lastOfPage = defined(results[take - 2], 'Expected a page to have at least one row')
-  return { rows, cursor: encodeCursor(outline.cursor, projection.toRow(lastOfPage, true)) }
+  return { rows, cursor: encodeCursor(template.cursor, projection.toRow(lastOfPage, true)) }
 }
 
 function whereSql(context: SqlContext, { query, scope, parents }: Selection): SQL {
@@ -132,31 +132,31 @@ function selectForEachParent(
     .limit(take)
 }
 
-function outlineOf(db: unknown, context: SqlContext, selection: Selection): Outline {
+function templateOf(db: unknown, context: SqlContext, selection: Selection): Template {
   const { tables, dialect } = context
   const { query, scope } = selection
 
   // A hook's extras may be other SQL in each request.
   const hasExtras = scope !== undefined && Object.keys(scope.extras).length > 0
-  if (hasExtras) return createOutline(context, selection)
+  if (hasExtras) return createTemplate(context, selection)
 
-  return tables.memoize(outlineId(selection), () => {
-    const outline = createOutline(context, selection)
-    if (!tables.isTable(query.collection)) return outline
+  return tables.memoize(templateId(selection), () => {
+    const template = createTemplate(context, selection)
+    if (!tables.isTable(query.collection)) return template
 
     const table = tables.of(query.collection)
-    return { ...outline, packed: dialect.pack?.(db, table, outline.projection, outline.order) }
+    return { ...template, packed: dialect.pack?.(db, table, template.projection, template.order) }
   })
 }
 
-function outlineId({ query, fields, withCursor }: Selection): string {
+function templateId({ query, fields, withCursor }: Selection): string {
   let id = `select ${idOf(query.collection)} ${withCursor}`
   for (const field of fields) id += ` ${idOf(field)}`
   for (const { field, descending } of query.order) id += `${descending ? '-' : '+'}${idOf(field)}`
   return id
 }
 
-function createOutline(context: SqlContext, selection: Selection): Outline {
+function createTemplate(context: SqlContext, selection: Selection): Template {
   const { query, scope, fields, withCursor } = selection
   const { tables, dialect } = context
   const { collection } = query

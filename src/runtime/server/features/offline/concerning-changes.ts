@@ -10,7 +10,9 @@ import type { RowSource } from '../../realtime/routing/related-rows'
 import { ChangedValues } from '../../realtime/routing/changed-values'
 import { type Topic, TopicIndex } from '../../realtime/topic-index'
 
-/** The changed rows that may pass a filter, or may have. `undefined` if they are not known by key. */
+/**
+ * The changed rows that may pass a filter, or may have. `undefined` if they are not known by key.
+ */
 export async function concerningChanges(
   source: RowSource,
   summary: ChangeSummary,

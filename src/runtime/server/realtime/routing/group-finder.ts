@@ -13,7 +13,7 @@ import type { OrPromise } from '../../or-promise'
 import type { ChangedValues } from './changed-values'
 import type { RowSource } from './related-rows'
 import { RelationIndex } from './relation-index'
-import { leadsThroughRelation, namesItsRows, routesOf } from './routes'
+import { leadsThroughRelation, namesItsRows, matchPathsOf } from './match-paths'
 
 export interface Findable {
   /** Holds for each row that the group follows. */
@@ -25,7 +25,7 @@ export interface Findable {
 }
 
 /** The database tests this many rules in one statement. */
-const MAX_UNROUTED_CANDIDATES = 50
+const MAX_NAMED_CANDIDATES = 50
 
 export class GroupFinder<TGroup extends Findable> {
   readonly #collection: Collection
@@ -36,7 +36,7 @@ export class GroupFinder<TGroup extends Findable> {
   readonly #plainIndex = new ConditionIndex<TGroup>()
 
   /** The other groups, each with the function that takes it out of `#byRelatedRows`. */
-  readonly #routed = new Map<TGroup, () => void>()
+  readonly #relational = new Map<TGroup, () => void>()
   readonly #byRelatedRows: RelationIndex<TGroup>
   /** Those among them that name their rows. */
   readonly #byNamedRows = new ConditionIndex<TGroup>()
@@ -49,31 +49,31 @@ export class GroupFinder<TGroup extends Findable> {
 
   add(group: TGroup): void {
     const { condition, rule } = group
-    if (!leadsThroughRelation(routesOf(this.#collection, rule))) {
+    if (!leadsThroughRelation(matchPathsOf(this.#collection, rule))) {
       this.#plain.add(group)
       this.#plainIndex.add(group, condition)
       return
     }
 
-    this.#routed.set(group, this.#byRelatedRows.add(group, rule))
+    this.#relational.set(group, this.#byRelatedRows.add(group, rule))
     if (namesItsRows(this.#collection, condition)) this.#byNamedRows.add(group, condition)
   }
 
   delete(group: TGroup): void {
     this.#plain.delete(group)
     this.#plainIndex.delete(group)
-    this.#routed.get(group)?.()
-    this.#routed.delete(group)
+    this.#relational.get(group)?.()
+    this.#relational.delete(group)
     this.#byNamedRows.delete(group)
   }
 
   /** For each change, given as the states of its row, the groups that one of those may match. */
   findEach(changes: Row[][]): OrPromise<TGroup[][]> {
     const plain = changes.map(states => findIn(this.#plainIndex, states))
-    if (!this.#routed.size) return plain
+    if (!this.#relational.size) return plain
 
-    const withPlain = (routed: TGroup[][]): TGroup[][] =>
-      routed.map((groups, position) => groups.concat(plain[position] ?? []))
+    const withPlain = (relational: TGroup[][]): TGroup[][] =>
+      relational.map((groups, position) => groups.concat(plain[position] ?? []))
     const named = this.#findByNamedRows(changes)
     return named ? withPlain(named) : this.#findByRelatedRows(changes).then(withPlain)
   }
@@ -82,19 +82,19 @@ export class GroupFinder<TGroup extends Findable> {
   findAny(values: ChangedValues): OrPromise<TGroup[]> {
     const mayMatch = (group: TGroup): boolean => values.mayMatch(group.condition)
     const plain = [...this.#plain].filter(mayMatch)
-    if (!this.#routed.size) return plain
+    if (!this.#relational.size) return plain
 
-    const routed = this.#byRelatedRows.findAny(values, this.#source)
-    return routed.then(groups => plain.concat([...groups].filter(mayMatch)))
+    const relational = this.#byRelatedRows.findAny(values, this.#source)
+    return relational.then(groups => plain.concat([...groups].filter(mayMatch)))
   }
 
   #findByNamedRows(changes: Row[][]): TGroup[][] | undefined {
-    if (this.#byNamedRows.size < this.#routed.size) return undefined
+    if (this.#byNamedRows.size < this.#relational.size) return undefined
 
     const found: TGroup[][] = []
     for (const states of changes) {
       const groups = findIn(this.#byNamedRows, states)
-      if (groups.length > MAX_UNROUTED_CANDIDATES) return undefined
+      if (groups.length > MAX_NAMED_CANDIDATES) return undefined
       found.push(groups)
     }
     return found

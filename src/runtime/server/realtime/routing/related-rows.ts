@@ -15,7 +15,9 @@ export type RowsByJoin = Map<string, Row[]>
 const JOINS_PER_STATEMENT = 250
 const MAX_ROWS_PER_STATEMENT = 10_000
 
-/** Text that is equal for all the values of a relation's `to` fields that the database may equate. */
+/**
+ * Text that is equal for all the values of a relation's `to` fields that the database may equate.
+ */
 export function joinId({ to }: Relation, join: Row): string {
   const ranks = to.map(field => String(looseRankOf(field, join[field.name])))
   return JSON.stringify(ranks)

@@ -6,8 +6,8 @@
  * reads the members of the changed note's team, once, and finds the rules that name one of them.
  * The work thus grows with the team, and not with the number of users.
  *
- * There is one index for the collection, and below it one for each relation that a route goes
- * through (routes.ts). Nothing that is read is kept, so nothing can go stale.
+ * There is one index for the collection, and below it one for each relation that a path goes
+ * through (match-paths.ts). Nothing that is read is kept, so nothing can go stale.
  *
  * Invariant: it may give too many items, but misses none that was there when the search began.
  */
@@ -25,16 +25,16 @@ import {
 } from '../../../model/schema/catalog'
 import type { ChangedValues } from './changed-values'
 import { joinId, readRelated, type RowSource } from './related-rows'
-import { routesOf } from './routes'
+import { matchPathsOf } from './match-paths'
 
-/** The end of a route: a condition on a row's own values. */
+/** The end of a path: a condition on a row's own values. */
 interface Leaf<T> {
   item: T
   condition: ParsedCondition | undefined
   mayMatch: Predicate
 }
 
-/** The routes that go through one relation. */
+/** The paths that go through one relation. */
 interface Branch<T> {
   relation: Relation
   index: RelationIndex<T>
@@ -47,7 +47,7 @@ export class RelationIndex<T> {
   readonly #leaves = new Set<Leaf<T>>()
   readonly #leafIndex = new ConditionIndex<Leaf<T>>()
   readonly #branches = new Map<string, Branch<T>>()
-  /** For each field that the routes read, how many times they do. */
+  /** For each field that the paths read, how many times they do. */
   readonly #fieldUses = new Map<Field, number>()
 
   constructor(collection: Collection) {
@@ -60,8 +60,8 @@ export class RelationIndex<T> {
 
   /** Returns the function that removes the item again. */
   add(item: T, condition: ParsedCondition | undefined): Remove {
-    const removers = routesOf(this.#collection, condition).map(route =>
-      'own' in route ? this.#addLeaf(item, route.own) : this.#addToBranch(item, route.through),
+    const removers = matchPathsOf(this.#collection, condition).map(path =>
+      'own' in path ? this.#addLeaf(item, path.own) : this.#addToBranch(item, path.through),
     )
     return () => removers.forEach(remove => remove())
   }

@@ -1,7 +1,7 @@
 /**
- * A route is a way from a changed row to a condition that it may match: either the row's own values
- * decide, or those of its related rows do. A row that matches a condition passes at least one of
- * the condition's routes.
+ * A match path is a way from a changed row to a condition that it may match: either the row's own
+ * values decide, or those of its related rows do. A row that matches a condition passes at least
+ * one of the condition's match paths.
  */
 import { conjunctsOf } from '../../../model/conditions/compose'
 import { isOpaque } from '../../../model/conditions/decidability'
@@ -9,25 +9,28 @@ import type { Exists, ParsedCondition } from '../../../model/conditions/types'
 import type { Collection } from '../../../model/schema/catalog'
 import { joinsRows } from '../../../model/schema/joins'
 
-export type Route = { own: ParsedCondition | undefined } | { through: Exists }
+export type MatchPath = { own: ParsedCondition | undefined } | { through: Exists }
 
-export function routesOf(collection: Collection, condition: ParsedCondition | undefined): Route[] {
+export function matchPathsOf(
+  collection: Collection,
+  condition: ParsedCondition | undefined,
+): MatchPath[] {
   if (condition?.operator === 'or') {
-    return condition.conditions.flatMap(branch => routesOf(collection, branch))
+    return condition.conditions.flatMap(branch => matchPathsOf(collection, branch))
   }
   if (condition?.operator === 'exists' && isFollowable(condition)) return [{ through: condition }]
 
-  // Each part of an `and` must hold, so the routes of any one part are enough.
+  // Each part of an `and` must hold, so the paths of any one part are enough.
   if (condition?.operator === 'and' && !namesItsRows(collection, condition)) {
-    const choices = conjunctsOf(condition).map(part => routesOf(collection, part))
+    const choices = conjunctsOf(condition).map(part => matchPathsOf(collection, part))
     const throughRelations = choices.find(leadsThroughRelation)
     if (throughRelations) return throughRelations
   }
   return [{ own: condition }]
 }
 
-export function leadsThroughRelation(routes: Route[]): boolean {
-  return routes.some(route => 'through' in route)
+export function leadsThroughRelation(paths: MatchPath[]): boolean {
+  return paths.some(path => 'through' in path)
 }
 
 /**
