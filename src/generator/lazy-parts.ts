@@ -18,7 +18,12 @@ const UNSUPPORTED_ON_STORE = Object.values(UNSUPPORTED.store).flatMap(names => n
 
 const PARTS: LazyPart[] = [
   { provide: 'provideForms', file: 'vue/forms/form', members: ['createForm', 'updateForm'] },
-  { provide: 'provideSubscribe', file: 'vue/subscription', members: ['subscribe'] },
+  {
+    provide: 'provideSubscribe',
+    file: 'vue/subscription',
+    // Only the whole word counts, or every page would get the part for Vue's "subscriber".
+    members: [/(?<![\w$])subscribe\b/],
+  },
   {
     provide: 'provideRareMembers',
     file: 'client/rare-members',

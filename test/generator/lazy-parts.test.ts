@@ -9,6 +9,10 @@ function partsFor(statement) {
 it.each([
   ['store.posts.createForm()', ['Forms']],
   ['store.posts.subscribe(q => q.many())', ['Subscribe']],
+  ['const { subscribe } = store.posts', ['Subscribe']],
+  ["store.posts['subscribe']", ['Subscribe']],
+  ['for (const subscriber of subscribers) unsubscribe(subscriber)', []],
+  ['piniaStore.$subscribe(save)', []],
   ['const { fetchMore } = query', ['FetchMore']],
   ['useVirtualQuery(store.posts, options)', ['FetchMore']],
   ['store.posts.liveQuery(q => q.count())', ['AggregateOverlay']],
