@@ -4,6 +4,7 @@ import { encodeRow } from '../model/values/values'
 import type { Cache } from './cache/cache'
 import type { Extensions } from './extensions'
 import type { Session } from './transport/session'
+import { snapshotOf } from './views/snapshot'
 import type { ViewSnapshot } from './views/view'
 import type { Views } from './views/views'
 
@@ -31,7 +32,7 @@ export function dehydrate({ cache, views, session, extensions }: DehydrateDeps):
   for (const extension of extensions.all) Object.assign(payload, extension.dehydrate?.())
 
   for (const [id, view] of views.all) {
-    const snapshot = view.snapshot()
+    const snapshot = snapshotOf(view)
     if (snapshot) payload.views.push([id, snapshot])
   }
 

@@ -102,7 +102,8 @@ export class CachedView extends View implements WindowOwner {
     this.#subscriptions?.delete(window)
   }
 
-  protected get whole(): Window {
+  /** The root window. */
+  get whole(): Window {
     return this.#root
   }
 
@@ -158,13 +159,6 @@ export class CachedView extends View implements WindowOwner {
 
   protected invalidate(stamp: Stamp): void {
     this.#root.invalidate(stamp)
-  }
-
-  protected saveResponse(): ViewSnapshot {
-    const root = this.#root
-    root.flush()
-    const { version } = defined(root.stamp, 'Expected a response to save')
-    return { answer: root.snapshot(), hasMore: !!root.bound, version }
   }
 
   protected restoreResponse({ answer, hasMore }: ViewSnapshot, stamp: Stamp): void {

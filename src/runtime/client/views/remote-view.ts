@@ -1,8 +1,7 @@
-import { defined } from '../../model/assert'
 import type { Row } from '../../model/schema/catalog'
 import { fieldsRead } from '../../model/queries/aggregate'
 import { conditionOf, type Query } from '../../model/queries/query'
-import { decodeRow, encodeRow } from '../../model/values/values'
+import { decodeRow } from '../../model/values/values'
 import { Floor, isOvertaken } from '../cache/freshness'
 import type { Stamp } from '../cache/stamp'
 import type { ReadResponse, TopicSubscriptions, ViewDependencies } from './dependencies'
@@ -18,7 +17,8 @@ import { watch, watchRelated } from './watch-changes'
  * way, so a burst of changes costs two reads.
  */
 export abstract class RemoteView extends View {
-  protected response: ReadResponse | undefined
+  /** The newest response. Only `accept` sets it. */
+  response: ReadResponse | undefined
   protected limit: number | undefined
   readonly #floor = new Floor()
   #readsInFlight = 0
@@ -99,11 +99,6 @@ export abstract class RemoteView extends View {
     this.changed()
   }
 
-  protected saveResponse(): ViewSnapshot {
-    const { rows, stamp } = defined(this.response, 'Expected a response to save')
-    return { answer: rows.map(row => this.encode(row)), version: stamp.version }
-  }
-
   protected restoreResponse({ answer }: ViewSnapshot, stamp: Stamp): void {
     const rows = (answer as Row[]).map(row => this.decode(row))
     // The view may have grown before it was saved.
@@ -113,10 +108,6 @@ export abstract class RemoteView extends View {
 
   protected accept(response: ReadResponse | undefined): void {
     this.response = response
-  }
-
-  protected encode(row: Row): Row {
-    return encodeRow(this.source.query.collection, row)
   }
 
   protected decode(row: Row): Row {

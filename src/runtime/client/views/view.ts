@@ -19,7 +19,7 @@ import type { TopicSubscriptions, ViewDependencies } from './dependencies'
 import { ReadFailures, type ReadTarget } from './read-failures'
 import type { ViewSource } from './source'
 
-/** A view's state, in the SSR payload or on disk. */
+/** A view's state, in the SSR payload or on disk. snapshot.ts makes it. */
 export interface ViewSnapshot {
   /** The encoded rows of the response. */
   answer?: unknown
@@ -87,7 +87,6 @@ export abstract class View {
   protected abstract setLive(subscriptions: TopicSubscriptions | undefined): void
   /** Has the view refetch, unless its response is newer than the stamp. */
   protected abstract invalidate(stamp: Stamp): void
-  protected abstract saveResponse(): ViewSnapshot
   protected abstract restoreResponse(snapshot: ViewSnapshot, stamp: Stamp): void
 
   get isActive(): boolean {
@@ -163,11 +162,6 @@ export abstract class View {
   changed(): void {
     this.context.cache.afterBatch(this.#notify)
     this.scheduleSync()
-  }
-
-  snapshot(): ViewSnapshot | undefined {
-    if (this.hasResponse) return this.saveResponse()
-    return this.readError && { error: this.readError.toJSON() }
   }
 
   /** Takes over the state that came with the page. */

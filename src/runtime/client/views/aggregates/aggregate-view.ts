@@ -8,7 +8,6 @@ import {
   type Aggregate,
   type AggregateRow,
   decodeAggregateRow,
-  encodeAggregateRow,
 } from '../../../model/queries/aggregate'
 import { sameValue } from '../../../model/values/values'
 import type { Stamp } from '../../cache/stamp'
@@ -76,10 +75,6 @@ export class AggregateView extends RemoteView {
     if (this.#overlay && !this.#overlay.rebase(response?.stamp)) return
     super.accept(response)
     this.#isDirty = true
-  }
-
-  protected override encode(group: Row): Row {
-    return encodeAggregateRow(this.source.query.collection, this.aggregate, group)
   }
 
   protected override decode(group: Row): Row {

@@ -2,10 +2,8 @@
  * A result node is one row in a window, with the windows of that row's includes. From its creation
  * until `close`, its window is among the holders of its entry, which keeps the entry in the cache.
  */
-import { defined } from '../../../model/assert'
 import type { Row } from '../../../model/schema/catalog'
 import type { Query } from '../../../model/queries/query'
-import { encodeRow } from '../../../model/values/values'
 import type { Entry, EntryHolder } from '../../cache/entry'
 import type { RowFactory } from '../../cache/row-factory'
 import type { Stamp } from '../../cache/stamp'
@@ -25,9 +23,9 @@ export interface IncludeNode {
 interface IncludeWindow {
   readonly parents: Set<ResultNode>
   readonly hasResponse: boolean
+  readonly members: readonly ResultNode[]
   accept: (rows: Row[], stamp: Stamp) => void
   flush: () => Row[]
-  snapshot: () => Row[]
   release: (parent: ResultNode) => void
 }
 
@@ -42,7 +40,7 @@ export class ResultNode {
   /** The row has left the result but may return, so it keeps its place and its includes. */
   isHidden = false
   /** One for each of the query's includes, in their order. A NULL join field has none. */
-  #includes: readonly (IncludeWindow | undefined)[] = NO_WINDOWS
+  includeWindows: readonly (IncludeWindow | undefined)[] = NO_WINDOWS
   #shown: Row | undefined
 
   constructor(
@@ -60,9 +58,9 @@ export class ResultNode {
     const { children } = this.window.node
     if (!children.length) return
 
-    const previous = this.#includes
-    this.#includes = children.map(child => child.windowFor(row))
-    this.#includes.forEach((window, position) => {
+    const previous = this.includeWindows
+    this.includeWindows = children.map(child => child.windowFor(row))
+    this.includeWindows.forEach((window, position) => {
       if (window === previous[position]) return
       window?.parents.add(this)
       previous[position]?.release(this)
@@ -76,13 +74,13 @@ export class ResultNode {
 
     for (const [position, { relation }] of includes.entries()) {
       const included = responseRow[relation.name] as Row[] | Row | null | undefined
-      if (included !== undefined) this.#includes[position]?.accept(listOf(included), stamp)
+      if (included !== undefined) this.includeWindows[position]?.accept(listOf(included), stamp)
     }
   }
 
   /** Brings the includes up to date, for a row that is not shown. */
   flush(): void {
-    for (const window of this.#includes) window?.flush()
+    for (const window of this.includeWindows) window?.flush()
   }
 
   /** The object that the app sees. It is the same object for as long as its content is the same. */
@@ -97,7 +95,7 @@ export class ResultNode {
       if (!field || !columns || columns.includes(field)) shown[name] = this.row[name]
     }
     includes.forEach(({ relation }, position) => {
-      const rows = this.#includes[position]?.flush() ?? NO_ROWS
+      const rows = this.includeWindows[position]?.flush() ?? NO_ROWS
       shown[relation.shownAs ?? relation.name] = relation.many ? rows : (rows[0] ?? null)
     })
 
@@ -111,20 +109,8 @@ export class ResultNode {
     return this.#shown
   }
 
-  /** The row as the server would send it, for the SSR payload. */
-  snapshot(): Row {
-    const { collection, includes } = this.window.node.query
-    const confirmed = defined(this.entry.confirmed, 'Expected only confirmed rows in a snapshot')
-    const row = encodeRow(collection, confirmed)
-    for (const [position, { relation }] of includes.entries()) {
-      const window = this.#includes[position]
-      if (window?.hasResponse) row[relation.name] = window.snapshot()
-    }
-    return row
-  }
-
   close(): void {
-    for (const window of this.#includes) window?.release(this)
+    for (const window of this.includeWindows) window?.release(this)
     this.entry.removeHolder(this.window)
   }
 }

@@ -111,6 +111,11 @@ export class Window implements EntryHolder {
     owner.opened(this)
   }
 
+  /** The result nodes, in order, as of the last `flush`. */
+  get members(): readonly ResultNode[] {
+    return this.#members
+  }
+
   get hasResponse(): boolean {
     return !!this.stamp
   }
@@ -225,13 +230,6 @@ export class Window implements EntryHolder {
     this.#isBlank = true
     this.markDirty()
     this.node.owner.mayNeedRead(this)
-  }
-
-  /** The rows as the server would send them: as if there were no pending writes. */
-  snapshot(): Row[] {
-    return this.#members
-      .filter(({ entry, isHidden }) => entry.confirmed && (!isHidden || entry.pending))
-      .map(member => member.snapshot())
   }
 
   release(parent: ResultNode): void {

@@ -9,6 +9,7 @@ import { pick, type Row } from '../../../../model/schema/catalog'
 import { decodeRow, encodeRow } from '../../../../model/values/values'
 import { STORED } from '../../../cache/stamp'
 import { CachedView } from '../../../views/cached-view'
+import { snapshotOf } from '../../../views/snapshot'
 import { planOf } from '../../../views/tree/plan'
 import type { View, ViewSnapshot } from '../../../views/view'
 import type { StoredMap } from '../disk/stored-map'
@@ -47,7 +48,7 @@ export class StoredViews {
 
   #save(id: string, view: View): void {
     if (this.#isClosed || view.isClosed || !view.isComplete) return
-    const snapshot = view.snapshot()
+    const snapshot = snapshotOf(view)
     if (!snapshot) return
 
     const result =
