@@ -1,4 +1,3 @@
-import { type IDBPDatabase, openDB, unwrap } from 'idb'
 import { indexedDbLocks } from './indexeddb-lock'
 import { endOf, type Storage, type StorageChange, type StorageDriver, type Tabs } from './storage'
 
@@ -16,7 +15,7 @@ export function indexedDbStorage(): StorageDriver {
 }
 
 function open(name: string): Storage {
-  let connection: Promise<IDBPDatabase> | undefined
+  let connection: Promise<IDBDatabase> | undefined
 
   function close(): void {
     connection?.then(
@@ -26,18 +25,13 @@ function open(name: string): Storage {
     connection = undefined
   }
 
-  function connect(): Promise<IDBPDatabase> {
-    connection ??= openDB(name, 1, {
-      upgrade: database => database.createObjectStore(STORE),
-      // An open connection would block whoever wants to delete or upgrade the database.
-      blocking: close,
-      terminated: close,
-    })
+  function connect(): Promise<IDBDatabase> {
+    connection ??= openDatabase(name, close)
     return connection
   }
 
   /** A browser may close a connection at any time, so each call gets a second try on a new one. */
-  async function withDatabase<T>(work: (database: IDBPDatabase) => Promise<T>): Promise<T> {
+  async function withDatabase<T>(work: (database: IDBDatabase) => Promise<T>): Promise<T> {
     try {
       return await work(await connect())
     } catch {
@@ -53,31 +47,41 @@ function open(name: string): Storage {
   }
 }
 
+/** `onLost` is called if the browser closes the connection, or if someone else needs it closed. */
+async function openDatabase(name: string, onLost: () => void): Promise<IDBDatabase> {
+  const request = indexedDB.open(name, 1)
+  request.onupgradeneeded = () => request.result.createObjectStore(STORE)
+
+  const database = await resultOf(request)
+  // An open connection would block whoever wants to delete or upgrade the database.
+  database.onversionchange = onLost
+  database.onclose = onLost
+  return database
+}
+
 async function list(
-  database: IDBPDatabase,
+  database: IDBDatabase,
   prefix: string,
   after: string | undefined,
   limit: number | undefined,
 ): Promise<StorageChange[]> {
   const range = rangeOf(prefix, after)
-  const { store } = database.transaction(STORE)
+  const store = database.transaction(STORE).objectStore(STORE)
   const [keys, texts] = await Promise.all([
-    store.getAllKeys(range, limit),
-    store.getAll(range, limit),
+    resultOf(store.getAllKeys(range, limit)),
+    resultOf(store.getAll(range, limit)),
   ])
   return keys.map((key, position) => [key as string, JSON.parse(texts[position])])
 }
 
 async function write(
-  database: IDBPDatabase,
+  database: IDBDatabase,
   changes: StorageChange[],
   cleared: string[],
 ): Promise<void> {
   const texts = changes.map(([key, value]) => [key, JSON.stringify(value)] as const)
   const transaction = database.transaction(STORE, 'readwrite', { durability: 'strict' })
-  // The wrapper's promise for each request would cost more than the request does. The transaction
-  // reports any failure.
-  const store = unwrap(transaction).objectStore(STORE)
+  const store = transaction.objectStore(STORE)
 
   try {
     for (const prefix of cleared) store.delete(rangeOf(prefix))
@@ -87,11 +91,25 @@ async function write(
     }
   } catch (error) {
     // Without the abort, the requests before the one that threw would be committed.
-    transaction.done.catch(() => {})
     transaction.abort()
     throw error
   }
-  await transaction.done
+  await commitOf(transaction)
+}
+
+function resultOf<T>(request: IDBRequest<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result)
+    request.onerror = () => reject(request.error)
+  })
+}
+
+/** A request that fails aborts its transaction, so this reports the failure of any of them. */
+function commitOf(transaction: IDBTransaction): Promise<void> {
+  return new Promise((resolve, reject) => {
+    transaction.oncomplete = () => resolve()
+    transaction.onabort = () => reject(transaction.error ?? new Error('The write was aborted.'))
+  })
 }
 
 /** The keys with a prefix, or only those of them that follow the key `after`. */
