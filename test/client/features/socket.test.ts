@@ -129,6 +129,20 @@ describe('on a clock', () => {
     expect(network.connections).toBeLessThanOrEqual(most)
   })
 
+  it.each([
+    [{ delay: 100 }, ['connecting', 'connecting', 'connected']],
+    [false, ['disconnected']],
+  ])('tells listeners what follows a drop, with autoReconnect: %j', async (autoReconnect, told) => {
+    const { network, engine, quiet } = await start({ autoReconnect })
+    const socket = engine.extensions.get('socket')
+    const states = []
+    socket.listeners.add(() => states.push(socket.state))
+    network.sever()
+    await vi.advanceTimersByTimeAsync(200)
+    await quiet()
+    expect(states).toEqual(told)
+  })
+
   it('backs off from a server that accepts each connection and closes it at once', async () => {
     const connect = vi.fn(() => {
       const socket = { send: () => {}, close: () => {} }

@@ -137,6 +137,16 @@ export class Socket implements SocketPeer {
 
   /** Closes the connection, and cancels any reconnect. */
   close(): void {
+    this.#disconnect()
+    this.#notify()
+  }
+
+  #notify(): void {
+    for (const listener of this.listeners) listener()
+  }
+
+  /** The caller notifies the listeners, once it has settled what comes next. */
+  #disconnect(): void {
     const connection = this.#connection
     clearInterval(this.#heartbeatTimer)
     clearTimeout(this.#reconnectTimer)
@@ -146,7 +156,6 @@ export class Socket implements SocketPeer {
     this.#connection = undefined
     this.#openConnection = undefined
     this.#sendQueue = []
-    for (const listener of this.listeners) listener()
 
     if (!connection) return
     connection.onopen = null
@@ -156,7 +165,12 @@ export class Socket implements SocketPeer {
   }
 
   #connect(): void {
-    this.close()
+    this.#disconnect()
+    this.#attempt()
+    this.#notify()
+  }
+
+  #attempt(): void {
     if (this.#isPaused) {
       this.#isReconnect = true
       return
@@ -191,7 +205,7 @@ export class Socket implements SocketPeer {
       this.#openConnection = connection
       this.#isAwaitingPong = false
       this.#events.onOpen(this.#isReconnect)
-      for (const listener of this.listeners) listener()
+      this.#notify()
     }
 
     connection.onmessage = ({ data }: { data: unknown }) => {
@@ -218,11 +232,15 @@ export class Socket implements SocketPeer {
     connection.onerror = () => {}
   }
 
-  /** Closes the connection, and schedules the next attempt if the options allow one. */
   #drop(wait = 0): void {
-    this.close()
+    this.#disconnect()
     this.#isReconnect = true
+    this.#scheduleReconnect(wait)
+    this.#notify()
+  }
 
+  /** Schedules the next attempt, if the options allow one. */
+  #scheduleReconnect(wait: number): void {
     const { autoReconnect = true } = this.#options
     const { retries = Infinity, delay } = typeof autoReconnect === 'object' ? autoReconnect : {}
     const isOutOfRetries = retries >= 0 && this.#failures >= retries
