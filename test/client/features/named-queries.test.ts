@@ -106,6 +106,24 @@ describe.each([
     expect(network.requests).toEqual([])
   })
 
+  it('drops the request for a shape when, during hydration, its arguments change to known ones', async () => {
+    const { open } = await start()
+    const rendering = open('ada', { isServer: true, socket: false })
+    await rendering.store.$query.best({ from: 0 })
+    const { store, engine, network, quiet } = open('ada', { isHydrating: () => true })
+    engine.hydrate(JSON.parse(JSON.stringify(dehydrate(rendering.engine))))
+
+    network.hold('request')
+    const from = ref(6)
+    const { data, loading } = store.$query.best(() => ({ from: from.value }))
+    from.value = 0
+    await quiet()
+    expect([bodies(data.value), loading.value]).toEqual([['high', 'middle'], false])
+    await network.release()
+    await quiet()
+    expect(bodies(data.value)).toEqual(['high', 'middle'])
+  })
+
   it('answers after a reload without a network', async () => {
     const device = createDevice((await start()).server)
     const first = await device.open({ user: 'ada' })

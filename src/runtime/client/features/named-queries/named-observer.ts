@@ -100,6 +100,7 @@ export class NamedObserver implements QueryHandle<unknown> {
       this.#loadShape('foreground')
       return
     }
+    this.#supersedeRequest()
     this.#show({ shape })
     // A remembered shape may be out of date, unless it comes from the render of this page.
     if (!deps.views.isRendering()) this.#loadShape('background')
@@ -132,10 +133,7 @@ export class NamedObserver implements QueryHandle<unknown> {
   }
 
   close(): void {
-    // This outdates any request that is in flight.
-    this.#lastRequestId++
-    this.#awaitedRequest = undefined
-    clearTimeout(this.#retryTimer)
+    this.#supersedeRequest()
     this.#context.observers.delete(this)
     this.#inner?.close()
   }
@@ -144,12 +142,18 @@ export class NamedObserver implements QueryHandle<unknown> {
     return defined(this.#call, 'Expected a named query to have been given its arguments')
   }
 
+  /** Outdates any request for a shape that is in flight, and cancels its retry. */
+  #supersedeRequest(): void {
+    this.#lastRequestId++
+    this.#awaitedRequest = undefined
+    clearTimeout(this.#retryTimer)
+  }
+
   /** Requests the shape and shows it. In the foreground, the query is `loading` meanwhile. */
   #loadShape(mode: 'foreground' | 'background'): Promise<void> {
     const call = this.#currentCall
-    this.#lastRequestId++
+    this.#supersedeRequest()
     const requestId = this.#lastRequestId
-    clearTimeout(this.#retryTimer)
 
     const request = Promise.resolve()
       .then(() => this.#context.shapes.fetch(call))
