@@ -64,11 +64,14 @@ function allowTables(tables: unknown[]): void {
   backend.policy.allow(names)
 }
 
-function hooksForTable(table: unknown, hooks: object): void {
-  for (const [hook, handler] of Object.entries(hooks)) {
-    const backend = currentBackend()
-    backend.hooks.add(hook as HookName, handler, resolveCollection(backend, table).name)
-  }
+function hooksForTable(table: unknown, hooks: object): () => void {
+  const backend = currentBackend()
+  const { name } = resolveCollection(backend, table)
+
+  const removers = Object.entries(hooks)
+    .filter(([, handler]) => handler)
+    .map(([hook, handler]) => backend.hooks.add(hook as HookName, handler, name))
+  return () => removers.forEach(remove => remove())
 }
 
 function currentBackend(): Backend {

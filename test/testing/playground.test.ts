@@ -22,7 +22,7 @@ const [shop, todos, cart, changeCart] = (
   ])
 ).map(module => module.default)
 
-async function start() {
+async function start(...morePlugins) {
   const db = drizzle(':memory:')
   await migrate(db, { migrationsFolder: 'playground/server/database/migrations' })
   await db.insert(schema.users).values(['ada', 'bob'].map(name => ({ name, passwordHash: '' })))
@@ -33,7 +33,7 @@ async function start() {
   const app = await createTestApp({
     db,
     schema,
-    plugins: [shop, todos],
+    plugins: [shop, todos, ...morePlugins],
     mutators: { changeCart },
     queries: { cart },
   })
@@ -52,6 +52,21 @@ it("runs an app's own rules, mutators and named queries on a database in memory"
   expect((await bob.$query.cart()).data.value).toEqual([])
   await expect(bob.albums.delete(1)).rejects.toMatchObject({ code: 'access_denied' })
   await expect(app.open().todos.create({ title: ' ' })).rejects.toThrow('A to-do needs a title.')
+})
+
+it('has a hooksForTable that skips undefined handlers, and returns what removes the others', async () => {
+  const handler = vi.fn()
+  let remove
+  const app = await start(() => {
+    remove = hooksForTable(schema.artists, {
+      'index.get.before': handler,
+      'index.get.after': undefined,
+    })
+  })
+  expect(await app.open().artists.findMany()).toHaveLength(1)
+  remove()
+  await app.open().artists.findMany()
+  expect(handler).toHaveBeenCalledOnce()
 })
 
 it('gives a component the store that was opened last', async () => {
