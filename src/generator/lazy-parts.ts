@@ -43,6 +43,8 @@ const PARTS: LazyPart[] = [
 ]
 
 const SCRIPT_FILE = /\.(?:[cm]?[jt]sx?|vue)$/
+/** These packages never use the store, but may have the same words, as in Zod's `.min(`. */
+const UNRELATED_PACKAGE = /\/node_modules\/(?:@vue|zod)\//
 /** An `import` or `export` statement. A script without one may be CommonJS, and cannot take one. */
 const MODULE_SYNTAX = /^\s*(?:import|export)\b(?!\s*\()/m
 
@@ -53,7 +55,8 @@ const MODULE_SYNTAX = /^\s*(?:import|export)\b(?!\s*\()/m
 export function withLazyParts(code: string, id: string, runtimeDir: string): string | undefined {
   const [file = '', query = ''] = id.split('?')
   const isScript = SCRIPT_FILE.test(file) && !query.includes('type=style')
-  if (!isScript || file.startsWith(runtimeDir) || !MODULE_SYNTAX.test(code)) return undefined
+  const mayUseStore = !file.startsWith(runtimeDir) && !UNRELATED_PACKAGE.test(file)
+  if (!isScript || !mayUseStore || !MODULE_SYNTAX.test(code)) return undefined
 
   const isInCode = (member: string | RegExp): boolean =>
     typeof member === 'string' ? code.includes(member) : member.test(code)

@@ -23,3 +23,12 @@ it.each([
 ])('a script with %s gets the parts %j', (statement, parts) => {
   expect(partsFor(statement)).toEqual(parts)
 })
+
+it.each([
+  ['zod', false],
+  ['@vue/reactivity', false],
+  ['zod-and-store', true],
+])('a script of the package %s gets parts: %s', (name, getsParts) => {
+  const id = `/app/node_modules/${name}/index.js`
+  expect(!!withLazyParts('export const short = text.max(9)', id, '/runtime')).toBe(getsParts)
+})
