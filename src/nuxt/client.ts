@@ -1,6 +1,7 @@
 import { addPlugin, addTemplate, addVitePlugin } from '@nuxt/kit'
 import { withLazyParts } from '../generator/lazy-parts'
 import { stripAssertionMessages } from '../generator/strip-assertions'
+import { stripRedundantFields } from '../generator/strip-fields'
 import { clientTemplate } from '../generator/templates/client'
 import { featuresTemplate } from '../generator/templates/features'
 import { MODULE_NAME, type ModuleContext } from './context'
@@ -21,7 +22,7 @@ export function addClient(context: ModuleContext): void {
   nuxt.options.build.transpile.push(runtimeDir)
 
   addLazyParts(context)
-  if (!nuxt.options.dev) addAssertionStripping(runtimeDir)
+  if (!nuxt.options.dev) addStripping(runtimeDir)
 }
 
 /**
@@ -47,13 +48,16 @@ function addLazyParts({ nuxt, runtimeDir }: ModuleContext): void {
   )
 }
 
-function addAssertionStripping(runtimeDir: string): void {
+/** Removes from the runtime's compiled files what browsers need not download. */
+function addStripping(runtimeDir: string): void {
   addVitePlugin(
     {
-      name: `${MODULE_NAME}:assertions`,
+      name: `${MODULE_NAME}:strip`,
+      enforce: 'post',
       transform(code, id) {
         if (!id.startsWith(runtimeDir)) return undefined
-        return { code: stripAssertionMessages(code), map: null }
+        const withoutFields = stripRedundantFields(code, this.parse(code))
+        return { code: stripAssertionMessages(withoutFields), map: null }
       },
     },
     { server: false },

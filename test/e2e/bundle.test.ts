@@ -1,9 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
-import { build, type Plugin } from 'esbuild'
+import { build, type Plugin, transformSync } from 'esbuild'
 import { expect, inject, it, onTestFinished } from 'vitest'
+import { parseAst } from 'vitest/node'
 import { stripAssertionMessages } from '../../src/generator/strip-assertions'
+import { stripRedundantFields } from '../../src/generator/strip-fields'
 import { chromium, describeWith } from '../support/prerequisites'
 import { scriptsOf } from '../support/scripts'
 import { startFixture } from './support/apps'
@@ -103,17 +105,17 @@ it("the messages of assertions are in the server's scripts, and not in the brows
 
 /** Does to the source what the module has Vite do. */
 const asInProduction: Plugin = {
-  name: 'assertions',
+  name: 'strip',
   setup: ({ onLoad }) =>
-    onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-      contents: stripAssertionMessages(readFileSync(path, 'utf8')),
-      loader: 'ts',
-    })),
+    onLoad({ filter: /\.ts$/ }, ({ path }) => {
+      const { code } = transformSync(readFileSync(path, 'utf8'), { loader: 'ts' })
+      return { contents: stripAssertionMessages(stripRedundantFields(code, parseAst(code))) }
+    }),
 }
 
 it.each([
-  ['the store', '', 41_000],
-  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 57_000],
+  ['the store', '', 40_700],
+  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 55_500],
 ])('%s keeps to its budget', async (_, more, budget) => {
   const stdin = {
     contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/features/realtime/realtime"; ${more}`,
