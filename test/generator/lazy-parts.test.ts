@@ -9,6 +9,10 @@ function partsFor(statement) {
 it.each([
   ['store.posts.createForm()', ['Forms']],
   ['store.posts.subscribe(q => q.many())', ['Subscribe']],
+  ['const { subscribe } = store.posts', ['Subscribe']],
+  ["store.posts['subscribe']", ['Subscribe']],
+  ['for (const subscriber of subscribers) unsubscribe(subscriber)', []],
+  ['piniaStore.$subscribe(save)', []],
   ['const { fetchMore } = query', ['FetchMore']],
   ['useVirtualQuery(store.posts, options)', ['FetchMore']],
   ['store.posts.liveQuery(q => q.count())', ['AggregateOverlay']],
@@ -18,4 +22,13 @@ it.each([
   ['store.posts.liveQuery(q => q.many())', []],
 ])('a script with %s gets the parts %j', (statement, parts) => {
   expect(partsFor(statement)).toEqual(parts)
+})
+
+it.each([
+  ['zod', false],
+  ['@vue/reactivity', false],
+  ['zod-and-store', true],
+])('a script of the package %s gets parts: %s', (name, getsParts) => {
+  const id = `/app/node_modules/${name}/index.js`
+  expect(!!withLazyParts('export const short = text.max(9)', id, '/runtime')).toBe(getsParts)
 })
