@@ -1,12 +1,15 @@
-import { afterEach, expect, it, vi } from 'vitest'
+import { afterEach, expect, it, onTestFinished, vi } from 'vitest'
 import { createClock, parseVersion } from '../../../src/runtime/model/protocol/version'
 import { createBackend } from '../../../src/runtime/server/backend'
+import { Database } from '../../../src/runtime/server/db/database'
 import { listInstalled } from '../../../src/runtime/server/db/installation/catalogue'
 import { openClient, record } from '../../support/client'
 import { describeDatabases } from '../../support/databases'
 import { startServer } from '../../support/server'
 
 const MINUTE = 60_000_000
+
+const isEpochInsert = chunk => chunk?.queryChunks?.includes('epoch')
 
 describeDatabases(database => {
   const servers = []
@@ -120,5 +123,36 @@ describeDatabases(database => {
     const query = vi.spyOn(server.backend.database, 'query')
     await Promise.all(Array.from({ length: 50 }, () => server.backend.readVersion()))
     expect(query).toHaveBeenCalledTimes(2)
+  })
+
+  it('a statement for the position that hangs holds up only its own request', async () => {
+    const server = await start()
+    const before = await versionOf(server.get('boards'))
+    vi.spyOn(server.backend.database, 'query').mockReturnValueOnce(new Promise(() => {}))
+    void server.backend.readVersion()
+
+    const after = await versionOf(server.post('boards', { id: 1, name: 'a' }))
+    expect(after.node).toBe(before.node)
+  })
+
+  it('a node that has failed to store its epoch tries again', async () => {
+    const { execute } = Database.prototype
+    let hasFailed = false
+    const spy = vi.spyOn(Database.prototype, 'execute').mockImplementation(function (statement) {
+      if (hasFailed || !statement.queryChunks.some(isEpochInsert)) {
+        return execute.call(this, statement)
+      }
+      hasFailed = true
+      return Promise.reject(new Error('The connection was cut.'))
+    })
+    onTestFinished(() => spy.mockRestore())
+
+    const unlucky = await startServer({ database: database(), changeLog: { checkInterval: 20 } })
+    servers.push(unlucky)
+    const other = await start()
+    const sourceOf = async server => (await versionOf(server.get('boards'))).node
+
+    expect(hasFailed).toBe(true)
+    await expect.poll(async () => (await sourceOf(unlucky)) === (await sourceOf(other))).toBe(true)
   })
 })

@@ -3,6 +3,7 @@ import { afterEach, describe, expect, it } from 'vitest'
 import { eq } from '../../../src/runtime/model/conditions/operators'
 import { createBackend } from '../../../src/runtime/server/backend'
 import { listInstalled } from '../../../src/runtime/server/db/installation/catalogue'
+import { record } from '../../support/client'
 import { describeDatabases } from '../../support/databases'
 import { startServer } from '../../support/server'
 import {
@@ -251,6 +252,22 @@ describeDatabases(database => {
       ['2a'],
     )
     expect(others).toEqual(NOTHING)
+  })
+
+  it('a recheck leaves on screen the rows of a read that has already seen its change', async () => {
+    const open = async store => {
+      const list = await store.notes.liveQuery(q => q.many())
+      const screen = () => bodies(list)
+      return Object.assign(screen, { refresh: list.refresh, history: record(screen) })
+    }
+    const { costOf, users } = await startTenants('by membership', open, { count: 1 })
+    const [{ screen }] = users
+
+    await costOf(async () => {
+      await shell(`insert into @members values (2, 'user1')`)
+      await screen.refresh()
+    }, ['1a', '2a'])
+    expect(screen.history).toEqual([['1a'], ['1a', '2a']])
   })
 
   it('lists that name their team need no look at its members', async () => {

@@ -30,7 +30,7 @@ export interface FeedEvent {
   resets: Reset[]
   /** The place in the feed after these changes. Absent if they came through pub/sub. */
   cursor?: string
-  /** Taken after the changes were committed. Absent if they came through pub/sub. */
+  /** The version of its rechecks: newer than each read that has missed the changes. */
   version?: Version
 }
 

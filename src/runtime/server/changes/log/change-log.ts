@@ -171,7 +171,8 @@ export class ChangeLog implements ChangeFeed {
 
     const version = await this.versions.beforeRead()
     const { rows, resets } = await readBack(this.#context, summary)
-    return { changes: rows.map(row => changeOf(row, version, true)), resets, cursor, version }
+    const changes = rows.map(row => changeOf(row, version, true))
+    return { changes, resets, cursor, version: this.versions.forRechecks(version) }
   }
 
   /** Resolves when the task that is running has ended. */
@@ -220,7 +221,8 @@ export class ChangeLog implements ChangeFeed {
       this.#cursor = undefined
       return
     }
-    if (!this.#cursor) await this.#restart(isFirstCheck)
+    if (this.#cursor) await this.versions.ensureEpoch()
+    else await this.#restart(isFirstCheck)
 
     const truncated = (await this.#truncateDetector?.inspect(this.#follow)) ?? []
     await this.#inbox.addResets(truncated.map(({ name }) => name))
@@ -346,7 +348,8 @@ export class ChangeLog implements ChangeFeed {
       const [, count] = row.history
       return isExact ? { ...change, payload: this.#hints.applyTo(change.payload, count) } : change
     })
-    await this.#listener?.onChanges({ changes, resets, cursor, version })
+    const event = { changes, resets, cursor, version: this.versions.forRechecks(version) }
+    await this.#listener?.onChanges(event)
     this.#cursor = cursor
   }
 

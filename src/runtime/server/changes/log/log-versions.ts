@@ -4,6 +4,7 @@
  * A position is a number that one statement reads from the database, and that rises with each
  * commit to the log. So the same position means the same rows, on whichever node it was read. A
  * version is `<epoch>:<twice the position>`, which clients compare like the readings of one clock.
+ * The odd ticks are for what has to lie between two positions, and tie with neither.
  *
  * Restoring a database sets its position back, after which open tabs would ignore all that is new.
  * So each node begins a new epoch when it starts, loses its place, or sees the position fall.
@@ -13,7 +14,7 @@
  * read, versions come from the node's own clock.
  */
 import { type SQL, sql } from 'drizzle-orm'
-import type { Version } from '../../../model/protocol/version'
+import { parseVersion, type Version } from '../../../model/protocol/version'
 import { randomId } from '../../../model/random-id'
 import type { Collection, Row } from '../../../model/schema/catalog'
 import type { DialectName } from '../../../model/schema/manifest'
@@ -35,6 +36,9 @@ interface Reading {
 
 /** The name of the epoch in `_rstore_meta`. */
 const EPOCH = 'epoch'
+
+/** The milliseconds for which a request waits for another's statement, which may hang. */
+const MAX_WAIT_FOR_READING = 1000
 
 const POSITIONS: Record<DialectName, string> = {
   // The id of the newest entry. There is one writer at a time.
@@ -62,7 +66,7 @@ export class LogVersions implements SharedVersions {
   readonly #context: LogContext
   readonly #coversAll: () => boolean
   /** The requests that wait for a position share one statement. */
-  readonly #readings = new SharedRuns<Reading | undefined>()
+  readonly #readings = new SharedRuns<Reading | undefined>(MAX_WAIT_FOR_READING)
   #latest: Reading | undefined
   /** A node that could not begin an epoch must not use the stored one, which may be old. */
   #hasBegunEpoch = false
@@ -97,6 +101,22 @@ export class LogVersions implements SharedVersions {
     )
   }
 
+  /**
+   * The version for the rechecks of changes that a read with this version has seen. It must not tie
+   * with that read. A client would then mark the read's rows stale, not refetch, and evict them.
+   */
+  forRechecks(readVersion: Version): Version {
+    const parsed = parseVersion(readVersion)
+    const isFromClock = parsed?.node === parseVersion(this.#context.clock())?.node
+    if (!parsed || isFromClock) return readVersion
+    return `${parsed.node}:${Math.max(0, parsed.tick - 1)}`
+  }
+
+  /** Begins an epoch if the last attempt at that has failed. */
+  async ensureEpoch(): Promise<void> {
+    if (!this.#hasBegunEpoch) await this.beginEpoch()
+  }
+
   async beginEpoch(): Promise<void> {
     const { database, manifest } = this.#context
     const epoch = randomId().slice(0, 8)
@@ -122,12 +142,13 @@ export class LogVersions implements SharedVersions {
   async #readPosition(): Promise<Reading | undefined> {
     const { database, manifest } = this.#context
     const position: SQL = sql.raw(POSITIONS[manifest.dialect])
+    // Only a reading that has ended before this one begins is sure to be no higher.
+    const previous = this.#latest
     const [reading] = await database.query<Reading>(
       { epoch: sql`value`, position: position.mapWith(Number) },
       sql.raw(`${META} where name = '${EPOCH}'`),
     )
 
-    const previous = this.#latest
     if (reading && reading.epoch === previous?.epoch && reading.position < previous.position) {
       await this.beginEpoch()
       return undefined
