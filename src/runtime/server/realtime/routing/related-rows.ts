@@ -33,13 +33,15 @@ export async function readRelated(
   joins: Row[],
   fields: Field[],
 ): Promise<RowsByJoin> {
+  const joinsById = groupById(relation, joins)
   // If the joins have all that is asked for, each can stand for its rows, which may not even exist.
-  if (fields.every(field => relation.to.includes(field))) return standIns(relation, joins)
+  if (fields.every(field => relation.to.includes(field))) return joinsById
 
+  // Joins that have the same id share one list of rows, so one statement has to read them all.
   const rowsByJoin: RowsByJoin = new Map()
-  await forEachWithPauses(chunks(joins, JOINS_PER_STATEMENT), async chunk => {
+  await forEachWithPauses(chunks([...joinsById.values()], JOINS_PER_STATEMENT), async chunk => {
     try {
-      const read = await readChunk(source, relation, chunk, fields)
+      const read = await readChunk(source, relation, chunk.flat(), fields)
       for (const [id, rows] of read ?? []) rowsByJoin.set(id, rows)
     } catch (error) {
       log.debug(`The rows of "${relation.target.name}" that a rule reads could not be read.`, error)
@@ -48,7 +50,7 @@ export async function readRelated(
   return rowsByJoin
 }
 
-function standIns(relation: Relation, joins: Row[]): RowsByJoin {
+function groupById(relation: Relation, joins: Row[]): RowsByJoin {
   const rowsByJoin: RowsByJoin = new Map()
   for (const join of joins) {
     const id = joinId(relation, join)
