@@ -344,13 +344,16 @@ describeDatabases(database => {
           `update @notes set body = 'b' where id > 1`,
           'delete from @teams where id = 3',
         ),
-        await pullAfter(`insert into @notes (id, team_id, owner, body) values ${many}`),
+        await pullAfter(
+          `insert into @notes (id, team_id, owner, body) values ${many}`,
+          `update @notes set body = 'b' where id = 1`,
+        ),
         await pullAfter('update @notes set team_id = 1 where id = 2'),
         await pullAfter('update @notes set team_id = 2 where id = 2'),
         await pullAfter(`delete from @members where person = 'user1'`),
       ]).toEqual([
         [[], false],
-        [[], false],
+        [[1], false],
         [[2], false],
         [[], true],
         [[], true],

@@ -182,6 +182,15 @@ export function isFromOtherNode({ newestStamp }: HeldRow, response: Stamp | unde
   return !!newestStamp?.version && !haveSameSource(newestStamp, response)
 }
 
+/** Whether the row's state is from a change that the versions put before a response. */
+export function hasLateChange(
+  { stamp, changeStamp }: HeldRow,
+  response: Stamp | undefined,
+): boolean {
+  if (!stamp?.version || stamp !== changeStamp || !response?.version) return false
+  return stamp.version.tick < response.version.tick
+}
+
 // A view's response arrives
 
 /** Rule 8: whether the outcome of a read is to be ignored, since a newer response is held. */

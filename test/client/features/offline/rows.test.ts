@@ -6,7 +6,7 @@ import { dehydrate } from '../../../../src/runtime/client/dehydrate'
 import { MIGRATIONS } from '../../../../src/runtime/client/features/offline/disk/disk'
 import { createStore, eq, exists, gt } from '../../../../src/runtime/client'
 import { memoryStorage, offline, sqliteStorage } from '../../../../src/runtime/offline'
-import { NOTE, startGuarded } from '../../../server/access/guards'
+import { GUARDS, NOTE, startGuarded } from '../../../server/access/guards'
 import { libsql } from '../../../conformance/connections'
 import { field, ids, openClient, titles } from '../../../support/client'
 import { describeDatabases, openTeams } from '../../../support/databases'
@@ -261,6 +261,28 @@ describe('catching up', () => {
     await server.delete('members/1::teammate')
     await until(async () => !(await onDisk(device, 'id:teammate')).includes('PRIVATE'))
     expect([data.value, tab.store.notes.peekMany()]).toEqual([[], []])
+  })
+
+  it('does not keep a row that a late message brings, after a pull has passed the loss of its team', async () => {
+    const database = await openTeams()
+    const server = await startGuarded(database, GUARDS['rules with conditions'], {
+      changeLog: { pollInterval: 1e9, checkInterval: 1e9 },
+    })
+    const device = createDevice(server)
+    const { store, sync, network } = await device.open({ user: 'teammate' })
+    const { refresh } = await store.notes.liveQuery(q => q.many())
+    await network.quiet()
+
+    network.hold('frame-in')
+    await database.run(`insert into notes (team_id, owner, body) values (1, 'owner', 'LATE')`)
+    await server.log.wake()
+    await database.run(`delete from members where person = 'teammate'`)
+    await sync.syncNow()
+    await refresh()
+    await network.release()
+
+    await expect.poll(() => store.notes.peekMany(), { timeout: 10_000 }).toEqual([])
+    await expect.poll(() => onDisk(device, 'id:teammate')).not.toContain('LATE')
   })
 
   it('tells the app before and after', async () => {

@@ -34,7 +34,7 @@ import { Hints } from './hints'
 import { Inbox } from './inbox'
 import { LogVersions } from './log-versions'
 import { changeOf, readBack, type ReadBackResult, wantedPart } from './read-back'
-import { ChangeSummary } from './summary/summary'
+import { ChangeSummary, MAX_ROWS } from './summary/summary'
 import { ENTRIES_PER_CHANGE } from './tables'
 import { TruncateDetector } from './truncate-detector'
 import { Upkeep } from './upkeep'
@@ -69,6 +69,8 @@ type Task = () => Promise<void>
 
 /** A client that is this many pages behind refetches. */
 const MAX_REPLAYED_PAGES = 20
+/** A catch-up tells this many rows of one collection apart, since most may concern other users. */
+const MAX_ROWS_KEPT = 10_000
 /** How often rows are read anew because they changed while they were being read. */
 const MAX_REREADS = 3
 const CHECKS_PER_PRUNE = 30
@@ -99,6 +101,8 @@ export class ChangeLog implements ChangeFeed {
   #caughtUpAt = Date.now()
   #nextPrune = 0
   #hasBeenChecked = false
+  /** The log has its tables. This is set a moment before the first cursor is. */
+  #isRunning = false
   #isStopped = false
 
   constructor(context: LogContext, options: ChangeLogOptions = {}) {
@@ -143,7 +147,7 @@ export class ChangeLog implements ChangeFeed {
   }
 
   covers(collection: Collection): boolean {
-    return this.#cursor !== undefined && this.#upkeep.covers(collection)
+    return this.#isRunning && this.#upkeep.covers(collection)
   }
 
   hint(payload: RstoreDrizzleRealtimePayload): void {
@@ -167,6 +171,7 @@ export class ChangeLog implements ChangeFeed {
     if (!missed) return undefined
 
     const { summary, cursor } = missed
+    summary.condense(MAX_ROWS)
     if (summary.isEmpty) return { changes: [], resets: [], cursor }
 
     const version = await this.versions.beforeRead()
@@ -183,7 +188,7 @@ export class ChangeLog implements ChangeFeed {
   }
 
   #coversAll(): boolean {
-    return this.#cursor !== undefined && !this.#upkeep.uncovered.length
+    return this.#isRunning && !this.#upkeep.uncovered.length
   }
 
   /** While no listener is waiting, the log is followed only at each check. */
@@ -218,6 +223,7 @@ export class ChangeLog implements ChangeFeed {
     this.#hasBeenChecked = true
     const hasTables = await this.#upkeep.run()
     if (!hasTables) {
+      this.#isRunning = false
       this.#cursor = undefined
       return
     }
@@ -247,13 +253,14 @@ export class ChangeLog implements ChangeFeed {
   async #restart(isFirstStart: boolean): Promise<void> {
     await this.versions.beginEpoch()
     const cursor = await this.#batches.end()
-    this.#cursor = cursor
+    this.#isRunning = true
 
     const summary = new ChangeSummary()
     for (const name of this.#context.catalog.keys()) summary.reset(name)
     const version = await this.#announce(summary)
     const { resets } = await readBack(this.#context, summary)
     await this.#listener?.onChanges({ changes: [], resets, cursor, version })
+    this.#cursor = cursor
     if (!isFirstStart) log.info('The change log has lost its place, so clients refetch.')
   }
 
@@ -318,7 +325,7 @@ export class ChangeLog implements ChangeFeed {
     let last = first
     for (let rereads = 0; ; rereads++) {
       const version = await this.#announce(last.summary)
-      wanted.merge(await wantedPart(catalog, last.summary, this.#wants)).condense()
+      wanted.merge(await wantedPart(catalog, last.summary, this.#wants)).condense(MAX_ROWS)
       const result = await readBack(this.#context, wanted)
 
       const later = result.rows.length ? await this.#collectAfter(last.cursor) : undefined
@@ -369,7 +376,7 @@ export class ChangeLog implements ChangeFeed {
       const page = await this.#pageAfter(cursor)
       if (!page) return undefined
 
-      summary.merge(await narrow(page.summary)).condense()
+      summary.merge(await narrow(page.summary)).condense(MAX_ROWS_KEPT)
       cursor = page.cursor
       if (!page.hasMore) return { summary, cursor }
       await nextTurn()

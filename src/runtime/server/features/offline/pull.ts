@@ -116,7 +116,7 @@ async function pullCollection(
   const filter = await simplifiedScope(context, operation)
   const histories =
     canCatchUp && (await concerningChanges(context.database, summary, collection, filter))
-  if (!histories) {
+  if (!histories || histories.size > MAX_ROWS) {
     const count = checkpoint.wantsCount ? await countRows(context, caller, collection) : undefined
     return { scope, count }
   }

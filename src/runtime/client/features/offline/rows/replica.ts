@@ -12,7 +12,7 @@ import { hasKey, keyOf } from '../../../../model/values/keys'
 import { decodeRow, encodeRow } from '../../../../model/values/values'
 import type { Cache } from '../../../cache/cache'
 import type { Entry } from '../../../cache/entry'
-import { hasNewerState } from '../../../cache/freshness'
+import { hasLateChange, hasNewerState } from '../../../cache/freshness'
 import { type Stamp, STORED } from '../../../cache/stamp'
 import type { Table } from '../../../cache/table'
 import type { Disk } from '../disk/disk'
@@ -50,6 +50,8 @@ export interface ReplicaState {
 
 export class Replica {
   state: ReplicaState = {}
+  /** The stamp of the last pull's response. */
+  pulledAt: Stamp | undefined
   /** The stored rows to refetch, such as those that were evicted without a known deletion. */
   readonly unverified = new Set<Entry>()
   readonly collection: Collection
@@ -62,7 +64,7 @@ export class Replica {
   readonly #shape: string
   /** The entries whose confirmed row may have changed since the last flush. */
   readonly #dirty = new Set<Entry>()
-  /** The entries for which the cache has left out a disputed change since the last flush. */
+  /** The entries that have had a disputed or a late change since the last flush. */
   readonly #disputed = new Set<Entry>()
   /** The stored entries, least recently read first. Unused if the collection is kept whole. */
   readonly #recent = new Set<Entry>()
@@ -205,6 +207,9 @@ export class Replica {
 
   readonly #markDirty = (entry: Entry): void => {
     if (!entry.confirmed && !entry.stored && !this.unverified.has(entry)) return
+    // A late message may bring a row that the user has since lost, of which no later pull will
+    // tell.
+    if (!entry.stored && hasLateChange(entry, this.pulledAt)) this.#disputed.add(entry)
     this.#dirty.add(entry)
     this.#buffer.flushSoon()
   }

@@ -70,11 +70,11 @@ export class ChangeSummary {
     return this
   }
 
-  /** Keeps only the values of each collection that has more than `MAX_ROWS` rows. */
-  condense(): this {
+  /** Keeps only the values of each collection that has more rows than this. */
+  condense(maxRows: number): this {
     for (const changes of this.collections.values()) {
       const { rows } = changes
-      if (rows instanceof Map && rows.size > MAX_ROWS) changes.rows = valuesOf(rows)
+      if (rows instanceof Map && rows.size > maxRows) changes.rows = valuesOf(rows)
     }
     return this
   }
