@@ -20,7 +20,8 @@ export type Op = 'i' | 'u' | 'd' | 'r'
  *
  * - `v`: the values of a change that has a key entry.
  * - `x`: the same for a delete on MySQL, whose cascades have been recorded as `c`.
- * - `c`: a change that MySQL makes by a cascade. It fires no trigger, so it has no key entry.
+ * - `c`: a change that fires no trigger, and so has no key entry: a cascade on MySQL, or a row that
+ *   UPDATE OR REPLACE overwrites on SQLite.
  */
 export type ValueOp = 'v' | 'x' | 'c'
 

@@ -25,6 +25,8 @@ export interface Part {
   collection?: string
   /** The feature is correct without the part, and only costs more. */
   isOptional?: boolean
+  /** Matches the names of the parts that take this one's place when they are created. */
+  rivals?: RegExp
 }
 
 /** What one feature keeps in the app's database. */
@@ -55,6 +57,9 @@ const META_PART: Part = {
 /** The installer gives up after this many attempts in a row that leave no fewer parts missing. */
 const MAX_FRUITLESS_ATTEMPTS = 3
 
+/** Milliseconds for which a part is not put back after a rival has taken its place. */
+const RIVAL_DELAY = 5 * 60_000
+
 /** A text as an SQL literal. */
 export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`
@@ -75,6 +80,11 @@ export function statementsOf(dialect: DialectName, installation: Installation): 
   ]
 }
 
+/** The parts that a feature has installed for another schema. */
+export function obsoleteAmong(installed: Installed[], { owns, parts }: Installation): Installed[] {
+  return installed.filter(({ name }) => owns?.test(name) && !parts.some(part => part.name === name))
+}
+
 type Statements = Pick<Database, 'execute' | 'query'>
 
 /** Keeps one feature's parts in place. */
@@ -84,6 +94,8 @@ export class Installer {
   readonly #installation: Installation
   /** Whether some call of `ensure` has ended with every part in place that is not optional. */
   #wasComplete = false
+  /** When each part was last seen in place. */
+  readonly #seenAt = new Map<Part, number>()
 
   constructor(database: Statements, dialect: DialectName, installation: Installation) {
     this.#database = database
@@ -127,8 +139,18 @@ export class Installer {
     const names = new Set(installed.map(({ name }) => name))
     if (checksFormat && names.has(META)) await this.#checkFormat()
 
-    const missing = [META_PART, ...this.#installation.parts].filter(({ name }) => !names.has(name))
+    const missing: Part[] = []
+    for (const part of [META_PART, ...this.#installation.parts]) {
+      if (names.has(part.name)) this.#seenAt.set(part, Date.now())
+      else if (!this.#yieldsToRival(part, installed)) missing.push(part)
+    }
     return { installed, missing }
+  }
+
+  /** Otherwise the nodes of two schemas would replace each other's part at every check. */
+  #yieldsToRival(part: Part, installed: Installed[]): boolean {
+    const wasRecentlySeen = Date.now() - (this.#seenAt.get(part) ?? -Infinity) < RIVAL_DELAY
+    return wasRecentlySeen && installed.some(({ name }) => part.rivals?.test(name))
   }
 
   /** Gives the reason for the first failure, if there is one. */
@@ -148,10 +170,8 @@ export class Installer {
 
   /** Removes the parts that the feature has installed for another schema, as far as it can. */
   async #removeObsolete(installed: Installed[]): Promise<void> {
-    const { owns, parts } = this.#installation
-    for (const { name, removal } of installed) {
-      const isObsolete = owns?.test(name) && !parts.some(part => part.name === name)
-      if (isObsolete) await this.#database.execute(sql.raw(removal)).catch(() => {})
+    for (const { removal } of obsoleteAmong(installed, this.#installation)) {
+      await this.#database.execute(sql.raw(removal)).catch(() => {})
     }
   }
 

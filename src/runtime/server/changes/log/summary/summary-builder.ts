@@ -19,6 +19,8 @@ export interface InboxEntry {
 /** A state as a trigger writes it, where 0 stands for a value that it has left out. */
 type RecordedState = Record<string, string | null | 0>
 
+type ValueEntry = [key: string[], before: RecordedState | null, after: RecordedState | null]
+
 /** How many states the key entries call for that no value entry has brought. */
 interface Shortfall {
   before: number
@@ -81,8 +83,12 @@ class CollectionBuilder {
   }
 
   addValues(op: ValueOp, text: string): void {
-    const [key, before, after]: [string[], RecordedState | null, RecordedState | null] =
-      JSON.parse(text)
+    const entry = parseValueEntry(text)
+    if (!entry) return
+
+    const [key, before, after] = entry
+    // Past its limit for a transaction, PostgreSQL records no keys.
+    if (!key.length) this.#keepOnlyValues()
     if (op === 'x') this.#deletesWithCascades++
     if (op === 'c') this.#addCascade(key, after ? 'u' : 'd')
 
@@ -155,6 +161,15 @@ class CollectionBuilder {
       if (last) values.add(last)
     }
     this.#rows = values
+  }
+}
+
+/** An entry that cannot be read counts as lacking. It must not hold up the log for good. */
+function parseValueEntry(text: string): ValueEntry | undefined {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
   }
 }
 

@@ -10,21 +10,29 @@
 import type { Cascade, Collection, Field } from '../../../../model/schema/catalog'
 import { defined } from '../../../../model/assert'
 import type { Part } from '../../../db/installation/installer'
-import { INSERT_CHANGE, type ValueOp } from '../tables'
+import { INSERT_CHANGE } from '../tables'
 import { mysqlKey, mysqlText } from './inline'
 import { columnOf, type LoggedTable } from './logged-table'
 import { MAX_TEXT_LENGTH, statePieces, valuesLabel, valueTrigger } from './recorded-values'
 
-/**
- * No such column, no such table, a table that the statement itself is using, and three errors for
- * bytes that are no text. A handler for all errors would hide a deadlock, and with it a rollback.
- */
-const HANDLER = 'declare exit handler for 1054, 1146, 1442, 1300, 1366, 3854 begin end;'
+/** A handler for all errors would hide a deadlock, and with it a rollback. */
+const HANDLED_ERRORS = {
+  noSuchColumnOrTable: [1054, 1146],
+  noRightToRead: [1142, 1143],
+  tableUsedByStatement: [1442],
+  bytesThatAreNoText: [1300, 1366, 1977, 3854],
+  mixedCollations: [1267, 1270, 1271],
+  unsuitableType: [4078, 4079],
+}
+
+const HANDLER = `declare exit handler for ${Object.values(HANDLED_ERRORS).flat().join(', ')} begin end`
 
 /** With more ways than this from a table to others, a delete's cascades are not recorded. */
 const MAX_CASCADE_PATHS = 100
 
-const NO_STATE = `'null'`
+const NULL = `'null'`
+const LEFT_OUT = `'0'`
+const NO_STATE = NULL
 
 /** The tables whose changes are logged by key. */
 type KeyedTables = Map<Collection, LoggedTable>
@@ -36,58 +44,61 @@ export function mysqlValueParts(tables: LoggedTable[]): Part[] {
 }
 
 function triggersOf(logged: LoggedTable, tables: KeyedTables): Part[] {
-  function trigger(timing: string, statements: string[]): Part {
-    const body = statements.map(statement => `${statement};`).join(' ')
-    return valueTrigger(
-      logged,
-      `${timing} on ${logged.table} for each row begin ${HANDLER} ${body} end`,
-    )
-  }
+  const trigger = (timing: string, statements: string[]): Part =>
+    valueTrigger(logged, `${timing} on ${logged.table} for each row ${block(statements)}`)
 
-  const record = (...entries: string[]): string =>
-    `${INSERT_CHANGE} values ${entries.map(entry => `(${entry})`).join(', ')}`
-  const before = (op: ValueOp): string =>
-    entryOf(logged, op, 'old', stateOf(logged, 'old'), NO_STATE)
-  const after = entryOf(logged, 'v', 'new', NO_STATE, stateOf(logged, 'new'))
+  const label = valuesLabel(logged)
+  const before = entryText(logged, 'old', stateOf(logged, 'old'), NO_STATE)
+  const after = entryText(logged, 'new', NO_STATE, stateOf(logged, 'new'))
 
-  // The row's own entry comes last, so it is there only if all of its cascades are.
+  // The row's own entry is an `x` only if all of its cascades have been recorded.
   const paths = cascadePaths(logged.source, tables)
-  const cascades = (paths ?? []).map(path => recordCascade(logged, path, tables))
+  const cascades = paths?.map(path => recordCascade(logged, path, paths, tables))
   return [
-    trigger('after insert', [record(after)]),
-    trigger('after update', [record(before('v'), after)]),
-    trigger('before delete', [...cascades, record(before(paths ? 'x' : 'v'))]),
+    trigger('after insert', [HANDLER, `${INSERT_CHANGE} values (${label}, 'v', ${after})`]),
+    trigger('after update', [
+      HANDLER,
+      `${INSERT_CHANGE} values (${label}, 'v', ${before}), (${label}, 'v', ${after})`,
+    ]),
+    trigger('before delete', [
+      `declare kind char(1) default 'v'`,
+      HANDLER,
+      ...(cascades ? [block([HANDLER, ...cascades, `set kind = 'x'`])] : []),
+      `${INSERT_CHANGE} values (${label}, kind, ${before})`,
+    ]),
   ]
 }
 
-/** The three columns of a value entry. */
-function entryOf(
-  logged: LoggedTable,
-  op: ValueOp,
-  row: string,
-  before: string,
-  after: string,
-): string {
-  const text = `concat('[', ${mysqlKey(logged, row)}, ',', ${before}, ',', ${after}, ']')`
-  return `${valuesLabel(logged)}, '${op}', ${text}`
+function block(statements: string[]): string {
+  return `begin ${statements.map(statement => `${statement};`).join(' ')} end`
 }
 
-/** The JSON of a row, with NULL in the `cleared` fields. */
-function stateOf(logged: LoggedTable, row: string, cleared: Field[] = []): string {
-  const pieces = statePieces(logged.source, field => {
-    if (cleared.includes(field)) return `'null'`
+/** The text of a value entry. */
+function entryText(logged: LoggedTable, row: string, before: string, after: string): string {
+  return `concat('[', ${mysqlKey(logged, row)}, ',', ${before}, ',', ${after}, ']')`
+}
 
-    const column = `${row}.${columnOf(logged, field)}`
-    const isShort = `char_length(${column}) <= ${MAX_TEXT_LENGTH}`
-    const asText = `json_quote(${mysqlText(column)})`
-    return `case when ${column} is null then 'null' when ${isShort} then ${asText} else '0' end`
-  })
+/** The JSON of a row. `replaced` has the JSON for the fields that are not to be read from it. */
+function stateOf(logged: LoggedTable, row: string, replaced?: Map<Field, string>): string {
+  const pieces = statePieces(
+    logged,
+    field => replaced?.get(field) ?? jsonOf(field, `${row}.${columnOf(logged, field)}`),
+  )
   return pieces.join(', ')
+}
+
+function jsonOf(field: Field, column: string): string {
+  const conditions = [`char_length(${column}) <= ${MAX_TEXT_LENGTH}`]
+  // A cast would cut or alter bytes that are no text, or give NULL for them.
+  if (field.type === 'text' && !field.format) conditions.push(`charset(${column}) <> 'binary'`)
+
+  const asText = `case when ${conditions.join(' and ')} then json_quote(${mysqlText(column)}) end`
+  return `case when ${column} is null then ${NULL} else coalesce(${asText}, ${LEFT_OUT}) end`
 }
 
 /**
  * Each chain of foreign keys that a delete follows from a collection. `undefined` if there are too
- * many, as where a table refers to itself, or if one leads to a table that is not logged by key.
+ * many, or if one leads back to the collection, or to a table that is not logged by key.
  */
 function cascadePaths(start: Collection, tables: KeyedTables): Cascade[][] | undefined {
   const onDelete = ({ cascades }: Collection): Cascade[] =>
@@ -97,7 +108,7 @@ function cascadePaths(start: Collection, tables: KeyedTables): Cascade[][] | und
   // The loop also visits the paths that it adds.
   for (const path of paths) {
     const { source, action } = lastStep(path)
-    const isRecordable = tables.has(source) && action !== 'set default'
+    const isRecordable = source !== start && tables.has(source) && action !== 'set default'
     if (!isRecordable || paths.length > MAX_CASCADE_PATHS) return undefined
 
     if (action === 'cascade') paths.push(...onDelete(source).map(next => [...path, next]))
@@ -105,8 +116,13 @@ function cascadePaths(start: Collection, tables: KeyedTables): Cascade[][] | und
   return paths
 }
 
-/** The statement that records the rows at the end of one path. */
-function recordCascade(deleted: LoggedTable, path: Cascade[], tables: KeyedTables): string {
+/** The block that records the rows at the end of one path. */
+function recordCascade(
+  deleted: LoggedTable,
+  path: Cascade[],
+  allPaths: Cascade[][],
+  tables: KeyedTables,
+): string {
   const sources: string[] = []
   const joins: string[] = []
   let parent = { logged: deleted, row: 'old' }
@@ -124,13 +140,37 @@ function recordCascade(deleted: LoggedTable, path: Cascade[], tables: KeyedTable
   }
 
   const { logged, row } = parent
-  const { action, from } = lastStep(path)
-  const after = action === 'cascade' ? NO_STATE : stateOf(logged, row, from)
-  const entry = entryOf(logged, 'c', row, stateOf(logged, row), after)
+  const step = lastStep(path)
+  const after =
+    step.action === 'cascade' ? NO_STATE : stateOf(logged, row, clearedBy(step, allPaths))
+  const text = entryText(logged, row, stateOf(logged, row), after)
 
   // The cascade will lock these rows anyway. Shared locks before that could lead to a deadlock.
-  const rows = `${sources.join(', ')} where ${joins.join(' and ')} for update`
-  return `${INSERT_CHANGE} select ${entry} from ${rows}`
+  const rows = `${sources.join(' straight_join ')} where ${joins.join(' and ')} for update`
+
+  // On MariaDB, INSERT ... SELECT would lock the inbox's ids until the app's statement ends. That
+  // would hold up every other write, and fail one that has locked any of these rows.
+  return block([
+    'declare entry longtext character set utf8mb4',
+    `declare entries cursor for select ${text} from ${rows}`,
+    'declare exit handler for not found begin end',
+    'open entries',
+    `loop fetch entries into entry; ${INSERT_CHANGE} values (${valuesLabel(logged)}, 'c', entry); end loop`,
+  ])
+}
+
+/** The JSON of the fields that a SET NULL changes, or that may change along with those. */
+function clearedBy({ source, from }: Cascade, allPaths: Cascade[][]): Map<Field, string> {
+  const mayBeCleared = allPaths
+    .map(lastStep)
+    .filter(step => step.source === source && step.action === 'set null')
+    .flatMap(step => step.from)
+  const generated = [...source.fields.values()].filter(field => field.generated)
+
+  const replaced = new Map<Field, string>()
+  for (const field of [...mayBeCleared, ...generated]) replaced.set(field, LEFT_OUT)
+  for (const field of from) replaced.set(field, NULL)
+  return replaced
 }
 
 function lastStep(path: Cascade[]): Cascade {

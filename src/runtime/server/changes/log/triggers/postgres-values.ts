@@ -6,6 +6,8 @@
  * The key entries are those of format 1 (postgres.ts), and columns are still found by name at run
  * time. Past 4000 entries in a transaction, each collection gets one reset, and its changes get
  * only value entries. Those have negative ids, since a transaction has no more than 8192 others.
+ *
+ * A `json` column can hold what `jsonb` cannot, such as a NUL. Such a row is recorded as a reset.
  */
 import { type Part, quoteText } from '../../../db/installation/installer'
 import { DESCRIBED_RESET, INBOX, INSERT_CHANGE, VALUES_PREFIX } from '../tables'
@@ -22,17 +24,19 @@ export function postgresValueParts(tables: LoggedTable[]): Part[] {
   const columnsByCollection = Object.fromEntries(
     keyed.map(logged => [logged.collection, columnsByField(logged)]),
   )
-  const body = functionBody(quoteText(JSON.stringify(columnsByCollection)))
+  // A dollar sign in a name could end the quotes around the body.
+  const columnsJson = JSON.stringify(columnsByCollection).replaceAll('$', '\\u0024')
+  const body = functionBody(quoteText(columnsJson))
   const name = `_rstore_values_${digestOf(body)}`
 
   const statement =
     'create or replace function _rstore_record_1() returns trigger language plpgsql ' +
     `security definer set search_path from current as $rstore$\n-- part ${name}\n${body} $rstore$`
-  return [{ name, statements: [statement], isOptional: true }]
+  return [{ name, statements: [statement], isOptional: true, rivals: /^_rstore_values_/ }]
 }
 
 function columnsByField(logged: LoggedTable): Record<string, string> {
-  const fields = recordedFields(logged.source)
+  const fields = recordedFields(logged)
   return Object.fromEntries(
     fields.map(field => [field.name, unquoteIdentifier(columnOf(logged, field))]),
   )
@@ -54,7 +58,11 @@ begin
   end if;
 
   if tg_nargs > 1 and coalesce(overflow, 0) < ${NEGATIVE_IDS_PER_TRANSACTION} then
-    old_row := to_jsonb(old); new_row := to_jsonb(new);
+    begin
+      old_row := to_jsonb(old); new_row := to_jsonb(new);
+    exception when data_exception or program_limit_exceeded then
+      old_row := null; overflow := 0;
+    end;
     select ${stateOf('old_row')}, ${stateOf('new_row')}
     into old_state, new_state from jsonb_each_text(${columns}::jsonb -> tg_argv[0]);
   end if;

@@ -7,7 +7,7 @@
  * before a write has to be read by a `before` trigger.
  */
 import type { Part } from '../../../db/installation/installer'
-import { INSERT_CHANGE } from '../tables'
+import { INSERT_CHANGE, type ValueOp } from '../tables'
 import { sqliteKey } from './inline'
 import { columnOf, type LoggedTable } from './logged-table'
 import {
@@ -20,51 +20,67 @@ import {
 
 type RowName = 'old' | 'new'
 
+const MAX_TEXT_BYTES = 4 * MAX_TEXT_LENGTH
+
 export function sqliteValueParts(tables: LoggedTable[]): Part[] {
   return tables.filter(({ keyColumns }) => keyColumns.length).flatMap(triggersOf)
 }
 
 function triggersOf(logged: LoggedTable): Part[] {
-  const { table } = logged
+  const { table, keyColumns } = logged
 
-  function trigger(timing: string, row: RowName, sides: string): Part {
+  function trigger(timing: string, row: RowName, sides: string, op: ValueOp = 'v'): Part {
     const entry = `'[' || ${sqliteKey(logged, row)} || ',' || ${sides} || ']'`
-    const record = `${INSERT_CHANGE} select ${valuesLabel(logged)}, 'v', ${entry}`
+    const record = `${INSERT_CHANGE} select ${valuesLabel(logged)}, '${op}', ${entry}`
     const source = `(${selectState(logged, row)}) where state is not null`
     return valueTrigger(logged, `${timing} begin ${record} from ${source}; end`)
   }
 
   const asBefore = `state || ',null'`
   const asAfter = `'null,' || state`
-  const isReplacing = `exists (select 1 from ${table} where ${hasKeyOf(logged, 'new')})`
+  const asBoth = `state || ',' || state`
+  const isReplacing = `exists (${selectStored(logged, 'new')})`
+  const changesKey = keyColumns.map(column => `old.${column} is not new.${column}`).join(' or ')
+  const takesKey = `of ${keyColumns.join(', ')} on ${table} when (${changesKey}) and ${isReplacing}`
   return [
     trigger(`after insert on ${table}`, 'new', asAfter),
     trigger(`before update on ${table}`, 'old', asBefore),
     trigger(`after update on ${table}`, 'new', asAfter),
     trigger(`before delete on ${table}`, 'old', asBefore),
     // The key entry for a row that may be replaced is that of an update, which has two states.
-    trigger(`before insert on ${table} when ${isReplacing}`, 'new', `state || ',' || state`),
+    trigger(`before insert on ${table} when ${isReplacing}`, 'new', asBoth),
+    // UPDATE OR REPLACE fires no trigger for the row whose key it takes.
+    trigger(`before update ${takesKey}`, 'new', asBoth, 'c'),
   ]
 }
 
 /** Selects the JSON of the stored row as `state`. */
 function selectState(logged: LoggedTable, row: RowName): string {
-  const { source, table } = logged
-  const state = statePieces(source, field => jsonOf(columnOf(logged, field))).join(' || ')
-  const standIns = recordedFields(source).map(field => `x'' as ${columnOf(logged, field)}`)
+  const state = statePieces(logged, field => jsonOf(columnOf(logged, field))).join(' || ')
+  const standIns = recordedFields(logged).map(field => `x'' as ${columnOf(logged, field)}`)
+  const outer = `select ${standIns.join(', ') || 'null'}`
 
-  // Through `*`, a rename of a column does not reach into the trigger.
-  const stored = `select * from ${table} where ${hasKeyOf(logged, row)}`
   // The limit keeps SQLite from working the state out again for each use.
-  return `select (select ${state} from (${stored})) as state from (select ${standIns.join(', ')}) limit 1`
+  return `select (select ${state} from (${selectStored(logged, row)})) as state from (${outer}) limit 1`
 }
 
 function jsonOf(column: string): string {
-  const isShort = `typeof(${column}) in ('integer', 'text') and length(${column}) <= ${MAX_TEXT_LENGTH}`
-  const asText = `json_quote(cast(${column} as text))`
+  const isShort = [
+    `typeof(${column}) in ('integer', 'text')`,
+    `length(${column}) <= ${MAX_TEXT_LENGTH}`,
+    // The length of a text is counted only up to a NUL.
+    `length(cast(${column} as blob)) <= ${MAX_TEXT_BYTES}`,
+  ].join(' and ')
+  // After a mere cast, the JSON of a generated column would not be quoted.
+  const asText = `json_quote(${column} || '')`
   return `case when ${column} is null then 'null' when ${isShort} then ${asText} else '0' end`
 }
 
-function hasKeyOf({ keyColumns }: LoggedTable, row: RowName): string {
-  return keyColumns.map(column => `${column} = ${row}.${column}`).join(' and ')
+/**
+ * Through `*`, a rename of a column does not reach into the trigger. The alias is for a table that
+ * is itself named `old` or `new`.
+ */
+function selectStored({ table, keyColumns }: LoggedTable, row: RowName): string {
+  const hasKey = keyColumns.map(column => `${column} = ${row}.${column}`).join(' and ')
+  return `select * from ${table} as found where ${hasKey}`
 }
