@@ -3,7 +3,7 @@
  *
  * A position is a number that one statement reads from the database, and that rises with each
  * commit to the log. So the same position means the same rows, on whichever node it was read. A
- * version is `<epoch>:<twice the position>`, which clients compare like the readings of one clock.
+ * version is `<epoch>:<tick>`, which clients compare like the readings of one clock.
  *
  * Restoring a database sets its position back, after which open tabs would ignore all that is new.
  * So each node begins a new epoch when it starts, loses its place, or sees the position fall.
@@ -35,6 +35,12 @@ interface Reading {
 
 /** The name of the epoch in `_rstore_meta`. */
 const EPOCH = 'epoch'
+
+/**
+ * The tick of position 0, which lies after any clock's. A tab that has rows from a node of format 1
+ * would otherwise dispute the first change to them, and refetch.
+ */
+const FIRST_TICK = 2 ** 52
 
 const POSITIONS: Record<DialectName, string> = {
   // The id of the newest entry. There is one writer at a time.
@@ -165,10 +171,10 @@ export class LogVersions implements SharedVersions {
 }
 
 function versionOf({ epoch, position }: Reading): Version {
-  return `${epoch}:${2 * position}`
+  return `${epoch}:${FIRST_TICK + 2 * position}`
 }
 
 /** Its tick lies after every state from before the write, and before every read from now on. */
 function unorderedVersionOf({ epoch, position }: Reading): Version {
-  return `${epoch}_:${Math.max(0, 2 * position - 1)}`
+  return `${epoch}_:${FIRST_TICK + 2 * position - 1}`
 }

@@ -131,22 +131,27 @@ export class PostgresWatcher {
     const digest = createHash('sha256').update(fingerprints.join()).digest('hex')
 
     const isKnown = digest === family[0]?.stored || digest === this.#seen.get(name)
-    if (!isKnown) {
+    // A new trigger has recorded a reset by itself, and one from the first release has no digest.
+    const isFirst = !family[0]?.stored && !this.#seen.has(name)
+    const isSettled = isKnown || (isFirst && (await this.#storeDigest(name, digest)))
+    if (!isSettled) {
       await this.#inbox.addResets([collection])
       await this.#storeDigest(name, digest)
     }
     this.#seen.set(name, digest)
   }
 
-  /** The digest is stored, so that a change while no node runs is detected too. */
-  async #storeDigest(trigger: string, digest: string): Promise<void> {
+  /** Returns whether it is stored. Then a change while no node runs is detected too. */
+  async #storeDigest(trigger: string, digest: string): Promise<boolean> {
     try {
       await this.#database.execute(
         sql`insert into ${sql.raw(META)} (name, value) values (${trigger}, ${digest})
           on conflict (name) do update set value = excluded.value`,
       )
+      return true
     } catch (error) {
       log.debug('The state of a table could not be stored.', error)
+      return false
     }
   }
 }
