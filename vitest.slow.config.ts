@@ -18,6 +18,18 @@ export default defineConfig({
       },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
+        test: {
+          name: 'upgrade',
+          include: ['test/upgrade/*.test.ts'],
+          globalSetup: 'test/support/migrations.ts',
+          // The released source is unpacked under node_modules, and has to be compiled all the same.
+          server: { deps: { inline: [/\.cache\/released-/] } },
+          testTimeout: 180_000,
+          hookTimeout: 60_000,
+          expect: { poll: { timeout: 10_000 } },
+        },
+      },
+      {
         resolve: {
           alias: [
             {
@@ -32,6 +44,7 @@ export default defineConfig({
             'test/d1/*.test.ts',
             'test/server/access/{paths,writes,live-views}.test.ts',
             'test/server/changes/log.test.ts',
+            'test/server/changes/triggers/values.test.ts',
           ],
           globalSetup: 'test/support/migrations.ts',
           testTimeout: 120_000,

@@ -8,7 +8,7 @@ import { columnOf, digestOf, isReadableAsText, type LoggedTable } from './logged
 /** A text with more characters is left out. Rules do not tell rows apart by such a text. */
 export const MAX_TEXT_LENGTH = 100
 
-/** SQLite limits the depth of an expression, and each field adds to that. */
+/** Each field adds to the cost of every write, and to the length of a trigger, which D1 limits. */
 const MAX_FIELDS = 40
 
 /** The names of values that should not outlive their row. `logins` is one of an account's. */

@@ -56,12 +56,20 @@ function triggersOf(logged: LoggedTable): Part[] {
 
 /** Selects the JSON of the stored row as `state`. */
 function selectState(logged: LoggedTable, row: RowName): string {
-  const state = statePieces(logged, field => jsonOf(columnOf(logged, field))).join(' || ')
+  const state = concatenate(statePieces(logged, field => jsonOf(columnOf(logged, field))))
   const standIns = recordedFields(logged).map(field => `x'' as ${columnOf(logged, field)}`)
   const outer = `select ${standIns.join(', ') || 'null'}`
 
   // The limit keeps SQLite from working the state out again for each use.
   return `select (select ${state} from (${selectStored(logged, row)})) as state from (${outer}) limit 1`
+}
+
+/** Joins texts by halves, since D1 fails a statement with an expression that is 100 levels deep. */
+function concatenate(pieces: string[]): string {
+  if (pieces.length <= 2) return pieces.join(' || ')
+
+  const middle = Math.ceil(pieces.length / 2)
+  return `(${concatenate(pieces.slice(0, middle))}) || (${concatenate(pieces.slice(middle))})`
 }
 
 function jsonOf(column: string): string {
