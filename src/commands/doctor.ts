@@ -6,7 +6,8 @@ import { parseQuery } from '../runtime/model/queries/parse'
 import { postgresTriggers } from '../runtime/server/changes/log/parts'
 import { readTriggerStates } from '../runtime/server/changes/log/postgres-catalogue'
 import { causesOf } from '../runtime/server/db/failures'
-import { listInstalled } from '../runtime/server/db/installation/catalogue'
+import { type Installed, listInstalled } from '../runtime/server/db/installation/catalogue'
+import { obsoleteAmong, type Part } from '../runtime/server/db/installation/installer'
 import type { BrokerPubSub } from '../runtime/server/pubsub/broker'
 import { type App, APP_ARGS, inApp } from './app'
 import { installationsOf } from './own-tables'
@@ -21,6 +22,10 @@ const CHECKS: Record<string, Check> = {
   Triggers: checkTriggers,
   Broker: checkBroker,
 }
+
+const INSTALL_ADVICE =
+  'The server makes them when it runs. ' +
+  'If its user may not, put the output of the "sql" command in a migration.'
 
 /** Milliseconds that the broker gets to deliver a message. */
 const BROKER_TIMEOUT = 5000
@@ -95,10 +100,10 @@ async function checkTriggers(app: App): Promise<string> {
   const { database, manifest } = app.backend
   const { changeLog } = app.settings
   const installations = await installationsOf(app)
-  const neededParts = installations.flatMap(({ parts }) => parts)
+  const parts = installations.flatMap(installation => installation.parts)
   const installed = await listInstalled(database, manifest.dialect)
 
-  const hasLogTriggers = installed.some(({ name }) => name.startsWith('_rstore_on_'))
+  const hasLogTriggers = installed.some(({ name }) => /^_rstore_(?:on|values)_/.test(name))
   if (hasLogTriggers && !changeLog) {
     throw new Error(
       'The change log is off, and its triggers go on filling a table that nothing empties. ' +
@@ -107,19 +112,46 @@ async function checkTriggers(app: App): Promise<string> {
   }
 
   const installedNames = new Set(installed.map(({ name }) => name))
-  const missing = neededParts
-    .filter(({ name }) => !installedNames.has(name))
+  const absent = parts.filter(({ name }) => !installedNames.has(name))
+  const missing = absent
+    .filter(({ isOptional }) => !isOptional)
     .map(({ name, collection }) => (collection ? `the triggers of ${collection}` : name))
   if (missing.length) {
-    throw new Error(
-      `Missing: ${listOnce(missing)}. The server makes them when it runs. ` +
-        'If its user may not, put the output of the "sql" command in a migration.',
-    )
+    throw new Error(`Missing: ${listOnce(missing)}. ${INSTALL_ADVICE}`)
   }
 
   if (changeLog && manifest.dialect === 'postgresql') await checkTriggersFire(app)
-  if (!neededParts.length) return 'none are needed'
-  return "the module's own tables and triggers are in place"
+  if (!parts.length) return 'none are needed'
+
+  const obsolete = installations.flatMap(installation => obsoleteAmong(installed, installation))
+  const summary = absent.length
+    ? 'all that the module needs is in place'
+    : "the module's own tables and triggers are in place"
+  return [summary, ...warnOfAbsent(absent), ...warnOfObsolete(obsolete)].join('\n')
+}
+
+/** The optional parts are those that record values. */
+function warnOfAbsent(optional: Part[]): string[] {
+  if (!optional.length) return []
+
+  const collections = listOnce(optional.map(({ collection }) => collection ?? 'any collection'))
+  return [
+    `  ! The triggers that record values are missing or out of date for ${collections}, so a ` +
+      `write made elsewhere may have more clients refetch than it concerns. ${INSTALL_ADVICE}`,
+  ]
+}
+
+function warnOfObsolete(obsolete: Installed[]): string[] {
+  const removals = obsolete
+    .map(({ removal }) => removal)
+    .filter(removal => removal.startsWith('drop trigger'))
+  if (!removals.length) return []
+
+  return [
+    '  ! Some triggers are left from another schema. The server removes them when it starts. ' +
+      'If its user may not, put these statements in a migration:',
+    ...removals.map(removal => `    ${removal};`),
+  ]
 }
 
 /** On PostgreSQL, a trigger can exist and yet be disabled, or be skipped for replicated writes. */
@@ -131,7 +163,8 @@ async function checkTriggersFire({ backend: { database, catalog } }: App): Promi
 
   throw new Error(
     `The triggers do not fire for every write to: ${listOnce(faulty)}. ` +
-      'Enable any that you have disabled. The server repairs the rest, or logs how to.',
+      'Enable any that you have disabled. The server repairs the rest. ' +
+      'If its user may not, put the output of the "sql" command in a migration.',
   )
 }
 

@@ -10,6 +10,9 @@ import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
  */
 const config = client => ({ client, casing: 'snake_case' })
 
+/** Drizzle's modules for `libsql`, `nodePostgres` and `mysqlPool`. */
+export const DRIVERS = { sqlite: 'libsql', postgresql: 'node-postgres', mysql: 'mysql2' }
+
 const importFromDrizzle1 = driver => import(`drizzle-orm-next/${driver}`)
 
 function inFolder(open) {

@@ -5,6 +5,7 @@ import { libsql } from '../conformance/connections'
 import { installTeams } from '../fixtures/teams'
 import { field } from '../support/client'
 import { createDevice, until } from '../support/device'
+import { loggedBy } from '../support/log-entries'
 import { startServer } from '../support/server'
 import { MUTATORS } from '../fixtures/mutators'
 
@@ -55,4 +56,28 @@ it("format 1 of the device's storage, the ledger and the change log opens whole"
     field('name')(store.boards.peekMany()),
     tab.network.requests.filter(({ line }) => line === 'GET boards'),
   ]).toEqual([['written meanwhile'], []])
+})
+
+it('format 2 of the change log opens with its cursors and values', async () => {
+  const connection = await libsql()
+  onTestFinished(connection.close)
+  const database = await installTeams(connection)
+  for (const statement of fixture('format-2-database.json')) await connection.run(statement)
+  const server = await startServer({ database, changeLog: { maxAge: 1e15 } })
+
+  const { changes, resets } = await server.log.since('1.80ccaaa87eed', async (_, rows) =>
+    rows.map(() => true),
+  )
+  expect(changes).toMatchObject([
+    {
+      payload: { collection: 'boards', record: { id: 1, name: 'in the inbox' } },
+      earlier: [{ name: 'first' }, { name: 'second' }, { name: 'in the inbox' }],
+    },
+  ])
+  expect(resets.map(({ collection, values }) => [collection.name, [...values.values()]])).toEqual([
+    ['teams', [['imported']]],
+  ])
+  expect(await loggedBy(server, () => connection.run('delete from boards'))).toEqual({
+    boards: ['in the inbox'],
+  })
 })

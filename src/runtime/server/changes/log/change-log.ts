@@ -291,7 +291,9 @@ export class ChangeLog implements ChangeFeed {
     // The other databases fire the triggers for a cascade, as for any other change.
     const firesForCascades = this.#context.manifest.dialect !== 'mysql'
     for (const changes of page?.summary.collections.values() ?? []) {
-      changes.hasCascades = (changes.hasCascades || firesForCascades) && this.#coversAll()
+      // The triggers of another schema may not know all of this one's foreign keys.
+      const hasRecordedCascades = changes.hasCascades && !this.#upkeep.lacksValueParts
+      changes.hasCascades = (hasRecordedCascades || firesForCascades) && this.#coversAll()
     }
     return page
   }

@@ -24,6 +24,7 @@ export class Upkeep {
   #installer: Installer | undefined
   /** The names of the collections whose triggers could not be installed. */
   #withoutTriggers = new Set<string>()
+  #lacksValueParts = false
   #nextInstall = 0
 
   constructor(context: LogContext, inbox: Inbox, report: (problem: string) => void) {
@@ -41,6 +42,11 @@ export class Upkeep {
 
   get lacksTriggers(): boolean {
     return this.#withoutTriggers.size > 0
+  }
+
+  /** If so, the values in the log may come from the triggers of another schema. */
+  get lacksValueParts(): boolean {
+    return this.#lacksValueParts
   }
 
   covers({ name }: Collection): boolean {
@@ -70,6 +76,7 @@ export class Upkeep {
     }
 
     const needed = missing.filter(part => !part.isOptional)
+    this.#lacksValueParts = needed.length < missing.length
     this.#withoutTriggers = new Set(needed.flatMap(part => part.collection ?? []))
     if (reason && missing.length) this.#reportMissing(needed, reason)
     return needed.every(part => part.collection)

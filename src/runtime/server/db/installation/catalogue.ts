@@ -62,7 +62,7 @@ export async function listInstalled(
     { name: sql`name`.mapWith(String), removal: sql`removal`.mapWith(String) },
     sql`(${LISTINGS[dialect]}) as listing`,
   )
-  return installed.sort((a, b) => removalStep(a) - removalStep(b))
+  return installed.sort((a, b) => removalStep(a) - removalStep(b) || a.name.localeCompare(b.name))
 }
 
 function removalStep({ removal }: Installed): number {
