@@ -207,8 +207,7 @@ export class Replica {
 
   readonly #markDirty = (entry: Entry): void => {
     if (!entry.confirmed && !entry.stored && !this.unverified.has(entry)) return
-    // A late message may bring a row that the user has since lost, of which no later pull will
-    // tell.
+    // A late message may bring a row that the user has since lost. No later pull would say so.
     if (!entry.stored && hasLateChange(entry, this.pulledAt)) this.#disputed.add(entry)
     this.#dirty.add(entry)
     this.#buffer.flushSoon()
