@@ -17,18 +17,18 @@ async function onPostgres({ url, run }, user) {
 }
 
 async function onMysql({ url, run }, user) {
-  const password = randomUUID()
   const [[{ host, isMariaDb }]] = await run(
     `select substring_index(user(), '@', -1) as host, version() like '%MariaDB%' as isMariaDb`,
   )
   const account = `'${user}'@'${host}'`
   // MySQL lists triggers only for a user with this right. Its binary log still refuses new ones.
   const rights = `select, insert, update, delete${isMariaDb ? '' : ', trigger'}`
-  await run(`create user ${account} identified by '${password}'`)
+  // MySQL 8 would want TLS for a password. The user has rights only on the test's own database.
+  await run(`create user ${account}`)
   await run(`grant ${rights} on ${new URL(url).pathname.slice(1)}.* to ${account}`)
 
   const { createPool } = await import('mysql2/promise')
-  const client = createPool(Object.assign(new URL(url), { username: user, password }).href)
+  const client = createPool(Object.assign(new URL(url), { username: user, password: '' }).href)
   onTestFinished(() => client.end().then(() => run(`drop user ${account}`)))
   return (await import('drizzle-orm/mysql2')).drizzle({ client, casing: 'snake_case' })
 }

@@ -105,7 +105,8 @@ export class LogVersions implements SharedVersions {
 
   async beginEpoch(): Promise<void> {
     const { database, manifest } = this.#context
-    const into = sql`into ${sql.raw(META)} (name, value) values (${EPOCH}, ${randomId().slice(0, 8)})`
+    const epoch = randomId().slice(0, 8)
+    const into = sql`into ${sql.raw(META)} (name, value) values (${EPOCH}, ${epoch})`
     try {
       await database.execute(
         manifest.dialect === 'postgresql'
@@ -155,8 +156,9 @@ export class LogVersions implements SharedVersions {
       const keys = [...byKey.values()].map(({ record }) => record)
       const stored = await readRows(this.#context, collection, keys)
       for (const [key, change] of byKey) {
-        if (this.#isOutcome(change, stored.get(key)))
+        if (this.#isOutcome(change, stored.get(key))) {
           unchanged.add(rowId(collection, change.record))
+        }
       }
     }
     return unchanged

@@ -2,7 +2,7 @@
  * The triggers that record values on MySQL.
  *
  * MySQL lets a column be renamed or dropped while a trigger names it, and would then fail every
- * write. So each trigger has a handler that ends it quietly, which leaves the change without values.
+ * write. So each trigger has a handler that ends it quietly, and the change has no values.
  *
  * A cascade fires no trigger. So before a row is deleted, its trigger records the rows that the
  * delete is about to reach.
@@ -25,7 +25,8 @@ const HANDLED_ERRORS = {
   unsuitableType: [4078, 4079],
 }
 
-const HANDLER = `declare exit handler for ${Object.values(HANDLED_ERRORS).flat().join(', ')} begin end`
+const ERROR_LIST = Object.values(HANDLED_ERRORS).flat().join(', ')
+const HANDLER = `declare exit handler for ${ERROR_LIST} begin end`
 
 /** With more ways than this from a table to others, a delete's cascades are not recorded. */
 const MAX_CASCADE_PATHS = 100
@@ -148,6 +149,8 @@ function recordCascade(
   // The cascade will lock these rows anyway. Shared locks before that could lead to a deadlock.
   const rows = `${sources.join(' straight_join ')} where ${joins.join(' and ')} for update`
 
+  const record = `${INSERT_CHANGE} values (${valuesLabel(logged)}, 'c', entry)`
+
   // On MariaDB, INSERT ... SELECT would lock the inbox's ids until the app's statement ends. That
   // would hold up every other write, and fail one that has locked any of these rows.
   return block([
@@ -155,7 +158,7 @@ function recordCascade(
     `declare entries cursor for select ${text} from ${rows}`,
     'declare exit handler for not found begin end',
     'open entries',
-    `loop fetch entries into entry; ${INSERT_CHANGE} values (${valuesLabel(logged)}, 'c', entry); end loop`,
+    `loop fetch entries into entry; ${record}; end loop`,
   ])
 }
 

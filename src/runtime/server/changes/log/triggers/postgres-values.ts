@@ -15,7 +15,7 @@ import { columnOf, digestOf, type LoggedTable } from './logged-table'
 import { unquoteIdentifier } from './postgres'
 import { MAX_TEXT_LENGTH, recordedFields } from './recorded-values'
 
-/** A negative id has 24 bits for its count and 28 for its transaction, and is safe in JavaScript. */
+/** A negative id has 24 bits for a count and 28 for a transaction, and is safe in JavaScript. */
 const NEGATIVE_IDS_PER_TRANSACTION = 2 ** 24
 const FIRST_NEGATIVE_ID = `(txid_current() % ${2 ** 28}) * ${2 ** 24} - ${2 ** 52}`
 

@@ -58,10 +58,11 @@ function triggersOf(logged: LoggedTable): Part[] {
 function selectState(logged: LoggedTable, row: RowName): string {
   const state = concatenate(statePieces(logged, field => jsonOf(columnOf(logged, field))))
   const standIns = recordedFields(logged).map(field => `x'' as ${columnOf(logged, field)}`)
+  const stored = selectStored(logged, row)
   const outer = `select ${standIns.join(', ') || 'null'}`
 
   // The limit keeps SQLite from working the state out again for each use.
-  return `select (select ${state} from (${selectStored(logged, row)})) as state from (${outer}) limit 1`
+  return `select (select ${state} from (${stored})) as state from (${outer}) limit 1`
 }
 
 /** Joins texts by halves, since D1 fails a statement with an expression that is 100 levels deep. */
