@@ -193,7 +193,7 @@ function suite({ start, watch, run, makeAsReleased }) {
     await run('truncate parted_low')
     const { summary } = await (await start()).log.summaryFrom(cursor)
     expect(JSON.parse(String(summary))).toEqual([
-      ['parted', null, { values: {}, hasCascades: true }],
+      ['parted', null, { values: {}, reportsCascades: true }],
     ])
   })
 

@@ -136,6 +136,6 @@ describeWith(mysqlServer, 'an upgrade of the change log on MySQL', url => {
     const { cursor } = server.log
     await shell('delete from notes')
     const { changes } = await server.log.since(cursor, async (_, rows) => rows.map(() => true))
-    expect(changes).toMatchObject([{ payload: { type: 'deleted' }, hasCascades: false }])
+    expect(changes).toMatchObject([{ payload: { type: 'deleted' }, reportsCascades: false }])
   })
 })

@@ -13,7 +13,7 @@ export interface FeedChange {
   /** The event stands for a single change. */
   isSingle?: boolean
   /** What a delete has cascaded to is reported too, and need not be derived from the schema. */
-  hasCascades?: boolean
+  reportsCascades?: boolean
 }
 
 /** Changes to a collection that are not known row by row, so that clients have to refetch. */
@@ -21,7 +21,7 @@ export interface Reset {
   collection: Collection
   /** All the values that the changed rows had in a field. An absent field may have had any. */
   values?: ReadonlyMap<Field, unknown[]>
-  hasCascades?: boolean
+  reportsCascades?: boolean
 }
 
 /** Changes that belong together. */

@@ -124,7 +124,9 @@ export class SubscriptionRegistry {
   }
 
   #addCascades(builder: Builder, updates: Update[]): OrPromise<void> {
-    const deleted = updates.filter(({ type, hasCascades }) => type === 'deleted' && !hasCascades)
+    const deleted = updates.filter(
+      ({ type, reportsCascades }) => type === 'deleted' && !reportsCascades,
+    )
     if (!deleted.length) return
 
     return forEachInOrder(cascadedRows(deleted), ([collection, states]) =>

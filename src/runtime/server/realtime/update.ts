@@ -35,7 +35,7 @@ export class Update implements States {
    */
   readonly earlier: Row[]
   /** What a delete has cascaded to has changes of its own. */
-  readonly hasCascades: boolean
+  readonly reportsCascades: boolean
   /**
    * The app announced an update without the previous row. A client of the base protocol then gets
    * the update only if the row matches its subscription now.
@@ -48,7 +48,7 @@ export class Update implements States {
   #changed: string[] | undefined
   readonly #sharedMessages = new Map<string, string | undefined>()
 
-  constructor(collection: Collection, { payload, earlier, isSingle, hasCascades }: FeedChange) {
+  constructor(collection: Collection, { payload, earlier, isSingle, reportsCascades }: FeedChange) {
     const { type, key, record, previousRecord, originClientId, originProof } = payload
     if (!isRecord(record)) {
       throw new TypeError(`An update of "${payload.collection}" has no record.`)
@@ -66,7 +66,7 @@ export class Update implements States {
     this.after = type === 'deleted' ? undefined : this.record
     this.isBeforeOmitted = type === 'updated' && !this.#previous
     this.earlier = this.#earlierStates(earlier)
-    this.hasCascades = !!hasCascades
+    this.reportsCascades = !!reportsCascades
     this.#isSingle = !!isSingle
   }
 

@@ -142,7 +142,7 @@ describeWith(mysqlServer, 'the triggers on MySQL', url => {
     it('and say so', async () => {
       const { summarise } = await logTeams()
       const summary = await summarise('delete from teams where id = 1')
-      expect([...summary.values()].map(changes => changes.hasCascades)).toEqual([
+      expect([...summary.values()].map(changes => changes.reportsCascades)).toEqual([
         true,
         true,
         true,
@@ -179,7 +179,7 @@ describeWith(mysqlServer, 'the triggers on MySQL', url => {
 
   describe("record a row's own values, and leave its cascades to be derived", () => {
     const derived = changes => [
-      changes.hasCascades,
+      changes.reportsCascades,
       [...changes.rows.values()].map(row => row[2]?.length),
     ]
 

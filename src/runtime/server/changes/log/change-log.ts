@@ -267,7 +267,7 @@ export class ChangeLog implements ChangeFeed {
   /** Tells the listener which collections have changed, and returns a version from after that. */
   async #announce({ collections }: ChangeSummary): Promise<Version> {
     const changed = [...collections.keys()].flatMap(name => this.#context.catalog.get(name) ?? [])
-    const cascading = changed.filter(({ name }) => !collections.get(name)?.hasCascades)
+    const cascading = changed.filter(({ name }) => !collections.get(name)?.reportsCascades)
 
     const version = await this.versions.beforeRead()
     this.#notifiedEpoch = this.versions.epoch
@@ -311,8 +311,8 @@ export class ChangeLog implements ChangeFeed {
     const firesForCascades = this.#context.manifest.dialect !== 'mysql'
     for (const changes of page?.summary.collections.values() ?? []) {
       // The triggers of another schema may not know all of this one's foreign keys.
-      const hasRecordedCascades = changes.hasCascades && !this.#upkeep.lacksValueParts
-      changes.hasCascades = (hasRecordedCascades || firesForCascades) && this.#coversAll()
+      const hasRecordedCascades = changes.reportsCascades && !this.#upkeep.lacksValueParts
+      changes.reportsCascades = (hasRecordedCascades || firesForCascades) && this.#coversAll()
     }
     return page
   }

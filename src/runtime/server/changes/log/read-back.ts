@@ -26,7 +26,7 @@ export interface ChangedRow {
   collection: Collection
   key: Row
   history: RowHistory
-  hasCascades: boolean
+  reportsCascades: boolean
   /** The row as it is now. Absent if it is gone. */
   row: Row | undefined
 }
@@ -59,15 +59,15 @@ export async function wantedPart(
   wants: RowFilter,
 ): Promise<ChangeSummary> {
   const wanted = new ChangeSummary()
-  for (const [name, { rows, hasCascades }] of summary.collections) {
+  for (const [name, { rows, reportsCascades }] of summary.collections) {
     const collection = catalog.get(name)
     if (!collection) continue
 
     try {
-      const derivesCascades = !hasCascades && collection.cascades.length > 0
+      const derivesCascades = !reportsCascades && collection.cascades.length > 0
       const kept =
         rows instanceof Map ? await wantedRows(collection, rows, wants, derivesCascades) : rows
-      wanted.collections.set(name, { rows: kept, hasCascades })
+      wanted.collections.set(name, { rows: kept, reportsCascades })
     } catch {
       // The keys do not fit this node's schema, as in the middle of a migration.
       wanted.reset(name)
@@ -109,16 +109,16 @@ export async function readBack(
   summary: ChangeSummary,
 ): Promise<ReadBackResult> {
   const result: ReadBackResult = { rows: [], resets: [] }
-  await forEachWithPauses(summary.collections, async ([name, { rows, hasCascades }]) => {
+  await forEachWithPauses(summary.collections, async ([name, { rows, reportsCascades }]) => {
     const collection = context.catalog.get(name)
     if (!collection) return
     if (!(rows instanceof Map)) {
-      result.resets.push({ collection, values: rows.decode(collection), hasCascades })
+      result.resets.push({ collection, values: rows.decode(collection), reportsCascades })
       return
     }
 
     try {
-      result.rows.push(...(await readChangedRows(context, collection, rows, hasCascades)))
+      result.rows.push(...(await readChangedRows(context, collection, rows, reportsCascades)))
     } catch {
       // One table that cannot be read, as in the middle of a migration, must not hold up the log.
       result.resets.push({ collection })
@@ -132,7 +132,7 @@ export async function readBack(
  * `isExact` says that the row has had no change beyond those in its history.
  */
 export function changeOf(changed: ChangedRow, version: Version, isExact: boolean): FeedChange {
-  const { collection, key, row, history, hasCascades } = changed
+  const { collection, key, row, history, reportsCascades } = changed
   const type = changeTypeOf(changed, isExact)
   const keyFields = encodeRow(collection, pick(key, collection.key))
 
@@ -149,7 +149,7 @@ export function changeOf(changed: ChangedRow, version: Version, isExact: boolean
     },
     earlier: states?.map(state => ({ ...decodeState(collection, state), ...key })),
     isSingle: isExact && count === 1,
-    hasCascades,
+    reportsCascades,
   }
 }
 
@@ -157,7 +157,7 @@ async function readChangedRows(
   context: LogContext,
   collection: Collection,
   histories: Histories,
-  hasCascades: boolean,
+  reportsCascades: boolean,
 ): Promise<ChangedRow[]> {
   if (!histories.size) return []
 
@@ -170,7 +170,7 @@ async function readChangedRows(
 
   return logged.map(({ key, history }) => {
     const row = rows.get(keyOf(collection, key))
-    return { collection, key, history, hasCascades, row }
+    return { collection, key, history, reportsCascades, row }
   })
 }
 

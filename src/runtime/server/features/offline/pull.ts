@@ -234,6 +234,6 @@ function mayHaveCascaded(
 
 function mayHaveLostRows(collection: Collection, summary: ChangeSummary): boolean {
   const changes = summary.collections.get(collection.name)
-  if (!changes || changes.hasCascades) return false
+  if (!changes || changes.reportsCascades) return false
   return !(changes.rows instanceof Map) || [...changes.rows.values()].some(mayHaveDelete)
 }

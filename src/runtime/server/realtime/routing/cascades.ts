@@ -37,8 +37,8 @@ function childStatesOf({ from, to, action }: Cascade, parent: Row): Row[] {
 }
 
 /** The resets of the collections that the deletes among a reset's changes may have reached. */
-export function cascadedResets({ collection, values, hasCascades }: Reset): Reset[] {
-  if (hasCascades) return []
+export function cascadedResets({ collection, values, reportsCascades }: Reset): Reset[] {
+  if (reportsCascades) return []
 
   const children = collection.cascades.map(({ source, from, to, action }) => {
     if (action === 'set default') return { collection: source }

@@ -108,10 +108,10 @@ class CollectionBuilder {
   }
 
   build(): CollectionChanges {
-    const hasCascades = !this.#isUnknown && this.#deletesWithCascades >= this.#deletes
+    const reportsCascades = !this.#isUnknown && this.#deletesWithCascades >= this.#deletes
     if (this.#rows instanceof ValueSets) {
       const isKnown = !this.#isUnknown && isComplete(this.#shortfall)
-      return { rows: isKnown ? this.#rows : ValueSets.from(), hasCascades }
+      return { rows: isKnown ? this.#rows : ValueSets.from(), reportsCascades }
     }
 
     const rows = new Map<string, RowHistory>()
@@ -119,7 +119,7 @@ class CollectionBuilder {
       // SQLite records the values before an update that a conflict clause may then skip.
       if (row.first) rows.set(key, historyOf(row.first, row))
     }
-    return { rows, hasCascades }
+    return { rows, reportsCascades }
   }
 
   /** The trigger that records a cascade goes on to what that cascades to. */

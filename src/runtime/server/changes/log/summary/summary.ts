@@ -22,13 +22,13 @@ export type Histories = Map<string, RowHistory>
 export interface CollectionChanges {
   rows: Histories | ValueSets
   /** What a delete among these has cascaded to on MySQL is in the summary too. */
-  hasCascades: boolean
+  reportsCascades: boolean
 }
 
 type StoredSummary = [
   collection: string,
   rows: [key: string, history: RowHistory][] | null,
-  details?: { values?: StoredValueSets; hasCascades?: boolean },
+  details?: { values?: StoredValueSets; reportsCascades?: boolean },
 ][]
 
 /** Past this many changed rows of one collection, a refetch is cheaper than an event for each. */
@@ -40,10 +40,10 @@ export class ChangeSummary {
   static parse(text: string): ChangeSummary {
     const stored: StoredSummary = JSON.parse(text)
     const summary = new ChangeSummary()
-    for (const [collection, rows, { values, hasCascades = false } = {}] of stored) {
+    for (const [collection, rows, { values, reportsCascades = false } = {}] of stored) {
       summary.collections.set(collection, {
         rows: rows ? new Map(rows) : ValueSets.from(values),
-        hasCascades,
+        reportsCascades,
       })
     }
     return summary
@@ -55,16 +55,16 @@ export class ChangeSummary {
 
   /** Records that any row of a collection may have changed. */
   reset(collection: string): void {
-    this.collections.set(collection, { rows: ValueSets.from(), hasCascades: false })
+    this.collections.set(collection, { rows: ValueSets.from(), reportsCascades: false })
   }
 
   /** Adds changes that came later. The other summary stays as it is. */
   merge(later: ChangeSummary): this {
     for (const [collection, added] of later.collections) {
-      const held = this.collections.get(collection) ?? { rows: new Map(), hasCascades: true }
+      const held = this.collections.get(collection) ?? { rows: new Map(), reportsCascades: true }
       this.collections.set(collection, {
         rows: mergeRows(held.rows, added.rows),
-        hasCascades: held.hasCascades && added.hasCascades,
+        reportsCascades: held.reportsCascades && added.reportsCascades,
       })
     }
     return this
@@ -89,10 +89,10 @@ export class ChangeSummary {
   }
 
   toString(): string {
-    const stored: StoredSummary = [...this.collections].map(([name, { rows, hasCascades }]) =>
+    const stored: StoredSummary = [...this.collections].map(([name, { rows, reportsCascades }]) =>
       rows instanceof Map
-        ? [name, [...rows], { hasCascades }]
-        : [name, null, { values: rows.toJSON(), hasCascades }],
+        ? [name, [...rows], { reportsCascades }]
+        : [name, null, { values: rows.toJSON(), reportsCascades }],
     )
     return JSON.stringify(stored)
   }
