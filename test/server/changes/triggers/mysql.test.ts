@@ -161,6 +161,29 @@ describeWith(mysqlServer, 'the triggers on MySQL', url => {
       },
     )
 
+    it.for([
+      ['cascade', 'delete from replies where id = 1', 14],
+      ['cascade', 'delete from teams where id = 1', 13],
+      ['set null', 'delete from replies where id = 1', 14],
+    ])('where a table refers to itself by %s, for %s', async ([action, statement, depth]) => {
+      const replies = my.mysqlTable('replies', {
+        id: id(),
+        team: pointsAt(() => teams, 'cascade'),
+        parent: pointsAt(() => replies, action),
+      })
+      const chain = Array.from(
+        { length: depth - 1 },
+        (_, place) => `(${place + 2}, 2, ${place + 1})`,
+      )
+      const { check } = await logTables(connection, { teams, replies }, [
+        TEAMS[0],
+        `create table replies (id int primary key, ${foreignKey('team', 'teams', 'cascade')}, ${foreignKey('parent', 'replies', action)})`,
+        `insert into teams values (1, 'a'), (2, 'b')`,
+        `insert into replies values (1, 1, null), ${chain}`,
+      ])
+      expect(await check(statement)).toMatchObject({ replies: 'id,team,parent' })
+    })
+
     it('without a generated value that the cascade changes', async () => {
       const seats = my.mysqlTable('seats', {
         id: id(),
@@ -202,11 +225,13 @@ describeWith(mysqlServer, 'the triggers on MySQL', url => {
       },
     )
 
-    it.for(['cascade', 'set null'])('where a table refers to itself by %s', async action => {
-      const nodes = my.mysqlTable('nodes', { id: id(), parent: pointsAt(() => nodes, action) })
+    it('where a table cascades to itself in two ways', async () => {
+      const parent = () => pointsAt(() => nodes, 'cascade')
+      const nodes = my.mysqlTable('nodes', { id: id(), mother: parent(), father: parent() })
+      const keys = ['mother', 'father'].map(column => foreignKey(column, 'nodes', 'cascade'))
       const { summarise } = await logTables(connection, { nodes }, [
-        `create table nodes (id int primary key, ${foreignKey('parent', 'nodes', action)})`,
-        'insert into nodes values (1, null), (2, 1), (3, 2)',
+        `create table nodes (id int primary key, ${keys.join()})`,
+        'insert into nodes values (1, null, null), (2, 1, null), (3, null, 2)',
       ])
       const summary = await summarise('delete from nodes where id = 1')
       expect(derived(summary.get('nodes'))).toEqual([false, [1]])

@@ -30,6 +30,10 @@ const HANDLER = `declare exit handler for ${ERROR_LIST} begin end`
 
 /** With more ways than this from a table to others, a delete's cascades are not recorded. */
 const MAX_CASCADE_PATHS = 100
+/**
+ * InnoDB refuses a delete that would cascade further, so a cycle need not be followed past this.
+ */
+const MAX_CASCADE_DEPTH = 15
 
 const NULL = `'null'`
 const LEFT_OUT = `'0'`
@@ -99,7 +103,7 @@ function jsonOf(field: Field, column: string): string {
 
 /**
  * Each chain of foreign keys that a delete follows from a collection. `undefined` if there are too
- * many, or if one leads back to the collection, or to a table that is not logged by key.
+ * many, or if one leads to a table that is not logged by key.
  */
 function cascadePaths(start: Collection, tables: KeyedTables): Cascade[][] | undefined {
   const onDelete = ({ cascades }: Collection): Cascade[] =>
@@ -109,10 +113,11 @@ function cascadePaths(start: Collection, tables: KeyedTables): Cascade[][] | und
   // The loop also visits the paths that it adds.
   for (const path of paths) {
     const { source, action } = lastStep(path)
-    const isRecordable = source !== start && tables.has(source) && action !== 'set default'
+    const isRecordable = tables.has(source) && action !== 'set default'
     if (!isRecordable || paths.length > MAX_CASCADE_PATHS) return undefined
 
-    if (action === 'cascade') paths.push(...onDelete(source).map(next => [...path, next]))
+    const goesOn = action === 'cascade' && path.length < MAX_CASCADE_DEPTH
+    if (goesOn) paths.push(...onDelete(source).map(next => [...path, next]))
   }
   return paths
 }
@@ -146,8 +151,11 @@ function recordCascade(
     step.action === 'cascade' ? NO_STATE : stateOf(logged, row, clearedBy(step, allPaths))
   const text = entryText(logged, row, stateOf(logged, row), after)
 
-  // The cascade will lock these rows anyway. Shared locks before that could lead to a deadlock.
-  const rows = `${sources.join(' straight_join ')} where ${joins.join(' and ')} for update`
+  // The cascade will lock these rows anyway. Shared locks before that could lead to a deadlock, but
+  // a trigger may take no others in its own table.
+  const readsOwnTable = path.some(({ source }) => source === deleted.source)
+  const lock = readsOwnTable ? 'lock in share mode' : 'for update'
+  const rows = `${sources.join(' straight_join ')} where ${joins.join(' and ')} ${lock}`
 
   const record = `${INSERT_CHANGE} values (${valuesLabel(logged)}, 'c', entry)`
 
