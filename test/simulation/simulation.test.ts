@@ -42,12 +42,11 @@ it.each([
 )
 
 // Each of these has once shown a fault.
-it.each([33, 178, 498, 662, 682, 914, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 6007, 6279])(
-  'keeps them with seed %i',
-  async seed => {
-    await expect(simulate(seed)).resolves.toContain('peace')
-  },
-)
+it.each([
+  33, 178, 498, 662, 682, 914, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 5910, 6007, 6279,
+])('keeps them with seed %i', async seed => {
+  await expect(simulate(seed)).resolves.toContain('peace')
+})
 
 it('is the same run each time for one seed', async () => {
   expect(await simulate(6)).toEqual(await simulate(6))

@@ -72,6 +72,16 @@ const refetchesAndShows = row => ({ row, refetches: true })
 const NO_ROW = undefined
 
 describe('a row', () => {
+  it('rule 5: that a recheck has evicted does not come back in an older state', () => {
+    const rechecked = cache => {
+      const stamp = message(3)
+      cache.table(collection).markStale(stamp)
+      cache.table(collection).evictStale(stamp)
+    }
+    const late = updated('old', message(Infinity, 'a:10'))
+    expect(outcomeOf([loaded('new', read(1, 2, 'a:20')), rechecked, late]).row).toBe(NO_ROW)
+  })
+
   // prettier-ignore
   it.each([
     ['1: a later version from the same node wins',

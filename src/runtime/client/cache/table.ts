@@ -193,7 +193,8 @@ export class Table {
 
       // A view that still holds the row would otherwise be left with a hole.
       if (entry.confirmed) entry.invalidateHolders()
-      this.evict(entry, stampNow())
+      // The mark keeps the row's version, or a late message could bring back an older state.
+      this.evict(entry, { ...stampNow(), version: entry.newestStamp?.version })
     }
   }
 

@@ -5,6 +5,7 @@ import { existsPathsOf } from '../../../../src/runtime/model/conditions/compose'
 import { possibly } from '../../../../src/runtime/model/conditions/evaluate'
 import { conditionSql } from '../../../../src/runtime/server/db/sql/conditions'
 import { dependenciesOf, mattersTo } from '../../../../src/runtime/server/realtime/dependencies'
+import { Update } from '../../../../src/runtime/server/realtime/update'
 import { propertyOptions } from '../../../support/property'
 import { randomSql, VALUES } from './random-sql'
 import { describeWorlds } from './world'
@@ -114,20 +115,20 @@ describeWorlds(world => {
         const after = isDeleted ? undefined : { ...(before ?? fresh), [field]: fresh[field] }
         rows[name] = [...rows[name].filter(row => row !== before), after].filter(Boolean)
 
-        const update = {
-          collection: backend.catalog.get(name),
-          states: [before, after].filter(Boolean),
-        }
+        const update = type =>
+          new Update(backend.catalog.get(name), {
+            payload: { type, record: after ?? before, previousRecord: after && before },
+          })
         if (!before) {
           await db.insert(table).values(after)
-          return { ...update, type: 'created' }
+          return update('created')
         }
         if (!after) {
           await db.delete(table).where(eq(table.id, id))
-          return { ...update, type: 'deleted' }
+          return update('deleted')
         }
         await db.update(table).set(after).where(eq(table.id, id))
-        return { ...update, type: 'updated', changed: [field] }
+        return update('updated')
       }
 
       async function catches(dependency, update) {
