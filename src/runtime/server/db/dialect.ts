@@ -24,9 +24,10 @@
  *    `server/db/sql/outline/syntax.ts`.
  * 5. The module's own tables: `catalogue.ts` and `installer.ts` in `server/db/installation/`, and
  *    `server/features/offline/ledger-tables.ts`.
- * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers. `inbox.ts` and
- *    `change-log.ts` make up for what a database's locks and triggers lack, as does
- *    `server/features/offline/pull.ts` where cascades fire no trigger.
+ * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers, and
+ *    `triggers/recorded-values.ts` the fields that they record. `log-versions.ts` reads the log's
+ *    position. `inbox.ts`, `upkeep.ts` and `change-log.ts` make up for what a database's locks and
+ *    triggers lack, as does `server/features/offline/pull.ts` where cascades fire no trigger.
  * 7. The tests, in `test/`: a connection in `conformance/connections.ts`, a schema like
  *    `fixtures/blog-mysql.ts`, its entries in `support/schema.ts` and `support/migrations.ts`, and
  *    a file in `conformance/drivers/` that runs the shared suite.
