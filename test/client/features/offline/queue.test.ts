@@ -42,6 +42,27 @@ describe('a queued write', () => {
     expect([tab.sync.pending, tab.sync.online, await stored()]).toEqual([0, true, ['a', 'b']])
   })
 
+  it("does not undo a later edit that a new tab has restored, when another tab's response comes late", async () => {
+    const { server, device } = await start()
+    const sender = await device.open()
+    await sender.store.posts.create({ title: 'opens the queue' })
+    sender.network.hold('response')
+    void sender.store.posts.create({ title: 'first' })
+    await until(() => sender.network.held.some(({ label }) => label === 'POST _mutations'))
+    await server.patch('posts/2', { title: 'edited' })
+
+    const reader = await device.open({ syncs: false })
+    await reader.store.posts.findFirst(2)
+    await reader.close()
+
+    const late = await device.open({ isDown: true })
+    await until(() => late.store.posts.peekFirst(2))
+    const screens = record(() => late.store.posts.peekFirst(2).title)
+    await sender.network.release()
+    await until(() => !late.sync.pending)
+    expect(screens).toEqual(['edited'])
+  })
+
   it('keeps a new row, its edit and its child through a reload, and they get the real key', async () => {
     const { server, device } = await start()
     const first = await device.open({ isDown: true })

@@ -12,9 +12,9 @@ import {
   type MutationOutcome,
 } from '../../../../model/protocol/mutations'
 import { type Catalog, collectionOf, type Row } from '../../../../model/schema/catalog'
-import { decodeRow } from '../../../../model/values/values'
+import { decodeRow, encodeRow } from '../../../../model/values/values'
 import type { Cache } from '../../../cache/cache'
-import { type Stamp, stampNow } from '../../../cache/stamp'
+import { type Stamp, stampNow, STORED } from '../../../cache/stamp'
 import { completeMutation } from '../../../mutations/complete'
 import type { Mutation } from '../../../mutations/mutation'
 import type { PendingMutations } from '../../../mutations/pending-mutations'
@@ -46,6 +46,8 @@ interface StoredMutation {
   queued: QueuedMutation
   /** When this tab learned that the mutation is stored. It stands in for the time of sending. */
   since: Stamp
+  /** It had been sent by then, so the stored rows may already have its effect, and later ones. */
+  wasSent: boolean
 }
 
 /** Milliseconds for which a placeholder's real key is kept, for tabs that still use the former. */
@@ -139,7 +141,8 @@ export class MutationStore {
           stored.set(key, entry.queued)
         } else {
           entry.mutation.isCompletedElsewhere = true
-          this.complete(key, outcome ?? this.#inferOutcome(entry.queued.message), entry.since)
+          const found = outcome ?? this.#inferOutcome(entry.queued.message)
+          this.complete(key, entry.wasSent ? this.#withStoredRows(found) : found, entry.since)
         }
       }
 
@@ -203,7 +206,7 @@ export class MutationStore {
   }
 
   #track(key: string, queued: QueuedMutation, mutation: Mutation): void {
-    this.entries.set(key, { mutation, queued, since: stampNow() })
+    this.entries.set(key, { mutation, queued, since: stampNow(), wasSent: !!queued.seq })
   }
 
   /** Takes on a mutation that another tab or an earlier visit has stored. */
@@ -248,6 +251,23 @@ export class MutationStore {
       // The message no longer fits the schema. It stays queued, for the server to refuse.
       mutations.show(mutation, [])
     }
+  }
+
+  /**
+   * A created row that was restored under its real key is at least as new as the outcome. It has no
+   * version to show that, so it takes the place of the outcome's row.
+   */
+  #withStoredRows(outcome: MutationOutcome): MutationOutcome {
+    const { catalog, cache } = this.#deps
+    const changes = outcome.changes?.map(change => {
+      const collection = catalog.get(change.collection)
+      if (!collection || change.type !== 'created') return change
+
+      const entry = cache.table(collection).entries.get(decodeRow(collection, change.record))
+      if (!entry?.confirmed || entry.stamp !== STORED || entry.pending) return change
+      return { ...change, record: encodeRow(collection, entry.confirmed) }
+    })
+    return { ...outcome, changes }
   }
 
   /**
