@@ -182,13 +182,9 @@ export function isFromOtherNode({ newestStamp }: HeldRow, response: Stamp | unde
   return !!newestStamp?.version && !haveSameSource(newestStamp, response)
 }
 
-/** Whether the row's state is from a change that the versions put before a response. */
-export function hasLateChange(
-  { stamp, changeStamp }: HeldRow,
-  response: Stamp | undefined,
-): boolean {
-  if (!stamp?.version || stamp !== changeStamp || !response?.version) return false
-  return stamp.version.tick < response.version.tick
+/** Whether the row has a stale mark, and no read has confirmed it since its last change. */
+export function isStaleChange({ confirmed, stamp, changeStamp, staleSince }: HeldRow): boolean {
+  return !!confirmed && !!staleSince && !!stamp && stamp === changeStamp
 }
 
 // A view's response arrives

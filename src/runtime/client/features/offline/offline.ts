@@ -167,6 +167,7 @@ export class Offline implements Fallback, Outbox, OfflinePeer {
     const replica = userStore?.replicas.get(collection)
     if (!userStore || !replica || replica.state.isSealed) return false
 
+    replica.verifyChangedRows()
     void userStore.syncing.run('now')
     return true
   }

@@ -102,7 +102,6 @@ class CatchUp {
     const { closed, changes, count, ...latest } = pulled
     const replica = this.#replica
     const { state } = replica
-    replica.pulledAt = stamp
     if (closed) {
       if (closed === 'refused') replica.remove(replica.entries, stamp)
       replica.setState({ isSealed: closed === 'sealed' })

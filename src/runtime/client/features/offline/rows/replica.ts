@@ -12,7 +12,7 @@ import { hasKey, keyOf } from '../../../../model/values/keys'
 import { decodeRow, encodeRow } from '../../../../model/values/values'
 import type { Cache } from '../../../cache/cache'
 import type { Entry } from '../../../cache/entry'
-import { hasLateChange, hasNewerState } from '../../../cache/freshness'
+import { hasNewerState, isStaleChange } from '../../../cache/freshness'
 import { type Stamp, STORED } from '../../../cache/stamp'
 import type { Table } from '../../../cache/table'
 import type { Disk } from '../disk/disk'
@@ -50,8 +50,6 @@ export interface ReplicaState {
 
 export class Replica {
   state: ReplicaState = {}
-  /** The stamp of the last pull's response. */
-  pulledAt: Stamp | undefined
   /** The stored rows to refetch, such as those that were evicted without a known deletion. */
   readonly unverified = new Set<Entry>()
   readonly collection: Collection
@@ -64,7 +62,7 @@ export class Replica {
   readonly #shape: string
   /** The entries whose confirmed row may have changed since the last flush. */
   readonly #dirty = new Set<Entry>()
-  /** The entries that have had a disputed or a late change since the last flush. */
+  /** The entries that become unverified at the next flush, as after a disputed change. */
   readonly #disputed = new Set<Entry>()
   /** The stored entries, least recently read first. Unused if the collection is kept whole. */
   readonly #recent = new Set<Entry>()
@@ -110,6 +108,17 @@ export class Replica {
     this.#isStateDirty = true
     if (this.#keepsAllRows) this.#recent.clear()
     this.#buffer.flushSoon()
+  }
+
+  /**
+   * Call this after a recheck has marked the rows stale. A late message may have brought a row that
+   * the user has since lost. If a pull has passed that loss already, no later one will tell of it.
+   */
+  verifyChangedRows(): void {
+    for (const entry of this.entries.filter(isStaleChange)) {
+      this.#disputed.add(entry)
+      this.#markDirty(entry)
+    }
   }
 
   /** Stores the rows that the cache had before this replica was made. */
@@ -207,8 +216,6 @@ export class Replica {
 
   readonly #markDirty = (entry: Entry): void => {
     if (!entry.confirmed && !entry.stored && !this.unverified.has(entry)) return
-    // A late message may bring a row that the user has since lost. No later pull would say so.
-    if (!entry.stored && hasLateChange(entry, this.pulledAt)) this.#disputed.add(entry)
     this.#dirty.add(entry)
     this.#buffer.flushSoon()
   }
