@@ -44,7 +44,7 @@ it.each([
 // Each of these has once shown a fault.
 it.each([
   33, 178, 498, 662, 682, 914, 1079, 1282, 1311, 1531, 2055, 2514, 4410, 5726, 5910, 6007, 6279,
-  10105, 17454,
+  10105, 17454, 29298,
 ])('keeps them with seed %i', async seed => {
   await expect(simulate(seed)).resolves.toContain('peace')
 })

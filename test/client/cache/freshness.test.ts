@@ -72,6 +72,11 @@ const refetchesAndShows = row => ({ row, refetches: true })
 const NO_ROW = undefined
 
 describe('a row', () => {
+  it('rule 3: is refetched if a late message from another node beats a newer response', () => {
+    const steps = [updated('old', message(2, 'a:10')), loaded('new', read(1, 3, 'b:20'))]
+    expect(outcomeOf(steps)).toEqual(refetchesAndShows(note('old')))
+  })
+
   it('rule 5: that a recheck has evicted does not come back in an older state', () => {
     const rechecked = cache => {
       const stamp = message(3)
@@ -93,7 +98,7 @@ describe('a row', () => {
     ['2: across nodes, the later arrival wins if the clocks agree',
       [updated('old', message(1, 'a:1')), updated('new', message(2, 'b:2'))], shows(note('new'))],
     ['2: a read from another node loses to a change that arrived after it was sent',
-      [updated('new', message(2, 'a:1')), loaded('old', read(1, 3, 'b:2'))], shows(note('new'))],
+      [updated('new', message(2, 'a:1')), loaded('old', read(1, 3, 'b:0'))], shows(note('new'))],
     ['2: without versions, the later arrival wins',
       [updated('old', message(1)), updated('new', message(2))], shows(note('new'))],
     ['3: a disputed message is ignored, and the view refetches',

@@ -17,10 +17,11 @@
  * 2. Otherwise the client's own order of events wins. A read counts from when it was sent, since it
  *    may have missed anything later. A change counts from when it arrived.
  *
- * 3. Disputed: something wins by rule 2, but has the older version from another node. Either the
- *    message is late or a clock is wrong. The client keeps the row that it shows, and the views of
- *    that row refetch. If no view in use can refetch, rule 2 stands. A request that was sent after
- *    the held state had arrived is never disputed, so the refetch ends the dispute.
+ * 3. Disputed: what wins by rule 2, be it held or incoming, has the older version from another
+ *    node. Either a message was late or a clock is wrong. The client keeps the row that it shows,
+ *    and the views of that row refetch. If no view in use can refetch, rule 2 stands. A request
+ *    that was sent after the held state had arrived is never disputed, so the refetch ends the
+ *    dispute.
  *
  * 4. Own writes. The response to a write is a change like any other, but the server normally sends
  *    the writer no message about it. So nothing would correct a wrong order later. Unless rule 1
@@ -86,15 +87,17 @@ function haveSameSource(a: Stamp, b: Stamp | undefined): boolean {
   return a.version?.node === b?.version?.node
 }
 
-/** Rule 3: the incoming stamp wins by the client's order, and loses by the nodes' clocks. */
+/** Rule 3: the client's order and the versions of two nodes contradict each other. */
 function isDisputed(incoming: Stamp, held: Stamp | undefined): boolean {
   if (!incoming.version || !held?.version || haveSameSource(incoming, held)) return false
+
+  if (isNewer(held, incoming)) return incoming.version.tick > held.version.tick
 
   // A message has no request, so the server may have sent it at any time.
   const requestedAt = incoming.span?.[0] ?? 0
   const heldSince = held.span?.[1] ?? held.at
   const hasOlderVersion = incoming.version.tick < held.version.tick
-  return hasOlderVersion && !isNewer(held, incoming) && requestedAt < heldSince
+  return hasOlderVersion && requestedAt < heldSince
 }
 
 // A state of a row, or its deletion, arrives
@@ -110,7 +113,7 @@ export function winningFields(held: HeldRow, row: Row, stamp: Stamp): Row {
   return Object.fromEntries(fields.filter(([name]) => !isNewer(held.fieldStamps?.get(name), stamp)))
 }
 
-/** Rules 3 and 5: whether an incoming state may be the older one, so that a refetch is safer. */
+/** Rules 3 and 5: whether it is unclear which state is the older, so that a refetch is safer. */
 export function mayBeOlder(held: HeldRow, stamp: Stamp): boolean {
   const missingSince = !held.confirmed && held.staleSince
   if (missingSince) return isNewer(missingSince, stamp) || isDisputed(stamp, missingSince)
