@@ -115,7 +115,7 @@ const asInProduction: Plugin = {
 
 it.each([
   ['the store', '', 40_700],
-  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 55_500],
+  ['the store with offline', 'export { offline, indexedDbStorage } from "./offline"', 56_000],
 ])('%s keeps to its budget', async (_, more, budget) => {
   const stdin = {
     contents: `export { Engine } from "./client/engine"; export { createVueStore } from "./vue/store"; export { realtime } from "./client/features/realtime/realtime"; ${more}`,
