@@ -1,13 +1,13 @@
 /**
- * A cached view keeps its result as a tree. For `projects` that include their `issues`:
+ * A cached view keeps its result as a tree. For `projects` that include their `tasks`:
  *
  *     Window of the query node `projects`
  *       ResultNode project 1
- *         Window of the query node `issues`, for project 1
- *           ResultNode issue 7
- *           ResultNode issue 9
+ *         Window of the query node `tasks`, for project 1
+ *           ResultNode task 7
+ *           ResultNode task 9
  *       ResultNode project 2
- *         Window of the query node `issues`, for project 2
+ *         Window of the query node `tasks`, for project 2
  *
  * - A query node is the root of the query, or one include. It has what all parents share: the plan,
  *   the matcher, the index and the limit.
