@@ -71,4 +71,30 @@ export function describeManyToMany(blog, { runs, seed }) {
       )
     },
   )
+
+  // No other query is open here, whose subscriptions could stand in for the include's own.
+  it('follow the junction through the subscriptions of the include alone', async () => {
+    const {
+      db,
+      tables: { users },
+    } = blog()
+    await blog().empty()
+    await db.insert(users).values([1, 2, 3].map(id => ({ id, name: 'x' })))
+    const server = await startServer({ database: blog() })
+    const [here, elsewhere] = [openClient(server), openClient(server)]
+    const { data, error } = await here.store.users.liveQuery(q =>
+      q.first({ key: 1, include: { idols: { orderBy: 'id.asc', limit: 1 } } }),
+    )
+
+    await elsewhere.store.follows.create({ followerId: 1, followeeId: 2 })
+    await elsewhere.store.follows.create({ followerId: 1, followeeId: 3 })
+    await expect.poll(() => ids(data.value.idols)).toEqual([2])
+
+    await elsewhere.store.follows.delete({ followerId: 1, followeeId: 2 })
+    await expect.poll(() => ids(data.value.idols)).toEqual([3])
+
+    await elsewhere.store.users.update({ id: 3, name: 'renamed' })
+    await expect.poll(() => data.value.idols[0].name).toBe('renamed')
+    expect(error.value).toBeNull()
+  })
 }

@@ -5,7 +5,7 @@
  */
 import { defined } from '../../model/assert'
 import { pick, type Row } from '../../model/schema/catalog'
-import { allOf, oneOf } from '../../model/conditions/compose'
+import { allOf } from '../../model/conditions/compose'
 import type { Query } from '../../model/queries/query'
 import { decodeRow } from '../../model/values/values'
 import type { Stamp } from '../cache/stamp'
@@ -238,7 +238,7 @@ export class CachedView extends View implements WindowOwner {
     const requested = isWhole ? node.limit : window.shortBy + SPARE_ROWS
     const query: Query = {
       ...request,
-      where: allOf(node.relation && oneOf(node.joinFields, [join]), request.where),
+      where: allOf(node.joinCondition([join]), request.where),
       limit: requested === Infinity ? undefined : requested,
       ...(!isWhole && { after: bound, isInclusive: false, offset: 0 }),
     }

@@ -5,7 +5,7 @@
  * After a `flush`, each window is in exactly one bundle, unless it joins on a placeholder. A closed
  * window leaves its bundle, but the subscription stays as wide as it was until the bundle ends.
  */
-import { allOf, oneOf } from '../../model/conditions/compose'
+import { allOf } from '../../model/conditions/compose'
 import { chunks } from '../../model/chunks'
 import type { PlaceholderLookup, TopicSubscriber, TopicSubscriptions } from './dependencies'
 import type { ViewSource } from './source'
@@ -112,7 +112,8 @@ export class ViewSubscriptions {
 }
 
 /** An include's query, narrowed to the parents of these windows. */
-function sourceOfInclude({ query, joinFields }: WindowNode, windows: Window[]): ViewSource {
+function sourceOfInclude(node: WindowNode, windows: Window[]): ViewSource {
+  const { query } = node
   const joins = windows.map(window => window.join)
-  return { query: { ...query, where: allOf(oneOf(joinFields, joins), query.where) } }
+  return { query: { ...query, where: allOf(node.joinCondition(joins), query.where) } }
 }

@@ -1,3 +1,5 @@
+import { oneOf } from '../../../model/conditions/compose'
+import type { ParsedCondition } from '../../../model/conditions/types'
 import type { Field, Relation, Row } from '../../../model/schema/catalog'
 import type { Query } from '../../../model/queries/query'
 import type { Cache } from '../../cache/cache'
@@ -48,6 +50,14 @@ export class RowSelector {
       this.#index = this.table.index(fixedFields, order)
       this.#index.users++
     }
+  }
+
+  /**
+   * Matches the rows that belong to one of these parents. The root of a query needs no such
+   * condition, and a many-to-many include has it in its query.
+   */
+  joinCondition(joins: readonly Row[]): ParsedCondition | undefined {
+    return this.joinFields.length ? oneOf(this.joinFields, joins) : undefined
   }
 
   /** Whether the cached row has enough fields. A partial row never passes for a fuller one. */

@@ -17,7 +17,7 @@
  */
 import { assert, defined } from '../../../model/assert'
 import type { Row } from '../../../model/schema/catalog'
-import { allOf, oneOf } from '../../../model/conditions/compose'
+import { allOf } from '../../../model/conditions/compose'
 import { StoreError } from '../../../model/errors'
 import { hasKey } from '../../../model/values/keys'
 import type { Comparator, Rank } from '../../../model/values/ordering'
@@ -94,9 +94,8 @@ export class Window implements EntryHolder {
     /** Those values as one rank, by which the query node finds the window. */
     readonly group: Rank,
   ) {
-    const { plan, table, joinFields, hasParams, isGuessed, owner } = node
-    const isChild = joinFields.length ? oneOf(joinFields, [join]) : undefined
-    const condition = allOf(isChild, plan.condition)
+    const { plan, table, hasParams, isGuessed, owner } = node
+    const condition = allOf(node.joinCondition([join]), plan.condition)
     table.entryListeners.add(this, condition)
 
     // Where the client cannot work out the effect of a change, the window refetches.
