@@ -2,13 +2,19 @@ import { createConfigForNuxt } from '@nuxt/eslint-config/flat'
 import stylistic from '@stylistic/eslint-plugin'
 import { noImportCycle } from './lint/no-import-cycle.js'
 
-const FRAMEWORK = '^(h3|crossws|nitropack|nuxt|@nuxt|#)'
+const FRAMEWORK = '^(h3|crossws|nitro|nuxt|@nuxt|#)'
 const ONE_WAY =
   'Imports point one way: model <- client <- vue, model <- server, model <- generator.'
 
 const folders = (...names) => [`(^|/)(${names.join('|')})/`, ONE_WAY]
 const packages = ['^[^.]', 'This layer imports no package.']
 const features = ['(^|/)features/', 'The core does not name its optional features.']
+
+const onlyAdapters = {
+  regex: '^(h3|crossws|nitro)',
+  allowTypeImports: true,
+  message: 'This differs between the majors of Nitro. Use the adapter, #rstore-drizzle/nitro.',
+}
 
 /** Forbids some imports in some files. Each pair is a pattern and the reason. */
 function layer(files, forbidden, ignores = []) {
@@ -90,6 +96,11 @@ export default createConfigForNuxt({
   layer('src/runtime/server/**', [...serverLayer, features]),
   layer('src/runtime/server/features/**', serverLayer),
   layer('src/runtime/server/nitro/**', [folders('client', 'vue', 'generator')]),
+  {
+    files: ['src/runtime/server/nitro/**'],
+    ignores: ['src/runtime/server/nitro/adapters/**'],
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns: [onlyAdapters] }] },
+  },
   layer('src/runtime/server/pubsub/{pubsub,current}.ts', [packages]),
   layer('src/generator/**', [
     [FRAMEWORK, 'Only module.ts and nuxt/ know the framework.'],

@@ -1,6 +1,7 @@
 import { addServerHandler, addServerPlugin, addServerTemplate, useNitro } from '@nuxt/kit'
 import { hostTemplate } from '../generator/templates/host'
 import { serverTemplate } from '../generator/templates/server'
+import { literal } from '../generator/templates/syntax'
 import type { ModuleContext } from './context'
 
 /** Gives Nitro the store's routes, and the config that they run on. */
@@ -14,6 +15,11 @@ export function addServer(context: ModuleContext): void {
       const serverCode = serverTemplate(context.generated, settings, runtimeDir)
       return serverCode + hostTemplate(host, settings, runtimeDir)
     },
+  })
+  addServerTemplate({
+    filename: '#rstore-drizzle/nitro',
+    getContents: () =>
+      `export { nitro } from ${literal(`${runtimeDir}/server/nitro/adapters/nitro2`)}`,
   })
   addServerHandler({
     route: `${settings.apiPath}/**`,

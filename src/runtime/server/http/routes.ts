@@ -35,7 +35,7 @@ import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { handleNamedQuery } from './named'
 import { unwrap } from './superjson'
-import { TICKET_HEADER } from './middleware-runner'
+import { type LocalFetch, TICKET_HEADER } from './middleware-runner'
 
 export interface HttpRequest extends Arrival {
   /** The path of the API, as clients see it. */
@@ -47,6 +47,12 @@ export interface HttpRequest extends Arrival {
   body: () => Body | undefined
   /** Registers a listener that is called whenever the app's code reads the URL from the event. */
   onUrlRead?: (listener: () => void) => void
+  /** Makes a signal that aborts if the client leaves before the response. Not every host tells. */
+  signal?: () => AbortSignal
+  /** Asks a serverless host to keep the process running until the work is done. */
+  waitUntil?: (work: Promise<unknown>) => void
+  /** Requests made with this have the host's context of this one, such as Cloudflare's bindings. */
+  fetch?: LocalFetch
 }
 
 export interface HttpResponse {

@@ -1,8 +1,8 @@
 /** Connects accounts to Nitro: the session cookie of nuxt-auth-utils, and HTTP Basic. */
 import { Buffer } from 'node:buffer'
-import { getCookie, getRequestHeader, getRequestIP, type H3Event } from 'h3'
-import { useRuntimeConfig } from 'nitropack/runtime'
+import type { H3Event } from 'h3'
 import { clearUserSession, getUserSession, replaceUserSession } from '#imports'
+import { nitro } from '#rstore-drizzle/nitro'
 import { config } from '#rstore-drizzle/server'
 import { defined } from '../../model/assert'
 import type { AppAccount } from '../../model/schema/app-schema'
@@ -92,16 +92,16 @@ async function identify(event: H3Event): Promise<Visitor> {
 function addressOf(event: H3Event): string {
   const { rateLimiter } = useBackend()
   if (rateLimiter.trustProxy === undefined) {
-    return getRequestIP(event, { xForwardedFor: true }) ?? ''
+    return nitro.address(event, { xForwardedFor: true }) ?? ''
   }
 
-  const peer = getRequestIP(event)
-  return rateLimiter.addressOf(peer, getRequestHeader(event, 'x-forwarded-for')) ?? peer ?? ''
+  const peer = nitro.address(event)
+  return rateLimiter.addressOf(peer, nitro.header(event, 'x-forwarded-for')) ?? peer ?? ''
 }
 
 /** Credentials without a colon give neither a name nor a password, and so fail to authenticate. */
 function readBasicCredentials(event: H3Event): { name?: string; password?: string } | undefined {
-  const header = getRequestHeader(event, 'authorization') ?? ''
+  const header = nitro.header(event, 'authorization') ?? ''
   const encoded = /^basic (.+)$/i.exec(header)?.[1]
   if (!encoded) return undefined
 
@@ -112,8 +112,8 @@ function readBasicCredentials(event: H3Event): { name?: string; password?: strin
 
 async function readSession(event: H3Event): Promise<Login | undefined> {
   // Reading a session starts one, which would set a cookie for every anonymous visitor.
-  const { name: cookieName } = useRuntimeConfig().session as { name: string }
-  if (!getCookie(event, cookieName)) return undefined
+  const { name: cookieName } = nitro.runtimeConfig().session as { name: string }
+  if (!nitro.cookie(event, cookieName)) return undefined
 
   const { user, secure } = await getUserSession(event)
   if (!user || !secure?.login) return undefined

@@ -1,5 +1,6 @@
 /** This process's one backend and one hub, made from what the module has generated for the app. */
-import { useRuntimeConfig, useStorage } from 'nitropack/runtime'
+import type { H3Event } from 'h3'
+import { nitro } from '#rstore-drizzle/nitro'
 import { config, runsInBackground } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
 import { type Backend, createBackend } from '../backend'
@@ -44,9 +45,18 @@ export function apiBase(): string {
   return base
 }
 
+/** Makes a GET request within the process, through the middleware. `path` is under the API's. */
+export function fetchLocally(
+  path: string,
+  headers: Record<string, string>,
+  outer?: H3Event,
+): Promise<Response> {
+  return nitro.fetch(`${apiBase()}/${path}`, headers, outer)
+}
+
 /** The app's base URL without its last slash. It is empty for an app at the root. */
 export function appBase(): string {
-  return useRuntimeConfig().app.baseURL.replace(/\/$/, '')
+  return nitro.runtimeConfig().app.baseURL.replace(/\/$/, '')
 }
 
 /** The mount is looked up at each use, since a plugin of the app's may add it later. */
@@ -54,9 +64,9 @@ function findCountStorage(): CountStorage | undefined {
   const name = config.rateLimit ? config.rateLimit.storage : undefined
   if (!name) return undefined
 
-  function mounted(): CountStorage {
-    // Without this check, Nitro would keep the counts in this process's memory.
-    if (useStorage().getMount(name).base) return useStorage(name)
+  const mounted = (): CountStorage => {
+    const storage = nitro.mountedStorage(name)
+    if (storage) return storage
     throw new Error(`rstoreDrizzle.rateLimit.storage is "${name}". Mount that in nitro.storage.`)
   }
 
@@ -70,7 +80,7 @@ function findCountStorage(): CountStorage | undefined {
 
 /** The setting is a list in `nuxt.config`, and one text when it comes from the environment. */
 function readAllowedOrigins(): string[] {
-  const settings = useRuntimeConfig().rstoreDrizzle as { allowedOrigins: string | string[] }
+  const settings = nitro.runtimeConfig().rstoreDrizzle as { allowedOrigins: string | string[] }
   const origins = String(settings.allowedOrigins).split(/[\s,]+/)
   return origins.filter(Boolean)
 }

@@ -20,6 +20,11 @@ declare module '#rstore-drizzle/server' {
   >
 }
 
+declare module '#rstore-drizzle/nitro' {
+  /** The adapter for the app's major of Nitro. */
+  export const nitro: import('./adapters/adapter').NitroAdapter<import('h3').H3Event>
+}
+
 /** What nuxt-auth-utils adds to Nitro's auto-imports. */
 declare module '#imports' {
   type Event = import('h3').H3Event

@@ -1,13 +1,12 @@
 /** The Nitro handler of the realtime socket. It connects each crossws peer to the hub. */
-import type { Peer } from 'crossws'
-import { createError, defineEventHandler, defineWebSocket, type EventHandler } from 'h3'
-import { useNitroApp } from 'nitropack/runtime'
+import type { Hooks, Peer } from 'crossws'
+import { nitro } from '#rstore-drizzle/nitro'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { checkOrigin } from '../../access/origins'
 import { publicError } from '../../errors/public-error'
 import type { Connection } from '../../realtime/connection'
 import { createWarnOnce } from '../../log-once'
-import { apiBase, useBackend, useHub } from '../backend'
+import { fetchLocally, useBackend, useHub } from '../backend'
 
 const NO_UPGRADE =
   'A request for the realtime socket came without its Upgrade header, so nothing ' +
@@ -27,7 +26,7 @@ function connectionOf(peer: Peer): Connection {
     peer,
     headers: Object.fromEntries(peer.request.headers),
     address: peer.remoteAddress,
-    fetch: (path, headers) => useNitroApp().localFetch(`${apiBase()}/${path}`, { headers }),
+    fetch: fetchLocally,
     send: message => {
       peer.send(message)
     },
@@ -48,7 +47,7 @@ function limitFrameSize(peer: Peer): void {
   if (receiver) receiver._maxPayload = useBackend().limits.maxFrameBytes
 }
 
-const websocket = defineWebSocket({
+const hooks: Partial<Hooks> = {
   // Returning a response refuses the upgrade.
   upgrade({ headers }) {
     if (!runsInBackground) return new Response(NO_SOCKETS, { status: 501 })
@@ -65,15 +64,13 @@ const websocket = defineWebSocket({
   message: (peer, message) => connectionOf(peer).receive(message.text()),
   close: peer => connections.get(peer)?.end(),
   error: peer => connections.get(peer)?.end(),
-})
+}
 
-const handler: EventHandler = defineEventHandler({
-  websocket,
-  // Only a request that is not an upgrade gets here.
-  handler() {
-    warnOnce(NO_UPGRADE)
-    throw createError({ statusCode: 426, statusMessage: 'Upgrade Required', message: NO_UPGRADE })
-  },
-})
+function refusePlainRequest(): never {
+  warnOnce(NO_UPGRADE)
+  throw nitro.createError(426, 'Upgrade Required', NO_UPGRADE)
+}
+
+const handler: unknown = nitro.defineSocketHandler(hooks, refusePlainRequest)
 
 export default handler

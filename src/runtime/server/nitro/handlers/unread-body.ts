@@ -1,31 +1,33 @@
-import { type H3Event, setResponseHeaders } from 'h3'
+import type { IncomingMessage } from 'node:http'
+import type { HttpResponse } from '../../http/routes'
+import type { ServerResponse } from '../adapters/adapter'
 
 /** Milliseconds that a refused client gets to stop sending. */
 const LINGER = 5000
 
 /**
- * Responds to a request whose body is still arriving. The response is sent at once, but ends only
- * when the client has stopped. Closing a socket that has unread data resets the connection, and the
+ * The response to a request whose body is still arriving. It is sent at once, but ends only when
+ * the client has stopped. Closing a socket that has unread data resets the connection, and the
  * client would see the reset in place of the response.
  */
-export function respondOverUnreadBody(event: H3Event, text: string): ReadableStream<Uint8Array> {
-  const { req } = event.node
-  const bytes = new TextEncoder().encode(text)
-  setResponseHeaders(event, { connection: 'close', 'content-length': bytes.length })
+export function overUnreadBody(request: IncomingMessage, response: HttpResponse): ServerResponse {
+  const bytes = new TextEncoder().encode(response.body)
+  const headers = { ...response.headers, connection: 'close', 'content-length': `${bytes.length}` }
 
   // Discard the rest of the body, which h3's listener would keep in memory.
-  req.removeAllListeners('data').resume()
+  request.removeAllListeners('data').resume()
 
-  return new ReadableStream({
+  const body = new ReadableStream<Uint8Array>({
     async start(controller): Promise<void> {
       controller.enqueue(bytes)
-      await closedOrTimedOut(req)
+      await closedOrTimedOut(request)
       controller.close()
     },
   })
+  return { status: response.status, headers, body }
 }
 
-function closedOrTimedOut(request: H3Event['node']['req']): Promise<void> {
+function closedOrTimedOut(request: IncomingMessage): Promise<void> {
   return new Promise(resolve => {
     const timer = setTimeout(resolve, LINGER)
     request.once('close', () => {

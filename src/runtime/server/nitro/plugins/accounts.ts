@@ -1,14 +1,14 @@
 import type { H3Event } from 'h3'
-import { useRuntimeConfig } from 'nitropack/runtime'
-import type { NitroAppPlugin } from 'nitropack/types'
+import { nitro } from '#rstore-drizzle/nitro'
 import { ACCOUNTS_PATH } from '../../../model/protocol/messages'
 import { runAction } from '../../features/accounts/actions'
 import { log } from '../../log'
+import type { NitroPlugin } from '../adapters/adapter'
 import { useAccounts, visitorOf } from '../accounts'
 import { useBackend } from '../backend'
 
-const plugin: NitroAppPlugin = () => {
-  if (!useRuntimeConfig().appSecret && !import.meta.prerender) {
+const plugin: NitroPlugin = () => {
+  if (!nitro.runtimeConfig().appSecret && !import.meta.prerender) {
     log.error(
       'Nobody can sign in until NUXT_APP_SECRET is set. ' +
         'Give it the output of: openssl rand -base64 32',

@@ -1,9 +1,9 @@
-import type { NitroAppPlugin } from 'nitropack/types'
 import { config, runsInBackground } from '#rstore-drizzle/server'
 import { ChangeLog } from '../../changes/log/change-log'
+import type { NitroPlugin } from '../adapters/adapter'
 import { useBackend } from '../backend'
 
-const plugin: NitroAppPlugin = nitroApp => {
+const plugin: NitroPlugin = nitroApp => {
   if (!runsInBackground) return
 
   const backend = useBackend()

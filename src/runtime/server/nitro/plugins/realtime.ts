@@ -1,18 +1,18 @@
-import { useRuntimeConfig } from 'nitropack/runtime'
-import type { NitroApp, NitroAppPlugin } from 'nitropack/types'
+import { nitro } from '#rstore-drizzle/nitro'
 import { brokers, runsInBackground } from '#rstore-drizzle/server'
 import { log } from '../../log'
 import { getPubSub, setPubSub } from '../../pubsub/current'
+import type { NitroPlugin } from '../adapters/adapter'
 import { appBase, useHub } from '../backend'
 
 /** Starts the hub, and connects it to the broker that the runtime config names. */
-const plugin: NitroAppPlugin = nitroApp => {
+const plugin: NitroPlugin = nitroApp => {
   if (!runsInBackground) return
 
   // The hub listens from the start, so it knows whether the first socket's page missed a change.
   const hub = useHub()
 
-  const { pubsubUrl } = useRuntimeConfig().rstoreDrizzle as { pubsubUrl: string }
+  const { pubsubUrl } = nitro.runtimeConfig().rstoreDrizzle as { pubsubUrl: string }
   if (pubsubUrl) {
     connectBroker(pubsubUrl).catch(error => log.error('Pub/sub could not be started.', error))
   }
@@ -21,7 +21,7 @@ const plugin: NitroAppPlugin = nitroApp => {
     hub.stop()
     await getPubSub().close?.()
   })
-  routeSocketsUnderBaseUrl(nitroApp)
+  if (appBase()) nitro.routeSocketsUnder(appBase())
 }
 
 async function connectBroker(url: string): Promise<void> {
@@ -38,22 +38,6 @@ async function connectBroker(url: string): Promise<void> {
 
   const createPubSub = await broker()
   setPubSub(createPubSub(url))
-}
-
-/**
- * Under a base URL, h3 mistakes the first middleware for a socket's handler, so the socket opens
- * but gets no messages. This puts the router first, for the look-up of a socket's handler alone.
- * That look-up is the only one that has no event.
- */
-function routeSocketsUnderBaseUrl(nitroApp: NitroApp): void {
-  const route = appBase()
-  if (!route) return
-
-  nitroApp.h3App.stack.unshift({
-    route,
-    match: (_path, event) => !event,
-    handler: nitroApp.router.handler,
-  })
 }
 
 export default plugin

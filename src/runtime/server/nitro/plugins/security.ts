@@ -1,6 +1,5 @@
-import { getRequestHeader, type H3Error, type H3Event } from 'h3'
-import { useRuntimeConfig } from 'nitropack/runtime'
-import type { NitroAppPlugin } from 'nitropack/types'
+import type { H3Error, H3Event } from 'h3'
+import { nitro } from '#rstore-drizzle/nitro'
 import {
   CSRF_MISMATCH,
   explainRefusal,
@@ -8,6 +7,7 @@ import {
 } from '../../../model/protocol/security-modules'
 import { TICKET_HEADER } from '../../http/middleware-runner'
 import { createWarnOnce } from '../../log-once'
+import type { NitroPlugin } from '../adapters/adapter'
 import { afterAllPlugins } from '../after-all-plugins'
 import { apiBase, useBackend } from '../backend'
 
@@ -22,7 +22,7 @@ function isForStore(event: H3Event): boolean {
 
 /** Whether the server has made this request itself, for a socket or for another request. */
 function isInternal(event: H3Event): boolean {
-  if (useBackend().middleware.find(getRequestHeader(event, TICKET_HEADER))) return true
+  if (useBackend().middleware.find(nitro.header(event, TICKET_HEADER))) return true
   // `event.fetch` passes on the context of the outer request, which the rate limiter has seen.
   const { __unenv__: outerContext } = event.node.req as { __unenv__?: SecurityContext }
   return !!outerContext?.security
@@ -36,20 +36,19 @@ function exemptFromRateLimit(event: H3Event): void {
 
 /** Whether the refusal is for a stale CSRF token, which the store replaces without any help. */
 function isStaleToken({ statusMessage }: H3Error, event: H3Event): boolean {
-  if (statusMessage !== CSRF_MISMATCH || getRequestHeader(event, FRESH_TOKEN_HEADER)) return false
+  if (statusMessage !== CSRF_MISMATCH || nitro.header(event, FRESH_TOKEN_HEADER)) return false
 
-  const { headerName } = useRuntimeConfig().csurf as { headerName: string }
-  return !!getRequestHeader(event, headerName)
+  const { headerName } = nitro.runtimeConfig().csurf as { headerName: string }
+  return !!nitro.header(event, headerName)
 }
 
 /** Fits the store to nuxt-security and nuxt-csurf, in the apps that have them. */
-const plugin: NitroAppPlugin = nitroApp => {
+const plugin: NitroPlugin = nitroApp => {
   // This hook has to follow the one in which nuxt-security resolves the request's rules.
   afterAllPlugins(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
 
   const warnOnce = createWarnOnce()
-  nitroApp.hooks.hook('error', (thrown, { event }) => {
-    const error = thrown as H3Error
+  nitroApp.hooks.hook('error', (error: H3Error, { event }: { event?: H3Event }) => {
     const warning = explainRefusal(error.statusMessage)
     if (warning && event && isForStore(event) && !isStaleToken(error, event)) warnOnce(warning)
   })

@@ -1,7 +1,7 @@
-import type { NitroApp, NitroAppPlugin } from 'nitropack/types'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { warnOfOpenTables } from '../../access/advice'
 import { log } from '../../log'
+import type { NitroApp, NitroPlugin } from '../adapters/adapter'
 import { afterAllPlugins } from '../after-all-plugins'
 import { useBackend } from '../backend'
 
@@ -9,7 +9,7 @@ import { useBackend } from '../backend'
 const REPORT_INTERVAL = 10_000
 
 /** Does the start-up work that depends on the rules and hooks which the app's plugins define. */
-const plugin: NitroAppPlugin = nitroApp => {
+const plugin: NitroPlugin = nitroApp => {
   if (import.meta.prerender) return
 
   afterAllPlugins(() => {
