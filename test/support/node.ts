@@ -1,14 +1,17 @@
 import { createBackend } from '../../src/runtime/server/backend'
 import { ChangeLog } from '../../src/runtime/server/changes/log/change-log'
+import { OnDemandLog } from '../../src/runtime/server/changes/log/on-demand-log'
 import { handleRequest } from '../../src/runtime/server/http/routes'
 import { serveOffline } from '../../src/runtime/server/features/offline/offline'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { Hub } from '../../src/runtime/server/realtime/hub'
+import { servePolls } from '../../src/runtime/server/realtime/polls/poll-route'
 
 export const API = '/api/rstore'
 
 /**
  * A server node on a real database, without a framework. Give `pubsub` to start a second node beside one.
+ * With `staysRunning: false`, it works only during requests, as a serverless host does.
  * The headers `x-peer` and `x-local` stand for what a host knows: the connection's address, and that SSR made the request.
  */
 export async function startNode({
@@ -18,15 +21,18 @@ export async function startNode({
   middleware = undefined,
   recheckInterval = undefined,
   changeLog = undefined,
+  staysRunning = true,
   ...options
 } = {}) {
   const backend = createBackend({ ...database.options, limits, pubsub, ...options })
-  const log =
-    changeLog && new ChangeLog(backend, { pollInterval: 5, checkInterval: 50, ...changeLog })
+  const logOptions = changeLog && { pollInterval: 5, checkInterval: 50, ...changeLog }
+  const log = logOptions && staysRunning ? new ChangeLog(backend, logOptions) : undefined
   if (log) backend.extensions.attachChangeFeed(log)
+  else if (logOptions) backend.extensions.attachOnDemand(new OnDemandLog(backend, logOptions))
   const ledger = serveOffline(backend)
   const hub = new Hub(backend, pubsub, { recheckInterval })
   backend.extensions.attachSockets(hub)
+  servePolls(backend, staysRunning ? hub : undefined)
   const stop = async () => void (await Promise.all([hub.stop(), log?.stop()]))
   await log?.ready
 
@@ -39,6 +45,9 @@ export async function startNode({
       base: API,
       path: request.url.slice(`http://localhost${API}/`.length),
       header: name => request.headers.get(name) ?? undefined,
+      headers: () => Object.fromEntries(request.headers),
+      signal: () => init.signal ?? request.signal,
+      fetch: (path, headers) => fetch(`${API}/${path}`, { headers }),
       body: () => request.body?.getReader(),
       address: init.headers?.['x-peer'],
       isLocal: !!init.headers?.['x-local'],

@@ -1,6 +1,6 @@
 import { createJiti } from 'jiti'
 import type { Settings } from '../options'
-import { isCloudflareWorker } from '../presets'
+import { describeHost, isCloudflareWorker } from '../presets'
 import { lines, literal } from './syntax'
 
 /** What the server is built for. */
@@ -36,10 +36,12 @@ export function hostTemplate(
 ): string {
   const isWorker = isCloudflareWorker(preset)
   const runsInBackground = isWorker ? 'false' : '!import.meta.prerender'
+  const staysRunning = describeHost(preset).staysRunning ? runsInBackground : 'false'
   const brokers = ws && !isWorker ? brokersCode(rootDir, runtimeDir) : '{}'
 
   return lines([
     `export const runsInBackground = ${runsInBackground}`,
+    `export const staysRunning = ${staysRunning}`,
     `export const brokers = ${brokers}`,
   ])
 }

@@ -66,24 +66,43 @@ export interface SharedVersions {
 }
 
 /** The database's own record of changes, which includes the writes made outside the module. */
-export interface ChangeFeed {
+export interface ChangeHistory {
+  /** The place that this node has reached in it. `undefined` while it is not running. */
+  readonly cursor: string | undefined
+  readonly versions: SharedVersions
+  /** Whether it has a collection's changes. Those of any other come through pub/sub. */
+  covers: (collection: Collection) => boolean
+  /** Resolves when the cursor is past all that was committed before the call. */
+  wake: () => Promise<void>
+  /** What has changed since a cursor. `undefined` if that is no longer known. */
+  summaryFrom: (cursor: string) => Promise<{ summary: ChangeSummary; cursor: string } | undefined>
+}
+
+/** A history that is being followed. Its listener has been notified of all before the cursor. */
+export interface ChangeFeed extends ChangeHistory {
   /** Resolves after the first attempt to start, even if that failed. */
   readonly ready: Promise<void>
-  /** The place up to which the listener has been notified. `undefined` while it is not running. */
-  readonly cursor: string | undefined
   /** Milliseconds since this node last had all of the feed. */
   readonly lag: number
-  readonly versions: SharedVersions
-  /** Whether the feed has a collection's changes. Those of any other come through pub/sub. */
-  covers: (collection: Collection) => boolean
   /** Sets the feed's one listener. Returns the function that removes it. */
   subscribe: (listener: ChangeListener) => () => void
+  /** Resolves when the cursor is past the changes that the listener is being given. */
+  whenIdle: () => Promise<void>
   /** Supplies what the feed does not record of a write: its author, and the row before it. */
   hint: (payload: RstoreDrizzleRealtimePayload) => void
-  /** Resolves when the listener has been notified of all that was committed before the call. */
-  wake: () => Promise<void>
-  /** What has changed since a cursor. `undefined` if the feed no longer knows. */
-  summaryFrom: (cursor: string) => Promise<{ summary: ChangeSummary; cursor: string } | undefined>
   /** Like `summaryFrom`, with the present state of the rows that `wants` picks. */
   since: (cursor: string, wants: RowFilter) => Promise<FeedEvent | undefined>
+}
+
+export interface StoppableFeed extends ChangeFeed {
+  /** Resolves when the feed has no statement under way, and will start none. */
+  stop: () => Promise<void>
+}
+
+/** A history that nobody follows between requests. */
+export interface OnDemandHistory extends ChangeHistory {
+  /** Starts the upkeep if it is due. The promise never rejects. */
+  checkIfDue: () => Promise<void> | undefined
+  /** Follows the history from its present end. */
+  follow: () => StoppableFeed
 }

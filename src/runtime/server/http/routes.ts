@@ -22,7 +22,7 @@ import { QUERY_OPTIONS } from '../../model/queries/query'
 import { checkClaimedUser, shareUser } from '../access/caller'
 import { checkOrigin, crossOriginHeaders } from '../access/origins'
 import type { Backend } from '../backend'
-import type { Route, RouteRequest } from '../extensions'
+import type { RequestSource, Route, RouteRequest } from '../extensions'
 import type { Quota } from '../load/rate-limiter'
 import { runMutations } from '../mutations/run-mutations'
 import { publicError } from '../errors/public-error'
@@ -35,9 +35,9 @@ import { type Body, parseSearch, readJsonBody } from './input'
 import { describeApi } from './manifest'
 import { handleNamedQuery } from './named'
 import { unwrap } from './superjson'
-import { type LocalFetch, TICKET_HEADER } from './middleware-runner'
+import { TICKET_HEADER } from './middleware-runner'
 
-export interface HttpRequest extends Arrival {
+export interface HttpRequest extends Arrival, RequestSource {
   /** The path of the API, as clients see it. */
   base: string
   /** What follows the base and its slash, still percent-encoded, with the query string. */
@@ -47,12 +47,8 @@ export interface HttpRequest extends Arrival {
   body: () => Body | undefined
   /** Registers a listener that is called whenever the app's code reads the URL from the event. */
   onUrlRead?: (listener: () => void) => void
-  /** Makes a signal that aborts if the client leaves before the response. Not every host tells. */
-  signal?: () => AbortSignal
-  /** Asks a serverless host to keep the process running until the work is done. */
-  waitUntil?: (work: Promise<unknown>) => void
-  /** Requests made with this have the host's context of this one, such as Cloudflare's bindings. */
-  fetch?: LocalFetch
+  /** Asks the host to keep the process running until the work is done. Says whether it will. */
+  waitUntil?: (work: Promise<unknown>) => boolean
 }
 
 export interface HttpResponse {
@@ -62,7 +58,7 @@ export interface HttpResponse {
 }
 
 /** A request whose caller is known, and the headers of its response so far. */
-interface Exchange extends RouteRequest {
+interface Exchange extends Omit<RouteRequest, 'source'> {
   request: HttpRequest
   /** The first segment of the path. */
   name: string
@@ -91,6 +87,10 @@ export async function handleRequest(backend: Backend, request: HttpRequest): Pro
     return { status: 200, headers, body: JSON.stringify(result) }
   } catch (error) {
     return errorResponse(publicError(error), headers)
+  } finally {
+    // Where no process stays, requests keep up the change log.
+    const check = backend.extensions.onDemandHistory?.checkIfDue()
+    if (check && !request.waitUntil?.(check)) await check
   }
 }
 
@@ -143,7 +143,7 @@ async function routeRequest(
   const route = builtInRoute(backend, exchange) ?? backend.extensions.findRoute(name)
   if (!route) return handleCollection(backend, exchange)
   const handle = handlerForMethod(exchange, route)
-  return handle({ caller, rest, search, readBody: exchange.readBody })
+  return handle({ caller, source: request, rest, search, readBody: exchange.readBody })
 }
 
 /** These routes run operations, but take no options or filters from the query string. */

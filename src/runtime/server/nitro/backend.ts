@@ -1,12 +1,13 @@
 /** This process's one backend and one hub, made from what the module has generated for the app. */
 import type { H3Event } from 'h3'
 import { nitro } from '#rstore-drizzle/nitro'
-import { config, runsInBackground } from '#rstore-drizzle/server'
+import { config, runsInBackground, staysRunning } from '#rstore-drizzle/server'
 import { rules } from '#rstore-drizzle/validators'
 import { type Backend, createBackend } from '../backend'
 import type { CountStorage } from '../load/shared-counts'
 import { currentPubSub } from '../pubsub/current'
 import { Hub } from '../realtime/hub'
+import { createOnDemandHub } from '../realtime/on-demand-hub'
 
 let backend: Backend | undefined
 let base: string | undefined
@@ -31,9 +32,12 @@ export function useBackend(): Backend {
   return backend
 }
 
+/** Some serverless hosts do accept a socket. Their hub is created for the first one. */
 export function useHub(): Hub {
   if (!hub) {
-    hub = new Hub(useBackend(), currentPubSub, config.ws)
+    hub = staysRunning
+      ? new Hub(useBackend(), currentPubSub, config.ws)
+      : createOnDemandHub(useBackend(), currentPubSub, config.ws).hub
     useBackend().extensions.attachSockets(hub)
   }
   return hub

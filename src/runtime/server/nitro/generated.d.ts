@@ -4,15 +4,17 @@ declare module '#rstore-drizzle/server' {
     apiPath: string
     ws?: import('../realtime/hub').HubOptions
     accounts?: import('../features/accounts/accounts').AccountsOptions
-    changeLog?: import('../changes/log/change-log').ChangeLogOptions
+    changeLog?: import('../changes/log/stored-log').ChangeLogOptions
     ledger?: import('../features/offline/ledger').LedgerOptions
     useIdentity: () => import('../access/caller').Identity | undefined
   }
   /**
-   * Whether the process lives on between requests, so that it can follow the change log, hold
-   * sockets and report metrics. The prerenderer and a Cloudflare Worker do not.
+   * Whether timers and connections may outlive a request, as sockets, brokers and metrics need.
+   * In the prerenderer and in a Cloudflare Worker they may not.
    */
   export const runsInBackground: boolean
+  /** Whether the process also keeps working between requests. A serverless one is frozen. */
+  export const staysRunning: boolean
   /** For each URL scheme, the loader of its broker's adapter, or the name of a missing package. */
   export const brokers: Record<
     string,

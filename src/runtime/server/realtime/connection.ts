@@ -32,7 +32,7 @@ import type { Subscriber, Subscription, SubscriptionRegistry } from './subscript
 import { parseTarget } from './subscription-request'
 import { collectionsOf, digestOf, hidesSameFields } from './subscription-scope'
 
-/** A WebSocket, whichever library serves it. */
+/** A WebSocket, whichever library serves it, or what stands for one during a poll. */
 export interface Socket extends Handshake {
   send: (message: string) => void
   close: (code: number, reason: string) => void
@@ -119,7 +119,20 @@ export class Connection implements Recipient, Subscriber {
     if (message === 'ping' || message === 'pong') return this.sendCursor()
 
     this.#queuedMessages++
-    this.#enqueue(() => this.#handle(message).finally(() => this.#queuedMessages--))
+    void this.#enqueue(async () => {
+      this.#queuedMessages--
+      await this.#handle(Object(parseJson(message, 'The message')))
+    })
+  }
+
+  /** Like `receive`, for a carrier with limits of its own. Resolves when the message is handled. */
+  handle(message: Row): Promise<void> {
+    return this.#enqueue(() => this.#handle(message))
+  }
+
+  /** Resolves when the changes that the connection has been handed are sent. */
+  async whenSent(): Promise<void> {
+    await this.#delivery.whenSent()
   }
 
   /** A write that the app has announced has no proof, so its client id alone decides. */
@@ -172,7 +185,7 @@ export class Connection implements Recipient, Subscriber {
   reauthorize(): void {
     clearTimeout(this.#reauthorizeTimer)
     this.#reauthorizeTimer = undefined
-    this.#enqueue(() => this.#reauthorizeSubscriptions())
+    void this.#enqueue(() => this.#reauthorizeSubscriptions())
   }
 
   /** Brings the next reauthorization forward to so many milliseconds from now, if it is later. */
@@ -220,14 +233,14 @@ export class Connection implements Recipient, Subscriber {
   }
 
   /** Runs a task after the earlier ones, unless the socket has closed by then. */
-  #enqueue(task: () => Promise<void>): void {
+  #enqueue(task: () => Promise<void>): Promise<void> {
     this.#queue = this.#queue
       .then(() => (this.#isClosed ? undefined : task()))
       .catch(error => log.debug('A message from a client was ignored.', error))
+    return this.#queue
   }
 
-  async #handle(text: string): Promise<void> {
-    const { init, subscription, resume } = Object(parseJson(text, 'The message')) as Row
+  async #handle({ init, subscription, resume }: Row): Promise<void> {
     if (isRecord(init)) this.#handleInit(init)
 
     // Until the feed has started, the node cannot say which changes a response has missed.

@@ -19,6 +19,7 @@ import { andThen, forEachInOrder, type OrPromise } from '../or-promise'
 import type { ChangeVisibility } from './change-visibility'
 import type { Recheck, SocketBatch, SubscriptionMatch } from './socket-batch'
 import type { SubscriptionScope } from './subscription-scope'
+import { TaskOrder } from './task-order'
 import type { States, Update } from './update'
 
 /** The socket that a delivery is for. */
@@ -28,7 +29,7 @@ export interface Recipient {
   readonly isExtended: boolean
   isAuthor: (author: Author) => boolean
   send: (message: string) => void
-  /** Called when too many batches wait for hooks or for the database. */
+  /** Called when a batch has failed, or too many wait for hooks or for the database. */
   onOverload: () => void
 }
 
@@ -52,9 +53,10 @@ const MAX_WAITING_TASKS = 10_000
 export class Delivery {
   readonly #hooks: HookRunner
   readonly #recipient: Recipient
-  /** The last of the tasks that are waiting. While there is none, a new task runs at once. */
-  #lastTask: Promise<void> | undefined
-  #waitingTasks = 0
+  readonly #tasks = new TaskOrder(error => {
+    log.error('Changes could not be sent to a socket.', error)
+    this.#recipient.onOverload()
+  })
   /** The last cursor that the client was given. */
   #cursor: string | undefined
 
@@ -64,7 +66,7 @@ export class Delivery {
   }
 
   add(batch: SocketBatch): void {
-    if (!this.#lastTask && this.#tryFastPath(batch)) return
+    if (!this.#tasks.size && this.#tryFastPath(batch)) return
     this.#enqueue(() => {
       const delay = batch.notBefore && batch.notBefore - Date.now()
       return delay && delay > 0
@@ -85,18 +87,14 @@ export class Delivery {
     this.sendInOrder({ cursor })
   }
 
+  /** Resolves when the batches that are waiting have been sent. */
+  whenSent(): OrPromise<void> {
+    return this.#tasks.run(() => {})
+  }
+
   #enqueue(task: () => OrPromise<void>): void {
-    const running = this.#lastTask ? this.#lastTask.then(task) : task()
-    if (!running) return
-
-    this.#waitingTasks++
-    if (this.#waitingTasks > MAX_WAITING_TASKS) this.#recipient.onOverload()
-
-    const done = running.then(() => {
-      this.#waitingTasks--
-      if (this.#lastTask === done) this.#lastTask = undefined
-    })
-    this.#lastTask = done
+    void this.#tasks.run(task)
+    if (this.#tasks.size > MAX_WAITING_TASKS) this.#recipient.onOverload()
   }
 
   /**

@@ -35,6 +35,7 @@ import { parseEvent } from './parse-event'
 import { Replays } from './replays'
 import { descendantsOf } from './routing/cascades'
 import { type ParsedEvent, type Subscriber, SubscriptionRegistry } from './subscription-registry'
+import { TaskOrder } from './task-order'
 
 export interface HubOptions {
   /** Milliseconds within which a socket's login and rights are checked again. */
@@ -62,8 +63,9 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   /** The collection that holds the app's users, if it has named one. */
   readonly #users: Collection | undefined
   readonly #unsubscribes: (() => void)[] = []
-  /** The last of the tasks that are waiting. While there is none, a new task runs at once. */
-  #lastTask: Promise<void> | undefined
+  readonly #tasks = new TaskOrder(error =>
+    log.error('Changes could not be sent to the sockets.', error),
+  )
   /** Changes from pub/sub that wait for their turn. Those that arrive meanwhile join them. */
   #waiting: FeedEvent | undefined
   /** Runs only while there are sockets. */
@@ -135,16 +137,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   inOrder(task: () => OrPromise<void>): OrPromise<void> {
-    const running = this.#lastTask ? this.#lastTask.then(task) : task()
-    if (!running) return
-
-    const done: Promise<void> = running
-      .catch(error => log.error('Changes could not be sent to the sockets.', error))
-      .then(() => {
-        if (this.#lastTask === done) this.#lastTask = undefined
-      })
-    this.#lastTask = done
-    return done
+    return this.#tasks.run(task)
   }
 
   #subscribeToChanges(pubsub: RstoreDrizzlePubSub): void {

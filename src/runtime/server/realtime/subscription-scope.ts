@@ -88,7 +88,7 @@ export function hidesSameFields(a: SubscriptionScope, b: SubscriptionScope): boo
 /** A client that reconnects compares this to learn whether it may still see the same. */
 export function digestOf(scope: SubscriptionScope): string {
   return createHash('sha256')
-    .update(JSON.stringify([scope.topic.filterId, hiddenNamesOf(scope)]))
+    .update(JSON.stringify([scope.topic.id, hiddenNamesOf(scope)]))
     .digest('base64url')
     .slice(0, 8)
 }

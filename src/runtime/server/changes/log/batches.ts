@@ -74,6 +74,16 @@ export class Batches {
     return cursorOf(await this.#last())
   }
 
+  /** Whether the cursor's batch is in the log. */
+  async has(cursor: Cursor): Promise<boolean> {
+    const seq = CURSOR_PATTERN.exec(cursor)?.[1]
+    if (!seq) return false
+
+    const source = sql`${batches} where seq = ${literal(Number(seq))}`
+    const [place] = await this.#database.query<Place>(placeColumns(), source)
+    return !!place && cursorOf(place) === cursor
+  }
+
   /** The batches after a cursor. `undefined` if the cursor's batch is not in the log. */
   async after(cursor: Cursor): Promise<Page | undefined> {
     const seq = CURSOR_PATTERN.exec(cursor)?.[1]

@@ -71,15 +71,16 @@ const POSITIONS: Record<DialectName, string> = {
 export class LogVersions implements SharedVersions {
   readonly #context: LogContext
   readonly #coversAll: () => boolean
-  /** The requests that wait for a position share one statement. */
-  readonly #readings = new SharedRuns<Reading | undefined>(MAX_WAIT_FOR_READING)
+  /** Lets the requests that wait for a position share one statement. */
+  readonly #readings: SharedRuns<Reading | undefined> | undefined
   #latest: Reading | undefined
   /** A node that could not begin an epoch must not use the stored one, which may be old. */
   #hasBegunEpoch = false
 
-  constructor(context: LogContext, coversAll: () => boolean) {
+  constructor(context: LogContext, coversAll: () => boolean, sharesStatements: boolean) {
     this.#context = context
     this.#coversAll = coversAll
+    if (sharesStatements) this.#readings = new SharedRuns(MAX_WAIT_FOR_READING)
   }
 
   /** The epoch in which this node last read the position. */
@@ -142,7 +143,9 @@ export class LogVersions implements SharedVersions {
 
   async #read(): Promise<Reading | undefined> {
     if (!this.#hasBegunEpoch || !this.#coversAll()) return undefined
-    return this.#readings.run('', () => this.#readPosition().catch(() => undefined))
+
+    const read = (): Promise<Reading | undefined> => this.#readPosition().catch(() => undefined)
+    return this.#readings ? this.#readings.run('', read) : read()
   }
 
   async #readPosition(): Promise<Reading | undefined> {

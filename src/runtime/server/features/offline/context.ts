@@ -9,5 +9,5 @@ export interface LedgerContext extends OperationContext {
 
 /** What a pull needs. Without a change feed, clients find out by themselves what has changed. */
 export interface PullContext extends OperationContext {
-  extensions: Pick<Extensions, 'changeFeed'>
+  extensions: Pick<Extensions, 'changeHistory'>
 }

@@ -35,13 +35,13 @@ export async function pull(
   body: unknown,
 ): Promise<PullResponse> {
   const checkpoints = parseCheckpoints(body)
-  const { changeFeed } = context.extensions
+  const { changeHistory } = context.extensions
   const time = Date.now()
-  await changeFeed?.wake()
+  await changeHistory?.wake()
 
   // The version and the cursor are taken before any row is read. A change that commits during the
   // pull is then sent twice, rather than never.
-  const cursor = changeFeed?.cursor
+  const cursor = changeHistory?.cursor
   const response: PullResponse = { version: await context.readVersion(), collections: {} }
   const summarySince = createSummaryReader(context)
 
@@ -86,14 +86,14 @@ type SummaryReader = (
 ) => Promise<ChangeSummary | undefined>
 
 /** The collections of a pull mostly share one cursor, so each cursor's summary is read once. */
-function createSummaryReader({ extensions: { changeFeed } }: PullContext): SummaryReader {
+function createSummaryReader({ extensions: { changeHistory } }: PullContext): SummaryReader {
   const summaries = new Map<string, ChangeSummary | undefined>()
 
   return async ({ cursor }, collection) => {
-    if (!changeFeed?.covers(collection) || typeof cursor !== 'string') return undefined
+    if (!changeHistory?.covers(collection) || typeof cursor !== 'string') return undefined
 
     if (!summaries.has(cursor)) {
-      const found = await changeFeed.summaryFrom(cursor)
+      const found = await changeHistory.summaryFrom(cursor)
       summaries.set(cursor, found?.summary)
     }
     return summaries.get(cursor)

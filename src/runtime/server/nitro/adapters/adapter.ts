@@ -39,6 +39,8 @@ export interface NitroAdapter<TEvent> {
   /** Calls `onRead` whenever the app's code reads the URL, as `getQuery(event)` does. */
   watchUrl: (event: TEvent, onRead: () => void) => void
   header: (event: TEvent, name: string) => string | undefined
+  /** All the headers, with names in lower case. */
+  headers: (event: TEvent) => Record<string, string>
   cookie: (event: TEvent, name: string) => string | undefined
   /** The IP address of the connection's other end, or on request the one in `X-Forwarded-For`. */
   address: (event: TEvent, options?: { xForwardedFor: boolean }) => string | undefined
@@ -50,8 +52,8 @@ export interface NitroAdapter<TEvent> {
   nodeRequest: (event: TEvent) => IncomingMessage | undefined
   /** A signal that aborts if the client leaves before the response. Not every host tells. */
   signal: (event: TEvent) => AbortSignal
-  /** Asks a serverless host to keep the process running until the work is done. */
-  waitUntil: (event: TEvent, work: Promise<unknown>) => void
+  /** Asks the host to keep the process running until the work is done. Says whether it will. */
+  waitUntil: (event: TEvent, work: Promise<unknown>) => boolean
   /** Gives what a handler has to return for this response. */
   respond: (event: TEvent, response: ServerResponse) => unknown
 }

@@ -29,6 +29,7 @@ export const nitro: NitroAdapter<H3Event> = {
   url: event => event.node.req.url ?? event.path,
   watchUrl,
   header,
+  headers: event => Object.fromEntries(event.headers),
   cookie: getCookie,
   address: getRequestIP,
   isLocal,
@@ -36,7 +37,7 @@ export const nitro: NitroAdapter<H3Event> = {
   streamBody: getRequestWebStream,
   nodeRequest: event => event.node.req,
   signal,
-  waitUntil: (event, work) => event.waitUntil?.(work),
+  waitUntil,
   respond,
 }
 
@@ -102,6 +103,12 @@ function signal({ context, node }: H3Event): AbortSignal {
   if (node.res.destroyed) abortIfUnanswered()
   else node.res.once('close', abortIfUnanswered)
   return controller.signal
+}
+
+/** Each event has the method, but it reaches the host only through the context. */
+function waitUntil(event: H3Event, work: Promise<unknown>): boolean {
+  event.waitUntil?.(work)
+  return !!event.context.waitUntil
 }
 
 function respond(event: H3Event, { status, headers, body }: ServerResponse): unknown {

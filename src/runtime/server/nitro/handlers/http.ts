@@ -21,6 +21,7 @@ const handler: unknown = nitro.defineHandler(async event => {
     base: apiBase(),
     path: pathWithinApi(event),
     header: name => nitro.header(event, name),
+    headers: () => nitro.headers(event),
     address: nitro.address(event),
     isLocal: nitro.isLocal(event),
     body: () => {

@@ -9,10 +9,10 @@ import { createWarnOnce } from '../../log-once'
 import { fetchLocally, useBackend, useHub } from '../backend'
 
 const NO_UPGRADE =
-  'A request for the realtime socket came without its Upgrade header, so nothing ' +
-  'is live for that client. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
+  'A request for the realtime socket came without its Upgrade header, so that ' +
+  'client has to poll. Have the proxy pass on Upgrade and Connection, over HTTP/1.1.'
 const NO_SOCKETS =
-  'This host keeps no sockets. Name one that does in rstoreDrizzle.ws.clientEndpoint.'
+  'This host keeps no sockets. Use long polls, or name a host in rstoreDrizzle.ws.clientEndpoint.'
 
 const warnOnce = createWarnOnce()
 const connections = new WeakMap<Peer, Connection>()

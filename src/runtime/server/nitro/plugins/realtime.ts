@@ -1,16 +1,19 @@
 import { nitro } from '#rstore-drizzle/nitro'
-import { brokers, runsInBackground } from '#rstore-drizzle/server'
+import { brokers, runsInBackground, staysRunning } from '#rstore-drizzle/server'
 import { log } from '../../log'
 import { getPubSub, setPubSub } from '../../pubsub/current'
+import { servePolls } from '../../realtime/polls/poll-route'
 import type { NitroPlugin } from '../adapters/adapter'
-import { appBase, useHub } from '../backend'
+import { appBase, useBackend, useHub } from '../backend'
 
-/** Starts the hub, and connects it to the broker that the runtime config names. */
+/** Starts the hub, serves polls, and connects to the broker that the runtime config names. */
 const plugin: NitroPlugin = nitroApp => {
-  if (!runsInBackground) return
+  if (import.meta.prerender) return
 
   // The hub listens from the start, so it knows whether the first socket's page missed a change.
-  const hub = useHub()
+  const hub = staysRunning ? useHub() : undefined
+  servePolls(useBackend(), hub)
+  if (!runsInBackground) return
 
   const { pubsubUrl } = nitro.runtimeConfig().rstoreDrizzle as { pubsubUrl: string }
   if (pubsubUrl) {
@@ -18,7 +21,7 @@ const plugin: NitroPlugin = nitroApp => {
   }
 
   nitroApp.hooks.hook('close', async () => {
-    hub.stop()
+    hub?.stop()
     await getPubSub().close?.()
   })
   if (appBase()) nitro.routeSocketsUnder(appBase())
