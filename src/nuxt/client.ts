@@ -1,5 +1,6 @@
-import { addPlugin, addTemplate, addVitePlugin } from '@nuxt/kit'
+import { addPlugin, addTemplate, addVitePlugin, useNitro } from '@nuxt/kit'
 import { withLazyParts } from '../generator/lazy-parts'
+import { describeHost } from '../generator/presets'
 import { stripAssertionMessages } from '../generator/strip-assertions'
 import { stripRedundantFields } from '../generator/strip-fields'
 import { clientTemplate } from '../generator/templates/client'
@@ -16,7 +17,10 @@ export function addClient(context: ModuleContext): void {
   })
   addTemplate({
     filename: 'rstore-drizzle/features.mjs',
-    getContents: () => featuresTemplate(context.generated, settings, runtimeDir),
+    getContents() {
+      const host = describeHost(useNitro().options.preset)
+      return featuresTemplate(context.generated, settings, host, runtimeDir)
+    },
   })
   addPlugin(`${runtimeDir}/vue/plugins/store`)
   nuxt.options.build.transpile.push(runtimeDir)

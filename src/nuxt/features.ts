@@ -15,6 +15,7 @@ import type { Nuxt } from '@nuxt/schema'
 import type { Settings } from '../generator/options'
 import { realtimeWarning } from '../generator/presets'
 import { logger, MODULE_NAME, type ModuleContext } from './context'
+import { preventPrefetch } from './prefetch'
 
 /** The module's part of `runtimeConfig.public`. */
 interface PublicConfig {
@@ -57,6 +58,7 @@ function addRealtime(
   nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
   addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/handlers/socket` })
   addServerPlugin(`${runtimeDir}/server/nitro/plugins/realtime`)
+  preventPrefetch(nuxt, 'realtime/polling/fallback')
 
   const publicConfig = nuxt.options.runtimeConfig.public as PublicConfig
   publicConfig.rstoreDrizzle = { ws: { clientEndpoint, ...publicConfig.rstoreDrizzle?.ws } }

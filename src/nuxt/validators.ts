@@ -1,6 +1,7 @@
 import { addImports, addServerImports, addServerTemplate, addTemplate } from '@nuxt/kit'
 import { validatorsTemplate } from '../generator/templates/validators'
 import type { ModuleContext } from './context'
+import { preventPrefetch } from './prefetch'
 
 const VALIDATORS_ID = '#rstore-drizzle/validators'
 
@@ -25,13 +26,6 @@ export function addValidators(context: ModuleContext): void {
   addImports(imports)
   addServerImports(imports)
 
-  // A form loads the validators at its first use. Nuxt prefetches each dynamic import that its
-  // manifest lists, which would make pages without a form download them too.
-  nuxt.hook('build:manifest', manifest => {
-    for (const chunk of Object.values(manifest)) {
-      chunk.dynamicImports &&= chunk.dynamicImports.filter(
-        id => !id.includes('validators/use-validators'),
-      )
-    }
-  })
+  // A form loads the validators at its first use, so pages without one need not.
+  preventPrefetch(nuxt, 'validators/use-validators')
 }

@@ -75,14 +75,20 @@ describeWith(chromium, 'an app behind a proxy, over plain HTTP', executablePath 
     })
 
     it.each([
-      ['Upgrade', /.*Upgrade.*/, 'saved', /without its Upgrade header/g],
-      ['Host', /.*Host.*/, 'foreign_origin', /proxy_set_header Host \$http_host/g],
-    ])('without %s, says so once on each side', async (_, line, outcome, cure) => {
+      ['Upgrade', /.*Upgrade.*/, 'saved', 'use long polls', /without its Upgrade header/g],
+      [
+        'Host',
+        /.*Host.*/,
+        'foreign_origin',
+        'Nothing is live',
+        /proxy_set_header Host \$http_host/g,
+      ],
+    ])('without %s, says so once on each side', async (_, line, outcome, warning, cure) => {
       const { app, warnings, create } = await openWith(line, '')
       expect(await create('Cup')).toBe(outcome)
       await expect
         .poll(() => warnings, { timeout: 30_000 })
-        .toEqual([expect.stringContaining('Nothing is live')])
+        .toEqual([expect.stringContaining(warning)])
       expect(app.errors().match(cure)).toHaveLength(1)
     })
   })

@@ -4,6 +4,7 @@
  */
 import type { Generated } from '../generate'
 import type { Settings } from '../options'
+import type { Host } from '../presets'
 import type { NamedFiles } from '../project/named'
 import { braces, defaultImports, lines, literal, namedImport, optionsLiteral } from './syntax'
 
@@ -15,12 +16,17 @@ interface FeatureCode {
 
 type AppFiles = Pick<Generated, 'manifest' | 'mutators' | 'queries' | 'collectionsFile'>
 
-export function featuresTemplate(app: AppFiles, settings: Settings, runtimeDir: string): string {
+export function featuresTemplate(
+  app: AppFiles,
+  settings: Settings,
+  host: Host,
+  runtimeDir: string,
+): string {
   const { mutators, queries, collectionsFile } = app
   const { ws, offline, apiPath } = settings
 
   const features: FeatureCode[] = []
-  if (ws) features.push(realtimeCode(ws, runtimeDir))
+  if (ws) features.push(realtimeCode(ws, host, runtimeDir))
   if (Object.keys(mutators).length) features.push(mutatorsCode(mutators, runtimeDir))
   if (collectionsFile) features.push(collectionSettingsCode(collectionsFile, runtimeDir))
   if (Object.keys(queries).length) features.push(namedQueriesCode(runtimeDir))
@@ -33,12 +39,17 @@ export function featuresTemplate(app: AppFiles, settings: Settings, runtimeDir: 
 
 function realtimeCode(
   { apiPath, heartbeatInterval, autoReconnect }: NonNullable<Settings['ws']>,
+  { hasSockets }: Host,
   runtimeDir: string,
 ): FeatureCode {
   const options = optionsLiteral({ apiPath, heartbeatInterval, autoReconnect })
+  const imports = [namedImport('realtimeInPage', `${runtimeDir}/vue/realtime`)]
+  if (hasSockets) return { imports, expression: inBrowserOnly(`realtimeInPage(${options})`) }
+
+  const pollingFile = `${runtimeDir}/client/features/realtime/polling/polling`
   return {
-    imports: [namedImport('realtimeInPage', `${runtimeDir}/vue/realtime`)],
-    expression: inBrowserOnly(`realtimeInPage(${options})`),
+    imports: [...imports, namedImport('realtimeByPolling', pollingFile)],
+    expression: inBrowserOnly(`realtimeInPage(${options}, realtimeByPolling)`),
   }
 }
 

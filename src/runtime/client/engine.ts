@@ -127,6 +127,11 @@ export class Engine {
     for (const feature of options.features ?? []) this.use(feature(this))
   }
 
+  /** How requests are made, with what the features add. */
+  get transport(): Transport {
+    return this.#transport
+  }
+
   /** Attaches an extension for the life of the store. */
   use(extension: Extension | false): void {
     if (!extension) return

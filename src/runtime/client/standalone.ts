@@ -12,8 +12,7 @@ import type { QueryHandle } from './queries/observer'
 import { type Build, buildRequest } from './queries/request'
 import { provideClientParts } from './all-parts'
 import { request, type Transport } from './transport/http'
-import { socketOpener } from './features/realtime/open-socket'
-import { realtime } from './features/realtime/realtime'
+import { realtimeWithFallback } from './features/realtime/with-fallback'
 import { appHeaders, type LoginOptions } from './transport/session'
 import type { SocketOptions, WebSocketLike } from './features/realtime/socket'
 import type { CollectionSettings } from './types/settings'
@@ -39,7 +38,8 @@ export interface StoreOptions
   /** Makes each request. Give your own to use another transport. Default: the global `fetch`. */
   fetch?: EngineOptions['fetch']
   /**
-   * The socket's URL, or a function that opens it. Without it, live queries are plain queries.
+   * The socket's URL, or a function that opens it. If the socket does not open, live queries go on
+   * over HTTP. Without this option, they are plain queries.
    *
    * @example
    * // Where there is no global WebSocket:
@@ -103,9 +103,9 @@ export async function createStore<TSchema = DefaultSchema>(
 function featuresOf(options: StoreOptions): Feature[] {
   const { socket, heartbeatInterval, autoReconnect, offline, collections = {} } = options
   const realtimeIfConfigured: Feature = engine => {
-    const connect = typeof socket === 'string' ? socketOpener(socket, engine.session) : socket
+    const connect = typeof socket === 'string' ? () => new WebSocket(socket) : socket
     if (!connect) return false
-    return realtime({ connect, heartbeatInterval, autoReconnect })(engine)
+    return realtimeWithFallback({ connect, heartbeatInterval, autoReconnect })(engine)
   }
 
   const features: Feature[] = [

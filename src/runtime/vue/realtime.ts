@@ -1,8 +1,7 @@
 import { useRuntimeConfig } from 'nuxt/app'
 import type { Feature } from '../client/engine'
-import { socketOpener } from '../client/features/realtime/open-socket'
-import { realtime } from '../client/features/realtime/realtime'
 import type { SocketOptions } from '../client/features/realtime/socket'
+import { realtimeWithFallback } from '../client/features/realtime/with-fallback'
 import { findPeer } from '../client/features/peers'
 
 interface PageSocketOptions extends Omit<SocketOptions, 'connect'> {
@@ -14,19 +13,24 @@ interface PublicConfig {
   rstoreDrizzle?: { ws?: { clientEndpoint?: string } }
 }
 
-/** The realtime feature for a Nuxt page. It reconnects at once when the network comes back. */
-export function realtimeInPage({ apiPath, ...options }: PageSocketOptions): Feature {
+/**
+ * The realtime feature for a Nuxt page. It reconnects at once when the network comes back.
+ * `withoutSockets` is given if the app's own host has none. It is used unless the runtime config
+ * names another host.
+ */
+export function realtimeInPage(
+  { apiPath, ...options }: PageSocketOptions,
+  withoutSockets?: (options: Omit<SocketOptions, 'connect'>) => Feature,
+): Feature {
   return engine => {
-    const connect = socketOpener(socketUrl(apiPath), engine.session)
     addEventListener('online', () => findPeer(engine.extensions, 'socket')?.reconnectNow())
-    return realtime({ ...options, connect })(engine)
-  }
-}
 
-/** The endpoint that the runtime config names, or else the one on the app's own server. */
-function socketUrl(apiPath: string): string {
-  const config = useRuntimeConfig()
-  const configured = (config.public as PublicConfig).rstoreDrizzle?.ws?.clientEndpoint
-  const endpoint = configured || config.app.baseURL.replace(/\/$/, '') + apiPath
-  return new URL(endpoint, location.href).href.replace(/^http/, 'ws')
+    const config = useRuntimeConfig()
+    const configured = (config.public as PublicConfig).rstoreDrizzle?.ws?.clientEndpoint
+    if (withoutSockets && !configured) return withoutSockets(options)(engine)
+
+    const endpoint = configured || config.app.baseURL.replace(/\/$/, '') + apiPath
+    const url = new URL(endpoint, location.href).href.replace(/^http/, 'ws')
+    return realtimeWithFallback({ ...options, connect: () => new WebSocket(url) })(engine)
+  }
 }

@@ -4,6 +4,7 @@
  *
  * While offline the store makes no requests, so that the browser logs no errors for them.
  */
+import { POLL_PATH } from '../../../model/protocol/polls'
 import type { Transport } from '../../transport/http'
 import type { SocketPeer } from '../peers'
 
@@ -50,6 +51,8 @@ export class Connectivity {
   watch(fetch: Transport['fetch']): Transport['fetch'] {
     return async (url, init) => {
       if (this.isOffline) throw new TypeError('There is no network.')
+      // A poll is often aborted, or cut by a proxy, while the server is there.
+      if (url.endsWith(`/${POLL_PATH}`)) return fetch(url, init)
 
       const response = await fetch(url, init).catch(error => {
         this.#update(false)

@@ -2,7 +2,7 @@
  * The realtime feature, which brings other clients' writes into the cache.
  *
  * A change event takes this path:
- * 1. socket.ts receives the text of a message.
+ * 1. socket.ts receives the text of a message, from a WebSocket or from polls (polling/).
  * 2. subscriptions.ts parses the message, and change-event.ts decodes and stamps each change in it.
  * 3. `applyChanges` below writes the changes to the cache in one batch. The cache compares stamps,
  *    so a late event does not replace a newer row (cache/freshness.ts has the rules and limits).
@@ -21,11 +21,14 @@ import type { Extensions } from '../../extensions'
 import type { PendingMutations } from '../../mutations/pending-mutations'
 import type { Views } from '../../views/views'
 import { findPeer, type SocketPeer } from '../peers'
-import type { SocketOptions } from './socket'
+import type { SocketEvents, SocketOptions } from './socket'
 import { Subscriptions } from './subscriptions'
 
 /** Keeps live queries current over a socket. Without it, they are plain queries. */
-export function realtime(options: SocketOptions): Feature<{ socket: SocketPeer }> {
+export function realtime(
+  options: SocketOptions,
+  onFailure?: SocketEvents['onFailure'],
+): Feature<{ socket: SocketPeer }> {
   return engine => {
     const { catalog, remote, session } = engine
     const subscriptions = new Subscriptions(
@@ -35,6 +38,7 @@ export function realtime(options: SocketOptions): Feature<{ socket: SocketPeer }
       session,
       changes => applyChanges(engine, changes),
       (collections, stamp) => recheck(engine, collections, stamp),
+      onFailure,
     )
     const { socket } = subscriptions
     return {

@@ -44,6 +44,8 @@ export interface SocketEvents {
   onMessage: (message: string) => void
   /** The server has closed the connection because the login has changed. The socket reconnects. */
   onLoginChange: () => void
+  /** A connection has not opened. Before it, so many attempts in a row brought no message. */
+  onFailure?: (earlierFailures: number) => void
 }
 
 type Timer = ReturnType<typeof setTimeout>
@@ -233,6 +235,7 @@ export class Socket implements SocketPeer {
   }
 
   #drop(wait = 0): void {
+    if (!this.#openConnection) this.#events.onFailure?.(this.#failures)
     this.#disconnect()
     this.#isReconnect = true
     this.#scheduleReconnect(wait)

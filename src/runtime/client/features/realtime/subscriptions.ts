@@ -36,7 +36,7 @@ import type { SubscriptionSource } from '../../views/context'
 import type { TopicSubscriber } from '../../views/dependencies'
 import type { Topic } from '../../views/topics'
 import { parseChangeEvent } from './change-event'
-import { Socket, type SocketOptions } from './socket'
+import { Socket, type SocketEvents, type SocketOptions } from './socket'
 
 /** Gets the changes of one message, which have to take effect together. */
 type ChangeListener = (changes: Change[]) => void
@@ -90,6 +90,7 @@ export class Subscriptions implements SubscriptionSource {
     session: Session,
     onChanges: ChangeListener,
     onRecheck: RecheckListener,
+    onFailure?: SocketEvents['onFailure'],
   ) {
     this.#catalog = catalog
     this.#limits = limits
@@ -99,6 +100,7 @@ export class Subscriptions implements SubscriptionSource {
     this.socket = new Socket(options, limits.maxFramesPerSecond, {
       onOpen: isReconnect => this.#initConnection(isReconnect),
       onMessage: text => this.#receive(text),
+      onFailure,
       onLoginChange: async () => {
         // The user or their rights have changed, so any cached row may have become unreadable.
         await session.verify().catch(() => {})
