@@ -14,7 +14,7 @@ const NEAR_DRIZZLE = [
   'test/server/access/{paths,writes}.test.ts',
   'test/server/changes/log.test.ts',
   'test/server/features/offline/ledger.test.ts',
-  'test/server/mutations/mutators.test.ts',
+  'test/server/mutations/{batched,mutators}.test.ts',
   'test/server/operations/renamed-relations.test.ts',
 ]
 

@@ -110,6 +110,22 @@ export const sqliteProxy = inFolder(async file => {
   }
 })
 
+/** Like D1, it has atomic batches and no transactions. */
+export const sqliteBatches = inFolder(async file => {
+  const { client, proxy, run, close } = await openBetterSqlite(file)
+  function execute({ sql, params, method }) {
+    const statement = client.prepare(sql)
+    if (!statement.reader) return { rows: [statement.run(params)] }
+    return { rows: statement.raw()[method === 'get' ? 'get' : 'all'](params) }
+  }
+  const appDb = (await import('drizzle-orm/sqlite-proxy')).drizzle(
+    async (sql, params, method) => execute({ sql, params, method }),
+    async statements => client.transaction(() => statements.map(execute))(),
+    config(),
+  )
+  return { run, close, db: proxy(), appDb, hasOnlyBatches: true }
+})
+
 /** The files of an empty PGlite database. Loading them takes a third of the time that making them does. */
 let blankPglite
 
@@ -195,7 +211,15 @@ export const drizzlePostgres = onServer('postgresql', administerPostgres, async 
   }
 })
 
-/** One statement at a time and no transactions, as over Neon's HTTP. Dates stay text, as Drizzle's own drivers leave them. */
+/** Neon's own driver over HTTP, which has atomic batches and no transactions. */
+export const neonHttp = onServer('postgresql', administerPostgres, async url => {
+  const connection = await openNodePostgres(url)
+  const client = (await import('../support/neon')).neonClientFor(connection.client)
+  const appDb = (await import('drizzle-orm/neon-http')).drizzle(config(client))
+  return { ...connection, appDb, hasOnlyBatches: true }
+})
+
+/** One statement at a time, with neither transactions nor batches. Dates stay text, as Drizzle's own drivers leave them. */
 export async function pgProxy() {
   const connection = await pglite()
   const parsers = Object.fromEntries(

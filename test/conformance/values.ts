@@ -10,6 +10,7 @@ import {
   gt,
   not,
 } from '../../src/runtime/model/conditions/operators'
+import { randomId } from '../../src/runtime/model/random-id'
 import { createMemoryPubSub } from '../../src/runtime/server/pubsub/pubsub'
 import { ids, openClient } from '../support/client'
 import { backendOptions } from '../support/schema'
@@ -122,6 +123,32 @@ export function describeValues(connection) {
     ])
     expect([previous, await stored()]).toStrictEqual([[before], [after]])
     expect(await after.$delete()).toStrictEqual(after)
+  })
+
+  it('are the same within a transaction that is committed as a batch', async ({ skip }) => {
+    skip(!connection().hasOnlyBatches, 'Other transactions run the statements of single writes.')
+    const seen = {}
+    async function run({ tx }) {
+      seen.created = []
+      for (const item of items()) seen.created.push(await tx.things.create(item))
+      seen.created[0] = await tx.things.update({ ...items()[1], id: seen.created[0].id })
+      seen.read = await tx.things.findMany()
+
+      seen.made = []
+      for (const name of fixture.keyMakers ?? [])
+        {seen.made.push(await tx[name].create({ label: 'a' }))}
+    }
+    const server = await startServer({ database, mutators: { fill: { shared: { run } } } })
+    const mutations = [{ id: randomId(), time: 0, mutator: { name: 'fill' } }]
+    const { body } = await server.post('_mutations', { protocol: 1, mutations })
+    expect(body.outcomes[0].error).toBeUndefined()
+
+    const rows = await stored()
+    expect(rows).toMatchObject([items()[1], ...items().slice(1)])
+    expect([seen.created, seen.read]).toEqual([rows, rows])
+    for (const [position, name] of (fixture.keyMakers ?? []).entries()) {
+      expect(await database.db.select().from(fixture.tables[name])).toEqual([seen.made[position]])
+    }
   })
 
   it('are sorted, filtered and paged as the database does it', { timeout: 120_000 }, async () => {

@@ -12,6 +12,8 @@ export async function d1(worker = { modules: true, script: 'export default {}' }
   return {
     dialect: 'sqlite',
     lacksTransactions: true,
+    hasOnlyBatches: true,
+    isInWorker: true,
     url,
     db: drizzle(client, { casing: 'snake_case' }),
     run: statement => client.prepare(statement).run(),

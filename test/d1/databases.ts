@@ -8,3 +8,5 @@ export { openTeams } from '../support/databases.ts'
 export function describeDatabases(suite) {
   describe('on D1', () => useTeams(d1, suite))
 }
+
+export { describeDatabases as describeBatchDrivers, describeDatabases as describeTransactions }

@@ -4,9 +4,11 @@ import {
   drizzlePostgres,
   libsql,
   mysqlPool,
+  neonHttp,
   nodePostgres,
   nodeSqlite,
   pglite,
+  sqliteBatches,
 } from '../conformance/connections'
 import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installTeams } from '../fixtures/teams'
@@ -33,6 +35,18 @@ export function describeDatabases(suite) {
   describe('on PGlite', () => useTeams(pglite, suite))
   describeWith(postgresServer, 'on PostgreSQL', url => useTeams(() => nodePostgres(url), suite))
   describeWith(mysqlServer, 'on MySQL', url => useTeams(() => mysqlPool(url), suite))
+}
+
+/** The drivers that have atomic batches in place of transactions. */
+export function describeBatchDrivers(suite) {
+  if (!IS_DRIZZLE_1) describe('on SQLite with batches', () => useTeams(sqliteBatches, suite))
+  describeWith(postgresServer, 'on Neon over HTTP', url => useTeams(() => neonHttp(url), suite))
+}
+
+/** For the suites that depend on how a driver commits several statements. */
+export function describeTransactions(suite) {
+  describeDatabases(suite)
+  describeBatchDrivers(suite)
 }
 
 export async function openTeams() {

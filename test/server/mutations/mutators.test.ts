@@ -4,13 +4,16 @@ import { expect, it, vi } from 'vitest'
 import { eq } from '../../../src/runtime/client'
 import { log } from '../../../src/runtime/server/log'
 import { field } from '../../support/client'
-import { describeDatabases, openTeams } from '../../support/databases'
+import { describeTransactions, openTeams } from '../../support/databases'
 import { createDevice, until } from '../../support/device'
 import { httpError, startServer } from '../../support/server'
 import { MUTATORS, startWithMutators } from '../../fixtures/mutators'
 
-describeDatabases(database => {
-  it('20 clients on two nodes each add 1 fifty times, partly offline, and the sum is 1,000', async () => {
+describeTransactions(database => {
+  it('20 clients on two nodes each add 1 fifty times, partly offline, and the sum is 1,000', async ({
+    skip,
+  }) => {
+    skip(!!database().isInWorker, 'From Node, D1 is too slow. test/d1 does this within a Worker.')
     const { server, all } = await startWithMutators(database())
     const nodes = [
       server,
@@ -193,7 +196,10 @@ describeDatabases(database => {
     ).toEqual(field('body')(await all('notes')))
   })
 
-  it("the server's own steps: before refuses, the raw body is undone by a throw, and after cannot fail the call", async () => {
+  it("the server's own steps: before refuses, the raw body is undone by a throw, and after cannot fail the call", async ({
+    skip,
+  }) => {
+    skip(!!database().hasOnlyBatches, 'batched.test.ts shows that a raw body is refused.')
     const error = vi.spyOn(log, 'error').mockImplementation(() => {})
     const { notes } = database().tables
     const after = vi.fn(() => Promise.reject(new Error('The mail server is down.')))

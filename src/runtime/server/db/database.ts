@@ -15,6 +15,7 @@ import { oneOf } from '../../model/conditions/compose'
 import type { AggregateRow } from '../../model/queries/aggregate'
 import { KeyedMutex } from '../../model/mutex'
 import { log } from '../log'
+import { type TransactionAccess, transactInBatch } from './batched/transaction'
 import { lostConnectionError, watchConnections } from './cut-connections'
 import type { Dialect, Failure, Guards, Target, TargetTable, Updated } from './dialect'
 import {
@@ -37,7 +38,7 @@ import {
   type SqlContext,
 } from './sql/conditions'
 import { render, selectFrom } from './sql/expressions'
-import { type Check, failedCheck, Filters } from './sql/filters'
+import { type Check, failedCheck, Filters, hasFailedCheck } from './sql/filters'
 import { Projection } from './sql/projection'
 import { select, type Selected, type Selection } from './sql/select'
 import { Tables } from './tables'
@@ -159,24 +160,21 @@ export class Database {
   ): Promise<T> {
     let isOpen = true
 
-    const runWork = (tx: unknown): Promise<T> => {
-      function useDrizzle(): object {
-        if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
-        return tx as object
-      }
-      const database = new Database({ ...this.#options, useDrizzle }, this)
-      const guardedTx = new Proxy(tx as object, {
-        get: (_, name) => Reflect.get(useDrizzle(), name),
-      })
+    function whileOpen(instance: object): object {
+      if (!isOpen) throw new TypeError('The transaction has ended. Await each of its calls.')
+      return instance
+    }
+
+    const runWork = (access: TransactionAccess): Promise<T> => {
+      const { dialect, tx } = access
+      const useDrizzle = (): object => whileOpen(access.useDrizzle())
+      const database = new Database({ ...this.#options, dialect, useDrizzle }, this)
+      const guardedTx = new Proxy(tx, { get: (_, name) => Reflect.get(whileOpen(tx), name) })
       return work(database, guardedTx)
     }
 
     try {
-      return await this.#attempt(db => {
-        const transaction = this.#dialect.transact(db, runWork, isSerializable)
-        if (!transaction) throw noTransactions()
-        return transaction
-      })
+      return await this.#attempt(db => this.#begin(db, runWork, isSerializable))
     } catch (error) {
       const kind = this.explain(error)?.kind
       if (kind === 'busy') throw databaseBusy()
@@ -219,6 +217,27 @@ export class Database {
       if (failure) return failure
     }
     return undefined
+  }
+
+  /** Runs work in the kind of transaction that the instance has. */
+  #begin<T>(
+    db: unknown,
+    work: (access: TransactionAccess) => Promise<T>,
+    isSerializable: boolean,
+  ): Promise<T> {
+    const dialect = this.#dialect
+    const batching = dialect.batchingOf?.(db)
+    if (batching) {
+      const isRefusal = (error: unknown): boolean =>
+        !!this.explain(error) || hasFailedCheck(causesOf(error))
+      return transactInBatch({ db, dialect, batching, isRefusal }, work)
+    }
+
+    const workIn = (tx: unknown): Promise<T> =>
+      work({ dialect, useDrizzle: () => tx as object, tx: tx as object })
+    const transaction = dialect.transact(db, workIn, isSerializable)
+    if (!transaction) throw noTransactions()
+    return transaction
   }
 
   /**

@@ -39,6 +39,7 @@ import type { Column, SQL, Table } from 'drizzle-orm'
 import type { Field, Row } from '../../model/schema/catalog'
 import type { ArrayOperator, ParsedCondition } from '../../model/conditions/types'
 import type { AggregateFunction } from '../../model/queries/aggregate'
+import type { Batching } from './batched/batching'
 import type { Projection, ValueReading } from './sql/projection'
 import type { StatementCache } from './sql/statement-cache'
 
@@ -98,6 +99,8 @@ export interface Dialect extends ValueReading {
     work: (tx: unknown) => Promise<T>,
     isSerializable: boolean,
   ) => Promise<T> | undefined
+  /** For an instance that has atomic batches in place of transactions. */
+  batchingOf?: (db: unknown) => Batching | undefined
   /** Runs a statement that gives no rows. */
   execute: (db: unknown, statement: SQL) => unknown
 

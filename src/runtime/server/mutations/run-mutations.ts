@@ -141,8 +141,10 @@ async function refuse(
   if (queue && isTransient(error) && !hasGivenUp) throw error
 
   const outcome = { error: error.toJSON(), assigned: assignKeys(message, undefined) }
-  // A driver without transactions can never apply the mutation, so the ledger needs no record.
-  if (error.code === 'unsupported_driver') queue?.skip()
-  else await queue?.refuse(message, outcome)
+  await queue?.refuse(message, outcome).catch((failure: StoreError) => {
+    // A driver without transactions can never apply the mutation, so the ledger needs no record.
+    if (failure.code !== 'unsupported_driver') throw failure
+    queue.skip()
+  })
   return outcome
 }

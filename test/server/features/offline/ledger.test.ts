@@ -2,10 +2,10 @@ import { sql } from 'drizzle-orm'
 import { expect, it } from 'vitest'
 import { randomId } from '../../../../src/runtime/model/random-id'
 import { as, userOf } from '../../access/guards'
-import { describeDatabases } from '../../../support/databases'
+import { describeTransactions } from '../../../support/databases'
 import { httpError, startServer } from '../../../support/server'
 
-describeDatabases(database => {
+describeTransactions(database => {
   async function start() {
     const server = await startServer({ database: database(), identity: { identify: userOf } })
     const post = (body, user = 'ada') =>

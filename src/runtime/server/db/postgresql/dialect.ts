@@ -8,6 +8,7 @@ import type { Field } from '../../../model/schema/catalog'
 import type { ArrayOperator } from '../../../model/conditions/types'
 import type { Dialect } from '../dialect'
 import { junction } from '../sql/conditions'
+import { batchingOf } from './batching'
 import { explain } from './failures'
 import { type Db, deleteRow, insertRow, statements, updateRow } from './writes'
 
@@ -50,6 +51,7 @@ export const postgresql: Dialect = {
     return (db as Db).transaction(work, config)
   },
 
+  batchingOf,
   execute: (db, statement) => (db as Db).execute(statement),
   keepsConnections: true,
   explain,

@@ -112,13 +112,18 @@ function updateWithPrevious(
     .returning({ previous, row: projection.selection, ...guardOutputs(parts) } as SelectedFields)
 }
 
+/** Gives NULL if a guard allows the write. A refusal is no integer, so its cast fails. */
+export function enforce(guard: SQL): SQL {
+  return sql`cast(${guard} as integer)`
+}
+
 /**
- * The guards, for RETURNING. A refusal is no integer, so its cast fails the statement. Subqueries
- * in RETURNING see the tables as they were before the statement, which is what `before` needs.
+ * The guards, for RETURNING. Subqueries there see the tables as they were before the statement,
+ * which is what `before` needs.
  */
 function guardOutputs({ before, after }: Guards): Record<string, SQL> {
   const outputs: Record<string, SQL> = {}
-  if (before) outputs.before = sql`cast(${before} as integer)`
-  if (after) outputs.after = sql`cast(${after} as integer)`
+  if (before) outputs.before = enforce(before)
+  if (after) outputs.after = enforce(after)
   return outputs
 }

@@ -4,14 +4,14 @@
  * This file leans on Drizzle's internals, as they are from 0.38 to 1.0: `SQL.decoder`,
  * `SQL.Aliased.isSelectionField`, and in 1.0 `db.dialect.codecs`.
  */
-import { Column, is, SQL, sql, type Subquery, type Table } from 'drizzle-orm'
+import { Column, is, SQL, sql, type SQLWrapper, type Subquery, type Table } from 'drizzle-orm'
 import type { Row } from '../../../model/schema/catalog'
 
 /** Anything that can be selected. */
 export type Expression = SQL | SQL.Aliased | Column
 
 /** The part of Drizzle's select builder that is the same in every dialect. */
-export interface SelectBuilder extends PromiseLike<Row[]> {
+export interface SelectBuilder extends PromiseLike<Row[]>, SQLWrapper {
   where: (condition: SQL) => SelectBuilder
   groupBy: (...terms: SQL[]) => SelectBuilder
   orderBy: (...terms: SQL[]) => SelectBuilder

@@ -54,6 +54,11 @@ export function failedCheck(checks: Check[], errors: Error[]): Check | undefined
   })
 }
 
+/** Whether the guard of any check has caused one of these errors. */
+export function hasFailedCheck(errors: Error[]): boolean {
+  return errors.some(({ message }) => message.includes(REFUSAL_MARK))
+}
+
 export class Filters {
   readonly #context: SqlContext
   /** Absent until `inspect` has run. */

@@ -3,6 +3,7 @@ import { type SQL, sql } from 'drizzle-orm'
 import type { LibSQLDatabase } from 'drizzle-orm/libsql'
 import type { ArrayOperator } from '../../../model/conditions/types'
 import type { Dialect } from '../dialect'
+import { batchingOf } from './batching'
 import { explain } from './failures'
 import { recoverLibsql } from './libsql-recovery'
 import { longListSql } from './long-lists'
@@ -43,6 +44,7 @@ export const sqlite: Dialect = {
   update: updateRow,
   delete: deleteRow,
   transact,
+  batchingOf,
   execute: (db, statement) => (db as LibSQLDatabase).run(statement),
   explain,
   recover: recoverLibsql,

@@ -133,7 +133,7 @@ export async function deleteRow(target: Target, where: SQL): Promise<Row | undef
  * Gives NULL if a guard allows the write. A refusal is no JSON path, so it fails the statement with
  * its own text in the error. RAISE would be plainer, but works only in triggers.
  */
-function enforce(guard: SQL): SQL {
+export function enforce(guard: SQL): SQL {
   return sql`json_extract('{}', ${guard})`
 }
 
