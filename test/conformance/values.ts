@@ -135,8 +135,9 @@ export function describeValues(connection) {
       seen.read = await tx.things.findMany()
 
       seen.made = []
-      for (const name of fixture.keyMakers ?? [])
-        {seen.made.push(await tx[name].create({ label: 'a' }))}
+      for (const name of fixture.keyMakers ?? []) {
+        seen.made.push(await tx[name].create({ label: 'a' }))
+      }
     }
     const server = await startServer({ database, mutators: { fill: { shared: { run } } } })
     const mutations = [{ id: randomId(), time: 0, mutator: { name: 'fill' } }]
