@@ -1,19 +1,18 @@
 /** Batches on Neon's HTTP driver. Each is a transaction, so a savepoint can undo a rehearsal. */
-import { type SQL, sql } from 'drizzle-orm'
+import { entityKind, type SQL, sql } from 'drizzle-orm'
 import type { Row } from '../../../model/schema/catalog'
 import type { Batching, BatchRunner, Select, Statement } from '../batched/batching'
 import { selectFrom } from '../sql/expressions'
 import { type Db, enforce } from './writes'
 
-/** Among Drizzle's instances for PostgreSQL, only those without transactions have batches. */
 export function batchingOf(instance: unknown): Batching | undefined {
-  const db = instance as Db & Partial<BatchRunner>
-  if (!db.batch) return undefined
+  const db = instance as Db & BatchRunner
+  if (!hasOnlyBatches(db)) return undefined
   const toStatement = (statement: SQL): Statement => db.execute(statement)
 
   async function run(isolation: string, statements: Statement[]): Promise<unknown[]> {
     const begin = toStatement(sql.raw(`set transaction isolation level ${isolation}`))
-    const results = await (db as BatchRunner).batch([begin, ...statements])
+    const results = await db.batch([begin, ...statements])
     return results.slice(1)
   }
 
@@ -47,6 +46,12 @@ export function batchingOf(instance: unknown): Batching | undefined {
     enforce,
     toStatement,
   }
+}
+
+/** Some drivers that can keep a transaction open have batches too. Those over HTTP cannot. */
+function hasOnlyBatches(db: object): boolean {
+  const kind: unknown = Reflect.get(db.constructor, entityKind)
+  return 'batch' in db && String(kind).endsWith('HttpDatabase')
 }
 
 function digestOf({ statement }: Select): SQL {
