@@ -18,6 +18,14 @@ const NEAR_DRIZZLE = [
   'test/server/operations/renamed-relations.test.ts',
 ]
 
+export const END_TO_END = {
+  include: ['test/e2e/**/*.test.ts'],
+  globalSetup: 'test/e2e/support/builds.ts',
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+  expect: { poll: { timeout: 15_000 } },
+}
+
 // Projects start in the order of their names, so the many short files of `unit` fill the time beside the long ones.
 export default defineConfig({
   test: {
@@ -59,18 +67,8 @@ export default defineConfig({
           isolate: false,
         },
       },
-      {
-        test: {
-          name: 'e2e',
-          include: ['test/e2e/**/*.test.ts'],
-          globalSetup: 'test/e2e/support/builds.ts',
-          testTimeout: 60_000,
-          hookTimeout: 60_000,
-          expect: { poll: { timeout: 15_000 } },
-          // After the rest, since a build would starve a browser beside it.
-          sequence: { groupOrder: 1 },
-        },
-      },
+      // After the rest, since a build would starve a browser beside it.
+      { test: { ...END_TO_END, name: 'e2e', sequence: { groupOrder: 1 } } },
     ],
   },
 })

@@ -1,7 +1,6 @@
 import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
-
-process.env.NODE_COMPILE_CACHE ??= resolve('node_modules/.cache/compiled')
+import { END_TO_END } from './vitest.config.ts'
 
 // The suites that `npm test` leaves to commands of their own.
 export default defineConfig({
@@ -16,6 +15,7 @@ export default defineConfig({
           maxConcurrency: 2,
         },
       },
+      { test: { ...END_TO_END, name: 'nitro-3', env: { TEST_NITRO: '3' } } },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
         test: {

@@ -45,7 +45,12 @@ function moduleDependencies(nuxt: Nuxt): ModuleDependencies {
  * ```
  */
 const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
-  meta: { name: MODULE_NAME, configKey: 'rstoreDrizzle', compatibility: { nuxt: '>=4.3.0' } },
+  meta: {
+    name: MODULE_NAME,
+    configKey: 'rstoreDrizzle',
+    // `server` keeps Nuxt's layer for code of Nitro 2 off the runtime. It disables nothing there.
+    compatibility: { nuxt: '>=4.3.0', server: 'nitro3' },
+  },
   moduleDependencies,
 
   async setup(options, nuxt) {

@@ -18,8 +18,10 @@ export function addServer(context: ModuleContext): void {
   })
   addServerTemplate({
     filename: '#rstore-drizzle/nitro',
-    getContents: () =>
-      `export { nitro } from ${literal(`${runtimeDir}/server/nitro/adapters/nitro2`)}`,
+    getContents() {
+      const adapter = `${runtimeDir}/server/nitro/adapters/nitro${nitroMajor()}`
+      return `export { nitro } from ${literal(adapter)}`
+    },
   })
   addServerHandler({
     route: `${settings.apiPath}/**`,
@@ -29,12 +31,18 @@ export function addServer(context: ModuleContext): void {
   addRuntimeConfig(context)
 
   nuxt.hook('nitro:config', config => {
-    // Nitro's default target turns each private field into a WeakMap, which is slow.
+    // Nitro 2's default target turns each private field into a WeakMap, which is slow.
     config.esbuild = {
       ...config.esbuild,
       options: { target: 'es2022', ...config.esbuild?.options },
     }
   })
+}
+
+/** Kit's `getNitroVersion` would tell this earlier, but Nuxt 4.3 lacks it. */
+function nitroMajor(): 2 | 3 {
+  const { meta } = useNitro() as { meta?: { majorVersion: number } }
+  return meta?.majorVersion === 3 ? 3 : 2
 }
 
 /** An environment variable can override only a key that the runtime config already has. */

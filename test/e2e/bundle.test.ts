@@ -13,9 +13,9 @@ import { useBrowser } from './support/browser'
 import { CHECKOUT } from './support/processes'
 
 function allScripts(app: string, side: 'public' | 'server'): string {
-  const folder = join(inject('builds'), app, '.output', side, side === 'server' ? 'chunks' : '')
+  const folder = join(inject('builds'), app, '.output', side)
   return readdirSync(folder, { recursive: true, encoding: 'utf8' })
-    .filter(file => /\.m?js$/.test(file))
+    .filter(file => /\.m?js$/.test(file) && !file.startsWith('node_modules'))
     .map(file => readFileSync(join(folder, file), 'utf8'))
     .join('\n')
 }

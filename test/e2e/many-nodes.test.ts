@@ -102,11 +102,13 @@ describeWith(redisCommand, 'two built servers on one database', command => {
 
 describe('a built server with the change log', () => {
   it('closes its sockets and ends when it is told to', async () => {
-    const app = await startPlayground()
+    // Under CI, Nitro 3 does not listen for the signal.
+    const app = await startPlayground({ CI: '' })
     const socket = new WebSocket(`${app.url}/api/rstore-realtime/ws`).on('error', () => {})
     await once(socket, 'open')
     const [[code]] = await Promise.all([app.stop('SIGTERM'), once(socket, 'close')])
-    expect([code, app.errors()]).toEqual([0, ''])
+    const nitro3Countdown = /^\s*Stopping server gracefully.*Forcibly closing connections\.+\s*$/s
+    expect([code, app.errors().replace(nitro3Countdown, '')]).toEqual([0, ''])
   })
 
   it('has commands that print its SQL and remove all of it', async () => {

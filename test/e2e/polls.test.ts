@@ -3,7 +3,7 @@ import { expect, it, onTestFinished } from 'vitest'
 import { chromium, describeWith } from '../support/prerequisites'
 import { startFixture, startPlayground } from './support/apps'
 import { settle, useBrowser } from './support/browser'
-import { add } from './support/playground'
+import { add, synced } from './support/playground'
 import { startStrictProxy } from './support/strict-proxy'
 
 describeWith(chromium, 'live queries through a proxy that passes no socket', executablePath => {
@@ -113,9 +113,11 @@ describeWith(chromium, 'live queries through a proxy that passes no socket', exe
     proxy.passesUpgrades = true
     await expect.poll(() => window.received.length, { timeout: 40_000 }).toBeGreaterThan(0)
     await expect.poll(() => proxy.openPolls).toBe(0)
+    // The sync that follows a reconnect could bring the row too.
+    await synced(window)
     await insert('By socket')
     await shows(window, 'By socket')
-    expect(window.received.join()).toContain('By socket')
+    await expect.poll(() => window.received.join()).toContain('By socket')
   })
 
   it('are refetched at an interval if the app has no change log', async () => {

@@ -29,7 +29,7 @@ export interface FixtureApp extends App {
 
 async function startApp(
   name: string,
-  apiPath: string,
+  { basePath = '', apiPath = '/api/rstore' },
   prepare: (databaseUrl: string) => Promise<unknown>,
   env: Env = {},
 ): Promise<App> {
@@ -47,9 +47,12 @@ async function startApp(
       ...env,
     },
   )
-  const apiUrl = server.url + apiPath
+  // Only Nitro 2 prints the base URL with its address.
+  const url = new URL(server.url).origin + basePath
+  const apiUrl = url + apiPath
   return {
     ...server,
+    url,
     db,
     databaseUrl,
     apiUrl,
@@ -80,7 +83,7 @@ export function startPlayground(
 ): Promise<App> {
   return startApp(
     'playground',
-    '/api/rstore',
+    {},
     async url => {
       await runSql(
         pathToFileURL(join(inject('builds'), 'playground.db')).href,
@@ -95,7 +98,7 @@ export function startPlayground(
 export async function startFixture(env?: Env): Promise<FixtureApp> {
   const app = await startApp(
     'fixture',
-    '/data/v1',
+    { basePath: '/shop', apiPath: '/data/v1' },
     url =>
       runSql(
         url,
@@ -120,5 +123,5 @@ export function startSecured(env?: Env): Promise<App> {
   const setup = ['items', 'memos']
     .map(table => `create table ${table} (id integer primary key, title text not null);`)
     .join('')
-  return startApp('secured', '/api/rstore', url => runSql(url, setup), env)
+  return startApp('secured', {}, url => runSql(url, setup), env)
 }

@@ -1,18 +1,27 @@
 // Run as `build-app.ts <app> <folder>`: a production build that writes nothing outside the folder.
+// With TEST_NITRO=3 it is built with Nitro 3. TEST_OVERRIDES has more of Nuxt's options, as JSON.
 import { join } from 'node:path'
 import { build, loadNuxt } from 'nuxt'
 
 const [cwd, folder] = process.argv.slice(2) as [string, string]
+const isNitro3 = process.env.TEST_NITRO === '3'
+
 // It runs where it is built, so it needs no copy of its packages. The package's tests make a build that has one.
 const nitro = {
   output: { dir: join(folder, '.output') },
-  externals: { trace: false },
-  sourceMap: false,
+  ...(isNitro3 ? { sourcemap: false } : { externals: { trace: false }, sourceMap: false }),
 }
 const nuxt = await loadNuxt({
   cwd,
   dev: false,
-  overrides: { buildDir: join(folder, '.nuxt'), sourcemap: false, nitro },
+  overrides: {
+    buildDir: join(folder, '.nuxt'),
+    sourcemap: false,
+    nitro,
+    // Nuxt sets this for an app whose package.json names `nitro`.
+    ...(isNitro3 && { _nitroMajor: 3 }),
+    ...JSON.parse(process.env.TEST_OVERRIDES ?? '{}'),
+  },
 })
 await build(nuxt)
 await nuxt.close()

@@ -56,7 +56,7 @@ export async function startServer(args: string[], env: Env): Promise<ServerProce
   child.stderr.on('data', chunk => (errors += chunk))
   const url = await new Promise<string>((resolve, reject) => {
     child.stdout.on('data', chunk => {
-      const address = /Listening on (\S+)\s/.exec((output += chunk))?.[1]
+      const address = /Listening on:? (\S+?)\/?\s/.exec((output += chunk))?.[1]
       if (address) resolve(address)
     })
     closed.then(

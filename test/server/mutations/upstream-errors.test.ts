@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { createError } from 'h3'
+import { HTTPError } from 'nitro/h3'
 import { ofetch } from 'ofetch'
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it, vi } from 'vitest'
 import { log } from '../../../src/runtime/server/log'
@@ -37,6 +38,14 @@ it.each([
     'that error is passed to createError',
     () => callService(401).catch(error => Promise.reject(createError(error))),
   ],
+  [
+    "that error is passed to h3 2's HTTPError",
+    () => callService(401).catch(error => Promise.reject(new HTTPError(error))),
+  ],
+  [
+    "that error is the only option of h3 2's HTTPError",
+    () => callService(401).catch(cause => Promise.reject(new HTTPError({ cause }))),
+  ],
   ['the response itself is thrown', async () => Promise.reject(await fetch(urlOf(401)))],
   [
     'an SDK throws a status with headers',
@@ -67,7 +76,18 @@ it.each([
   expect(log.error).toHaveBeenCalledTimes(2)
 })
 
-it('the same holds in each step of a mutator, and in the function that says who the user is', async () => {
+it("the client gets the status and the message of a refusal with h3 2's HTTPError", async () => {
+  const server = await startServer()
+  server.hook('index.post.before', () =>
+    callService(401).catch(cause => {
+      throw new HTTPError({ status: 402, message: 'Pay first.', cause })
+    }),
+  )
+  const { status, body } = await server.post('posts', { title: 'a' })
+  expect([status, body.code, body.message]).toEqual([402, 'refused', 'Pay first.'])
+})
+
+it('an upstream error has no detail in each step of a mutator, and in the function that says who the user is', async () => {
   const steps = {
     add: { before: () => callService(401) },
     pinAll: {

@@ -19,11 +19,17 @@ export function isUpstreamError(error: unknown): boolean {
   return isSubclass && 'status' in error && !('statusCode' in error)
 }
 
+/** h3 1 marks its class. That of h3 2 shares its name with ky's and got's, but not this member. */
 function isH3Error(error: object): error is Error {
-  return '__h3_error__' in Object(error.constructor)
+  if ('__h3_error__' in Object(error.constructor)) return true
+  return error instanceof Error && error.name === 'HTTPError' && 'unhandled' in error
 }
 
-/** `createError(caught)` copies the status, the message and the data of what was caught. */
+/**
+ * `createError(caught)` copies the status and the message of what was caught. On h3 2, so does
+ * `createError({ cause: caught })`, whose own cause is those options.
+ */
 function repeatsUpstreamCause({ message, cause }: Error): boolean {
-  return cause instanceof Error && cause.message === message && isUpstreamError(cause)
+  const caught: unknown = cause instanceof Error ? cause : Object(cause).cause
+  return caught instanceof Error && caught.message === message && isUpstreamError(caught)
 }

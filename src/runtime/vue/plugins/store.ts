@@ -1,9 +1,16 @@
-import { defineNuxtPlugin, type NuxtApp, type Plugin, useRuntimeConfig } from 'nuxt/app'
+import {
+  defineNuxtPlugin,
+  type NuxtApp,
+  type Plugin,
+  useResponseHeader,
+  useRuntimeConfig,
+} from 'nuxt/app'
 import { config } from '#build/rstore-drizzle/client.mjs'
 import { features } from '#build/rstore-drizzle/features.mjs'
 import { dehydrate } from '../../client/dehydrate'
 import { Engine, type EngineOptions } from '../../client/engine'
 import { defined } from '../../model/assert'
+import { RENDER_FETCH } from '../../model/protocol/rendering'
 import type { LoadValidators } from '../forms/types'
 import { createVueStore } from '../store'
 
@@ -19,9 +26,10 @@ function createServerEngine(nuxtApp: NuxtApp, options: SharedOptions): Engine {
   const { event } = defined(nuxtApp.ssrContext, 'Expected an SSR context on the server')
   const engine = new Engine({
     ...options,
-    fetch: (url, init) => event.fetch(url, init),
+    fetch: event.context[RENDER_FETCH] ?? ((url, init) => event.fetch(url, init)),
     isServer: true,
   })
+  const cacheControl = useResponseHeader('cache-control')
 
   nuxtApp.hook('app:rendered', () => {
     // The state goes as text, since Nuxt's serializer refuses some JSON that a column may hold.
@@ -30,10 +38,8 @@ function createServerEngine(nuxtApp: NuxtApp, options: SharedOptions): Engine {
     if (!engine.session.user) return
 
     // The page holds this user's rows, so a shared cache must not keep it.
-    const response = event.node.res
-    if (!response.headersSent && !response.hasHeader('cache-control')) {
-      response.setHeader('cache-control', 'private')
-    }
+    const isTooLate = event.node?.res?.headersSent
+    if (!isTooLate && !cacheControl.value) cacheControl.value = 'private'
   })
   return engine
 }

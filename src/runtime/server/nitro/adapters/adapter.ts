@@ -10,6 +10,8 @@ import type { CountStorage } from '../../load/shared-counts'
 export interface NitroAdapter<TEvent> {
   // The app
 
+  /** Is called once, when the server starts. */
+  start?: () => void
   /** The app's `runtimeConfig`, with the environment's overrides. */
   runtimeConfig: () => RuntimeConfig
   /** The storage that is mounted under a name, if there is one. */
@@ -36,6 +38,8 @@ export interface NitroAdapter<TEvent> {
   method: (event: TEvent) => string
   /** The path and the query string, still percent-encoded, and without the app's base URL. */
   url: (event: TEvent) => string
+  /** The same with the base URL, as the request has arrived. */
+  originalUrl: (event: TEvent) => string
   /** Calls `onRead` whenever the app's code reads the URL, as `getQuery(event)` does. */
   watchUrl: (event: TEvent, onRead: () => void) => void
   header: (event: TEvent, name: string) => string | undefined
@@ -69,8 +73,10 @@ export interface ServerResponse {
   body: string | ReadableStream<Uint8Array>
 }
 
-/** What plugins use of the app that Nitro gives them. It is the same in each major. */
+/** What plugins use of the app that Nitro gives them. */
 export interface NitroApp {
+  /** On Nitro 3, this is there until the last async plugin has ended. */
+  ready?: Promise<void>
   hooks: {
     hook: (name: string, listener: (...args: never[]) => unknown) => unknown
     callHook: (name: string, ...args: unknown[]) => unknown

@@ -27,6 +27,7 @@ export const nitro: NitroAdapter<H3Event> = {
   method: event => event.method,
   // `event.path` is partly decoded, which loses the difference between `::` and `%3A%3A` in a key.
   url: event => event.node.req.url ?? event.path,
+  originalUrl: event => event.node.req.originalUrl ?? event.path,
   watchUrl,
   header,
   headers: event => Object.fromEntries(event.headers),

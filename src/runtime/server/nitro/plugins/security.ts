@@ -17,15 +17,12 @@ interface SecurityContext {
 }
 
 function isForStore(event: H3Event): boolean {
-  return (event.node.req.originalUrl ?? event.path).startsWith(`${apiBase()}/`)
+  return nitro.originalUrl(event).startsWith(`${apiBase()}/`)
 }
 
 /** Whether the server has made this request itself, for a socket or for another request. */
 function isInternal(event: H3Event): boolean {
-  if (useBackend().middleware.find(nitro.header(event, TICKET_HEADER))) return true
-  // `event.fetch` passes on the context of the outer request, which the rate limiter has seen.
-  const { __unenv__: outerContext } = event.node.req as { __unenv__?: SecurityContext }
-  return !!outerContext?.security
+  return nitro.isLocal(event) || !!useBackend().middleware.find(nitro.header(event, TICKET_HEADER))
 }
 
 /** Internal requests have no address, so those made for all visitors would share one limit. */
@@ -45,7 +42,7 @@ function isStaleToken({ statusMessage }: H3Error, event: H3Event): boolean {
 /** Fits the store to nuxt-security and nuxt-csurf, in the apps that have them. */
 const plugin: NitroPlugin = nitroApp => {
   // This hook has to follow the one in which nuxt-security resolves the request's rules.
-  afterAllPlugins(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
+  void afterAllPlugins(nitroApp, () => nitroApp.hooks.hook('request', exemptFromRateLimit))
 
   const warnOnce = createWarnOnce()
   nitroApp.hooks.hook('error', (error: H3Error, { event }: { event?: H3Event }) => {

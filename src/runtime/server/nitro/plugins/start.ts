@@ -1,3 +1,4 @@
+import { nitro } from '#rstore-drizzle/nitro'
 import { runsInBackground } from '#rstore-drizzle/server'
 import { warnOfOpenTables } from '../../access/advice'
 import { log } from '../../log'
@@ -10,9 +11,10 @@ const REPORT_INTERVAL = 10_000
 
 /** Does the start-up work that depends on the rules and hooks which the app's plugins define. */
 const plugin: NitroPlugin = nitroApp => {
+  nitro.start?.()
   if (import.meta.prerender) return
 
-  afterAllPlugins(() => {
+  void afterAllPlugins(nitroApp, () => {
     const backend = useBackend()
     if (!import.meta.dev) warnOfOpenTables(backend)
     if (runsInBackground) void backend.database.watchConnections()
