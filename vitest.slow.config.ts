@@ -2,20 +2,28 @@ import { resolve } from 'node:path'
 import { defineConfig } from 'vitest/config'
 import { END_TO_END } from './vitest.config.ts'
 
+const PACKAGE = {
+  include: ['test/package/**/*.test.ts'],
+  testTimeout: 300_000,
+  hookTimeout: 300_000,
+  maxConcurrency: 2,
+}
+
 // The suites that `npm test` leaves to commands of their own.
 export default defineConfig({
   test: {
     projects: [
+      { test: { ...PACKAGE, name: 'package' } },
+      { test: { ...END_TO_END, name: 'nitro-3', env: { TEST_NITRO: '3' } } },
       {
         test: {
-          name: 'package',
-          include: ['test/package/**/*.test.ts'],
-          testTimeout: 300_000,
-          hookTimeout: 300_000,
-          maxConcurrency: 2,
+          ...PACKAGE,
+          name: 'nitro-3 package',
+          include: ['test/package/package.test.ts'],
+          env: { TEST_NITRO: '3' },
+          sequence: { groupOrder: 1 },
         },
       },
-      { test: { ...END_TO_END, name: 'nitro-3', env: { TEST_NITRO: '3' } } },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
         test: {

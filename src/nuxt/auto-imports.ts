@@ -1,5 +1,6 @@
 /** The names that every app can use without an import. Optional features add their own. */
-import { addImports, addServerImports } from '@nuxt/kit'
+import { addImports, addServerImports, addTypeTemplate, useNitro } from '@nuxt/kit'
+import { globalsTemplate } from '../generator/templates/types'
 import { OPERAND_SHAPES } from '../runtime/model/conditions/types'
 
 /** Exports of one file. */
@@ -21,13 +22,22 @@ const OVERRIDABLE = -1
 
 const OPERATORS = [...Object.keys(OPERAND_SHAPES), 'and', 'or', 'not', 'exists', 'containsText']
 
+/** What the app, the server and the `shared` folder all have. */
+const SHARED_IMPORTS: ImportGroup[] = [
+  { file: 'model/mutators/mutator', names: ['defineMutator'] },
+  { file: 'validators/use-validators', names: ['useValidators'] },
+  { file: 'validators/rules', names: ['defineValidators'] },
+]
+
+const OPERATOR_IMPORTS: ImportGroup = { file: 'model/conditions/operators', names: OPERATORS }
+
 const APP_IMPORTS: ImportGroup[] = [
+  ...SHARED_IMPORTS,
+  OPERATOR_IMPORTS,
   { file: 'vue/use-store', names: ['useStore'] },
   { file: 'vue/use-undo', names: ['useUndo'] },
-  { file: 'model/mutators/mutator', names: ['defineMutator'] },
   { file: 'client/types/settings', names: ['defineCollections'] },
   { file: 'vue/virtual/use-virtual-query', names: ['useVirtualQuery'] },
-  { file: 'model/conditions/operators', names: OPERATORS },
 
   { file: 'vue/forms/form-input', names: ['formInput'], priority: OVERRIDABLE },
   { file: 'model/conditions/filter-where', names: ['filterWhere'], priority: OVERRIDABLE },
@@ -65,6 +75,7 @@ const APP_IMPORTS: ImportGroup[] = [
 ]
 
 const SERVER_IMPORTS: ImportGroup[] = [
+  ...SHARED_IMPORTS,
   {
     file: 'server/nitro/api',
     names: [
@@ -76,7 +87,6 @@ const SERVER_IMPORTS: ImportGroup[] = [
       'setRstoreDrizzlePubSub',
     ],
   },
-  { file: 'model/mutators/mutator', names: ['defineMutator'] },
   { file: 'server/nitro/define-named', names: ['defineServerMutator', 'defineQuery'] },
   { file: 'server/nitro/define-user', names: ['defineStoreUser'] },
   {
@@ -86,7 +96,7 @@ const SERVER_IMPORTS: ImportGroup[] = [
     priority: OVERRIDABLE,
   },
   // Many apps auto-import Drizzle's own operators on the server, which have the same names.
-  { file: 'model/conditions/operators', names: OPERATORS, priority: OVERRIDABLE },
+  { ...OPERATOR_IMPORTS, priority: OVERRIDABLE },
 ]
 
 export function addAutoImports(runtimeDir: string): void {
@@ -96,4 +106,14 @@ export function addAutoImports(runtimeDir: string): void {
 
   addImports(APP_IMPORTS.flatMap(expand))
   addServerImports(SERVER_IMPORTS.flatMap(expand))
+
+  // Nuxt declares the imports of `shared` only if Nitro has a list of its own, as Nitro 2 does.
+  function declareShared(): string {
+    const imports = [...SHARED_IMPORTS, OPERATOR_IMPORTS].flatMap(expand)
+    return globalsTemplate(useNitro().unimport ? [] : imports)
+  }
+  addTypeTemplate(
+    { filename: 'types/rstore-drizzle-imports.d.ts', getContents: declareShared },
+    { shared: true },
+  )
 }

@@ -17,9 +17,11 @@ export function addSchemaImports(context: ModuleContext): void {
   const { nuxt } = context
   Object.assign(nuxt.options.alias, context.generated.aliases)
 
-  nuxt.hook('prepare:types', ({ tsConfig, sharedTsConfig }) => {
+  nuxt.hook('prepare:types', ({ tsConfig, sharedTsConfig, serverTsConfig }) => {
     addMappedPaths(tsConfig, context.generated.modules)
     addMappedPaths(sharedTsConfig, context.generated.modules)
+    // This one is for Nitro 3, and Nuxt 4.3 lacks it. Nitro 2 writes its own, from its config.
+    if (serverTsConfig) addMappedPaths(serverTsConfig, context.generated.modules)
   })
 
   nuxt.hook('nitro:config', config => {

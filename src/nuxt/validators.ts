@@ -1,4 +1,4 @@
-import { addImports, addServerImports, addServerTemplate, addTemplate } from '@nuxt/kit'
+import { addServerTemplate, addTemplate } from '@nuxt/kit'
 import { validatorsTemplate } from '../generator/templates/validators'
 import type { ModuleContext } from './context'
 import { preventPrefetch } from './prefetch'
@@ -7,7 +7,7 @@ const VALIDATORS_ID = '#rstore-drizzle/validators'
 
 /** Makes the validators available under one import, in the app and on the server. */
 export function addValidators(context: ModuleContext): void {
-  const { nuxt, runtimeDir } = context
+  const { nuxt } = context
 
   const appTemplate = addTemplate({
     filename: 'rstore-drizzle/validators.mjs',
@@ -18,13 +18,6 @@ export function addValidators(context: ModuleContext): void {
     filename: VALIDATORS_ID,
     getContents: () => validatorsTemplate(context.generated, '#rstore-drizzle/server'),
   })
-
-  const imports = [
-    { name: 'useValidators', from: `${runtimeDir}/validators/use-validators` },
-    { name: 'defineValidators', from: `${runtimeDir}/validators/rules` },
-  ]
-  addImports(imports)
-  addServerImports(imports)
 
   // A form loads the validators at its first use, so pages without one need not.
   preventPrefetch(nuxt, 'validators/use-validators')

@@ -1,5 +1,13 @@
 import { execFile } from 'node:child_process'
-import { cpSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { CHECKOUT, SHORT_RUN } from '../e2e/support/processes'
@@ -97,7 +105,16 @@ export async function createApp(tarball: string, folder: string, name = 'app'): 
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ files: [], references }))
   // An app's own package.json and tsconfig.json take the place of those.
   cpSync(fileURLToPath(new URL(name, import.meta.url)), folder, { recursive: true })
+  if (process.env.TEST_NITRO === '3') dependOnNitro3(folder)
   linkDependencies(folder)
   await unpack(tarball, folder)
   return folder
+}
+
+/** Nuxt builds with Nitro 3 if the app's package.json names it. */
+function dependOnNitro3(folder: string): void {
+  const file = join(folder, 'package.json')
+  const manifest = JSON.parse(readFileSync(file, 'utf8'))
+  manifest.dependencies = { ...manifest.dependencies, nitro: '*' }
+  writeFileSync(file, JSON.stringify(manifest))
 }

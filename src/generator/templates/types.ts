@@ -74,6 +74,12 @@ export function sharedTypesTemplate(
   return declarationFile(runtimeDir, userFile ? [LOOSE_USER_INTERFACE] : [])
 }
 
+/** Declares auto-imports as global names. */
+export function globalsTemplate(imports: { name: string; from: string }[]): string {
+  const constants = imports.map(({ name, from }) => `  const ${name}: ${exportType(from, name)}`)
+  return lines(['export {}', '', 'declare global {', ...constants, '}'])
+}
+
 /**
  * A collection's type refers only to its own table, and to other collections by name, so that a
  * large schema stays cheap to check.

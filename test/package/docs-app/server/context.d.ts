@@ -1,0 +1,7 @@
+declare module 'h3' {
+  interface H3EventContext {
+    userId: number
+  }
+}
+
+export {}
