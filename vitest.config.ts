@@ -40,7 +40,7 @@ export default defineConfig({
           include: ['test/**/*.test.ts'],
           exclude: [
             WORK_COUNTS,
-            'test/{e2e,package,drizzle-1,drizzle-oldest,long,upgrade,d1}/**',
+            'test/{e2e,package,drizzle-1,drizzle-oldest,long,upgrade,d1,serverless}/**',
             '**/node_modules/**',
           ],
           testTimeout: 30_000,

@@ -24,6 +24,15 @@ export default defineConfig({
           sequence: { groupOrder: 1 },
         },
       },
+      {
+        test: {
+          name: 'serverless',
+          include: ['test/serverless/*.test.ts'],
+          testTimeout: 120_000,
+          hookTimeout: 240_000,
+          expect: { poll: { timeout: 30_000 } },
+        },
+      },
       { test: { name: 'long', include: ['test/long/*.test.ts'], testTimeout: 30 * 60_000 } },
       {
         test: {

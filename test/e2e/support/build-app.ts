@@ -11,16 +11,17 @@ const nitro = {
   output: { dir: join(folder, '.output') },
   ...(isNitro3 ? { sourcemap: false } : { externals: { trace: false }, sourceMap: false }),
 }
+const more = JSON.parse(process.env.TEST_OVERRIDES ?? '{}')
 const nuxt = await loadNuxt({
   cwd,
   dev: false,
   overrides: {
     buildDir: join(folder, '.nuxt'),
     sourcemap: false,
-    nitro,
     // Nuxt sets this for an app whose package.json names `nitro`.
     ...(isNitro3 && { _nitroMajor: 3 }),
-    ...JSON.parse(process.env.TEST_OVERRIDES ?? '{}'),
+    ...more,
+    nitro: { ...nitro, ...more.nitro },
   },
 })
 await build(nuxt)
