@@ -203,8 +203,11 @@ export function around(focus) {
   }
 }
 
-export const tables = fc.record(
-  Object.fromEntries(
+/** Picks a post and a contact among the first of those that exist at the time. */
+export const mention = fc.record({ post: fc.nat(7), contact: fc.nat(4) })
+
+export const tables = fc.record({
+  ...Object.fromEntries(
     Object.keys(FIELDS).map(name => [
       name,
       fc.uniqueArray(row(name), {
@@ -214,4 +217,5 @@ export const tables = fc.record(
       }),
     ]),
   ),
-)
+  mentions: fc.array(mention, { maxLength: 15, size: 'max' }),
+})

@@ -7,7 +7,7 @@ import { startServer } from '../support/server'
 const id = fc.integer({ min: 1, max: 4 })
 const step = fc.record({ isHere: fc.boolean(), isLink: fc.boolean(), a: id, b: id })
 
-/** Relations with `through`, which only Drizzle 1.0 has. `blog` gives the database. */
+/** Relations that are declared with `through`, which only Drizzle 1.0 has. `blog` gives the database. */
 export function describeManyToMany(blog, { runs, seed }) {
   it(
     'stay equal to the junction in both directions, with a condition, an order and a limit',

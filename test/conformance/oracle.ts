@@ -1,6 +1,6 @@
 import * as orm from 'drizzle-orm'
 
-/** As [target, from, to, many]. Stated again here, so that the oracle shares nothing with the code under test. */
+/** As [target, from, to, many, junction], where the junction is [table, from, to]. Stated again here, so that the oracle shares nothing with the code under test. */
 export const RELATIONS = {
   users: {
     posts: ['posts', 'id', 'authorId', true],
@@ -10,9 +10,20 @@ export const RELATIONS = {
   posts: {
     author: ['users', 'authorId', 'id', false],
     comments: ['comments', 'id', 'postId', true],
+    contacts: ['contacts', 'id', 'id', true, ['mentions', 'postId', 'contactId']],
   },
   comments: { post: ['posts', 'postId', 'id', false] },
-  contacts: {},
+  contacts: { posts: ['posts', 'id', 'id', true, ['mentions', 'contactId', 'postId']] },
+}
+
+/** Whether a row of `other` is related to `parent`, which is a row or a table. */
+function isRelated({ db, tables: blog }, [, from, to, , junction], parent, other, depth = 0) {
+  if (!junction) return orm.eq(other[to], parent[from])
+
+  const [name, near, far] = junction
+  const links = orm.aliasedTable(blog[name], `links${depth}`)
+  const isLink = orm.and(orm.eq(links[near], parent[from]), orm.eq(links[far], other[to]))
+  return orm.exists(db.select().from(links).where(isLink))
 }
 
 function toSql(source, name, table, condition, depth = 0) {
@@ -28,7 +39,8 @@ function toSql(source, name, table, condition, depth = 0) {
     return orm.sql`not (${toSql(source, name, table, condition.condition, depth)})`
   }
   if (operator === 'exists') {
-    const [target, from, to] = RELATIONS[name][condition.relation]
+    const relation = RELATIONS[name][condition.relation]
+    const [target] = relation
     const other = orm.aliasedTable(blog[target], `level${depth}`)
     return orm.exists(
       db
@@ -36,7 +48,7 @@ function toSql(source, name, table, condition, depth = 0) {
         .from(other)
         .where(
           orm.and(
-            orm.eq(other[to], table[from]),
+            isRelated(source, relation, table, other, depth),
             toSql(source, target, other, condition.condition, depth + 1),
           ),
         ),
@@ -121,8 +133,9 @@ export async function ask(
       ? Object.fromEntries(Object.keys(columns).map(field => [field, row[field]]))
       : { ...row }
     for (const [relation, options] of Object.entries(include)) {
-      const [target, from, to, many] = RELATIONS[name][relation]
-      const related = await ask(source, target, options, orm.eq(blog[target][to], row[from]))
+      const [target, , , many] = RELATIONS[name][relation]
+      const join = isRelated(source, RELATIONS[name][relation], row, blog[target])
+      const related = await ask(source, target, options, join)
       result[relation] = many ? related : (related[0] ?? null)
     }
     results.push(result)

@@ -12,6 +12,7 @@ const story = fc.oneof(
       const step = fc.oneof(
         { arbitrary: fc.record({ elsewhere: write }), weight: 8 },
         { arbitrary: fc.record({ here: write }), weight: 8 },
+        { arbitrary: fc.record({ mention: any.mention, isHere: fc.boolean() }), weight: 3 },
         fc.record({ open: query }),
         fc.record({ find: rowQuery }),
         fc.record({ close: fc.nat(5) }),
@@ -29,7 +30,7 @@ const story = fc.oneof(
 )
 
 /** The database follows a foreign key in silence, so other clients do not hear of what a delete does to other tables. */
-const mayCascade = ({ name, type }) => type === 'delete' && (name === 'users' || name === 'posts')
+const mayCascade = ({ name, type }) => type === 'delete' && name !== 'comments'
 
 async function take(world, step) {
   const { client } = world
@@ -39,6 +40,8 @@ async function take(world, step) {
     if (aimed) await world.writeElsewhere(aimed)
   }
   if (step.elsewhere) await writeElsewhere(step.elsewhere)
+  const link = step.mention && (await world.aimAtMention(step.mention))
+  if (link) await (step.isHere ? world.writeHere(link) : world.writeElsewhere(link))
   if (step.open) world.open(step.open)
   if (step.find) void client.store[step.find.name].findMany(step.find.options)
   if ('close' in step) world.close(step.close)
@@ -59,7 +62,8 @@ function isForeseeable({ name, aggregate, options }, dialect) {
     !isCollated &&
     !['min', 'max'].includes(aggregate?.fn) &&
     !options.offset &&
-    !JSON.stringify(options).includes('"exists"')
+    // A many-to-many include is an `exists` on its junction.
+    !/"(?:exists|contacts)"/.test(JSON.stringify(options))
   )
 }
 

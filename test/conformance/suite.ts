@@ -5,6 +5,7 @@ import * as mysql from '../fixtures/blog-mysql'
 import * as postgresql from '../fixtures/blog-postgresql'
 import { IS_DRIZZLE_1 } from '../fixtures/blog-relations'
 import { installBlog } from '../support/database'
+import { describeJunctions } from './junctions'
 import { describeKeys } from './keys'
 import { describeManyToMany } from './many-to-many'
 import { describeOperations } from './operations'
@@ -42,7 +43,7 @@ export function useBlog(open) {
       ...installed,
       async empty() {
         await db.update(tables.users).set({ managerId: null })
-        for (const name of ['follows', 'labels', 'auditTrail', ...SERIAL_TABLES]) {
+        for (const name of ['mentions', 'follows', 'labels', 'auditTrail', ...SERIAL_TABLES]) {
           await db.delete(tables[name])
         }
         await restartSerials(1)
@@ -65,5 +66,6 @@ export function describeDriver(open, { runs = 12, seed }) {
   describe('queries', () => describeQueries(blog, { runs, seed }))
   describe('a text that is spelled otherwise', () => describeSpellings(blog))
   describe('a statement that is repeated', () => describeRepetition(connection, { runs, seed }))
+  describe('the relations of a junction', () => describeJunctions(blog))
   if (IS_DRIZZLE_1) describe('many-to-many', () => describeManyToMany(blog, { runs, seed }))
 }

@@ -1,4 +1,4 @@
-import { eq } from 'drizzle-orm'
+import { and, eq } from 'drizzle-orm'
 import { expect } from 'vitest'
 import { openClient } from '../support/client'
 import { insertAll } from '../support/database'
@@ -39,6 +39,23 @@ export async function openWorld(database, tables, clientOptions) {
     await db.update(blog.users).set({ managerId }).where(eq(blog.users.id, id))
   }
   await database.skipSerials?.()
+
+  /** The row of the junction that joins the picked two, and whether it is stored. */
+  async function findMention({ post, contact }) {
+    const idAt = async (table, pick) =>
+      (await db.select({ id: table.id }).from(table).orderBy(table.id)).at(pick)?.id
+    const [postId, contactId] = [await idAt(blog.posts, post), await idAt(blog.contacts, contact)]
+    if (!postId || !contactId) return undefined
+
+    const isIt = and(eq(blog.mentions.postId, postId), eq(blog.mentions.contactId, contactId))
+    const stored = await db.select().from(blog.mentions).where(isIt)
+    return { item: { postId, contactId }, isStored: stored.length > 0 }
+  }
+
+  for (const picks of tables.mentions) {
+    const mention = await findMention(picks)
+    if (mention && !mention.isStored) await db.insert(blog.mentions).values(mention.item)
+  }
 
   // Small pages, so that long answers come in several.
   const server = await startServer({ database, limits: { maxLimit: 12 } })
@@ -100,6 +117,16 @@ export async function openWorld(database, tables, clientOptions) {
       void open.query.fetchMore()
     },
 
+    /** The write that links the picked two, or that unlinks them if they are linked. */
+    async aimAtMention(picks) {
+      const { item, isStored } = (await findMention(picks)) ?? {}
+      if (!item) return undefined
+      const key = `${item.postId}::${item.contactId}`
+      return isStored
+        ? { name: 'mentions', type: 'delete', key }
+        : { name: 'mentions', type: 'create', item }
+    },
+
     /** A write by somebody else. */
     writeElsewhere({ name, type, key, item }) {
       return type === 'create'
@@ -109,6 +136,13 @@ export async function openWorld(database, tables, clientOptions) {
 
     /** Does through the API what the foreign keys would do to the rows that point at this one. */
     async detach({ name, key }) {
+      const side = { posts: blog.mentions.postId, contacts: blog.mentions.contactId }[name]
+      const mentions = side ? await db.select().from(blog.mentions).where(eq(side, key)) : []
+      for (const { postId, contactId } of mentions) {
+        await server.delete(`mentions/${postId}::${contactId}`)
+      }
+      if (name === 'contacts') return
+
       const [child, field] = name === 'users' ? ['users', 'managerId'] : ['comments', 'postId']
       for (const { id } of await db.select().from(blog[child]).where(eq(blog[child][field], key))) {
         await (name === 'users'

@@ -242,3 +242,78 @@ describe('a foreign key without a relation', () => {
     expect(Object.keys(manifest.collections.posts.relations)).toEqual(['writer'])
   })
 })
+
+describe('a junction table', () => {
+  const to = (name: string) => `integer().references(() => ${name}.id)`
+  const junction = (name: string, sides: Record<string, string>, key = Object.keys(sides)) => `
+    export const ${name} = sqliteTable('${name}', {
+      ${Object.entries(sides).map(([field, column]) => `${field}: ${column}`)}
+    }, t => [primaryKey({ columns: [${key.map(field => `t.${field}`)}] })])
+  `
+  const BOTH = table('issues') + table('labels')
+  const SIDES = { issueId: to('issues'), labelId: to('labels') }
+
+  /** Each many-to-many relation, with its steps. */
+  async function crossingsIn(source: string) {
+    const { collections } = await describeSchema(source)
+    return Object.entries(collections).flatMap(([owner, { relations = {} }]) =>
+      Object.entries(relations)
+        .filter(([, { through }]) => through)
+        .map(([name, { through }]) => `${owner}.${name}: ${through.join(' ')}`),
+    )
+  }
+
+  it('relates its two sides, by the relations that they already have', async () => {
+    expect(await crossingsIn(BOTH + junction('tags', SIDES))).toEqual([
+      'issues.labels: tags label tags',
+      'labels.issues: tags issue tags',
+    ])
+  })
+
+  it('gets steps of its own where those names are taken', async () => {
+    const source = table('issues', 'tags: text()') + table('labels') + junction('tags', SIDES)
+    expect(await crossingsIn(source)).toEqual([
+      'issues.labels: $issues.labels label tags',
+      'labels.issues: tags issue $issues.labels',
+    ])
+  })
+
+  it('may share a tenant between its sides', async () => {
+    const inTenant = name => junction(name, { tenantId: to('tenants'), id: 'integer()' })
+    const side = (field, name) =>
+      `foreignKey({ columns: [t.tenantId, t.${field}], foreignColumns: [${name}.tenantId, ${name}.id] })`
+    const tags = junction('tags', { tenantId: to('tenants'), a: 'integer()', b: 'integer()' })
+    const source =
+      table('tenants') +
+      inTenant('issues') +
+      inTenant('labels') +
+      tags.replace('t => [', `t => [${side('a', 'issues')}, ${side('b', 'labels')}, `)
+    expect(await crossingsIn(source)).toEqual([
+      'issues.labels: tags labels tags',
+      'labels.issues: tags issues tags',
+    ])
+  })
+
+  it.each([
+    ['a key of its own', BOTH + junction('tags', { id: 'integer()', ...SIDES }, ['id'])],
+    ['a third field in its key', BOTH + junction('tags', { ...SIDES, day: 'text()' })],
+    ['three sides', BOTH + table('users') + junction('tags', { ...SIDES, userId: to('users') })],
+    ['one table on both sides', BOTH + junction('links', { a: to('issues'), b: to('issues') })],
+    ['a twin', BOTH + junction('tags', SIDES) + junction('suggestions', SIDES)],
+  ])('relates nothing if it has %s', async (_, source) => {
+    expect(await crossingsIn(source)).toEqual([])
+  })
+
+  it.each([
+    ['a field', table('issues') + table('labels', 'issues: text()')],
+    ['a foreign key', table('labels') + table('issues', `mainId: ${to('labels')}`)],
+    [
+      'two foreign keys',
+      table('labels') + table('issues', `aId: ${to('labels')}, bId: ${to('labels')}`),
+    ],
+  ])('leaves a name to %s', async (_, sides) => {
+    expect(await crossingsIn(sides + junction('tags', SIDES))).toEqual([
+      expect.stringMatching(/^issues.labels: /),
+    ])
+  })
+})

@@ -1,7 +1,8 @@
 /**
- * Adds both sides of each foreign key that no declared relation covers. `posts.authorId` gives
- * `posts.author` and `users.posts`. A side is left out if a field or a declared relation has its
- * name, or if two foreign keys would give the same name.
+ * Adds both sides of each foreign key and of each junction table that no declared relation covers.
+ * `posts.authorId` gives `posts.author` and `users.posts`. A side is left out if a field or a
+ * declared relation has its name, or if two sides would have the same name. Between a foreign key
+ * and a junction, the foreign key gets the name.
  */
 import type {
   CollectionSpec,
@@ -9,8 +10,9 @@ import type {
   RelationSpec,
 } from '../../../runtime/model/schema/manifest'
 import { INTERNAL_PREFIX, setRelation } from './declared'
+import { type Crossing, crossingsOf, joinKey, relationAcross, stepsAcross } from './junctions'
 
-/** A relation that a foreign key implies. */
+/** A relation that a foreign key or a junction implies. */
 interface Candidate {
   /** The collection that would get the relation. */
   owner: string
@@ -22,17 +24,41 @@ interface Candidate {
 const ID_FIELD = /^(.+?)(?:_id|Id|ID)$/
 
 export function addImpliedRelations(collections: Record<string, CollectionSpec>): void {
-  const allCandidates = Object.entries(collections).flatMap(([name, { key, foreignKeys = [] }]) =>
+  const entries = Object.entries(collections)
+  const allDirect = entries.flatMap(([name, { key, foreignKeys = [] }]) =>
     foreignKeys.flatMap(foreignKey => bothSidesOf(name, key, foreignKey)),
   )
+  const allAcross = entries.flatMap(([name, spec]) => crossingsOf(name, spec)).map(candidateAcross)
 
-  for (const [name, collection] of Object.entries(collections)) {
-    const candidates = allCandidates.filter(({ owner }) => owner === name)
-    const accepted = candidates.filter(
-      candidate => !isAmbiguous(candidate, candidates) && !isTaken(candidate, collection),
-    )
-    for (const candidate of accepted) setRelation(collection, candidate.name, candidate.spec)
+  for (const [name, collection] of entries) {
+    const direct = allDirect.filter(({ owner }) => owner === name)
+    for (const candidate of accepted(direct, direct, collection)) {
+      setRelation(collection, candidate.name, candidate.spec)
+    }
   }
+
+  // These come last, since their steps are direct relations.
+  for (const [name, collection] of entries) {
+    const across = allAcross.filter(({ owner }) => owner === name)
+    const rivals = [...across, ...allDirect.filter(({ owner }) => owner === name)]
+    for (const candidate of accepted(across, rivals, collection)) {
+      const through = stepsAcross(collections, candidate.crossing)
+      setRelation(collection, candidate.name, { ...candidate.spec, through })
+    }
+  }
+}
+
+function accepted<TCandidate extends Candidate>(
+  candidates: TCandidate[],
+  rivals: Candidate[],
+  collection: CollectionSpec,
+): TCandidate[] {
+  return candidates.filter(each => !isAmbiguous(each, rivals) && !isTaken(each, collection))
+}
+
+function candidateAcross(crossing: Crossing): Candidate & { crossing: Crossing } {
+  const { near, far } = crossing
+  return { owner: near.target, name: far.target, spec: relationAcross(crossing), crossing }
 }
 
 function bothSidesOf(source: string, sourceKey: string[], foreignKey: ForeignKeySpec): Candidate[] {
@@ -72,8 +98,4 @@ function isTaken({ name, spec }: Candidate, { fields, relations = {} }: Collecti
     const isInternal = listedName.startsWith(INTERNAL_PREFIX)
     return hasSameName || (!isInternal && joinKey(declared) === joinKey(spec))
   })
-}
-
-function joinKey({ target, from, to }: RelationSpec): string {
-  return JSON.stringify([target, from, to])
 }

@@ -30,7 +30,7 @@ declare const flag: boolean
 
 // Rows
 expectTypeOf<Exclude<keyof typeof store, `$${string}`>>().toEqualTypeOf<
-  'users' | 'posts' | 'comments' | 'likes' | 'names'
+  'users' | 'posts' | 'comments' | 'likes' | 'topics' | 'postTopics' | 'names'
 >()
 expectTypeOf(dataOf(posts.findMany())).toEqualTypeOf<Post[]>()
 expectTypeOf(dataOf(users.findFirst(1))).toEqualTypeOf<User | null>()
@@ -60,6 +60,10 @@ users.findMany({ fetchPolicy: 'network-only' })
 
 // Includes
 const ids = { columns: { id: true } } as const
+// A junction implies this relation.
+expectTypeOf(dataOf(posts.findMany({ ...ids, include: { topics: true } }))).toEqualTypeOf<
+  { id: number; topics: { name: string }[] }[]
+>()
 expectTypeOf(
   dataOf(posts.peekFirst({ ...ids, include: { author: true, comments: true } })),
 ).toEqualTypeOf<{ id: number; author: User | null; comments: Comment[] } | null>()

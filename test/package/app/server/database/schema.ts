@@ -38,6 +38,17 @@ export const likes = sqliteTable(
   table => [primaryKey({ columns: [table.userId, table.commentId] })],
 )
 
+export const topics = sqliteTable('topics', { name: text().primaryKey() })
+
+export const postTopics = sqliteTable(
+  'post_topics',
+  {
+    postId: integer().references(() => posts.id),
+    topicName: text().references(() => topics.name),
+  },
+  table => [primaryKey({ columns: [table.postId, table.topicName] })],
+)
+
 export const names = sqliteView('names').as(query => query.select({ name: users.name }).from(users))
 
 export const userRelations = relations(users, ({ many }) => ({ posts: many(posts) }))
