@@ -22,11 +22,13 @@ export interface ModuleOptions {
   apiPath?: string
   /**
    * The path of the Drizzle Kit config from the project's root. It gives `dialect` and `schema`.
+   * An app whose database is NuxtHub's needs none.
    * @default 'drizzle.config.ts'
    */
   drizzleConfigPath?: string
   /**
-   * Where to find the function that returns your Drizzle instance.
+   * Where to find the function that returns your Drizzle instance. An app whose database is
+   * NuxtHub's needs none.
    *
    * @example
    * ```ts

@@ -4,6 +4,7 @@ import * as z from 'zod'
 import { DEFAULT_LIMITS } from '../runtime/model/limits'
 import { SetupError } from './errors'
 import type { ModuleOptions, OfflineOptions, StoreConfig } from './module-options'
+import { DEFAULT_DRIZZLE_IMPORT } from './project/drizzle-import'
 
 export type { ModuleOptions, StoreConfig }
 
@@ -49,8 +50,8 @@ function onByDefault<TOptions extends z.ZodObject>(
 }
 
 const drizzleImportSchema = z.strictObject({
-  name: z.string().default('useDrizzle'),
-  from: z.string().default('~~/server/utils/drizzle'),
+  name: z.string().default(DEFAULT_DRIZZLE_IMPORT.name),
+  from: z.string().default(DEFAULT_DRIZZLE_IMPORT.from),
 })
 
 const reconnectSchema = z.strictObject({

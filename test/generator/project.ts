@@ -5,6 +5,7 @@ import { dirname, join, normalize } from 'pathe'
 import { onTestFinished } from 'vitest'
 import { generate, type Generated } from '../../src/generator/generate'
 import { type ModuleOptions, parseSettings } from '../../src/generator/options'
+import type { Project } from '../../src/generator/project/project'
 
 /** Contents by path. `undefined` removes a file. */
 export type Files = Record<string, string | undefined>
@@ -27,7 +28,7 @@ export const configFor = (schema: string | string[]): string =>
   `export default { dialect: 'sqlite', schema: ${JSON.stringify(schema)} }`
 
 /** A working project in a temporary folder, with `files` on top. It is removed when the test ends. */
-export function createProject(files: Files = {}): TempProject {
+export function createProject(files: Files = {}, hub?: Project['hub']): TempProject {
   const rootDir = normalize(realpathSync(mkdtempSync(join(tmpdir(), 'generator-'))))
   onTestFinished(() => rmSync(rootDir, { recursive: true }))
   symlinkSync(
@@ -62,7 +63,7 @@ export function createProject(files: Files = {}): TempProject {
     write,
     generate: (options = {}) =>
       generate(
-        { rootDir, alias, layers: [rootDir, `${rootDir}/layers/base`] },
+        { rootDir, alias, layers: [rootDir, `${rootDir}/layers/base`], hub },
         parseSettings(options, undefined),
       ),
   }

@@ -2,11 +2,12 @@
  * Finds the file with the app's `useDrizzle`. The file is read but never run, since it may open a
  * connection or use Nitro's auto-imports.
  */
-import { existsSync, readFileSync } from 'node:fs'
-import { createJiti } from 'jiti'
+import { existsSync } from 'node:fs'
 import { isAbsolute, relative, resolve } from 'pathe'
 import { resolveAlias } from 'pathe/utils'
 import { SetupError } from '../errors'
+import { readExports } from './exports'
+import { HUB_PACKAGE } from './nuxthub'
 import type { Project } from './project'
 import { findSource } from './sources'
 
@@ -14,13 +15,20 @@ import { findSource } from './sources'
 export interface DrizzleImport {
   name: string
   from: string
+  /** The export is the instance itself, and no function. */
+  isInstance?: true
 }
+
+export const DEFAULT_DRIZZLE_IMPORT = { name: 'useDrizzle', from: '~~/server/utils/drizzle' }
 
 const ROOT_ALIAS = '~~/'
 
-/** Resolves `from` to a file, and checks that the file exports `name`. */
+/**
+ * Resolves `from` to a file, and checks that the file exports `name`. An app that has no such
+ * function, and has not named one, gets the instance of NuxtHub if it has that.
+ */
 export function findDrizzleImport(
-  { rootDir, alias, layers }: Project,
+  { rootDir, alias, layers, hub }: Project,
   { name, from }: DrizzleImport,
 ): DrizzleImport {
   const target = resolveAlias(from, alias)
@@ -32,16 +40,17 @@ export function findDrizzleImport(
     ? layers.map(layer => resolve(layer, from.slice(ROOT_ALIAS.length)))
     : []
   const file = findSource([path, ...layerPaths])
+  if (file && mayExport(file, name)) return { name, from: file }
+
+  const isDefault = name === DEFAULT_DRIZZLE_IMPORT.name && from === DEFAULT_DRIZZLE_IMPORT.from
+  if (hub && isDefault) return { name: 'db', from: HUB_PACKAGE, isInstance: true }
 
   if (!file) {
     const extension = /\.[cm]?[jt]s$/.test(path) ? '' : '.ts'
     const expectedFile = relative(rootDir, path) + extension
     throw new SetupError(`There is no file ${expectedFile}, which must export ${explain(name)}`)
   }
-  if (!mayExport(file, name)) {
-    throw new SetupError(`${relative(rootDir, file)} does not export ${explain(name)}`)
-  }
-  return { name, from: file }
+  throw new SetupError(`${relative(rootDir, file)} does not export ${explain(name)}`)
 }
 
 /** A bare specifier such as `server/db` is a path if the project has its first segment. */
@@ -68,17 +77,6 @@ function explain(name: string): string {
 
 /** Is false only if the file certainly lacks the export. */
 function mayExport(file: string, name: string): boolean {
-  // In CommonJS, every form of export is `exports.name` or `defineProperty(exports, "name"`.
-  const commonJs = createJiti(file, { fsCache: false }).transform({
-    source: readFileSync(file, 'utf8'),
-    filename: file,
-    ts: true,
-    async: true,
-  })
-  const exportMatches = commonJs.matchAll(/\bexports(?:\.|, ")([\w$]+)/g)
-  const exportNames = Array.from(exportMatches, match => match[1])
-
-  const hasSyntaxError = exportNames.includes('__JITI_ERROR__')
-  const hasExportStar = commonJs.includes('exports[key]')
-  return exportNames.includes(name) || hasSyntaxError || hasExportStar
+  const { names, mayHaveMore } = readExports(file)
+  return names.includes(name) || mayHaveMore
 }

@@ -10,6 +10,7 @@ import type { DialectName } from '../../runtime/model/schema/manifest'
 import { messageOf, SetupError } from '../errors'
 import type { DrizzleConfig } from './config/config'
 import { type LoadedModule, Loader, type Preludes } from './loader'
+import { HUB_SCHEMA_SPECIFIERS, joinHubSchema } from './nuxthub'
 import type { Project } from './project'
 import { findInPackage } from './resolution/resolver'
 import { aliasFor } from './resolution/tsconfig-paths'
@@ -44,7 +45,12 @@ export async function loadSchema(
   config: Pick<DrizzleConfig, 'dialect' | 'schemaFiles'>,
   preludes: Preludes = {},
 ): Promise<LoadedSchema> {
-  const loader = new Loader(project, preludes)
+  const loader: Loader = new Loader(project, preludes, {
+    substitute(specifier) {
+      const isHubSchema = project.hub && HUB_SCHEMA_SPECIFIERS.includes(specifier)
+      return isHubSchema ? joinHubSchema(project, file => loader.require(file)) : undefined
+    },
+  })
   const exportsByFile: ExportsByFile = new Map()
 
   for (const file of config.schemaFiles) {

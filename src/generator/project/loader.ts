@@ -23,6 +23,14 @@ export interface LoadedModule {
   tsconfig: Tsconfig
 }
 
+/** What the app's files get in place of what they would find by themselves. */
+export interface Surroundings {
+  /** The exports to give for an import, or `undefined` to load it as usual. */
+  substitute?: (specifier: string, importer: string) => object | undefined
+  /** Variables that each file sees, as it would see auto-imports. They may be getters. */
+  variables?: object
+}
+
 const SHEBANG = /^#!.*/
 
 /**
@@ -34,12 +42,18 @@ export class Loader {
   readonly modules = new Map<string, LoadedModule>()
   readonly #rootDir: string
   readonly #preludes: Preludes
+  readonly #surroundings: Surroundings
   readonly #resolver: Resolver
   readonly #jiti: Jiti
 
-  constructor({ rootDir, alias, layers }: Project, preludes: Preludes = {}) {
+  constructor(
+    { rootDir, alias, layers }: Project,
+    preludes: Preludes = {},
+    surroundings: Surroundings = {},
+  ) {
     this.#rootDir = rootDir
     this.#preludes = preludes
+    this.#surroundings = surroundings
     this.#resolver = new Resolver(alias, layers)
     this.#jiti = createJiti(`${rootDir}/`, { alias, fsCache: false, interopDefault: false })
   }
@@ -51,10 +65,18 @@ export class Loader {
 
   /** Returns the exports of a file or a package, as if the project's root had imported it. */
   async import(specifier: string): Promise<Record<string, unknown>> {
+    return this.require(specifier)
+  }
+
+  /** The same as `import`, for a caller that cannot wait. */
+  require(specifier: string): Record<string, unknown> {
     return this.#require(specifier, resolve(this.#rootDir, 'package.json'))
   }
 
   #require(specifier: string, importer: string): Record<string, unknown> {
+    const substitute = this.#surroundings.substitute?.(specifier, importer)
+    if (substitute) return substitute as Record<string, unknown>
+
     const resolution = this.#resolver.resolve(specifier, importer)
     if (!resolution) {
       if (isBuiltin(specifier)) return this.#jiti(specifier)
@@ -84,7 +106,10 @@ export class Loader {
     const scope = this.#createScope(file, module)
     // The inner function lets a file declare one of the scope's names itself.
     const code = `(function () {${this.#compile(file, tsconfig)}\n}).call(exports)`
-    const evaluate = compileFunction(code, Object.keys(scope), { filename: file })
+    const evaluate = compileFunction(code, Object.keys(scope), {
+      filename: file,
+      contextExtensions: [this.#surroundings.variables ?? {}],
+    })
     evaluate(...Object.values(scope))
     return module
   }

@@ -11,6 +11,11 @@ export interface Project {
   appDirs?: string[]
   /** The shared folder of each layer. By default it is `shared`. */
   sharedDirs?: string[]
+  /** Set if the app has a database from NuxtHub. */
+  hub?: {
+    /** The dialect, as the app has given it to NuxtHub. */
+    dialect: unknown
+  }
 }
 
 /** The paths on which the generator's result depends. Some may not exist yet. */

@@ -22,7 +22,7 @@ export function serverTemplate(app: AppFiles, settings: Settings, runtimeDir: st
     ...sources.map(({ exportName, file }, position) =>
       namedImport(`${exportName} as ${tableVariable(position)}`, file),
     ),
-    namedImport(`${drizzleImport.name} as useAppDrizzle`, drizzleImport.from),
+    namedImport(`${drizzleImport.name} as appDrizzle`, drizzleImport.from),
     namedImport(`${dialect} as dialect`, `${runtimeDir}/server/db/${dialect}/dialect`),
     ...identityCode(app, settings, runtimeDir),
     ...defaultImports('shared', app.mutators),
@@ -42,7 +42,7 @@ export const config = {
   dialect,
   useIdentity,
   tables: ${braces(tables)},
-  useDrizzle: () => useAppDrizzle(),
+  useDrizzle: () => ${drizzleImport.isInstance ? 'appDrizzle' : 'appDrizzle()'},
 }
 `
 }

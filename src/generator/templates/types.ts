@@ -56,8 +56,9 @@ export function serverTypesTemplate(
   { drizzleImport, userFile }: Pick<Generated, 'drizzleImport' | 'userFile'>,
   runtimeDir: string,
 ): string {
-  const useDrizzle = exportType(drizzleImport.from, drizzleImport.name)
-  const interfaces = [`AppDatabase { db: Awaited<ReturnType<${useDrizzle}>> }`]
+  const exported = exportType(drizzleImport.from, drizzleImport.name)
+  const instance = drizzleImport.isInstance ? exported : `Awaited<ReturnType<${exported}>>`
+  const interfaces = [`AppDatabase { db: ${instance} }`]
   if (userFile) interfaces.push(userInterface(userFile))
   return declarationFile(runtimeDir, interfaces)
 }

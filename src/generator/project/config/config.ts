@@ -4,6 +4,7 @@ import { dirname, relative, resolve } from 'pathe'
 import type { DialectName } from '../../../runtime/model/schema/manifest'
 import { messageOf, SetupError } from '../../errors'
 import type { Loader } from '../loader'
+import { findHubSchema } from '../nuxthub'
 import type { Project } from '../project'
 import { findSchemaFiles, type SchemaFiles } from './schema-files'
 import { excludesOwnTables } from './tables-filter'
@@ -54,6 +55,9 @@ export async function readConfig(
   configPath: string,
 ): Promise<DrizzleConfig> {
   const { file, layerRoot } = locateConfig(project, configPath)
+  const isLeftToHub = configPath === DEFAULT_PATH && !existsSync(file)
+  if (project.hub && isLeftToHub) return hubConfig(project, project.hub.dialect)
+
   const name = relative(project.rootDir, file)
   const config = await importConfig(loader, file, name)
 
@@ -64,17 +68,37 @@ export async function readConfig(
     )
   }
 
-  const dialect = DIALECTS.get(config.dialect)
-  if (!dialect) {
-    throw new SetupError(
-      `The dialect "${String(config.dialect)}" in ${name} is not supported. ` +
-        `Use one of: ${[...DIALECTS.keys()].join(', ')}.`,
-    )
-  }
-
+  const dialect = parseDialect(config.dialect, name)
   const schemaFiles = await findSchemaFiles(patterns, { name, layerRoot, folder: dirname(file) })
   const tablesFilter = toList(config.tablesFilter).filter(isString)
   return { ...schemaFiles, dialect, name, excludesOwnTables: excludesOwnTables(tablesFilter) }
+}
+
+/**
+ * NuxtHub's commands compare the schema with their own snapshots, and none of them pushes it to the
+ * database. So they never see the module's tables, and need no filter.
+ */
+function hubConfig(project: Project, hubDialect: unknown): DrizzleConfig {
+  const name = 'hub.db'
+  const dialect = parseDialect(hubDialect, name)
+  const schema = findHubSchema(project)
+  if (!schema.schemaFiles.length) {
+    throw new SetupError(
+      "NuxtHub's database has no schema. " +
+        'Create server/db/schema.ts, and export your tables from it.',
+    )
+  }
+  return { ...schema, warnings: [], dialect, name, excludesOwnTables: true }
+}
+
+function parseDialect(value: unknown, configName: string): DialectName {
+  const dialect = DIALECTS.get(value)
+  if (dialect) return dialect
+
+  throw new SetupError(
+    `The dialect "${String(value)}" in ${configName} is not supported. ` +
+      `Use one of: ${[...DIALECTS.keys()].join(', ')}.`,
+  )
 }
 
 /** Looks in every layer. The default path stands for that name with any extension. */

@@ -13,6 +13,7 @@ type Driver = 'synchronous' | 'libsql file' | 'libsql server' | 'stateless'
 
 interface Instance {
   resultKind?: string
+  batch?: unknown
   $client?: { protocol?: string }
   session?: { batchCLient?: unknown; client?: { protocol?: string; batch?: unknown } }
 }
@@ -35,6 +36,7 @@ export function isOnLibsqlFile(db: unknown): boolean {
  * has the method whether or not the app has given it the means.
  */
 export function canBatch(db: object): boolean {
-  const { session } = db as Instance
-  return 'batch' in db && Boolean(session?.batchCLient ?? session?.client?.batch)
+  // NuxtHub's instance is a proxy that passes on reads of its members, but not the operator `in`.
+  const { batch, session } = db as Instance
+  return Boolean(batch) && Boolean(session?.batchCLient ?? session?.client?.batch)
 }
