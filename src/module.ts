@@ -8,6 +8,7 @@ import { addClient } from './nuxt/client'
 import { MODULE_NAME, type ModuleContext } from './nuxt/context'
 import { addDevtools, addFeatures } from './nuxt/features'
 import { generateFor, regenerateOnChange } from './nuxt/generation'
+import { reportOnHost } from './nuxt/host-report'
 import { addSchemaImports } from './nuxt/schema-imports'
 import { addServer } from './nuxt/server'
 import { addTypes } from './nuxt/types'
@@ -60,6 +61,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addServer(context)
     addValidators(context)
     addFeatures(context)
+    reportOnHost(context)
 
     if (nuxt.options.dev) {
       addDevtools(context)

@@ -1,5 +1,4 @@
 /** What the module knows of Nitro's presets, each of which stands for a kind of host. */
-import type { Settings } from './options'
 
 /** What a kind of host can do. */
 export interface Host {
@@ -72,27 +71,4 @@ export function isCloudflareWorker(preset: string): boolean {
 /** Nitro accepts `deno_deploy` and `denoDeploy` for `deno-deploy`. */
 function canonicalName(preset: string): string {
   return preset.replace(/_|(?<=[a-z])(?=[A-Z])/g, '-').toLowerCase()
-}
-
-/** Says why live queries would miss writes on this preset, if they would. */
-export function realtimeWarning(
-  preset: string,
-  { changeLog, pubsubUrl }: Pick<Settings, 'changeLog' | 'pubsubUrl'>,
-): string | undefined {
-  if (changeLog) return undefined
-
-  if (isCloudflareWorker(preset)) {
-    return (
-      'A Cloudflare Worker keeps no socket and no pub/sub. Serve the socket from a Node host, ' +
-      'name it in rstoreDrizzle.ws.clientEndpoint, and set rstoreDrizzle.changeLog so that it ' +
-      'sees the writes.'
-    )
-  }
-
-  if (pubsubUrl !== undefined || !describeHost(preset).hasManyProcesses) return undefined
-  return (
-    `The preset "${preset}" runs several processes, and the in-memory pub/sub reaches only one, ` +
-    'so live queries will miss writes. Set rstoreDrizzle.pubsubUrl or rstoreDrizzle.changeLog. ' +
-    "If you set up pub/sub at run time, set pubsubUrl to '' to say so."
-  )
 }

@@ -13,8 +13,7 @@ import {
 } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import type { Settings } from '../generator/options'
-import { realtimeWarning } from '../generator/presets'
-import { logger, MODULE_NAME, type ModuleContext } from './context'
+import { MODULE_NAME, type ModuleContext } from './context'
 import { preventPrefetch } from './prefetch'
 
 /** The module's part of `runtimeConfig.public`. */
@@ -47,14 +46,9 @@ export function addFeatures(context: ModuleContext): void {
 }
 
 function addRealtime(
-  { nuxt, settings, runtimeDir }: ModuleContext,
+  { nuxt, runtimeDir }: ModuleContext,
   { apiPath, clientEndpoint }: NonNullable<Settings['ws']>,
 ): void {
-  nuxt.hook('nitro:init', nitro => {
-    const warning = realtimeWarning(nitro.options.preset, settings)
-    if (warning) logger.warn(warning)
-  })
-
   nuxt.options.nitro.experimental = { ...nuxt.options.nitro.experimental, websocket: true }
   addServerHandler({ route: apiPath, handler: `${runtimeDir}/server/nitro/handlers/socket` })
   addServerPlugin(`${runtimeDir}/server/nitro/plugins/realtime`)

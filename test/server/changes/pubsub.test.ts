@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { realtimeWarning } from '../../../src/generator/presets'
 import { log } from '../../../src/runtime/server/log'
 import { createNatsPubSub } from '../../../src/runtime/server/pubsub/nats'
 import { createPostgresPubSub } from '../../../src/runtime/server/pubsub/postgres'
@@ -129,14 +128,3 @@ for (const [server, create] of [
     })
   })
 }
-
-it('warns of the presets on which live queries would miss writes', () => {
-  const many = ['node-cluster', 'node_cluster', 'vercel', 'aws-lambda', 'cloudflare-module']
-  const warned = settings =>
-    [...many, 'node-server', 'bun', 'nitro-dev'].filter(preset => realtimeWarning(preset, settings))
-  expect([warned({}), warned({ pubsubUrl: '' }), warned({ changeLog: {} })]).toEqual([
-    many,
-    ['cloudflare-module'],
-    [],
-  ])
-})
