@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { defineCommand, runMain } from 'citty'
 import { createAdmin } from './commands/create-admin'
-import { doctor } from './commands/doctor'
+import { doctor } from './commands/doctor/doctor'
 import { printSql, uninstall } from './commands/own-tables'
 
 const main = defineCommand({

@@ -4,22 +4,35 @@ import type { Table } from 'drizzle-orm'
 import { resolve } from 'pathe'
 import { messageOf, SetupError } from '../generator/errors'
 import { generate, type Generated } from '../generator/generate'
-import { Loader } from '../generator/project/loader'
+import type { RuntimeConfig } from '../generator/host/deployment'
+import { Loader, type Surroundings } from '../generator/project/loader'
+import type { Project } from '../generator/project/project'
 import { type ModuleOptions, parseSettings, type Settings } from '../generator/options'
 import { projectOf } from '../nuxt-project'
 import { StoreError } from '../runtime/model/errors'
 import { type Backend, createBackend } from '../runtime/server/backend'
+import type { Dialect } from '../runtime/server/db/dialect'
 import { mysql } from '../runtime/server/db/mysql/dialect'
 import { postgresql } from '../runtime/server/db/postgresql/dialect'
 import { sqlite } from '../runtime/server/db/sqlite/dialect'
+import { type Hub, hubSurroundings, openHub } from './nuxthub'
+import { importPostgresJs } from './postgres-js'
 
 /** The app that a command is run in. */
 export interface App {
+  project: Project
   settings: Settings
   generated: Generated
   /** The backend connects to the database at its first statement. */
   backend: Backend
-  runtimeConfig: Record<string, unknown>
+  dialect: Dialect
+  /** Gives the Drizzle instance that the backend uses. */
+  useDrizzle: () => Promise<unknown>
+  runtimeConfig: RuntimeConfig
+  /** Nitro's preset, if the app or the environment names one. Otherwise the build detects it. */
+  preset: string | undefined
+  /** The server plugins that `nuxt.config` lists. */
+  listedPlugins: string[]
 }
 
 const DIALECTS = { sqlite, postgresql, mysql }
@@ -46,43 +59,68 @@ export async function inApp(cwd: string, work: (app: App) => Promise<unknown>): 
   process.stdout.write('', () => process.exit())
 }
 
-async function openApp(cwd: string): Promise<App> {
+export async function openApp(cwd: string): Promise<App> {
   const nuxt = await loadNuxt({ cwd: resolve(cwd), ready: false, dotenv: true })
   const { rstoreDrizzle } = nuxt.options as { rstoreDrizzle?: ModuleOptions }
   const settings = parseSettings(rstoreDrizzle ?? {}, nuxt.options.rstore)
   const project = projectOf(nuxt)
   const generated = await generate(project, settings)
+  const listedPlugins = (nuxt.options.nitro.plugins ?? []).filter(plugin => plugin !== undefined)
+  const hub = project.hub && (await openHub(nuxt))
   const runtimeConfig = withEnvironment(nuxt.options.runtimeConfig, 'NUXT') as App['runtimeConfig']
 
-  const { manifest, sources, drizzleImport, preludes } = generated
-  const loader = new Loader(project, preludes)
   let db: Promise<unknown> | undefined
+  function useDrizzle(): Promise<unknown> {
+    db ??= loadDrizzle({ project, generated, runtimeConfig }, hub)
+    return db
+  }
+
+  const { manifest, sources } = generated
+  const dialect = DIALECTS[manifest.dialect]
   const backend = createBackend({
     manifest,
     tables: Object.fromEntries(sources.map(({ name, value }) => [name, value as Table])),
-    dialect: DIALECTS[manifest.dialect],
-    useDrizzle: () => {
-      db ??= loadDrizzle(loader, drizzleImport, runtimeConfig)
-      return db
-    },
+    dialect,
+    useDrizzle,
+    requireAccessRules: settings.requireAccessRules,
   })
-  return { settings, generated, runtimeConfig, backend }
+  return {
+    project,
+    settings,
+    generated,
+    runtimeConfig,
+    backend,
+    dialect,
+    useDrizzle,
+    preset: process.env.NITRO_PRESET || nuxt.options.nitro.preset,
+    listedPlugins,
+  }
 }
 
 /** Imports and calls the app's own function that gives its Drizzle instance. */
 async function loadDrizzle(
-  loader: Loader,
-  { from, name }: Generated['drizzleImport'],
-  runtimeConfig: App['runtimeConfig'],
+  { project, generated, runtimeConfig }: Pick<App, 'project' | 'generated' | 'runtimeConfig'>,
+  hub: Hub | undefined,
 ): Promise<unknown> {
+  const { from, name, isInstance } = generated.drizzleImport
+  if (hub && isInstance) return hub.connect()
+
   // This is the one auto-import that such a function commonly needs.
   Object.assign(globalThis, { useRuntimeConfig: () => runtimeConfig })
 
   try {
-    const exported = await loader.import(from)
+    const ofHub = hub && (await hubSurroundings(hub, { project, generated }))
+    const postgresJs = await importPostgresJs(project)
+    const surroundings: Surroundings = {
+      variables: ofHub?.variables,
+      substitute: (specifier, importer) =>
+        postgresJs.get(specifier) ?? ofHub?.substitute?.(specifier, importer),
+    }
+    const exported = await new Loader(project, generated.preludes, surroundings).import(from)
     const useDrizzle = exported[name] as () => unknown
     return await useDrizzle()
   } catch (cause) {
+    if (cause instanceof SetupError) throw cause
     throw new SetupError(
       `${name}() failed outside the server: ${messageOf(cause)}. ` +
         'Here it has no auto-import but useRuntimeConfig, so import what else it needs.',

@@ -8,6 +8,11 @@ import { type Installation, statementsOf } from '../runtime/server/db/installati
 import { ledgerInstallation } from '../runtime/server/features/offline/ledger-tables'
 import { type App, APP_ARGS, inApp } from './app'
 
+/** NuxtHub 0.10 splits a migration at semicolons, and misreads `case ... end` and `$$` quotes. */
+const HUB_NOTICE =
+  "NuxtHub's migrations would cut these triggers apart. Run this SQL with the database's own " +
+  'client, or leave it to the server, which installs the same if its user may.'
+
 /** The tables and triggers that the module keeps in the database, given the app's options. */
 export async function installationsOf({ settings, backend }: App): Promise<Installation[]> {
   const { database, manifest, catalog } = backend
@@ -40,6 +45,7 @@ export const printSql = defineCommand({
       const { dialect } = app.backend.manifest
       const statements = installations.flatMap(installation => statementsOf(dialect, installation))
       console.log(toMigration(statements))
+      if (app.project.hub && app.settings.changeLog) console.warn(HUB_NOTICE)
     }),
 })
 

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { type AddressInfo, createServer } from 'node:net'
 import { SHORT_RUN } from '../e2e/support/processes'
+import { freePort } from '../support/free-port'
 import { APP_ENV, NUXT } from './installation'
 
 export interface DevServer {
@@ -13,11 +13,7 @@ export interface DevServer {
 
 /** Starts `nuxt dev` as a single process. It does not wait for it to be ready. */
 export async function startDevServer(cwd: string): Promise<DevServer> {
-  const probe = createServer().listen(0, '127.0.0.1')
-  await once(probe, 'listening')
-  const { port } = probe.address() as AddressInfo
-  await once(probe.close(), 'close')
-
+  const port = await freePort()
   const child = spawn(
     process.execPath,
     [SHORT_RUN, NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', String(port)],

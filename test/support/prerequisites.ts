@@ -92,3 +92,8 @@ export const caddyCommand: Prerequisite = {
   location: onPath('caddy').find(isFile),
   fix: 'Install Caddy.',
 }
+export const pgBouncerCommand: Prerequisite = {
+  name: 'The command pgbouncer',
+  location: [...onPath('pgbouncer'), '/usr/sbin/pgbouncer'].find(isFile),
+  fix: 'Install PgBouncer.',
+}

@@ -14,7 +14,9 @@
  *    `project/load-schema.ts` (its core package), `manifest/tables.ts` (how to read a table) and
  *    `manifest/column-types.ts` (the field for each of its column types). `templates/host.ts`
  *    matters only if a hosting module brings the database.
- * 3. The tools: `src/testing.ts`, `src/commands/app.ts` and `src/commands/doctor.ts`.
+ * 3. The tools: `src/testing.ts`, and in `src/commands/`, `app.ts`. In its `doctor/`:
+ *    `checks/database.ts`, `checks/indexes.ts`, `checks/pooler.ts`, `checks/rights.ts`,
+ *    `checks/triggers.ts`, `rules/stand-ins.ts` and `sqlite-file.ts`.
  * 4. Its meaning of values. Browsers evaluate conditions and orders too, and have to agree with the
  *    database. In `model/conditions/`: `like.ts`, `evaluate.ts`, `parse.ts`, `filter-where.ts`, and
  *    `decidability.ts` for what only the database can decide. In `model/values/`: `ordering.ts`
@@ -26,8 +28,9 @@
  *    `server/features/offline/ledger-tables.ts`.
  * 6. The change log, in `server/changes/log/`: `parts.ts` has the triggers, and
  *    `triggers/recorded-values.ts` the fields that they record. `log-versions.ts` reads the log's
- *    position. `inbox.ts`, `upkeep.ts` and `change-log.ts` make up for what a database's locks and
- *    triggers lack, as does `server/features/offline/pull.ts` where cascades fire no trigger.
+ *    position. `inbox.ts`, `upkeep.ts`, `stored-log.ts`, `change-log.ts` and `on-demand-log.ts`
+ *    make up for what a database's locks and triggers lack, as does
+ *    `server/features/offline/pull.ts` where cascades fire no trigger.
  * 7. The tests, in `test/`: a connection in `conformance/connections.ts`, a schema like
  *    `fixtures/blog-mysql.ts`, its entries in `support/schema.ts` and `support/migrations.ts`, and
  *    a file in `conformance/drivers/` that runs the shared suite.
