@@ -58,6 +58,8 @@ export async function generate(project: Project, settings: GeneratorSettings): P
 
   const { conventions, inputs } = findConventions(project)
   checkLimitedMutators(settings, conventions)
+  // The folders are listed as files too, so that their creation is noticed.
+  const schemaPaths = [...config.schemaFiles, ...config.schemaFolders]
   return {
     ...conventions,
     manifest,
@@ -68,7 +70,7 @@ export async function generate(project: Project, settings: GeneratorSettings): P
     modules: schema.modules,
     warnings,
     inputs: {
-      files: [...configLoader.files, ...schema.files, ...config.schemaFiles, ...inputs.files],
+      files: [...configLoader.files, ...schema.files, ...schemaPaths, ...inputs.files],
       folders: [...inputs.folders, ...schemaFoldersToWatch(config)],
     },
   }
