@@ -59,10 +59,12 @@ async function warnOfPragmas(app: Patient): Promise<Finding[]> {
     })
   }
   if ((await read(app, sql`timeout`, sql`pragma_busy_timeout`)) === '0') {
+    const isHubs = app.generated.drizzleImport.isInstance
+    const options = isHubs ? 'hub.db.connection' : "the driver's options"
     warnings.push({
       text:
         'The connection has no busy timeout, so a statement fails at once if another process ' +
-        "is writing. Add this to the driver's options:",
+        `is writing. Add this to ${options}:`,
       fix: ['timeout: 5000'],
     })
   }
