@@ -20,6 +20,7 @@ import { scriptsOf } from '../support/scripts'
 import { startDevServer } from './dev-server'
 import { addExamples } from './doc-examples'
 import { createApp, node, NUXT, pack, unpack, upgradeDrizzle } from './installation'
+import { describeNuxtHubApp } from './nuxthub-suite'
 import { describeSaasApp } from './saas-suite'
 
 const TIMEOUT = 240_000
@@ -284,4 +285,8 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
 
 describe('an app on a SaaS schema of 30 tables', () => {
   describeSaasApp(() => createApp(packed.tarball, join(root, 'saas'), 'saas-app'))
+})
+
+describe('an app on NuxtHub', { concurrent: true, timeout: 2 * TIMEOUT }, () => {
+  describeNuxtHubApp(name => createApp(packed.tarball, join(root, name), 'nuxthub-app'))
 })

@@ -1,0 +1,1 @@
+export default defineMutator({ run: () => 0 })
