@@ -54,6 +54,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     const generated = await generateFor(nuxt, settings)
     const context: ModuleContext = { nuxt, settings, runtimeDir, generated }
 
+    reportOnHost(context)
     addSchemaImports(context)
     addTypes(context)
     addAutoImports(runtimeDir)
@@ -61,7 +62,6 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addServer(context)
     addValidators(context)
     addFeatures(context)
-    reportOnHost(context)
 
     if (nuxt.options.dev) {
       addDevtools(context)
