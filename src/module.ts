@@ -8,6 +8,7 @@ import { addClient } from './nuxt/client'
 import { MODULE_NAME, type ModuleContext } from './nuxt/context'
 import { addDevtools, addFeatures } from './nuxt/features'
 import { generateFor, regenerateOnChange } from './nuxt/generation'
+import { reportOnHost } from './nuxt/host-report'
 import { addSchemaImports } from './nuxt/schema-imports'
 import { addServer } from './nuxt/server'
 import { addTypes } from './nuxt/types'
@@ -58,6 +59,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     const generated = await generateFor(nuxt, settings)
     const context: ModuleContext = { nuxt, settings, runtimeDir, generated }
 
+    reportOnHost(context)
     addSchemaImports(context)
     addTypes(context)
     addAutoImports(runtimeDir)
