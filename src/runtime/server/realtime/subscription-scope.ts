@@ -27,6 +27,8 @@ export interface SubscriptionScope {
   topic: Topic
   hidden: readonly Field[]
   dependencies: Dependency[]
+  /** It is for a named query, whose topic has no rows, and names all that the query reads. */
+  isNamed?: boolean
   /**
    * The subscription is for a list, and only its collection's rules have shaped the scope. All of a
    * socket's plain subscriptions to one collection therefore have the same filter.
@@ -85,10 +87,14 @@ export function hidesSameFields(a: SubscriptionScope, b: SubscriptionScope): boo
   return hiddenNamesOf(a).join() === hiddenNamesOf(b).join()
 }
 
-/** A client that reconnects compares this to learn whether it may still see the same. */
+/**
+ * A client that reconnects compares this to learn whether it may still see the same. The tabs of
+ * earlier releases do so too, and would all refetch after a deploy if it were made otherwise.
+ */
 export function digestOf(scope: SubscriptionScope): string {
+  const { id, filterId } = scope.topic
   return createHash('sha256')
-    .update(JSON.stringify([scope.topic.id, hiddenNamesOf(scope)]))
+    .update(JSON.stringify([scope.isNamed ? id : filterId, hiddenNamesOf(scope)]))
     .digest('base64url')
     .slice(0, 8)
 }
@@ -197,5 +203,5 @@ async function scopeNamedQuery(
     filter: NO_ROWS,
     filterId: filters.idOf(NO_ROWS),
   }
-  return { topic, hidden: [], dependencies }
+  return { topic, hidden: [], dependencies, isNamed: true }
 }
