@@ -5,6 +5,7 @@ import type {} from '@nuxt/nitro-server'
 import { type ModuleOptions, parseSettings, type StoreConfig } from './generator/options'
 import { addAutoImports } from './nuxt/auto-imports'
 import { addClient } from './nuxt/client'
+import { addCloudflare } from './nuxt/cloudflare'
 import { MODULE_NAME, type ModuleContext } from './nuxt/context'
 import { addDevtools, addFeatures } from './nuxt/features'
 import { generateFor, regenerateOnChange } from './nuxt/generation'
@@ -67,6 +68,7 @@ const nuxtModule: NuxtModule<ModuleOptions> = defineNuxtModule<ModuleOptions>({
     addServer(context)
     addValidators(context)
     addFeatures(context)
+    addCloudflare(context)
 
     if (nuxt.options.dev) {
       addDevtools(context)

@@ -99,10 +99,16 @@ export interface StoppableFeed extends ChangeFeed {
   stop: () => Promise<void>
 }
 
+export interface FollowOptions {
+  /** The cursor to start at. Default: the present end. */
+  from?: string
+  /** With `false`, the feed moves on only when it is woken. */
+  hasTimers?: boolean
+}
+
 /** A history that nobody follows between requests. */
 export interface OnDemandHistory extends ChangeHistory {
   /** Starts the upkeep if it is due. The promise never rejects. */
   checkIfDue: () => Promise<void> | undefined
-  /** Follows the history from its present end. */
-  follow: () => StoppableFeed
+  follow: (options?: FollowOptions) => StoppableFeed
 }

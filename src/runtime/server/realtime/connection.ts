@@ -21,12 +21,13 @@ import {
 import type { Version } from '../../model/protocol/version'
 import { type Collection, isRecord, type Row } from '../../model/schema/catalog'
 import type { Author } from '../access/caller'
+import { forEachConcurrently } from '../concurrently'
 import { publicError } from '../errors/public-error'
 import { parseJson } from '../http/input'
 import { log } from '../log'
 import type { RealtimeContext } from './context'
 import { Delivery, type Recipient } from './delivery'
-import { type Handshake, SocketAuthorizer } from './socket-authorizer'
+import { type Handshake, type Login, SocketAuthorizer } from './socket-authorizer'
 import type { SocketBatch } from './socket-batch'
 import type { Subscriber, Subscription, SubscriptionRegistry } from './subscription-registry'
 import { parseTarget } from './subscription-request'
@@ -38,14 +39,16 @@ export interface Socket extends Handshake {
   close: (code: number, reason: string) => void
   /** Bytes that have been sent and that the network has not taken yet. */
   buffered: () => number
+  /** Called when a reauthorization has left a subscription with other rows. */
+  onRescope?: () => void
 }
 
 /** What a connection needs of the hub. */
 export interface ConnectionHost {
   readonly context: RealtimeContext
   readonly registry: Pick<SubscriptionRegistry, 'add' | 'delete'>
-  /** Milliseconds within which a socket is reauthorized. */
-  readonly recheckInterval: number
+  /** Milliseconds within which a socket is reauthorized. Without it, the hub's owner does that. */
+  readonly recheckInterval: number | undefined
   /**
    * A response that is not older than this has missed no change to these that the node knows of.
    */
@@ -60,6 +63,8 @@ export interface ConnectionHost {
 
 /** For each limit, the WebSocket status with which a socket that exceeds it is closed. */
 const CLOSE_CODES = { maxFrameBytes: 1009, maxFramesPerSecond: 1008, maxBufferedBytes: 1013 }
+
+const MAX_CONCURRENT_RESTORES = 16
 
 export class Connection implements Recipient, Subscriber {
   isExtended = false
@@ -101,9 +106,23 @@ export class Connection implements Recipient, Subscriber {
     return this.#subscriptions.values()
   }
 
+  /** `undefined` before the first subscription. */
+  get login(): Login | undefined {
+    return this.#authorizer.login
+  }
+
   get userTag(): string | undefined {
-    const { login } = this.#authorizer
+    const { login } = this
     return login && userTag(login.user)
+  }
+
+  /** One `init` that has the effect of all that the client has sent. */
+  get init(): Row {
+    return {
+      clientId: this.#clientId,
+      extensions: this.isExtended ? [VERSIONS_EXTENSION] : [],
+      headers: this.#authorizer.initHeaders,
+    }
   }
 
   /** Call this with each message from the client. */
@@ -128,6 +147,25 @@ export class Connection implements Recipient, Subscriber {
   /** Like `receive`, for a carrier with limits of its own. Resolves when the message is handled. */
   handle(message: Row): Promise<void> {
     return this.#enqueue(() => this.#handle(message))
+  }
+
+  /**
+   * Takes over the `init` and the subscriptions of an earlier connection of the same socket. They
+   * are authorized anew, several at a time. The client hears only of those that are refused.
+   */
+  restore(init: Row, messages: SubscriptionMessage[]): Promise<void> {
+    this.#applyInit(init)
+    return this.#enqueue(() =>
+      forEachConcurrently(messages, MAX_CONCURRENT_RESTORES, async message => {
+        if (this.#isClosed) return
+        await this.#restoreSubscription(message).catch(error => this.#reject(message, error))
+      }),
+    )
+  }
+
+  /** Resolves when the messages and the reauthorizations that are queued have been handled. */
+  whenHandled(): Promise<void> {
+    return this.#queue
   }
 
   /** Resolves when the changes that the connection has been handed are sent. */
@@ -171,7 +209,7 @@ export class Connection implements Recipient, Subscriber {
   probe(): void {
     this.#probesSinceLastMessage++
     if (this.#probesSinceLastMessage > 2 && this.isExtended) {
-      this.close(1001, 'There was no response to a ping.')
+      this.closeForSilence()
     } else if (this.#probesSinceLastMessage > 1) {
       this.send('ping')
     }
@@ -197,6 +235,24 @@ export class Connection implements Recipient, Subscriber {
     this.#reauthorizeTime = time
     this.#reauthorizeTimer = setTimeout(() => this.reauthorize(), delay)
     this.#reauthorizeTimer.unref?.()
+  }
+
+  /** Has the client refetch a collection of which it may now see other rows. */
+  rescope(collection: Collection): void {
+    // The recheck must follow any row that is still on its way under the old scope.
+    this.#hub.inOrder(() => {
+      const version = this.#hub.context.clock()
+      this.#delivery.add({ changes: new Map(), rechecks: [{ collection }], version })
+    })
+    this.#socket.onRescope?.()
+  }
+
+  closeForSilence(): void {
+    this.close(1001, 'There was no response to a ping.')
+  }
+
+  closeForLogin(): void {
+    this.close(LOGIN_CHANGED_CODE, 'The login or its rights have changed.')
   }
 
   close(code: number, reason: string): void {
@@ -255,12 +311,16 @@ export class Connection implements Recipient, Subscriber {
     }
   }
 
-  #handleInit({ clientId, extensions, headers }: Row): void {
+  #handleInit(init: Row): void {
+    this.#applyInit(init)
+    if (this.isExtended) this.#reply({ init: { extensions: [VERSIONS_EXTENSION] } })
+  }
+
+  #applyInit({ clientId, extensions, headers }: Row): void {
     if (typeof clientId === 'string') this.#clientId = clientId
     if (isRecord(headers)) this.#authorizer.addInitHeaders(headers)
 
     this.isExtended = Array.isArray(extensions) && extensions.includes(VERSIONS_EXTENSION)
-    if (this.isExtended) this.#reply({ init: { extensions: [VERSIONS_EXTENSION] } })
   }
 
   async #handleSubscription(message: SubscriptionMessage): Promise<void> {
@@ -290,6 +350,13 @@ export class Connection implements Recipient, Subscriber {
     return { subscriber: this, message, request, scope }
   }
 
+  async #restoreSubscription(message: SubscriptionMessage): Promise<void> {
+    const request = parseTarget(this.#hub.context, message)
+    const scope = await this.#authorizer.authorizeUncounted(request, message)
+    if (this.#isClosed) return
+    this.#register(getSubscriptionId(message), { subscriber: this, message, request, scope })
+  }
+
   /** From the version, the client learns whether a change fell between its read and this moment. */
   #acknowledge(message: SubscriptionMessage, { scope }: Subscription): void {
     const { collection, key, where, named } = message
@@ -304,7 +371,7 @@ export class Connection implements Recipient, Subscriber {
   #reject({ collection, key, where, named }: SubscriptionMessage, error: unknown): undefined {
     const { message: reason, statusCode, code, retryAfter } = publicError(error)
     if (code === 'user_changed' || code === 'login_expired') {
-      this.#closeForLogin()
+      this.closeForLogin()
       return
     }
 
@@ -331,11 +398,11 @@ export class Connection implements Recipient, Subscriber {
       const scope = await this.#authorizer
         .scopeOf(request)
         .catch(error => this.#reject(message, error))
-      if (!scope || !hidesSameFields(scope, oldScope)) return this.#closeForLogin()
+      if (!scope || !hidesSameFields(scope, oldScope)) return this.closeForLogin()
       if (this.#isClosed) return
 
       this.#register(id, { ...subscription, scope })
-      if (scope.topic.id !== oldScope.topic.id) this.#sendRecheck(scope.topic.collection)
+      if (scope.topic.id !== oldScope.topic.id) this.rescope(scope.topic.collection)
       else if (scope.isPlain) unchanged.add(request.collection)
     }
   }
@@ -357,26 +424,15 @@ export class Connection implements Recipient, Subscriber {
   }
 
   #scheduleReauthorization(): void {
-    if (this.#reauthorizeTimer) return
+    const { recheckInterval } = this.#hub
+    if (this.#reauthorizeTimer || recheckInterval === undefined) return
     // The jitter keeps sockets that opened together from being reauthorized together.
-    this.reauthorizeAfter(this.#hub.recheckInterval * (0.7 + 0.2 * Math.random()))
-  }
-
-  /** The recheck must follow any row that is still on its way under the old scope. */
-  #sendRecheck(collection: Collection): void {
-    this.#hub.inOrder(() => {
-      const version = this.#hub.context.clock()
-      this.#delivery.add({ changes: new Map(), rechecks: [{ collection }], version })
-    })
+    this.reauthorizeAfter(recheckInterval * (0.7 + 0.2 * Math.random()))
   }
 
   /** Sends a message at once, ahead of any changes that wait in the delivery. */
   #reply(message: ServerMessage): void {
     this.send(JSON.stringify(message))
-  }
-
-  #closeForLogin(): void {
-    this.close(LOGIN_CHANGED_CODE, 'The login or its rights have changed.')
   }
 
   #closeForLimit(limit: keyof typeof CLOSE_CODES): void {

@@ -40,10 +40,14 @@ import { TaskOrder } from './task-order'
 export interface HubOptions {
   /** Milliseconds within which a socket's login and rights are checked again. */
   recheckInterval?: number
+  /** With `false`, nothing is repeated by a timer. The owner probes and reauthorizes sockets. */
+  hasTimers?: boolean
 }
 
+export const DEFAULT_RECHECK_INTERVAL = 30_000
+
 /** Milliseconds between checks for sockets that have gone silent. */
-const PROBE_INTERVAL = 60_000
+export const PROBE_INTERVAL = 60_000
 /**
  * When any user may have changed, the milliseconds between two sockets' checks, and until the last.
  */
@@ -56,7 +60,8 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   readonly context: TContext
   readonly registry: SubscriptionRegistry
   readonly connections = new Set<Connection>()
-  readonly recheckInterval: number
+  readonly recheckInterval: number | undefined
+  readonly #hasTimers: boolean
   readonly #lastChanges: LastChanges
   readonly #replays: Replays
   readonly #nodeId: string
@@ -74,10 +79,11 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   constructor(
     context: TContext,
     pubsub: RstoreDrizzlePubSub,
-    { recheckInterval = 30_000 }: HubOptions = {},
+    { recheckInterval = DEFAULT_RECHECK_INTERVAL, hasTimers = true }: HubOptions = {},
   ) {
     this.context = context
-    this.recheckInterval = recheckInterval
+    this.recheckInterval = hasTimers ? recheckInterval : undefined
+    this.#hasTimers = hasTimers
     this.registry = new SubscriptionRegistry(context.database)
     this.#replays = new Replays(context)
 
@@ -100,10 +106,7 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
   }
 
   connect(socket: Socket): Connection {
-    this.#probeTimer ??= setInterval(() => {
-      for (const connection of this.connections) connection.probe()
-    }, PROBE_INTERVAL)
-    this.#probeTimer.unref?.()
+    if (this.#hasTimers) this.#startProbing()
 
     const connection = new Connection(this, socket)
     this.connections.add(connection)
@@ -138,6 +141,13 @@ export class Hub<TContext extends RealtimeContext = RealtimeContext>
 
   inOrder(task: () => OrPromise<void>): OrPromise<void> {
     return this.#tasks.run(task)
+  }
+
+  #startProbing(): void {
+    this.#probeTimer ??= setInterval(() => {
+      for (const connection of this.connections) connection.probe()
+    }, PROBE_INTERVAL)
+    this.#probeTimer.unref?.()
   }
 
   #subscribeToChanges(pubsub: RstoreDrizzlePubSub): void {

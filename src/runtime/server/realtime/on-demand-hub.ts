@@ -1,3 +1,4 @@
+import type { FollowOptions } from '../changes/change-feed'
 import type { Extensions } from '../extensions'
 import { createMemoryPubSub, type RstoreDrizzlePubSub } from '../pubsub/pubsub'
 import type { RealtimeContext } from './context'
@@ -16,9 +17,9 @@ export interface OnDemandHub {
 export function createOnDemandHub(
   context: RealtimeContext & { extensions: Pick<Extensions, 'onDemandHistory'> },
   pubsub: RstoreDrizzlePubSub = createMemoryPubSub(),
-  options?: HubOptions,
+  options?: HubOptions & FollowOptions,
 ): OnDemandHub {
-  const changeFeed = context.extensions.onDemandHistory?.follow()
+  const changeFeed = context.extensions.onDemandHistory?.follow(options)
   const hub = new Hub<RealtimeContext>({ ...context, extensions: { changeFeed } }, pubsub, options)
   return {
     hub,

@@ -45,6 +45,8 @@ const UPGRADE_HEADER = /^(?:upgrade|connection|sec-websocket-.*)$/
 const PRINTABLE_ASCII = /^[\x20-\x7E]*$/
 
 export class SocketAuthorizer {
+  /** The headers that have been taken from `init` messages. */
+  readonly initHeaders: Record<string, string> = {}
   readonly #context: RealtimeContext
   readonly #handshake: Handshake
   readonly #headers: Record<string, string>
@@ -73,8 +75,9 @@ export class SocketAuthorizer {
   addInitHeaders(headers: Row): void {
     for (const name of INIT_HEADERS) {
       const value = headers[name]
-      if (typeof value === 'string' && PRINTABLE_ASCII.test(value)) this.#headers[name] = value
+      if (typeof value === 'string' && PRINTABLE_ASCII.test(value)) this.initHeaders[name] = value
     }
+    Object.assign(this.#headers, this.initHeaders)
   }
 
   /** Gives the scope of a new subscription. Throws if a limit or the app's code refuses. */
@@ -82,11 +85,18 @@ export class SocketAuthorizer {
     request: SubscriptionRequest,
     message: SubscriptionMessage,
   ): Promise<SubscriptionScope> {
-    return this.#gate.admit(async onUser => {
-      const scope = await this.scopeOf(request, onUser)
-      await this.#runAuthorizeHooks(request, message)
-      return scope
-    })
+    return this.#gate.admit(onUser => this.authorizeUncounted(request, message, onUser))
+  }
+
+  /** The same without the limits, for a subscription that has passed them before. */
+  async authorizeUncounted(
+    request: SubscriptionRequest,
+    message: SubscriptionMessage,
+    onUser?: (user: User | null) => void,
+  ): Promise<SubscriptionScope> {
+    const scope = await this.scopeOf(request, onUser)
+    await this.#runAuthorizeHooks(request, message)
+    return scope
   }
 
   /** Runs the middleware, rules and hooks of the matching read. Throws if one of them refuses. */

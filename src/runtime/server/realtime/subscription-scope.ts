@@ -105,7 +105,7 @@ function simplified(
   return [...scopes].map(([collection, scope]) => [collection, filters.simplify(collection, scope)])
 }
 
-function hiddenNamesOf({ hidden }: SubscriptionScope): string[] {
+export function hiddenNamesOf({ hidden }: SubscriptionScope): string[] {
   return hidden.map(field => field.name)
 }
 

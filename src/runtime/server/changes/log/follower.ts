@@ -60,11 +60,16 @@ export abstract class Follower implements ChangeFeed {
   #caughtUpAt = Date.now()
   #isStopped = false
 
-  constructor(storedLog: StoredLog, pollInterval: number, truncateDetector?: TruncateDetector) {
+  /** Without `pollInterval`, it follows only when it is woken. */
+  constructor(
+    storedLog: StoredLog,
+    pollInterval: number | undefined,
+    truncateDetector?: TruncateDetector,
+  ) {
     this.storedLog = storedLog
     this.versions = storedLog.versions
     this.truncateDetector = truncateDetector
-    this.repeat(pollInterval, () => this.#poll())
+    if (pollInterval !== undefined) this.repeat(pollInterval, () => this.#poll())
   }
 
   get cursor(): Cursor | undefined {

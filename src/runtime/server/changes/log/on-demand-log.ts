@@ -9,7 +9,7 @@
  *   So checks may overlap, as those of two nodes do.
  */
 import type { Collection } from '../../../model/schema/catalog'
-import type { OnDemandHistory, StoppableFeed } from '../change-feed'
+import type { FollowOptions, OnDemandHistory, StoppableFeed } from '../change-feed'
 import type { Cursor } from './batches'
 import type { LogContext } from './context'
 import { Follower, type Task } from './follower'
@@ -56,8 +56,12 @@ export class OnDemandLog implements OnDemandHistory {
     return this.#storedLog.missedSince(from)
   }
 
-  follow(): StoppableFeed {
-    return new OnDemandFollower(this.#storedLog, this.#pollInterval, () => this.#findEnd())
+  follow({ from, hasTimers = true }: FollowOptions = {}): StoppableFeed {
+    const pollInterval = hasTimers ? this.#pollInterval : undefined
+    return new OnDemandFollower(this.#storedLog, pollInterval, async () => {
+      const end = await this.#findEnd()
+      return end && (from ?? end)
+    })
   }
 
   /** The place after all that is committed. `undefined` if the log has no tables. */
@@ -103,18 +107,18 @@ export class OnDemandLog implements OnDemandHistory {
   }
 }
 
-/** It starts where `findEnd` says, and tries that again at each wake until it has a place. */
+/** It starts where `findStart` says, and tries that again at each wake until it has a place. */
 class OnDemandFollower extends Follower {
   readonly ready: Promise<void>
-  readonly #findEnd: () => Promise<Cursor | undefined>
+  readonly #findStart: () => Promise<Cursor | undefined>
 
   constructor(
     storedLog: StoredLog,
-    pollInterval: number,
-    findEnd: () => Promise<Cursor | undefined>,
+    pollInterval: number | undefined,
+    findStart: () => Promise<Cursor | undefined>,
   ) {
     super(storedLog, pollInterval)
-    this.#findEnd = findEnd
+    this.#findStart = findStart
     this.ready = this.schedule(this.#start)
   }
 
@@ -124,7 +128,7 @@ class OnDemandFollower extends Follower {
 
   readonly #start: Task = async () => {
     if (this.cursor) return
-    const end = await this.#findEnd()
-    if (end) await this.skipTo(end)
+    const start = await this.#findStart()
+    if (start) await this.skipTo(start)
   }
 }

@@ -7,6 +7,7 @@ import { publicError } from '../../errors/public-error'
 import type { Connection } from '../../realtime/connection'
 import { createWarnOnce } from '../../log-once'
 import { fetchLocally, useBackend, useHub } from '../backend'
+import { hostSocketKeeper, type SocketKeeper } from '../socket-keeper'
 
 const NO_UPGRADE =
   'A request for the realtime socket came without its Upgrade header, so that ' +
@@ -47,10 +48,23 @@ function limitFrameSize(peer: Peer): void {
   if (receiver) receiver._maxPayload = useBackend().limits.maxFrameBytes
 }
 
+const inThisProcess: SocketKeeper = {
+  open(peer) {
+    connectionOf(peer)
+  },
+  receive: (peer, message) => connectionOf(peer).receive(message),
+  end: peer => connections.get(peer)?.end(),
+}
+
+function keeper(): SocketKeeper {
+  return hostSocketKeeper() ?? inThisProcess
+}
+
 const hooks: Partial<Hooks> = {
   // Returning a response refuses the upgrade.
   upgrade({ headers }) {
-    if (!runsInBackground) return new Response(NO_SOCKETS, { status: 501 })
+    const canKeepSockets = runsInBackground || hostSocketKeeper()
+    if (!canKeepSockets) return new Response(NO_SOCKETS, { status: 501 })
 
     try {
       checkOrigin(name => headers.get(name) ?? undefined, useBackend().allowedOrigins)
@@ -58,12 +72,10 @@ const hooks: Partial<Hooks> = {
       return Response.json(publicError(error), { status: 403 })
     }
   },
-  open(peer) {
-    connectionOf(peer)
-  },
-  message: (peer, message) => connectionOf(peer).receive(message.text()),
-  close: peer => connections.get(peer)?.end(),
-  error: peer => connections.get(peer)?.end(),
+  open: peer => keeper().open(peer),
+  message: (peer, message) => keeper().receive(peer, message.text()),
+  close: peer => keeper().end(peer),
+  error: peer => keeper().end(peer),
 }
 
 function refusePlainRequest(): never {

@@ -13,6 +13,7 @@ const plugin: NitroPlugin = nitroApp => {
   // The hub listens from the start, so it knows whether the first socket's page missed a change.
   const hub = staysRunning ? useHub() : undefined
   servePolls(useBackend(), hub)
+  if (appBase()) nitro.routeSocketsUnder(appBase())
   if (!runsInBackground) return
 
   const { pubsubUrl } = nitro.runtimeConfig().rstoreDrizzle as { pubsubUrl: string }
@@ -24,7 +25,6 @@ const plugin: NitroPlugin = nitroApp => {
     hub?.stop()
     await getPubSub().close?.()
   })
-  if (appBase()) nitro.routeSocketsUnder(appBase())
 }
 
 async function connectBroker(url: string): Promise<void> {

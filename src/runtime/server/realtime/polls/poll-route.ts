@@ -12,6 +12,7 @@ import type { Extensions, RequestSource } from '../../extensions'
 import type { RealtimeContext } from '../context'
 import type { Hub } from '../hub'
 import { createOnDemandHub } from '../on-demand-hub'
+import { describePeer } from '../plain-peer'
 import type { Handshake } from '../socket-authorizer'
 import { parsePoll } from './parse-poll'
 import { PollingClient } from './polling-client'
@@ -69,16 +70,14 @@ async function holdPoll(
   }
 }
 
-/** The app's hooks get a `peer` with the members of a crossws peer that describe the client. */
 function handshakeOf({ headers: readHeaders, fetch, address }: RequestSource): Handshake {
   const all = defined(readHeaders, 'Expected the host to give the headers of a poll')()
   const headers = Object.fromEntries(
     Object.entries(all).filter(([name]) => !BODY_HEADER.test(name)),
   )
 
-  const request = { headers: new Headers(headers) }
   return {
-    peer: { id: randomId(), request, remoteAddress: address, context: {} },
+    peer: describePeer({ id: randomId(), headers, address }),
     headers,
     address,
     fetch: defined(fetch, 'Expected the host to make requests within the process'),
