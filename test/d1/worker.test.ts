@@ -1,57 +1,25 @@
 import { once } from 'node:events'
-import { readdirSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { describe, expect, it } from 'vitest'
 import { WebSocket } from 'ws'
-import { buildApp, CHECKOUT } from '../e2e/support/processes'
-import { d1 } from './connection'
+import { createPoller } from '../support/polls'
+import { describeAccounts } from './suites/accounts'
+import { describeInBrowser } from './suites/browser'
+import { describeMutations } from './suites/mutations'
+import { socketUrl } from './support/socket'
+import { useBuild, useWorker } from './support/worker'
 
-const FOLDER = join(CHECKOUT, 'node_modules/.cache/worker')
 const range = count => Array.from({ length: count }, (_, n) => n + 1)
+const build = useBuild('cloudflare_module')
 
 describe('an app that is built for Cloudflare Workers', () => {
-  let worker
-  beforeAll(async () => {
-    await buildApp(join(CHECKOUT, 'test/d1/app'), FOLDER)
-    const modulesRoot = join(FOLDER, '.output/server')
-    const files = new Set([
-      'index.mjs',
-      ...readdirSync(modulesRoot, { recursive: true }).filter(name => name.endsWith('.mjs')),
-    ])
-    const modules = [...files].map(name => ({ type: 'ESModule', path: join(modulesRoot, name) }))
-    worker = await d1({
-      modules,
-      modulesRoot,
-      compatibilityDate: '2026-12-01',
-      compatibilityFlags: ['nodejs_compat'],
-    })
-    await worker.run(
-      'create table notes (id integer primary key, owner text not null, body text not null unique)',
-    )
-  })
-  beforeEach(async () => {
-    await worker.run('delete from notes')
-    await worker.run(`insert into notes values (1, 'ada', 'mine'), (2, 'bob', 'his')`)
-  })
-  afterAll(async () => {
-    await worker?.close()
-    rmSync(FOLDER, { recursive: true, force: true })
-  })
-
-  async function call(method, path, body = undefined) {
-    const response = await fetch(`${worker.url}/api/rstore/${path}`, {
-      method,
-      signal: AbortSignal.timeout(20_000),
-      headers: { cookie: 'user=ada', 'content-type': 'application/json' },
-      body: JSON.stringify(body),
-    })
-    return { status: response.status, body: await response.json().catch(String) }
-  }
+  const worker = useWorker(build, { latency: 50 })
+  const { call } = worker
 
   it("renders each visitor's own rows", async () => {
     const page = async user =>
       /<p>(.*?)<\/p>/.exec(
-        await (await fetch(worker.url, { headers: { cookie: `user=${user}` } })).text(),
+        await (await fetch(worker.url, { headers: worker.users[user] })).text(),
       )?.[1]
     expect(await Promise.all(['ada', 'bob', 'eve'].map(page))).toEqual(['mine', 'his', ''])
   })
@@ -75,10 +43,7 @@ describe('an app that is built for Cloudflare Workers', () => {
   })
 
   it('refuses a socket, which it could not keep up to date', async () => {
-    const [error] = await once(
-      new WebSocket(`${worker.url.replace('http', 'ws')}/api/rstore-realtime/ws`),
-      'error',
-    )
+    const [error] = await once(new WebSocket(socketUrl(worker)), 'error')
     expect(error.message).toContain('501')
   })
 
@@ -92,9 +57,80 @@ describe('an app that is built for Cloudflare Workers', () => {
   it('goes on writing to a row after a visitor has left in the middle of a write', async () => {
     expect(
       await (
-        await fetch(`${worker.url}/api/leave`, { method: 'POST', headers: { cookie: 'user=ada' } })
+        await fetch(`${worker.url}/api/leave`, { method: 'POST', headers: worker.users.ada })
       ).text(),
     ).toBe('gone')
     expect((await call('PATCH', 'notes/1', { body: 'next' })).body).toMatchObject({ body: 'next' })
+  })
+})
+
+describe('a Worker whose database is near', () => {
+  const worker = useWorker(build)
+
+  async function follow(headers) {
+    const poll = createPoller([{ collection: 'notes' }], headers)
+    expect((await poll(worker)).events).toEqual(['subscribed notes'])
+    return poll
+  }
+
+  describe('holds a poll', () => {
+    it.each([
+      ['through the API', () => worker.post('notes', { id: 4, owner: 'ada', body: 'new' })],
+      ['in plain SQL', () => worker.run(`insert into notes values (4, 'ada', 'new')`)],
+    ])('until a row that its user may read is written %s', async (_, write) => {
+      const poll = await follow(worker.users.ada)
+      const held = poll(worker, 8000)
+      await worker.run(`insert into notes values (3, 'bob', 'secret')`)
+      await sleep(1200)
+      await write()
+
+      const { events, resumed, text } = await held
+      expect({ events, resumed }).toEqual({ events: ['created 4'], resumed: true })
+      expect(text).not.toContain('secret')
+    })
+
+    it('no longer than its login lasts', async () => {
+      const login = await worker.logIn('ada')
+      const poll = await follow(login)
+      const held = poll(worker, 8000)
+      await sleep(300)
+      await worker.post('_accounts/sign-out', {}, login)
+      expect((await held).close).toBe(4001)
+    })
+  })
+
+  describeAccounts(worker)
+  describeMutations(worker)
+  describeInBrowser(worker, { hasSockets: false })
+})
+
+describe('a Worker that is started anew', () => {
+  const worker = useWorker(build)
+  const batches = async () => (await worker.rows('select seq from _rstore_batches')).length
+
+  it('goes on from the cursor of a poll to the one before', async () => {
+    const poll = createPoller([{ collection: 'notes' }], worker.users.ada)
+    await poll(worker)
+    await worker.restart()
+    await worker.run(`update notes set body = 'meanwhile' where id = 1`)
+    expect(await poll(worker, 5000)).toMatchObject({ events: ['updated 1'], resumed: true })
+  })
+
+  it('restores a trigger and prunes the log, for one plain request', async () => {
+    const poll = createPoller([{ collection: 'counters' }])
+    for (const value of range(70)) {
+      await worker.run(`update counters set value = ${value}`)
+      await poll(worker)
+    }
+    const triggers = () =>
+      worker.rows(`select name from sqlite_master where type = 'trigger' order by name`)
+    const installed = await triggers()
+    const batchesBefore = await batches()
+    await worker.run(`drop trigger "${installed[0].name}"`)
+
+    await worker.restart()
+    await worker.call('GET', 'notes')
+    await expect.poll(triggers, { timeout: 5000 }).toEqual(installed)
+    await expect.poll(batches, { timeout: 5000 }).toBeLessThan(batchesBefore - 10)
   })
 })
