@@ -284,11 +284,12 @@ describe('an app that is built for a Durable Object', () => {
   describe('without its binding', () => {
     const worker = useWorker({ ...build, hasObject: false })
 
-    it('still writes, and logs the fix', async () => {
-      expect((await worker.post('notes', { owner: 'ada', body: 'new' })).status).toBe(200)
-      // The Worker tries for about a second.
-      await sleep(2500)
+    it('logs the fix, and serves polls', async () => {
       expect(worker.takeProblems().join()).toContain('Add it to durable_objects')
+      const poll = createPoller([{ collection: 'notes' }], worker.users.ada)
+      await poll(worker)
+      await worker.post('notes', { owner: 'ada', body: 'new' })
+      expect((await poll(worker, 5000)).events).toEqual(['created 3'])
     })
   })
 })

@@ -10,6 +10,11 @@ export const PASSWORD = 'correct horse'
 export const COUNTRY = 'NZ'
 
 const OBJECT = '$DurableObject'
+/**
+ * workerd's own notes: that an alarm was moved just as it rang, and that a request has ended before
+ * a promise that it no longer waited for, as after a conflict between two transactions.
+ */
+const RUNTIME_NOTICE = /SQLite alarm handler canceled|dropped queued cross-context actions/
 const TABLES = [
   'notes (id integer primary key, owner text not null, body text not null unique)',
   'counters (id integer primary key, value integer not null)',
@@ -92,8 +97,10 @@ export function useWorker(build, { latency = 0, isApart = false } = {}) {
   }
 
   function onLog({ level, message }) {
+    // On Nitro 3, the module's log goes to the stream, and not to the console.
+    const isProblem = level === 'error' || level === 'warn' || message.startsWith('stderr: ')
+    if (isProblem && !RUNTIME_NOTICE.test(message)) problems.push(message)
     if (message === 'The object has started.') worker.starts++
-    else if (level === 'error' || level === 'warn') problems.push(message)
   }
 
   async function connect() {

@@ -92,7 +92,8 @@ async function identify(event: H3Event): Promise<Visitor> {
 function addressOf(event: H3Event): string {
   const { rateLimiter } = useBackend()
   if (rateLimiter.trustProxy === undefined) {
-    return nitro.address(event, { xForwardedFor: true }) ?? ''
+    // h3 2 would prefer the header even to the address that the host has given.
+    return event.context.clientAddress ?? nitro.address(event, { xForwardedFor: true }) ?? ''
   }
 
   const peer = nitro.address(event)

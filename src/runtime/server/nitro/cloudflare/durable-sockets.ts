@@ -16,20 +16,24 @@ import type { NitroPlugin } from '../adapters/adapter'
 import { setHostSocketKeeper, type SocketKeeper } from '../socket-keeper'
 import { ADDRESS_HEADER } from './address-header'
 import {
-  answerPings,
   type DurableObject,
+  endSocket,
+  hasBinding,
   hubOf,
   notifyObject,
+  openSocket,
   prepareObject,
 } from './durable-object'
 
+const NO_BINDING =
+  'The Worker has no binding "$DurableObject", so clients poll in place of a socket. ' +
+  'Add it to durable_objects in the Wrangler config.'
 const READING_METHODS = ['GET', 'HEAD', 'OPTIONS']
 
 const inTheObject: SocketKeeper = {
   open(peer) {
     const { durable, ws } = internalsOf(peer)
-    answerPings(durable)
-    return hubOf(durable).open(ws, upgradeOf(peer))
+    return openSocket(durable, ws, upgradeOf(peer))
   },
   receive(peer, message) {
     const { durable, ws } = internalsOf(peer)
@@ -37,13 +41,16 @@ const inTheObject: SocketKeeper = {
   },
   end(peer) {
     const { durable, ws } = internalsOf(peer)
-    // Under older compatibility dates, the client waits until its close is returned.
-    ws.close()
-    return hubOf(durable).end(ws)
+    return endSocket(durable, ws)
   },
 }
 
 const plugin: NitroPlugin = ({ hooks }) => {
+  if (!hasBinding()) {
+    log.error(NO_BINDING)
+    return
+  }
+
   setHostSocketKeeper(inTheObject)
   hooks.hook('cloudflare:durable:init', prepareObject)
   hooks.hook('cloudflare:durable:alarm', (object: DurableObject) =>
