@@ -1,5 +1,6 @@
 // The schema lacks this table, so nothing tells a socket when a user's standing changes.
 export default defineEventHandler(async event => {
+  if (!getRequestURL(event).pathname.includes('/api/rstore/')) return
   const account = await getAccount(event)
   if (!account) return
 
