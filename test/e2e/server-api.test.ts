@@ -74,6 +74,12 @@ describe('the auto-imported server API', () => {
     expect((await app.journal()).middleware).toContain('/data/v1/items as ada')
   })
 
+  it('opens the socket past middleware that wants a header, which no upgrade of a browser has', async () => {
+    expect((await subscribe('items', 'ada', 'tokenOnly=1')).reply).toMatchObject({
+      action: 'subscribed',
+    })
+  })
+
   it('says once which tables anyone may write', () => {
     expect(app.allErrors().match(/may write to: [^.]*/g)).toEqual([
       'may write to: items, notes, pairs, samples, tags',

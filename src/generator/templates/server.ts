@@ -51,7 +51,7 @@ function serverOptions(settings: Settings): object {
   const { ws, offline } = settings
   return {
     apiPath: settings.apiPath,
-    ws: ws && { recheckInterval: ws.recheckInterval },
+    ws: ws && { path: ws.apiPath, recheckInterval: ws.recheckInterval },
     limits: settings.queryLimits,
     requireAccessRules: settings.requireAccessRules,
     typedParams: settings.typedParams,

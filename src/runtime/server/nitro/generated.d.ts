@@ -2,7 +2,7 @@ declare module '#rstore-drizzle/server' {
   /** What the module generated for this app. */
   export const config: Omit<import('../backend').BackendOptions, 'pubsub'> & {
     apiPath: string
-    ws?: import('../realtime/hub').HubOptions
+    ws?: import('../realtime/hub').HubOptions & { path: string }
     accounts?: import('../features/accounts/accounts').AccountsOptions
     changeLog?: import('../changes/log/stored-log').ChangeLogOptions
     ledger?: import('../features/offline/ledger').LedgerOptions

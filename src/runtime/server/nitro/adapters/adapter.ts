@@ -28,8 +28,8 @@ export interface NitroAdapter<TEvent> {
   defineHandler: (handle: (event: TEvent) => unknown) => unknown
   /** `handle` gets the requests that are not upgrades. */
   defineSocketHandler: (hooks: Partial<SocketHooks>, handle: () => never) => unknown
-  /** Lets upgrades reach their handler in an app that has a base URL. */
-  routeSocketsUnder: (baseUrl: string) => void
+  /** Lets upgrades to `path` reach the socket's hooks, whatever the base URL and the middleware. */
+  routeSockets: (baseUrl: string, path: string) => void
   /** An error that Nitro turns into a response when a handler throws it. */
   createError: (status: number, statusText: string, message: string) => Error
 

@@ -20,7 +20,7 @@ export const nitro: NitroAdapter<H3Event> = {
 
   defineHandler: handle => defineEventHandler(handle),
   defineSocketHandler: (websocket, handler) => defineEventHandler({ websocket, handler }),
-  routeSocketsUnder,
+  routeSockets,
   createError: (statusCode, statusMessage, message) =>
     createError({ statusCode, statusMessage, message }),
 
@@ -61,7 +61,8 @@ function fetchInProcess(
  * but gets no messages. This puts the router first, for the look-up of a socket's handler alone.
  * That look-up is the only one that has no event.
  */
-function routeSocketsUnder(baseUrl: string): void {
+function routeSockets(baseUrl: string): void {
+  if (!baseUrl) return
   const { h3App, router } = useNitroApp()
   h3App.stack.unshift({ route: baseUrl, match: (_path, event) => !event, handler: router.handler })
 }

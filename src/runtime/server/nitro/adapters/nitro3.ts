@@ -21,6 +21,11 @@ type SocketHooks = Parameters<typeof defineWebSocketHandler>[0]
 /** Marks the context of a request that SSR has made. */
 const IS_FOR_RENDER = Symbol('is for a render')
 
+/** Where Nitro looks for a socket's hooks, if the response to its upgrade has none. */
+const SOCKET_HOOKS = Symbol.for('crossws.hooks')
+
+let socketHooks: unknown
+
 export const nitro: NitroAdapter<H3Event> = {
   start,
   runtimeConfig: () => useRuntimeConfig() as RuntimeConfig,
@@ -28,9 +33,8 @@ export const nitro: NitroAdapter<H3Event> = {
   fetch: (path, headers, outer) => dispatch(toRequest(path, { headers }), outer),
 
   defineHandler: handle => defineHandler(handle),
-  defineSocketHandler: (hooks, handle) => defineWebSocketHandler(hooks as SocketHooks, handle),
-  // Nitro's own router finds a socket's handler.
-  routeSocketsUnder: () => {},
+  defineSocketHandler,
+  routeSockets,
   createError: (status, statusText, message) => new HTTPError({ status, statusText, message }),
 
   method: event => event.req.method,
@@ -75,6 +79,23 @@ async function dispatch(request: H3Event['req'], outer?: H3Event): Promise<Respo
   if (runtime) request.runtime = { ...runtime, node: undefined }
   request.waitUntil = outer?.req.waitUntil
   return useNitroApp().fetch(request)
+}
+
+function defineSocketHandler(hooks: object, handle: () => never): unknown {
+  socketHooks = hooks
+  return defineWebSocketHandler(hooks as SocketHooks, handle)
+}
+
+/**
+ * Nitro 3 runs the middleware for an upgrade, to which a browser can add no token. If that refuses,
+ * the socket still opens, but nobody responds on it. So the hooks are attached beforehand. As on
+ * Nitro 2, each subscription then passes the middleware with the client's own headers.
+ */
+function routeSockets(baseUrl: string, path: string): void {
+  useNitroHooks().hook('request', event => {
+    const isForSocket = (event as H3Event).url.pathname === baseUrl + path
+    if (isForSocket) Reflect.set(event.req, SOCKET_HOOKS, socketHooks)
+  })
 }
 
 /** `event.url` is partly decoded, which loses the difference between `::` and `%3A%3A` in a key. */

@@ -1,5 +1,5 @@
 import { nitro } from '#rstore-drizzle/nitro'
-import { brokers, runsInBackground, staysRunning } from '#rstore-drizzle/server'
+import { brokers, config, runsInBackground, staysRunning } from '#rstore-drizzle/server'
 import { log } from '../../log'
 import { getPubSub, setPubSub } from '../../pubsub/current'
 import { servePolls } from '../../realtime/polls/poll-route'
@@ -13,7 +13,7 @@ const plugin: NitroPlugin = nitroApp => {
   // The hub listens from the start, so it knows whether the first socket's page missed a change.
   const hub = staysRunning ? useHub() : undefined
   servePolls(useBackend(), hub)
-  if (appBase()) nitro.routeSocketsUnder(appBase())
+  if (config.ws) nitro.routeSockets(appBase(), config.ws.path)
   if (!runsInBackground) return
 
   const { pubsubUrl } = nitro.runtimeConfig().rstoreDrizzle as { pubsubUrl: string }
