@@ -53,8 +53,9 @@ describe('the line on how changes travel', () => {
     [
       'cloudflare-durable',
       { changeLog: true },
-      'get every write from the change log, by WebSocket.',
+      'get every write from the change log, by a WebSocket to the Durable Object.',
     ],
+    ['cloudflare-durable', {}, "get the store's writes, by a WebSocket to the Durable Object."],
     [
       'netlify',
       {},
@@ -95,8 +96,8 @@ describe('the warnings', () => {
 
   it('name the presets on which a socket would miss writes', async () => {
     const warnedOn = async options => (await build({ ws: true, ...options })).warnedOn()
-    expect(await warnedOn({})).toEqual(['node-cluster', 'cloudflare-durable'])
-    expect(await warnedOn({ pubsubUrl: '' })).toEqual(['cloudflare-durable'])
+    expect(await warnedOn({})).toEqual(['node-cluster'])
+    expect(await warnedOn({ pubsubUrl: '' })).toEqual([])
     expect((await build({ ws: true })).warnings('node_cluster')).toEqual([
       expect.stringMatching(/will miss writes\. Set rstoreDrizzle.changeLog or .*pubsubUrl/),
     ])

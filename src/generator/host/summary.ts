@@ -15,12 +15,22 @@ export function summarizeRealtime(deployment: Deployment): string | undefined {
     )
   }
 
+  if (usesDurableObject(deployment)) {
+    const source = hasChangeLog ? 'every write from the change log' : "the store's writes"
+    return `${start} get ${source}, by a WebSocket to the Durable Object.`
+  }
+
   const socket = namesHost(clientEndpoint) ? `a WebSocket to ${clientEndpoint}` : 'WebSocket'
   return `${start} get ${sourceOf(deployment)}, by ${socket}.`
 }
 
 export function usesSocket({ host, clientEndpoint }: Deployment): boolean {
   return host.hasSockets || clientEndpoint !== ''
+}
+
+/** One object has all the sockets then, and each Worker tells it of its writes. */
+export function usesDurableObject({ preset, host, clientEndpoint }: Deployment): boolean {
+  return isCloudflareWorker(preset) && host.hasSockets && !namesHost(clientEndpoint)
 }
 
 /** A Worker connects to no broker, and so cannot publish to one either. */

@@ -1,7 +1,7 @@
 /** What cannot work on a host, each with its fix. Nothing is said of what is not known. */
 import { isCloudflareWorker } from '../presets'
 import { type Deployment, namesHost } from './deployment'
-import { publishes, usesSocket } from './summary'
+import { publishes, usesDurableObject, usesSocket } from './summary'
 
 type Warning = (deployment: Deployment) => string | undefined
 
@@ -66,6 +66,7 @@ function missingTransactions({ driver, transactionUsers }: Deployment): string |
 function missedWrites(deployment: Deployment): string | undefined {
   const { preset, host, hasRealtime, hasChangeLog, clientEndpoint } = deployment
   if (!hasRealtime || hasChangeLog || !usesSocket(deployment)) return undefined
+  if (usesDurableObject(deployment)) return undefined
   // With one process, an endpoint on another host may still be another name for that process.
   if (!host.hasManyProcesses || publishes(deployment)) return undefined
 
