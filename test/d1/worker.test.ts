@@ -5,7 +5,7 @@ import { WebSocket } from 'ws'
 import { createPoller } from '../support/polls'
 import { describeAccounts } from './suites/accounts'
 import { describeInBrowser } from './suites/browser'
-import { describeMutations } from './suites/mutations'
+import { describeMutations, mutationOf } from './suites/mutations'
 import { socketUrl } from './support/socket'
 import { useBuild, useWorker } from './support/worker'
 
@@ -72,6 +72,30 @@ describe('a Worker whose database is near', () => {
     expect((await poll(worker)).events).toEqual(['subscribed notes'])
     return poll
   }
+
+  it('ends at 1,000 when 20 clients each add 1 fifty times', async () => {
+    const push = async body => (await worker.post('_mutations', { protocol: 1, ...body })).body
+
+    /** Like the offline queue, it sends again what has got no outcome. */
+    async function addFifty() {
+      const { queue } = await push({ queue: true })
+      const pending = Array.from({ length: 50 }, (_, n) =>
+        mutationOf({ seq: n + 1, mutator: { name: 'count' } }),
+      )
+      const results = []
+      for (let pushes = 0; pending.length && pushes < 200; pushes++) {
+        const { outcomes = [] } = await push({ queue, mutations: pending.slice(0, 2) })
+        results.push(...outcomes.map(({ result, error }) => result ?? error))
+        pending.splice(0, outcomes.length)
+      }
+      return results
+    }
+    const results = await Promise.all(Array.from({ length: 20 }, addFifty))
+
+    const expected = Array.from({ length: 1000 }, (_, n) => n + 1)
+    expect(results.flat().sort((a, b) => a - b)).toEqual(expected)
+    expect(await worker.rows('select value from counters')).toEqual([{ value: 1000 }])
+  }, 600_000)
 
   describe('holds a poll', () => {
     it.each([

@@ -30,7 +30,9 @@ describeDatabases(database => {
     ['a process that stays', true],
     ['a host that runs code only during requests', false],
   ])('polls to %s', (_, staysRunning) => {
-    const settings = { changeLog: {}, staysRunning }
+    // Without a process that stays, a check on MySQL may take a delete for a TRUNCATE.
+    const changeLog = staysRunning ? {} : { checkInterval: 60_000 }
+    const settings = { changeLog, staysRunning }
     const start = async options =>
       keep(await startServer({ database: database(), ...settings, ...options }))
 
@@ -230,6 +232,18 @@ describeDatabases(database => {
         await new Promise(resolve => setTimeout(resolve, 2))
       }
       expect((await old(server)).resumed).toBe(false)
+    })
+
+    it('has clients refetch a table that was emptied, also where that fires no trigger', async () => {
+      const server = await start({ checkInterval: 1 })
+      await shell(`insert into @teams (id, name) values (1, 'a')`)
+      await shell(`insert into @members (team_id, person) values (1, 'ada')`)
+      const poll = createPoller([{ collection: 'members' }])
+      await poll(server)
+
+      await shell(database().dialect === 'sqlite' ? 'delete from members' : 'truncate @members')
+      const heard = async () => (await poll(server, 50)).events.join()
+      await expect.poll(heard, { timeout: LONG }).toMatch(/recheck members|deleted 1::ada/)
     })
 
     it('puts back triggers that have gone, and has clients refetch', async () => {
