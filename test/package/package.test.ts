@@ -287,6 +287,9 @@ describe('an app on a SaaS schema of 30 tables', () => {
   describeSaasApp(() => createApp(packed.tarball, join(root, 'saas'), 'saas-app'))
 })
 
-describe('an app on NuxtHub', { concurrent: true, timeout: 2 * TIMEOUT }, () => {
-  describeNuxtHubApp(name => createApp(packed.tarball, join(root, name), 'nuxthub-app'))
-})
+// NuxtHub 0.10 is written for Nitro 2.
+if (process.env.TEST_NITRO !== '3') {
+  describe('an app on NuxtHub', { concurrent: true, timeout: 2 * TIMEOUT }, () => {
+    describeNuxtHubApp(name => createApp(packed.tarball, join(root, name), 'nuxthub-app'))
+  })
+}
