@@ -1,5 +1,5 @@
 import { postgresTriggers } from '../../../runtime/server/changes/log/parts'
-import { readTriggerStates } from '../../../runtime/server/changes/log/postgres-catalogue'
+import { readTriggerStates } from '../../../runtime/server/changes/log/upkeep/postgres-catalogue'
 import { enableAlways } from '../../../runtime/server/changes/log/triggers/postgres'
 import { type Installed, listInstalled } from '../../../runtime/server/db/installation/catalogue'
 import { obsoleteAmong, type Part } from '../../../runtime/server/db/installation/installer'

@@ -12,7 +12,7 @@ import type { Database } from '../db/database'
 import type { Filter } from '../db/sql/conditions'
 import { idOf } from '../db/sql/statement-shape'
 import { andThen, type OrPromise } from '../or-promise'
-import type { Group, Topic } from './topic-index'
+import type { Group, Topic } from './subscriptions/topic-index'
 import type { Update } from './update'
 
 /** What one group sees of a change. */

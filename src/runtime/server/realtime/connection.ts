@@ -29,9 +29,13 @@ import type { RealtimeContext } from './context'
 import { Delivery, type Recipient } from './delivery'
 import { type Handshake, type Login, SocketAuthorizer } from './socket-authorizer'
 import type { SocketBatch } from './socket-batch'
-import type { Subscriber, Subscription, SubscriptionRegistry } from './subscription-registry'
-import { parseTarget } from './subscription-request'
-import { collectionsOf, digestOf, hidesSameFields } from './subscription-scope'
+import type {
+  Subscriber,
+  Subscription,
+  SubscriptionRegistry,
+} from './subscriptions/subscription-registry'
+import { parseTarget } from './subscriptions/subscription-request'
+import { collectionsOf, digestOf, hidesSameFields } from './subscriptions/subscription-scope'
 
 /** A WebSocket, whichever library serves it, or what stands for one during a poll. */
 export interface Socket extends Handshake {

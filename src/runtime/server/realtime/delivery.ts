@@ -18,7 +18,7 @@ import { log } from '../log'
 import { andThen, forEachInOrder, type OrPromise } from '../or-promise'
 import type { ChangeVisibility } from './change-visibility'
 import type { Recheck, SocketBatch, SubscriptionMatch } from './socket-batch'
-import type { SubscriptionScope } from './subscription-scope'
+import type { SubscriptionScope } from './subscriptions/subscription-scope'
 import { TaskOrder } from './task-order'
 import type { States, Update } from './update'
 

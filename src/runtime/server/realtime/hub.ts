@@ -2,7 +2,7 @@
  * The sockets of one node, and the start of a change's way to them:
  *
  *   1. The hub gets it from pub/sub (changes/publisher.ts) or from the change log (changes/log/).
- *   2. subscription-registry.ts finds the subscriptions that it may concern, and makes a batch for
+ *   2. The registry in subscriptions/ finds those that it may concern, and makes a batch for
  *      each of their sockets.
  *   3. delivery.ts turns a socket's batch into the messages that the socket may see.
  *   4. connection.ts sends them.
@@ -34,7 +34,11 @@ import { LastChanges } from './last-changes'
 import { parseEvent } from './parse-event'
 import { Replays } from './replays'
 import { descendantsOf } from './routing/cascades'
-import { type ParsedEvent, type Subscriber, SubscriptionRegistry } from './subscription-registry'
+import {
+  type ParsedEvent,
+  type Subscriber,
+  SubscriptionRegistry,
+} from './subscriptions/subscription-registry'
 import { TaskOrder } from './task-order'
 
 export interface HubOptions {

@@ -2,7 +2,7 @@ import type { Version } from '../../model/protocol/version'
 import type { Catalog } from '../../model/schema/catalog'
 import type { FeedEvent } from '../changes/change-feed'
 import { log } from '../log'
-import type { ParsedEvent } from './subscription-registry'
+import type { ParsedEvent } from './subscriptions/subscription-registry'
 import { Update } from './update'
 
 /** Leaves out the payloads that are malformed, or for a collection that this node lacks. */

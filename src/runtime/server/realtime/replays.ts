@@ -8,7 +8,7 @@ import { Mutex } from '../../model/mutex'
 import { forEachWithPauses } from '../pauses'
 import type { RealtimeContext } from './context'
 import { parseEvent } from './parse-event'
-import { type Subscriber, SubscriptionRegistry } from './subscription-registry'
+import { type Subscriber, SubscriptionRegistry } from './subscriptions/subscription-registry'
 
 interface Replay {
   subscribers: Subscriber[]

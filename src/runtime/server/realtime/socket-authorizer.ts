@@ -19,8 +19,8 @@ import { hookError } from '../errors/public-error'
 import type { LocalFetch } from '../http/middleware-runner'
 import { SubscriptionGate } from '../load/subscription-gate'
 import type { RealtimeContext } from './context'
-import { pathOf, type SubscriptionRequest } from './subscription-request'
-import { scopeSubscription, type SubscriptionScope } from './subscription-scope'
+import { pathOf, type SubscriptionRequest } from './subscriptions/subscription-request'
+import { scopeSubscription, type SubscriptionScope } from './subscriptions/subscription-scope'
 
 /** What is known of a socket from the request that opened it. */
 export interface Handshake {

@@ -3,7 +3,7 @@ import type { Version } from '../../model/protocol/version'
 import type { Collection } from '../../model/schema/catalog'
 import type { OrPromise } from '../or-promise'
 import type { ChangeVisibility } from './change-visibility'
-import type { SubscriptionScope } from './subscription-scope'
+import type { SubscriptionScope } from './subscriptions/subscription-scope'
 import type { Update } from './update'
 
 /** What one subscription sees of a change. */

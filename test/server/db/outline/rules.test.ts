@@ -1,6 +1,6 @@
 import { and, eq, exists, inArray, isNull, notExists, or, sql } from 'drizzle-orm'
 import { expect, it } from 'vitest'
-import { dependenciesOf } from '../../../../src/runtime/server/realtime/dependencies'
+import { dependenciesOf } from '../../../../src/runtime/server/realtime/subscriptions/dependencies'
 import { describeWorlds } from './world'
 
 /** A condition in short. `teamId>members.teamId(...)` is an `exists`, and `*` is every row. */

@@ -4,7 +4,10 @@ import { expect, it } from 'vitest'
 import { existsPathsOf } from '../../../../src/runtime/model/conditions/compose'
 import { possibly } from '../../../../src/runtime/model/conditions/evaluate'
 import { conditionSql } from '../../../../src/runtime/server/db/sql/conditions'
-import { dependenciesOf, mattersTo } from '../../../../src/runtime/server/realtime/dependencies'
+import {
+  dependenciesOf,
+  mattersTo,
+} from '../../../../src/runtime/server/realtime/subscriptions/dependencies'
 import { Update } from '../../../../src/runtime/server/realtime/update'
 import { propertyOptions } from '../../../support/property'
 import { randomSql, VALUES } from './random-sql'

@@ -8,14 +8,14 @@
  *   3. Every node follows the batches, and notifies its listener (follower.ts).
  *
  * This is the follower of a process that stays. Its periodic check keeps the triggers installed,
- * looks for writes that fire none (upkeep.ts, truncate-detector.ts), and prunes old batches. While
+ * looks for writes that fire none (upkeep/), and prunes old batches. While
  * no listener is waiting, the log is followed only at each check. on-demand-log.ts does the same
  * work on a host that runs code only during requests.
  */
 import type { LogContext } from './context'
 import { Follower, type Task } from './follower'
 import { type ChangeLogOptions, StoredLog } from './stored-log'
-import { TruncateDetector } from './truncate-detector'
+import { TruncateDetector } from './upkeep/truncate-detector'
 
 export class ChangeLog extends Follower {
   readonly ready: Promise<void>

@@ -24,7 +24,7 @@ import type { LogVersions } from './log-versions'
 import { changeOf, readBack, type ReadBackResult, wantedPart } from './read-back'
 import type { Missed, StoredLog } from './stored-log'
 import { ChangeSummary, MAX_ROWS } from './summary/summary'
-import type { TruncateDetector } from './truncate-detector'
+import type { TruncateDetector } from './upkeep/truncate-detector'
 
 /** The wanted rows of one or more consecutive pages. */
 interface PagesRead extends ReadBackResult {

@@ -15,7 +15,7 @@ import type { LogContext } from './context'
 import { Follower, type Task } from './follower'
 import type { LogVersions } from './log-versions'
 import { type ChangeLogOptions, type Missed, StoredLog } from './stored-log'
-import { TruncateDetector } from './truncate-detector'
+import { TruncateDetector } from './upkeep/truncate-detector'
 
 export class OnDemandLog implements OnDemandHistory {
   readonly versions: LogVersions

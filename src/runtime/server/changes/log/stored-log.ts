@@ -12,7 +12,7 @@ import { Inbox } from './inbox'
 import { LogVersions } from './log-versions'
 import { ChangeSummary } from './summary/summary'
 import { ENTRIES_PER_CHANGE } from './tables'
-import { Upkeep } from './upkeep'
+import { Upkeep } from './upkeep/upkeep'
 
 export interface ChangeLogOptions {
   /** Milliseconds between polls of the log, which find the writes that were not published. */

@@ -8,7 +8,7 @@ import type { ChangeSummary, Histories } from '../../changes/log/summary/summary
 import type { Filter } from '../../db/sql/conditions'
 import type { RowSource } from '../../realtime/routing/related-rows'
 import { ChangedValues } from '../../realtime/routing/changed-values'
-import { type Topic, TopicIndex } from '../../realtime/topic-index'
+import { type Topic, TopicIndex } from '../../realtime/subscriptions/topic-index'
 
 /**
  * The changed rows that may pass a filter, or may have. `undefined` if they are not known by key.

@@ -23,7 +23,7 @@ import { publicError } from '../../errors/public-error'
 import { dateWriter } from '../../operations/date-writers'
 import { Operation } from '../../operations/operation'
 import { listRows } from '../../operations/read'
-import { dependenciesOf } from '../../realtime/dependencies'
+import { dependenciesOf } from '../../realtime/subscriptions/dependencies'
 import { concerningChanges } from './concerning-changes'
 import type { PullContext } from './context'
 

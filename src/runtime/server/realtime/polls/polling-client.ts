@@ -20,7 +20,7 @@ import type { ChangeFeed } from '../../changes/change-feed'
 import type { Connection } from '../connection'
 import type { Hub } from '../hub'
 import type { Handshake } from '../socket-authorizer'
-import { collectionsOf } from '../subscription-scope'
+import { collectionsOf } from '../subscriptions/subscription-scope'
 
 /** Past this many characters of changes, the client refetches. Hosts limit a response's size. */
 const MAX_CHANGES_LENGTH = 1_000_000

@@ -4,12 +4,12 @@
  * truncated. The sentinels' keys are stored, to detect a TRUNCATE while no node runs.
  */
 import { sql } from 'drizzle-orm'
-import { parseQuery } from '../../../model/queries/parse'
-import type { Collection, Row } from '../../../model/schema/catalog'
-import { keyOf, parseKey } from '../../../model/values/keys'
-import { META } from '../../db/installation/installer'
-import type { LogContext } from './context'
-import { type ChangedRow, readRows } from './read-back'
+import { parseQuery } from '../../../../model/queries/parse'
+import type { Collection, Row } from '../../../../model/schema/catalog'
+import { keyOf, parseKey } from '../../../../model/values/keys'
+import { META } from '../../../db/installation/installer'
+import type { LogContext } from '../context'
+import { type ChangedRow, readRows } from '../read-back'
 
 /** With a collection's name, this is the name under which its sentinel is stored. */
 const STORED_PREFIX = 'witness '

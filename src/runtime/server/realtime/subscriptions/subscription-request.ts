@@ -1,15 +1,15 @@
-import { encodeCondition, parseCondition } from '../../model/conditions/parse'
-import type { ParsedCondition } from '../../model/conditions/types'
+import { encodeCondition, parseCondition } from '../../../model/conditions/parse'
+import type { ParsedCondition } from '../../../model/conditions/types'
 import {
   type NamedCall,
   QUERIES_PATH,
   type SubscriptionTarget,
-} from '../../model/protocol/messages'
-import { encodeSearch } from '../../model/queries/query'
-import { type Collection, collectionOf, type Row } from '../../model/schema/catalog'
-import { keyToPath, parseKey } from '../../model/values/keys'
-import type { NamedQueryContext } from '../operations/context'
-import { unknownQuery } from '../operations/named-queries'
+} from '../../../model/protocol/messages'
+import { encodeSearch } from '../../../model/queries/query'
+import { type Collection, collectionOf, type Row } from '../../../model/schema/catalog'
+import { keyToPath, parseKey } from '../../../model/values/keys'
+import type { NamedQueryContext } from '../../operations/context'
+import { unknownQuery } from '../../operations/named-queries'
 
 /** What a client wants to subscribe to, checked against the schema. */
 export interface SubscriptionRequest {

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto'
 import { sql } from 'drizzle-orm'
-import type { Database } from '../../db/database'
-import { causesOf } from '../../db/failures'
-import { META, MIGRATION_ADVICE, quoteText } from '../../db/installation/installer'
-import { log } from '../../log'
-import { createWarnOnce } from '../../log-once'
-import type { Inbox } from './inbox'
+import type { Database } from '../../../db/database'
+import { causesOf } from '../../../db/failures'
+import { META, MIGRATION_ADVICE, quoteText } from '../../../db/installation/installer'
+import { log } from '../../../log'
+import { createWarnOnce } from '../../../log-once'
+import type { Inbox } from '../inbox'
 import { readTriggerStates, type TriggerState } from './postgres-catalogue'
-import { enableAlways, type PostgresTrigger } from './triggers/postgres'
+import { enableAlways, type PostgresTrigger } from '../triggers/postgres'
 
 /** For each trigger, its state on its table and on that table's partitions and children. */
 type StatesByTrigger = Map<PostgresTrigger, TriggerState[]>

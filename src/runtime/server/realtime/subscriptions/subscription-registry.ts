@@ -13,23 +13,23 @@
  * - The batches of a small event are made synchronously, unless related rows have to be read. A
  *   visibility that needs the database goes into the batch as a promise.
  */
-import { chunks } from '../../model/chunks'
-import type { SubscriptionMessage } from '../../model/protocol/messages'
-import type { Version } from '../../model/protocol/version'
-import type { Collection, Row } from '../../model/schema/catalog'
-import type { LoggedRow, Reset } from '../changes/change-feed'
-import type { Database } from '../db/database'
-import { andThen, forEachInOrder, type OrPromise } from '../or-promise'
-import { forEachWithPauses } from '../pauses'
-import { cascadedResets, cascadedRows } from './routing/cascades'
-import { VisibilityTests } from './change-visibility'
+import { chunks } from '../../../model/chunks'
+import type { SubscriptionMessage } from '../../../model/protocol/messages'
+import type { Version } from '../../../model/protocol/version'
+import type { Collection, Row } from '../../../model/schema/catalog'
+import type { LoggedRow, Reset } from '../../changes/change-feed'
+import type { Database } from '../../db/database'
+import { andThen, forEachInOrder, type OrPromise } from '../../or-promise'
+import { forEachWithPauses } from '../../pauses'
+import { cascadedResets, cascadedRows } from '../routing/cascades'
+import { VisibilityTests } from '../change-visibility'
 import { type Dependency, mattersTo } from './dependencies'
-import { ChangedValues } from './routing/changed-values'
-import { BatchBuilder, type SocketBatch } from './socket-batch'
+import { ChangedValues } from '../routing/changed-values'
+import { BatchBuilder, type SocketBatch } from '../socket-batch'
 import type { SubscriptionRequest } from './subscription-request'
 import type { SubscriptionScope } from './subscription-scope'
 import { type Group, type Topic, TopicIndex } from './topic-index'
-import type { Update } from './update'
+import type { Update } from '../update'
 
 /** A socket, as the owner of subscriptions. */
 export interface Subscriber {

@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm'
-import type { Database } from '../../db/database'
-import { META, quoteText } from '../../db/installation/installer'
-import type { PostgresTrigger } from './triggers/postgres'
+import type { Database } from '../../../db/database'
+import { META, quoteText } from '../../../db/installation/installer'
+import type { PostgresTrigger } from '../triggers/postgres'
 
 /** One of the log's triggers on one relation: its table, or a partition or a child of that. */
 export interface TriggerState {

@@ -4,14 +4,14 @@
  * has changed. So a subscription also follows those other rows, as its dependencies, and the client
  * gets a recheck when one of them changes.
  */
-import { defined } from '../../model/assert'
-import { existsPathsOf, fieldsOf } from '../../model/conditions/compose'
-import type { ParsedCondition } from '../../model/conditions/types'
-import type { Collection, Field, Relation } from '../../model/schema/catalog'
-import type { Filter } from '../db/sql/conditions'
-import type { NamedQueryContext } from '../operations/context'
+import { defined } from '../../../model/assert'
+import { existsPathsOf, fieldsOf } from '../../../model/conditions/compose'
+import type { ParsedCondition } from '../../../model/conditions/types'
+import type { Collection, Field, Relation } from '../../../model/schema/catalog'
+import type { Filter } from '../../db/sql/conditions'
+import type { NamedQueryContext } from '../../operations/context'
 import type { Topic } from './topic-index'
-import type { Update } from './update'
+import type { Update } from '../update'
 
 export interface Dependency extends Topic {
   /** The collection that the client refetches. It may be the dependency's own. */

@@ -1,13 +1,13 @@
-import { defined } from '../../model/assert'
-import { allOf } from '../../model/conditions/compose'
-import { possibly } from '../../model/conditions/evaluate'
-import type { ParsedCondition } from '../../model/conditions/types'
-import type { Collection, Row } from '../../model/schema/catalog'
-import type { Filter } from '../db/sql/conditions'
-import type { OrPromise } from '../or-promise'
-import type { ChangedValues } from './routing/changed-values'
-import { type Findable, GroupFinder } from './routing/group-finder'
-import type { RowSource } from './routing/related-rows'
+import { defined } from '../../../model/assert'
+import { allOf } from '../../../model/conditions/compose'
+import { possibly } from '../../../model/conditions/evaluate'
+import type { ParsedCondition } from '../../../model/conditions/types'
+import type { Collection, Row } from '../../../model/schema/catalog'
+import type { Filter } from '../../db/sql/conditions'
+import type { OrPromise } from '../../or-promise'
+import type { ChangedValues } from '../routing/changed-values'
+import { type Findable, GroupFinder } from '../routing/group-finder'
+import type { RowSource } from '../routing/related-rows'
 
 /** The rows that a subscription follows. */
 export interface Topic {

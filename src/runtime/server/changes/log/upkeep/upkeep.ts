@@ -2,14 +2,14 @@
  * Keeps the change log's tables and triggers in the database, and knows which collections they
  * cover. On PostgreSQL it also looks for writes that fire no trigger.
  */
-import type { Collection } from '../../../model/schema/catalog'
-import { Installer, MIGRATION_ADVICE, type Part } from '../../db/installation/installer'
-import { createWarnOnce } from '../../log-once'
-import type { LogContext } from './context'
-import type { Inbox } from './inbox'
-import { logInstallation, postgresTriggers } from './parts'
+import type { Collection } from '../../../../model/schema/catalog'
+import { Installer, MIGRATION_ADVICE, type Part } from '../../../db/installation/installer'
+import { createWarnOnce } from '../../../log-once'
+import type { LogContext } from '../context'
+import type { Inbox } from '../inbox'
+import { logInstallation, postgresTriggers } from '../parts'
 import { PostgresWatcher } from './postgres-watcher'
-import type { PostgresTrigger } from './triggers/postgres'
+import type { PostgresTrigger } from '../triggers/postgres'
 
 /** Milliseconds until an installation that failed for lack of rights is tried again. */
 const DENIED_RETRY_DELAY = 60_000
