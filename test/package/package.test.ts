@@ -81,7 +81,7 @@ describe('the tarball', () => {
       /\.m?js$/.test(file),
     )
     const ownPackages = importedPackages(code).filter(
-      name => !/^(?:node:.*|#.*|nuxt|vue|h3|nitro|nitropack)$/.test(name),
+      name => !/^(?:node:.*|cloudflare:workers|#.*|nuxt|vue|h3|nitro|nitropack)$/.test(name),
     )
     const declared = Object.keys({ ...dependencies, ...peerDependencies }).sort()
     // The module installs nuxt-auth-utils by its name.
