@@ -8,5 +8,5 @@ import type { NitroApp } from './adapters/adapter'
 export async function afterAllPlugins(nitroApp: NitroApp, work: () => unknown): Promise<void> {
   await Promise.resolve()
   if (nitroApp.ready) await nitroApp.ready
-  work()
+  await work()
 }

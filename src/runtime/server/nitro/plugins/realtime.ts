@@ -4,6 +4,7 @@ import { log } from '../../log'
 import { getPubSub, setPubSub } from '../../pubsub/current'
 import { servePolls } from '../../realtime/polls/poll-route'
 import type { NitroPlugin } from '../adapters/adapter'
+import { afterAllPlugins } from '../after-all-plugins'
 import { appBase, useBackend, useHub } from '../backend'
 
 /** Starts the hub, serves polls, and connects to the broker that the runtime config names. */
@@ -18,7 +19,10 @@ const plugin: NitroPlugin = nitroApp => {
 
   const { pubsubUrl } = nitro.runtimeConfig().rstoreDrizzle as { pubsubUrl: string }
   if (pubsubUrl) {
-    connectBroker(pubsubUrl).catch(error => log.error('Pub/sub could not be started.', error))
+    // The URL wins over a pub/sub that a plugin of the app's sets, however late that one runs.
+    afterAllPlugins(nitroApp, () => connectBroker(pubsubUrl)).catch(error =>
+      log.error('Pub/sub could not be started.', error),
+    )
   }
 
   nitroApp.hooks.hook('close', async () => {
