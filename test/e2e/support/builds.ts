@@ -21,7 +21,7 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const folder = mkdtempSync(join(cache, 'e2e-'))
   const remove = () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
 
-  const { TEST_NITRO = '2' } = project.config.env
+  const { TEST_NITRO = '2' } = project.config.env ?? {}
   const builds = Object.entries(APPS).map(([name, app]) => {
     // On Nitro 3, one app does without Nuxt's layer for code that was written for Nitro 2.
     const overrides = name === 'playground' ? { nitroLegacy: false } : {}
