@@ -32,6 +32,9 @@ export const pack: Packer = (db, table, projection, order) => {
   const selection = { json: sql.raw(`json_group_array(${rowJson(cells)})`).as('json') }
 
   return async (db, where, { limit, offset }) => {
+    // For one row, preparing the longer statement costs more than the packing saves.
+    if (limit === 1) return undefined
+
     const page = `limit ${limit} offset ${offset}`
     const name = `packed ${idOf(projection)} ${page}`
 
