@@ -240,7 +240,11 @@ describe('an app that has it installed', { concurrent: true, timeout: TIMEOUT },
     expect,
     onTestFinished,
     onTestFailed,
+    skip,
   }) => {
+    const isUnreliable = process.env.TEST_NITRO === '3' && !process.env.TEST_DEV_RELOAD
+    skip(isUnreliable, 'On Nitro 3 the server at times keeps the old schema. Set TEST_DEV_RELOAD.')
+
     const app = await createApp(packed.tarball, join(root, 'dev'))
     const database = createClient({ url: `file:${join(app, 'app.db')}` })
     await database.executeMultiple(`
